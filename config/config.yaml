@@ -87,10 +87,13 @@ offers:
   weights: units
   folds: 20
 
+no_purchase: false  # true adds the alternative of buying nothing in a category
+
 coding:
   private_label: Private label
   reference_brands: {}  # category: brand
   scale_covariates: true
+  instruments: []  # columns of a table that move price but not demand
 
 hdf:
   kernel: matern32
@@ -102,6 +105,8 @@ selection:
   extra_factors: [[1, 0], [2, 0], [3, 0], [0, 1], [0, 2], [0, 3], [1, 1]]  # category, individual
   metric: accuracy
   validation_periods: 0  # 0 selects on the holdout itself, as the paper does
+
+rolling_origins: 3  # the holdouts that the target `rolling` scores, the study's own among them
 
 # Sized for at most about twenty minutes on two cores. The twelve HDF runs are short screening runs.
 sampling:
@@ -125,7 +130,7 @@ sampling:
     <<: *sampling
     sampler: structured
     warmup: 120
-    draws: 1200
+    draws: 2400
   hdf:
     <<: *sampling
     sampler: structured

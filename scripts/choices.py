@@ -4,7 +4,7 @@ import pandas as pd
 
 from hdflogit.files import read_result
 from hdflogit.ledger import Ledger
-from hdflogit.panel.choices import build_choices
+from hdflogit.panel.choices import add_idle_trips, build_choices
 from hdflogit.panel.stores import has_store_prices
 from hdflogit.panel.summary import write_panel
 from hdflogit.study.job import run
@@ -18,12 +18,17 @@ def main(
     ledgers: list[Path],
     source: str,
     holdout: int,
+    no_purchase: bool,
     out: Path,
 ) -> None:
     lines, ranked = pd.read_parquet(purchases), read_result(brands)
-    counts = Ledger("choices", "receipt lines")
-    table = build_choices(lines, ranked, pd.read_parquet(offers), counts)
+    counts, on_offer = Ledger("choices", "receipt lines"), pd.read_parquet(offers)
+    table = build_choices(lines, ranked, on_offer, counts)
     dropped = pd.concat([*map(read_result, ledgers), counts.table()])
+    if no_purchase:
+        trips = Ledger("choices", "trips")
+        table = add_idle_trips(table, lines, on_offer, trips)
+        dropped = pd.concat([dropped, trips.table()])
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
     write_panel(table, ranked, dropped, {"source": source, "stores": stores}, holdout, out.parent)
 

@@ -18,13 +18,15 @@ def main(
     columns: Columns,
     format: FileFormat,
     layout: TableLayout,
+    no_purchase: bool,
     out: Path,
     brands: Path,
 ) -> None:
     unit = calendar.period_unit
-    prepared = prepare(
-        path, TableOptions(period_unit=unit, columns=columns, format=format, table=layout)
+    options = TableOptions(
+        period_unit=unit, no_purchase=no_purchase, columns=columns, format=format, table=layout
     )
+    prepared = prepare(path, options)
     print(*account(prepared, path, unit), sep="\n")
     table, shares = prepared.table, brand_shares(prepared.table)
     build_design(

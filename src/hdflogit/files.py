@@ -66,8 +66,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def read_result(path: Path) -> pd.DataFrame:
     """Reads a CSV of results that `write_table` wrote, with its names as they were."""
-    names = dict.fromkeys(("category", "other_category", "term", "other_term", "brand"), unguard)
-    return pd.read_csv(path, converters=names)
+    names = ("category", "other_category", "term", "other_term", "brand", "instrument")
+    return pd.read_csv(path, converters=dict.fromkeys(names, unguard))
 
 
 def unguard(text: str) -> str:

@@ -1,6 +1,6 @@
 """The settings of one fit, shared by the command line and the workflow."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
@@ -45,12 +45,18 @@ def _describe(problem: Mapping[str, Any]) -> str:
     return f"{place}: {message}" if place else message
 
 
+def empty(value: Any) -> bool:
+    """An unused option is not stored, so that a fit from before that option still resumes."""
+    return not value
+
+
 class Coding(Settings):
     """How a choice table becomes coefficients."""
 
     private_label: str = PRIVATE_LABEL
     reference_brands: dict[str, str] = {}
     scale_covariates: bool = True
+    instruments: tuple[str, ...] = Field(default=(), exclude_if=empty)
 
 
 class FactorPrior(Settings):
@@ -72,6 +78,17 @@ class ModelSpec(Settings):
         if self.name != "hdf" and any(self.factors):
             raise ValueError(f"{self.name} has no factors; leave them out, or fit hdf")
         return self
+
+    @classmethod
+    def values(
+        cls, name: str, factors: Sequence[int] | None, prior: Mapping[str, Any], unit: str
+    ) -> dict[str, Any]:
+        """From what a user gave, with the paper's factors as HDF's default."""
+        if prior and name != "hdf":
+            raise InputError(f"The setting {next(iter(prior))} is for the model hdf alone.")
+        if factors is None:
+            factors = PAPER_FACTORS if name == "hdf" else (0, 0, 0)
+        return {"name": name, "factors": factors, "hdf": prior, "period_unit": unit}
 
     @property
     def label(self) -> str:

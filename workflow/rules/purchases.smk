@@ -170,7 +170,12 @@ rule choices:
     resources:
         **READING,
     params:
-        **job("choices", source=STUDY.source, holdout=STUDY.calendar.holdout),
+        **job(
+            "choices",
+            source=STUDY.source,
+            holdout=STUDY.calendar.holdout,
+            no_purchase=STUDY.no_purchase,
+        ),
     shell:
         RUN
 

@@ -22,6 +22,7 @@ checkpoint choices:
             columns=STUDY.columns,
             format=STUDY.format,
             layout=STUDY.table,
+            no_purchase=STUDY.no_purchase,
         ),
     shell:
         RUN

@@ -38,10 +38,10 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("columns, where their names do not tell").add_argument
     for role, text in ROLES.items():
         add(f"--{role}", metavar="NAME", help=text)
-    add("--covariates", type=_names, metavar="A,B", help="those to use (default: all)")
+    add("--covariates", type=names, metavar="A,B", help="those to use (default: all)")
     add(
         "--alternatives",
-        type=_names,
+        type=names,
         metavar="A,B",
         help="a wide table's brands, in the order of their codes from 1, or each as CODE=NAME",
     )
@@ -51,6 +51,8 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         default="quarter",
         help="the length of a period: it groups dates, and scales GPDH's prior (default: quarter)",
     )
+    add("--first-date", metavar="YYYY-MM-DD", help="a day in period 1 (default: the table's first)")
+    add("--no-purchase", action="store_true", help="an occasion may have no chosen brand")
 
     add = parser.add_argument_group("format, where the file does not tell").add_argument
     add("--encoding", metavar="NAME", help="such as cp1251")
@@ -61,7 +63,7 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add("--date-order", choices=["dmy", "mdy", "ymd"])
 
 
-def _names(text: str) -> list[str]:
+def names(text: str) -> list[str]:
     return text.split(",")
 
 
@@ -71,10 +73,9 @@ def run(arguments: Namespace) -> None:
     from hdflogit.panel.identification import identification_warnings
     from hdflogit.panel.packing import pack
 
-    if arguments.out.suffix not in (".csv", ".parquet"):
-        raise InputError(f"--out {arguments.out} must end in .csv or .parquet.")
+    require_table_suffix(arguments.out)
     refuse_to_replace(arguments.table, [arguments.out])
-    table = read(arguments).table
+    table = read(arguments, arguments.table).table
     design = build_design(table, 0, Coding())
     for warning in identification_warnings(pack(table, design), design):
         logging.getLogger(__name__).warning(warning)
@@ -82,21 +83,26 @@ def run(arguments: Namespace) -> None:
     print(f"Wrote {len(table):,} rows to {arguments.out}")
 
 
-def read(arguments: Namespace) -> "Prepared":
+def read(arguments: Namespace, path: Path, choices: bool = True) -> "Prepared":
     """Reads the table, and prints what was understood and dropped."""
     from hdflogit.panel.account import account
     from hdflogit.panel.table import TableOptions, prepare
 
     given = vars(arguments)
     values = {
-        "period_unit": arguments.period_unit,
+        **{name: given[name] for name in ("period_unit", "first_date", "no_purchase")},
         "columns": {role: given[role] for role in ROLES},
         "format": {name: given[name] for name in FileFormat.model_fields},
         "table": {"covariates": arguments.covariates, "alternatives": arguments.alternatives},
     }
-    prepared = prepare(arguments.table, TableOptions.parse(values, "The command line"))
-    print(*account(prepared, arguments.table, arguments.period_unit), sep="\n", flush=True)
+    prepared = prepare(path, TableOptions.parse(values, "The command line"), choices)
+    print(*account(prepared, path, arguments.period_unit), sep="\n", flush=True)
     return prepared
+
+
+def require_table_suffix(path: Path) -> None:
+    if path.suffix not in (".csv", ".parquet"):
+        raise InputError(f"The output {path} must end in .csv or .parquet.")
 
 
 def refuse_to_replace(table: Path, outputs: list[Path]) -> None:

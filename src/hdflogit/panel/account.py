@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from hdflogit.panel.columns import NO_PURCHASE
 from hdflogit.panel.table import Prepared
 from hdflogit.settings import PeriodUnit
 
@@ -22,6 +23,8 @@ def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
     yield f"  periods: {table['period'].nunique():,}{untimed}"
     for name, rows in table.groupby("category"):
         choices, brands = rows["chosen"].sum(), rows["brand"].nunique()
-        yield f"  category {name}: {choices:,} choices, {brands} brands"
+        idle = rows.loc[rows["brand"] == NO_PURCHASE, "chosen"]
+        outside = f", one being no purchase ({idle.sum():,} choices)" if len(idle) else ""
+        yield f"  category {name}: {choices:,} choices, {brands} brands{outside}"
     dropped = [f"{s['rows_dropped']:,} ({s['reason'].lower()})" for s in steps if s["rows_dropped"]]
     yield f"  rows dropped: {', '.join(dropped) or 'none'}"

@@ -4,6 +4,10 @@ import pandas as pd
 
 from hdflogit.ledger import Ledger
 from hdflogit.panel.columns import CHOICE, FIXED, KEPT, LONG_GAP
+from hdflogit.panel.no_purchase import idle_trips, with_no_purchase
+
+PLACE = ["market", "category", "week"]
+COLUMNS = [*FIXED, "price", "promo", "filled"]
 
 
 def build_choices(
@@ -21,18 +25,29 @@ def build_choices(
     lines = ledger.keep(
         lines, ~lines.duplicated(CHOICE), "Same brand again on one trip, which counts once"
     )
-    place = ["market", "category", "week"]
-    offered = _found(lines, offers, [*place, "brand"])
+    offered = _found(lines, offers, [*PLACE, "brand"])
     lines = ledger.keep(lines, offered, "No offer is known for the brand")
 
     lines = lines.sort_values(["category", "household", "week", "trip", "brand"])
     number = lines.groupby(["category", "household", "trip"]).cumcount() + 1
-    occasions = lines[[*place, "household", "period"]].assign(
+    occasions = lines[[*PLACE, "household", "period"]].assign(
         occasion=lines["trip"] + "-" + number.astype(str), bought=lines["brand"]
     )
-    table = occasions.merge(offers, on=place)
+    table = occasions.merge(offers, on=PLACE)
     table["chosen"] = (table["brand"] == table["bought"]).astype("int8")
-    return table[[*FIXED, "price", "promo", "filled"]]
+    return table[COLUMNS]
+
+
+def add_idle_trips(
+    table: pd.DataFrame, purchases: pd.DataFrame, offers: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    """Adds an occasion for each trip that bought in other categories only."""
+    idle = idle_trips(purchases)
+    ledger.start(idle, "Trips with no purchase in a category, once for each such category")
+    idle = ledger.keep(idle, _found(idle, offers, PLACE), "No offer is known in the category")
+    rows = idle.merge(offers, on=PLACE)
+    rows = rows.assign(occasion=rows["trip"] + "-0", chosen=0)[COLUMNS].astype(table.dtypes)
+    return with_no_purchase(pd.concat([table, rows], ignore_index=True))
 
 
 def _found(rows: pd.DataFrame, among: pd.DataFrame, keys: list[str]) -> pd.Series:

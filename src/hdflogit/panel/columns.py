@@ -7,6 +7,8 @@ CHOICE = ["household", "trip", "category", "brand"]  # one choice, among purchas
 FIXED = ["household", "category", "occasion", "period", "brand", "chosen"]
 # The covariates of a study. A user's table may have any others.
 PRICE, PROMOTION = "price", "promo"
+RESIDUAL = "price_residual"  # the control function's
+NO_PURCHASE = "No purchase"  # in place of a brand's name
 # Kinds of term that reach across categories: all brand intercepts, and the private label's.
 ANY_BRAND, PRIVATE_BRAND = "brand:any", "brand:private_label"
 # A brand's status.

@@ -4,19 +4,29 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from hdflogit import limits
 from hdflogit.errors import InputError
-from hdflogit.panel.columns import covariates_of
+from hdflogit.panel.columns import NO_PURCHASE, RESIDUAL, covariates_of
+from hdflogit.panel.control import FirstStage, find_instruments, first_stage, with_residuals
 from hdflogit.panel.periods import split_periods
-from hdflogit.settings import Coding, Settings
+from hdflogit.settings import Coding, Settings, empty
 
 
 class Category(Settings):
     name: str
-    brands: tuple[str, ...]  # the reference brand first
+    brands: tuple[str, ...]  # the reference brand first, and any NO_PURCHASE last
     scales: tuple[float, ...]  # the models see each covariate divided by its scale
     private_label: str | None = None
+    # Buying nothing is given these mean covariates. Against a price of zero, its intercept would
+    # have to undo each household's whole price term, which the priors do not expect.
+    typical_offer: tuple[float, ...] = Field(default=(), exclude_if=empty)
+
+    @property
+    def sold(self) -> tuple[str, ...]:
+        """The brands that are real ones."""
+        return tuple(brand for brand in self.brands if brand != NO_PURCHASE)
 
 
 class Design(Settings):
@@ -27,6 +37,7 @@ class Design(Settings):
     holdout_periods: tuple[int, ...]
     covariates: tuple[str, ...]
     categories: tuple[Category, ...]
+    first_stages: dict[str, FirstStage] = Field(default={}, exclude_if=empty)  # by category
 
     @property
     def periods(self) -> tuple[int, ...]:
@@ -76,7 +87,13 @@ def build_design(table: pd.DataFrame, holdout: int, coding: Coding) -> Design:
             f"A reference brand is set for category '{unknown[0]}', which the data lacks. "
             f"The categories are: {', '.join(names)}."
         )
-    training = table.loc[table["period"] <= train_periods[-1], covariates_of(table)]
+    in_training, stages = table["period"] <= train_periods[-1], {}
+    if instruments := find_instruments(table, coding.instruments):
+        by_category = table[in_training].groupby("category")
+        stages = {str(name): first_stage(rows, instruments) for name, rows in by_category}
+        table = with_residuals(table.drop(columns=RESIDUAL, errors="ignore"), stages)
+        table = table.drop(columns=instruments)
+    training = table.loc[in_training & (table["brand"] != NO_PURCHASE), covariates_of(table)]
     # Flags and shares have no unit to remove.
     unitless = (training.min() == 0) & (training.max() <= 1)
     scaled = set(training.columns[~unitless]) if coding.scale_covariates else set()
@@ -89,6 +106,7 @@ def build_design(table: pd.DataFrame, holdout: int, coding: Coding) -> Design:
             _category(name, table[table["category"] == name], train_periods[-1], scaled, coding)
             for name in names
         ),
+        first_stages=stages,
     )
 
 
@@ -127,27 +145,30 @@ def _category(
             "Hold out fewer periods, or remove the category."
         )
     counts = training.loc[training["chosen"] == 1, "brand"].value_counts()
-    brands = sorted(rows["brand"].unique(), key=lambda brand: (-counts.get(brand, 0), brand))
+    brands = sorted(rows["brand"].unique(), key=lambda b: (b == NO_PURCHASE, -counts.get(b, 0), b))
     if len(training) == training["chosen"].sum():
         raise InputError(
             f"In category '{name}' no training occasion lists a second brand, so there is no "
             "choice to model. Add rows for the brands not chosen, or remove the category."
         )
     private = next((b for b in brands if b.casefold() == coding.private_label.casefold()), None)
-    reference = coding.reference_brands.get(name) or next(b for b in brands if b != private)
-    if reference not in brands:
+    sold = [brand for brand in brands if brand != NO_PURCHASE]
+    reference = coding.reference_brands.get(name) or min(sold, key=lambda brand: brand == private)
+    if reference not in sold:
         raise InputError(
             f"The reference brand '{reference}' is not in category '{name}'. "
-            f"Choose one of: {', '.join(brands)}."
+            f"Choose one of: {', '.join(sold)}."
         )
+    offers = training.loc[training["brand"] != NO_PURCHASE, covariates_of(rows)]
     return Category(
         name=name,
         brands=(reference, *(brand for brand in brands if brand != reference)),
         scales=tuple(
-            _scale(training[covariate].to_numpy()) if covariate in scaled else 1.0
+            _scale(offers[covariate].to_numpy()) if covariate in scaled else 1.0
             for covariate in covariates_of(rows)
         ),
         private_label=private,
+        typical_offer=tuple(np.sort(offers, axis=0).mean(axis=0)) if sold != brands else (),
     )
 
 

@@ -11,7 +11,12 @@ COVARIATE_REMEDY = "Correct it, or list the columns to use with --covariates"
 
 
 def read_long(
-    cells: Cells, keys: pd.DataFrame, roles: dict[str, str], covariates: list[str], ledger: Ledger
+    cells: Cells,
+    keys: pd.DataFrame,
+    roles: dict[str, str],
+    covariates: list[str],
+    ledger: Ledger,
+    no_purchase: bool,
 ) -> pd.DataFrame:
     """`keys` holds each row's household, category and period."""
     table = keys.assign(
@@ -19,8 +24,8 @@ def read_long(
     )
     if table.duplicated([*OCCASION, "brand"]).any():  # spellings that meet are different brands
         table["brand"] = cells.ids(roles["brand"])
-    table["chosen"] = _chosen(cells, roles["chosen"], table)
-    check_occasions(table, cells)
+    table["chosen"] = _chosen(cells, roles["chosen"], table) if "chosen" in roles else 0
+    check_occasions(table, cells, no_purchase or "chosen" not in roles)
     if column := roles.get("available"):
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove that occasion's rows"
@@ -56,7 +61,7 @@ def _chosen(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
     return cells.flags(column)
 
 
-def check_occasions(table: pd.DataFrame, cells: Cells) -> None:
+def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) -> None:
     occasions = table.groupby(OCCASION, sort=False)
     chosen = occasions["chosen"].transform("sum")
     own_id = "Give each of a household's choices its own occasion id"
@@ -65,7 +70,8 @@ def check_occasions(table: pd.DataFrame, cells: Cells) -> None:
         f"lists a brand twice. Remove the repeated row. {own_id}": table.duplicated(
             [*OCCASION, "brand"]
         ),
-        "has no chosen brand. Set 'chosen' to 1 on one row, or remove its rows": chosen == 0,
+        "has no chosen brand. Set 'chosen' to 1 on one row, remove its rows, or, if nothing was "
+        "bought, add --no-purchase": chosen < (not may_choose_none),
         f"has several chosen brands. {own_id}": chosen > 1,
     }
     for fault, rows in faults.items():

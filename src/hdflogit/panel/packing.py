@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.panel.design import Design
+from hdflogit.panel.design import Category, Design
 
 
 class Choices(NamedTuple):
@@ -25,7 +25,7 @@ class Choices(NamedTuple):
 
 def pack(table: pd.DataFrame, design: Design) -> list[Choices]:
     return [
-        _pack_category(table[table["category"] == category.name], design, category.brands)
+        _pack_category(table[table["category"] == category.name], design, category)
         for category in design.categories
     ]
 
@@ -45,23 +45,32 @@ def content_hash(choices: Sequence[Choices], design: Design) -> str:
 
 def positions(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> list[np.ndarray]:
     """Of each of a category's rows: its household, period, occasion and brand."""
-    household = pd.Index(design.households).get_indexer(rows["household"])
+    household = _places(rows["household"], design.households)
     period = pd.Index(design.periods).get_indexer(rows["period"])
     keys = pd.DataFrame(
         {"household": household, "period": period, "id": rows["occasion"].astype(str).array}
     )
     occasion = keys.groupby(list(keys), sort=True).ngroup().to_numpy()
-    return [household, period, occasion, pd.Index(brands).get_indexer(rows["brand"])]
+    return [household, period, occasion, _places(rows["brand"], brands)]
 
 
-def _pack_category(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> Choices:
+def _places(names: pd.Series, known: Sequence[str]) -> np.ndarray:
+    """Looks each distinct name up once, which is many times as fast."""
+    codes, distinct = pd.factorize(names)
+    return pd.Index(known).get_indexer(distinct)[codes]
+
+
+def _pack_category(rows: pd.DataFrame, design: Design, category: Category) -> Choices:
+    brands = category.brands
     household, period, occasion, brand = positions(rows, design, brands)
-    count = occasion.max() + 1
+    count = occasion.max(initial=-1) + 1
 
     x = np.zeros((count, len(brands), len(design.covariates)))
     x[occasion, brand] = rows[list(design.covariates)].to_numpy(float)
     available = np.zeros((count, len(brands)), bool)
     available[occasion, brand] = True
+    if category.typical_offer:
+        x[available[:, -1], -1] += category.typical_offer
     bought = np.flatnonzero(rows["chosen"] == 1)
     bought = bought[np.argsort(occasion[bought])]
     return Choices(

@@ -1,6 +1,7 @@
 """Periods from dates, and the split into training and holdout."""
 
 from collections.abc import Iterable
+from datetime import date
 
 import pandas as pd
 
@@ -16,14 +17,17 @@ def months_per_period(unit: PeriodUnit) -> float:
     return _WEEKS[unit] / _WEEKS_PER_MONTH if unit in _WEEKS else _MONTHS[unit]
 
 
-def period_of(dates: pd.Series, unit: PeriodUnit) -> pd.Series:
-    """Numbers periods from 1. Weeks start on Monday; longer units follow the calendar."""
+def period_of(dates: pd.Series, unit: PeriodUnit, start: date | None = None) -> pd.Series:
+    """Numbers periods from 1, at `start` or the first date.
+
+    Weeks start on Monday; longer units follow the calendar.
+    """
+    first = pd.Timestamp(start or dates.min()).normalize()
     if unit in _WEEKS:
-        first = dates.min().normalize()
         monday = first - pd.Timedelta(days=first.weekday())
         return ((dates - monday).dt.days // (7 * _WEEKS[unit]) + 1).astype("int64")
     index = (dates.dt.year * 12 + dates.dt.month - 1) // _MONTHS[unit]
-    return (index - index.min() + 1).astype("int64")
+    return (index - (first.year * 12 + first.month - 1) // _MONTHS[unit] + 1).astype("int64")
 
 
 def with_periods(purchases: pd.DataFrame, unit: PeriodUnit, holdout: int) -> pd.DataFrame:

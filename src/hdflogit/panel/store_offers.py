@@ -22,7 +22,7 @@ def store_offers(
     rules: OfferRules,
     tally: Tally,
 ) -> pd.DataFrame:
-    """`market, category, brand, week, price, promo, filled`, wherever a purchase was made.
+    """`market, category, brand, week, price, promo, filled`, wherever a household shopped.
 
     A week without a price takes the last regular one. Before its first, a brand is not on offer.
     """
@@ -32,7 +32,7 @@ def store_offers(
         own = purchases[purchases["category"] == category.name]
         check_sizes(own, category)
         db.register("top", brands.loc[brands["category"] == category.name, ["category", "brand"]])
-        db.register("visits", own[["store", "week"]].drop_duplicates())
+        db.register("visits", purchases[["store", "week"]].drop_duplicates())
         _count(db, category, tally)
         divisor = "volume" if category.price == "volume" else "usual / typical"
         query = f"""

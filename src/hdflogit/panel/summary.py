@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hdflogit.files import write_json, write_table
-from hdflogit.panel.columns import KEPT, PRICE, PROMOTION, covariates_of
+from hdflogit.panel.columns import KEPT, NO_PURCHASE, PRICE, PROMOTION, covariates_of
 from hdflogit.panel.periods import split_periods, usable_holdout
 
 FILLED = "filled"
@@ -23,11 +23,13 @@ def write_panel(
     """Writes the choice table and all that describes it. `table` may have a `filled` flag."""
     choices = table.drop(columns=FILLED) if facts["source"] != "table" else table
     training, held = split_periods(table["period"].unique(), usable_holdout(table, holdout))
-    categories = table.groupby("household")["category"].nunique()
+    sold = table[table["brand"] != NO_PURCHASE]
+    categories = sold[sold["chosen"] == 1].groupby("household")["category"].nunique()
     brand_counts = table.groupby("category")["brand"].nunique()
     panel = facts | {
-        "households": len(categories),
+        "households": table["household"].nunique(),
         "choices": int(table["chosen"].sum()),
+        "no_purchases": int(table["chosen"].sum() - sold["chosen"].sum()),
         "offers": len(table),
         "categories": len(brand_counts),
         "coefficients": int((brand_counts - 1 + len(covariates_of(choices))).sum()),
@@ -37,12 +39,12 @@ def write_panel(
         "holdout_periods": held,
         "dynamic": len(training) > 1,  # with one period, nothing can be seen to move
     }
-    summary = describe(choices)
+    summary = describe(sold)
     if choices is not table:
-        filled = table.groupby("category")[FILLED].agg(filled_offers="sum", filled_share="mean")
+        filled = sold.groupby("category")[FILLED].agg(filled_offers="sum", filled_share="mean")
         shares = brands[brands["status"] == KEPT].groupby("category")["share"].sum()
         summary = summary.join(filled).assign(brand_share=shares)
-        panel |= {"filled_offers": int(table[FILLED].sum()), "filled_share": table[FILLED].mean()}
+        panel |= {"filled_offers": int(sold[FILLED].sum()), "filled_share": sold[FILLED].mean()}
     counts = dropped.astype(
         {name: "Int64" for name in dropped if name.endswith(("dropped", "left"))}
     )
@@ -60,7 +62,8 @@ def describe(table: pd.DataFrame) -> pd.DataFrame:
         for label, function in (("mean", "mean"), ("sd", "std"))
         if name in table
     }
-    return table.groupby("category").agg(
+    buyers = table.assign(household=table["household"].where(table["chosen"] == 1))
+    return buyers.groupby("category").agg(
         purchases=("chosen", "sum"),
         households=("household", "nunique"),
         brands=("brand", "nunique"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from hdflogit.ledger import Ledger
 from hdflogit.panel import wide
 from hdflogit.panel.columns import AVERAGED, FIXED, POOLED, PRICE, PROMOTION
 from hdflogit.panel.long import is_remark, one_spelling, read_long
+from hdflogit.panel.no_purchase import with_no_purchase
 from hdflogit.panel.periods import period_of
 from hdflogit.settings import PeriodUnit, Settings
 from hdflogit.sources.cells import Cells
@@ -25,6 +27,8 @@ _ROW_LABELS = r"unnamed: \d+|rownames|row\.names|__index_level_\d+__|index"
 
 class TableOptions(Settings):
     period_unit: PeriodUnit = "quarter"
+    first_date: date | None = None
+    no_purchase: bool = False
     columns: Columns = Columns()
     format: FileFormat = FileFormat()
     table: TableLayout = TableLayout()
@@ -56,7 +60,8 @@ def source_name(data: pd.DataFrame | Path | str) -> Path:
     return Path("The DataFrame" if isinstance(data, pd.DataFrame) else data)
 
 
-def prepare(data: pd.DataFrame | Path, options: TableOptions) -> Prepared:
+def prepare(data: pd.DataFrame | Path, options: TableOptions, choices: bool = True) -> Prepared:
+    """Unless `choices` are needed, a long table may leave them out, and then none is marked."""
     path, ledger = source_name(data), Ledger("prepare", "rows")
     if isinstance(data, pd.DataFrame):
         cells = frame_cells(data, path, options.format)
@@ -70,18 +75,19 @@ def prepare(data: pd.DataFrame | Path, options: TableOptions) -> Prepared:
         spare.append(roles.pop("date", ""))
     if options.table.alternatives:
         spare.append(roles.pop("brand", ""))
-    require_roles(roles, ["household", "chosen", *["occasion"] * ("brand" in roles)], names, path)
+    needed = [*["chosen"] * choices, "occasion"] if "brand" in roles else ["chosen"]
+    require_roles(roles, ["household", *needed], names, path)
     free = [
         n for n in names if n not in (*roles.values(), *spare) and not re.fullmatch(_ROW_LABELS, n)
     ]
 
     cells = _data_rows(cells, ledger, roles["household"])
-    keys = _keys(cells, roles, options.period_unit)
+    keys = _keys(cells, roles, options)
     if "brand" in roles:
         layout = "long, with one row per occasion and brand"
         usual = [name for name in free if not is_remark(cells, name, keys, roles["occasion"])]
         sources = {name: [name] for name in _wanted(usual, [*free, *spare], options, path)}
-        table = read_long(cells, keys, roles, list(sources), ledger)
+        table = read_long(cells, keys, roles, list(sources), ledger, options.no_purchase)
         used = set()
     else:
         form = wide.understand(cells, free, roles, options.table.alternatives)
@@ -89,11 +95,14 @@ def prepare(data: pd.DataFrame | Path, options: TableOptions) -> Prepared:
         form = form._replace(covariates={name: form.covariates[name] for name in wanted})
         layout = _describe(form)
         sources = {name: list(columns.values()) for name, columns in form.covariates.items()}
-        table, used = wide.read_wide(cells, keys, roles, form, ledger), set(form.available.values())
+        table = wide.read_wide(cells, keys, roles, form, ledger, options.no_purchase)
+        used = set(form.available.values())
 
     used |= {*roles.values(), *(column for columns in sources.values() for column in columns)}
     final = _final_names(list(sources), options.columns, path)
     table = table[[*FIXED, *final]].rename(columns=final)
+    if options.no_purchase:
+        table = with_no_purchase(table)
     return Prepared(
         table.sort_values(
             ["category", "household", "period", "occasion", "brand"], ignore_index=True
@@ -118,7 +127,7 @@ def _data_rows(cells: Cells, ledger: Ledger, household: str) -> Cells:
     return cells.rows(~blank & ~header)
 
 
-def _keys(cells: Cells, roles: dict[str, str], unit: PeriodUnit) -> pd.DataFrame:
+def _keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.DataFrame:
     keys = pd.DataFrame({"household": cells.ids(roles["household"])})
     keys = keys.assign(category=ONLY_CATEGORY, period=1)
     if column := roles.get("category"):
@@ -129,7 +138,7 @@ def _keys(cells: Cells, roles: dict[str, str], unit: PeriodUnit) -> pd.DataFrame
         remedy = f"Number the periods 1, 2, 3, ..., or give --date {column} if it holds dates"
         keys["period"] = cells.integers(column, remedy)
     elif column := roles.get("date"):
-        keys["period"] = period_of(cells.dates(column), unit)
+        keys["period"] = period_of(cells.dates(column), options.period_unit, options.first_date)
     return keys
 
 

@@ -7,12 +7,14 @@ import pandas as pd
 
 from hdflogit.errors import InputError
 from hdflogit.ledger import Ledger
+from hdflogit.panel.columns import NO_PURCHASE
 from hdflogit.panel.long import COVARIATE_REMEDY, check_occasions, one_spelling
 from hdflogit.panel.wide_columns import Grid, likely_brands, sibling_brands, split_headings
 from hdflogit.sources.cells import Cells
 from hdflogit.sources.roles import CHOICE_ROLES
 
 UNKNOWN_CHOICE = "0"  # Biogeme's code
+NOTHING_BOUGHT = ("", "none", NO_PURCHASE.lower())
 
 
 class Wide(NamedTuple):
@@ -73,11 +75,16 @@ def _declared(
 
 
 def read_wide(
-    cells: Cells, keys: pd.DataFrame, roles: dict[str, str], wide: Wide, ledger: Ledger
+    cells: Cells,
+    keys: pd.DataFrame,
+    roles: dict[str, str],
+    wide: Wide,
+    ledger: Ledger,
+    no_purchase: bool,
 ) -> pd.DataFrame:
     """`keys` holds each row's household, category and period."""
     label = cells.text(roles["chosen"]).str.lower()
-    known = label.isin(wide.codes)
+    known = label.isin([*wide.codes, *NOTHING_BOUGHT * no_purchase])
     remedy = "Correct it, or list every brand with --alternatives, any outside option included"
     cells.require(
         roles["chosen"], known | (label == UNKNOWN_CHOICE), "a brand that the headings name", remedy
@@ -93,7 +100,7 @@ def read_wide(
     else:
         keys = keys.assign(occasion=_numbered(keys, pd.concat(offers, axis=1).sort_index(axis=1)))
     table = pd.concat([keys.join(own).assign(brand=name) for name, own in offers.items()])
-    check_occasions(table, cells)
+    check_occasions(table, cells, no_purchase)
     ledger.start(table, "One row per occasion and brand")
     available = table.pop("(available)")
     return ledger.keep(table, available, "Brand not available")

@@ -39,6 +39,7 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
         findings=findings,
         claims=Claims(findings),
         study=study,
+        instruments=[name.lower() for name in study["coding"].get("instruments", ())],
         left_out=left_out(findings),
         paper_like=findings.source in PAPER_LIKE,
         published=published,

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
+BESIDE = ("*.cpp", "*.h", "*.j2", "*.js", "*.css")
 
 
 def code_hash(script: Path) -> str:
@@ -24,7 +25,7 @@ def job_hash(script: Path, data: Path, settings: str) -> str:
 
 
 def sources_of(script: Path) -> set[Path]:
-    """The package's files that the script imports, directly or not, and any C++ beside them."""
+    """The package's files that the script imports, directly or not, and what lies beside them."""
     found: set[Path] = set()
     waiting = [script]
     while waiting:
@@ -32,7 +33,7 @@ def sources_of(script: Path) -> set[Path]:
         found |= new
         waiting += new
     folders = {path.parent for path in found}
-    return found | {path for f in folders for kind in ("*.cpp", "*.h") for path in f.glob(kind)}
+    return found | {path for f in folders for kind in BESIDE for path in f.glob(kind)}
 
 
 @cache

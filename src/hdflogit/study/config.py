@@ -62,9 +62,11 @@ class Study(Source):
     activity: Activity
     stores: StoreRules
     offers: OfferRules
+    no_purchase: bool
     coding: Coding
     hdf: FactorPrior
     selection: Selection
+    rolling_origins: PositiveInt
     sampling: SamplingByModel
     backend: Backend
     stored_fits: bool
@@ -93,6 +95,12 @@ class Study(Source):
                 raise ValueError(
                     f"categories: list the module codes of '{category.name}' as its product_types"
                 )
+        if self.source != "table" and self.coding.instruments:
+            raise ValueError("coding.instruments: only the source `table` can hold instruments")
+        if self.source != "table" and self.no_purchase and len(self.categories) == 1:
+            raise ValueError("no_purchase: it needs trips for a second category; add one")
+        if self.source == "simulated" and self.no_purchase:
+            raise ValueError("no_purchase: a simulation has no true values for it; turn it off")
         if self.source == "simulated" and self.coding.reference_brands:
             raise ValueError(f"coding.reference_brands: a simulation's is always {REFERENCE}")
         if self.source == "simulated" and not (

@@ -20,7 +20,7 @@ ORIGIN = Path("data", "origin.json")
 FOLDER_ID = Path(".snakemake", "hdflogit-folder")
 DATA_SETTINGS = {
     *("source", "years", "brand_column", "columns", "format", "table", "simulation"),
-    *("categories", "calendar", "activity", "stores", "offers"),
+    *("categories", "calendar", "activity", "stores", "offers", "no_purchase"),
 }
 _REMEDY = (
     "Give the config that made them, or start afresh: move the folder away, or set `study` to "
@@ -29,7 +29,8 @@ _REMEDY = (
 
 
 def data_settings(study: Study) -> dict[str, Any]:
-    return study.model_dump(mode="json", include=DATA_SETTINGS)
+    seed = {"seed"} if study.source == "simulated" else set()
+    return study.model_dump(mode="json", include=DATA_SETTINGS | seed)
 
 
 def write_origin(settings: dict[str, Any], path: Path) -> None:

@@ -1,0 +1,25 @@
+"""The alternative of buying nothing in a category, which lets prices move category demand."""
+
+import pandas as pd
+
+from hdflogit.panel.columns import FIXED, NO_PURCHASE, OCCASION
+
+
+def with_no_purchase(table: pd.DataFrame) -> pd.DataFrame:
+    """Adds it to each occasion that lacks it. It is chosen where no brand was."""
+    occasions = table.assign(listed=table["brand"] == NO_PURCHASE)
+    totals = occasions.groupby([*OCCASION, "period"], sort=False)[["chosen", "listed"]].sum()
+    lacking = totals[totals["listed"] == 0].reset_index()
+    rows = lacking.assign(brand=NO_PURCHASE, chosen=1 - lacking["chosen"])[FIXED]
+    rows = rows.reindex(columns=table.columns, fill_value=0).astype(table.dtypes)
+    return pd.concat([table, rows], ignore_index=True)
+
+
+def idle_trips(purchases: pd.DataFrame) -> pd.DataFrame:
+    """One row for each trip, and each category in which it bought no brand at all."""
+    trips = purchases[["household", "trip", "market", "week", "period"]]
+    trips = trips.drop_duplicates(["household", "trip"])
+    pairs = trips.merge(purchases[["category"]].drop_duplicates(), how="cross")
+    bought = purchases[["household", "trip", "category"]].drop_duplicates()
+    pairs = pairs.merge(bought, how="left", indicator=True)
+    return pairs[pairs.pop("_merge") == "left_only"]
