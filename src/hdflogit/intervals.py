@@ -15,3 +15,8 @@ def interval(draws: np.ndarray) -> dict[str, np.ndarray]:
 def mean_and_interval(draws: np.ndarray) -> dict[str, np.ndarray]:
     """`mean`, `lower` and `upper` over the first axis, flattened."""
     return {name: v.ravel() for name, v in {"mean": draws.mean(axis=0), **interval(draws)}.items()}
+
+
+def named(name: str, draws: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean as `name`, beside `name_lower` and `name_upper`."""
+    return {name: draws.mean(axis=0)} | {f"{name}_{n}": v for n, v in interval(draws).items()}

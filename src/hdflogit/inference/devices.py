@@ -1,14 +1,19 @@
-"""Makes sure that a fit which asks for a GPU gets one."""
+"""The cores and GPUs that there are. A fit which asks for a GPU gets one, or fails."""
 
 import os
 import shutil
 import subprocess
+import sys
 from importlib.util import find_spec
 
 import jax
 
 from hdflogit.errors import InputError
 from hdflogit.settings import Device
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def use_device(device: Device) -> None:

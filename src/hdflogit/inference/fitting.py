@@ -1,7 +1,6 @@
 """One fit, from a choice table to a folder of results."""
 
 import logging
-import os
 import resource
 import shutil
 import sys
@@ -19,15 +18,17 @@ from hdflogit.grades import reaches
 from hdflogit.inference import stored
 from hdflogit.inference.budget import Budget, free_disk
 from hdflogit.inference.checkpoint import MANIFEST, Checkpoint
+from hdflogit.inference.devices import cores
 from hdflogit.inference.diagnostics import summarise
 from hdflogit.inference.posterior import write_households
 from hdflogit.inference.rounds import sample_and_grade
 from hdflogit.inference.run import Hardware, Run
 from hdflogit.models.likelihood import resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import build_design
+from hdflogit.panel.control import WEAK_F, strength, with_residuals
+from hdflogit.panel.design import Design, build_design
 from hdflogit.panel.identification import identification_warnings
-from hdflogit.panel.packing import content_hash, pack, training_part
+from hdflogit.panel.packing import Choices, content_hash, pack, training_part
 from hdflogit.settings import FitSettings, Sampling
 from hdflogit.versions import versions
 
@@ -49,10 +50,8 @@ def fit(
     The checkpoint stays in `folder`, for extending. One in a `checkpoint_folder` is removed.
     """
     started = time.monotonic()
-    design = build_design(table, settings.holdout, settings.coding)
-    choices, asked = pack(table, design), settings.sampling
-    input_hash, dumped = content_hash(choices, design), settings.model_dump(mode="json")
-    identity = _identity(input_hash, dumped)
+    table, design, choices, identity = _laid_out(table, settings)
+    asked = settings.sampling
     finished = _finished_run(folder, identity)
     taken = finished["discarded"] + finished["draws"] if finished else 0
     if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
@@ -67,6 +66,10 @@ def fit(
     training = training_part(choices, design)
     for warning in identification_warnings(training, design):
         log.warning(warning)
+    for name, stage in design.first_stages.items():
+        if stage.f < WEAK_F:
+            message = "Category '%s': the instruments are weak (F = %.1f), so price stays biased."
+            log.warning(message, name, stage.f)
     model = build_model(design, settings.model)
     hardware = _hardware(settings, asked.chains, threads, shards)
     budget = Budget.of(model, hardware.backend, settings.sampler)
@@ -109,6 +112,8 @@ def fit(
 
     write_table(table, folder / "fitted-table.parquet")
     write_json(design.model_dump(mode="json"), folder / "design.json")
+    if design.first_stages:
+        write_table(strength(design.first_stages), folder / stored.FIRST_STAGE)
     write_table(diagnosis.table, folder / "diagnostics.csv")
     with stored.open_group(folder / "posterior.nc", "posterior") as posterior:
         write_table(summarise(posterior).assign(grade=diagnosis.grade), folder / "summary.csv")
@@ -118,8 +123,8 @@ def fit(
         "format_version": stored.FORMAT_VERSION,
         "model": settings.model.label,
         "seed": settings.seed,
-        "input_hash": input_hash,
-        "settings": dumped,
+        "input_hash": identity["input_hash"],
+        "settings": settings.model_dump(mode="json"),
         "versions": versions(),
         "device": jax.devices()[0].device_kind,
         "backend": hardware.backend,
@@ -149,13 +154,9 @@ def sample_chain(
 ) -> None:
     """Samples one chain of one part, which is a category in GPDH, for `fit` to find finished."""
     started = time.monotonic()
-    design = build_design(table, settings.holdout, settings.coding)
-    choices, model = pack(table, design), build_model(design, settings.model)
-    identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
-    checkpoint, hardware = (
-        Checkpoint(checkpoint_folder, identity),
-        _hardware(settings, 1, 1, shards),
-    )
+    _, design, choices, identity = _laid_out(table, settings)
+    model, checkpoint = build_model(design, settings.model), Checkpoint(checkpoint_folder, identity)
+    hardware = _hardware(settings, 1, 1, shards)
     budget = Budget.of(model, hardware.backend, settings.sampler)
     budget.require(settings.sampling, hardware, checkpoint_folder, checkpoint.bytes_used())
     run = Run(model, training_part(choices, design), settings, checkpoint, hardware)
@@ -165,10 +166,21 @@ def sample_chain(
 
 def discard(folder: Path, also: Sequence[str] = ()) -> None:
     """Removes a finished or unfinished fit, and nothing else that the folder holds."""
-    for name in (*stored.FIT_FILES, *also):
+    for name in (*stored.FIT_FILES, stored.FIRST_STAGE, *also):
         (folder / name).unlink(missing_ok=True)
     if (folder / "checkpoint" / MANIFEST).exists():
         shutil.rmtree(folder / "checkpoint")
+
+
+def _laid_out(
+    table: pd.DataFrame, settings: FitSettings
+) -> tuple[pd.DataFrame, Design, list[Choices], dict[str, Any]]:
+    """The table with any control function's residual, its design and arrays, and their identity."""
+    design = build_design(table, settings.holdout, settings.coding)
+    table = with_residuals(table, design.first_stages)
+    choices = pack(table, design)
+    identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
+    return table, design, choices, identity
 
 
 def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -194,11 +206,7 @@ def _hardware(settings: FitSettings, chains: int, threads: int | None, shards: i
     hardware = Hardware(resolve_backend(settings.backend, shards), chains, shards)
     if hardware.together:
         return hardware
-    return hardware._replace(threads=min(threads or _cores(), chains))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return hardware._replace(threads=min(threads or cores(), chains))
 
 
 def _cost(started: float) -> dict[str, float]:

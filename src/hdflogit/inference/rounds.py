@@ -38,7 +38,7 @@ def sample_and_grade(
             return Outcome(sampling, 0, _diagnose(path, 0))
 
         # Chains that were still drifting after the warm-up would spoil every later round.
-        glances = {skip: _diagnose(path, skip, glance=True) for skip in (0, draws // 2)}
+        glances = {skip: _diagnose(path, skip, glance=True) for skip in (0, draws // 4, draws // 2)}
         skip = (
             max(glances, key=lambda skip: glances[skip].merit()) if draws >= FEWEST_TO_HALVE else 0
         )

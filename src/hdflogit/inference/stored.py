@@ -1,8 +1,10 @@
 """A finished fit on disk."""
 
+import copy
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,11 @@ import xarray as xr
 
 from hdflogit.errors import InputError
 from hdflogit.files import read_json
+from hdflogit.limits import MOST_AHEAD, MOST_PERIODS
 from hdflogit.models.base import Draws, ForecastNoise
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
+from hdflogit.panel.packing import Choices, pack
 from hdflogit.settings import FitSettings
 
 FORMAT_VERSION = 1
@@ -26,6 +30,7 @@ FIT_FILES = (
     "design.json",
     "fitted-table.parquet",
 )
+FIRST_STAGE = "first-stage.csv"  # only with instruments
 
 
 def open_group(path: Path, group: str | None = None) -> xr.Dataset:
@@ -57,6 +62,37 @@ class Fit:
     def table(self) -> pd.DataFrame:
         return pd.read_parquet(self.folder / "fitted-table.parquet")
 
+    def choices(self, category: int) -> Choices:
+        """Reads no more of the table than that category."""
+        own = [("category", "==", self.design.categories[category].name)]
+        rows = pd.read_parquet(self.folder / "fitted-table.parquet", filters=own)
+        return pack(rows, self.design.only(category))[0]
+
+    def reaching(self, periods: Iterable[int]) -> Self:
+        """The same fit, with these among the periods that it forecasts.
+
+        It takes every period up to the last, so that a forecast does not depend on which others
+        are asked for.
+        """
+        new, last = set(map(int, periods)) - set(self.design.periods), max(self.design.periods)
+        if not new:
+            return self
+        if max(new) > last + MOST_AHEAD or len(new) > MOST_PERIODS:
+            raise InputError(
+                f"Period {max(new)} is too far past the fit's last, {last}: the limit is "
+                f"{MOST_AHEAD} ahead. Number the periods as in the table that was fitted."
+            )
+        added = (*range(last + 1, max(new) + 1), *sorted(t for t in new if t < last))
+        other = copy.copy(self)
+        other.design = self.design.model_copy(
+            update={"holdout_periods": self.design.holdout_periods + added}
+        )
+        other.model = build_model(other.design, self.settings.model)
+        return other
+
+    def places(self, periods: Iterable[int]) -> list[int]:
+        return [self.design.periods.index(period) for period in periods]
+
     def beta(self, category: int, households: np.ndarray) -> np.ndarray:
         """[draw, household, coefficient, period] in the units of the input.
 
@@ -72,14 +108,30 @@ class Fit:
         if self._loaded is None or self._loaded[0] != category:
             self._loaded = category, self._load(category)
         block = self._loaded[1].isel(household=households, missing_dims="ignore")
-        draws = {str(name): v.values.reshape(-1, *v.shape[2:]) for name, v in block.items()}
+        return _chains_as_one(block), self._noise(category, households)
+
+    def shared_paths(self, category: int) -> Draws:
+        """The sites that households share, with their paths continued through every period."""
+        draws = _chains_as_one(self._load_shared(category))
+        continued = self.model.shared_paths(draws, self._noise(category, np.arange(0)))
+        return {name: draws[name] for name in draws if name in self.model.stored} | {**continued}
+
+    def _noise(self, category: int, households: np.ndarray) -> ForecastNoise:
         horizon = len(self.design.holdout_periods)
-        noise = ForecastNoise(self.settings.seed, category, households, self.draw_count, horizon)
-        return draws, noise
+        return ForecastNoise(self.settings.seed, category, households, self.draw_count, horizon)
 
     def _load(self, category: int) -> xr.Dataset:
-        cut = {"coefficient": self.design.span(category), "factor_owner": category}
         with open_group(self.folder / "households.nc") as stored:
-            households = stored.isel(cut, missing_dims="ignore").load()
-        shared = self.posterior.isel(cut | {"draw": self._kept}, missing_dims="ignore").load()
-        return shared.assign(households.data_vars)
+            households = self._cut(stored, category).load()
+        return self._load_shared(category).assign(households.data_vars)
+
+    def _load_shared(self, category: int) -> xr.Dataset:
+        return self._cut(self.posterior.isel(draw=self._kept), category).load()
+
+    def _cut(self, draws: xr.Dataset, category: int) -> xr.Dataset:
+        cut = {"coefficient": self.design.span(category), "factor_owner": category}
+        return draws.isel(cut, missing_dims="ignore")
+
+
+def _chains_as_one(draws: xr.Dataset) -> dict[str, np.ndarray]:
+    return {str(name): v.values.reshape(-1, *v.shape[2:]) for name, v in draws.items()}

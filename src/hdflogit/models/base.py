@@ -44,6 +44,10 @@ class Model(ABC):
         draw as its first dimension. A dimension that beta does not vary over may have size 1.
         """
 
+    def shared_paths(self, draws: Draws, noise: "ForecastNoise") -> Draws:
+        """The sites that are paths of all households, continued as `beta` continues them."""
+        return {}
+
 
 @dataclass(frozen=True)
 class ForecastNoise:

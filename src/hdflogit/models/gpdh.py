@@ -51,15 +51,16 @@ class DynamicHeterogeneity(Model):
         return kernels.colour(KERNEL, kappa, periods, z, amplitude=eta)
 
     def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
-        c = draws["c"][:, :, None, None]
-        size = c.shape[1]
-        shared = noise.shared(size, across_categories=False)[:, :, None]
-        own = noise.per_household(size, across_categories=False)
-        mu = c + self._continued(
-            draws["mu"][:, :, None] - c, draws["eta0"], draws["kappa0"], shared
-        )
+        mu = self.shared_paths(draws, noise)["mu"][:, :, None]
+        own = noise.per_household(mu.shape[1], across_categories=False)
         deviation = self._continued(draws["deviation"], draws["eta"], draws["kappa"], own)
         return (mu + deviation).transpose(0, 2, 1, 3)
+
+    def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:
+        c = draws["c"][:, :, None, None]
+        z = noise.shared(c.shape[1], across_categories=False)[:, :, None]
+        mu = c + self._continued(draws["mu"][:, :, None] - c, draws["eta0"], draws["kappa0"], z)
+        return {"mu": mu[:, :, 0]}
 
     def _continued(
         self, paths: np.ndarray, eta: np.ndarray, kappa: np.ndarray, noise: np.ndarray

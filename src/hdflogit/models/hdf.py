@@ -127,6 +127,10 @@ class HierarchicalDynamicFactor(Model):
                 beta = beta + omega @ self.factor_paths(kind, draws, noise)
         return beta
 
+    def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:
+        kinds = [kind for kind in (GLOBAL, CATEGORY) if f"theta{kind}" in draws]
+        return {f"theta{kind}": self.factor_paths(kind, draws, noise)[:, 0] for kind in kinds}
+
     def factor_paths(self, kind: str, draws: Draws, noise: ForecastNoise) -> np.ndarray:
         """[draw, household or 1, factor, period], continued through the holdout."""
         theta, rho = draws[f"theta{kind}"], draws[f"rho{kind}"]

@@ -16,6 +16,7 @@ from hdflogit.inference.structured.shared_factors import SharedFactors
 from hdflogit.inference.structured.structure import Sites, Structure, Turn, unmarked
 from hdflogit.inference.structured.survey import Survey
 from hdflogit.inference.structured.turning import Turning, Weights
+from hdflogit.models import linalg
 from hdflogit.models.base import Model
 from hdflogit.models.hdf import (
     CATEGORY,
@@ -232,6 +233,21 @@ class FactorStructure(Structure):
         if self._own:
             sites["rho_individual"] = self._to_rho(shared.rho[INDIVIDUAL])
         return sites
+
+    def restore(self, sites: Sites) -> Shared:
+        order, groups = self.survey.order, ["alpha", *(f"omega{kind}" for kind in self._kinds)]
+        tau = jnp.stack([sites[f"tau_{name}"][order] for name in groups])
+        correlations = jnp.stack([sites[f"Lambda_{name}"][order][:, order] for name in groups])
+        means = jnp.stack([sites[f"mu_{name}"][order] for name in groups[: self._means]])
+        shared = Shared(means, tau[..., None] * linalg.cholesky(correlations), {}, {}, {})
+        for kind in self._kinds:
+            rho = sites[f"rho{kind}"]
+            if own := self._shared.get(kind):
+                rho, theta = rho.reshape(own.shape), sites[f"theta{kind}"].reshape(*own.shape, -1)
+                shared.theta_noise[kind] = own.noise_of(rho, theta)
+                shared.m_residual[kind] = jnp.zeros(own.shape)
+            shared.rho[kind] = self._to_rho.inv(rho)
+        return shared
 
     def household_sites(self, shared: Shared, noise: Noise) -> Sites:
         values = colour(self.colouring(shared), noise)

@@ -40,6 +40,10 @@ class Basis:
         constant = np.arange(len(self._periods)) == 0
         return linalg.cholesky(covariance + np.diag(constant * constant_sd**2))
 
+    def noise_of(self, factor: jax.Array, paths: jax.Array) -> jax.Array:
+        """What that factor turns into these paths [owner, process, period]."""
+        return linalg.solve_lower(factor, self._inverse @ paths[..., None])[..., 0]
+
 
 def constant_of(factor: jax.Array, noise: jax.Array, sd: float, residual: jax.Array) -> jax.Array:
     """The constant within such a process, given its noise and a standard normal residual."""

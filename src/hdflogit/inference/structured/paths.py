@@ -112,6 +112,14 @@ class PathStructure(Structure):
             "kappa": self._kappa(shared.root_kappa),
         }
 
+    def restore(self, sites: Sites) -> Shared:
+        months = months_per_period(self.model.spec.period_unit)
+        root, root0 = (jnp.sqrt(sites[name] / months) for name in ("kappa", "kappa0"))
+        none = jnp.zeros_like(root)
+        shared = Shared(sites["eta"], root, jnp.log(sites["eta0"]), jnp.log(root0), none, none)
+        noise = self._basis.noise_of(self._mean_factor(shared)[None], sites["mu"][None])
+        return shared._replace(mean_noise=noise[0])
+
     def household_sites(self, shared: Shared, noise: Noise) -> Sites:
         return {"deviation": (self.colouring(shared).time_factor @ noise.along).mT}
 

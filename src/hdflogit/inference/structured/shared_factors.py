@@ -34,6 +34,9 @@ class SharedFactors:
         """[owner, factor, period]"""
         return curves @ self._basis.curves[:, 0].mT
 
+    def noise_of(self, rho: jax.Array, theta: jax.Array) -> jax.Array:
+        return self._basis.noise_of(self._factor(rho), theta)
+
     def m(self, rho: jax.Array, noise: jax.Array, residual: jax.Array) -> jax.Array:
         return gaussian.constant_of(self._factor(rho), noise, self._prior.factor_mean_sd, residual)
 

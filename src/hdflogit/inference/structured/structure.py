@@ -70,5 +70,9 @@ class Structure(ABC):
         """The model's stored sites that have no household dimension."""
 
     @abstractmethod
+    def restore(self, sites: Sites) -> Shared:
+        """The inverse of `sites`, for all that the households depend on."""
+
+    @abstractmethod
     def household_sites(self, shared: Shared, noise: Noise) -> Sites:
         """The rest."""

@@ -56,6 +56,7 @@ def survey_choices(design: Design, training: Sequence[Choices], paths: bool, own
     counts = np.stack(
         [np.bincount(c.period, minlength=len(design.train_periods)) for c in training]
     )
+    counts[~counts.any(axis=1)] = 1  # new households may not have bought in a category
     overall = np.maximum(sum(block.sum(axis=(0, 1)) for block in blocks), 0)
     return Survey(
         order=order.astype(np.int32),
@@ -76,7 +77,8 @@ def _information(choices: Choices, scales: np.ndarray, households: int) -> np.nd
     market = (counts.sum(axis=0) + 1) / (occasions + brands)
     p = (counts + market)[choices.household] * choices.available
     p /= p.sum(axis=1, keepdims=True)
-    x = choices.x / scales
+    # Rounded as in the native kernel, so that cents and dollars lead to the same draws.
+    x = (choices.x / scales).astype(np.float32).astype(float)
     x -= np.einsum("oj,ojk->ok", p, x)[:, None]
     by_household = csr_array(
         (np.ones(occasions), (choices.household, np.arange(occasions))), (households, occasions)

@@ -19,7 +19,16 @@ from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.noise import Flight, Households, Noise, hold, let_go, turned
+from hdflogit.inference.structured.noise import (
+    Colouring,
+    Flight,
+    Households,
+    Metric,
+    Noise,
+    hold,
+    let_go,
+    turned,
+)
 from hdflogit.inference.structured.structure import Shared, Structure
 from hdflogit.inference.structured.tuning import Tuning, first_tuning, tune
 from hdflogit.settings import Sampling
@@ -68,8 +77,9 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
 
     settling = state.i < min(SETTLING_STEPS, sampling.warmup // 4)
-    noise, errors, household_steps = _move_households(
-        keys[0], structure, households, state.shared, state.noise, tuning, most_steps
+    plan = structure.flight_plan(state.shared)
+    noise, errors, household_steps = move_households(
+        keys[0], households, plan, state.noise, tuning.household_step, HOUSEHOLD_LENGTH, most_steps
     )
     # Far from the posterior, a long trajectory gathers speed and overshoots.
     most_steps = jnp.where(settling, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
@@ -94,24 +104,22 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
     return State(state.i + 1, key, shared, noise, tuning, report)
 
 
-def _move_households(
+def move_households(
     key: jax.Array,
-    structure: Structure,
     households: Households,
-    shared: Shared,
+    plan: tuple[Colouring, Metric],
     noise: Noise,
-    tuning: Tuning,
+    step_size: jax.Array,
+    length: float,
     most_steps: ArrayLike,
 ) -> tuple[Noise, jax.Array, jax.Array]:
     plan_key, accept_key, *momentum_keys = jax.random.split(key, 4)
-    colouring, metric = structure.flight_plan(shared)
+    colouring, metric = plan
     momentum = (
         jax.random.normal(own, part.shape, jnp.float32)
         for own, part in zip(momentum_keys, noise, strict=True)
     )
-    flight = Flight(
-        Noise(*momentum), *_plan(plan_key, tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
-    )
+    flight = Flight(Noise(*momentum), *_plan(plan_key, step_size, length, most_steps))
 
     def rotate(noise: Noise, rotation: jax.Array) -> Noise:
         if not len(rotation):

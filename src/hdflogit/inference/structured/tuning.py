@@ -40,9 +40,8 @@ def tune(
     """`errors` are the households' errors in energy, and `moved` the shared transition."""
     rate = (1 + i / 4) ** -0.6
 
-    def retuned(step_size: jax.Array, error: jax.Array) -> jax.Array:
-        factor = jnp.exp(0.7 * rate * (hmc.acceptance(error) - sampling.target_accept))
-        return jnp.minimum(step_size * factor, LONGEST_STEP)
+    def step_after(step_size: jax.Array, error: jax.Array) -> jax.Array:
+        return retuned(step_size, hmc.acceptance(error) - sampling.target_accept, 0.7 * rate)
 
     # A wild trajectory has met curvature that the posterior does not have.
     sound = jnp.isfinite(moved.secants.forces.sum()) & (moved.energy_error < 10)
@@ -59,11 +58,16 @@ def tune(
     dense = jnp.where(i < FIRST_DENSE_STEP, jnp.diag(scale[old.entangled]), dense)
     new = hmc.Preconditioner(scale, old.entangled, dense)
     return Tuning(
-        retuned(tuning.household_step, errors),
-        retuned(tuning.shared_step, moved.energy_error),
+        step_after(tuning.household_step, errors),
+        step_after(tuning.shared_step, moved.energy_error),
         hmc.choose(i < MASS_SHARE * sampling.warmup, new, old),
         secants,
     )
+
+
+def retuned(step_size: jax.Array, surplus: jax.Array, rate: jax.Array | float) -> jax.Array:
+    """`surplus` is the acceptance above its target."""
+    return jnp.minimum(step_size * jnp.exp(rate * surplus), LONGEST_STEP)
 
 
 def _dense_root(secants: hmc.Secants) -> jax.Array:

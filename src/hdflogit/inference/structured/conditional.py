@@ -1,0 +1,60 @@
+"""Draws households' parameters given stored draws of the shared ones, which stay as they are."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.noise import Households, Noise
+from hdflogit.inference.structured.sampler import prepare
+from hdflogit.inference.structured.structure import Sites
+from hdflogit.inference.structured.sweep import move_households
+from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, retuned
+from hdflogit.models.base import Draws, Model
+from hdflogit.panel.packing import Choices
+from hdflogit.settings import Backend
+
+# A quarter turn forgets its start, so a few suffice to leave the previous shared draw behind.
+QUARTER_TURN, TRAJECTORIES, MOST_STEPS = np.pi / 2, 3, 32
+WARMUP_VISITS, TARGET_ACCEPT = 12, 0.85
+
+
+def draw_households(
+    model: Model, choices: Sequence[Choices], shared: Draws, backend: Backend, seed: Sequence[int]
+) -> dict[str, np.ndarray]:
+    """The stored household sites, with one draw for each of `shared`."""
+    structure, loops = prepare(model, choices, backend)
+
+    @jax.jit
+    def visit(
+        loops: Households, sites: Sites, state: tuple[jax.Array, Noise, jax.Array], rate: float
+    ) -> tuple[tuple[jax.Array, Noise, jax.Array], Sites]:
+        given = structure.restore(sites)
+        plan = structure.flight_plan(given)
+
+        def trajectory(_: jax.Array, state: tuple) -> tuple:
+            key, noise, step_size = state
+            key, own = jax.random.split(key)
+            even = QUARTER_TURN / jnp.ceil(QUARTER_TURN / step_size)  # a whole number of them
+            noise, errors, _ = move_households(
+                own, loops, plan, noise, even, QUARTER_TURN, MOST_STEPS
+            )
+            return key, noise, retuned(step_size, hmc.acceptance(errors) - TARGET_ACCEPT, rate)
+
+        state = jax.lax.fori_loop(0, TRAJECTORIES, trajectory, state)
+        return state, jax.tree.map(jnp.float32, structure.household_sites(given, state[1]))
+
+    rng, count = np.random.default_rng(seed), len(next(iter(shared.values())))
+    key = jax.random.PRNGKey(rng.integers(2**32))
+    state = (key, structure.start(rng)[1], jnp.full(structure.households, FIRST_STEP_SIZE, float))
+    for index, draw in enumerate(rng.integers(count, size=WARMUP_VISITS)):
+        sites = {name: values[draw] for name, values in shared.items()}
+        state, own = visit(loops, sites, state, 2 / (2 + index))
+    draws = {name: np.empty((count, *value.shape), np.float32) for name, value in own.items()}
+    for draw in range(count):
+        state, own = visit(loops, {n: values[draw] for n, values in shared.items()}, state, 0.0)
+        for name, value in own.items():
+            draws[name][draw] = value
+    return draws
