@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.intervals import mean_and_interval
-from hdflogit.panel.columns import ANY_BRAND, PRIVATE_BRAND
+from hdflogit.panel.columns import ANY_BRAND, NO_PURCHASE, PRIVATE_BRAND
 from hdflogit.panel.design import Design
 
 
@@ -59,6 +59,8 @@ def _kinds(design: Design) -> dict[str, dict[str, list[int]]]:
     kinds: dict[str, dict[str, list[int]]] = {}
     names = design.coefficients()[["category", "term"]]
     for position, category, term in names.itertuples():
+        if term == f"brand:{NO_PURCHASE}":
+            continue
         own = [term] if term in design.covariates else [ANY_BRAND]
         for kind in own + [PRIVATE_BRAND] * (term == private.get(category)):
             kinds.setdefault(kind, {}).setdefault(category, []).append(position)

@@ -38,7 +38,7 @@ def mean_elasticity(fit: Fit, category: int, choices: Choices, covariate: str) -
         each = own_elasticity(block, design.covariates.index(covariate)).transpose(1, 0, 2)
         totals += _by_period(block.choices, periods) @ each.reshape(len(each), -1)
     counts = _by_period(choices, periods) @ choices.available.astype(float)
-    period, brand = np.nonzero(counts)
+    period, brand = np.nonzero(counts[:, : len(design.categories[category].sold)])
     sums = totals.reshape(periods, fit.draw_count, len(brands))[period, :, brand].T
     return pd.DataFrame(
         {

@@ -1,34 +1,49 @@
 """Choice probabilities, draw by draw, rebuilt in blocks of bounded size."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
+from hdflogit.inference.devices import cores
 from hdflogit.inference.stored import Fit
 from hdflogit.models.loyalty import loyalty_prediction
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, pack
 
 VALUES_PER_BLOCK = 10_000_000
+VALUES_IN_CACHE = 200_000
+MOST_THREADS = 4  # each holds a block
 
 
 class Block(NamedTuple):
+    """In memory the draw runs fastest, so that NumPy's inner loops are long."""
+
     choices: Choices
     beta: np.ndarray  # [draw, occasion, coefficient]
     probability: np.ndarray  # [draw, occasion, brand]
 
 
-def choice_probability(beta: np.ndarray, choices: Choices) -> np.ndarray:
+def utilities(beta: np.ndarray, choices: Choices) -> np.ndarray:
     """[draw, occasion, brand] from beta [draw, occasion, coefficient]."""
-    covariates = choices.x.shape[2]
-    utility = np.tile(np.where(choices.available, 0.0, -np.inf), (len(beta), 1, 1))
-    utility[..., 1:] += beta[..., covariates:]
-    for k in range(covariates):
-        utility += beta[..., k, None] * choices.x[..., k]
-    return softmax(utility, axis=-1)
+    slopes, x = beta.T[: choices.x.shape[2]], choices.x.T.astype(beta.dtype)
+    utility = np.empty((x.shape[1], *beta.T.shape[1:]), beta.dtype)
+    utility[0], utility[1:] = 0, beta.T[len(slopes) :]
+    for slope, values in zip(slopes, x, strict=True):
+        utility += slope * values[..., None]
+    utility[~choices.available.T] = -np.inf
+    return utility.T
+
+
+def choice_probability(beta: np.ndarray, choices: Choices) -> np.ndarray:
+    """Of the same shape. All zero where no brand is on offer."""
+    odds = utilities(beta, choices).T
+    odds -= odds.max(axis=0, initial=np.finfo(odds.dtype).min)
+    np.exp(odds, out=odds)
+    odds *= 1 / np.maximum(odds.sum(axis=0), 1)
+    return odds.T
 
 
 def household_blocks(fit: Fit, category: int, households: np.ndarray) -> Iterator[np.ndarray]:
@@ -38,16 +53,47 @@ def household_blocks(fit: Fit, category: int, households: np.ndarray) -> Iterato
         yield households[start : start + size]
 
 
-def blocks(fit: Fit, category: int, choices: Choices) -> Iterator[Block]:
+def blocks(fit: Fit, category: int, choices: Choices, dtype: type = float) -> Iterator[Block]:
     """Covers the occasions in order."""
-    size = max(1, VALUES_PER_BLOCK // (fit.draw_count * len(fit.design.terms(category))))
+    size = max(1, VALUES_IN_CACHE // (fit.draw_count * len(fit.design.terms(category))))
     for households in household_blocks(fit, category, np.unique(choices.household)):
-        paths = fit.beta(category, households).transpose(0, 1, 3, 2)
-        first, end = np.searchsorted(choices.household, [households[0], households[-1] + 1])
-        for start in range(first, end, size):
-            part = choices.take(slice(start, min(start + size, end)))
-            beta = paths[:, np.searchsorted(households, part.household), part.period]
+        own, periods = _of_households(choices, households), len(fit.design.periods)
+        cells = np.searchsorted(households, own.household) * periods + own.period
+        cells, cell = np.unique(cells, return_inverse=True)
+        paths = fit.beta(category, households).transpose(1, 3, 2, 0)[*np.divmod(cells, periods)]
+        paths = np.ascontiguousarray(paths.swapaxes(0, 1), dtype)
+        for start in range(0, len(cell), size):
+            rows = slice(start, start + size)
+            part, beta = own.take(rows), paths.take(cell[rows], axis=1).T
             yield Block(part, beta, choice_probability(beta, part))
+
+
+def total(
+    fit: Fit, category: int, choices: Choices, measure: Callable[[Block], np.ndarray]
+) -> np.ndarray:
+    """The sum of a measure over the blocks: in float32 within each, and on several cores."""
+
+    def of(households: np.ndarray) -> np.ndarray:
+        each = blocks(fit, category, _of_households(choices, households), np.float32)
+        return sum((measure(block).astype(float) for block in each), start=np.zeros(()))
+
+    fit.draws(category, choices.household[:1])  # loads them once, before the threads ask
+    with ThreadPoolExecutor(min(cores(), MOST_THREADS)) as pool:
+        groups = household_blocks(fit, category, np.unique(choices.household))
+        return sum(pool.map(of, groups), start=np.zeros(()))
+
+
+def by_group(values: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
+    """Sums [..., occasion, draw] into [..., group, draw]."""
+    present = np.unique(group)
+    sums = np.zeros((*values.shape[:-2], count, values.shape[-1]), values.dtype)
+    sums[..., present, :] = (present[:, None] == group).astype(values.dtype) @ values
+    return sums
+
+
+def _of_households(choices: Choices, households: np.ndarray) -> Choices:
+    ends = np.searchsorted(choices.household, [households[0], households[-1] + 1])
+    return choices.take(slice(*ends))
 
 
 def predict(fit: Fit) -> pd.DataFrame:

@@ -1,0 +1,108 @@
+"""Posterior predictive checks: the observed choices beside choices simulated in each draw."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.analysis.forecast import blocks
+from hdflogit.inference.stored import Fit
+from hdflogit.intervals import mean_and_interval
+from hdflogit.panel.packing import Choices
+
+BINS = 10
+CHECKS = ("shares", "repeats", "calibration")
+
+
+def checks(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Each table has `observed`, and the `mean`, `lower` and `upper` of the simulations."""
+    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in CHECKS}
+    for index, category in enumerate(fit.design.categories):
+        choices = fit.choices(index)
+        picks, probability = _simulate(fit, index, choices)
+        found = (
+            _shares(fit, index, choices, picks),
+            pd.DataFrame(_repeats(fit, index, choices, picks), columns=["gap", *_COMPARED]),
+            pd.concat(_calibration(fit, choices, picks, probability)),
+        )
+        for own, table in zip(tables.values(), found, strict=True):
+            table.insert(0, "category", category.name)
+            own.append(table)
+    return {name: pd.concat(own, ignore_index=True) for name, own in tables.items()}
+
+
+_COMPARED = ["count", "observed", "mean", "lower", "upper"]
+
+
+def _compared(count: Any, values: np.ndarray) -> dict[str, Any]:
+    """`values` holds the observed statistic, and then each simulated one."""
+    return {"count": count, "observed": values[0], **mean_and_interval(values[1:])}
+
+
+def _simulate(fit: Fit, category: int, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
+    """The choices as [1 + draw, occasion], the observed ones first; and the mean probabilities."""
+    rng, picks, means = np.random.default_rng([fit.settings.seed, category]), [], []
+    for block in blocks(fit, category, choices, np.float32):
+        below = block.probability.T.cumsum(axis=0)
+        point = below[-1] * (1 - rng.random(below.shape[1:], np.float32))
+        picks.append((below < point).sum(axis=0, dtype=np.int16).T)
+        means.append(block.probability.mean(axis=0))
+    return np.vstack([choices.chosen.astype(np.int16), np.hstack(picks)]), np.vstack(means)
+
+
+def _shares(fit: Fit, category: int, choices: Choices, picks: np.ndarray) -> pd.DataFrame:
+    design, brands = fit.design, np.array(fit.design.categories[category].brands)
+    occasions = np.bincount(choices.period)
+    cells, size = choices.period * len(brands), len(occasions) * len(brands)
+    counts = np.stack([np.bincount(cells + own, minlength=size) for own in picks])
+    period, brand = np.divmod(kept := np.flatnonzero(occasions.repeat(len(brands))), len(brands))
+    labels = {
+        "brand": brands[brand],
+        "period": np.array(design.periods)[period],
+        "split": np.where(period < len(design.train_periods), "train", "holdout"),
+    }
+    return pd.DataFrame(labels | _compared(occasions[period], counts[:, kept] / occasions[period]))
+
+
+def _repeats(fit: Fit, category: int, choices: Choices, picks: np.ndarray) -> Iterator[list[Any]]:
+    """The chance that a household's purchase `gap` periods after another is of the same brand.
+
+    Occasion ids say nothing of their order within a period, so no rate relies on one.
+    """
+    own, periods = fit.design.categories[category], np.array(fit.design.periods)
+    span = int(np.ptp(periods))
+    gaps = [0, *(2**power for power in range(span.bit_length()))]
+    keys = choices.household.astype(np.int64) * 2 * (span + 1) + periods[choices.period]
+    cells, cell = np.unique(keys, return_inverse=True)
+    pairs = [np.intersect1d(cells + gap, cells, return_indices=True)[1:] for gap in gaps]
+    sums = np.zeros((len(gaps), 2, len(picks)))
+    for draw, pick in enumerate(picks):
+        bought = np.bincount(
+            cell + len(cells) * pick.astype(int), None, len(cells) * len(own.brands)
+        )
+        bought = bought.reshape(-1, len(cells))[: len(own.sold)]
+        every = bought.sum(axis=0)
+        for total, gap, (first, later) in zip(sums, gaps, pairs, strict=True):
+            others = every[later] - (gap == 0)
+            same = np.einsum("jc,jc->c", bought[:, first], bought[:, later] - (gap == 0))
+            total[:, draw] = (same / np.maximum(others, 1)).sum(), every[first] @ (others > 0)
+    for gap, (same, count) in zip(gaps, sums, strict=True):
+        if count.all():
+            yield [gap, *(np.ravel(v)[0] for v in _compared(int(count[0]), same / count).values())]
+
+
+def _calibration(
+    fit: Fit, choices: Choices, picks: np.ndarray, probability: np.ndarray
+) -> Iterator[pd.DataFrame]:
+    """How often offers were chosen, in bins of their predicted probability."""
+    held = choices.period >= len(fit.design.train_periods)
+    bins = np.minimum(probability * BINS, BINS - 1).astype(int) + BINS * held[:, None]
+    offers = np.bincount(bins[choices.available], minlength=2 * BINS)
+    predicted = np.bincount(bins[choices.available], probability[choices.available], 2 * BINS)
+    occasions = np.arange(len(bins))
+    chosen = np.stack([np.bincount(bins[occasions, own], minlength=2 * BINS) for own in picks])
+    for number, split in enumerate(("train", "holdout")):
+        if len(kept := number * BINS + np.flatnonzero(offers.reshape(2, BINS)[number])):
+            labels = {"split": split, "predicted": predicted[kept] / offers[kept]}
+            yield pd.DataFrame(labels | _compared(offers[kept], chosen[:, kept] / offers[kept]))
