@@ -31,7 +31,7 @@ dependencies:
       - fonttools==4.69.1
       - gitdb==4.0.12
       - gitpython==3.2.1
-      - greenlet==3.5.6 ; platform_machine == 'AMD64' or platform_machine == 'WIN32' or platform_machine == 'aarch64' or platform_machine == 'amd64' or platform_machine == 'ppc64le' or platform_machine == 'win32' or platform_machine == 'x86_64'
+      - greenlet==3.5.6
       - h5netcdf==1.9.0
       - h5py==3.16.0
       - humanfriendly==10.1
@@ -53,6 +53,7 @@ dependencies:
       - multipledispatch==1.0.0
       - mypy==2.5.0
       - mypy-extensions==1.2.0
+      - narwhals==2.31.0
       - nbformat==5.11.1
       - ninja==1.13.2
       - numpy==2.4.6
@@ -64,6 +65,8 @@ dependencies:
       - pathspec==1.1.1
       - pillow==13.0.0
       - platformdirs==4.16.0
+      - playwright==1.66.1
+      - plotly==7.2.0
       - pluggy==1.7.0
       - psutil==7.2.2
       - pulp==3.3.2

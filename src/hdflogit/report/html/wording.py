@@ -1,0 +1,166 @@
+"""The report's findings in plain words. Each sentence follows from a table that the page holds."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hdflogit.analysis.briefing import Briefing
+from hdflogit.panel.columns import POOLED, PRICE
+from hdflogit.panel.control import WEAK_F
+from hdflogit.report.claims import listing, sign
+from hdflogit.report.findings import model_name
+from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND
+
+RIVALS = ("cml", "gpdh", "loyalty")
+MANY_POSITIVE = 0.05
+
+
+def grade_sentence(briefing: Briefing) -> str:
+    return {
+        "converged": "The sampler's chains agree closely, so the intervals are precise.",
+        "usable": "The sampler's chains agree well enough to act on; the ends of intervals may "
+        "still shift a little in a longer run.",
+        "rough": "The sampler's chains do not yet agree. Treat every number here as provisional, "
+        "and do not rely on the intervals.",
+    }[briefing.facts["grade"]]
+
+
+def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
+    """Each as a heading and a sentence or two."""
+    writers = {
+        "elasticities": ("Price response", _price_response),
+        "drift": ("Change over time", _drift),
+        "willingness": ("Willingness to pay", _willingness),
+        "metrics": ("Forecasts", _forecasts),
+        "shares": ("Fit to the data", _fit),
+    }
+    for table, (heading, write) in writers.items():
+        if table in briefing.tables and (text := " ".join(write(briefing))):
+            yield heading, text
+
+
+def limits(briefing: Briefing) -> Iterator[str]:
+    facts, stages = briefing.facts, briefing.tables.get("first_stage")
+    if PRICE not in facts["covariates"]:
+        yield "No covariate is called price, so there are no elasticities or price scenarios."
+        return
+    if facts["fixed_demand"]:
+        yield FIXED_DEMAND
+    yield "Rivals are assumed not to respond, and the quantity bought is not modelled."
+    if facts["inferred_offers"]:
+        yield "Shelf prices are inferred from purchases, which tends to understate price response."
+    if stages is None:
+        yield "Prices are taken as given. If they followed demand, the estimates are biased."
+        return
+    yield (
+        f"A control function corrects for prices that follow demand; its first-stage F is at least "
+        f"{stages['f'].min():,.1f}. {FIRST_STAGE_OMITTED}"
+    )
+    if weak := list(dict.fromkeys(stages.loc[stages["f"] < WEAK_F, "category"])):
+        yield f"The instruments are weak in {listing(weak)}, so the correction is unreliable there."
+
+
+def _price_response(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["elasticities"]
+    latest = table["period"] == table.groupby("category")["period"].transform("max")
+    own = table[latest & (table["brand"] == table["price_of"])].sort_values("mean")
+    if own.empty:
+        return
+
+    def effect(row: pd.Series) -> str:
+        name = row["brand"] + _within(briefing, row["category"])
+        if not sign(row):
+            return f"{name} shows no clear response ({row['lower']:.2f}% to {row['upper']:.2f}%)"
+        low, high = sorted(abs(row[end]) for end in ("lower", "upper"))
+        verb = "loses" if sign(row) < 0 else "gains"
+        return f"{name} {verb} {abs(row['mean']):.2f}% of its sales ({low:.2f}% to {high:.2f}%)"
+
+    yield f"In the last period, after a 1% rise in its price, {effect(own.iloc[0])}."
+    if len(own) > 1:
+        yield f"At the other end, {effect(own.iloc[-1])}."
+    if inelastic := int((own["lower"] > -1).sum()):
+        yield f"For {inelastic} of {len(own)} brands, a small rise clearly adds revenue."
+
+
+def _drift(briefing: Briefing) -> Iterator[str]:
+    table, periods = briefing.tables["drift"], briefing.facts["train_periods"]
+    span, price = f"from period {periods[0]} to {periods[-1]}", table[table["term"] == PRICE]
+    moves = {"fell": price["upper"] < 0, "rose": price["lower"] > 0}
+    for verb, moved in moves.items():
+        if moved.any():
+            more = "more" if verb == "fell" else "less"
+            where = _within(briefing, *price.loc[moved, "category"])
+            yield f"The price coefficient {verb} {span}{where}, so price deters {more}."
+    if len(price) and not any(moved.any() for moved in moves.values()):
+        yield f"Average price sensitivity shows no clear change {span}."
+    clear = int(((table["lower"] > 0) | (table["upper"] < 0)).sum())
+    yield f"In all, {clear} of {len(table)} average coefficients clearly changed."
+
+
+def _willingness(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["willingness"]
+    brands = table[(table["versus"] != "") & table["median"].notna()]
+    if len(brands):
+        row = brands.iloc[brands["median"].abs().argmax()]
+        low, high = sorted(abs(row[end]) for end in ("lower", "upper"))
+        pair = row["term"].removeprefix("brand:"), row["versus"]
+        better, worse = pair if row["median"] > 0 else pair[::-1]
+        if sign(row):
+            yield (
+                f"The median household{_within(briefing, row['category'])} would pay "
+                f"{abs(row['median']):,.2f} more for {better} than for {worse} ({low:,.2f} to "
+                f"{high:,.2f}), in the unit of price. No brand is further from its reference."
+            )
+    shares = table.groupby("category")["positive_price"].first()
+    most = ", the most of any category" * (len(shares) > 1)
+    yield (
+        f"The price coefficient is positive for {shares.max():.0%} of the households"
+        f"{_within(briefing, shares.idxmax())}{most}."
+    )
+    if shares.max() > MANY_POSITIVE:
+        yield "They are left out of willingness to pay, and they flatter price rises."
+
+
+def _forecasts(briefing: Briefing) -> Iterator[str]:
+    model, held = briefing.facts["model"], bool(briefing.facts["holdout_periods"])
+    wanted = f"model == @model and category == '{POOLED}' and metric == 'accuracy'"
+    scores = briefing.tables["metrics"].query(wanted, local_dict={"model": model})
+    accuracy = scores.set_index("split")["value"]["holdout" if held else "train"]
+    choices = "held-out choices" if held else "the choices that it was fitted to"
+    yield f"{model_name(model)} predicts {accuracy:.1%} of {choices}."
+    rows = briefing.tables["differences"].query(wanted, local_dict={"model": model})
+    verdicts: dict[int, list[str]] = {}
+    for _, row in rows[rows["versus"].isin(RIVALS)].iterrows():
+        name = "always guessing a household's favourite" if row["versus"] == "loyalty" else None
+        verdicts.setdefault(sign(row), []).append(name or model_name(row["versus"]))
+    words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
+    if verdicts:
+        parts = [f"{words[key]} {listing(verdicts[key])}" for key in words if key in verdicts]
+        yield f"That is {'; and '.join(parts)}."
+    if briefing.facts["selected_on_holdout"]:
+        yield "Its factors were chosen on the same holdout, which flatters it."
+    if not held:
+        yield "No period was held out, so this measures fit and flatters forecasts."
+
+
+def _fit(briefing: Briefing) -> Iterator[str]:
+    for split, rows in briefing.tables["shares"].groupby("split", sort=False):
+        inside = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+        where = "In training" if split == "train" else "In the holdout"
+        yield f"{where}, {inside:.0%} of brands' shares by period lie in their predicted interval."
+    if "repeats" in briefing.tables:
+        rows = briefing.tables["repeats"]
+        inside = rows["observed"].between(rows["lower"], rows["upper"])
+        yield f"Of the {len(rows)} repeat-purchase rates, {inside.sum()} do."
+        if not inside.all():
+            row = rows.loc[(rows["observed"] - rows["mean"])[~inside].abs().idxmax()]
+            when = f"at a gap of {row['gap']}" if row["gap"] else "within a period"
+            yield (
+                f"The worst miss is {when}{_within(briefing, row['category'])}: "
+                f"{row['observed']:.0%} observed, and {row['mean']:.0%} predicted."
+            )
+
+
+def _within(briefing: Briefing, *categories: str) -> str:
+    """Names them only if there are others."""
+    return f" in {listing(categories)}" * (len(briefing.facts["brands"]) > 1)

@@ -1,0 +1,25 @@
+"""Tables as a terminal shows them."""
+
+import pandas as pd
+
+from hdflogit.files import read_result
+from hdflogit.inference.stored import Fit
+from hdflogit.panel.control import strength
+
+FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
+FIXED_DEMAND = (
+    "The model holds category demand fixed: a price moves purchases between brands, and never "
+    "into or out of the category."
+)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format="{:.4g}".format, na_rep="")
+
+
+def estimates_text(fit: Fit) -> str:
+    summary = read_result(fit.folder / "summary.csv").drop(columns="grade")
+    parts = [as_text(summary.round({"ess_bulk": 0}))]
+    if stages := fit.design.first_stages:
+        parts += ["First stage:", as_text(strength(stages)), FIRST_STAGE_OMITTED]
+    return "\n".join(parts)
