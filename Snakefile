@@ -1,5 +1,5 @@
 # The whole study, from raw files to the manuscript. results/README.md maps the outputs.
-# Targets: data, fits, metrics, figures, tables, manuscript, all; and bundle and trial.
+# Targets: data, fits, metrics, figures, tables, manuscript, html, all; and rolling, bundle and trial.
 from snakemake.utils import min_version
 
 min_version("9.0")
@@ -34,6 +34,8 @@ include: "workflow/rules/fits.smk"
 include: "workflow/rules/selection.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/html.smk"
+include: "workflow/rules/rolling.smk"
 
 
 rule all:
@@ -41,3 +43,4 @@ rule all:
     input:
         rules.data.input,
         rules.manuscript.input,
+        rules.html.input,

@@ -92,8 +92,9 @@ def test_a_saved_fit_outlives_its_scratch_folder(tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda f: f.predict(TABLE.assign(household="new")), "index 0, the household 'new' is not"),
-        (lambda f: f.predict(TABLE.assign(period=9)), "period '9' is not one that the fit knows"),
+        (lambda f: f.predict(TABLE.assign(brand="new")), "household 'h00': the brand 'new' is not"),
+        (lambda f: f.predict(TABLE.assign(period=1.5)), "period '1.5' is not a whole number"),
+        (lambda f: f.predict(history=TABLE.assign(chosen=1)), "The history, .* the chosen '1'"),
         (lambda f: f.predict(TABLE.assign(price="dear")), "price 'dear' is not a number"),
         (lambda f: f.predict(pd.concat([TABLE, TABLE[:1]])), "is not new to its occasion"),
         (lambda f: f.predict(TABLE.drop(columns="promo")), "no column 'promo'"),

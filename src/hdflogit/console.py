@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from hdflogit.errors import InputError
 
-INTERRUPTED = 130
+INTERRUPTED, PIPE_CLOSED = 130, 141
 
 
 class _Formatter(logging.Formatter):
@@ -29,6 +29,8 @@ def friendly_exit() -> Iterator[None]:
         yield
     except InputError as error:
         sys.exit(f"Error: {error}")
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        sys.exit(PIPE_CLOSED)
     except OSError as error:
         sys.exit(f"Error: {error}. Check the path, its permissions and the free disk space.")
     except KeyboardInterrupt:

@@ -20,7 +20,7 @@ from hdflogit.report.typeset import typeset
 
 def run(project):
     project.snakemake()
-    assert (project.results / MANUSCRIPT).exists()
+    assert (project.results / MANUSCRIPT).exists() and (project.results / "report.html").exists()
     left_out = read_result(project.results / "figures" / "left-out.csv").set_index("name")["reason"]
     drawn = {path.stem for path in (project.results / "figures").glob("*.png")}
     assert not drawn & set(left_out.index)
@@ -38,6 +38,31 @@ def test_a_table_without_periods_gets_the_static_models(tmp_path):
     assert {path.name for path in (project.results / "fits").iterdir()} == {"mnl", "cml"}
     assert "measure fit, not forecasts" in text and "single training period" in text
     assert "Nothing to be done" in project.snakemake()
+
+
+def test_rolling_origins_with_instruments_and_no_purchase(tmp_path):
+    table = random_table(0, brands=[3], covariates=3, households=12, periods=6)
+    table.assign(chosen=table["chosen"] * (table.index % 5 > 0)).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    options = {"no_purchase": True, "coding": {"instruments": ["x0"]}, "calendar": {"holdout": 1}}
+    options |= {"path": str(tmp_path / "t.csv"), "rolling_origins": 2}
+    project = Project(tmp_path / "project", "table", **options, **QUICK)
+    *_, text = run(project)
+    assert "regress price on x0" in text and "Buying nothing in a category" in text
+    assert (project.results / "fits" / "gpdh" / "first-stage.csv").exists()
+
+    project.snakemake("rolling")
+    wanted = "category == 'overall' and metric == 'accuracy'"
+    rolling = read_result(project.results / "rolling.csv").query(wanted)
+    accuracy = rolling.pivot(index="model", columns="origin", values="value")
+    own = read_result(project.results / "metrics.csv").query(f"{wanted} and split == 'holdout'")
+    assert accuracy["5"].to_dict() == own.set_index("model")["value"].to_dict()
+    counts = table.drop_duplicates(["household", "occasion"])["period"].value_counts()[[5, 6]]
+    assert list(accuracy["all"]) == pytest.approx(
+        accuracy[["4", "5"]].to_numpy() @ counts / counts.sum()
+    )
+    assert (rolling.loc[rolling.groupby("origin")["value"].idxmax(), "rank"] == 1).all()
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +149,7 @@ def test_the_simulated_study_says_so_and_shows_its_recovery(simulated):
     project, drawn, _, text = simulated
     assert set(RECOVERY_FIGURES) <= drawn
     assert "The data are simulated" in text
+    assert "Nothing here describes real shoppers" in (project.results / "report.html").read_text()
     assert "Simulated data" in (project.results / "tables" / "03-models.tex").read_text()
 
 

@@ -34,7 +34,7 @@ def test_every_output_is_there(project):
     results = project.results
     expected = [f"figures/{n}.{kind}" for n in FIGURES for kind in ("pdf", "png", "csv")]
     expected += [f"tables/{n}.{kind}" for n in TABLES for kind in ("tex", "csv")]
-    expected += [MANUSCRIPT, "benchmarks/fits/gpdh.tsv"]
+    expected += [MANUSCRIPT, "report.html", "benchmarks/fits/gpdh.tsv"]
     assert [name for name in expected if not (results / name).stat().st_size] == []
     assert [path.name for path in results.glob("*/[01]*.csv") if read_result(path).empty] == []
     assert AWKWARD in set(read_result(results / "metrics.csv")["category"])
@@ -73,6 +73,11 @@ def test_a_second_run_does_nothing(project):
 def test_a_report_edit_reruns_no_fit(project, name, rules):
     with project.edited(project.package / name):
         assert project.would_run() == rules | PDF
+
+
+def test_an_edit_to_the_pages_script_rewrites_only_the_page(project):
+    with project.edited(project.package / "report" / "html" / "charts.js"):
+        assert project.would_run() == {"write_page"}
 
 
 @pytest.mark.parametrize("name", ["hdf.py", "native/kernel.cpp"])

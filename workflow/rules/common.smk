@@ -44,7 +44,7 @@ RUN = (
 
 
 wildcard_constraints:
-    group="fits|validation",
+    group=r"fits|validation|rolling-\d+",
     model=r"mnl|cml|gpdh|hdf-\d+-\d+-\d+",
     role="cml|gpdh|hdf",
     part=r"\d+",
@@ -109,7 +109,7 @@ def unless_stored(models):
 
 
 def fit_table(wildcards):
-    name = "validation" if wildcards.group == "validation" else "choices"
+    name = "choices" if wildcards.group == "fits" else wildcards.group
     return f"{OUT}/data/{name}.parquet"
 
 
@@ -153,6 +153,12 @@ def every_fit(name):
         return files_of(models, name)
 
     return files
+
+
+def at_every_origin(_):
+    models = ["mnl", "cml", *(["gpdh", selected()] if dynamic() else [])]
+    groups = ["fits", *(f"rolling-{back}" for back in range(1, STUDY.rolling_origins))]
+    return [file for group in groups for file in files_of(models, "predictions.parquet", group)]
 
 
 def of_role(role, name="run.json"):

@@ -5,7 +5,22 @@ import sys
 from collections.abc import Sequence
 
 from hdflogit import __version__
-from hdflogit.cli import doctor, fit, init, prepare, run, simulate
+from hdflogit.cli import (
+    check,
+    doctor,
+    elasticities,
+    fit,
+    init,
+    optimise,
+    predict,
+    prepare,
+    report,
+    run,
+    scenario,
+    simulate,
+    target,
+    wtp,
+)
 from hdflogit.console import friendly_exit
 
 
@@ -19,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     commands.add_parser("run", help=run.__doc__)
-    for command in (init, doctor, prepare, fit, simulate):
+    questions = (elasticities, wtp, scenario, optimise, target, predict, check, report)
+    for command in (init, doctor, prepare, fit, simulate, *questions):
         name = command.__name__.rpartition(".")[2]
         own = commands.add_parser(
             name, help=command.__doc__, description=command.__doc__, allow_abbrev=False

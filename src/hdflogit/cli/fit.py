@@ -5,10 +5,9 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from hdflogit.cli.prepare import add_table_arguments, read, refuse_to_replace
+from hdflogit.cli.prepare import add_table_arguments, names, read, refuse_to_replace
 from hdflogit.errors import InputError
 from hdflogit.settings import (
-    PAPER_FACTORS,
     PRIVATE_LABEL,
     Backend,
     Device,
@@ -16,6 +15,7 @@ from hdflogit.settings import (
     FitSettings,
     KernelName,
     ModelName,
+    ModelSpec,
     SamplerName,
     Sampling,
     WantedGrade,
@@ -63,6 +63,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--private-label", default=PRIVATE_LABEL, metavar="BRAND", help="(default: %(default)s)")
     add("--no-scaling", action="store_true", help="put the priors on covariates in their own units")
+    add(
+        "--instruments",
+        type=names,
+        default=[],
+        metavar="A,B",
+        help="columns that move price but not demand; adds a control function",
+    )
 
     add = parser.add_argument_group("hdf").add_argument
     add("--factors", type=_counts, metavar="G,C,I", help="global, category, individual (4,0,0)")
@@ -92,12 +99,12 @@ def _counts(text: str) -> tuple[int, ...]:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.scoring import SCORE_FILES, score_fit, score_loyalty
-    from hdflogit.files import read_result
     from hdflogit.inference.devices import use_device
     from hdflogit.inference.fitting import discard, fit
     from hdflogit.inference.stored import FIT_FILES
     from hdflogit.models.shards import mesh_of
     from hdflogit.panel.design import build_design
+    from hdflogit.report.text import estimates_text
 
     use_device(arguments.device)
     mesh_of(arguments.shards)
@@ -105,7 +112,9 @@ def run(arguments: Namespace) -> None:
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file. Name a folder.")
     refuse_to_replace(arguments.table, [out / name for name in (*FIT_FILES, *SCORE_FILES)])
-    prepared = read(arguments)
+    if arguments.covariates is not None:
+        arguments.covariates += arguments.instruments
+    prepared = read(arguments, arguments.table)
     table = prepared.table
     prepared.require_time(arguments.model, arguments.table)
     settings = _settings(arguments, table)
@@ -120,8 +129,7 @@ def run(arguments: Namespace) -> None:
     else:
         fitted = fit(table, settings, out, shards=arguments.shards)
         scores = score_fit(fitted)
-        summary = read_result(out / "summary.csv").drop(columns="grade")
-        print(summary.round({"ess_bulk": 0}).to_string(index=False, float_format="{:.4g}".format))
+        print(estimates_text(fitted))
         _print_metrics(scores)
         print(f"Grade: {fitted.run['grade']}, with {fitted.run['divergences']} divergences")
         if fitted.run["grade"] == "rough":
@@ -136,22 +144,16 @@ def run(arguments: Namespace) -> None:
 def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
     given = vars(arguments)
     prior = {name: given[name] for name in FactorPrior.model_fields if given[name] is not None}
-    if prior and arguments.model != "hdf":
-        raise InputError(f"--{next(iter(prior)).replace('_', '-')} is for --model hdf alone.")
+    # The loyalty rule shares the static models' checks, and ignores the rest.
+    name = "mnl" if arguments.model == LOYALTY else arguments.model
     values = {
-        "model": {
-            # The loyalty rule shares the static models' checks, and ignores the rest.
-            "name": "mnl" if arguments.model == LOYALTY else arguments.model,
-            "factors": arguments.factors
-            or (PAPER_FACTORS if arguments.model == "hdf" else (0, 0, 0)),
-            "hdf": prior,
-            "period_unit": arguments.period_unit,
-        },
+        "model": ModelSpec.values(name, arguments.factors, prior, arguments.period_unit),
         "sampling": {name: given[name] for name in Sampling.model_fields},
         "coding": {
             "private_label": arguments.private_label,
             "reference_brands": _references(arguments.reference, table),
             "scale_covariates": not arguments.no_scaling,
+            "instruments": arguments.instruments,
         },
         **{name: given[name] for name in ("holdout", "seed", "backend")},
     }

@@ -1,0 +1,138 @@
+"""What the models' advice is worth on a simulated panel, whose truth judges it.
+
+It measures the profit of prices and coupons, and what other categories add to forecasts.
+Run it with:  python benchmarks/advice.py --out results/advice
+"""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from panels import as_simulated
+from scipy.special import softmax
+
+import hdflogit
+from hdflogit.intervals import interval
+from hdflogit.simulate.markets import MARKETS
+from hdflogit.simulate.panel import simulate
+from hdflogit.simulate.settings import Simulation
+
+HOUSEHOLDS, NEWCOMERS, PERIODS, CATEGORIES = 400, 600, 24, 4
+COST, BOUNDS, COUPON = 0.6, (0.6, 1.4), 0.1  # as shares of the category's mean price
+TARGETED = 0.2
+OWN_PURCHASES = (0, 2, 10)
+
+
+class Truth:
+    """One category's true demand in the period after the fit's last."""
+
+    def __init__(self, rows: pd.DataFrame, beta: xr.DataArray) -> None:
+        offers = rows.pivot(index=["household", "occasion"], columns="brand")
+        self.households, self.prices = offers.index.get_level_values(0), offers["price"]
+        own = beta.sel(period=PERIODS + 1).swap_dims(coefficient="term")
+        own = own.to_pandas().loc[self.households]
+        levels = own.reindex(columns="brand:" + self.prices.columns, fill_value=0).to_numpy()
+        self._rest = levels + own[["promo"]].to_numpy() * offers["promo"].to_numpy()
+        self._slope = own[["price"]].to_numpy()
+
+    def profit(self, brand: str, price: Any, cost: float) -> pd.Series:
+        """Of each occasion, by household."""
+        prices = self.prices.assign(**{brand: price})
+        shares = softmax(self._rest + self._slope * prices.to_numpy(), axis=1)
+        return (prices[brand] - cost).droplevel(1) * shares[:, prices.columns.get_loc(brand)]
+
+
+def profits(
+    fits: Mapping[str, hdflogit.Fit], table: pd.DataFrame, beta: xr.DataArray
+) -> pd.DataFrame:
+    """For each brand in turn: the true profit of each model's price, and gain from its coupons."""
+    rows = []
+    for market in MARKETS[:CATEGORIES]:
+        own, tastes = table[table["category"] == market.name], beta[:, beta.category == market.name]
+        last, every = Truth(own[own["period"] == PERIODS], tastes), Truth(own, tastes)
+        cost, cut, low, high = market.price_mean * np.array([COST, COUPON, *BOUNDS])
+        for brand in market.brand_names():
+            price, costs = every.prices[brand], {brand: cost}
+            gain = every.profit(brand, price - cut, cost) - every.profit(brand, price, cost)
+            gain = gain.groupby("household").sum() / PERIODS
+            count, grid = int(TARGETED * len(gain)), np.linspace(low, high, 401)
+            advice = {
+                "best possible": (
+                    max(grid, key=lambda p: last.profit(brand, p, cost).sum()),
+                    gain[gain > 0].nlargest(count).index,
+                ),
+                "observed prices, random coupons": (
+                    last.prices[brand],
+                    gain.sample(count, random_state=0).index,
+                ),
+            }
+            for name, fit in fits.items():
+                best = fit.optimise(
+                    costs, {brand: (low, high)}, category=market.name, periods="next"
+                )
+                ranked = fit.target(brand, cut, costs, category=market.name).query("gain > 0")
+                advice[name] = best["price"].item(), ranked["household"][:count]
+            rows += [
+                (name, last.profit(brand, p, cost).sum(), gain[chosen].sum())
+                for name, (p, chosen) in advice.items()
+            ]
+    return pd.DataFrame(rows, columns=["advice", "prices", "coupons"]).groupby("advice").sum()
+
+
+def transfer(fit: hdflogit.Fit, newcomers: pd.DataFrame) -> pd.DataFrame:
+    """Each newcomer is scored in one category, over the last four periods and the next."""
+    ids = newcomers["household"].unique()
+    scored = newcomers["household"].map(
+        {h: MARKETS[i % CATEGORIES].name for i, h in enumerate(ids)}
+    )
+    here, late = newcomers["category"] == scored, newcomers["period"] > PERIODS - 4
+    offers, past = newcomers[here & late], newcomers[here & ~late]
+    elsewhere = newcomers[~here & (newcomers["period"] <= PERIODS)]
+    age = past["occasion"].astype(int).groupby(past["household"]).rank("dense", ascending=False)
+    rng, rows = np.random.default_rng(0), []
+    for count in OWN_PURCHASES:
+        own = past[age <= count]
+        alone, helped = (
+            np.log(fit.predict(offers, history if len(history) else None)["probability"])[
+                offers["chosen"] == 1
+            ]
+            for history in (own, pd.concat([own, elsewhere]))
+        )
+        sums = (helped - alone).groupby(offers["household"]).agg(["sum", "size"]).to_numpy()
+        resampled = sums[rng.integers(len(sums), size=(1000, len(sums)))].sum(axis=1)
+        gain = {"gain": (helped - alone).mean(), **interval(resampled[:, 0] / resampled[:, 1])}
+        rows.append({"own purchases": count, "log score alone": alone.mean(), **gain})
+    return pd.DataFrame(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    size = {"households": HOUSEHOLDS + NEWCOMERS, "periods": PERIODS + 1, "categories": CATEGORIES}
+    panel = simulate(Simulation(**size, factors=2, seed=arguments.seed))
+    known = panel.choices["household"].isin(panel.truth["household"].values[:HOUSEHOLDS])
+    table = panel.choices[known & (panel.choices["period"] <= PERIODS)]
+    run: dict[str, Any] = {"reference_brands": as_simulated(table).reference_brands}
+    run |= {"warmup": 300, "draws": 600}
+    folder = arguments.out / str(arguments.seed)
+    fits = {
+        "hdf": hdflogit.fit(table, "hdf", factors=(2, 0, 0), folder=folder / "hdf", **run),
+        "cml": hdflogit.fit(table, "cml", folder=folder / "cml", **run),
+    }
+    print({name: fit.grade for name, fit in fits.items()}, f"{table['chosen'].sum():,} choices")
+    totals = profits(fits, table, panel.beta())
+    print(
+        "As shares of the best possible:", (totals / totals.loc["best possible"]).round(4), sep="\n"
+    )
+    for name, fit in fits.items():
+        print(name, transfer(fit, panel.choices[~known]).round(4).to_string(index=False), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

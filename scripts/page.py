@@ -1,0 +1,24 @@
+from pathlib import Path
+
+from hdflogit.analysis.briefing import Briefing
+from hdflogit.files import read_json, read_result, write_text
+from hdflogit.report.html.page import render_page
+from hdflogit.study.job import run
+
+
+def main(
+    briefing: Path, metrics: Path, differences: Path, panel: Path, on_holdout: bool, out: Path
+) -> None:
+    contents = Briefing.read(briefing)
+    contents.tables.update(metrics=read_result(metrics), differences=read_result(differences))
+    data = read_json(panel)
+    contents.facts.update(
+        simulated=data["source"] == "simulated",
+        inferred_offers=data["source"] != "table" and not data["stores"],
+        selected_on_holdout=on_holdout and data["dynamic"],
+    )
+    write_text(render_page(contents), out)
+
+
+if __name__ == "__main__":
+    run(main)

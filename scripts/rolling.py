@@ -1,0 +1,21 @@
+from pathlib import Path
+
+from hdflogit.analysis.rolling import overview, rolling
+from hdflogit.files import write_table
+from hdflogit.report.text import as_text
+from hdflogit.study.job import run
+
+
+def main(predictions: list[Path], seed: int, metric: str, out: Path, differences: Path) -> None:
+    table, gaps = rolling([path.parent for path in predictions], seed)
+    write_table(table, out)
+    write_table(gaps, differences)
+    print(
+        f"Holdout {metric}, by the last period of training:",
+        as_text(overview(table, metric)),
+        sep="\n",
+    )
+
+
+if __name__ == "__main__":
+    run(main)

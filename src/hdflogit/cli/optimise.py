@@ -1,0 +1,37 @@
+"""The prices of a set of brands that maximise their expected profit."""
+
+from argparse import ArgumentParser, Namespace
+
+from hdflogit.cli.questions import (
+    add_pairs,
+    add_question,
+    answer,
+    once_each,
+    open_question,
+    state_limits,
+)
+
+SHOWN = ("category", "brand", "base_price", "price", "lower", "upper", "base_profit", "profit")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_question(parser, "all fitted ones")
+    add_pairs(parser, "--cost", "AMOUNT", "the unit cost of a brand to price; repeatable")
+    text = "prices, or changes such as -10%%:+10%%; repeatable (default: the observed range)"
+    add_pairs(parser, "--bounds", "LOW:HIGH", text)
+
+
+def run(arguments: Namespace) -> None:
+    from hdflogit.analysis.pricing import optimise
+
+    fit, scope = open_question(arguments)
+    bounds = {name: own.split(":") for name, own in once_each(arguments.bounds, "--bounds").items()}
+    table = optimise(fit, once_each(arguments.cost, "--cost"), bounds, scope)
+    answer(fit, table, arguments.out, SHOWN)
+    print(
+        "Profit per occasion changes by {total_gain:.4g} [{total_gain_lower:.4g}, "
+        "{total_gain_upper:.4g}], and rises in {chance_of_gain:.0%} of the draws.".format_map(
+            table.iloc[0]
+        )
+    )
+    state_limits(fit, table)

@@ -1,0 +1,132 @@
+"""What the commands that put a question to a stored fit share."""
+
+import logging
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hdflogit.cli.prepare import refuse_to_replace, require_table_suffix
+from hdflogit.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hdflogit.analysis.market import Scope
+    from hdflogit.inference.stored import Fit
+
+MOST_ROWS_SHOWN = 40
+
+log = logging.getLogger(__name__)
+
+
+def add_folder(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a finished fit")
+
+
+def add_question(parser: ArgumentParser, default_periods: str) -> None:
+    add_folder(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="the whole table: .csv or .parquet"
+    )
+    add = parser.add_argument_group("which occasions").add_argument
+    add("--category", metavar="NAME")
+    add(
+        "--periods",
+        metavar="LIST",
+        help=f"such as 5,7-9, last or next; future ones are forecast (default: {default_periods})",
+    )
+    add("--households", type=Path, metavar="FILE", help="a table with a column 'household'")
+
+
+def add_pairs(parser: ArgumentParser, flag: str, value: str, text: str) -> None:
+    """A repeatable BRAND=VALUE."""
+    metavar = f"BRAND={value}"
+
+    def pair(given: str) -> tuple[str, str]:
+        brand, equals, amount = given.rpartition("=")
+        if not equals:
+            raise ArgumentTypeError(f"write it as {metavar}")
+        return brand, amount
+
+    parser.add_argument(flag, type=pair, action="append", default=[], metavar=metavar, help=text)
+
+
+def once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for brand, value in pairs:
+        if brand in found:
+            raise InputError(f"{flag} names '{brand}' twice. Keep one.")
+        found[brand] = value
+    return found
+
+
+def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "Fit":
+    from hdflogit.analysis.scoring import SCORE_FILES
+    from hdflogit.inference.stored import FIRST_STAGE, FIT_FILES, Fit
+
+    fit, paths = Fit(folder), [path for path in outputs if path]
+    for name in (*FIT_FILES, *SCORE_FILES, FIRST_STAGE):
+        refuse_to_replace(folder / name, paths)
+    return fit
+
+
+def open_question(arguments: Namespace) -> tuple["Fit", "Scope"]:
+    from hdflogit.analysis.market import Scope
+
+    group = None
+    if arguments.out:
+        require_table_suffix(arguments.out)
+    if arguments.households:
+        refuse_to_replace(arguments.households, [arguments.out] if arguments.out else [])
+        group = _read_households(arguments.households)
+    fit = open_fit(arguments.folder, [arguments.out])
+    return fit, Scope(arguments.category, arguments.periods, group)
+
+
+def _read_households(path: Path) -> list[str]:
+    from hdflogit.sources.roles import HOUSEHOLD, find_roles
+    from hdflogit.sources.settings import Columns, FileFormat
+    from hdflogit.sources.table import read_cells
+
+    cells = read_cells(path, FileFormat())
+    roles, _ = find_roles(list(cells.frame), {"household": HOUSEHOLD}, Columns(), path)
+    if not roles:
+        raise InputError(f"{path} has no column 'household'. Put that heading above the ids.")
+    rows = cells.rows(~cells.blank_rows() & ~cells.repeated_headers())
+    return list(rows.ids(roles["household"]))
+
+
+def answer(fit: "Fit", table: "pd.DataFrame", out: Path | None, shown: Sequence[str]) -> None:
+    """Prints the main columns, and writes all of them."""
+    from hdflogit.files import write_table
+    from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text
+
+    if out:
+        write_table(table.assign(grade=fit.run["grade"]), out)
+    print(as_text(table[list(shown)].head(MOST_ROWS_SHOWN)))
+    if len(table) > MOST_ROWS_SHOWN:
+        print(f"... and {len(table) - MOST_ROWS_SHOWN:,} more rows")
+    if fit.design.first_stages:
+        print(FIRST_STAGE_OMITTED)
+    if out:
+        print(f"Wrote {len(table):,} rows to {out}")
+
+
+def state_grade(fit: "Fit") -> None:
+    if fit.run["grade"] == "rough":
+        log.warning(
+            "This rests on a rough fit: do not rely on its intervals. %s", fit.run["advice"]
+        )
+    else:
+        print(f"The fit's grade: {fit.run['grade']}")
+
+
+def state_limits(fit: "Fit", table: "pd.DataFrame") -> None:
+    """What must accompany advice on prices."""
+    from hdflogit.report.text import FIXED_DEMAND
+
+    touched = set(table["category"])
+    if any(own.sold == own.brands for own in fit.design.categories if own.name in touched):
+        print(FIXED_DEMAND)
+    state_grade(fit)

@@ -1,0 +1,24 @@
+"""Write the analyst's report on a fit: one HTML file that opens offline."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from hdflogit.cli.questions import add_folder, open_fit, state_grade
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_folder(parser)
+    parser.add_argument("--out", type=Path, metavar="FILE", help="(default: DIR/report.html)")
+    parser.add_argument(
+        "--household-ids", action="store_true", help="add a table of each household's coefficients"
+    )
+
+
+def run(arguments: Namespace) -> None:
+    from hdflogit.fitted import Fit
+
+    out = arguments.out or arguments.folder / "report.html"
+    fit = open_fit(arguments.folder, [out])
+    Fit(fit.folder).report(out, household_ids=arguments.household_ids)
+    print(f"Wrote {out}")
+    state_grade(fit)

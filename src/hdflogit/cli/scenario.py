@@ -1,0 +1,41 @@
+"""Shares and revenue after a change of price, a promotion or a delisting."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from hdflogit.cli.prepare import refuse_to_replace
+from hdflogit.cli.questions import (
+    add_pairs,
+    add_question,
+    answer,
+    once_each,
+    open_question,
+    state_limits,
+)
+
+SHOWN = ("category", "brand", "share", "lower", "upper", "change", "revenue_change", "diversion")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_question(parser, "all fitted ones")
+    add_pairs(parser, "--price", "CHANGE", "such as +10%%, -0.25, or the new price; repeatable")
+    add_pairs(parser, "--promo", "VALUE", "1 always promotes the brand, and 0 never; repeatable")
+    add = parser.add_argument
+    add("--delist", action="append", default=[], metavar="BRAND", help="repeatable")
+    add("--file", type=Path, metavar="YAML", help="several scenarios, which may set any covariate")
+
+
+def run(arguments: Namespace) -> None:
+    from hdflogit.analysis.changes import DELIST, Scenario, read_scenarios
+    from hdflogit.analysis.scenarios import scenarios
+
+    fit, scope = open_question(arguments)
+    change = {name: once_each(vars(arguments)[name], f"--{name}") for name in ("price", "promo")}
+    own = Scenario.parse("scenario", change | {DELIST: arguments.delist})
+    listed = [own] if own.brands or not arguments.file else []
+    if arguments.file:
+        refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
+        listed = [*read_scenarios(arguments.file), *listed]
+    table = scenarios(fit, listed, scope)
+    answer(fit, table, arguments.out, ["scenario"] * (len(listed) > 1) + list(SHOWN))
+    state_limits(fit, table)

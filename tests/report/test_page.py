@@ -1,0 +1,142 @@
+"""The analyst's report, driven in headless Chromium."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from builders import SHORT, random_table
+from playwright.sync_api import sync_playwright
+
+import hdflogit
+from hdflogit.analysis.briefing import brief
+from hdflogit.files import unguard
+from hdflogit.report.html import wording
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="install Chromium to test the report")
+MARKUP, FORMULA = "</script><img src=x>", "=<b>1</b>&amp;%{x}"
+TABLE = random_table(4).replace({"category": {"c1": MARKUP}, "brand": {"b1": FORMULA}})
+TABLE["household"] = "secret-" + TABLE["household"]
+DRAWN = """Object.fromEntries([...document.querySelectorAll('.chart')].map(
+    (chart) => [chart.id, chart.querySelector('svg') && JSON.stringify(chart.data)]))"""
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return hdflogit.fit(TABLE, "hdf", factors=(1, 0, 0), holdout=1, **SHORT)
+
+
+@pytest.fixture(scope="module")
+def report(fitted, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    fitted.report(path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report. Any error, and any request for something else, fails the test."""
+    page, faults, requests, opened = browser.new_page(), [], [], []
+    page.on("console", lambda note: note.type in ("error", "warning") and faults.append(note.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+
+    def go(path):
+        opened.append(path.as_uri())
+        page.goto(path.as_uri())
+        return page
+
+    yield go
+    page.close()
+    assert faults == [] and [url for url in requests if not url.startswith("data:")] == opened
+
+
+@needs_chromium
+def test_each_selector_changes_its_charts(visit, report):
+    page = visit(report)
+
+    def changed_by(action):
+        before = page.evaluate(DRAWN)
+        action()
+        return {name for name, data in page.evaluate(DRAWN).items() if data != before[name]}
+
+    assert len(changed_by(lambda: page.select_option("#category", index=1))) == 10
+    by_brand = changed_by(lambda: page.select_option("#brand", index=2))
+    assert by_brand == {"scenario", "elasticity", "willingness", "shares"}
+    assert changed_by(lambda: page.select_option("#term", "promo")) == {
+        "sensitivity",
+        "correlation",
+    }
+    assert changed_by(lambda: page.select_option("#metric", "brier")) == {"comparison"}
+    assert changed_by(lambda: page.fill("#percent", "-20")) == {"scenario"}
+
+
+@needs_chromium
+def test_the_slider_shows_the_scenarios_numbers(visit, report, fitted):
+    page = visit(report)
+    page.select_option("#category", MARKUP)
+    page.select_option("#brand", FORMULA)
+    page.fill("#percent", "25")
+    table = fitted.scenario(price={FORMULA: "+25%"}, category=MARKUP, periods="next")
+    assert page.evaluate("scenario.data[0].x") == pytest.approx(list(table["change"]), abs=1e-6)
+    share = table.set_index("brand").loc[FORMULA, "share"]
+    assert f"to {share:.1%} of the occasions" in page.inner_text("#scenario-text")
+
+
+@needs_chromium
+def test_names_stay_text_on_the_page_and_in_downloads(visit, report):
+    page = visit(report)
+    assert FORMULA in page.locator("#scenario .ytick").all_text_contents()
+    assert MARKUP in page.locator("#category option").all_text_contents()
+    assert page.locator("img").count() == 0
+    saved = {}
+    for button in page.locator("[data-table]").all():
+        with page.expect_download() as download:
+            button.click()
+        saved[download.value.suggested_filename] = pd.read_csv(download.value.path())
+        page.wait_for_timeout(110)  # Chromium allows ten downloads a second
+    assert len(saved) == 12 and all(set(table["grade"]) & {"rough"} for table in saved.values())
+    brands = set(saved["shares.csv"]["brand"])
+    assert FORMULA not in brands and set(map(unguard, brands)) == set(TABLE["brand"])
+
+
+@needs_chromium
+def test_a_phone_needs_no_sideways_scrolling(visit, report):
+    page = visit(report)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+
+
+@needs_chromium
+@pytest.mark.parametrize("dropped", [["period"], ["price"]])
+def test_a_pooled_fit_shows_what_it_can(visit, tmp_path, dropped):
+    hdflogit.fit(TABLE.drop(columns=dropped), "mnl", **SHORT).report(tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    drawn = page.evaluate(DRAWN)
+    assert all(drawn.values()) and "correlation" not in drawn
+    assert ("scenario" in drawn) == (dropped != ["price"])
+    assert "measures fit and flatters forecasts" in page.inner_text("header")
+
+
+def test_household_ids_appear_only_when_asked_for(report, fitted, tmp_path):
+    fitted.report(tmp_path / "ids.html", household_ids=True)
+    assert (
+        "secret-h" not in report.read_text() and "secret-h" in (tmp_path / "ids.html").read_text()
+    )
+    assert "Convergence: rough" in report.read_text()
+
+
+@pytest.mark.parametrize(
+    ("bounds", "phrase"),
+    [((-2, -1), "price deters more"), ((1, 2), "price deters less"), ((-1, 1), "no clear change")],
+)
+def test_the_wording_follows_the_results(fitted, bounds, phrase):
+    briefing = brief(fitted._fit)
+    briefing.tables["drift"][["lower", "upper"]] = bounds
+    assert phrase in dict(wording.findings(briefing))["Change over time"]
