@@ -67,7 +67,8 @@ def test_each_selector_changes_its_charts(visit, report):
         return {name for name, data in page.evaluate(DRAWN).items() if data != before[name]}
 
     assert len(changed_by(lambda: page.select_option("#category", index=1))) == 10
-    by_brand = changed_by(lambda: page.select_option("#brand", index=2))
+    other = page.locator("#brand option:not(:checked)").first.get_attribute("value")
+    by_brand = changed_by(lambda: page.select_option("#brand", other))
     assert by_brand == {"scenario", "elasticity", "willingness", "shares"}
     assert changed_by(lambda: page.select_option("#term", "promo")) == {
         "sensitivity",
