@@ -16,9 +16,12 @@ from hdflogit.models.base import Draws, Model
 from hdflogit.panel.packing import Choices
 from hdflogit.settings import Backend
 
-# A quarter turn forgets its start, so a few suffice to leave the previous shared draw behind.
-QUARTER_TURN, TRAJECTORIES, MOST_STEPS = np.pi / 2, 3, 32
+QUARTER_TURN, MOST_STEPS = np.pi / 2, 32  # a quarter turn forgets its start, in a Gaussian
 WARMUP_VISITS, TARGET_ACCEPT = 12, 0.85
+# Trajectories for each shared draw. More leave the last draw further behind, which shows where
+# the draws lie far apart, so a small job takes as many as cost it a few seconds.
+FEWEST, MOST = 3, 16
+BUDGET, HOUSEHOLD_COST = 1_000_000, 100  # in purchases
 
 
 def draw_households(
@@ -26,6 +29,8 @@ def draw_households(
 ) -> dict[str, np.ndarray]:
     """The stored household sites, with one draw for each of `shared`."""
     structure, loops = prepare(model, choices, backend)
+    cost = sum(len(own.chosen) for own in choices) + HOUSEHOLD_COST * structure.households
+    trajectories = int(np.clip(BUDGET // cost, FEWEST, MOST))
 
     @jax.jit
     def visit(
@@ -43,7 +48,7 @@ def draw_households(
             )
             return key, noise, retuned(step_size, hmc.acceptance(errors) - TARGET_ACCEPT, rate)
 
-        state = jax.lax.fori_loop(0, TRAJECTORIES, trajectory, state)
+        state = jax.lax.fori_loop(0, trajectories, trajectory, state)
         return state, jax.tree.map(jnp.float32, structure.household_sites(given, state[1]))
 
     rng, count = np.random.default_rng(seed), len(next(iter(shared.values())))
