@@ -28,7 +28,7 @@ from hdflogit.settings import ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 
-LEAPFROGS = 7
+LEAPFROGS = 8
 
 
 def repeated(choices: Choices, households: int, times: int) -> Choices:
@@ -57,7 +57,7 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
     structure, loops = prepare(model, training, "native")
 
     # The first step sizes are small, so every trajectory runs to this limit.
-    sampling = Sampling(warmup=1, max_tree_depth=LEAPFROGS.bit_length())
+    sampling = Sampling(warmup=1, max_tree_depth=(LEAPFROGS - 1).bit_length())
     state = jax.device_put(sweep.init(structure, jax.random.PRNGKey(0)))
     step = partial(compiled(partial(sweep.step, structure, sampling), loops, state), loops, state)
     report = step().report

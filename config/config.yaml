@@ -119,18 +119,18 @@ sampling:
     until: null  # or usable, or converged
     time_limit_minutes: 120
     max_tree_depth: 5
-    target_accept: 0.8
+    target_accept: null
     household_draws: 100
   cml:
     <<: *sampling
     sampler: structured
     warmup: 200
-    draws: 3000
+    draws: 2000
   gpdh:
     <<: *sampling
     sampler: structured
     warmup: 120
-    draws: 2400
+    draws: 1800
   hdf:
     <<: *sampling
     sampler: structured

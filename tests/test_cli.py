@@ -10,6 +10,7 @@ from builders import random_table
 from hdflogit.cli import main
 
 QUICK = ["--warmup", "10", "--draws", "10", "--max-tree-depth", "3", "--warm-start-steps", "30"]
+QUICK += ["--target-accept", "0.85"]
 
 
 @pytest.fixture

@@ -103,7 +103,7 @@ class Sampling(Settings):
     until: WantedGrade | None = None
     time_limit_minutes: float = Field(default=120.0, gt=0)
     max_tree_depth: int = Field(default=8, ge=1, le=DEEPEST_TREE)
-    target_accept: float = Field(default=0.8, gt=0, lt=1)
+    target_accept: float | None = Field(default=None, gt=0, lt=1)
     warm_start_steps: int = Field(default=1000, ge=0)
     household_draws: int = Field(default=100, ge=1)
 

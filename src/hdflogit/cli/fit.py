@@ -32,8 +32,8 @@ SAMPLING_HELP = {
     "draws": "kept iterations per chain; raise it to extend a finished fit",
     "until": "add draws until the fit has this grade",
     "time_limit_minutes": "after which --until adds no more",
-    "max_tree_depth": "a trajectory takes fewer than 2^N gradients",
-    "target_accept": "raise it to remove divergences",
+    "max_tree_depth": "a trajectory takes at most 2^N gradients",
+    "target_accept": "0.9, or 0.8 for NUTS; raise it to remove divergences",
     "warm_start_steps": "for NUTS, variational steps that find each chain's start and metric",
     "household_draws": "the most draws per chain that keep household-level parameters",
 }
@@ -82,7 +82,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices = {"sampler": get_args(SamplerName), "until": get_args(WantedGrade)}.get(name)
         add(
             f"--{name.replace('_', '-')}",
-            type=str if choices else type(default),
+            type=str if choices else float if default is None else type(default),
             choices=choices,
             default=default,
             metavar=None if choices else "N",

@@ -17,7 +17,7 @@ from hdflogit.inference.warm_start import WarmStart
 from hdflogit.models.coefficients import Likelihood
 from hdflogit.settings import Sampling
 
-FIRST_STEP_SIZE = 0.05
+FIRST_STEP_SIZE, TARGET_ACCEPT = 0.05, 0.8
 # A shorter warm-up estimates variances worse than the warm start does, so it keeps those.
 WARMUP_TO_ADAPT_METRIC = 300
 MOST_PARAMETERS_FOR_DENSE_METRIC = 60
@@ -46,7 +46,7 @@ class Nuts:
                 adapt_step_size=adapt,
                 adapt_mass_matrix=adapt,
                 dense_mass=dense,
-                target_accept_prob=sampling.target_accept,
+                target_accept_prob=sampling.target_accept or TARGET_ACCEPT,
                 trajectory_length=None,
                 max_tree_depth=sampling.max_tree_depth,
                 model_args=(likelihood,),
@@ -118,6 +118,6 @@ def _tune_step_size(state: HMCState, sampling: Sampling) -> HMCState:
     leaves the step far too long, and the chain then diverges.
     """
     rate = jnp.where(state.i <= sampling.warmup, STEP_SIZE_GAIN / jnp.sqrt(state.i), 0)
-    factor = jnp.exp(rate * (state.accept_prob - sampling.target_accept))
+    factor = jnp.exp(rate * (state.accept_prob - (sampling.target_accept or TARGET_ACCEPT)))
     adapted = state.adapt_state._replace(step_size=state.adapt_state.step_size * factor)
     return state._replace(adapt_state=adapted)

@@ -44,13 +44,13 @@ def test_native_loops_match_their_twins(name):
     correlated = np.tril(rng.normal(0, 0.2, colouring.factor.shape[1:]), -1)
     colouring = colouring._replace(factor=colouring.factor + correlated)
     momentum = Noise(*(rng.standard_normal(part.shape, np.float32) for part in noise))
-    steps = rng.integers(1, 5, HOUSEHOLDS, np.int32)
+    steps = 2 * rng.integers(1, 3, HOUSEHOLDS, np.int32)
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]]) if name == "hdf" else np.eye(0)
     flight = Flight(momentum, rng.uniform(0.1, 0.3, HOUSEHOLDS), steps)
     arguments = colouring, turn, metric, noise, flight
 
     expected = both_loops(twin, *arguments)
-    assert 0 < abs(expected[3][1]).max() < 2, "leapfrog steps nearly conserve the energy"
+    assert 0 < abs(expected[3][2]).max() < 2, "leapfrog steps nearly conserve the energy"
     for instruction_set in usable_instruction_sets():
         own = replace(
             native, likelihood=replace(native.likelihood, instruction_set=instruction_set)
@@ -63,9 +63,9 @@ def test_a_diverging_household_leaves_the_others_alone():
     structure, households = structured(random_table(2, households=20), CASES["hdf"][0], "native")
     shared, noise = structure.start(np.random.default_rng(0))
     plan = jax.jit(structure.flight_plan)(shared)
-    flight = Flight(noise, np.full(20, 0.2), np.full(20, 3))
-    calm = households.fly(*plan, noise, flight)[1]
-    wild = households.fly(*plan, noise, flight._replace(step_size=np.r_[1e30, [0.2] * 19]))[1]
+    flight = Flight(noise, np.full(20, 0.2), np.full(20, 4))
+    calm = households.fly(*plan, noise, flight)[2]
+    wild = households.fly(*plan, noise, flight._replace(step_size=np.r_[1e30, [0.2] * 19]))[2]
     assert not np.isfinite(wild[0])
     np.testing.assert_array_equal(wild[1:], calm[1:])
 

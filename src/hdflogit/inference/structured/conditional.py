@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.noise import Households, Noise
+from hdflogit.inference.structured.noise import Flight, Households, Noise, at_rest
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.inference.structured.structure import Sites
 from hdflogit.inference.structured.sweep import move_households
@@ -17,7 +17,7 @@ from hdflogit.panel.packing import Choices
 from hdflogit.settings import Backend
 
 QUARTER_TURN, MOST_STEPS = np.pi / 2, 32  # a quarter turn forgets its start, in a Gaussian
-WARMUP_VISITS, TARGET_ACCEPT = 12, 0.85
+WARMUP_VISITS, TARGET_ACCEPT = 12, 0.9
 # Trajectories for each shared draw. More leave the last draw further behind, which shows where
 # the draws lie far apart, so a small job takes as many as cost it a few seconds.
 FEWEST, MOST = 3, 16
@@ -41,11 +41,10 @@ def draw_households(
 
         def trajectory(_: jax.Array, state: tuple) -> tuple:
             key, noise, step_size = state
-            key, own = jax.random.split(key)
-            even = QUARTER_TURN / jnp.ceil(QUARTER_TURN / step_size)  # a whole number of them
-            noise, errors, _ = move_households(
-                own, loops, plan, noise, even, QUARTER_TURN, MOST_STEPS
-            )
+            key, *keys = jax.random.split(key, 4)
+            steps = hmc.plan_steps(keys[0], step_size, QUARTER_TURN, MOST_STEPS)
+            flight = Flight(hmc.refreshed(keys[1], at_rest(noise), 0), *steps)
+            noise, _, errors = move_households(keys[2], loops, plan, noise, flight)
             return key, noise, retuned(step_size, hmc.acceptance(errors) - TARGET_ACCEPT, rate)
 
         state = jax.lax.fori_loop(0, trajectories, trajectory, state)

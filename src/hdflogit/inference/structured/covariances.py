@@ -94,9 +94,11 @@ class Covariances:
                     log_b, size
                 ), new
 
-            steps = round(CENTRED_LENGTH / step_size)
+            steps = 2 * round(CENTRED_LENGTH / step_size / 2)
             unit = Preconditioner.diagonal(jnp.ones(old.size), np.arange(0))
-            moved = transition(key, log_density, fixed, old.ravel(), unit, step_size, steps)
+            key, own = jax.random.split(key)
+            start, push = old.ravel(), jax.random.normal(own, (old.size,))
+            moved = transition(key, log_density, fixed, start, push, unit, step_size, steps)
             turn = linalg.solve_lower(
                 old, (moved.position.reshape(old.shape) * lower).T, transposed=True
             ).T

@@ -6,8 +6,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 DIVERGENT_ERROR = 1000.0  # in energy, as in NumPyro and Stan
+# Steps go in pairs, which kick less at their ends than in their middle. At a leapfrog's cost, that
+# errs far less in energy (McLachlan, 1995). The leapfrog itself would have 0.5.
+OUTER_KICK = 0.3864
+JITTER = 0.15
 
 
 class Secants(NamedTuple):
@@ -44,6 +49,7 @@ class Preconditioner(NamedTuple):
 
 class Transition(NamedTuple):
     position: jax.Array
+    momentum: jax.Array  # reversed, if the move was rejected
     extra: Any  # what the density returned beside its value, at that position
     energy_error: jax.Array
     secants: Secants
@@ -54,30 +60,59 @@ def transition(
     log_density: Callable[[jax.Array], tuple[jax.Array, Any]],
     extra_like: Any,
     start: jax.Array,
+    momentum: jax.Array,
     preconditioner: Preconditioner,
     step_size: jax.Array | float,
     steps: jax.Array | int,
 ) -> Transition:
+    """`momentum` is standard normal, and `steps` is even."""
+
     def leapfrog(step: jax.Array, state: tuple) -> tuple:
         """Step 0 has no length. It finds the first gradient, so the density compiles once."""
         position, momentum, gradient, first, _, secants = state
         size = jnp.where(step > 0, step_size, 0)
-        momentum += size / 2 * preconditioner.apply(gradient, transposed=True)
+        momentum += size * kick_share(step) * preconditioner.apply(gradient, transposed=True)
         move = size * preconditioner.apply(momentum)
         (density, extra), new = jax.value_and_grad(log_density, has_aux=True)(position + move)
-        momentum += size / 2 * preconditioner.apply(new, transposed=True)
+        momentum += size * kick_share(step + 1) * preconditioner.apply(new, transposed=True)
         last = ((momentum**2).sum() / 2 - density, extra)
         own = preconditioner.secants((step > 0) * (new - gradient), move)
         secants = jax.tree.map(jnp.add, secants, own)
         return position + move, momentum, new, choose(step == 0, last, first), last, secants
 
-    momentum_key, accept_key = jax.random.split(key)
-    momentum, blank = jax.random.normal(momentum_key, start.shape), (jnp.zeros(()), extra_like)
+    blank = (jnp.zeros(()), extra_like)
     state = (start, momentum, jnp.zeros_like(start), blank, blank, preconditioner.no_secants())
-    end, _, _, first, last, secants = jax.lax.fori_loop(0, steps + 1, leapfrog, state)
+    end, onward, _, first, last, secants = jax.lax.fori_loop(0, steps + 1, leapfrog, state)
     error = last[0] - first[0]
-    position, extra = choose(accepted(accept_key, error), (end, last[1]), (start, first[1]))
-    return Transition(position, extra, error, secants)
+    outcome = choose(accepted(key, error), (end, onward, last[1]), (start, -momentum, first[1]))
+    return Transition(*outcome, error, secants)
+
+
+def plan_steps(
+    key: jax.Array, step_size: jax.Array, length: float, most_steps: ArrayLike
+) -> tuple[jax.Array, jax.Array]:
+    """A size and an even count. The length varies, so that no direction keeps returning home."""
+    rounding, jitter = jax.random.uniform(key, (2, *step_size.shape))
+    pairs = jnp.maximum(jnp.floor(length / step_size / 2 + rounding), 1)
+    size = jnp.minimum(length / (2 * pairs), (1 + JITTER) * step_size)
+    steps = 2 * jnp.minimum(pairs, jnp.ceil(most_steps / 2))
+    return size * (1 + JITTER * (2 * jitter - 1)), steps.astype(jnp.int32)
+
+
+def kick_share(step: jax.Array) -> jax.Array:
+    """Of the kick that opens this step, counted from 1, and of that which closes the one before."""
+    return jnp.where(step % 2, OUTER_KICK, 1 - OUTER_KICK)
+
+
+def refreshed(key: jax.Array, momentum: Any, kept: jax.Array | float) -> Any:
+    """Standard normal if `momentum` is, and correlated with it by `kept`."""
+
+    def mixed(key: jax.Array, part: jax.Array) -> jax.Array:
+        old, new = (jnp.asarray(share, part.dtype) for share in (kept, (1 - kept**2) ** 0.5))
+        return old * part + new * jax.random.normal(key, part.shape, part.dtype)
+
+    parts, tree = jax.tree.flatten(momentum)
+    return tree.unflatten(map(mixed, jax.random.split(key, len(parts)), parts))
 
 
 def accepted(key: jax.Array, energy_error: jax.Array) -> jax.Array:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.hmc import OUTER_KICK
 from hdflogit.inference.structured.noise import Colouring, Flight, Metric, Noise
 from hdflogit.inference.structured.survey import Survey
 from hdflogit.models.native.fused import FusedLikelihood
@@ -24,7 +25,7 @@ class NativeHouseholds:
 
     def fly(
         self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
-    ) -> tuple[Noise, jax.Array]:
+    ) -> tuple[Noise, Noise, jax.Array]:
         (rows, size, households), survey = noise.across.shape, self.survey
         factors = max(rows - 1, 0)
         arguments = [
@@ -38,10 +39,11 @@ class NativeHouseholds:
             _checked(flight.momentum.along, "float32", *noise.along.shape),
             _checked(flight.step_size, "float64", households),
             _checked(flight.steps, "int32", households),
+            jnp.float64(OUTER_KICK),
         ]
-        shapes = [noise.across.shape, noise.along.shape, (households,), (0,)]
-        across, along, energy_error, _ = self.likelihood.run("fly", arguments, shapes)
-        return Noise(across, along), energy_error
+        shapes = [*2 * [noise.across.shape, noise.along.shape], (households,), (0,)]
+        *parts, energy_error, _ = self.likelihood.run("fly", arguments, shapes)
+        return Noise(*parts[:2]), Noise(*parts[2:]), energy_error
 
     def _hierarchy(self, colouring: Colouring, noise: Noise) -> list[jax.Array]:
         households, categories, size, periods = self.likelihood.sizes

@@ -47,7 +47,7 @@ class Metric(NamedTuple):
 class Flight(NamedTuple):
     momentum: Noise  # float32
     step_size: jax.Array  # [household]
-    steps: jax.Array  # [household], int32
+    steps: jax.Array  # [household], int32 and even
 
 
 class Households(Protocol):
@@ -62,7 +62,12 @@ class Households(Protocol):
 
     def fly(
         self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
-    ) -> tuple[Noise, jax.Array]: ...
+    ) -> tuple[Noise, Noise, jax.Array]: ...
+
+
+def at_rest(noise: Noise) -> Noise:
+    """A momentum of zero."""
+    return Noise(*(jnp.zeros(part.shape, jnp.float32) for part in noise))
 
 
 def time_scale(colouring: Colouring, survey: Survey) -> jax.Array:

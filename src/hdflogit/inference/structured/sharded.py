@@ -43,7 +43,7 @@ class ShardedHouseholds:
 
     def fly(
         self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
-    ) -> tuple[Noise, jax.Array]:
+    ) -> tuple[Noise, Noise, jax.Array]:
         return self.shards.map(
             lambda part, shared, own: part.fly(*shared, *own), (colouring, metric), (noise, flight)
         )

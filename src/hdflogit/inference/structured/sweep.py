@@ -25,6 +25,7 @@ from hdflogit.inference.structured.noise import (
     Households,
     Metric,
     Noise,
+    at_rest,
     hold,
     let_go,
     turned,
@@ -36,7 +37,8 @@ from hdflogit.settings import Sampling
 # Trajectories, in posterior SDs. A quarter turn, 1.57, gives an independent draw of a Gaussian.
 # Going further lands opposite the start, which speeds up what the blocks can only pass on slowly.
 HOUSEHOLD_LENGTH, SHARED_LENGTH = 2.4, 2.4
-JITTER = 0.15
+# Momentum that outlasts an iteration keeps the blocks moving along a ridge (Horowitz, 1991).
+KEPT_MOMENTUM = 0.8
 SETTLING_STEPS = 60
 
 
@@ -49,11 +51,17 @@ class Report(NamedTuple):
     diverging: jax.Array
 
 
+class Momentum(NamedTuple):
+    shared: jax.Array
+    households: Noise  # float32
+
+
 class State(NamedTuple):
     i: jax.Array
     key: jax.Array
     shared: Shared
     noise: Noise
+    momentum: Momentum
     tuning: Tuning
     report: Report
 
@@ -69,22 +77,32 @@ def init(structure: Structure, key: jax.Array) -> State:
     mass = np.where(whitened, 1, 1 + structure.survey.total.diagonal().max())
     tuning = first_tuning(structure.households, mass, entangled)
     report = Report._make(jnp.zeros(()) for _ in Report._fields)._replace(diverging=jnp.bool(False))
-    return State(jnp.int64(0), key, shared, noise, tuning, report)
+    momentum = Momentum(jnp.zeros(len(mass)), at_rest(noise))
+    return State(jnp.int64(0), key, shared, noise, momentum, tuning, report)
 
 
 def step(structure: Structure, sampling: Sampling, households: Households, state: State) -> State:
-    key, *keys = jax.random.split(state.key, 4)
+    key, *keys = jax.random.split(state.key, 6)
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
 
     settling = state.i < min(SETTLING_STEPS, sampling.warmup // 4)
-    plan = structure.flight_plan(state.shared)
-    noise, errors, household_steps = move_households(
-        keys[0], households, plan, state.noise, tuning.household_step, HOUSEHOLD_LENGTH, most_steps
-    )
+    kept = jnp.where(settling | (state.i == 0), 0, KEPT_MOMENTUM)
+    push = hmc.refreshed(keys[3], state.momentum, kept)
+    steps = hmc.plan_steps(keys[4], tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
+    plan, flight = structure.flight_plan(state.shared), Flight(push.households, *steps)
+    noise, onward, errors = move_households(keys[0], households, plan, state.noise, flight)
     # Far from the posterior, a long trajectory gathers speed and overshoots.
     most_steps = jnp.where(settling, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
     shared, noise, moved, shared_steps = _move_shared(
-        keys[1], structure, households, state.shared, noise, tuning, most_steps, settling
+        keys[1],
+        structure,
+        households,
+        state.shared,
+        noise,
+        push.shared,
+        tuning,
+        most_steps,
+        settling,
     )
     shared, noise = structure.recentre(keys[2], shared, noise)
 
@@ -93,7 +111,7 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
         shared_acceptance=hmc.acceptance(moved.energy_error),
         shared_steps=jnp.float64(shared_steps),
         household_acceptance=hmc.acceptance(errors).mean(),
-        household_steps=household_steps.mean(dtype=float),
+        household_steps=flight.steps.mean(dtype=float),
         diverging=hmc.diverged(moved.energy_error) | hmc.diverged(errors).any(),
     )
     tuning = jax.lax.cond(
@@ -101,7 +119,7 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
         lambda: tune(tuning, state.i, errors, moved, sampling),
         lambda: tuning,
     )
-    return State(state.i + 1, key, shared, noise, tuning, report)
+    return State(state.i + 1, key, shared, noise, Momentum(moved.momentum, onward), tuning, report)
 
 
 def move_households(
@@ -109,29 +127,24 @@ def move_households(
     households: Households,
     plan: tuple[Colouring, Metric],
     noise: Noise,
-    step_size: jax.Array,
-    length: float,
-    most_steps: ArrayLike,
-) -> tuple[Noise, jax.Array, jax.Array]:
-    plan_key, accept_key, *momentum_keys = jax.random.split(key, 4)
+    flight: Flight,
+) -> tuple[Noise, Noise, jax.Array]:
+    """The noise, the momentum and the errors in energy. A rejection reverses the momentum."""
     colouring, metric = plan
-    momentum = (
-        jax.random.normal(own, part.shape, jnp.float32)
-        for own, part in zip(momentum_keys, noise, strict=True)
-    )
-    flight = Flight(Noise(*momentum), *_plan(plan_key, step_size, length, most_steps))
 
     def rotate(noise: Noise, rotation: jax.Array) -> Noise:
         if not len(rotation):
             return noise
         # Written out, as XLA reduces over a short leading axis slowly.
+        rotation = rotation.astype(noise.across.dtype)
         weights = sum(rotation[:, q, :, None] * row for q, row in enumerate(noise.across[1:]))
         return noise._replace(across=jnp.concatenate([noise.across[:1], weights]))
 
-    start = rotate(noise, metric.rotation.swapaxes(0, 1))
-    end, errors = households.fly(colouring, metric, start, flight)
-    noise = hmc.choose(hmc.accepted(accept_key, errors), rotate(end, metric.rotation), noise)
-    return noise, errors, flight.steps
+    start, push = (rotate(own, metric.rotation.swapaxes(0, 1)) for own in (noise, flight.momentum))
+    end, onward, errors = households.fly(colouring, metric, start, flight._replace(momentum=push))
+    moved = [rotate(own, metric.rotation) for own in (end, jax.tree.map(jnp.float32, onward))]
+    stayed = [noise, jax.tree.map(jnp.negative, flight.momentum)]
+    return *hmc.choose(hmc.accepted(key, errors), moved, stayed), errors
 
 
 def _move_shared(
@@ -140,6 +153,7 @@ def _move_shared(
     households: Households,
     shared: Shared,
     noise: Noise,
+    momentum: jax.Array,
     tuning: Tuning,
     most_steps: ArrayLike,
     settling: jax.Array,
@@ -155,20 +169,11 @@ def _move_shared(
         density, likelihood = households.pool(structure.colouring(shared), turn, held)
         return density + prior, (likelihood, shared, turn)
 
-    step_size, steps = _plan(plan_key, tuning.shared_step, SHARED_LENGTH, most_steps)
+    step_size, steps = hmc.plan_steps(plan_key, tuning.shared_step, SHARED_LENGTH, most_steps)
     like = (jnp.zeros(()), shared, first_turn)
     moved = hmc.transition(
-        transition_key, log_density, like, start, tuning.preconditioner, step_size, steps
+        transition_key, log_density, like, start, momentum, tuning.preconditioner, step_size, steps
     )
     _, shared, turn = moved.extra
     noise = let_go(structure.colouring(shared), turned(held, turn), households.survey)
     return shared, noise, moved, steps
-
-
-def _plan(
-    key: jax.Array, step_size: jax.Array, length: float, most_steps: ArrayLike
-) -> tuple[jax.Array, jax.Array]:
-    """A step size and a count. Both vary at random, so that no direction keeps returning home."""
-    jitter = jax.random.uniform(key, (2, *step_size.shape), minval=1 - JITTER, maxval=1 + JITTER)
-    size = step_size * jitter[0]
-    return size, jnp.clip(jnp.round(length * jitter[1] / size), 1, most_steps).astype(jnp.int32)

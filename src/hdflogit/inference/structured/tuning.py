@@ -15,6 +15,7 @@ from hdflogit.inference.structured import hmc
 from hdflogit.settings import Sampling
 
 FIRST_STEP_SIZE, LONGEST_STEP = 0.15, 1.0
+TARGET_ACCEPT = 0.9  # higher than is usual, since a rejection also turns the momentum back
 FIRST_DENSE_STEP, DENSE_EVERY, MOST_ENTANGLED = 30, 10, 600
 SHRINKAGE = 0.02  # toward the diagonal, for directions that no trajectory has taken
 MASS_SHARE = 0.85  # of the warm-up; the step size needs the rest to catch up
@@ -38,10 +39,10 @@ def tune(
     tuning: Tuning, i: jax.Array, errors: jax.Array, moved: hmc.Transition, sampling: Sampling
 ) -> Tuning:
     """`errors` are the households' errors in energy, and `moved` the shared transition."""
-    rate = (1 + i / 4) ** -0.6
+    rate, target = (1 + i / 4) ** -0.6, sampling.target_accept or TARGET_ACCEPT
 
     def step_after(step_size: jax.Array, error: jax.Array) -> jax.Array:
-        return retuned(step_size, hmc.acceptance(error) - sampling.target_accept, 0.7 * rate)
+        return retuned(step_size, hmc.acceptance(error) - target, rate)
 
     # A wild trajectory has met curvature that the posterior does not have.
     sound = jnp.isfinite(moved.secants.forces.sum()) & (moved.energy_error < 10)

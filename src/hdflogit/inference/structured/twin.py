@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 
+from hdflogit.inference.structured.hmc import kick_share
 from hdflogit.inference.structured.noise import (
     Colouring,
     Flight,
@@ -50,8 +51,8 @@ class TwinHouseholds:
 
     def fly(
         self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
-    ) -> tuple[Noise, jax.Array]:
-        """Each household's noise after its own leapfrog steps, and its error in energy.
+    ) -> tuple[Noise, Noise, jax.Array]:
+        """Each household's noise and momentum after its own steps, and its error in energy.
 
         The weights' noise is that before `metric.rotation`. Steps are taken in coordinates with
         about unit posterior variance: each row is whitened by the Cholesky factor of its
@@ -91,17 +92,18 @@ class TwinHouseholds:
             """Step 0 has no length: it finds the first gradient."""
             position, momentum, gradient, first, _ = state
             size = jnp.where((step > 0) & (step <= flight.steps), flight.step_size, 0)
-            momentum = add(momentum, -size / 2, gradient)
+            momentum = add(momentum, -size * kick_share(step), gradient)
             position = add(position, size, momentum)
             gradient, each = jax.grad(potential, has_aux=True)(position)
-            momentum = add(momentum, -size / 2, gradient)
+            momentum = add(momentum, -size * kick_share(step + 1), gradient)
             energy = each + _half_square(momentum)
             return position, momentum, gradient, jnp.where(step == 0, energy, first), energy
 
         zero, none = jax.tree.map(jnp.zeros_like, noise), jnp.zeros_like(flight.step_size)
         state = (zero, jax.tree.map(jnp.float64, flight.momentum), zero, none, none)
-        position, *_, first, last = jax.lax.fori_loop(0, flight.steps.max() + 1, leapfrog, state)
-        return moved(position), last - first
+        state = jax.lax.fori_loop(0, flight.steps.max() + 1, leapfrog, state)
+        position, momentum, _, first, last = state
+        return moved(position), momentum, last - first
 
     def _precision_factors(
         self, colouring: Colouring, metric: Metric

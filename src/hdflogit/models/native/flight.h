@@ -48,18 +48,22 @@ class Trajectory {
     drift(Vec{}, true);
     differentiate(steps >= 0.f);
     const Vec start = energy();
+    float share = *f_.outer_kick;
     for (float step = 0;; ++step) {
       const Ints moving = steps > step;
       if (total(keep(moving, splat(1.f))) == 0) break;
       const Vec size = keep(moving, step_size);
-      kick(0.5f * size);
+      kick(share * size);
       drift(size, false);
       differentiate(moving);
-      kick(0.5f * size);
+      share = 1 - share;
+      kick(share * size);
     }
     store_lanes(f_.energy_error + first, count, energy() - start);
     batch_.write(across_, across_.noise, f_.noise);
     batch_.write(along_, along_.noise, f_.time_noise);
+    batch_.write(across_, momentum_, f_.last_momentum);
+    batch_.write(along_, momentum_ + across_.size, f_.last_time_momentum);
     // The padding is never reloaded, and a diverged lane leaves NaN in it.
     std::memset(momentum_, 0, size_ * sizeof(Vec));
     std::memset(across_.noise, 0, across_.size * sizeof(Vec));

@@ -156,8 +156,10 @@ ffi::Error fly(Call& call, Problem& p) {
   call.take(f.neighbour);
   f.neighbours = call.size(1);
   call.take(f.information, f.rotation, f.moving, f.steady);
-  call.take(f.momentum, f.time_momentum, f.step_size, f.steps);
-  for (double** result : {&f.noise, &f.time_noise, &f.energy_error}) *result = call.result();
+  call.take(f.momentum, f.time_momentum, f.step_size, f.steps, f.outer_kick);
+  for (double** result :
+       {&f.noise, &f.time_noise, &f.last_momentum, &f.last_time_momentum, &f.energy_error})
+    *result = call.result();
   return call.run(p, 32, [&](int64_t first, int64_t last, double*) {
     return call.kernels.fly(p, h, f, first, last);
   });

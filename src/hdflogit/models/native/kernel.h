@@ -54,8 +54,8 @@ struct Flight {
   int neighbours;
   const int32_t *neighbour, *steps;
   const float *information, *momentum, *time_momentum;
-  const double *rotation, *moving, *steady, *step_size;
-  double *noise, *time_noise, *energy_error;
+  const double *rotation, *moving, *steady, *step_size, *outer_kick;
+  double *noise, *time_noise, *last_momentum, *last_time_momentum, *energy_error;
 };
 
 // Each works on households [first, last), and returns false if it ran out of memory.
