@@ -1,6 +1,5 @@
-"""What the models' advice is worth on a simulated panel, whose truth judges it.
+"""The profit of the models' prices and coupons on a simulated panel, whose truth judges them.
 
-It measures the profit of prices and coupons, and what other categories add to forecasts.
 Run it with:  python benchmarks/advice.py --out results/advice
 """
 
@@ -16,15 +15,13 @@ from panels import as_simulated
 from scipy.special import softmax
 
 import hdflogit
-from hdflogit.intervals import interval
 from hdflogit.simulate.markets import MARKETS
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 
-HOUSEHOLDS, NEWCOMERS, PERIODS, CATEGORIES = 400, 600, 24, 4
+HOUSEHOLDS, PERIODS, CATEGORIES = 400, 24, 4
 COST, BOUNDS, COUPON = 0.6, (0.6, 1.4), 0.1  # as shares of the category's mean price
 TARGETED = 0.2
-OWN_PURCHASES = (0, 2, 10)
 
 
 class Truth:
@@ -83,41 +80,14 @@ def profits(
     return pd.DataFrame(rows, columns=["advice", "prices", "coupons"]).groupby("advice").sum()
 
 
-def transfer(fit: hdflogit.Fit, newcomers: pd.DataFrame) -> pd.DataFrame:
-    """Each newcomer is scored in one category, over the last four periods and the next."""
-    ids = newcomers["household"].unique()
-    scored = newcomers["household"].map(
-        {h: MARKETS[i % CATEGORIES].name for i, h in enumerate(ids)}
-    )
-    here, late = newcomers["category"] == scored, newcomers["period"] > PERIODS - 4
-    offers, past = newcomers[here & late], newcomers[here & ~late]
-    elsewhere = newcomers[~here & (newcomers["period"] <= PERIODS)]
-    age = past["occasion"].astype(int).groupby(past["household"]).rank("dense", ascending=False)
-    rng, rows = np.random.default_rng(0), []
-    for count in OWN_PURCHASES:
-        own = past[age <= count]
-        alone, helped = (
-            np.log(fit.predict(offers, history if len(history) else None)["probability"])[
-                offers["chosen"] == 1
-            ]
-            for history in (own, pd.concat([own, elsewhere]))
-        )
-        sums = (helped - alone).groupby(offers["household"]).agg(["sum", "size"]).to_numpy()
-        resampled = sums[rng.integers(len(sums), size=(1000, len(sums)))].sum(axis=1)
-        gain = {"gain": (helped - alone).mean(), **interval(resampled[:, 0] / resampled[:, 1])}
-        rows.append({"own purchases": count, "log score alone": alone.mean(), **gain})
-    return pd.DataFrame(rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    size = {"households": HOUSEHOLDS + NEWCOMERS, "periods": PERIODS + 1, "categories": CATEGORIES}
+    size = {"households": HOUSEHOLDS, "periods": PERIODS + 1, "categories": CATEGORIES}
     panel = simulate(Simulation(**size, factors=2, seed=arguments.seed))
-    known = panel.choices["household"].isin(panel.truth["household"].values[:HOUSEHOLDS])
-    table = panel.choices[known & (panel.choices["period"] <= PERIODS)]
+    table = panel.choices[panel.choices["period"] <= PERIODS]
     run: dict[str, Any] = {"reference_brands": as_simulated(table).reference_brands}
     run |= {"warmup": 300, "draws": 600}
     folder = arguments.out / str(arguments.seed)
@@ -130,8 +100,6 @@ def main() -> None:
     print(
         "As shares of the best possible:", (totals / totals.loc["best possible"]).round(4), sep="\n"
     )
-    for name, fit in fits.items():
-        print(name, transfer(fit, panel.choices[~known]).round(4).to_string(index=False), sep="\n")
 
 
 if __name__ == "__main__":
