@@ -3,13 +3,14 @@
 Half the households are fitted. The others are newcomers, scored in each category over the last
 periods, given a few earlier purchases there, with and without all their earlier ones elsewhere.
 
-    python benchmarks/transfer.py                                       # simulated
+    python benchmarks/transfer.py --correlation 0.8
     python benchmarks/transfer.py results/journey/data/choices.parquet
 """
 
 import argparse
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,11 @@ from panels import as_simulated
 
 import hdflogit
 from hdflogit.intervals import interval
-from hdflogit.simulate.panel import simulate
+from hdflogit.simulate import panel
 from hdflogit.simulate.settings import Simulation
 
 SCORED_PERIODS, OWN_PURCHASES = 5, (0, 2)
+SIMULATION = Simulation(households=1000, periods=24, categories=4, factors=2)
 
 
 def gains(fit: hdflogit.Fit, newcomers: pd.DataFrame) -> pd.DataFrame:
@@ -58,12 +60,14 @@ def gains(fit: hdflogit.Fit, newcomers: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path, nargs="?")
-    path = parser.parse_args().table
+    parser.add_argument("--correlation", type=float, default=panel.KINDRED_CORRELATION)
+    arguments = parser.parse_args()
     run: dict[str, Any] = {"warmup": 200, "draws": 400, "household_draws": 50}
-    if path:
-        table = pd.read_parquet(path)
+    if arguments.table:
+        table = pd.read_parquet(arguments.table)
     else:
-        table = simulate(Simulation(households=1000, periods=24, categories=4, factors=2)).choices
+        with mock.patch.object(panel, "KINDRED_CORRELATION", arguments.correlation):
+            table = panel.simulate(SIMULATION).choices
         run["reference_brands"] = as_simulated(table).reference_brands
     known = table["household"].isin(sorted(table["household"].unique())[::2])
     fits = [hdflogit.fit(table[known], "hdf", factors=(2, 0, 0), **run)]
