@@ -40,7 +40,7 @@ def scenarios(fit: Fit, listed: Sequence[Scenario], scope: Scope) -> pd.DataFram
                 f"Scenario '{scenario.name}' changes '{unknown[0]}', which the fit lacks. Its "
                 f"covariates are: {', '.join(changeable)}."
             )
-        own = scope._replace(category=scenario.category or scope.category)
+        own = scope if scenario.category is None else scope._replace(category=scenario.category)
         touched.append(own.owners(fit.design, scenario.brands))
     tables = {}
     for market in markets(fit, scope, sorted(set().union(*touched))):

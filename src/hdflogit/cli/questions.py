@@ -73,28 +73,16 @@ def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "Fit":
 
 def open_question(arguments: Namespace) -> tuple["Fit", "Scope"]:
     from hdflogit.analysis.market import Scope
+    from hdflogit.sources.household_list import read_households
 
     group = None
     if arguments.out:
         require_table_suffix(arguments.out)
     if arguments.households:
         refuse_to_replace(arguments.households, [arguments.out] if arguments.out else [])
-        group = _read_households(arguments.households)
+        group = read_households(arguments.households)
     fit = open_fit(arguments.folder, [arguments.out])
     return fit, Scope(arguments.category, arguments.periods, group)
-
-
-def _read_households(path: Path) -> list[str]:
-    from hdflogit.sources.roles import HOUSEHOLD, find_roles
-    from hdflogit.sources.settings import Columns, FileFormat
-    from hdflogit.sources.table import read_cells
-
-    cells = read_cells(path, FileFormat())
-    roles, _ = find_roles(list(cells.frame), {"household": HOUSEHOLD}, Columns(), path)
-    if not roles:
-        raise InputError(f"{path} has no column 'household'. Put that heading above the ids.")
-    rows = cells.rows(~cells.blank_rows() & ~cells.repeated_headers())
-    return list(rows.ids(roles["household"]))
 
 
 def answer(fit: "Fit", table: "pd.DataFrame", out: Path | None, shown: Sequence[str]) -> None:

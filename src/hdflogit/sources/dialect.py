@@ -7,7 +7,7 @@ import logging
 import re
 import shutil
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -103,8 +103,20 @@ def detect(path: Path, name: Path, options: FileFormat) -> Dialect:
     candidates = options.delimiter or (declared[1] if declared else DELIMITERS)
     splits = {delimiter: _split(sample, delimiter) for delimiter in candidates}
     delimiter = max(splits, key=lambda d: _regularity(splits[d], d))
-    rows = splits[delimiter]
-    index = header_index(rows, name, options)
+    return _dialect(splits[delimiter], delimiter, header_index(splits[delimiter], name, options))
+
+
+def by_heading(path: Path, is_header: Callable[[list[str]], object]) -> Dialect | None:
+    """For a table of a column or two, whose shape shows neither its delimiter nor its header."""
+    sample = head(path, SAMPLE_BYTES).decode("utf-8-sig", errors="ignore")
+    for delimiter in DELIMITERS.strip(" "):
+        rows = _split(sample, delimiter)
+        if found := [index for index, row in enumerate(rows) if is_header(row)]:
+            return _dialect(rows, delimiter, found[0])
+    return None
+
+
+def _dialect(rows: list[list[str]], delimiter: str, index: int) -> Dialect:
     header, body = rows[index], [row for row in rows[index + 1 :] if any(row)]
     surplus = {len(row) - len(header) for row in body[:-1] or body}  # the sample may cut the last
     if surplus == {1} and any(row[-1] for row in body):

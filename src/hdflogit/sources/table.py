@@ -140,7 +140,7 @@ def _read_workbook(content: Path, path: Path, options: FileFormat) -> tuple[pd.D
             n
             for n, rows in sheets.items()
             if len(rows) > 1 and sum(map(any, zip(*rows, strict=True))) > 2
-        ]
+        ] or [n for n, rows in sheets.items() if rows]
     if len(tables) != 1:
         raise InputError(
             f"{path}: choose the sheet with --sheet (format.sheet in a config), from: "
