@@ -46,7 +46,10 @@ class Truth:
 def profits(
     fits: Mapping[str, hdflogit.Fit], table: pd.DataFrame, beta: xr.DataArray
 ) -> pd.DataFrame:
-    """For each brand in turn: the true profit of each model's price, and gain from its coupons."""
+    """For each brand in turn: the true profit of each model's price, and gain from its coupons.
+
+    `promised` is the gain that the model itself expects of those coupons.
+    """
     rows = []
     for market in MARKETS[:CATEGORIES]:
         own, tastes = table[table["category"] == market.name], beta[:, beta.category == market.name]
@@ -67,17 +70,20 @@ def profits(
                     gain.sample(count, random_state=0).index,
                 ),
             }
+            promised = {"best possible": gain[advice["best possible"][1]].sum()}
             for name, fit in fits.items():
                 best = fit.optimise(
                     costs, {brand: (low, high)}, category=market.name, periods="next"
                 )
                 ranked = fit.target(brand, cut, costs, category=market.name).query("gain > 0")
                 advice[name] = best["price"].item(), ranked["household"][:count]
+                promised[name] = ranked["gain"][:count].sum()
             rows += [
-                (name, last.profit(brand, p, cost).sum(), gain[chosen].sum())
+                (name, last.profit(brand, p, cost).sum(), gain[chosen].sum(), promised.get(name))
                 for name, (p, chosen) in advice.items()
             ]
-    return pd.DataFrame(rows, columns=["advice", "prices", "coupons"]).groupby("advice").sum()
+    columns = ["advice", "prices", "coupons", "promised"]
+    return pd.DataFrame(rows, columns=columns).groupby("advice").sum(min_count=1)
 
 
 def main() -> None:
@@ -97,6 +103,7 @@ def main() -> None:
     }
     print({name: fit.grade for name, fit in fits.items()}, f"{table['chosen'].sum():,} choices")
     totals = profits(fits, table, panel.beta())
+    print(totals.round(2))
     print(
         "As shares of the best possible:", (totals / totals.loc["best possible"]).round(4), sep="\n"
     )
