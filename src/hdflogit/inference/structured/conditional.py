@@ -39,7 +39,7 @@ def draw_households(
         given = structure.restore(sites)
         plan = structure.flight_plan(given)
 
-        def trajectory(_: jax.Array, state: tuple) -> tuple:
+        def trajectory(_index: jax.Array, state: tuple) -> tuple:
             key, noise, step_size = state
             key, *keys = jax.random.split(key, 4)
             steps = hmc.plan_steps(keys[0], step_size, QUARTER_TURN, MOST_STEPS)

@@ -84,8 +84,9 @@ def transition(
     state = (start, momentum, jnp.zeros_like(start), blank, blank, preconditioner.no_secants())
     end, onward, _, first, last, secants = jax.lax.fori_loop(0, steps + 1, leapfrog, state)
     error = last[0] - first[0]
-    outcome = choose(accepted(key, error), (end, onward, last[1]), (start, -momentum, first[1]))
-    return Transition(*outcome, error, secants)
+    moved, stayed = (end, onward, last[1]), (start, -momentum, first[1])
+    position, momentum, extra = choose(accepted(key, error), moved, stayed)
+    return Transition(position, momentum, extra, error, secants)
 
 
 def plan_steps(
@@ -112,7 +113,7 @@ def refreshed(key: jax.Array, momentum: Any, kept: jax.Array | float) -> Any:
         return old * part + new * jax.random.normal(key, part.shape, part.dtype)
 
     parts, tree = jax.tree.flatten(momentum)
-    return tree.unflatten(map(mixed, jax.random.split(key, len(parts)), parts))
+    return jax.tree.unflatten(tree, map(mixed, jax.random.split(key, len(parts)), parts))
 
 
 def accepted(key: jax.Array, energy_error: jax.Array) -> jax.Array:

@@ -144,7 +144,8 @@ def move_households(
     end, onward, errors = households.fly(colouring, metric, start, flight._replace(momentum=push))
     moved = [rotate(own, metric.rotation) for own in (end, jax.tree.map(jnp.float32, onward))]
     stayed = [noise, jax.tree.map(jnp.negative, flight.momentum)]
-    return *hmc.choose(hmc.accepted(key, errors), moved, stayed), errors
+    noise, momentum = hmc.choose(hmc.accepted(key, errors), moved, stayed)
+    return noise, momentum, errors
 
 
 def _move_shared(
