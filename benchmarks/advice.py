@@ -22,6 +22,7 @@ from hdflogit.simulate.settings import Simulation
 HOUSEHOLDS, PERIODS, CATEGORIES = 400, 24, 4
 COST, BOUNDS, COUPON = 0.6, (0.6, 1.4), 0.1  # as shares of the category's mean price
 TARGETED = 0.2
+OFFERS = 500  # the simulator draws offers afresh, so a coupon is judged on the same ones for all
 
 
 class Truth:
@@ -53,12 +54,15 @@ def profits(
     rows = []
     for market in MARKETS[:CATEGORIES]:
         own, tastes = table[table["category"] == market.name], beta[:, beta.category == market.name]
-        last, every = Truth(own[own["period"] == PERIODS], tastes), Truth(own, tastes)
+        rate = own.groupby("household")["chosen"].sum() / PERIODS
+        offers = own[own["occasion"].astype(int) <= OFFERS].drop(columns="household")
+        every = Truth(offers.merge(rate.index.to_frame(), how="cross"), tastes)
+        last = Truth(own[own["period"] == PERIODS], tastes)
         cost, cut, low, high = market.price_mean * np.array([COST, COUPON, *BOUNDS])
         for brand in market.brand_names():
             price, costs = every.prices[brand], {brand: cost}
             gain = every.profit(brand, price - cut, cost) - every.profit(brand, price, cost)
-            gain = gain.groupby("household").sum() / PERIODS
+            gain = rate * gain.groupby("household").mean()
             count, grid = int(TARGETED * len(gain)), np.linspace(low, high, 401)
             advice = {
                 "best possible": (

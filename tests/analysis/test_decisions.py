@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdflogit
-from hdflogit.analysis import cross_elasticities, forecast, pricing
+from hdflogit.analysis import coupons, cross_elasticities, forecast, pricing
 from hdflogit.analysis.changes import Amount
 
 OCCASION = ["household", "occasion"]
@@ -194,17 +194,47 @@ def test_a_binding_bound_is_said(fitted, caplog):
     assert "its upper bound" in caplog.text
 
 
-def test_a_coupons_gain_counts_the_sales_taken_from_our_other_brand(fitted):
+@pytest.mark.parametrize("own_weight", [0, 1])
+def test_a_coupons_gain_counts_the_sales_taken_from_our_other_brand(
+    fitted, own_weight, monkeypatch
+):
+    monkeypatch.setattr(coupons, "own_weight", lambda *given: np.full(len(given[2]), own_weight))
+    monkeypatch.setattr(coupons, "COMMON_OFFERS", len(ROWS))
     costs = {"b3": 0.3, "b0": 0.1}
     table = fitted.target("b3", 0.25, costs)
-    rows = ROWS.assign(period=6)
+    rows, rate = ROWS.assign(period=6), ROWS.groupby("household")["chosen"].sum() / 5
+    if not own_weight:
+        offers = rows.assign(occasion=rows["household"] + rows["occasion"].astype(str))
+        rows = offers.drop(columns="household").merge(rate.index.to_frame(), how="cross")
     base, new = (
         plain(fitted, own).mean(axis=1) * (own["price"] - own["brand"].map(costs)).fillna(0)
         for own in (rows, with_price(rows, "b3", rows["price"] - 0.25))
     )
-    expected = ((new - base).groupby(rows["household"]).sum() / 5).sort_values(ascending=False)
+    sums = rows.assign(gain=new - base).groupby("household")[["gain", "chosen"]].sum()
+    expected = (rate * sums["gain"] / sums["chosen"]).sort_values(ascending=False)
     np.testing.assert_allclose(table["gain"], expected, atol=1e-8)
     np.testing.assert_allclose(table["gain"], expected[table["household"]], atol=1e-8)
+
+
+@pytest.mark.parametrize("lasting_variance", [0, 0.1, 5])
+def test_own_offers_count_as_far_as_they_differ_beyond_chance(lasting_variance):
+    rng = np.random.default_rng(0)
+    counts, scale = rng.integers(2, 21, 20_000), rng.uniform(0.5, 2, 20_000)
+    gaps = scale * rng.normal(0, np.sqrt(lasting_variance + 1 / counts))
+    own, common = (
+        coupons.Effects(np.tile(gain[:, None], (3, 1, 2)), scale**2)
+        for gain in (scale + gaps, scale)
+    )
+    best = lasting_variance / (lasting_variance + 1 / counts)
+    np.testing.assert_allclose(coupons.own_weight(own, common, counts), best, atol=0.06)
+
+
+def test_a_coupons_gain_does_not_depend_on_who_else_is_asked_about(fitted):
+    everyone, two = (
+        fitted.target("b3", 0.2, {"b3": 0.4}, households=group) for group in (None, ["h00", "h03"])
+    )
+    assert list(two["rank"]) == [1, 2]
+    assert list(two["gain"]) == list(everyone.query("household in ['h00', 'h03']")["gain"])
 
 
 def test_cents_and_dollars_give_equal_answers(fitted):

@@ -1,6 +1,7 @@
 """Ranks households by what a coupon adds to expected profit."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,23 @@ from hdflogit.errors import InputError
 from hdflogit.inference.stored import Fit
 from hdflogit.intervals import interval
 from hdflogit.panel.columns import PRICE
+from hdflogit.panel.packing import Choices
 
-RECENT_OCCASIONS = 20
+RECENT_OCCASIONS, COMMON_OFFERS = 20, 60
+
+
+class Coupon(NamedTuple):
+    scenario: Scenario
+    brand: int
+    owned: list[int]  # the brands that have a cost
+    costs: np.ndarray
+
+
+class Effects(NamedTuple):
+    """Over each household's occasions."""
+
+    means: np.ndarray  # [share without, share with or gain, household, draw]
+    variance: np.ndarray  # [household], of the posterior mean gain
 
 
 def target(
@@ -31,26 +47,26 @@ def target(
     if brand not in names:
         raise InputError(f"The coupon's brand '{brand}' has no cost. Add --cost for it.")
     cut = Amount.parse(f"-{str(value).strip()}", f"As a price cut, the coupon for '{brand}'")
-    (market,) = markets(fit, scope._replace(periods=None), [index])
+    (asked,) = markets(fit, scope._replace(periods=None), [index])
+    # Everyone is scored, so that a household's gain does not depend on who else is asked about.
+    (market,) = markets(fit, scope._replace(periods=None, households=None), [index])
     market, rate = coming_occasions(market, scope)
-    scenario, brands = Scenario("coupon", {(PRICE, brand): cut}), market.category.brands
-    owned, promoted = [brands.index(name) for name in names], brands.index(brand)
-    market.require_on_offer([promoted])
-    check(market, scenario)
+    brands = market.category.brands
+    coupon = Coupon(
+        Scenario("coupon", {(PRICE, brand): cut}),
+        brands.index(brand),
+        [brands.index(name) for name in names],
+        unit_costs,
+    )
+    market.require_on_offer([coupon.brand])
+    check(market, coupon.scenario)
 
     households, counts = np.unique(market.choices.household, return_counts=True)
-    sums = np.zeros((2, 2, len(households), fit.draw_count))  # [coupon, share or profit, ...]
-    for block in blocks(market.fit, index, market.choices):
-        present, group = np.unique(block.choices.household, return_inverse=True)
-        for own, choices in zip(
-            sums, (block.choices, changed(market, scenario, block.choices)), strict=True
-        ):
-            p, margin = choice_probability(block.beta, choices).T, prices(market, choices)[:, owned]
-            profit = (p[owned] * (margin - unit_costs).T[..., None]).sum(axis=0)
-            values = by_group(np.stack([p[promoted], profit]), group, len(present))
-            own[:, np.searchsorted(households, present)] += values
-    (base_share, base), (share, profit) = sums / counts[:, None]
-    gain = (rate[:, None] * (profit - base)).T
+    own = effects(market, coupon, market.choices)
+    common = effects(market, coupon, common_offers(market, coupon.brand))
+    weight = own_weight(own, common, counts)[:, None]
+    base_share, share, gain = weight * own.means + (1 - weight) * common.means
+    gain = (rate[:, None] * gain).T
     columns = {
         "household": np.array(fit.design.households)[households],
         "category": market.category.name,
@@ -62,7 +78,8 @@ def target(
         "base_share": base_share.mean(axis=1),
         "occasions_per_period": rate,
     }
-    table = pd.DataFrame(columns).sort_values("gain", ascending=False, kind="stable")
+    table = pd.DataFrame(columns)[np.isin(households, asked.choices.household)]
+    table = table.sort_values("gain", ascending=False, kind="stable")
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table.reset_index(drop=True)
 
@@ -78,3 +95,43 @@ def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
     moved = choices.take(recent)._replace(period=np.repeat(fit.places(periods), recent.sum()))
     rate = np.unique(choices.household, return_counts=True)[1] / len(design.periods)
     return market._replace(fit=fit, choices=moved), rate
+
+
+def common_offers(market: Market, brand: int) -> Choices:
+    """The same offers for every household, spread evenly over the brand's prices."""
+    choices, households = market.choices, np.unique(market.choices.household)
+    order = np.argsort(prices(market, choices)[:, brand], kind="stable")
+    count = min(COMMON_OFFERS, len(order))
+    rows = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
+    offers = choices.take(np.tile(rows, len(households)))
+    return offers._replace(household=np.repeat(households, count))
+
+
+def effects(market: Market, coupon: Coupon, occasions: Choices) -> Effects:
+    def profit(choices: Choices, probability: np.ndarray) -> np.ndarray:
+        margins = prices(market, choices)[:, coupon.owned] - coupon.costs
+        return (probability[coupon.owned] * margins.T[..., None]).sum(axis=0)
+
+    households, counts = np.unique(occasions.household, return_counts=True)
+    sums, squares = np.zeros((3, len(counts), market.fit.draw_count)), np.zeros(len(counts))
+    for block in blocks(market.fit, market.place, occasions):
+        cheaper = changed(market, coupon.scenario, block.choices)
+        before, after = block.probability.T, choice_probability(block.beta, cheaper).T
+        gain = profit(cheaper, after) - profit(block.choices, before)
+        present, group = np.unique(block.choices.household, return_inverse=True)
+        values = np.stack([before[coupon.brand], after[coupon.brand], gain])
+        places = np.searchsorted(households, present)
+        sums[:, places] += by_group(values, group, len(present))
+        squares[places] += np.bincount(group, gain.mean(axis=1) ** 2)
+    means = sums / counts[:, None]
+    return Effects(means, np.maximum(squares / counts - means[2].mean(axis=1) ** 2, 0))
+
+
+def own_weight(own: Effects, common: Effects, counts: np.ndarray) -> np.ndarray:
+    """How far each household's own offers foretell its next ones, by the method of moments.
+
+    Trusted outright, they would rank first whoever happened to meet high prices lately.
+    """
+    gaps = (own.means[2] - common.means[2]).mean(axis=1)
+    lasting = counts * max((gaps**2 - common.variance / counts).sum(), 0)
+    return lasting / np.maximum(lasting + common.variance.sum(), np.finfo(float).tiny)
