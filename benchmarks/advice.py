@@ -20,7 +20,7 @@ from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 
 HOUSEHOLDS, PERIODS, CATEGORIES = 400, 24, 4
-COST, BOUNDS, COUPON = 0.6, (0.6, 1.4), 0.1  # as shares of the category's mean price
+COSTS, BOUNDS, COUPON = (0.3, 0.6), (0.6, 1.4), 0.1  # as shares of the category's mean price
 TARGETED = 0.2
 OFFERS = 500  # the simulator draws offers afresh, so a coupon is judged on the same ones for all
 
@@ -45,7 +45,7 @@ class Truth:
 
 
 def profits(
-    fits: Mapping[str, hdflogit.Fit], table: pd.DataFrame, beta: xr.DataArray
+    fits: Mapping[str, hdflogit.Fit], table: pd.DataFrame, beta: xr.DataArray, unit_cost: float
 ) -> pd.DataFrame:
     """For each brand in turn: the true profit of each model's price, and gain from its coupons.
 
@@ -58,7 +58,7 @@ def profits(
         offers = own[own["occasion"].astype(int) <= OFFERS].drop(columns="household")
         every = Truth(offers.merge(rate.index.to_frame(), how="cross"), tastes)
         last = Truth(own[own["period"] == PERIODS], tastes)
-        cost, cut, low, high = market.price_mean * np.array([COST, COUPON, *BOUNDS])
+        cost, cut, low, high = market.price_mean * np.array([unit_cost, COUPON, *BOUNDS])
         for brand in market.brand_names():
             price, costs = every.prices[brand], {brand: cost}
             gain = every.profit(brand, price - cut, cost) - every.profit(brand, price, cost)
@@ -106,11 +106,12 @@ def main() -> None:
         "cml": hdflogit.fit(table, "cml", folder=folder / "cml", **run),
     }
     print({name: fit.grade for name, fit in fits.items()}, f"{table['chosen'].sum():,} choices")
-    totals = profits(fits, table, panel.beta())
-    print(totals.round(2))
-    print(
-        "As shares of the best possible:", (totals / totals.loc["best possible"]).round(4), sep="\n"
-    )
+    for cost in COSTS:
+        totals = profits(fits, table, panel.beta(), cost)
+        totals["prices"] /= totals["prices"]["best possible"]
+        print(
+            f"At a cost of {cost:.0%}, with prices' profit as a share:", totals.round(4), sep="\n"
+        )
 
 
 if __name__ == "__main__":

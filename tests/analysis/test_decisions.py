@@ -220,7 +220,7 @@ def test_a_coupons_gain_counts_the_sales_taken_from_our_other_brand(
 def test_own_offers_count_as_far_as_they_differ_beyond_chance(lasting_variance):
     rng = np.random.default_rng(0)
     counts, scale = rng.integers(2, 21, 20_000), rng.uniform(0.5, 2, 20_000)
-    gaps = scale * rng.normal(0, np.sqrt(lasting_variance + 1 / counts))
+    gaps = scale * rng.normal(0, np.sqrt(lasting_variance + 1 / counts + 1 / coupons.COMMON_OFFERS))
     own, common = (
         coupons.Effects(np.tile(gain[:, None], (3, 1, 2)), scale**2)
         for gain in (scale + gaps, scale)

@@ -133,5 +133,6 @@ def own_weight(own: Effects, common: Effects, counts: np.ndarray) -> np.ndarray:
     Trusted outright, they would rank first whoever happened to meet high prices lately.
     """
     gaps = (own.means[2] - common.means[2]).mean(axis=1)
-    lasting = counts * max((gaps**2 - common.variance / counts).sum(), 0)
+    chance = common.variance * (1 / counts + 1 / COMMON_OFFERS)
+    lasting = counts * max((gaps**2 - chance).sum(), 0)
     return lasting / np.maximum(lasting + common.variance.sum(), np.finfo(float).tiny)
