@@ -28,11 +28,11 @@ class Block(NamedTuple):
 
 def utilities(beta: np.ndarray, choices: Choices) -> np.ndarray:
     """[draw, occasion, brand] from beta [draw, occasion, coefficient]."""
-    slopes, x = beta.T[: choices.x.shape[2]], choices.x.T.astype(beta.dtype)
-    utility = np.empty((x.shape[1], *beta.T.shape[1:]), beta.dtype)
-    utility[0], utility[1:] = 0, beta.T[len(slopes) :]
-    for slope, values in zip(slopes, x, strict=True):
-        utility += slope * values[..., None]
+    occasions, brands, covariates = choices.x.shape
+    terms = np.empty((occasions, brands, beta.shape[2]), beta.dtype)
+    terms[..., :covariates], terms[..., covariates:] = choices.x, np.eye(brands)[:, 1:]
+    utility = np.empty((brands, occasions, len(beta)), beta.dtype)
+    np.matmul(terms, beta.transpose(1, 2, 0), out=utility.swapaxes(0, 1))
     utility[~choices.available.T] = -np.inf
     return utility.T
 
@@ -60,11 +60,11 @@ def blocks(fit: Fit, category: int, choices: Choices, dtype: type = float) -> It
         own, periods = _of_households(choices, households), len(fit.design.periods)
         cells = np.searchsorted(households, own.household) * periods + own.period
         cells, cell = np.unique(cells, return_inverse=True)
-        paths = fit.beta(category, households).transpose(1, 3, 2, 0)[*np.divmod(cells, periods)]
-        paths = np.ascontiguousarray(paths.swapaxes(0, 1), dtype)
+        paths = fit.beta(category, households, dtype).transpose(1, 3, 2, 0)
+        paths = np.ascontiguousarray(paths[*np.divmod(cells, periods)], dtype)
         for start in range(0, len(cell), size):
             rows = slice(start, start + size)
-            part, beta = own.take(rows), paths.take(cell[rows], axis=1).T
+            part, beta = own.take(rows), paths[cell[rows]].transpose(2, 0, 1)
             yield Block(part, beta, choice_probability(beta, part))
 
 

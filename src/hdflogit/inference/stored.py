@@ -93,15 +93,17 @@ class Fit:
     def places(self, periods: Iterable[int]) -> list[int]:
         return [self.design.periods.index(period) for period in periods]
 
-    def beta(self, category: int, households: np.ndarray) -> np.ndarray:
+    def beta(self, category: int, households: np.ndarray, dtype: type = float) -> np.ndarray:
         """[draw, household, coefficient, period] in the units of the input.
 
         Holdout periods are forecasts. The result may be a read-only view.
         """
         coefficients = self.design.coefficients()[self.design.span(category)]
-        beta = self.model.beta(*self.draws(category, households))
+        draws, noise = self.draws(category, households)
+        beta = self.model.beta({name: own.astype(dtype) for name, own in draws.items()}, noise)
+        beta /= coefficients["scale"].to_numpy(beta.dtype)[:, None]
         shape = (self.draw_count, len(households), len(coefficients), len(self.design.periods))
-        return np.broadcast_to(beta / coefficients["scale"].to_numpy()[:, None], shape)
+        return np.broadcast_to(beta, shape)
 
     def draws(self, category: int, households: np.ndarray) -> tuple[Draws, ForecastNoise]:
         """What a model needs to rebuild these households' coefficients in one category."""

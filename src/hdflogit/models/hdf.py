@@ -124,7 +124,11 @@ class HierarchicalDynamicFactor(Model):
         for kind, count in zip((GLOBAL, CATEGORY, INDIVIDUAL), self.spec.factors, strict=True):
             if count:
                 omega = draws[f"omega{kind}"].transpose(0, 2, 1, 3)
-                beta = beta + omega @ self.factor_paths(kind, draws, noise)
+                paths = self.factor_paths(kind, draws, noise).astype(omega.dtype)
+                # Households that share their paths take one large product, which is faster.
+                moving = omega.reshape(*paths.shape[:2], -1, count) @ paths
+                moving = moving.reshape(*omega.shape[:3], paths.shape[-1])
+                beta = np.add(moving, beta, out=moving)
         return beta
 
     def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:

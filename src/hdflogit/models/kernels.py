@@ -1,6 +1,7 @@
 """Gaussian processes over periods: their kernels, draws and forecasts."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -63,8 +64,20 @@ def condition(
 
     Zero `noise` [..., path, new] gives the conditional mean.
     """
+    rho = np.asarray(rho, float)
+    regression, spread = _forecaster(kernel, tuple(rho.flat), rho.shape, tuple(known), tuple(new))
+    return values @ regression + noise @ spread
+
+
+@lru_cache(maxsize=4)  # every block of households asks for the same ones
+def _forecaster(
+    kernel: KernelName,
+    rho: tuple[float, ...],
+    shape: tuple[int, ...],
+    known: tuple[int, ...],
+    new: tuple[int, ...],
+) -> tuple[np.ndarray, np.ndarray]:
     count = len(known)
-    factor = cholesky(kernel, np.asarray(rho, float), (*known, *new), np)
-    upper = np.swapaxes(factor, -1, -2)
+    upper = np.swapaxes(cholesky(kernel, np.reshape(rho, shape), known + new, np), -1, -2)
     regression = np.linalg.solve(upper[..., :count, :count], upper[..., :count, count:])
-    return values @ regression + noise @ upper[..., count:, count:]
+    return regression, upper[..., count:, count:].copy()

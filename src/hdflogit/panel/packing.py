@@ -47,10 +47,12 @@ def positions(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> list
     """Of each of a category's rows: its household, period, occasion and brand."""
     household = _places(rows["household"], design.households)
     period = pd.Index(design.periods).get_indexer(rows["period"])
-    keys = pd.DataFrame(
-        {"household": household, "period": period, "id": rows["occasion"].astype(str).array}
-    )
-    occasion = keys.groupby(list(keys), sort=True).ngroup().to_numpy()
+    keys = {"household": household, "period": period, "id": rows["occasion"].astype(str).array}
+    # An occasion's rows mostly stand together, so only the first of each run is sorted.
+    first = np.ones(len(rows), bool)
+    first[1:] = np.any([own[1:] != own[:-1] for own in keys.values()], axis=0)
+    runs = pd.DataFrame({name: own[first] for name, own in keys.items()})
+    occasion = runs.groupby(list(keys), sort=True).ngroup().to_numpy()[first.cumsum() - 1]
     return [household, period, occasion, _places(rows["brand"], brands)]
 
 
