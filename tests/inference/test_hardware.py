@@ -73,7 +73,8 @@ def test_chains_that_run_together_resume_after_a_kill_between_their_saves(tmp_pa
         patch.setattr(ChainFiles, "save", mortal_save)
         fit(TABLE, own, tmp_path / "killed", shards=2)
     assert saves[2:4] == [steppers.STRIDE] * 2
-    assert_close(fit(TABLE, own, tmp_path / "killed", shards=2), whole)
+    resumed = fit(TABLE, own, tmp_path / "killed", shards=2)
+    xr.testing.assert_identical(resumed.posterior, whole.posterior)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,8 @@ def test_chains_vectorised_as_on_a_gpu_draw_what_they_draw_alone(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     at_once = jax.jit(partial(steppers.stride, sampler))(loops, states, 3)[1]
     assert in_turn["mu_alpha"][0, 2, 0] != in_turn["mu_alpha"][1, 2, 0]
-    jax.tree.map(partial(np.testing.assert_allclose, atol=1e-7), at_once, in_turn)
+    # The households' momentum is float32, so its rounding shows.
+    jax.tree.map(partial(np.testing.assert_allclose, atol=1e-6), at_once, in_turn)
 
 
 def test_more_shards_than_devices_are_refused(tmp_path):

@@ -49,7 +49,7 @@ def run_chains(
         reached = {files.iterations() or 0 for _, files in group}
         for start, end in pairwise(sorted({*reached, sampling.warmup + sampling.draws})):
             level = [files for _, files in group if files.iterations() == start]
-            _run_level(stepper, sampling, progress, level, end)
+            _run_level(stepper, sampling, progress, level, end, len(group))
 
     groups = [chains] if isinstance(stepper, Together) else [[chain] for chain in chains]
     with ThreadPoolExecutor(threads) as pool:
@@ -62,10 +62,19 @@ def run_chains(
 
 
 def _run_level(
-    stepper: Stepper, sampling: Sampling, progress: Progress, chains: list[ChainFiles], end: int
+    stepper: Stepper,
+    sampling: Sampling,
+    progress: Progress,
+    chains: list[ChainFiles],
+    end: int,
+    width: int,
 ) -> None:
-    """Takes chains that stand at the same iteration to `end`, saving as it goes."""
+    """Takes chains that stand at the same iteration to `end`, saving as it goes.
+
+    A program for fewer chains than `width` would round differently, so copies fill their places.
+    """
     states = [files.load_state(stepper.sampler.state_shape) for files in chains]
+    states += states[:1] * (width - len(chains))
     with_households = household_draw_indices(sampling)
     stops = sorted({sampling.warmup, end, *(sampling.warmup + 1 + d for d in with_households)})
 
@@ -80,13 +89,13 @@ def _run_level(
             pieces += [draws] * bool(draws[0])
             size += sum(values.nbytes for values in draws[0].values())
             if (draw := i - sampling.warmup - 1) in with_households:
-                for files, state in zip(chains, states, strict=True):
+                for files, state in zip(chains, states, strict=False):
                     if own := stepper.households(state):
                         files.save_households(draw, own)
             progress.advance(progress.per_iteration * count * len(chains))
             if time.monotonic() > deadline or size > BYTES_BETWEEN_SAVES:
                 break
-        for chain, (files, state) in enumerate(zip(chains, states, strict=True)):
+        for chain, (files, state) in enumerate(zip(chains, states, strict=False)):
             names = pieces[0][chain] if pieces else ()
             files.save(state, first, {n: np.concat([p[chain][n] for p in pieces]) for n in names})
 
