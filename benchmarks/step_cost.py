@@ -28,7 +28,7 @@ from hdflogit.settings import ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 
-LEAPFROGS = 8
+LEAPFROGS, ROUNDS = 8, 31
 
 
 def repeated(choices: Choices, households: int, times: int) -> Choices:
@@ -37,13 +37,15 @@ def repeated(choices: Choices, households: int, times: int) -> Choices:
     return many._replace(household=many.household + offsets)
 
 
-def seconds(run: Callable[[], object]) -> float:
-    times = []
-    for _ in range(7):
+def seconds(*runs: Callable[[], object]) -> np.ndarray:
+    """The median of each. They take turns, so that a busy spell slows all alike."""
+    times = np.zeros((ROUNDS, len(runs)))
+    for turn, index in np.ndindex(times.shape):
+        jax.block_until_ready(runs[index]())  # fills the cache, as the step before it would
         started = time.perf_counter()
-        jax.block_until_ready(run())
-        times.append(time.perf_counter() - started)
-    return float(np.median(times))
+        jax.block_until_ready(runs[index]())
+        times[turn, index] = time.perf_counter() - started
+    return np.median(times, axis=0)
 
 
 def measure(households: int, times: int) -> tuple[float, float, float]:
@@ -68,9 +70,9 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
         colour(colouring, state.noise), colouring.shared, structure.survey.order
     )
     bare = jax.jit(jax.value_and_grad(lambda point, likelihood: likelihood(point)))
+    alone = partial(bare, point, build_likelihood(design, training, "native"))
     with threadpool_limits(1, "blas"):
-        likelihood = seconds(partial(bare, point, build_likelihood(design, training, "native")))
-        leapfrog = seconds(step) / (2 * LEAPFROGS)
+        likelihood, leapfrog = seconds(alone, step) / [1, 2 * LEAPFROGS]
     return likelihood, leapfrog, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
