@@ -15,11 +15,11 @@ import xarray as xr
 from panels import Mixing, mixing, slow_and_median_ess
 
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import pack
-from hdflogit.settings import FitSettings, ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.settings import FitSettings, ModelSpec, Sampling
 
 R = ["Rscript", str(Path(__file__).with_name("bayesm.R"))]
 CHAINS, KEEP, BURN_IN = 2, 10, 0.2
@@ -43,7 +43,7 @@ def margarine(folder: Path) -> pd.DataFrame:
     )
 
 
-def write_rows(fitted: Fit, path: Path) -> None:
+def write_rows(fitted: StoredFit, path: Path) -> None:
     (choices,) = pack(fitted.table, fitted.design)
     occasion, brand = np.indices(choices.available.shape).reshape(2, -1)
     x = (choices.x / fitted.design.covariate_scales(0))[occasion, brand]
@@ -56,7 +56,7 @@ def write_rows(fitted: Fit, path: Path) -> None:
     pd.DataFrame(ids).join(terms).to_csv(path, index=False)
 
 
-def bayesm_mixing(fitted: Fit, folder: Path, iterations: int) -> Mixing:
+def bayesm_mixing(fitted: StoredFit, folder: Path, iterations: int) -> Mixing:
     write_rows(fitted, folder / "rows.csv")
     commands = [[*R, *map(str, (folder, c, iterations, KEEP))] for c in range(CHAINS)]
     chains = [subprocess.Popen(command, stdout=subprocess.DEVNULL) for command in commands]

@@ -29,19 +29,19 @@ from hdflogit.inference.nuts import Nuts
 from hdflogit.inference.run import seeded_cells
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.steppers import Apart
-from hdflogit.inference.stored import Fit, open_group
+from hdflogit.inference.stored import StoredFit, open_group
 from hdflogit.inference.target import Target
 from hdflogit.models import kernels
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.panel.packing import pack, training_part
-from hdflogit.settings import FitSettings, ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.settings import FitSettings, ModelSpec, Sampling
 
 CHAINS, STEP_SIZE_ITERATIONS, STOCK_DEPTH = 2, 10, 10
 
 
-def unconstrained(fitted: Fit) -> np.ndarray:
+def unconstrained(fitted: StoredFit) -> np.ndarray:
     """The kept draws as [chain, draw, coordinate] of the NumPyro model."""
     own = open_group(fitted.folder / "households.nc").load()
     d = {str(n): v.values for n, v in fitted.posterior.sel(draw=own["draw"]).assign(own).items()}
@@ -60,7 +60,7 @@ def unconstrained(fitted: Fit) -> np.ndarray:
     return np.concatenate([sites[n].reshape(*tau.shape[:2], -1) for n in sorted(sites)], axis=2)
 
 
-def nuts_mixing(fitted: Fit, draws: int) -> Mixing:
+def nuts_mixing(fitted: StoredFit, draws: int) -> Mixing:
     design, positions = fitted.design, unconstrained(fitted)
     likelihood = build_likelihood(
         design, training_part(pack(fitted.table, design), design), "native"
@@ -96,7 +96,7 @@ def nuts_mixing(fitted: Fit, draws: int) -> Mixing:
     return Mixing(slow, median, d["seconds"].sum(axis=1).max(), d["n_steps"].sum())
 
 
-def textbook_seconds(fitted: Fit, calls: int = 100) -> float:
+def textbook_seconds(fitted: StoredFit, calls: int = 100) -> float:
     """Of wall time for a gradient, with a chain on each core."""
     design = fitted.design
     spans = [design.span(index) for index in range(len(design.categories))]

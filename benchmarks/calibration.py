@@ -26,7 +26,7 @@ from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design, build_design
 from hdflogit.panel.packing import Choices, pack
-from hdflogit.settings import Coding, Sampling
+from hdflogit.support.settings import Coding, Sampling
 
 WARMUP, DRAWS, THINNING = 100, 19, 8
 LEVEL = 0.01
@@ -65,7 +65,7 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
     table = small_table(categories=1 if name == "gpdh" else 2)
     design = build_design(table, 0, Coding())
     model, offers = build_model(design, SMALL_MODELS[name]), pack(table, design)
-    # The survey only shapes the metrics, so one serves every replicate, and one compilation.
+    # The Fisher information only shapes the metrics, so all replicates share one compilation.
     structure, first = prepare(model, offers, "native")
     sampling = Sampling(warmup=WARMUP, max_tree_depth=5)
 
@@ -80,7 +80,8 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
         def step(state: sweep.State, _: None) -> tuple[sweep.State, dict[str, Any]]:
             state = sweep.step(structure, sampling, households, state)
             sites = structure.sites(state.shared) | {"log_likelihood": state.report.log_likelihood}
-            return state, quantities(sites | structure.household_sites(state.shared, state.noise))
+            own = structure.household_sites(structure.transform(state.shared), state.noise)
+            return state, quantities(sites | own)
 
         draws = jax.lax.scan(step, state, length=WARMUP + DRAWS * THINNING)[1]
         return {site: values[WARMUP + THINNING - 1 :: THINNING] for site, values in draws.items()}
@@ -91,7 +92,7 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
         truth, sites = from_prior(truth_key)
         likelihood: Any = build_likelihood(design, choose(design, offers, truth, rng), "native")
         true = quantities(sites | {"log_likelihood": likelihood(truth)})
-        draws = sample(NativeHouseholds(likelihood, first.survey), sweep.init(structure, chain_key))
+        draws = sample(NativeHouseholds(likelihood, first.fisher), sweep.init(structure, chain_key))
         rows.append({site: np.sum(np.asarray(draws[site]) < float(true[site])) for site in true})
     return {site: np.array([row[site] for row in rows]) for site in rows[0]}
 

@@ -12,18 +12,18 @@ import numpy as np
 from numpyro.handlers import seed
 from panels import HOLDOUT, as_simulated
 
-from hdflogit.console import friendly_exit
 from hdflogit.inference.devices import use_device
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import Fit, open_group
+from hdflogit.inference.stored import StoredFit, open_group
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.panel.packing import pack, training_part
-from hdflogit.settings import FitSettings, ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
+from hdflogit.support.console import friendly_exit
+from hdflogit.support.settings import FitSettings, ModelSpec, Sampling
 
 
-def gradient_error(fitted: Fit, shards: int) -> float:
+def gradient_error(fitted: StoredFit, shards: int) -> float:
     """Of the likelihood, relative to the CPU's."""
     training = training_part(pack(fitted.table, fitted.design), fitted.design)
     point = jax.device_get(jax.jit(seed(fitted.model.prior, 0))())

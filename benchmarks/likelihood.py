@@ -17,14 +17,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.fused import FusedLikelihood
 from hdflogit.models.likelihood import build_likelihood
-from hdflogit.models.native.fused import FusedLikelihood
-from hdflogit.models.native.library import usable_instruction_sets
+from hdflogit.native.library import usable_instruction_sets
 from hdflogit.panel.design import build_design
 from hdflogit.panel.packing import Choices, pack, training_part
-from hdflogit.settings import Coding
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
+from hdflogit.support.settings import Coding
 
 FACTORS, HOLDOUT = 4, 4
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.inference.diagnostics import diagnose
-from hdflogit.inference.stored import Fit, open_group
-from hdflogit.settings import Coding, ModelSpec
+from hdflogit.inference.stored import StoredFit, open_group
 from hdflogit.simulate.markets import REFERENCE
+from hdflogit.support.settings import Coding, ModelSpec
 
 HOLDOUT = 4
 PERCENTILE = 5
@@ -36,7 +36,7 @@ class Mixing(NamedTuple):
         )
 
 
-def mixing(fitted: Fit) -> Mixing:
+def mixing(fitted: StoredFit) -> Mixing:
     """Times the draws alone, with the chains side by side: no compiling and no warm-up."""
     statistics = open_group(fitted.folder / "posterior.nc", "sample_stats")
     steps = [own.sum() for name, own in statistics.items() if str(name).endswith("n_steps")]

@@ -17,11 +17,11 @@ from against_nuts import STOCK_DEPTH, textbook_seconds
 from panels import HOLDOUT, PERCENTILE, slow_and_median_ess
 
 from hdflogit.analysis.recovery import estimates, matching
-from hdflogit.inference.stored import ENGINE, Fit, open_group
-from hdflogit.intervals import mean_and_interval
+from hdflogit.inference.stored import ENGINE, StoredFit, open_group
 from hdflogit.models.hdf import expected_softplus
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
+from hdflogit.support.intervals import mean_and_interval
 
 WARMUP = 800  # the chains drift along a ridge for much of it
 
@@ -32,7 +32,7 @@ def hdflogit(*arguments: object) -> None:
     subprocess.run([*command, *map(str, arguments)], check=True)
 
 
-def recovery(fit: Fit, truth: xr.Dataset) -> pd.DataFrame:
+def recovery(fit: StoredFit, truth: xr.Dataset) -> pd.DataFrame:
     mean_omega = expected_softplus(jnp.zeros(fit.design.size), jnp.array(truth["tau_omega"].values))
     moving = np.outer(mean_omega, truth["theta"].sum("factor")[:-HOLDOUT])
     scale = truth["scale"].values[:, None]
@@ -70,7 +70,7 @@ def main() -> None:
     limit = ["--time-limit-minutes", arguments.minutes]
     hdflogit("fit", panel / "choices.parquet", *model, *sampling, *limit, "--out", folder)
 
-    fit = Fit(folder)
+    fit = StoredFit(folder)
     print({name: fit.run[name] for name in ("grade", "draws", "seconds", "peak_memory_mb")})
     print(pd.read_csv(folder / "diagnostics.csv").round(3).to_string(index=False))
     times = open_group(folder / "posterior.nc", "sample_stats")["perf_counter_diff"]

@@ -8,9 +8,9 @@ import pandas as pd
 from panels import as_simulated
 
 import hdflogit
-from hdflogit.settings import ModelName
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.settings import ModelName
 
 # In posterior SDs. With 200 draws a side, Monte Carlo error alone is 0.1 for each coefficient.
 COEFFICIENT_TOLERANCE, SD_TOLERANCE = 0.5, 0.1

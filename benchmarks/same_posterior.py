@@ -15,7 +15,7 @@ from scipy import stats
 
 from hdflogit.inference.arviz_calls import rhat_and_ess
 from hdflogit.inference.fitting import fit
-from hdflogit.settings import FitSettings, SamplerName, Sampling
+from hdflogit.support.settings import FitSettings, SamplerName, Sampling
 
 LEVEL = 0.01
 QUANTILES = (0.2, 0.5, 0.8)

@@ -18,15 +18,15 @@ from threadpoolctl import threadpool_limits
 
 from hdflogit.inference.sampler import compiled
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.noise import as_coefficients, colour
+from hdflogit.inference.structured.non_centred import as_coefficients, values_of
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import build_design
 from hdflogit.panel.packing import Choices, pack, training_part
-from hdflogit.settings import ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.settings import ModelSpec, Sampling
 
 LEAPFROGS, ROUNDS = 8, 31
 
@@ -40,11 +40,11 @@ def repeated(choices: Choices, households: int, times: int) -> Choices:
 def seconds(*runs: Callable[[], object]) -> np.ndarray:
     """The median of each. They take turns, so that a busy spell slows all alike."""
     times = np.zeros((ROUNDS, len(runs)))
-    for turn, index in np.ndindex(times.shape):
+    for rotation, index in np.ndindex(times.shape):
         jax.block_until_ready(runs[index]())  # fills the cache, as the step before it would
         started = time.perf_counter()
         jax.block_until_ready(runs[index]())
-        times[turn, index] = time.perf_counter() - started
+        times[rotation, index] = time.perf_counter() - started
     return np.median(times, axis=0)
 
 
@@ -65,9 +65,9 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
     report = step().report
     assert report.household_steps == report.shared_steps == LEAPFROGS
 
-    colouring = jax.jit(structure.colouring)(state.shared)
+    transform = jax.jit(structure.transform)(state.shared)
     point = as_coefficients(
-        colour(colouring, state.noise), colouring.shared, structure.survey.order
+        values_of(transform, state.noise), transform.shared, structure.fisher.order
     )
     bare = jax.jit(jax.value_and_grad(lambda point, likelihood: likelihood(point)))
     alone = partial(bare, point, build_likelihood(design, training, "native"))
@@ -82,8 +82,8 @@ def main() -> None:
     households = parser.parse_args().households
     print("households  likelihood ms  step ms  ratio  peak GB")
     for times in (1, 10):
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            bare, step, memory = pool.apply(measure, (households, times))
+        with multiprocessing.get_context("spawn").Pool(1) as log_density:
+            bare, step, memory = log_density.apply(measure, (households, times))
         costs = f"{1000 * bare:>15.1f}{1000 * step:>9.1f}{step / bare:>7.2f}{memory:>9.2f}"
         print(f"{households * times:>10,}{costs}", flush=True)
 

@@ -17,9 +17,9 @@ import pandas as pd
 from panels import as_simulated
 
 import hdflogit
-from hdflogit.intervals import interval
 from hdflogit.simulate import panel
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.intervals import interval
 
 SCORED_PERIODS, OWN_PURCHASES = 5, (0, 2)
 SIMULATION = Simulation(households=1000, periods=24, categories=4, factors=2)

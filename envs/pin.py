@@ -9,7 +9,7 @@ from pathlib import Path
 
 ENVS = Path(__file__).parent
 COMPILE = (
-    "uv pip compile ../pyproject.toml build.in --extra dev --universal --python-version 3.11 "
+    "uv pip compile ../pyproject.toml build.in --universal --python-version 3.11 "
     "--fork-strategy fewest --no-annotate --no-header --quiet"
 )
 HEAD = """# Written by pin.py. docs/cluster.md says how to use it.
@@ -31,11 +31,13 @@ def main() -> None:
     kinds = {
         "cpu": ("requirements.txt", []),
         "cuda": ("requirements-cuda.txt", ["--extra", "cuda", "-c", "requirements.txt"]),
+        "dev": ("requirements-dev.txt", ["--extra", "dev", "-c", "requirements.txt"]),
     }
     for kind, (name, extra) in kinds.items():
         command = [sys.executable, "-m", *COMPILE.split(), *extra, "-o", name, *sys.argv[1:]]
         subprocess.run(command, cwd=ENVS, check=True)
-        (ENVS / f"{kind}.yaml").write_text(conda_file((ENVS / name).read_text()))
+        if kind != "dev":  # no job needs it
+            (ENVS / f"{kind}.yaml").write_text(conda_file((ENVS / name).read_text()))
 
 
 if __name__ == "__main__":

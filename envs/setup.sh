@@ -1,5 +1,6 @@
 # Sourced by ./reproduce and ./check from the project's root: builds and activates .venv, and
-# installs TeX where it can. Does nothing when both are already in place. WITH_CUDA=1 adds CUDA.
+# installs TeX where it can. Does nothing when both are already in place.
+# WITH_CUDA=1 adds CUDA, and WITH_DEV=1 the linters and test tools.
 
 TEX_PACKAGES="latexmk texlive-latex-recommended texlive-fonts-recommended lmodern"
 
@@ -21,7 +22,7 @@ venv_fingerprint() {
     {
         pwd -P
         command -v "${CXX:-c++}" >/dev/null && echo compiler
-        cat envs/requirements.txt pyproject.toml CMakeLists.txt src/hdflogit/models/native/*.{h,cpp}
+        cat envs/requirements.txt pyproject.toml CMakeLists.txt src/hdflogit/native/{*.cpp,*.h,*/*.h}
     } | cksum
 }
 
@@ -34,9 +35,11 @@ install_pins() {
         .venv/bin/python -m pip install --quiet -r "$1"
 }
 
-add_cuda() {
-    install_pins envs/requirements-cuda.txt
-    cksum <envs/requirements-cuda.txt >.venv/cuda
+add_extra() {
+    local pins="envs/requirements-$1.txt"
+    [ "$(cat ".venv/$1" 2>/dev/null)" != "$(cksum <"$pins")" ] || return 0
+    install_pins "$pins"
+    cksum <"$pins" >".venv/$1"
 }
 
 build_venv() {
@@ -71,7 +74,7 @@ install_tex() {
 }
 
 [ "$(cat .venv/fingerprint 2>/dev/null)" = "$(venv_fingerprint)" ] || build_venv
-[ -z "${WITH_CUDA:-}" ] || [ "$(cat .venv/cuda 2>/dev/null)" = "$(cksum <envs/requirements-cuda.txt)" ] ||
-    add_cuda
+[ -z "${WITH_CUDA:-}" ] || add_extra cuda
+[ -z "${WITH_DEV:-}" ] || add_extra dev
 command -v latexmk >/dev/null || install_tex
 export VIRTUAL_ENV="$PWD/.venv" PATH="$PWD/.venv/bin:$PATH"

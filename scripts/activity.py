@@ -2,11 +2,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import write_table
-from hdflogit.ledger import Ledger
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.rules import Activity
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+from hdflogit.support.ledger import Ledger
 
 
 def main(purchases: Path, rule: Activity, out: Path, ledger: Path) -> None:

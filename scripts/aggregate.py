@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from hdflogit.analysis import collection
-from hdflogit.files import write_table
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(

@@ -1,13 +1,13 @@
 from pathlib import Path
 
 from hdflogit.analysis.comparison import agreement
-from hdflogit.files import write_json
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
+from hdflogit.support.files import write_json
 
 
 def main(hdf: Path, gpdh: Path, cml: Path, out: Path) -> None:
-    write_json(agreement(Fit(hdf.parent), Fit(gpdh.parent), Fit(cml.parent)), out)
+    write_json(agreement(StoredFit(hdf.parent), StoredFit(gpdh.parent), StoredFit(cml.parent)), out)
 
 
 if __name__ == "__main__":

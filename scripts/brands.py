@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import write_table
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.panel.steps import choose_brands
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(

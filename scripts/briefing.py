@@ -1,12 +1,12 @@
 from pathlib import Path
 
-from hdflogit.analysis.briefing import brief
-from hdflogit.inference.stored import Fit
+from hdflogit.decisions.briefing import brief
+from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
 
 
 def main(record: Path, out: Path) -> None:
-    brief(Fit(record.parent)).write(out)
+    brief(StoredFit(record.parent)).write(out)
 
 
 if __name__ == "__main__":

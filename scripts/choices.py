@@ -2,12 +2,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import read_result
-from hdflogit.ledger import Ledger
 from hdflogit.panel.choices import add_idle_trips, build_choices
 from hdflogit.panel.stores import has_store_prices
 from hdflogit.panel.summary import write_panel
 from hdflogit.study.job import run
+from hdflogit.support.files import read_result
+from hdflogit.support.ledger import Ledger
 
 
 def main(

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from hdflogit.files import write_table
 from hdflogit.sources.registry import read_source
 from hdflogit.sources.settings import Source
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(source: Source, threads: int, out: Path, prices: Path, ledger: Path, files: Path) -> None:

@@ -3,8 +3,8 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.analysis.rolling import earlier_table
-from hdflogit.files import write_table
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(table: Path, holdout: int, back: int, out: Path) -> None:

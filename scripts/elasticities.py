@@ -1,14 +1,14 @@
 from pathlib import Path
 
 from hdflogit.analysis.elasticities import elasticities
-from hdflogit.files import write_table
-from hdflogit.inference.stored import Fit
-from hdflogit.panel.columns import PRICE
+from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+from hdflogit.tables.columns import PRICE
 
 
 def main(record: Path, out: Path) -> None:
-    fit = Fit(record.parent)
+    fit = StoredFit(record.parent)
     write_table(elasticities(fit, PRICE).assign(grade=fit.run["grade"]), out)
 
 

@@ -6,10 +6,10 @@ from hdflogit.analysis.comparison import accuracy_gain
 from hdflogit.analysis.display import Display, resolve
 from hdflogit.analysis.examples import example_elasticities, example_paths
 from hdflogit.analysis.prior import kernel_curves, prior_paths
-from hdflogit.files import write_json, write_table
-from hdflogit.grades import worst
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
+from hdflogit.support.files import write_json, write_table
+from hdflogit.support.grades import worst
 
 
 def main(
@@ -27,12 +27,12 @@ def main(
     kernel: Path,
     prior: Path,
 ) -> None:
-    dynamic = {"hdf": Fit(hdf.parent), "gpdh": Fit(gpdh.parent)}
+    dynamic = {"hdf": StoredFit(hdf.parent), "gpdh": StoredFit(gpdh.parent)}
     design = dynamic["hdf"].design
     display = resolve(display, dynamic["hdf"].table, design)
     write_json(display.model_dump(), shown)
     write_table(example_paths(dynamic, display.paths, seed), paths)
-    every = dynamic | {"cml": Fit(cml.parent)}
+    every = dynamic | {"cml": StoredFit(cml.parent)}
     write_table(example_elasticities(every, display.elasticities), elasticities)
     first, second = pd.read_parquet(hdf_predictions), pd.read_parquet(gpdh_predictions)
     grade = worst(fit.run["grade"] for fit in dynamic.values())

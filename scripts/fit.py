@@ -4,10 +4,10 @@ import pandas as pd
 
 from hdflogit.inference.fitting import fit, sample_chain
 from hdflogit.panel.periods import usable_holdout
-from hdflogit.settings import FitSettings
 from hdflogit.study.code import job_hash
 from hdflogit.study.gpus import own_gpus
 from hdflogit.study.job import run
+from hdflogit.support.settings import FitSettings
 
 
 def main(

@@ -2,10 +2,10 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from hdflogit.files import write_text
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
 from hdflogit.study.job import run
+from hdflogit.support.files import write_text
 
 
 def main(templates: list[Path], study: dict[str, Any], out: Path, bibliography: Path) -> None:

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import read_result, write_table
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.panel.steps import build_offers
 from hdflogit.study.job import run
+from hdflogit.support.files import read_result, write_table
 
 
 def main(

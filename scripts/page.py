@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from hdflogit.analysis.briefing import Briefing
-from hdflogit.files import read_json, read_result, write_text
+from hdflogit.decisions.briefing import Briefing
 from hdflogit.report.html.page import render_page
 from hdflogit.study.job import run
+from hdflogit.support.files import read_json, read_result, write_text
 
 
 def main(

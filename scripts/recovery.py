@@ -3,13 +3,13 @@ from pathlib import Path
 import xarray as xr
 
 from hdflogit.analysis import recovery
-from hdflogit.files import write_table
-from hdflogit.inference.stored import ENGINE, Fit
+from hdflogit.inference.stored import ENGINE, StoredFit
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(hdf: Path, truth: Path, paths: Path, estimates: Path) -> None:
-    fit = Fit(hdf.parent)
+    fit = StoredFit(hdf.parent)
     known = recovery.matching(xr.load_dataset(truth, engine=ENGINE), fit.design)
     write_table(recovery.price_paths(fit, known).assign(grade=fit.run["grade"]), paths)
     write_table(recovery.estimates(fit, known).assign(grade=fit.run["grade"]), estimates)

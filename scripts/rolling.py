@@ -1,9 +1,9 @@
 from pathlib import Path
 
 from hdflogit.analysis.rolling import overview, rolling
-from hdflogit.files import write_table
 from hdflogit.report.text import as_text
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(predictions: list[Path], seed: int, metric: str, out: Path, differences: Path) -> None:

@@ -1,12 +1,12 @@
 from pathlib import Path
 
 from hdflogit.analysis.scoring import score_fit
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
 
 
 def main(record: Path) -> None:
-    score_fit(Fit(record.parent))
+    score_fit(StoredFit(record.parent))
 
 
 if __name__ == "__main__":

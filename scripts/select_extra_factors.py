@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from hdflogit.analysis.selection import best_of
-from hdflogit.files import read_json, write_json
 from hdflogit.study.job import run
+from hdflogit.support.files import read_json, write_json
 
 
 def main(first: Path, metrics: list[Path], metric: str, validation_periods: int, out: Path) -> None:

@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from hdflogit.analysis.selection import best_of
-from hdflogit.files import write_json
 from hdflogit.study.job import run
+from hdflogit.support.files import write_json
 
 
 def main(metrics: list[Path], metric: str, out: Path) -> None:

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import write_table
 from hdflogit.panel.periods import with_periods
 from hdflogit.panel.rules import Calendar
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(purchases: Path, calendar: Calendar, out: Path, weeks: Path) -> None:

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import write_table
-from hdflogit.ledger import Ledger
 from hdflogit.panel.steps import assign_markets
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+from hdflogit.support.ledger import Ledger
 
 
 def main(

@@ -2,13 +2,13 @@ from pathlib import Path
 
 from hdflogit.analysis import correlations
 from hdflogit.analysis.factors import aligned_factors
-from hdflogit.files import write_table
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(hdf: Path, factors: Path, matrix: Path, by_category: Path, across: Path) -> None:
-    fit = Fit(hdf.parent)
+    fit = StoredFit(hdf.parent)
     draws = fit.posterior["Lambda_omega"].values.reshape(-1, fit.design.size, fit.design.size)
     tables = {
         factors: aligned_factors(fit),

@@ -1,15 +1,16 @@
 from pathlib import Path
 
-from hdflogit.files import write_table
-from hdflogit.panel.account import account
+from hdflogit.formats.settings import FileFormat
 from hdflogit.panel.design import build_design
 from hdflogit.panel.periods import usable_holdout
 from hdflogit.panel.rules import Calendar
 from hdflogit.panel.summary import brand_shares, write_panel
-from hdflogit.panel.table import TableOptions, prepare
-from hdflogit.settings import Coding
-from hdflogit.sources.settings import Columns, FileFormat, TableLayout
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+from hdflogit.support.settings import Coding
+from hdflogit.tables.account import account
+from hdflogit.tables.prepare import prepare
+from hdflogit.tables.settings import Columns, TableLayout, TableOptions
 
 
 def main(

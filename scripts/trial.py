@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from hdflogit.settings import Backend
 from hdflogit.study.gpus import own_gpus
 from hdflogit.study.job import run
 from hdflogit.study.trial import trial
+from hdflogit.support.settings import Backend
 
 
 def main(backend: Backend, folder: Path, gpus: int) -> None:

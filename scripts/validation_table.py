@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import write_table
 from hdflogit.panel.periods import split_periods
 from hdflogit.study.job import run
+from hdflogit.support.files import write_table
 
 
 def main(table: Path, holdout: int, out: Path) -> None:

@@ -9,7 +9,6 @@ import yaml
 from snakemake.utils import update_config
 
 from hdflogit.inference.structured.sampler import prepare
-from hdflogit.ledger import Ledger
 from hdflogit.models.registry import build_model
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.choices import build_choices
@@ -17,11 +16,13 @@ from hdflogit.panel.design import build_design
 from hdflogit.panel.packing import pack
 from hdflogit.panel.periods import with_periods
 from hdflogit.panel.steps import assign_markets, build_offers, choose_brands
-from hdflogit.settings import Coding, FitSettings, ModelSpec
 from hdflogit.sources.registry import read_source
 from hdflogit.study.config import Study
+from hdflogit.support.ledger import Ledger
+from hdflogit.support.settings import Coding, FitSettings, ModelSpec
 
 ROOT = Path(__file__).parents[1]
+RELEASES = sorted((ROOT / "tests" / "released").glob("version-*"))
 SHORT = {"warmup": 10, "draws": 8, "max_tree_depth": 3, "warm_start_steps": 60}
 
 

@@ -16,7 +16,7 @@ import yaml
 from builders import ROOT
 from snakemake.utils import update_config
 
-from hdflogit.models import native
+from hdflogit import native
 
 HAS_TEX = bool(shutil.which("latexmk"))
 MANUSCRIPT = "manuscript.pdf" if HAS_TEX else "manuscript.tex"
@@ -64,7 +64,7 @@ class Project:
         shutil.copy(ROOT / "Snakefile", self.root)
         package = self.root / "src" / "hdflogit"
         for kernel in (k for folder in native.__path__ for k in Path(folder).glob("*.so")):
-            shutil.copy(kernel, package / "models" / "native")
+            shutil.copy(kernel, package / "native")
         return borrowing_environment(self.root / ".venv", package.parent)[0], package
 
     def start(self, *arguments):

@@ -13,7 +13,7 @@ from builders import ROOT, SHORT, random_table
 
 import hdflogit
 from hdflogit.cli import main
-from hdflogit.files import read_result
+from hdflogit.support.files import read_result
 
 TABLE = random_table(3, brands=[3]).replace({"brand": {"b1": "007", "b2": "=a=b"}})
 DATED = TABLE.assign(

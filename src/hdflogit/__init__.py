@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 
 if TYPE_CHECKING:
     from hdflogit.api import Fit, fit, load, read_table

@@ -12,10 +12,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hdflogit.fitted import Fit
+from hdflogit.formats.settings import FileFormat
 from hdflogit.inference import devices, fitting
-from hdflogit.panel.account import account
-from hdflogit.panel.table import Prepared, TableOptions, prepare, source_name
-from hdflogit.settings import (
+from hdflogit.support.settings import (
     Backend,
     Coding,
     Device,
@@ -25,7 +24,9 @@ from hdflogit.settings import (
     ModelSpec,
     PeriodUnit,
 )
-from hdflogit.sources.settings import FileFormat, TableLayout
+from hdflogit.tables.account import account
+from hdflogit.tables.prepare import Prepared, prepare, source_name
+from hdflogit.tables.settings import TableLayout, TableOptions
 
 Table: TypeAlias = pd.DataFrame | str | Path
 

@@ -7,32 +7,27 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.analysis import (
+from hdflogit.analysis import checks, elasticities, metrics
+from hdflogit.decisions import (
     briefing,
     changes,
-    checks,
     coupons,
     cross_elasticities,
-    elasticities,
-    forecast,
-    metrics,
-    newcomers,
-    offers,
-    paths,
     pricing,
     scenarios,
     willingness,
 )
-from hdflogit.analysis.market import Periods, Scope, places
-from hdflogit.errors import InputError
-from hdflogit.files import read_result, write_text
+from hdflogit.decisions.market import Periods, Scope, places
 from hdflogit.inference import arviz_calls, stored
-from hdflogit.panel.columns import PRICE
 from hdflogit.panel.control import strength
 from hdflogit.panel.matching import matched
+from hdflogit.prediction import forecast, newcomers, offers, paths
 from hdflogit.report.findings import model_name
 from hdflogit.report.html.page import render_page
 from hdflogit.report.text import estimates_text
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import read_result, write_text
+from hdflogit.tables.columns import PRICE
 
 Ids = str | Iterable[object]
 
@@ -41,7 +36,7 @@ class Fit:
     """A fitted model, from `fit` or `load`. Intervals are 95% and equal-tailed."""
 
     def __init__(self, folder: Path) -> None:
-        self._fit = stored.Fit(folder.absolute())
+        self._fit = stored.StoredFit(folder.absolute())
 
     @property
     def grade(self) -> str:

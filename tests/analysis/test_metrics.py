@@ -5,7 +5,7 @@ import pytest
 from hdflogit.analysis.comparison import accuracy_gain, likelihood_ratio
 from hdflogit.analysis.metrics import differences, metrics
 from hdflogit.analysis.selection import best_of
-from hdflogit.files import write_table
+from hdflogit.support.files import write_table
 
 
 def predictions(brand, predicted, category="c", household=None, split="holdout"):

@@ -5,9 +5,9 @@ from builders import random_table
 from hdflogit.analysis.correlations import category_correlations, mean_cross_category
 from hdflogit.analysis.display import Display, resolve
 from hdflogit.analysis.factors import alignment
-from hdflogit.errors import InputError
 from hdflogit.panel.design import build_design
-from hdflogit.settings import Coding
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Coding
 
 TABLE = random_table(0, brands=[3, 3])
 DESIGN = build_design(TABLE, 0, Coding(private_label="b2"))

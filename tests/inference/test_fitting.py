@@ -7,9 +7,9 @@ import xarray as xr
 from builders import random_table, settings
 
 from hdflogit.analysis.elasticities import elasticities
-from hdflogit.errors import InputError
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
+from hdflogit.support.errors import InputError
 
 TABLE = random_table(5, brands=[3])
 HDF = settings("hdf", (1, 0, 0), holdout=1)
@@ -53,4 +53,4 @@ def test_the_unit_of_price_changes_the_coefficient_and_not_the_elasticity(whole,
 def test_a_newer_format_is_refused(whole, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(whole.run | {"format_version": 99}))
     with pytest.raises(InputError, match="newer hdflogit"):
-        Fit(tmp_path)
+        StoredFit(tmp_path)

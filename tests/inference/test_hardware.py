@@ -12,13 +12,13 @@ import pytest
 import xarray as xr
 from builders import random_table, settings, structured
 
-from hdflogit.errors import InputError
 from hdflogit.inference import chains, devices, steppers
 from hdflogit.inference.checkpoint import ChainFiles
 from hdflogit.inference.fitting import fit, sample_chain
 from hdflogit.inference.run import seeded_cells
 from hdflogit.inference.structured.sampler import Structured
-from hdflogit.settings import Sampling
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Sampling
 
 TABLE = random_table(3, brands=[3, 3], households=7, periods=3)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from builders import settings
 
-from hdflogit.analysis.forecast import predict
 from hdflogit.analysis.metrics import differences
 from hdflogit.inference.fitting import fit
-from hdflogit.settings import Coding
+from hdflogit.prediction.forecast import predict
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.settings import Coding
 
 PANEL = simulate(Simulation(households=150, periods=20, categories=2, factors=2, rho=0.15, seed=5))
 HOLDOUT = 2

@@ -12,12 +12,12 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from hdflogit.errors import InputError
 from hdflogit.inference import budget, chains, diagnostics
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.steppers import Apart
 from hdflogit.inference.structured.sampler import Structured
-from hdflogit.settings import Sampling
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Sampling
 
 TABLE = random_table(5, brands=[3], households=10)
 WARMUP = 50  # long enough to reach every stage of the tuning
@@ -157,7 +157,7 @@ def test_a_fit_that_cannot_fit_is_refused_before_it_writes(tmp_path, monkeypatch
     with pytest.raises(InputError, match=r"GB of disk .* fewer draws"):
         fit(TABLE, cml(draws=10**13), tmp_path / "fit")
     monkeypatch.setattr(budget, "free_memory", lambda: 1e8)
-    with pytest.raises(InputError, match=r"more memory, and 0\.1 GB is free"):
+    with pytest.raises(InputError, match=r"more memory, and 0\.1 GB is unconstrained"):
         fit(TABLE, cml(), tmp_path / "fit")
     assert not any(tmp_path.iterdir())
 

@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 from builders import random_table, settings
 
-from hdflogit.analysis import forecast
 from hdflogit.analysis.elasticities import elasticities
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.models.kernels import JITTER
 from hdflogit.panel.packing import pack
+from hdflogit.prediction import forecast
 
 MODELS = {
     "mnl": settings("mnl", holdout=2),
@@ -34,7 +34,7 @@ def fits(tmp_path_factory):
 
 @pytest.fixture(params=MODELS)
 def stored(request, fits):
-    return Fit(fits[request.param].folder)
+    return StoredFit(fits[request.param].folder)
 
 
 def test_rebuilt_paths_equal_those_that_the_sampler_used(stored):

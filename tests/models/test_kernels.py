@@ -5,7 +5,7 @@ import pytest
 from scipy.special import gamma, kv
 
 from hdflogit.models import kernels
-from hdflogit.settings import KernelName
+from hdflogit.support.settings import KernelName
 
 KNOWN, NEW = (1, 2, 3, 5, 6), (7, 9)
 

@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, logsumexp
 
-from hdflogit.errors import InputError
 from hdflogit.models import likelihood
 from hdflogit.models.coefficients import Coefficients
-from hdflogit.models.native.library import usable_instruction_sets
+from hdflogit.native.library import usable_instruction_sets
 from hdflogit.panel.design import build_design
 from hdflogit.panel.packing import pack
-from hdflogit.settings import Coding
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Coding
 
 FORMS = ["jax", *usable_instruction_sets()]
 # Global, category and individual factors, and whether there are free paths.

@@ -4,7 +4,7 @@ from builders import random_table
 from hdflogit.models.loyalty import loyalty_prediction
 from hdflogit.panel.design import build_design
 from hdflogit.panel.packing import Choices
-from hdflogit.settings import Coding
+from hdflogit.support.settings import Coding
 
 
 def test_the_rule_picks_the_training_favourite_among_the_brands_on_offer():

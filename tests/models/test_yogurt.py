@@ -14,8 +14,9 @@ from hdflogit.models.likelihood import build_likelihood, resolve_backend
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import build_design
 from hdflogit.panel.packing import pack
-from hdflogit.panel.table import TableOptions, prepare
-from hdflogit.settings import Coding, ModelSpec
+from hdflogit.support.settings import Coding, ModelSpec
+from hdflogit.tables.prepare import prepare
+from hdflogit.tables.settings import TableOptions
 
 LOG_LIKELIHOOD, PRICE, FEAT = -2656.888, -0.3666, 0.4914
 PRICE_ERROR, FEAT_ERROR = 0.0244, 0.1201

@@ -8,7 +8,7 @@ from control_function import TRUE_PRICE, endogenous_table, price_estimates
 
 import hdflogit
 from hdflogit.panel.design import build_design
-from hdflogit.settings import Coding
+from hdflogit.support.settings import Coding
 
 TABLE = random_table(1, brands=[3], covariates=4, households=20)
 TABLE["price"] += 0.5 * TABLE["x0"] - 0.2 * TABLE["x1"] + 0.3 * TABLE["promo"]

@@ -4,11 +4,11 @@ from builders import random_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdflogit.errors import InputError
 from hdflogit.panel.design import build_design
 from hdflogit.panel.identification import identification_warnings
 from hdflogit.panel.packing import content_hash, pack
-from hdflogit.settings import Coding
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Coding
 
 TABLE = random_table(0, brands=[3])
 BY_SHARE = list(TABLE.loc[TABLE["chosen"] == 1, "brand"].value_counts().index)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import hdflogit
-from hdflogit.ledger import Ledger
 from hdflogit.panel.choices import add_idle_trips, build_choices
+from hdflogit.support.ledger import Ledger
 
 NOTHING = "No purchase"
 

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdflogit.errors import InputError
-from hdflogit.ledger import Ledger
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.brands import rank_brands
 from hdflogit.panel.choices import build_choices
 from hdflogit.panel.offers import fold_of, infer_offers
 from hdflogit.panel.periods import with_periods
 from hdflogit.panel.rules import Activity, CategoryRule, OfferRules
+from hdflogit.support.errors import InputError
+from hdflogit.support.ledger import Ledger
 
 RULES = OfferRules(
     min_brand_share=0.0,

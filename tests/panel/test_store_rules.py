@@ -7,7 +7,7 @@ from builders import build_panel, occasions, study
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 
 WEEKS = pd.date_range("2001-01-01", periods=156, freq="7D")  # twelve quarters
 PRODUCTS = pd.DataFrame(

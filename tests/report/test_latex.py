@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from hdflogit.errors import InputError
 from hdflogit.report.latex import Cell, escape, number, tabular
 from hdflogit.report.typeset import typeset
+from hdflogit.support.errors import InputError
 
 needs_tex = pytest.mark.skipif(not shutil.which("latexmk"), reason="latexmk is not installed")
 

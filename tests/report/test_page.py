@@ -8,9 +8,9 @@ from builders import SHORT, random_table
 from playwright.sync_api import sync_playwright
 
 import hdflogit
-from hdflogit.analysis.briefing import brief
-from hdflogit.files import unguard
+from hdflogit.decisions.briefing import brief
 from hdflogit.report.html import wording
+from hdflogit.support.files import unguard
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="install Chromium to test the report")

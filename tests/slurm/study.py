@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from project import MANUSCRIPT, Project, finish
 
-from hdflogit.files import read_json
+from hdflogit.support.files import read_json
 
 FITS = {"rule_fit", "rule_fit_gpdh", "rule_fit_static", "rule_chain", "rule_trial"}
 PROMPT = ["--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]

@@ -6,11 +6,11 @@ import shutil
 import pytest
 from builders import build_panel, occasions, study
 
-from hdflogit.errors import InputError
 from hdflogit.simulate.iri import iri_weeks, write_iri
 from hdflogit.simulate.markets import MARKETS
 from hdflogit.simulate.scanner import LEAVERS, UNKNOWN_PRODUCT, simulate_scanner
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.errors import InputError
 
 PANEL, STORE = (
     "Year2/External/coldcer/coldcer_PANEL_GR_1166_1217.dat",

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from builders import study
 
-from hdflogit.errors import InputError
 from hdflogit.sources.journey import pounds
 from hdflogit.sources.registry import read_source
+from hdflogit.support.errors import InputError
 
 PRODUCTS = """\
 PRODUCT_ID,MANUFACTURER,DEPARTMENT,BRAND,COMMODITY_DESC,SUB_COMMODITY_DESC,\

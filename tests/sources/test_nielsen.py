@@ -4,10 +4,10 @@ import tarfile
 import pytest
 from builders import build_panel, occasions, study
 
-from hdflogit.errors import InputError
 from hdflogit.simulate.nielsen import MODULES, nielsen_weeks, write_nielsen
 from hdflogit.simulate.scanner import UNKNOWN_PRODUCT, simulate_scanner
 from hdflogit.simulate.settings import Simulation
+from hdflogit.support.errors import InputError
 
 HMS, RMS = "nielsen_extracts/HMS", "nielsen_extracts/RMS"
 SCANNER = simulate_scanner(

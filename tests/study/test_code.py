@@ -3,7 +3,12 @@ from builders import ROOT
 
 from hdflogit.study.code import PACKAGE, sources_of
 
-LAYERS = ["sources", "panel", "models", "inference", "analysis", "report"]
+LAYERS = [
+    *("support", "formats", "tables", "sources", "panel", "native", "models", "inference"),
+    *("prediction", "analysis", "decisions", "report"),
+]
+# These use the layers, and no layer uses them.
+ABOVE = ["simulate", "study", "cli", "api.py", "fitted.py"]
 
 
 def imported(path):
@@ -11,12 +16,22 @@ def imported(path):
 
 
 def test_a_fit_depends_on_the_models_and_the_kernel():
-    expected = {"models/hdf.py", "models/native/kernel.cpp", "inference/nuts.py", "panel/design.py"}
+    expected = {
+        "models/hdf.py",
+        "native/likelihood/household.h",
+        "inference/nuts.py",
+        "panel/design.py",
+    }
     assert expected <= imported(ROOT / "scripts" / "fit.py")
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_every_package_has_its_place():
+    modules = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert modules == {*LAYERS, *ABOVE, "__init__.py", "__main__.py"}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_never_point_back(layer):
-    later = set(LAYERS[LAYERS.index(layer) + 1 :])
+    later = {*LAYERS[LAYERS.index(layer) + 1 :], *ABOVE}
     for module in (PACKAGE / layer).rglob("*.py"):
         assert not {name.split("/")[0] for name in imported(module)} & later, module

@@ -3,9 +3,9 @@ import json
 import pytest
 from builders import ROOT, default_config, study
 
-from hdflogit.errors import InputError
 from hdflogit.study.config import Study, schema
 from hdflogit.study.inputs import fingerprint
+from hdflogit.support.errors import InputError
 
 STUDY = Study.parse(default_config(), "The config")
 

@@ -6,14 +6,15 @@ import shutil
 
 import pandas as pd
 import pytest
-from builders import ROOT, study
+from builders import RELEASES, ROOT, study
 from project import HAS_TEX, MANUSCRIPT, Installed
+from released_surface import study_outputs
 
-from hdflogit.files import read_result, write_table
 from hdflogit.models.likelihood import resolve_backend
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
 from hdflogit.report.names import FIGURES, TABLES
+from hdflogit.support.files import read_result, write_table
 
 AWKWARD = "=Café's {pop} & 5% $(x)_$ ệ茶"
 PDF = {"typeset"} if HAS_TEX else set()
@@ -38,6 +39,12 @@ def test_every_output_is_there(project):
     assert [name for name in expected if not (results / name).stat().st_size] == []
     assert [path.name for path in results.glob("*/[01]*.csv") if read_result(path).empty] == []
     assert AWKWARD in set(read_result(results / "metrics.csv")["category"])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_no_released_file_or_column_is_gone(project, release):
+    released = json.loads((release / "surface.json").read_text())["study_outputs"]
+    assert set(released) - study_outputs(project.results) == set()
 
 
 def test_the_second_stage_builds_on_the_winner_of_the_first(project):
@@ -80,9 +87,9 @@ def test_an_edit_to_the_pages_script_rewrites_only_the_page(project):
         assert project.would_run() == {"write_page"}
 
 
-@pytest.mark.parametrize("name", ["hdf.py", "native/kernel.cpp"])
+@pytest.mark.parametrize("name", ["models/hdf.py", "native/sampler/trajectory.h"])
 def test_a_model_edit_refits_but_leaves_the_data(project, name):
-    with project.edited(project.package / "models" / name):
+    with project.edited(project.package / name):
         rules = project.would_run()
     assert "fit" in rules and not rules & {"clean", "offers", "choices"}
 

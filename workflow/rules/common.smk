@@ -4,7 +4,7 @@ import shutil
 from pydantic_core import to_json
 from snakemake.exceptions import WorkflowError
 
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study

@@ -1,1 +1,1 @@
-"""Tidy tables computed from stored fits. Nothing here draws, or branches on a model's name."""
+"""What the study asks: metrics, selection, paths, correlations and checks."""

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdflogit.analysis.forecast import blocks
-from hdflogit.inference.stored import Fit
-from hdflogit.intervals import mean_and_interval
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
+from hdflogit.prediction.forecast import blocks
+from hdflogit.support.intervals import mean_and_interval
 
 BINS = 10
 CHECKS = ("shares", "repeats", "calibration")
 
 
-def checks(fit: Fit) -> dict[str, pd.DataFrame]:
+def checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
     """Each table has `observed`, and the `mean`, `lower` and `upper` of the simulations."""
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in CHECKS}
     for index, category in enumerate(fit.design.categories):
@@ -40,7 +40,7 @@ def _compared(count: Any, values: np.ndarray) -> dict[str, Any]:
     return {"count": count, "observed": values[0], **mean_and_interval(values[1:])}
 
 
-def _simulate(fit: Fit, category: int, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
+def _simulate(fit: StoredFit, category: int, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
     """The choices as [1 + draw, occasion], the observed ones first; and the mean probabilities."""
     rng, picks, means = np.random.default_rng([fit.settings.seed, category]), [], []
     for block in blocks(fit, category, choices, np.float32):
@@ -51,7 +51,7 @@ def _simulate(fit: Fit, category: int, choices: Choices) -> tuple[np.ndarray, np
     return np.vstack([choices.chosen.astype(np.int16), np.hstack(picks)]), np.vstack(means)
 
 
-def _shares(fit: Fit, category: int, choices: Choices, picks: np.ndarray) -> pd.DataFrame:
+def _shares(fit: StoredFit, category: int, choices: Choices, picks: np.ndarray) -> pd.DataFrame:
     design, brands = fit.design, np.array(fit.design.categories[category].brands)
     occasions = np.bincount(choices.period)
     cells, size = choices.period * len(brands), len(occasions) * len(brands)
@@ -65,7 +65,9 @@ def _shares(fit: Fit, category: int, choices: Choices, picks: np.ndarray) -> pd.
     return pd.DataFrame(labels | _compared(occasions[period], counts[:, kept] / occasions[period]))
 
 
-def _repeats(fit: Fit, category: int, choices: Choices, picks: np.ndarray) -> Iterator[list[Any]]:
+def _repeats(
+    fit: StoredFit, category: int, choices: Choices, picks: np.ndarray
+) -> Iterator[list[Any]]:
     """The chance that a household's purchase `gap` periods after another is of the same brand.
 
     Occasion ids say nothing of their order within a period, so no rate relies on one.
@@ -93,7 +95,7 @@ def _repeats(fit: Fit, category: int, choices: Choices, picks: np.ndarray) -> It
 
 
 def _calibration(
-    fit: Fit, choices: Choices, picks: np.ndarray, probability: np.ndarray
+    fit: StoredFit, choices: Choices, picks: np.ndarray, probability: np.ndarray
 ) -> Iterator[pd.DataFrame]:
     """How often offers were chosen, in bins of their predicted probability."""
     held = choices.period >= len(fit.design.train_periods)

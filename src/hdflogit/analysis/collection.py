@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.analysis.metrics import differences
-from hdflogit.files import read_json, read_result
-from hdflogit.grades import worst
 from hdflogit.inference.stored import ENGINE
+from hdflogit.support.files import read_json, read_result
+from hdflogit.support.grades import worst
 
 
 def stack(folders: Sequence[Path], name: str) -> pd.DataFrame:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hdflogit.analysis.forecast import household_blocks
-from hdflogit.grades import worst
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import pack, training_part
+from hdflogit.prediction.forecast import household_blocks
+from hdflogit.support.grades import worst
 
 PAIR = ["household", "category"]
 ROUND_WIDTHS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
@@ -35,7 +35,7 @@ def _pair_accuracy(predictions: pd.DataFrame) -> pd.Series:
     return hits.groupby(PAIR)["hit"].mean()
 
 
-def path_correlations(first: Fit, second: Fit) -> np.ndarray:
+def path_correlations(first: StoredFit, second: StoredFit) -> np.ndarray:
     """The correlation over training periods of each posterior mean path under the two fits.
 
     A household counts in a category only if it bought there in training. Flat paths give NaN.
@@ -49,12 +49,12 @@ def path_correlations(first: Fit, second: Fit) -> np.ndarray:
     return np.concatenate(correlations)
 
 
-def _mean_shape(fit: Fit, category: int, households: np.ndarray) -> np.ndarray:
+def _mean_shape(fit: StoredFit, category: int, households: np.ndarray) -> np.ndarray:
     paths = fit.beta(category, households)[..., : len(fit.design.train_periods)].mean(axis=0)
     return paths - paths.mean(axis=-1, keepdims=True)
 
 
-def agreement(hdf: Fit, gpdh: Fit, cml: Fit) -> dict[str, float | str | None]:
+def agreement(hdf: StoredFit, gpdh: StoredFit, cml: StoredFit) -> dict[str, float | str | None]:
     """The numbers that the manuscript's text gives; None where one is undefined."""
     correlations = path_correlations(hdf, gpdh)
     defined = correlations[np.isfinite(correlations)]

@@ -5,9 +5,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from hdflogit.intervals import mean_and_interval
-from hdflogit.panel.columns import ANY_BRAND, NO_PURCHASE, PRIVATE_BRAND
 from hdflogit.panel.design import Design
+from hdflogit.support.intervals import mean_and_interval
+from hdflogit.tables.columns import ANY_BRAND, NO_PURCHASE, PRIVATE_BRAND
 
 
 def correlation_matrix(draws: np.ndarray, design: Design) -> pd.DataFrame:

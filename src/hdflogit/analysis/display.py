@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 from pydantic import Field
 
-from hdflogit.errors import InputError
 from hdflogit.panel.design import Design
-from hdflogit.settings import Settings
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Settings
 
 
 class Focus(Settings):

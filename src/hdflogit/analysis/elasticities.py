@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from hdflogit.analysis.forecast import Block, blocks
-from hdflogit.inference.stored import Fit
-from hdflogit.intervals import mean_and_interval
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices, pack
+from hdflogit.prediction.forecast import Block, blocks
+from hdflogit.support.intervals import mean_and_interval
 
 COLUMNS = ["category", "brand", "period", "occasions", "mean", "lower", "upper"]
 
@@ -18,7 +18,7 @@ def own_elasticity(block: Block, covariate: int) -> np.ndarray:
     return block.beta[..., covariate, None] * x * (1 - block.probability)
 
 
-def elasticities(fit: Fit, covariate: str) -> pd.DataFrame:
+def elasticities(fit: StoredFit, covariate: str) -> pd.DataFrame:
     """`mean_elasticity` over all occasions of every category; empty without that covariate."""
     if covariate not in fit.design.covariates:
         return pd.DataFrame(columns=COLUMNS)
@@ -29,7 +29,9 @@ def elasticities(fit: Fit, covariate: str) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def mean_elasticity(fit: Fit, category: int, choices: Choices, covariate: str) -> pd.DataFrame:
+def mean_elasticity(
+    fit: StoredFit, category: int, choices: Choices, covariate: str
+) -> pd.DataFrame:
     """By brand and period, the mean over those of these occasions that offered the brand."""
     design = fit.design
     brands, periods = design.categories[category].brands, len(design.periods)

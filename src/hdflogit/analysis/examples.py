@@ -8,15 +8,15 @@ import pandas as pd
 
 from hdflogit.analysis.display import Focus
 from hdflogit.analysis.elasticities import COLUMNS, mean_elasticity
-from hdflogit.inference.stored import Fit
-from hdflogit.intervals import mean_and_interval
-from hdflogit.panel.columns import PRICE
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices, pack
+from hdflogit.support.intervals import mean_and_interval
+from hdflogit.tables.columns import PRICE
 
 RANDOM_HOUSEHOLDS, REGULAR_HOUSEHOLDS = 10, 3
 
 
-def example_paths(fits: Mapping[str, Fit], focus: Focus, seed: int) -> pd.DataFrame:
+def example_paths(fits: Mapping[str, StoredFit], focus: Focus, seed: int) -> pd.DataFrame:
     """For random buyers: the brand's intercept, and the first covariate, usually price."""
     first = next(iter(fits.values()))
     design, (category, choices) = first.design, _choices(first, focus)
@@ -37,7 +37,7 @@ def example_paths(fits: Mapping[str, Fit], focus: Focus, seed: int) -> pd.DataFr
     return pd.concat(tables, names=["model"]).reset_index().assign(category=focus.category)
 
 
-def example_elasticities(fits: Mapping[str, Fit], focus: Focus) -> pd.DataFrame:
+def example_elasticities(fits: Mapping[str, StoredFit], focus: Focus) -> pd.DataFrame:
     """The brand's price elasticity for the households that bought in the most periods."""
     first = next(iter(fits.values()))
     if PRICE not in first.design.covariates:
@@ -57,6 +57,6 @@ def example_elasticities(fits: Mapping[str, Fit], focus: Focus) -> pd.DataFrame:
     return table[table["brand"] == focus.brand]
 
 
-def _choices(fit: Fit, focus: Focus) -> tuple[int, Choices]:
+def _choices(fit: StoredFit, focus: Focus) -> tuple[int, Choices]:
     category = fit.design.index(str(focus.category))
     return category, pack(fit.table, fit.design.only(category))[0]

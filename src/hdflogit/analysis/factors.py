@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from hdflogit.inference.stored import Fit
-from hdflogit.intervals import mean_and_interval
+from hdflogit.inference.stored import StoredFit
 from hdflogit.models.hdf import GLOBAL, HierarchicalDynamicFactor
+from hdflogit.support.intervals import mean_and_interval
 
 MOST_ROUNDS = 50
 
@@ -31,7 +31,7 @@ def alignment(theta: np.ndarray) -> np.ndarray:
     return orders[:, np.argsort(-reference.var(axis=1))]
 
 
-def aligned_factors(fit: Fit) -> pd.DataFrame:
+def aligned_factors(fit: StoredFit) -> pd.DataFrame:
     """`factor, period, mean, lower, upper`, with forecasts in the holdout periods."""
     assert isinstance(fit.model, HierarchicalDynamicFactor)
     theta = fit.model.factor_paths(GLOBAL, *fit.draws(0, np.array([0])))[:, 0]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from hdflogit.intervals import REPLICATES, interval
-from hdflogit.panel.columns import AVERAGED, POOLED
+from hdflogit.support.intervals import REPLICATES, interval
+from hdflogit.tables.columns import AVERAGED, POOLED
 
 # By (category, metric): the value on the data, and then on each resample of households.
 Replicates = dict[tuple[str, str], np.ndarray]

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.analysis.forecast import household_blocks
-from hdflogit.inference.stored import Fit
-from hdflogit.intervals import mean_and_interval
-from hdflogit.panel.columns import PRICE
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.design import Design
+from hdflogit.prediction.forecast import household_blocks
+from hdflogit.support.intervals import mean_and_interval
+from hdflogit.tables.columns import PRICE
 
 
 def matching(truth: xr.Dataset, design: Design) -> xr.Dataset:
@@ -28,7 +28,7 @@ def matching(truth: xr.Dataset, design: Design) -> xr.Dataset:
     return known.reindex(household=list(design.households), period=list(design.periods))
 
 
-def price_paths(fit: Fit, truth: xr.Dataset) -> pd.DataFrame:
+def price_paths(fit: StoredFit, truth: xr.Dataset) -> pd.DataFrame:
     """The price coefficient's mean over the households, by category and period."""
     design, tables = fit.design, []
     everyone, price = np.arange(len(design.households)), design.covariates.index(PRICE)
@@ -43,7 +43,7 @@ def price_paths(fit: Fit, truth: xr.Dataset) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def estimates(fit: Fit, truth: xr.Dataset) -> pd.DataFrame:
+def estimates(fit: StoredFit, truth: xr.Dataset) -> pd.DataFrame:
     """`beta` at the seeded cells, per standard deviation of price, and `Lambda_omega`."""
     cells = fit.posterior["beta_cell"]
     index = [cells[f"cell_{name}"].values for name in ("household", "coefficient", "period")]

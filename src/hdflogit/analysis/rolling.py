@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.forecast import predict_by_loyalty
 from hdflogit.analysis.metrics import differences, metrics
 from hdflogit.analysis.selection import LOWER_IS_BETTER
-from hdflogit.errors import InputError
-from hdflogit.grades import worst
-from hdflogit.inference.stored import Fit
-from hdflogit.panel.columns import POOLED
+from hdflogit.inference.stored import StoredFit
+from hdflogit.prediction.forecast import predict_by_loyalty
+from hdflogit.support.errors import InputError
+from hdflogit.support.grades import worst
+from hdflogit.tables.columns import POOLED
 
 EVERY_ORIGIN = "all"
 
@@ -34,7 +34,7 @@ def rolling(folders: Sequence[Path], seed: int) -> tuple[pd.DataFrame, pd.DataFr
     """
     held: dict[tuple[str, str], pd.DataFrame] = {}
     for folder in folders:
-        fit = Fit(folder)
+        fit = StoredFit(folder)
         origin = str(fit.design.train_periods[-1])
         found = {fit.run["model"]: pd.read_parquet(folder / "predictions.parquet")}
         if (origin, "loyalty") not in held:

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.forecast import predict, predict_by_loyalty
 from hdflogit.analysis.metrics import metrics
-from hdflogit.files import write_table
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.design import build_design
-from hdflogit.settings import Coding
+from hdflogit.prediction.forecast import predict, predict_by_loyalty
+from hdflogit.support.files import write_table
+from hdflogit.support.settings import Coding
 
 SCORE_FILES = ("predictions.parquet", "metrics.csv")
 
 
-def score_fit(fit: Fit) -> pd.DataFrame:
+def score_fit(fit: StoredFit) -> pd.DataFrame:
     return _write(predict(fit), fit.settings.seed, fit.run["grade"], fit.folder)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hdflogit.files import read_result
-from hdflogit.panel.columns import POOLED
+from hdflogit.support.files import read_result
+from hdflogit.tables.columns import POOLED
 
 LOWER_IS_BETTER = {"brier"}
 

@@ -21,7 +21,7 @@ from hdflogit.cli import (
     target,
     wtp,
 )
-from hdflogit.console import friendly_exit
+from hdflogit.support.console import friendly_exit
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.checks import checks
-    from hdflogit.files import write_table
+    from hdflogit.support.files import write_table
 
     fit, out = open_fit(arguments.folder, []), arguments.out or arguments.folder / "checks"
     for name, table in checks(fit).items():

@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.cross_elasticities import elasticity_matrices
+    from hdflogit.decisions.cross_elasticities import elasticity_matrices
 
     fit, scope = open_question(arguments)
     table = elasticity_matrices(fit, scope)

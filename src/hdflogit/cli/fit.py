@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from hdflogit.cli.prepare import add_table_arguments, names, read, refuse_to_replace
-from hdflogit.errors import InputError
-from hdflogit.settings import (
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import (
     PRIVATE_LABEL,
     Backend,
     Device,
@@ -174,7 +174,7 @@ def _references(given: list[str], table: "pd.DataFrame") -> dict[str, str]:
 
 
 def _print_metrics(scores: "pd.DataFrame") -> None:
-    from hdflogit.panel.columns import POOLED
+    from hdflogit.tables.columns import POOLED
 
     for split, rows in scores[scores["category"] == POOLED].groupby("split", sort=False):
         print(f"{split}: " + ", ".join(f"{r.metric} {r.value:.4f}" for r in rows.itertuples()))

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.pricing import optimise
+    from hdflogit.decisions.pricing import optimise
 
     fit, scope = open_question(arguments)
     bounds = {name: own.split(":") for name, own in once_each(arguments.bounds, "--bounds").items()}

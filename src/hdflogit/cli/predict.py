@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from hdflogit.cli.prepare import add_table_arguments, read, refuse_to_replace, require_table_suffix
 from hdflogit.cli.questions import add_folder, open_fit, state_grade
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hdflogit.inference.stored import Fit
+    from hdflogit.inference.stored import StoredFit
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,10 +28,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import pandas as pd
 
-    from hdflogit.analysis.newcomers import View, views
-    from hdflogit.analysis.offers import offer_probabilities, scores
-    from hdflogit.analysis.paths import viewed_paths
-    from hdflogit.files import write_table
+    from hdflogit.prediction.newcomers import View, views
+    from hdflogit.prediction.offers import offer_probabilities, scores
+    from hdflogit.prediction.paths import viewed_paths
+    from hdflogit.support.files import write_table
 
     outputs = [path for path in (arguments.out, arguments.coefficients) if path]
     for path in outputs:
@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> None:
     state_grade(fit)
 
 
-def _read(arguments: Namespace, fit: "Fit", path: Path, choices: bool) -> "pd.DataFrame":
+def _read(arguments: Namespace, fit: "StoredFit", path: Path, choices: bool) -> "pd.DataFrame":
     """As the fitted table was read, as far as the fit tells."""
     from hdflogit.panel.matching import matched
 

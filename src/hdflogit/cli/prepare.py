@@ -5,12 +5,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from hdflogit.errors import InputError
-from hdflogit.settings import Coding, PeriodUnit
-from hdflogit.sources.settings import FileFormat
+from hdflogit.formats.settings import FileFormat
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Coding, PeriodUnit
 
 if TYPE_CHECKING:
-    from hdflogit.panel.table import Prepared
+    from hdflogit.tables.prepare import Prepared
 
 ROLES = {
     "household": "who chooses",
@@ -68,10 +68,10 @@ def names(text: str) -> list[str]:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.files import write_table
     from hdflogit.panel.design import build_design
     from hdflogit.panel.identification import identification_warnings
     from hdflogit.panel.packing import pack
+    from hdflogit.support.files import write_table
 
     require_table_suffix(arguments.out)
     refuse_to_replace(arguments.table, [arguments.out])
@@ -85,8 +85,9 @@ def run(arguments: Namespace) -> None:
 
 def read(arguments: Namespace, path: Path, choices: bool = True) -> "Prepared":
     """Reads the table, and prints what was understood and dropped."""
-    from hdflogit.panel.account import account
-    from hdflogit.panel.table import TableOptions, prepare
+    from hdflogit.tables.account import account
+    from hdflogit.tables.prepare import prepare
+    from hdflogit.tables.settings import TableOptions
 
     given = vars(arguments)
     values = {

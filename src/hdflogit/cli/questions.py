@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hdflogit.cli.prepare import refuse_to_replace, require_table_suffix
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hdflogit.analysis.market import Scope
-    from hdflogit.inference.stored import Fit
+    from hdflogit.decisions.market import Scope
+    from hdflogit.inference.stored import StoredFit
 
 MOST_ROWS_SHOWN = 40
 
@@ -61,19 +61,19 @@ def once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
     return found
 
 
-def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "Fit":
+def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "StoredFit":
     from hdflogit.analysis.scoring import SCORE_FILES
-    from hdflogit.inference.stored import FIRST_STAGE, FIT_FILES, Fit
+    from hdflogit.inference.stored import FIRST_STAGE, FIT_FILES, StoredFit
 
-    fit, paths = Fit(folder), [path for path in outputs if path]
+    fit, paths = StoredFit(folder), [path for path in outputs if path]
     for name in (*FIT_FILES, *SCORE_FILES, FIRST_STAGE):
         refuse_to_replace(folder / name, paths)
     return fit
 
 
-def open_question(arguments: Namespace) -> tuple["Fit", "Scope"]:
-    from hdflogit.analysis.market import Scope
-    from hdflogit.sources.household_list import read_households
+def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
+    from hdflogit.decisions.market import Scope
+    from hdflogit.tables.household_list import read_households
 
     group = None
     if arguments.out:
@@ -85,10 +85,10 @@ def open_question(arguments: Namespace) -> tuple["Fit", "Scope"]:
     return fit, Scope(arguments.category, arguments.periods, group)
 
 
-def answer(fit: "Fit", table: "pd.DataFrame", out: Path | None, shown: Sequence[str]) -> None:
+def answer(fit: "StoredFit", table: "pd.DataFrame", out: Path | None, shown: Sequence[str]) -> None:
     """Prints the main columns, and writes all of them."""
-    from hdflogit.files import write_table
     from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text
+    from hdflogit.support.files import write_table
 
     if out:
         write_table(table.assign(grade=fit.run["grade"]), out)
@@ -101,7 +101,7 @@ def answer(fit: "Fit", table: "pd.DataFrame", out: Path | None, shown: Sequence[
         print(f"Wrote {len(table):,} rows to {out}")
 
 
-def state_grade(fit: "Fit") -> None:
+def state_grade(fit: "StoredFit") -> None:
     if fit.run["grade"] == "rough":
         log.warning(
             "This rests on a rough fit: do not rely on its intervals. %s", fit.run["advice"]
@@ -110,7 +110,7 @@ def state_grade(fit: "Fit") -> None:
         print(f"The fit's grade: {fit.run['grade']}")
 
 
-def state_limits(fit: "Fit", table: "pd.DataFrame") -> None:
+def state_limits(fit: "StoredFit", table: "pd.DataFrame") -> None:
     """What must accompany advice on prices."""
     from hdflogit.report.text import FIXED_DEMAND
 

@@ -26,8 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.changes import DELIST, Scenario, read_scenarios
-    from hdflogit.analysis.scenarios import scenarios
+    from hdflogit.decisions.changes import DELIST, Scenario, read_scenarios
+    from hdflogit.decisions.scenarios import scenarios
 
     fit, scope = open_question(arguments)
     change = {name: once_each(vars(arguments)[name], f"--{name}") for name in ("price", "promo")}

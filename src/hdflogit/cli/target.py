@@ -10,7 +10,7 @@ from hdflogit.cli.questions import (
     open_question,
     state_limits,
 )
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 
 SHOWN = ("rank", "household", "gain", "lower", "upper", "base_share", "share")
 
@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.coupons import target
+    from hdflogit.decisions.coupons import target
 
     if len(arguments.coupon) != 1:
         raise InputError("Name one coupon, with --coupon BRAND=AMOUNT.")

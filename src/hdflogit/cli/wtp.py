@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.willingness import willingness_to_pay
+    from hdflogit.decisions.willingness import willingness_to_pay
 
     fit, scope = open_question(arguments)
     answer(fit, willingness_to_pay(fit, scope), arguments.out, SHOWN)

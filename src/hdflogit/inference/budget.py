@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import psutil
 from numpyro import handlers
 
-from hdflogit.errors import InputError
 from hdflogit.inference.chains import household_draw_indices
 from hdflogit.inference.run import Hardware
-from hdflogit.limits import GIGABYTE
 from hdflogit.models.base import Model
-from hdflogit.settings import Backend, Sampling
+from hdflogit.support.errors import InputError
+from hdflogit.support.limits import GIGABYTE
+from hdflogit.support.settings import Backend, Sampling
 
 COMPILER_BYTES = 0.4 * GIGABYTE
 STATE_COPIES = 12  # positions, momenta, gradients and temporaries

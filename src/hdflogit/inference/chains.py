@@ -10,13 +10,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from hdflogit.errors import InputError
 from hdflogit.inference.checkpoint import ChainFiles
 from hdflogit.inference.progress import Progress
 from hdflogit.inference.sampler import STATISTIC, Arrays
 from hdflogit.inference.steppers import Stepper, Together
 from hdflogit.inference.target import NOT_FINITE
-from hdflogit.settings import Sampling
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Sampling
 
 SECONDS_BETWEEN_SAVES, BYTES_BETWEEN_SAVES = 15.0, 2**24
 

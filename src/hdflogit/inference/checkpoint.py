@@ -8,12 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from hdflogit.errors import InputError
-from hdflogit.files import atomic, discard_partial, read_json, write_json
 from hdflogit.inference.sampler import Arrays
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import atomic, discard_partial, read_json, write_json
 
 FORMAT_VERSION = 1
 MANIFEST, COST = "manifest.json", "cost.json"
+# A state's arrays are stored under their fields' names, but for these.
+STORED_AS = {"tuning.preconditioner.dense_block": "tuning.preconditioner.entangled"}
 
 
 class Checkpoint:
@@ -101,7 +103,8 @@ class ChainFiles:
 
 
 def _name(path: Any) -> str:
-    return jax.tree_util.keystr(path, simple=True, separator=".")
+    name = jax.tree_util.keystr(path, simple=True, separator=".")
+    return STORED_AS.get(name, name)
 
 
 def _read(path: Path) -> Arrays:

@@ -8,8 +8,8 @@ from importlib.util import find_spec
 
 import jax
 
-from hdflogit.errors import InputError
-from hdflogit.settings import Device
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Device
 
 
 def cores() -> int:

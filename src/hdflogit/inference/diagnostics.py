@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.grades import (
+from hdflogit.inference.arviz_calls import rhat_and_ess
+from hdflogit.support.grades import (
     CONVERGED_ESS,
     CONVERGED_RHAT,
     GRADES,
@@ -15,9 +16,8 @@ from hdflogit.grades import (
     USABLE_RHAT,
     USABLE_SHARE,
 )
-from hdflogit.inference.arviz_calls import rhat_and_ess
-from hdflogit.intervals import interval
-from hdflogit.settings import Sampling
+from hdflogit.support.intervals import interval
+from hdflogit.support.settings import Sampling
 
 VALUES_PER_BLOCK = 2**21  # draws are read in blocks, so that memory does not grow with them
 GLANCE_SPACING = 7

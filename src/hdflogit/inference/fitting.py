@@ -12,9 +12,6 @@ from typing import Any
 import jax
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.files import atomic, discard_partial, read_json, write_json, write_table
-from hdflogit.grades import reaches
 from hdflogit.inference import stored
 from hdflogit.inference.budget import Budget, free_disk
 from hdflogit.inference.checkpoint import MANIFEST, Checkpoint
@@ -29,8 +26,11 @@ from hdflogit.panel.control import WEAK_F, strength, with_residuals
 from hdflogit.panel.design import Design, build_design
 from hdflogit.panel.identification import identification_warnings
 from hdflogit.panel.packing import Choices, content_hash, pack, training_part
-from hdflogit.settings import FitSettings, Sampling
-from hdflogit.versions import versions
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import atomic, discard_partial, read_json, write_json, write_table
+from hdflogit.support.grades import reaches
+from hdflogit.support.settings import FitSettings, Sampling
+from hdflogit.support.versions import versions
 
 LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
 
@@ -44,7 +44,7 @@ def fit(
     checkpoint_folder: Path | None = None,
     threads: int | None = None,
     shards: int = 1,
-) -> stored.Fit:
+) -> stored.StoredFit:
     """Fits, resumes a killed fit or extends a finished one. Does nothing if `folder` has enough.
 
     The checkpoint stays in `folder`, for extending. One in a `checkpoint_folder` is removed.
@@ -56,7 +56,7 @@ def fit(
     taken = finished["discarded"] + finished["draws"] if finished else 0
     if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
         log.info("%s already holds this fit", folder)
-        return stored.Fit(folder)
+        return stored.StoredFit(folder)
     checkpoint = Checkpoint(checkpoint_folder or folder / "checkpoint", identity)
     if finished and not checkpoint.planned_draws:
         raise InputError(
@@ -142,7 +142,7 @@ def fit(
     write_json(record, folder / "run.json")  # last, because it marks the fit as finished
     if checkpoint_folder:
         checkpoint.remove()
-    return stored.Fit(folder)
+    return stored.StoredFit(folder)
 
 
 def sample_chain(

@@ -10,12 +10,12 @@ from jax.typing import ArrayLike
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from hdflogit.errors import InputError
 from hdflogit.inference.sampler import STATISTIC, compiled
 from hdflogit.inference.target import NOT_FINITE, Cells, Target
 from hdflogit.inference.warm_start import WarmStart
 from hdflogit.models.coefficients import Likelihood
-from hdflogit.settings import Sampling
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Sampling
 
 FIRST_STEP_SIZE, TARGET_ACCEPT = 0.05, 0.8
 # A shorter warm-up estimates variances worse than the warm start does, so it keeps those.

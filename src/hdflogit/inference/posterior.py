@@ -14,7 +14,7 @@ from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.stored import ENGINE, FORMAT_VERSION
 from hdflogit.inference.target import Cells
 from hdflogit.models.base import Model
-from hdflogit.settings import Sampling
+from hdflogit.support.settings import Sampling
 
 STAMP = {"format_version": FORMAT_VERSION}
 # Over categories that were sampled apart, these add up; the other statistics are averaged.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from tqdm import tqdm
 
 from hdflogit.inference.checkpoint import ChainFiles
-from hdflogit.settings import Sampling
+from hdflogit.support.settings import Sampling
 
 
 class Progress:

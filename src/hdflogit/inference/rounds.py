@@ -7,12 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hdflogit.grades import reaches
 from hdflogit.inference import stored
 from hdflogit.inference.diagnostics import Diagnosis, diagnose
 from hdflogit.inference.posterior import write_posterior
 from hdflogit.inference.run import Run
-from hdflogit.settings import FitSettings, Sampling
+from hdflogit.support.grades import reaches
+from hdflogit.support.settings import FitSettings, Sampling
 
 GROWTH = 1.3
 FEWEST_TO_HALVE = 100

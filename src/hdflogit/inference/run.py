@@ -22,7 +22,7 @@ from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
-from hdflogit.settings import Backend, FitSettings, Sampling
+from hdflogit.support.settings import Backend, FitSettings, Sampling
 
 GRADED_CELLS = 1000
 

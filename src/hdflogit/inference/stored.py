@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.errors import InputError
-from hdflogit.files import read_json
-from hdflogit.limits import MOST_AHEAD, MOST_PERIODS
 from hdflogit.models.base import Draws, ForecastNoise
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, pack
-from hdflogit.settings import FitSettings
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import read_json
+from hdflogit.support.limits import MOST_AHEAD, MOST_PERIODS
+from hdflogit.support.settings import FitSettings
 
 FORMAT_VERSION = 1
 ENGINE: Any = "h5netcdf"
@@ -38,7 +38,7 @@ def open_group(path: Path, group: str | None = None) -> xr.Dataset:
     return xr.open_dataset(path, group=group, engine=ENGINE, cache=False)
 
 
-class Fit:
+class StoredFit:
     def __init__(self, folder: Path) -> None:
         if not (folder / "run.json").exists():
             raise InputError(f"{folder} holds no finished fit. Run `hdflogit fit` to finish one.")

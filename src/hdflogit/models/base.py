@@ -10,7 +10,7 @@ import numpyro
 
 from hdflogit.models.coefficients import Coefficients, Likelihood
 from hdflogit.panel.design import Design
-from hdflogit.settings import ModelSpec
+from hdflogit.support.settings import ModelSpec
 
 Draws = Mapping[str, np.ndarray]
 

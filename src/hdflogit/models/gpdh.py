@@ -14,7 +14,7 @@ from hdflogit.models import kernels
 from hdflogit.models.base import Draws, ForecastNoise, Model
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.priors import sample_array, white_noise
-from hdflogit.panel.periods import months_per_period
+from hdflogit.tables.calendar import months_per_period
 
 KERNEL: Final = "matern32"
 # Penalised-complexity priors, stated for monthly steps.
@@ -48,7 +48,7 @@ class DynamicHeterogeneity(Model):
         kappa = root**2 * months_per_period(self.spec.period_unit)
         numpyro.deterministic(f"kappa{suffix}", kappa)
         z = white_noise(f"path{suffix}", size, count, len(periods))
-        return kernels.colour(KERNEL, kappa, periods, z, amplitude=eta)
+        return kernels.paths_from_noise(KERNEL, kappa, periods, z, amplitude=eta)
 
     def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
         mu = self.shared_paths(draws, noise)["mu"][:, :, None]

@@ -23,7 +23,7 @@ from hdflogit.models.priors import (
     white_noise,
 )
 from hdflogit.models.static import CorrelatedMixedLogit
-from hdflogit.settings import KernelName
+from hdflogit.support.settings import KernelName
 
 RHO_SCALE, RHO_SHAPE = 0.1, 1.0
 # Site names of global factors have no suffix, as in the paper.
@@ -85,7 +85,7 @@ class HierarchicalDynamicFactor(Model):
         if n_individual:  # these have mean zero, so they leave the population path alone
             rho = self._rho(INDIVIDUAL, n_individual)
             z = white_noise("theta_individual", n_individual, households, len(periods))
-            own = kernels.colour(self.spec.hdf.kernel, rho, periods, z)
+            own = kernels.paths_from_noise(self.spec.hdf.kernel, rho, periods, z)
             numpyro.deterministic("theta_individual", own)
             weights.append(self._weights(INDIVIDUAL, n_individual, [design.size])[0])
 
@@ -103,7 +103,10 @@ class HierarchicalDynamicFactor(Model):
         rho = self._rho(kind, *shape)
         m = sample_array(f"m{kind}", dist.Normal(0, self.spec.hdf.factor_mean_sd), *shape)
         z = white_noise(f"theta{kind}", *shape, 1, len(periods))
-        theta = m[..., None] + kernels.colour(self.spec.hdf.kernel, rho, periods, z)[..., 0, :]
+        theta = (
+            m[..., None]
+            + kernels.paths_from_noise(self.spec.hdf.kernel, rho, periods, z)[..., 0, :]
+        )
         numpyro.deterministic(f"theta{kind}", theta)
         return theta
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.models import linalg
-from hdflogit.settings import KernelName
+from hdflogit.support.settings import KernelName
 
 # Independent noise of this variance is part of every kernel; it keeps smooth ones factorisable.
 JITTER = 1e-6
@@ -38,7 +38,7 @@ def cholesky(kernel: KernelName, rho: Any, periods: Sequence[int], xp: ModuleTyp
     return factorise(covariance(kernel, rho, periods, xp))
 
 
-def colour(
+def paths_from_noise(
     kernel: KernelName,
     rho: jax.Array,
     periods: Sequence[int],

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import jax
 
-from hdflogit.errors import InputError
 from hdflogit.models.coefficients import Likelihood
-from hdflogit.models.native.fused import FusedLikelihood
-from hdflogit.models.native.library import usable_instruction_sets
-from hdflogit.models.native.tiles import pack_tiles
+from hdflogit.models.fused import FusedLikelihood
 from hdflogit.models.shards import ShardedLikelihood, Shards, mesh_of
+from hdflogit.models.tiles import pack_tiles
 from hdflogit.models.twin import twin_parts
+from hdflogit.native.library import usable_instruction_sets
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
-from hdflogit.settings import Backend
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Backend
 
 _REBUILD = "Install a C++ compiler (g++ or clang++), then reinstall hdflogit"
 

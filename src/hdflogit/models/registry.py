@@ -7,7 +7,7 @@ from hdflogit.models.gpdh import DynamicHeterogeneity
 from hdflogit.models.hdf import HierarchicalDynamicFactor
 from hdflogit.models.static import CorrelatedMixedLogit, PooledLogit
 from hdflogit.panel.design import Design
-from hdflogit.settings import ModelName, ModelSpec
+from hdflogit.support.settings import ModelName, ModelSpec
 
 _MODELS: dict[ModelName, Callable[[Design, ModelSpec], Model]] = {
     "mnl": PooledLogit,

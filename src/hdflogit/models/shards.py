@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from hdflogit.errors import InputError
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.twin import TwinLikelihood
+from hdflogit.support.errors import InputError
 
 AXIS = "household"
 DIVIDED, COPIED = PartitionSpec(AXIS), PartitionSpec()

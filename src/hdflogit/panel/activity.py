@@ -4,8 +4,8 @@ import hashlib
 
 import pandas as pd
 
-from hdflogit.ledger import Ledger
 from hdflogit.panel.rules import Activity
+from hdflogit.support.ledger import Ledger
 
 
 def keep_active(purchases: pd.DataFrame, rule: Activity, ledger: Ledger) -> pd.DataFrame:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.panel.columns import CHOICE, KEPT, LONG_GAP, MINOR
 from hdflogit.panel.rules import CategoryRule
-from hdflogit.settings import PRIVATE_LABEL
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import PRIVATE_LABEL
+from hdflogit.tables.columns import CHOICE, KEPT, LONG_GAP, MINOR
 
 
 def rank_brands(

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from hdflogit.ledger import Ledger
-from hdflogit.panel.columns import CHOICE, FIXED, KEPT, LONG_GAP
-from hdflogit.panel.no_purchase import idle_trips, with_no_purchase
+from hdflogit.panel.idle_trips import idle_trips
+from hdflogit.support.ledger import Ledger
+from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP
+from hdflogit.tables.no_purchase import with_no_purchase
 
 PLACE = ["market", "category", "week"]
 COLUMNS = [*FIXED, "price", "promo", "filled"]

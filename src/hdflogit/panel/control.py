@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.panel.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
-from hdflogit.settings import Settings
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Settings
+from hdflogit.tables.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
 
 WEAK_F = 10  # Staiger and Stock's rule of thumb
 COLUMNS = ["category", "instrument", "coefficient", "standard_error", "f", "partial_r2", "offers"]

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from hdflogit import limits
-from hdflogit.errors import InputError
-from hdflogit.panel.columns import NO_PURCHASE, RESIDUAL, covariates_of
 from hdflogit.panel.control import FirstStage, find_instruments, first_stage, with_residuals
 from hdflogit.panel.periods import split_periods
-from hdflogit.settings import Coding, Settings, empty
+from hdflogit.support import limits
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import Coding, Settings, empty
+from hdflogit.tables.columns import NO_PURCHASE, RESIDUAL, covariates_of
 
 
 class Category(Settings):

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.panel.columns import OCCASION, RESIDUAL
 from hdflogit.panel.control import with_residuals
 from hdflogit.panel.design import Design
+from hdflogit.support.errors import InputError
+from hdflogit.tables.columns import OCCASION, RESIDUAL
 
 
 def matched(given: pd.DataFrame, design: Design, name: str, chosen: bool = False) -> pd.DataFrame:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hdflogit.errors import InputError
 from hdflogit.panel.activity import stable_hash
 from hdflogit.panel.rules import CategoryRule, OfferRules
+from hdflogit.support.errors import InputError
 
 # Below this share of lines with a usable size, a price per volume describes too few purchases.
 MIN_SIZED_SHARE = 0.8

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hdflogit.settings import PeriodUnit, Settings
+from hdflogit.support.settings import PeriodUnit, Settings
 
 
 class Calendar(Settings):

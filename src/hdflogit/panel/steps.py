@@ -8,14 +8,14 @@ import duckdb
 import pandas as pd
 import pyarrow.parquet
 
-from hdflogit.database import scratch_database
-from hdflogit.ledger import Ledger, Tally
 from hdflogit.panel import stores
 from hdflogit.panel.brands import rank_brands
-from hdflogit.panel.columns import KEPT
 from hdflogit.panel.offers import fold_of, infer_offers
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.panel.store_offers import store_offers
+from hdflogit.support.database import scratch_database
+from hdflogit.support.ledger import Ledger, Tally
+from hdflogit.tables.columns import KEPT
 
 
 @contextmanager

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import duckdb
 import pandas as pd
 
-from hdflogit.ledger import Tally
 from hdflogit.panel.offers import check_sizes
 from hdflogit.panel.rules import CategoryRule, OfferRules
+from hdflogit.support.ledger import Tally
 
 _WEIGHTS = {"units": "units", "volume": "units * coalesce(volume, 1)", "revenue": "units * price"}
 # Threads add in no fixed order, so the last digits of a sum are rounded away.

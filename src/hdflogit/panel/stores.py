@@ -6,9 +6,9 @@ import duckdb
 import pandas as pd
 import pyarrow.parquet
 
-from hdflogit.errors import InputError
-from hdflogit.ledger import Ledger
-from hdflogit.sources.scan import file_literal
+from hdflogit.formats.scan import file_literal
+from hdflogit.support.errors import InputError
+from hdflogit.support.ledger import Ledger
 
 
 def has_store_prices(prices: Path) -> bool:

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.files import write_json, write_table
-from hdflogit.panel.columns import KEPT, NO_PURCHASE, PRICE, PROMOTION, covariates_of
 from hdflogit.panel.periods import split_periods, usable_holdout
+from hdflogit.support.files import write_json, write_table
+from hdflogit.tables.columns import KEPT, NO_PURCHASE, PRICE, PROMOTION, covariates_of
 
 FILLED = "filled"
 

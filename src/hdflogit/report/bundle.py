@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hdflogit.files import atomic, read_json
 from hdflogit.report.typeset import STAGING
-from hdflogit.versions import versions
+from hdflogit.support.files import atomic, read_json
+from hdflogit.support.versions import versions
 
 RECORDED = ("model", "seed", "input_hash", "settings", "versions", "device", "backend", "grade")
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from hdflogit.panel.columns import PRICE, PROMOTION
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import number
 from hdflogit.report.published import MODELS
+from hdflogit.tables.columns import PRICE, PROMOTION
 
 
 def sign(estimate: pd.Series) -> int:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.files import write_table
-from hdflogit.panel.columns import ANY_BRAND, PRICE, PRIVATE_BRAND, PROMOTION
 from hdflogit.report.findings import Findings
 from hdflogit.report.names import FIGURES
+from hdflogit.support.files import write_table
+from hdflogit.tables.columns import ANY_BRAND, PRICE, PRIVATE_BRAND, PROMOTION
 
 CORRELATION_TABLES = {
     "04-brand-correlations": (ANY_BRAND, "there are not two brand intercepts to correlate"),

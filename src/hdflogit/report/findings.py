@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.files import read_json, read_result
-from hdflogit.grades import worst
-from hdflogit.panel.columns import POOLED
+from hdflogit.support.files import read_json, read_result
+from hdflogit.support.grades import worst
+from hdflogit.tables.columns import POOLED
 
 NAMES = {"hdf": "HDF", "gpdh": "GPDH", "cml": "CML", "mnl": "Pooled MNL", "loyalty": "Loyalty rule"}
 

@@ -6,14 +6,15 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from hdflogit import __version__, grades
-from hdflogit.intervals import LEVEL, REPLICATES
+from hdflogit import __version__
 from hdflogit.report import published
 from hdflogit.report.claims import Claims, listing, sign, with_interval
 from hdflogit.report.contents import left_out
 from hdflogit.report.findings import NAMES, Findings, model_name
 from hdflogit.report.latex import escape, number, percent
 from hdflogit.report.names import PAPER_LIKE, title_of
+from hdflogit.support import grades
+from hdflogit.support.intervals import LEVEL, REPLICATES
 
 TEMPLATE = "manuscript.tex.j2"
 

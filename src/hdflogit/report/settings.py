@@ -1,6 +1,6 @@
 """What the config says about the manuscript."""
 
-from hdflogit.settings import Settings
+from hdflogit.support.settings import Settings
 
 
 class Byline(Settings):

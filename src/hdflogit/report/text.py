@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from hdflogit.files import read_result
-from hdflogit.inference.stored import Fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.control import strength
+from hdflogit.support.files import read_result
 
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
 FIXED_DEMAND = (
@@ -17,7 +17,7 @@ def as_text(table: pd.DataFrame) -> str:
     return table.to_string(index=False, float_format="{:.4g}".format, na_rep="")
 
 
-def estimates_text(fit: Fit) -> str:
+def estimates_text(fit: StoredFit) -> str:
     summary = read_result(fit.folder / "summary.csv").drop(columns="grade")
     parts = [as_text(summary.round({"ess_bulk": 0}))]
     if stages := fit.design.first_stages:

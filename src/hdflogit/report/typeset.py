@@ -6,8 +6,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from hdflogit.errors import InputError
-from hdflogit.files import atomic
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import atomic
 
 STAGING = "latex"
 _FLAGS = ("-pdf", "-gg", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape")

@@ -8,10 +8,10 @@ import openpyxl
 import pandas as pd
 import xlwt
 
-from hdflogit.settings import PRIVATE_LABEL
 from hdflogit.simulate.scanner import FIRST_STORE, UNPRICED_STORE, ScannerPanel, rows_of
 from hdflogit.simulate.shelves import OTHER_TYPE
 from hdflogit.sources.iri.layout import FIRST_MONDAY, FIRST_WEEK, FIRST_YEAR, weeks_of
+from hdflogit.support.settings import PRIVATE_LABEL
 
 # By category: IRI's code, its name in the early stubs, and a subcategory.
 CODES = {

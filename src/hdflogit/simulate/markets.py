@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hdflogit.settings import PRIVATE_LABEL
+from hdflogit.support.settings import PRIVATE_LABEL
 
 REFERENCE = "Brand A"
 

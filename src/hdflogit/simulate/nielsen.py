@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.settings import PRIVATE_LABEL
 from hdflogit.simulate.scanner import UNPRICED_STORE, ScannerPanel
 from hdflogit.simulate.shelves import OTHER_TYPE
 from hdflogit.sources.nielsen.delivery import FIRST_NEW_YEAR
+from hdflogit.support.settings import PRIVATE_LABEL
 
 MODULES = {
     "Cereal": 1344,

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.files import atomic, write_table
 from hdflogit.models.kernels import cholesky
-from hdflogit.settings import PRIVATE_LABEL
 from hdflogit.simulate.markets import MARKETS, Market
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, PAPER_PERIODS, Simulation
+from hdflogit.support.files import atomic, write_table
+from hdflogit.support.settings import PRIVATE_LABEL
 
 TAU_ALPHA = {"price": 0.3, "promo": 0.3, "brand": 1.0}
 TAU_OMEGA = 0.7

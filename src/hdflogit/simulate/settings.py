@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from hdflogit.settings import Settings
+from hdflogit.support.settings import Settings
 
 PAPER_HOUSEHOLDS, PAPER_PERIODS, PAPER_CATEGORIES = 3292, 48, 7
 

@@ -1,1 +1,1 @@
-"""Readers, one per outside format."""
+"""One scanner delivery each, to purchases."""

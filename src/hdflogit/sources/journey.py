@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.settings import PRIVATE_LABEL
-from hdflogit.sources import scan
+from hdflogit.formats import scan
+from hdflogit.formats.opening import opened, read_cells
 from hdflogit.sources.products import classify
 from hdflogit.sources.reading import LINES, PRODUCT_DROPS, PRODUCTS, Reading
 from hdflogit.sources.settings import Source
-from hdflogit.sources.table import opened, read_cells
 from hdflogit.sources.tree import copies, walk
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import PRIVATE_LABEL
 
 # Neither form has true dates. These serve only to order the weeks.
 MONDAY_OF_WEEK_TWO = "2017-01-02"

@@ -5,9 +5,9 @@ from fnmatch import fnmatchcase
 
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.settings import PRIVATE_LABEL
 from hdflogit.sources.settings import SourceCategory
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import PRIVATE_LABEL
 
 MOST_LISTED = 60
 

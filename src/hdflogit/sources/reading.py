@@ -7,8 +7,8 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from hdflogit.ledger import Tally
-from hdflogit.sources.scan import Kind, Scan
+from hdflogit.formats.scan import Kind, Scan
+from hdflogit.support.ledger import Tally
 
 LINES, PRICES, PRODUCTS = "receipt lines", "store rows", "product rows"
 # A price is per package. A NULL is something that the source does not record.

@@ -6,14 +6,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.sources import scan
-from hdflogit.sources.cells import Cells
+from hdflogit.formats import scan
+from hdflogit.formats.cells import Cells
+from hdflogit.formats.opening import (
+    as_cells,
+    column_names,
+    headings,
+    opened,
+    read_cells,
+    read_opened,
+)
 from hdflogit.sources.products import classify
 from hdflogit.sources.reading import LINES, PRICES, PRODUCT_DROPS, PRODUCTS, Reading
-from hdflogit.sources.roles import CATEGORY, HOUSEHOLD, find_column, find_roles, require_roles
 from hdflogit.sources.settings import Source
-from hdflogit.sources.table import as_cells, column_names, headings, opened, read_cells, read_opened
+from hdflogit.support.errors import InputError
+from hdflogit.tables.roles import CATEGORY, HOUSEHOLD, find_column, find_roles, require_roles
 
 _PRODUCT = {"product": "product productid upc ean gtin sku item itemid"}
 _SALE = _PRODUCT | {

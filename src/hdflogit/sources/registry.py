@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hdflogit.database import scratch_database
-from hdflogit.errors import InputError
-from hdflogit.files import atomic
 from hdflogit.sources import journey
 from hdflogit.sources.iri.reader import read_iri
 from hdflogit.sources.nielsen.reader import read_nielsen
 from hdflogit.sources.reading import LINES, PRICES, Reading
 from hdflogit.sources.receipts import read_receipts
 from hdflogit.sources.settings import Source
+from hdflogit.support.database import scratch_database
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import atomic
 
 _READERS: dict[str, Callable[[Source, Reading], None]] = {
     "journey": journey.read_package,

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from hdflogit.errors import InputError
+from hdflogit.support.errors import InputError
 
 _LONGEST_LINE = 1 << 20
 

@@ -7,10 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from hdflogit.analysis.display import Display
-from hdflogit.panel.columns import AVERAGED, POOLED
 from hdflogit.panel.rules import Activity, Calendar, CategoryRule, OfferRules, StoreRules
 from hdflogit.report.settings import Byline
-from hdflogit.settings import (
+from hdflogit.simulate.markets import REFERENCE
+from hdflogit.simulate.settings import SimulatedFiles
+from hdflogit.sources.iri.layout import ALL_YEARS
+from hdflogit.sources.settings import Source, SourceCategory
+from hdflogit.support.settings import (
     DEEPEST_TREE,
     Backend,
     Coding,
@@ -20,10 +23,8 @@ from hdflogit.settings import (
     Sampling,
     Settings,
 )
-from hdflogit.simulate.markets import REFERENCE
-from hdflogit.simulate.settings import SimulatedFiles
-from hdflogit.sources.iri.layout import ALL_YEARS
-from hdflogit.sources.settings import Source, SourceCategory, TableLayout
+from hdflogit.tables.columns import AVERAGED, POOLED
+from hdflogit.tables.settings import TableLayout
 
 
 class StudyCategory(SourceCategory, CategoryRule):

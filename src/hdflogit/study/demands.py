@@ -7,8 +7,8 @@ import math
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from hdflogit.files import read_json
-from hdflogit.settings import FitSettings
+from hdflogit.support.files import read_json
+from hdflogit.support.settings import FitSettings
 
 MEGABYTE = 1e6
 BASE_MB, BASE_MINUTES = 2000, 15

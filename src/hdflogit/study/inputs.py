@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from hdflogit.errors import InputError
 from hdflogit.sources.settings import Source
 from hdflogit.sources.tree import walk
 from hdflogit.study.config import Study
+from hdflogit.support.errors import InputError
 
 _NEEDS = {
     "iri": "the IRI Academic data set (2001 to 2012): the folder above Year1 to Year12 and the "

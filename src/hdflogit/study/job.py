@@ -14,7 +14,7 @@ from typing import Any
 
 from pydantic import validate_call
 
-from hdflogit.console import friendly_exit
+from hdflogit.support.console import friendly_exit
 
 
 def share_this_python() -> None:

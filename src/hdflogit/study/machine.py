@@ -9,9 +9,9 @@ import psutil
 
 from hdflogit.inference.budget import free_memory
 from hdflogit.inference.devices import platform, why_no_gpu
-from hdflogit.limits import GIGABYTE
-from hdflogit.models.native.library import usable_instruction_sets
-from hdflogit.versions import versions
+from hdflogit.native.library import usable_instruction_sets
+from hdflogit.support.limits import GIGABYTE
+from hdflogit.support.versions import versions
 
 PATIENCE_SECONDS = 15
 TEX_FILES = ("lmodern.sty", "microtype.sty", "booktabs.sty", "caption.sty", "natbib.sty")

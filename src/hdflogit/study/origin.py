@@ -9,11 +9,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from hdflogit.errors import InputError
-from hdflogit.files import read_json, write_json, write_text
-from hdflogit.settings import FitSettings
 from hdflogit.study.config import Study
 from hdflogit.study.inputs import raw_files_exist
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import read_json, write_json, write_text
+from hdflogit.support.settings import FitSettings
 
 FORMAT_VERSION = 1
 ORIGIN = Path("data", "origin.json")

@@ -4,10 +4,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hdflogit.inference.fitting import fit
-from hdflogit.settings import Backend, FitSettings, ModelSpec, Sampling
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 from hdflogit.study.machine import examine
+from hdflogit.support.settings import Backend, FitSettings, ModelSpec, Sampling
 
 
 def trial(backend: Backend, folder: Path) -> None:

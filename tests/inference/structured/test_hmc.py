@@ -21,10 +21,13 @@ def test_kept_momentum_is_exact_only_if_a_rejection_reverses_it(reverses):
     """The logarithm of an exponential variable, with steps so long that many are rejected."""
 
     def iteration(state, key):
-        push = hmc.refreshed(key[0], state[1], 0.9)
-        moved = move(key[1], lambda x: (x - jnp.exp(x)).sum(), state[0], push, 1.2, 2)
+        momentum_draw = hmc.refreshed(key[0], state[1], 0.9)
+        moved = move(key[1], lambda x: (x - jnp.exp(x)).sum(), state[0], momentum_draw, 1.2, 2)
         stayed = moved.position == state[0]
-        return (moved.position, jnp.where(stayed & (not reverses), push, moved.momentum)), None
+        return (
+            moved.position,
+            jnp.where(stayed & (not reverses), momentum_draw, moved.momentum),
+        ), None
 
     rng, chains = np.random.default_rng(0), 20_000
     start = np.log(rng.exponential(size=(chains, 1))), rng.standard_normal((chains, 1))

@@ -10,9 +10,9 @@ import pytest
 from builders import random_table, structured
 
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.noise import Flight, Noise
-from hdflogit.models.native.library import usable_instruction_sets
-from hdflogit.settings import Sampling
+from hdflogit.inference.structured.non_centred import Noise, Trajectory
+from hdflogit.native.library import usable_instruction_sets
+from hdflogit.support.settings import Sampling
 
 HOUSEHOLDS = 11  # a full batch and a partial one
 CASES = {
@@ -28,11 +28,11 @@ def case(name, backend):
 
 
 @jax.jit
-def both_loops(households, colouring, turn, metric, noise, flight):
-    pool = jax.value_and_grad(households.pool, argnums=(0, 1), has_aux=True)
-    value, (gradient, of_turn) = pool(colouring, turn, noise)
+def both_loops(households, transform, rotation, metric, noise, trajectory):
+    log_density = jax.value_and_grad(households.log_density, argnums=(0, 1), has_aux=True)
+    value, (gradient, of_rotation) = log_density(transform, rotation, noise)
     gradient = gradient._replace(factor=jax.numpy.tril(gradient.factor))
-    return value, gradient, of_turn, households.fly(colouring, metric, noise, flight)
+    return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -40,14 +40,14 @@ def test_native_loops_match_their_twins(name):
     (structure, native), (_, twin) = case(name, "native"), case(name, "jax")
     rng = np.random.default_rng(0)
     shared, noise = structure.start(rng)
-    colouring, metric = jax.jit(structure.flight_plan)(shared)
-    correlated = np.tril(rng.normal(0, 0.2, colouring.factor.shape[1:]), -1)
-    colouring = colouring._replace(factor=colouring.factor + correlated)
+    transform, metric = jax.jit(structure.transform_and_metric)(shared)
+    correlated = np.tril(rng.normal(0, 0.2, transform.factor.shape[1:]), -1)
+    transform = transform._replace(factor=transform.factor + correlated)
     momentum = Noise(*(rng.standard_normal(part.shape, np.float32) for part in noise))
     steps = 2 * rng.integers(1, 3, HOUSEHOLDS, np.int32)
-    turn = np.array([[0.8, 0.6], [-0.6, 0.8]]) if name == "hdf" else np.eye(0)
-    flight = Flight(momentum, rng.uniform(0.1, 0.3, HOUSEHOLDS), steps)
-    arguments = colouring, turn, metric, noise, flight
+    rotation = np.array([[0.8, 0.6], [-0.6, 0.8]]) if name == "hdf" else np.eye(0)
+    trajectory = Trajectory(momentum, rng.uniform(0.1, 0.3, HOUSEHOLDS), steps)
+    arguments = transform, rotation, metric, noise, trajectory
 
     expected = both_loops(twin, *arguments)
     assert 0 < abs(expected[3][2]).max() < 2, "leapfrog steps nearly conserve the energy"
@@ -62,10 +62,12 @@ def test_native_loops_match_their_twins(name):
 def test_a_diverging_household_leaves_the_others_alone():
     structure, households = structured(random_table(2, households=20), CASES["hdf"][0], "native")
     shared, noise = structure.start(np.random.default_rng(0))
-    plan = jax.jit(structure.flight_plan)(shared)
-    flight = Flight(noise, np.full(20, 0.2), np.full(20, 4))
-    calm = households.fly(*plan, noise, flight)[2]
-    wild = households.fly(*plan, noise, flight._replace(step_size=np.r_[1e30, [0.2] * 19]))[2]
+    plan = jax.jit(structure.transform_and_metric)(shared)
+    trajectory = Trajectory(noise, np.full(20, 0.2), np.full(20, 4))
+    calm = households.integrate(*plan, noise, trajectory)[2]
+    wild = households.integrate(
+        *plan, noise, trajectory._replace(step_size=np.r_[1e30, [0.2] * 19])
+    )[2]
     assert not np.isfinite(wild[0])
     np.testing.assert_array_equal(wild[1:], calm[1:])
 
@@ -73,9 +75,9 @@ def test_a_diverging_household_leaves_the_others_alone():
 def test_the_native_loops_refuse_a_wrong_shape():
     structure, households = case("cml", "native")
     shared, noise = structure.start(np.random.default_rng(0))
-    colouring = jax.jit(structure.colouring)(shared)
+    transform = jax.jit(structure.transform)(shared)
     with pytest.raises(ValueError, match="the kernel needs"):
-        households.pool(colouring, np.eye(0), noise._replace(across=noise.across[..., 1:]))
+        households.log_density(transform, np.eye(0), noise._replace(across=noise.across[..., 1:]))
 
 
 @pytest.mark.parametrize(

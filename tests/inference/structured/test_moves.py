@@ -11,8 +11,13 @@ from jax.flatten_util import ravel_pytree
 from scipy import stats
 
 from hdflogit.inference.structured import covariances, gaussian
-from hdflogit.inference.structured.noise import as_coefficients, colour, hold, let_go
-from hdflogit.inference.structured.turning import SPREAD
+from hdflogit.inference.structured.hdf.expansion import SPREAD
+from hdflogit.inference.structured.non_centred import (
+    as_coefficients,
+    non_centre,
+    partially_centre,
+    values_of,
+)
 
 KEY = jax.random.PRNGKey(0)
 close = partial(np.testing.assert_allclose, atol=1e-7)
@@ -24,24 +29,24 @@ SPECS = {
 
 
 @pytest.mark.parametrize("name", SPECS)
-def test_coordinates_invert_and_recentring_leaves_beta_alone(name):
+def test_coordinates_invert_and_the_centred_update_leaves_beta_alone(name):
     table = random_table(3, brands=[3] if name == "gpdh" else [2, 3], households=20)
     structure, households = structured(table, SPECS[name], "native")
 
     def log_likelihood(shared, noise):
-        colouring = structure.colouring(shared)
-        values = colour(colouring, noise)
+        transform = structure.transform(shared)
+        values = values_of(transform, noise)
         return households.likelihood(
-            as_coefficients(values, colouring.shared, structure.survey.order)
+            as_coefficients(values, transform.shared, structure.fisher.order)
         )
 
     @jax.jit
     def results(shared, noise):
-        moved = structure.recentre(KEY, shared, noise)
-        colouring, survey = structure.colouring(moved[0]), structure.survey
+        moved = structure.update_centred(KEY, shared, noise)
+        transform, fisher = structure.transform(moved[0]), structure.fisher
         back = (
-            structure.bind(structure.release(KEY, moved[0])[0])[0],
-            let_go(colouring, hold(colouring, moved[1], survey), survey),
+            structure.constrain(structure.unconstrain(KEY, moved[0])[0])[0],
+            non_centre(transform, partially_centre(transform, moved[1], fisher), fisher),
         )
         return moved, back, log_likelihood(shared, noise), log_likelihood(*moved)
 
@@ -52,24 +57,26 @@ def test_coordinates_invert_and_recentring_leaves_beta_alone(name):
     assert abs(after - before) < 1e-3
 
 
-def test_the_spare_coordinates_leave_the_prior_as_it_is():
-    """The density of the free coordinates is the prior's, times their Jacobian by autodiff."""
+def test_the_working_parameters_leave_the_prior_as_it_is():
+    """The unconstrained density is the prior's, times the Jacobian by autodiff."""
     table = random_table(3, brands=[2], covariates=1, households=20, periods=3)
     structure, _ = structured(table, {"name": "hdf", "factors": (3, 0, 0)}, "native")
-    turning, start = structure._turning, structure.start(np.random.default_rng(0))[0]
-    free = jax.jit(structure.release)(KEY, start)[0]
+    expansion, start = structure.coordinates.expansion, structure.start(np.random.default_rng(0))[0]
+    point = jax.jit(structure.unconstrain)(KEY, start)[0]
 
     def model_coordinates(part):
-        own = free._replace(
-            factors=free.factors._replace(tau=part[0]), theta_noise={"": part[1]}, spare=part[2]
+        own = point._replace(
+            factors=point.factors._replace(tau=part[0]), theta_noise={"": part[1]}, working=part[2]
         )
-        shared, _, prior = structure.bind(own)
-        spare = turning.unwhiten(part[2], part[1][0], structure._global_weights(own))[0]
+        shared, _, prior = structure.constrain(own)
+        working = expansion.unwhiten(
+            part[2], part[1][0], structure.coordinates.global_weights(own)
+        )[0]
         tau = jnp.linalg.norm(shared.factors, axis=-1)
-        standard = ravel_pytree((tau / 5**0.5, shared.theta_noise, spare / SPREAD))[0]
+        standard = ravel_pytree((tau / 5**0.5, shared.theta_noise, working / SPREAD))[0]
         return standard, prior + (shared.means**2).sum() / 10
 
-    flat, unravel = ravel_pytree((free.factors.tau, free.theta_noise[""], free.spare))
+    flat, unravel = ravel_pytree((point.factors.tau, point.theta_noise[""], point.working))
 
     @jax.jit
     def excess(flat):
@@ -88,16 +95,16 @@ def test_a_factor_has_the_lkj_prior():
     size, rank = own.together[0].sum(axis=1), lower.sum(axis=1)
     v = rng.standard_normal((4000, 5, 5))
     v[:, range(5), range(5)] = np.log(rng.chisquare(size - rank + 4, (4000, 5))) / 2
-    free = covariances.Free(rng.normal(0, 5**0.5, (4000, 1, 5)), v[:, lower])
-    factor, prior = jax.vmap(own.bind)(free)
+    point = covariances.Unconstrained(rng.normal(0, 5**0.5, (4000, 1, 5)), v[:, lower])
+    factor, prior = jax.vmap(own.constrain)(point)
 
-    unit = factor[:, 0] / abs(free.tau[:, 0, :, None])
+    unit = factor[:, 0] / abs(point.tau[:, 0, :, None])
     for (j, k), n in {(3, 2): 3, (2, 0): 3, (4, 1): 2}.items():
         beta = stats.beta(1 + n / 2, 1 + n / 2, loc=-1, scale=2)
         assert stats.kstest((unit[:, j] * unit[:, k]).sum(axis=1), beta.cdf).pvalue > 0.01
     last = v[:, range(5), range(5)]
     drawn_from = stats.chi(size - rank + 4).logpdf(np.exp(last)) + last
-    drawn_from += stats.norm(0, 5**0.5).logpdf(free.tau[:, 0])
+    drawn_from += stats.norm(0, 5**0.5).logpdf(point.tau[:, 0])
     drawn_from = drawn_from.sum(axis=1) + stats.norm.logpdf(v[:, np.tril(lower, -1)]).sum(axis=1)
     assert np.ptp(prior - drawn_from) < 1e-8
 

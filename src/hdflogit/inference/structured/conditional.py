@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.noise import Flight, Households, Noise, at_rest
+from hdflogit.inference.structured.non_centred import Households, Noise, Trajectory, at_rest
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.inference.structured.structure import Sites
 from hdflogit.inference.structured.sweep import move_households
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, retuned
 from hdflogit.models.base import Draws, Model
 from hdflogit.panel.packing import Choices
-from hdflogit.settings import Backend
+from hdflogit.support.settings import Backend
 
 QUARTER_TURN, MOST_STEPS = np.pi / 2, 32  # a quarter turn forgets its start, in a Gaussian
 WARMUP_VISITS, TARGET_ACCEPT = 12, 0.9
@@ -36,19 +36,18 @@ def draw_households(
     def visit(
         loops: Households, sites: Sites, state: tuple[jax.Array, Noise, jax.Array], rate: float
     ) -> tuple[tuple[jax.Array, Noise, jax.Array], Sites]:
-        given = structure.restore(sites)
-        plan = structure.flight_plan(given)
+        plan = structure.restore(sites)
 
-        def trajectory(_index: jax.Array, state: tuple) -> tuple:
+        def transition(_index: jax.Array, state: tuple) -> tuple:
             key, noise, step_size = state
             key, *keys = jax.random.split(key, 4)
             steps = hmc.plan_steps(keys[0], step_size, QUARTER_TURN, MOST_STEPS)
-            flight = Flight(hmc.refreshed(keys[1], at_rest(noise), 0), *steps)
-            noise, _, errors = move_households(keys[2], loops, plan, noise, flight)
+            trajectory = Trajectory(hmc.refreshed(keys[1], at_rest(noise), 0), *steps)
+            noise, _, errors = move_households(keys[2], loops, plan, noise, trajectory)
             return key, noise, retuned(step_size, hmc.acceptance(errors) - TARGET_ACCEPT, rate)
 
-        state = jax.lax.fori_loop(0, trajectories, trajectory, state)
-        return state, jax.tree.map(jnp.float32, structure.household_sites(given, state[1]))
+        state = jax.lax.fori_loop(0, trajectories, transition, state)
+        return state, jax.tree.map(jnp.float32, structure.household_sites(plan[0], state[1]))
 
     rng, count = np.random.default_rng(seed), len(next(iter(shared.values())))
     key = jax.random.PRNGKey(rng.integers(2**32))

@@ -1,11 +1,12 @@
-"""Covariances diag(tau) Lambda diag(tau), held as triangular factors.
+"""Covariances diag(tau) Lambda diag(tau), partial_noise as triangular factors.
 
 Row j of a factor is tau_j v_j / |v_j|. If v_j has standard normal entries before a chi-distributed
 last one, Lambda is LKJ. A tau may be negative: a normal tau gives the same covariance as a
 half-normal one, and has no boundary to cross.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,12 +17,18 @@ from hdflogit.models import linalg
 from hdflogit.models.priors import LKJ_CONCENTRATION, PRIOR_SD
 
 CENTRED_LENGTH = 1.6
+MOST_DENSE_ENTRIES = 120
 TYPICAL_SQUARED_LOADING = 0.01  # of a coefficient on an entry of v
 
 
-class Free(NamedTuple):
+class Unconstrained(NamedTuple):
     tau: jax.Array  # [covariance, coefficient]
     entries: jax.Array  # of every v, uncoupled; the last as its logarithm
+
+    def dense_block(self) -> "Unconstrained":
+        few = self.entries.size <= MOST_DENSE_ENTRIES
+        masks: Any = np.ones(self.tau.shape, bool), np.full(self.entries.shape, few)
+        return Unconstrained(*masks)
 
 
 class Covariances:
@@ -44,7 +51,7 @@ class Covariances:
         self._places = np.full(self._lower.shape, self._lower.sum())
         self._places[self._lower] = np.arange(self._lower.sum())
 
-    def release(self, key: jax.Array, factor: jax.Array) -> Free:
+    def unconstrain(self, key: jax.Array, factor: jax.Array) -> Unconstrained:
         """A factor leaves each |v| open, so that is drawn from its prior."""
         tau = _tau(factor)
         freedom = self._rank - 1 + self._chi_freedom
@@ -52,29 +59,31 @@ class Covariances:
         terms = np.arange(freedom.max()) < freedom[..., None]
         length = jnp.linalg.norm(terms * jax.random.normal(key, terms.shape), axis=-1)
         v = factor * (length / tau)[..., None]
-        return Free(
+        return Unconstrained(
             tau,
             jnp.where(self._eye, jnp.log(jnp.abs(v)), self._uncouple @ jnp.tril(v, -1))[
                 self._lower
             ],
         )
 
-    def bind(self, free: Free) -> tuple[jax.Array, jax.Array]:
-        """The factors, and the log prior of `free`."""
-        v = jnp.append(free.entries, 0)[self._places]
+    def constrain(self, point: Unconstrained) -> tuple[jax.Array, jax.Array]:
+        """The factors, and the log prior of `point`."""
+        v = jnp.append(point.entries, 0)[self._places]
         log_last = (v * self._eye).sum(axis=-1)
         v = jnp.where(self._eye, jnp.exp(log_last)[..., None], self._couple @ jnp.tril(v, -1))
         squares = (v**2).sum(axis=-1)
-        prior = self._chi_freedom * log_last - squares / 2 - (free.tau / PRIOR_SD) ** 2 / 2
-        return v * (free.tau * jax.lax.rsqrt(squares))[..., None], prior.sum()
+        prior = self._chi_freedom * log_last - squares / 2 - (point.tau / PRIOR_SD) ** 2 / 2
+        return v * (point.tau * jax.lax.rsqrt(squares))[..., None], prior.sum()
 
-    def recentre(
+    def update_centred(
         self, key: jax.Array, factor: jax.Array, scatter: jax.Array, counts: np.ndarray
     ) -> tuple[jax.Array, jax.Array]:
-        """Updates each factor given the values that it has coloured, which needs no likelihood.
+        """Updates each factor given the values `factor @ noise`, which needs no likelihood.
+
+            p(factor | values) ~ p(factor) |factor|^-count exp(-|factor^-1 values|^2 / 2)
 
         `scatter` sums the outer products of `counts` noise vectors. Returns the new factors, and
-        the matrices that turn the old noise into the new. The new factor is `fixed` / B, where B
+        the matrices that map the old noise to the new. The new factor is `fixed` / B, where B
         is triangular and, as in Bartlett's decomposition, close to independent normal entries.
         """
         old = linalg.cholesky(scatter * self.together)
@@ -97,12 +106,12 @@ class Covariances:
             steps = 2 * round(CENTRED_LENGTH / step_size / 2)
             unit = Preconditioner.diagonal(jnp.ones(old.size), np.arange(0))
             key, own = jax.random.split(key)
-            start, push = old.ravel(), jax.random.normal(own, (old.size,))
-            moved = transition(key, log_density, fixed, start, push, unit, step_size, steps)
-            turn = linalg.solve_lower(
+            start, momentum = old.ravel(), jax.random.normal(own, (old.size,))
+            moved = transition(key, log_density, fixed, start, momentum, unit, step_size, steps)
+            to_new = linalg.solve_lower(
                 old, (moved.position.reshape(old.shape) * lower).T, transposed=True
             ).T
-            return moved.extra, turn
+            return moved.extra, to_new
 
         indices = np.arange(len(factor))
         keys = jax.random.split(key, len(factor))
@@ -115,6 +124,22 @@ class Covariances:
         log_last = jnp.log(jnp.diagonal(factor) ** 2 / variance) / 2
         radial = -variance / PRIOR_SD**2 / 2 - (rank - 1) * jnp.log(variance) / 2
         return (radial + (freedom - 1) * log_last).sum()
+
+
+def sites_of_factors(names: Sequence[str], factors: jax.Array) -> dict[str, jax.Array]:
+    """`tau_NAME` and `Lambda_NAME` of each."""
+    tau = jnp.linalg.norm(factors, axis=-1)
+    unit = factors / tau[..., None]
+    parts = {"tau": tau, "Lambda": unit @ unit.mT}
+    return {f"{part}_{name}": own[i] for part, own in parts.items() for i, name in enumerate(names)}
+
+
+def factors_from_sites(
+    names: Sequence[str], sites: Mapping[str, jax.Array], order: np.ndarray
+) -> jax.Array:
+    tau = jnp.stack([sites[f"tau_{name}"][order] for name in names])
+    correlations = jnp.stack([sites[f"Lambda_{name}"][order][:, order] for name in names])
+    return tau[..., None] * linalg.cholesky(correlations)
 
 
 def inversion_log_jacobian(log_diagonal: jax.Array, size: jax.Array) -> jax.Array:

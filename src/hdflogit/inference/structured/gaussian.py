@@ -9,7 +9,7 @@ import numpy as np
 from scipy.fft import dct
 
 from hdflogit.models import kernels, linalg
-from hdflogit.settings import KernelName
+from hdflogit.support.settings import KernelName
 
 EXPOSURE_FLOOR = 0.01  # a period may have no choices
 
@@ -41,7 +41,7 @@ class Basis:
         return linalg.cholesky(covariance + np.diag(constant * constant_sd**2))
 
     def noise_of(self, factor: jax.Array, paths: jax.Array) -> jax.Array:
-        """What that factor turns into these paths [owner, process, period]."""
+        """The noise that gives, with that factor, these paths [owner, process, period]."""
         return linalg.solve_lower(factor, self._inverse @ paths[..., None])[..., 0]
 
 
@@ -95,17 +95,17 @@ class SumWhitening(NamedTuple):
         seen = seen.reshape(len(seen), -1, seen.shape[-1])
         return cls(each, seen, linalg.cholesky(jnp.eye(seen.shape[-1]) + seen.mT @ seen))
 
-    def apply(self, noise: jax.Array, turn: jax.Array) -> jax.Array:
-        """The processes are turned between the stages, where all have the same scale."""
-        flat = (turn.T @ self.each.apply(noise)).reshape(len(noise), -1, 1)
+    def apply(self, noise: jax.Array, rotation: jax.Array) -> jax.Array:
+        """The processes are rotated between the stages, where all have the same scale."""
+        flat = (rotation.T @ self.each.apply(noise)).reshape(len(noise), -1, 1)
         inner = linalg.solve_lower(self._raised(), self.seen.mT @ flat, transposed=True)
         return (flat + self.seen @ inner).reshape(noise.shape)
 
-    def undo(self, white: jax.Array, turn: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def undo(self, white: jax.Array, rotation: jax.Array) -> tuple[jax.Array, jax.Array]:
         flat = white.reshape(len(white), -1, 1)
         inner = linalg.solve_lower(self._raised(), self.seen.mT @ flat)
         inner = linalg.solve_lower(self.summed, inner, transposed=True)
-        noise, prior = self.each.undo(turn @ (flat - self.seen @ inner).reshape(white.shape))
+        noise, prior = self.each.undo(rotation @ (flat - self.seen @ inner).reshape(white.shape))
         return noise, prior + log_jacobian(self.summed)
 
     def _raised(self) -> jax.Array:

@@ -25,25 +25,25 @@ class Secants(NamedTuple):
 
 
 class Preconditioner(NamedTuple):
-    """A square root of the inverse mass: diagonal, but dense among the `entangled` coordinates."""
+    """A square root of the inverse mass: diagonal, but dense among the `dense_block`'s indices."""
 
     scale: jax.Array
-    entangled: jax.Array
+    dense_block: jax.Array
     dense: jax.Array
 
     @classmethod
-    def diagonal(cls, scale: jax.Array, entangled: np.ndarray) -> "Preconditioner":
-        return cls(scale, jnp.asarray(entangled), jnp.diag(scale[entangled]))
+    def diagonal(cls, scale: jax.Array, dense_block: np.ndarray) -> "Preconditioner":
+        return cls(scale, jnp.asarray(dense_block), jnp.diag(scale[dense_block]))
 
     def apply(self, vector: jax.Array, *, transposed: bool = False) -> jax.Array:
         dense = self.dense.T if transposed else self.dense
-        return (self.scale * vector).at[self.entangled].set(dense @ vector[self.entangled])
+        return (self.scale * vector).at[self.dense_block].set(dense @ vector[self.dense_block])
 
     def no_secants(self) -> Secants:
         return Secants(*map(jnp.zeros_like, (self.scale, self.scale, self.dense, self.dense)))
 
     def secants(self, force: jax.Array, move: jax.Array) -> Secants:
-        dense = (jnp.outer(v[self.entangled], v[self.entangled]) for v in (force, move))
+        dense = (jnp.outer(v[self.dense_block], v[self.dense_block]) for v in (force, move))
         return Secants(force**2, move**2, *dense)
 
 
@@ -65,7 +65,10 @@ def transition(
     step_size: jax.Array | float,
     steps: jax.Array | int,
 ) -> Transition:
-    """`momentum` is standard normal, and `steps` is even."""
+    """Integrates H = |momentum|^2 / 2 - log_density, and accepts with chance min(1, exp(-error)).
+
+    `momentum` is standard normal, and `steps` is even.
+    """
 
     def leapfrog(step: jax.Array, state: tuple) -> tuple:
         """Step 0 has no length. It finds the first gradient, so the density compiles once."""
@@ -82,9 +85,9 @@ def transition(
 
     blank = (jnp.zeros(()), extra_like)
     state = (start, momentum, jnp.zeros_like(start), blank, blank, preconditioner.no_secants())
-    end, onward, _, first, last, secants = jax.lax.fori_loop(0, steps + 1, leapfrog, state)
+    end, last_momentum, _, first, last, secants = jax.lax.fori_loop(0, steps + 1, leapfrog, state)
     error = last[0] - first[0]
-    moved, stayed = (end, onward, last[1]), (start, -momentum, first[1])
+    moved, stayed = (end, last_momentum, last[1]), (start, -momentum, first[1])
     position, momentum, extra = choose(accepted(key, error), moved, stayed)
     return Transition(position, momentum, extra, error, secants)
 
@@ -106,7 +109,7 @@ def kick_share(step: jax.Array) -> jax.Array:
 
 
 def refreshed(key: jax.Array, momentum: Any, kept: jax.Array | float) -> Any:
-    """Standard normal if `momentum` is, and correlated with it by `kept`."""
+    """Partial refreshment: kept * momentum + sqrt(1 - kept^2) * N(0, I)."""
 
     def mixed(key: jax.Array, part: jax.Array) -> jax.Array:
         old, new = (jnp.asarray(share, part.dtype) for share in (kept, (1 - kept**2) ** 0.5))

@@ -1,4 +1,4 @@
-"""The hot loops in C++: pool.h and flight.h, beside the native likelihood."""
+"""Calls the hot loops in C++, which lie in native/sampler."""
 
 from dataclasses import dataclass
 
@@ -6,55 +6,55 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hmc import OUTER_KICK
-from hdflogit.inference.structured.noise import Colouring, Flight, Metric, Noise
-from hdflogit.inference.structured.survey import Survey
-from hdflogit.models.native.fused import FusedLikelihood
+from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.models.fused import FusedLikelihood
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class NativeHouseholds:
     likelihood: FusedLikelihood
-    survey: Survey
+    fisher: FisherInformation
 
-    def pool(
-        self, colouring: Colouring, turn: jax.Array, held: Noise
+    def log_density(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
-        return _pool(self, colouring, turn, held)
+        return _log_density(self, transform, rotation, partial_noise)
 
-    def fly(
-        self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
+    def integrate(
+        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
-        (rows, size, households), survey = noise.across.shape, self.survey
+        (rows, size, households), fisher = noise.across.shape, self.fisher
         factors = max(rows - 1, 0)
         arguments = [
-            *self._hierarchy(colouring, noise),
-            _checked(survey.neighbour, "int32", size, survey.neighbour.shape[1]),
-            _checked(survey.information, "float32", *survey.neighbour.shape, households),
+            *self._hierarchy(transform, noise),
+            _checked(fisher.neighbour, "int32", size, fisher.neighbour.shape[1]),
+            _checked(fisher.by_household, "float32", *fisher.neighbour.shape, households),
             _checked(metric.rotation, "float64", factors, factors, size),
             _checked(metric.moving, "float64", rows, size),
             _checked(metric.steady, "float64", rows, size),
-            _checked(flight.momentum.across, "float32", *noise.across.shape),
-            _checked(flight.momentum.along, "float32", *noise.along.shape),
-            _checked(flight.step_size, "float64", households),
-            _checked(flight.steps, "int32", households),
+            _checked(trajectory.momentum.across, "float32", *noise.across.shape),
+            _checked(trajectory.momentum.along, "float32", *noise.along.shape),
+            _checked(trajectory.step_size, "float64", households),
+            _checked(trajectory.steps, "int32", households),
             jnp.float64(OUTER_KICK),
         ]
         shapes = [*2 * [noise.across.shape, noise.along.shape], (households,), (0,)]
-        *parts, energy_error, _ = self.likelihood.run("fly", arguments, shapes)
+        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, shapes)
         return Noise(*parts[:2]), Noise(*parts[2:]), energy_error
 
-    def _hierarchy(self, colouring: Colouring, noise: Noise) -> list[jax.Array]:
+    def _hierarchy(self, transform: NonCentred, noise: Noise) -> list[jax.Array]:
         households, categories, size, periods = self.likelihood.sizes
-        rows, c = len(noise.across), colouring
+        rows, c = len(noise.across), transform
         along = len(noise.along) if rows else size
         shared = rows and rows - 1 - along
         return [
-            _checked(self.survey.order, "int32", size),
+            _checked(self.fisher.order, "int32", size),
             _checked(noise.across, "float64", rows, size, households),
             _checked(noise.along, "float64", along, periods, households),
-            _checked(self.survey.time_information, "float64", along, households),
+            _checked(self.fisher.along_time, "float64", along, households),
             _checked(c.mean, "float64", rows, size),
             _checked(c.factor, "float64", rows, size, size),
             _checked(c.time_mean, "float64", along, periods),
@@ -74,33 +74,36 @@ def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Arra
     return jnp.asarray(array, dtype)
 
 
-def _pool_and_gradient(
-    households: NativeHouseholds, colouring: Colouring, turn: jax.Array, held: Noise
-) -> tuple[tuple[jax.Array, jax.Array], tuple[Colouring, jax.Array]]:
-    wanted = [turn, *colouring]
+def _value_and_gradient(
+    households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array]]:
+    wanted = [rotation, *transform]
     edges, rows = (
         np.cumsum([2, *(part.size for part in wanted)]),
-        min(len(turn), len(colouring.level)),
+        min(len(rotation), len(transform.level)),
     )
-    arguments = [*households._hierarchy(colouring, held), _checked(turn, "float64", rows, rows)]
-    (sums,) = households.likelihood.run("pool", arguments, [(edges[-1],)])
+    arguments = [
+        *households._hierarchy(transform, partial_noise),
+        _checked(rotation, "float64", rows, rows),
+    ]
+    (sums,) = households.likelihood.run("shared_density", arguments, [(edges[-1],)])
     (density, likelihood), *parts = jnp.split(sums, edges[:-1])
     further, *gradient = (flat.reshape(own.shape) for flat, own in zip(parts, wanted, strict=True))
-    return (density, likelihood), (Colouring(*gradient), further @ turn)
+    return (density, likelihood), (NonCentred(*gradient), further @ rotation)
 
 
 @jax.custom_vjp
-def _pool(
-    households: NativeHouseholds, colouring: Colouring, turn: jax.Array, held: Noise
+def _log_density(
+    households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
 ) -> tuple[jax.Array, jax.Array]:
-    return _pool_and_gradient(households, colouring, turn, held)[0]
+    return _value_and_gradient(households, transform, rotation, partial_noise)[0]
 
 
 def _pull_back(
-    gradient: tuple[Colouring, jax.Array], cotangents: tuple[jax.Array, jax.Array]
-) -> tuple[None, Colouring, jax.Array, None]:
-    colouring, turn = jax.tree.map(lambda part: cotangents[0] * part, gradient)
-    return None, colouring, turn, None
+    gradient: tuple[NonCentred, jax.Array], cotangents: tuple[jax.Array, jax.Array]
+) -> tuple[None, NonCentred, jax.Array, None]:
+    transform, rotation = jax.tree.map(lambda part: cotangents[0] * part, gradient)
+    return None, transform, rotation, None
 
 
-_pool.defvjp(_pool_and_gradient, _pull_back)
+_log_density.defvjp(_value_and_gradient, _pull_back)

@@ -6,33 +6,33 @@ import jax
 
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.factors import FactorStructure
+from hdflogit.inference.structured.fisher import fisher_information
+from hdflogit.inference.structured.gpdh import GpdhStructure
+from hdflogit.inference.structured.hdf.structure import HdfStructure
 from hdflogit.inference.structured.native import NativeHouseholds
-from hdflogit.inference.structured.noise import Households, beta_at
-from hdflogit.inference.structured.paths import PathStructure
+from hdflogit.inference.structured.non_centred import Households, beta_at
 from hdflogit.inference.structured.sharded import ShardedHouseholds
 from hdflogit.inference.structured.structure import Sites, Structure
-from hdflogit.inference.structured.survey import survey_choices
 from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.inference.target import Cells
 from hdflogit.models.base import Model
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.twin import twin_parts
 from hdflogit.panel.packing import Choices
-from hdflogit.settings import Backend, Sampling
+from hdflogit.support.settings import Backend, Sampling
 
 
 def prepare(
     model: Model, training: Sequence[Choices], backend: Backend, shards: int = 1
 ) -> tuple[Structure, Households]:
     paths = model.spec.name == "gpdh"
-    survey = survey_choices(model.design, training, paths, own=model.spec.factors[2])
-    structure = PathStructure(model, survey) if paths else FactorStructure(model, survey)
+    fisher = fisher_information(model.design, training, paths, own=model.spec.factors[2])
+    structure = GpdhStructure(model, fisher) if paths else HdfStructure(model, fisher)
     if shards > 1:
-        return structure, ShardedHouseholds.of(twin_parts(model.design, training, shards), survey)
+        return structure, ShardedHouseholds.of(twin_parts(model.design, training, shards), fisher)
     likelihood = build_likelihood(model.design, training, backend)
     loops: Callable[..., Households] = NativeHouseholds if backend == "native" else TwinHouseholds
-    return structure, jax.device_put(loops(likelihood, survey))
+    return structure, jax.device_put(loops(likelihood, fisher))
 
 
 class Structured:
@@ -67,7 +67,7 @@ class Structured:
             "household_acceptance_rate": report.household_acceptance,
         }
         beta = beta_at(
-            structure.colouring(state.shared), state.noise, structure.survey, self._cells
+            structure.transform(state.shared), state.noise, structure.fisher, self._cells
         )
         return (
             structure.sites(state.shared)
@@ -76,4 +76,4 @@ class Structured:
         )
 
     def record_households(self, data: Households, state: sweep.State) -> Sites:
-        return self._structure.household_sites(state.shared, state.noise)
+        return self._structure.household_sites(self._structure.transform(state.shared), state.noise)

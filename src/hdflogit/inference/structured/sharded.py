@@ -7,8 +7,8 @@ from typing import Self
 import jax
 import numpy as np
 
-from hdflogit.inference.structured.noise import Colouring, Flight, Metric, Noise
-from hdflogit.inference.structured.survey import Survey
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
 from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.models.shards import Shards
 from hdflogit.models.twin import TwinLikelihood
@@ -18,32 +18,36 @@ from hdflogit.models.twin import TwinLikelihood
 @dataclass(frozen=True)
 class ShardedHouseholds:
     shards: Shards
-    survey: Survey
+    fisher: FisherInformation
 
     @classmethod
-    def of(cls, likelihoods: Sequence[TwinLikelihood], survey: Survey) -> Self:
+    def of(cls, likelihoods: Sequence[TwinLikelihood], fisher: FisherInformation) -> Self:
         def cut(array: np.ndarray) -> list[np.ndarray]:
-            spare = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % len(likelihoods))]
-            return np.split(np.pad(array, spare), len(likelihoods), axis=-1)
+            padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % len(likelihoods))]
+            return np.split(np.pad(array, padding), len(likelihoods), axis=-1)
 
-        runs = zip(likelihoods, cut(survey.information), cut(survey.time_information), strict=True)
+        runs = zip(likelihoods, cut(fisher.by_household), cut(fisher.along_time), strict=True)
         parts = [
-            TwinHouseholds(own, survey._replace(information=across, time_information=along))
+            TwinHouseholds(own, fisher._replace(by_household=across, along_time=along))
             for own, across, along in runs
         ]
-        return cls(Shards.of(parts), survey)
+        return cls(Shards.of(parts), fisher)
 
-    def pool(
-        self, colouring: Colouring, turn: jax.Array, held: Noise
+    def log_density(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
         density, likelihood = self.shards.map(
-            lambda part, shared, own: part.pool_each(*shared, own), (colouring, turn), held
+            lambda part, shared, own: part.log_densities(*shared, own),
+            (transform, rotation),
+            partial_noise,
         )
         return density.sum(), jax.lax.stop_gradient(likelihood.sum())
 
-    def fly(
-        self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
+    def integrate(
+        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
         return self.shards.map(
-            lambda part, shared, own: part.fly(*shared, *own), (colouring, metric), (noise, flight)
+            lambda part, shared, own: part.integrate(*shared, *own),
+            (transform, metric),
+            (noise, trajectory),
         )

@@ -6,23 +6,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from hdflogit.inference.structured.noise import Colouring, Metric, Noise
-from hdflogit.inference.structured.survey import Survey
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
 from hdflogit.models.base import Model
 
 Shared = Any  # a named tuple of the parameters that households share
-Free = Any  # the same in unconstrained coordinates, chosen to be nearly uncorrelated
+Unconstrained = Any  # the same, in coordinates that are nearly uncorrelated
 Sites = dict[str, jax.Array]
-Turn = jax.Array  # [row, row]: a rotation of the first rows of the weights' noise, if of any
+Rotation = jax.Array  # [row, row]: a rotation of the first rows of the weights' noise, if of any
 
 
-def unmarked(free: Free) -> Free:
-    return jax.tree.map(lambda part: np.zeros(part.shape, bool), free)
+def false_mask(point: Unconstrained) -> Unconstrained:
+    return jax.tree.map(lambda part: np.zeros(part.shape, bool), point)
 
 
 class Structure(ABC):
-    def __init__(self, model: Model, survey: Survey) -> None:
-        self.model, self.survey = model, survey
+    def __init__(self, model: Model, fisher: FisherInformation) -> None:
+        self.model, self.fisher = model, fisher
         self.households = len(model.design.households)
         self.periods = model.design.train_periods
 
@@ -35,44 +35,45 @@ class Structure(ABC):
         """A random point, so that chains start apart. NumPy makes it without compiling."""
 
     @abstractmethod
-    def release(self, key: jax.Array, shared: Shared) -> tuple[Free, Turn]:
-        """The inverse of `bind`."""
+    def unconstrain(self, key: jax.Array, shared: Shared) -> tuple[Unconstrained, Rotation]:
+        """The inverse of `constrain`."""
 
     @abstractmethod
-    def bind(self, free: Free) -> tuple[Shared, Turn, jax.Array]:
-        """The parameters, how the noise turns with them, and the log prior of `free`."""
+    def constrain(self, point: Unconstrained) -> tuple[Shared, Rotation, jax.Array]:
+        """The parameters, how the noise rotates with them, and the log prior with its Jacobian."""
 
     @abstractmethod
-    def entangled(self, free: Free) -> Free:
+    def dense_block(self, point: Unconstrained) -> Unconstrained:
         """Marks, in NumPy, the few coordinates among which the mass should be dense."""
 
     @abstractmethod
-    def whitened(self, free: Free) -> Free:
+    def whitened(self, point: Unconstrained) -> Unconstrained:
         """Marks those that have about unit variance."""
 
-    def settle(self, shared: Shared, free: Free) -> Free:
+    def steer_warmup(self, shared: Shared, point: Unconstrained) -> Unconstrained:
         """Steers the first steps of the warm-up. It need not preserve the posterior."""
-        return free
+        return point
 
     @abstractmethod
-    def colouring(self, shared: Shared) -> Colouring: ...
+    def transform(self, shared: Shared) -> NonCentred:
+        """From the households' noise to their parameters."""
 
     @abstractmethod
-    def flight_plan(self, shared: Shared) -> tuple[Colouring, Metric]:
+    def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
         """What the households' own trajectories need."""
 
     @abstractmethod
-    def recentre(self, key: jax.Array, shared: Shared, noise: Noise) -> tuple[Shared, Noise]:
-        """The updates that leave every beta, and so the likelihood, as it is."""
+    def update_centred(self, key: jax.Array, shared: Shared, noise: Noise) -> tuple[Shared, Noise]:
+        """The centred updates, which leave every beta and so the likelihood as it is."""
 
     @abstractmethod
     def sites(self, shared: Shared) -> Sites:
         """The model's stored sites that have no household dimension."""
 
     @abstractmethod
-    def restore(self, sites: Sites) -> Shared:
-        """The inverse of `sites`, for all that the households depend on."""
+    def restore(self, sites: Sites) -> tuple[NonCentred, Metric]:
+        """`transform_and_metric` at a stored draw."""
 
     @abstractmethod
-    def household_sites(self, shared: Shared, noise: Noise) -> Sites:
-        """The rest."""
+    def household_sites(self, transform: NonCentred, noise: Noise) -> Sites:
+        """The stored sites that have a household dimension."""

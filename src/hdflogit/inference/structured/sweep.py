@@ -2,9 +2,9 @@
 
 A step has three parts, each of which leaves the model's exact posterior unchanged:
 
-1. Given the shared parameters, each household runs its own HMC trajectory and accept test.
-2. Given the households' standardised noise, one HMC trajectory moves every shared parameter.
-3. Given the households' values, shared parameters move again, with no likelihood.
+1. noise_i ~ p(noise_i | shared, choices_i): each household's own HMC trajectory and accept test.
+2. shared ~ p(shared | noise, choices), the non-centred update: one HMC trajectory.
+3. shared ~ p(shared | the households' values), the centred update, which needs no likelihood.
 
 Parts 2 and 3 interweave (Yu and Meng, 2011): the first mixes well where a household's data is
 weak, and the second where it is strong.
@@ -19,27 +19,27 @@ from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.noise import (
-    Colouring,
-    Flight,
+from hdflogit.inference.structured.non_centred import (
     Households,
     Metric,
     Noise,
+    NonCentred,
+    Trajectory,
     at_rest,
-    hold,
-    let_go,
-    turned,
+    non_centre,
+    partially_centre,
+    rotate_weights,
 )
 from hdflogit.inference.structured.structure import Shared, Structure
 from hdflogit.inference.structured.tuning import Tuning, first_tuning, tune
-from hdflogit.settings import Sampling
+from hdflogit.support.settings import Sampling
 
 # Trajectories, in posterior SDs. A quarter turn, 1.57, gives an independent draw of a Gaussian.
 # Going further lands opposite the start, which speeds up what the blocks can only pass on slowly.
 HOUSEHOLD_LENGTH, SHARED_LENGTH = 2.4, 2.4
 # Momentum that outlasts an iteration keeps the blocks moving along a ridge (Horowitz, 1991).
 KEPT_MOMENTUM = 0.8
-SETTLING_STEPS = 60
+EARLY_ITERATIONS = 60
 
 
 class Report(NamedTuple):
@@ -68,14 +68,14 @@ class State(NamedTuple):
 
 def init(structure: Structure, key: jax.Array) -> State:
     shared, noise = structure.start(np.random.default_rng(np.asarray(key)))
-    free = jax.eval_shape(structure.release, key, shared)[0]
-    entangled, whitened = (
-        np.concatenate([part.ravel() for part in jax.tree.leaves(marks)])
-        for marks in (structure.entangled(free), structure.whitened(free))
+    point = jax.eval_shape(structure.unconstrain, key, shared)[0]
+    dense_block, whitened = (
+        np.concatenate([part.ravel() for part in jax.tree.leaves(mask)])
+        for mask in (structure.dense_block(point), structure.whitened(point))
     )
     # A heavy mass is safe, and the first trajectories correct it.
-    mass = np.where(whitened, 1, 1 + structure.survey.total.diagonal().max())
-    tuning = first_tuning(structure.households, mass, entangled)
+    mass = np.where(whitened, 1, 1 + structure.fisher.total.diagonal().max())
+    tuning = first_tuning(structure.households, mass, dense_block)
     report = Report._make(jnp.zeros(()) for _ in Report._fields)._replace(diverging=jnp.bool(False))
     momentum = Momentum(jnp.zeros(len(mass)), at_rest(noise))
     return State(jnp.int64(0), key, shared, noise, momentum, tuning, report)
@@ -85,33 +85,38 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
     key, *keys = jax.random.split(state.key, 6)
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
 
-    settling = state.i < min(SETTLING_STEPS, sampling.warmup // 4)
-    kept = jnp.where(settling | (state.i == 0), 0, KEPT_MOMENTUM)
-    push = hmc.refreshed(keys[3], state.momentum, kept)
+    early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
+    kept = jnp.where(early | (state.i == 0), 0, KEPT_MOMENTUM)
+    momentum = hmc.refreshed(keys[3], state.momentum, kept)
     steps = hmc.plan_steps(keys[4], tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
-    plan, flight = structure.flight_plan(state.shared), Flight(push.households, *steps)
-    noise, onward, errors = move_households(keys[0], households, plan, state.noise, flight)
+    plan, trajectory = (
+        structure.transform_and_metric(state.shared),
+        Trajectory(momentum.households, *steps),
+    )
+    noise, last_momentum, errors = move_households(
+        keys[0], households, plan, state.noise, trajectory
+    )
     # Far from the posterior, a long trajectory gathers speed and overshoots.
-    most_steps = jnp.where(settling, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
+    most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
     shared, noise, moved, shared_steps = _move_shared(
         keys[1],
         structure,
         households,
         state.shared,
         noise,
-        push.shared,
+        momentum.shared,
         tuning,
         most_steps,
-        settling,
+        early,
     )
-    shared, noise = structure.recentre(keys[2], shared, noise)
+    shared, noise = structure.update_centred(keys[2], shared, noise)
 
     report = Report(
         log_likelihood=moved.extra[0],
         shared_acceptance=hmc.acceptance(moved.energy_error),
         shared_steps=jnp.float64(shared_steps),
         household_acceptance=hmc.acceptance(errors).mean(),
-        household_steps=flight.steps.mean(dtype=float),
+        household_steps=trajectory.steps.mean(dtype=float),
         diverging=hmc.diverged(moved.energy_error) | hmc.diverged(errors).any(),
     )
     tuning = jax.lax.cond(
@@ -119,18 +124,20 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
         lambda: tune(tuning, state.i, errors, moved, sampling),
         lambda: tuning,
     )
-    return State(state.i + 1, key, shared, noise, Momentum(moved.momentum, onward), tuning, report)
+    return State(
+        state.i + 1, key, shared, noise, Momentum(moved.momentum, last_momentum), tuning, report
+    )
 
 
 def move_households(
     key: jax.Array,
     households: Households,
-    plan: tuple[Colouring, Metric],
+    plan: tuple[NonCentred, Metric],
     noise: Noise,
-    flight: Flight,
+    trajectory: Trajectory,
 ) -> tuple[Noise, Noise, jax.Array]:
     """The noise, the momentum and the errors in energy. A rejection reverses the momentum."""
-    colouring, metric = plan
+    transform, metric = plan
 
     def rotate(noise: Noise, rotation: jax.Array) -> Noise:
         if not len(rotation):
@@ -140,10 +147,16 @@ def move_households(
         weights = sum(rotation[:, q, :, None] * row for q, row in enumerate(noise.across[1:]))
         return noise._replace(across=jnp.concatenate([noise.across[:1], weights]))
 
-    start, push = (rotate(own, metric.rotation.swapaxes(0, 1)) for own in (noise, flight.momentum))
-    end, onward, errors = households.fly(colouring, metric, start, flight._replace(momentum=push))
-    moved = [rotate(own, metric.rotation) for own in (end, jax.tree.map(jnp.float32, onward))]
-    stayed = [noise, jax.tree.map(jnp.negative, flight.momentum)]
+    start, rotated = (
+        rotate(own, metric.rotation.swapaxes(0, 1)) for own in (noise, trajectory.momentum)
+    )
+    end, last_momentum, errors = households.integrate(
+        transform, metric, start, trajectory._replace(momentum=rotated)
+    )
+    moved = [
+        rotate(own, metric.rotation) for own in (end, jax.tree.map(jnp.float32, last_momentum))
+    ]
+    stayed = [noise, jax.tree.map(jnp.negative, trajectory.momentum)]
     noise, momentum = hmc.choose(hmc.accepted(key, errors), moved, stayed)
     return noise, momentum, errors
 
@@ -157,24 +170,28 @@ def _move_shared(
     momentum: jax.Array,
     tuning: Tuning,
     most_steps: ArrayLike,
-    settling: jax.Array,
+    early: jax.Array,
 ) -> tuple[Shared, Noise, hmc.Transition, jax.Array]:
-    release_key, plan_key, transition_key = jax.random.split(key, 3)
-    free, first_turn = structure.release(release_key, shared)
-    start, unravel = ravel_pytree(hmc.choose(settling, structure.settle(shared, free), free))
-    held = hold(structure.colouring(shared), noise, households.survey)
+    auxiliary_key, plan_key, transition_key = jax.random.split(key, 3)
+    point, first_rotation = structure.unconstrain(auxiliary_key, shared)
+    start, unravel = ravel_pytree(hmc.choose(early, structure.steer_warmup(shared, point), point))
+    partial_noise = partially_centre(structure.transform(shared), noise, households.fisher)
 
     def log_density(position: jax.Array) -> tuple[jax.Array, tuple[jax.Array, Shared, jax.Array]]:
-        shared, turn, prior = structure.bind(unravel(position))
-        turn = turn @ first_turn.T
-        density, likelihood = households.pool(structure.colouring(shared), turn, held)
-        return density + prior, (likelihood, shared, turn)
+        shared, rotation, prior = structure.constrain(unravel(position))
+        rotation = rotation @ first_rotation.T
+        density, likelihood = households.log_density(
+            structure.transform(shared), rotation, partial_noise
+        )
+        return density + prior, (likelihood, shared, rotation)
 
     step_size, steps = hmc.plan_steps(plan_key, tuning.shared_step, SHARED_LENGTH, most_steps)
-    like = (jnp.zeros(()), shared, first_turn)
+    like = (jnp.zeros(()), shared, first_rotation)
     moved = hmc.transition(
         transition_key, log_density, like, start, momentum, tuning.preconditioner, step_size, steps
     )
-    _, shared, turn = moved.extra
-    noise = let_go(structure.colouring(shared), turned(held, turn), households.survey)
+    _, shared, rotation = moved.extra
+    noise = non_centre(
+        structure.transform(shared), rotate_weights(partial_noise, rotation), households.fisher
+    )
     return shared, noise, moved, steps

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured import hmc
-from hdflogit.settings import Sampling
+from hdflogit.support.settings import Sampling
 
 FIRST_STEP_SIZE, LONGEST_STEP = 0.15, 1.0
 TARGET_ACCEPT = 0.9  # higher than is usual, since a rejection also turns the momentum back
-FIRST_DENSE_STEP, DENSE_EVERY, MOST_ENTANGLED = 30, 10, 600
+FIRST_DENSE_STEP, DENSE_EVERY, LARGEST_DENSE_BLOCK = 30, 10, 600
 SHRINKAGE = 0.02  # toward the diagonal, for directions that no trajectory has taken
 MASS_SHARE = 0.85  # of the warm-up; the step size needs the rest to catch up
 
@@ -28,9 +28,11 @@ class Tuning(NamedTuple):
     secants: hmc.Secants  # a moving average
 
 
-def first_tuning(households: int, mass: np.ndarray, entangled: np.ndarray) -> Tuning:
+def first_tuning(households: int, mass: np.ndarray, dense_block: np.ndarray) -> Tuning:
     scale = jnp.asarray(mass**-0.5)
-    preconditioner = hmc.Preconditioner.diagonal(scale, np.flatnonzero(entangled)[:MOST_ENTANGLED])
+    preconditioner = hmc.Preconditioner.diagonal(
+        scale, np.flatnonzero(dense_block)[:LARGEST_DENSE_BLOCK]
+    )
     each, shared = (jnp.full(shape, FIRST_STEP_SIZE, float) for shape in (households, ()))
     return Tuning(each, shared, preconditioner, preconditioner.no_secants())
 
@@ -56,8 +58,8 @@ def tune(
     due = (i >= FIRST_DENSE_STEP) & (i % DENSE_EVERY == 0)
     dense = jax.lax.cond(due, lambda: _dense_root(secants), lambda: old.dense)
     dense = jnp.where(jnp.isfinite(dense).all(), dense, old.dense)
-    dense = jnp.where(i < FIRST_DENSE_STEP, jnp.diag(scale[old.entangled]), dense)
-    new = hmc.Preconditioner(scale, old.entangled, dense)
+    dense = jnp.where(i < FIRST_DENSE_STEP, jnp.diag(scale[old.dense_block]), dense)
+    new = hmc.Preconditioner(scale, old.dense_block, dense)
     return Tuning(
         step_after(tuning.household_step, errors),
         step_after(tuning.shared_step, moved.energy_error),

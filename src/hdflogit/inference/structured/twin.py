@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 
+from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hmc import kick_share
-from hdflogit.inference.structured.noise import (
-    Colouring,
-    Flight,
+from hdflogit.inference.structured.non_centred import (
     Metric,
     Noise,
+    NonCentred,
+    Trajectory,
     as_coefficients,
-    colour,
-    let_go,
     level_shift,
+    non_centre,
+    rotate_weights,
     time_scale,
-    turned,
+    values_of,
 )
-from hdflogit.inference.structured.survey import Survey
 from hdflogit.models import linalg
 from hdflogit.models.twin import TwinLikelihood
 
@@ -27,30 +27,32 @@ from hdflogit.models.twin import TwinLikelihood
 @dataclass(frozen=True)
 class TwinHouseholds:
     likelihood: TwinLikelihood
-    survey: Survey
+    fisher: FisherInformation
 
-    def pool(
-        self, colouring: Colouring, turn: jax.Array, held: Noise
+    def log_density(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
-        """The log density in the colouring and a rotation, given what `hold` returned; and the
+        """The log density of the transform and a rotation, given partially centred noise; and the
         log-likelihood.
 
-        Only the first has a gradient. The rows that are turned share one factor.
+            log p(choices | noise) + log N(noise) + log |d noise / d partial_noise|
+
+        Only the first has a gradient. The rows that are rotated share one factor.
         """
-        density, likelihood = self.pool_each(colouring, turn, held)
+        density, likelihood = self.log_densities(transform, rotation, partial_noise)
         return density.sum(), jax.lax.stop_gradient(likelihood.sum())
 
-    def pool_each(
-        self, colouring: Colouring, turn: jax.Array, held: Noise
+    def log_densities(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
-        noise = let_go(colouring, turned(held, turn), self.survey)
-        likelihood = self._log_likelihoods(colouring, colour(colouring, noise))
-        jacobian = jnp.log(time_scale(colouring, self.survey)).sum(axis=(0, 1))
-        moving = noise._replace(across=noise.across[: len(colouring.absorption)])
+        noise = non_centre(transform, rotate_weights(partial_noise, rotation), self.fisher)
+        likelihood = self._log_likelihoods(transform, values_of(transform, noise))
+        jacobian = jnp.log(time_scale(transform, self.fisher)).sum(axis=(0, 1))
+        moving = noise._replace(across=noise.across[: len(transform.absorption)])
         return likelihood + jacobian - _half_square(moving), likelihood
 
-    def fly(
-        self, colouring: Colouring, metric: Metric, noise: Noise, flight: Flight
+    def integrate(
+        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
         """Each household's noise and momentum after its own steps, and its error in energy.
 
@@ -58,31 +60,33 @@ class TwinHouseholds:
         about unit posterior variance: each row is whitened by the Cholesky factor of its
         approximate precision, and the levels give way when the weights shift beta's mean over
         time. That map has a constant Jacobian.
+
+            noise = start + R'^-1 position,    R R' = I + factor' H factor
         """
-        factors, information = self._precision_factors(colouring, metric)
-        scale = time_scale(colouring, self.survey)
+        factors, information = self._precision_factors(transform, metric)
+        scale = time_scale(transform, self.fisher)
 
         def unwhiten(factor: jax.Array, step: jax.Array) -> jax.Array:
             return linalg.solve_lower(factor, step.mT[..., None], transposed=True)[..., 0].mT
 
-        def values_of(noise: Noise) -> Noise:
-            rows = colouring.factor @ noise.across
+        def rotated_values(noise: Noise) -> Noise:
+            rows = transform.factor @ noise.across
             rows = rows.at[1:].set(jnp.einsum("rqs,qsi->rsi", metric.rotation, rows[1:]))
-            return colour(colouring, noise)._replace(across=colouring.mean[..., None] + rows)
+            return values_of(transform, noise)._replace(across=transform.mean[..., None] + rows)
 
         def moved(by: Noise) -> Noise:
             new = Noise(noise.across + unwhiten(factors, by.across), noise.along + scale * by.along)
             if len(new.across) < 2:
                 return new
-            before, after = (level_shift(colouring, values_of(n)) for n in (noise, new))
+            before, after = (level_shift(transform, rotated_values(n)) for n in (noise, new))
             change = before - after
-            pull = colouring.factor[0].T @ jnp.einsum("isu,ui->si", information, change)
+            pull = transform.factor[0].T @ jnp.einsum("isu,ui->si", information, change)
             pull = linalg.solve_lower(factors[0], pull.T[..., None])[..., 0].T
             return new._replace(across=new.across.at[0].add(unwhiten(factors[0], pull)))
 
         def potential(by: Noise) -> tuple[jax.Array, jax.Array]:
             new = moved(by)
-            each = _half_square(new) - self._log_likelihoods(colouring, values_of(new))
+            each = _half_square(new) - self._log_likelihoods(transform, rotated_values(new))
             return each.sum(), each
 
         def add(start: Noise, size: jax.Array, direction: Noise) -> Noise:
@@ -91,7 +95,7 @@ class TwinHouseholds:
         def leapfrog(step: jax.Array, state: tuple) -> tuple:
             """Step 0 has no length: it finds the first gradient."""
             position, momentum, gradient, first, _ = state
-            size = jnp.where((step > 0) & (step <= flight.steps), flight.step_size, 0)
+            size = jnp.where((step > 0) & (step <= trajectory.steps), trajectory.step_size, 0)
             momentum = add(momentum, -size * kick_share(step), gradient)
             position = add(position, size, momentum)
             gradient, each = jax.grad(potential, has_aux=True)(position)
@@ -99,32 +103,32 @@ class TwinHouseholds:
             energy = each + _half_square(momentum)
             return position, momentum, gradient, jnp.where(step == 0, energy, first), energy
 
-        zero, none = jax.tree.map(jnp.zeros_like, noise), jnp.zeros_like(flight.step_size)
-        state = (zero, jax.tree.map(jnp.float64, flight.momentum), zero, none, none)
-        state = jax.lax.fori_loop(0, flight.steps.max() + 1, leapfrog, state)
+        zero, none = jax.tree.map(jnp.zeros_like, noise), jnp.zeros_like(trajectory.step_size)
+        state = (zero, jax.tree.map(jnp.float64, trajectory.momentum), zero, none, none)
+        state = jax.lax.fori_loop(0, trajectory.steps.max() + 1, leapfrog, state)
         position, momentum, _, first, last = state
         return moved(position), momentum, last - first
 
     def _precision_factors(
-        self, colouring: Colouring, metric: Metric
+        self, transform: NonCentred, metric: Metric
     ) -> tuple[jax.Array, jax.Array]:
         """Cholesky factors as [row, household, ...], and the information as [household, ...]."""
-        size, _, households = self.survey.information.shape
+        size, _, households = self.fisher.by_household.shape
         information = (
             jnp.zeros((households, size, size))
-            .at[:, jnp.arange(size)[:, None], self.survey.neighbour]
-            .add(jnp.moveaxis(self.survey.information, 2, 0))
+            .at[:, jnp.arange(size)[:, None], self.fisher.neighbour]
+            .add(jnp.moveaxis(self.fisher.by_household, 2, 0))
         )
-        variance = (colouring.factor[:1] ** 2).sum(axis=(0, 2))
-        damping = jax.lax.rsqrt(1 + self.survey.information[:, 0].T * variance)
+        variance = (transform.factor[:1] ** 2).sum(axis=(0, 2))
+        damping = jax.lax.rsqrt(1 + self.fisher.by_household[:, 0].T * variance)
         moving, steady = metric.moving[:, None], metric.steady[:, None] * damping
         response = sum(part[..., :, None] * part[..., None, :] for part in (moving, steady))
-        factor = colouring.factor[:, None]
+        factor = transform.factor[:, None]
         precision = jnp.eye(size) + factor.mT @ (information * response) @ factor
         return linalg.cholesky(precision), information
 
-    def _log_likelihoods(self, colouring: Colouring, values: Noise) -> jax.Array:
-        coefficients = as_coefficients(values, colouring.shared, self.survey.order)
+    def _log_likelihoods(self, transform: NonCentred, values: Noise) -> jax.Array:
+        coefficients = as_coefficients(values, transform.shared, self.fisher.order)
         return self.likelihood.by_household(coefficients)
 
 

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from hdflogit.files import atomic, write_table
 from hdflogit.report.contents import left_out, record_left_out
 from hdflogit.report.figures import accuracy, correlations, elasticities, paths, prior, recovery
 from hdflogit.report.figures.theme import GREY, theme
 from hdflogit.report.findings import Findings
 from hdflogit.report.names import figures_of
+from hdflogit.support.files import atomic, write_table
 
 _DRAW = (
     prior.kernel,

@@ -8,10 +8,10 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from hdflogit import __version__
-from hdflogit.analysis.briefing import MOST_BRANDS, Briefing
-from hdflogit.intervals import LEVEL
+from hdflogit.decisions.briefing import MOST_BRANDS, Briefing
 from hdflogit.report.findings import model_name
 from hdflogit.report.html import wording
+from hdflogit.support.intervals import LEVEL
 
 FOLDER = Path(__file__).parent
 SCRIPTS = ("tables.js", "charts.js", "page.js")

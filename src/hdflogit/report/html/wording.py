@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hdflogit.analysis.briefing import Briefing
-from hdflogit.panel.columns import POOLED, PRICE
+from hdflogit.decisions.briefing import Briefing
 from hdflogit.panel.control import WEAK_F
 from hdflogit.report.claims import listing, sign
 from hdflogit.report.findings import model_name
 from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND
+from hdflogit.tables.columns import POOLED, PRICE
 
 RIVALS = ("cml", "gpdh", "loyalty")
 MANY_POSITIVE = 0.05

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from hdflogit.files import write_table, write_text
 from hdflogit.report.contents import CORRELATION_TABLES, left_out, record_left_out
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import tabular
 from hdflogit.report.names import tables_of
 from hdflogit.report.tables import data, diagnostics, estimates, forecasts
 from hdflogit.report.tables.layout import Table
+from hdflogit.support.files import write_table, write_text
 
 _BUILD: tuple[Callable[[Findings], Table], ...] = (
     data.summary,

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from hdflogit.panel.columns import AVERAGED, POOLED
 from hdflogit.report import published
 from hdflogit.report.findings import NAMES, Findings, model_name
 from hdflogit.report.latex import Cell, Row, number
 from hdflogit.report.published import METRICS, MODELS
 from hdflogit.report.tables.layout import HEADINGS, Table, best_in_bold, bounds, includes_zero
+from hdflogit.tables.columns import AVERAGED, POOLED
 
 SUMMARY_ROWS = {POOLED: "All choices", AVERAGED: "Category mean"}
 RIVALS = ("gpdh", "cml", "mnl", "loyalty")

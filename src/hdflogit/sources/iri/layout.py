@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hdflogit.errors import InputError
 from hdflogit.sources.tree import has_rows
+from hdflogit.support.errors import InputError
 
 FIRST_YEAR, FIRST_WEEK, FIRST_MONDAY = 2001, 1114, "2001-01-01"
 # The week with which each year starts, and the week after the last. Two years have 53.

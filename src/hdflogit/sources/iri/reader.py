@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.sources import scan
+from hdflogit.formats import scan
 from hdflogit.sources.iri import layout, stubs
 from hdflogit.sources.iri.layout import DataFile
 from hdflogit.sources.reading import (
@@ -20,6 +19,7 @@ from hdflogit.sources.reading import (
 )
 from hdflogit.sources.settings import Source
 from hdflogit.sources.tree import copies, walk
+from hdflogit.support.errors import InputError
 
 _SALE = {
     "iri_key": scan.INTEGER,

@@ -7,14 +7,15 @@ from pathlib import Path
 import pandas as pd
 from python_calamine import CalamineError
 
-from hdflogit.errors import InputError
-from hdflogit.sources import unpack
-from hdflogit.sources.cells import Cells
+from hdflogit.formats import unpack
+from hdflogit.formats.cells import Cells
+from hdflogit.formats.settings import FileFormat
+from hdflogit.formats.workbook import read_sheets
 from hdflogit.sources.products import classify
 from hdflogit.sources.reading import PRODUCTS, Reading
-from hdflogit.sources.settings import FileFormat, SourceCategory
-from hdflogit.sources.table import read_sheets
+from hdflogit.sources.settings import SourceCategory
 from hdflogit.sources.tree import copies
+from hdflogit.support.errors import InputError
 
 OTHER_NAMES = {"coldcer": "cereal", "toitisu": "tissue", "paptowl": "paptowls"}
 # Deleting the hyphens of the stub's own UPC text would give another number.

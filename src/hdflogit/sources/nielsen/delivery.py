@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hdflogit.errors import InputError
-from hdflogit.sources import scan, unpack
+from hdflogit.formats import scan, unpack
 from hdflogit.sources.reading import Reading
 from hdflogit.sources.tree import copies, has_rows, walk
+from hdflogit.support.errors import InputError
 
 FIRST_NEW_YEAR = 2021  # in which the names, the product tables and the movement files changed
 _PLAIN = bytes.maketrans(bytes(range(0x80, 0xA0)), b"?" * 17 + b"''" + b"?" * 13)

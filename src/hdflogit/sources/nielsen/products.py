@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hdflogit.errors import InputError
-from hdflogit.settings import PRIVATE_LABEL
+from hdflogit.formats.scan import ANYTHING, INTEGER, Kind, literal
 from hdflogit.sources.nielsen.delivery import FIRST_NEW_YEAR, Delivery, File
 from hdflogit.sources.products import classify
 from hdflogit.sources.reading import PRODUCTS, Reading
-from hdflogit.sources.scan import ANYTHING, INTEGER, Kind, literal
 from hdflogit.sources.settings import SourceCategory
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import PRIVATE_LABEL
 
 STEMS = ("products", "productdesc", "producthierarchy", "productattributes")
 _PRIVATE = r"CTL BR.*|MASKED"

@@ -3,12 +3,12 @@
 import logging
 from pathlib import Path
 
-from hdflogit.errors import InputError
+from hdflogit.formats.scan import ANYTHING, DATE, INTEGER, NUMBER, TEXT, Kind
 from hdflogit.sources.nielsen import products
 from hdflogit.sources.nielsen.delivery import FIRST_NEW_YEAR, Delivery, File
 from hdflogit.sources.reading import COPY, LINES, PRICES, PRODUCT_DROPS, UNVISITED, Reading
-from hdflogit.sources.scan import ANYTHING, DATE, INTEGER, NUMBER, TEXT, Kind
 from hdflogit.sources.settings import Source
+from hdflogit.support.errors import InputError
 
 PURCHASES, TRIPS, VERSIONS = "purchases?", "trips?", "rms_versions"
 _TRIP = {

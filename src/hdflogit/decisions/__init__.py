@@ -1,0 +1,1 @@
+"""What an analyst asks: elasticities, willingness to pay, scenarios, prices and coupons."""

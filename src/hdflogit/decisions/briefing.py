@@ -1,0 +1,129 @@
+"""All that the analyst's report says of a fit, as facts and tidy tables."""
+
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.analysis import metrics
+from hdflogit.analysis.checks import checks
+from hdflogit.analysis.correlations import correlation_matrix
+from hdflogit.decisions.changes import Amount, Scenario
+from hdflogit.decisions.cross_elasticities import matrices_of
+from hdflogit.decisions.market import Market, Scope, markets
+from hdflogit.decisions.scenarios import beyond, replay, tabulate
+from hdflogit.decisions.willingness import willingness_to_pay
+from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.control import strength
+from hdflogit.prediction.forecast import predict, predict_by_loyalty
+from hdflogit.prediction.paths import household_paths, mean_paths
+from hdflogit.support.files import read_json, read_result, write_json, write_table
+from hdflogit.support.intervals import mean_and_interval
+from hdflogit.tables.columns import PRICE
+
+PRICE_STEPS = range(-30, 31, 5)  # percent
+MOST_BRANDS, MOST_CORRELATED, MOST_CORRELATION_DRAWS = 12, 150, 1000
+# How tastes move together if the model has that, and otherwise how their levels go together.
+CORRELATIONS = {"Lambda_omega": "changes", "Lambda_alpha": "levels"}
+
+
+class Briefing(NamedTuple):
+    facts: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    def write(self, folder: Path) -> None:
+        for name, table in self.tables.items():
+            write_table(table, folder / f"{name}.parquet")
+        write_json(self.facts, folder / "facts.json")
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+        return cls(read_json(folder / "facts.json"), tables)
+
+
+def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
+    """A table that has no meaning for the fit is left out."""
+    design, last = fit.design, max(fit.design.periods)
+    tables = {"coefficients": mean_paths(fit), **checks(fit), **_drift(fit)}
+    tables["diagnostics"] = read_result(fit.folder / "diagnostics.csv")
+    tables["first_stage"] = strength(design.first_stages)
+    site = next((name for name in CORRELATIONS if name in fit.posterior), None)
+    if site and 1 < design.size <= MOST_CORRELATED:
+        draws = fit.posterior[site]
+        draws = draws.isel(
+            draw=slice(None, None, 1 + draws.sizes["draw"] // MOST_CORRELATION_DRAWS)
+        )
+        tables["correlations"] = correlation_matrix(np.concatenate(draws.values), design)
+    if PRICE in design.covariates:
+        tables["elasticities"] = pd.concat(map(_elasticities, markets(fit, Scope())))
+        tables["scenarios"] = pd.concat(map(_price_steps, markets(fit, Scope(periods=last + 1))))
+        if any(len(own.sold) > 1 for own in design.categories):
+            tables["willingness"] = willingness_to_pay(fit, Scope())
+    if household_ids:
+        tables["households"] = household_paths(fit, np.arange(len(design.households)), [last])
+    facts = {
+        **{name: fit.run[name] for name in ("model", "grade", "advice")},
+        "households": len(design.households),
+        "train_periods": design.train_periods,
+        "holdout_periods": design.holdout_periods,
+        "covariates": design.covariates,
+        "brands": {own.name: own.sold[:MOST_BRANDS] for own in design.categories},
+        "more_brands": any(len(own.sold) > MOST_BRANDS for own in design.categories),
+        "fixed_demand": any(own.sold == own.brands for own in design.categories),
+        "correlated": CORRELATIONS.get(site or ""),
+        # A study knows better.
+        **dict.fromkeys(("simulated", "inferred_offers", "selected_on_holdout"), False),
+    }
+    graded = {n: t.assign(grade=fit.run["grade"]) for n, t in tables.items() if len(t)}
+    return Briefing(facts, graded)
+
+
+def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
+    """The comparison that needs no other fit."""
+    both = {fit.run["model"]: predict(fit), "loyalty": predict_by_loyalty(fit.table, fit.design)}
+    grade, seed = fit.run["grade"], fit.settings.seed
+    scores = pd.concat(
+        metrics.metrics(rows, seed).assign(
+            model=name, grade="exact" if name == "loyalty" else grade
+        )
+        for name, rows in both.items()
+    )
+    return {"metrics": scores, "differences": metrics.differences(both, seed).assign(grade=grade)}
+
+
+def _drift(fit: StoredFit) -> dict[str, pd.DataFrame]:
+    """Of the population's coefficients, from the first training period to the last."""
+    population = fit.posterior["population"]
+    if population.sizes.get("period", 1) < 2:
+        return {}
+    change = np.concatenate((population.isel(period=-1) - population.isel(period=0)).values)
+    names = fit.design.coefficients()[["category", "term"]]
+    return {"drift": names.assign(**mean_and_interval(change))}
+
+
+def _elasticities(market: Market) -> pd.DataFrame:
+    """Own ones in every period, and the whole matrix in the last."""
+    table, shown = matrices_of(market), market.category.sold[:MOST_BRANDS]
+    wanted = (table["brand"] == table["price_of"]) | (table["period"] == table["period"].max())
+    return table[wanted & table["price_of"].isin(shown)]
+
+
+def _price_steps(market: Market) -> pd.DataFrame:
+    price, choices = market.fit.design.covariates.index(PRICE), market.choices
+    steps = [
+        (j, percent, Scenario("", {(PRICE, brand): Amount(1 + percent / 100, 0)}))
+        for j, brand in enumerate(market.category.sold[:MOST_BRANDS])
+        for percent in PRICE_STEPS
+    ]
+    base, *outcomes = replay(market, [scenario for *_, scenario in steps])
+    tables = []
+    for (j, percent, scenario), outcome in zip(steps, outcomes, strict=True):
+        new = (1 + percent / 100) * choices.x[choices.available[:, j], j, price]
+        table = tabulate(market, scenario, base, outcome).drop(columns="scenario")
+        table.insert(1, "price_of", market.category.sold[j])
+        table.insert(2, "percent", percent)
+        outside = beyond(new, market.observed(j, price)).sum() / max(len(new), 1)
+        tables.append(table.assign(outside_range=outside))
+    return pd.concat(tables)

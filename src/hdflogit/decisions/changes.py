@@ -1,0 +1,106 @@
+"""What a scenario changes, as users write it."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import yaml
+
+from hdflogit.support.errors import InputError
+
+DELIST, CATEGORY = "delist", "category"
+_WORDS = {"on": 1, "true": 1, "yes": 1, "off": 0, "false": 0, "no": 0}
+
+
+class Amount(NamedTuple):
+    """The new value is factor * old + shift."""
+
+    factor: float
+    shift: float
+
+    @classmethod
+    def parse(cls, given: object, what: str) -> Self:
+        """Text with a sign is a change: '+10%' or '-0.25'. Anything else is the new value."""
+        text = str(given).strip().lower()
+        number = re.fullmatch(r"([+-]?)((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(%?)", text)
+        if text in _WORDS:
+            return cls(0, _WORDS[text])
+        if not number or (number[3] and not number[1]) or math.isinf(float(number[2])):
+            raise InputError(
+                f"{what} cannot be '{given}'. Write a change with its sign, such as +10% or "
+                "-0.25, or else the new value, such as 2.49."
+            )
+        value = float(number[1] + number[2])
+        if number[3]:
+            return cls(1 + value / 100, 0)
+        return cls(int(bool(number[1]) and isinstance(given, str)), value)
+
+    def of(self, old: Any) -> Any:
+        return self.factor * old + self.shift
+
+
+class Scenario(NamedTuple):
+    name: str
+    amounts: dict[tuple[str, str], Amount]  # by covariate and brand
+    delisted: tuple[str, ...] = ()
+    category: str | None = None
+
+    @classmethod
+    def parse(cls, name: str, changes: object) -> Self:
+        """From {price: {BRAND: +10%}, delist: [BRAND], category: NAME}; any covariate is a key."""
+        if not isinstance(changes, Mapping):
+            raise _malformed(name)
+        amounts, delisted = {}, changes.get(DELIST) or []
+        for covariate, by_brand in changes.items():
+            if covariate in (DELIST, CATEGORY):
+                continue
+            if not isinstance(by_brand, Mapping):
+                raise _malformed(name)
+            for brand, given in by_brand.items():
+                what = f"In scenario '{name}', the {covariate} of '{brand}'"
+                amounts[str(covariate), str(brand)] = Amount.parse(given, what)
+        if isinstance(delisted, Mapping):
+            raise _malformed(name)
+        brands = [delisted] if isinstance(delisted, str | int) else delisted
+        return cls(name, amounts, tuple(map(str, brands)), changes.get(CATEGORY))
+
+    @property
+    def brands(self) -> list[str]:
+        return [*(brand for _, brand in self.amounts), *self.delisted]
+
+
+def _malformed(name: str) -> InputError:
+    return InputError(
+        f"Scenario '{name}' is malformed. Write its changes like this: "
+        "{price: {BRAND: +10%}, promo: {BRAND: 1}, delist: [BRAND]}"
+    )
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Keeps every value as text, since the sign of +0.25 and the zeros of 007 matter."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = []
+        for key, _ in node.value:
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is repeated", key.start_mark)
+            seen.append(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def read_scenarios(source: Path | Mapping[str, Any]) -> list[Scenario]:
+    """From a mapping of names to changes, or a YAML file of one."""
+    if isinstance(source, Mapping):
+        return [Scenario.parse(str(name), changes) for name, changes in source.items()]
+    try:
+        with source.open("rb") as file:
+            named = yaml.load(file, _TextLoader)
+        if not named or not isinstance(named, dict):
+            raise InputError("It names no scenario. Write such as: dearer: {price: {BRAND: +10%}}")
+        return read_scenarios(named)
+    except yaml.YAMLError as error:
+        raise InputError(f"{source} is not valid YAML. Correct it:\n{error}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

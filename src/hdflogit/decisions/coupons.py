@@ -1,0 +1,138 @@
+"""Ranks households by what a coupon adds to expected profit."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.decisions.changes import Amount, Scenario
+from hdflogit.decisions.market import NEXT, Market, Scope, markets, parse_periods, price_index
+from hdflogit.decisions.pricing import parse_costs
+from hdflogit.decisions.scenarios import changed, check, prices
+from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.packing import Choices
+from hdflogit.prediction.forecast import blocks, by_group, choice_probability
+from hdflogit.support.errors import InputError
+from hdflogit.support.intervals import interval
+from hdflogit.tables.columns import PRICE
+
+RECENT_OCCASIONS, COMMON_OFFERS = 20, 60
+
+
+class Coupon(NamedTuple):
+    scenario: Scenario
+    brand: int
+    owned: list[int]  # the brands that have a cost
+    costs: np.ndarray
+
+
+class Effects(NamedTuple):
+    """Over each household's occasions."""
+
+    means: np.ndarray  # [share without, share with or gain, household, draw]
+    variance: np.ndarray  # [household], of the posterior mean gain
+
+
+def target(
+    fit: StoredFit, brand: str, value: object, costs: Mapping[str, object], scope: Scope
+) -> pd.DataFrame:
+    """The coupon is a price cut on each purchase of the brand in one period, by default the next.
+
+    Profit covers every brand that has a cost, so sales taken from those count against it.
+    """
+    price_index(fit.design)
+    names, unit_costs = list(map(str, costs)), parse_costs(costs)
+    index = scope.owner(fit.design, list(dict.fromkeys([brand, *names])))
+    if brand not in names:
+        raise InputError(f"The coupon's brand '{brand}' has no cost. Add --cost for it.")
+    cut = Amount.parse(f"-{str(value).strip()}", f"As a price cut, the coupon for '{brand}'")
+    (asked,) = markets(fit, scope._replace(periods=None), [index])
+    # Everyone is scored, so that a household's gain does not depend on who else is asked about.
+    (market,) = markets(fit, scope._replace(periods=None, households=None), [index])
+    market, rate = coming_occasions(market, scope)
+    brands = market.category.brands
+    coupon = Coupon(
+        Scenario("coupon", {(PRICE, brand): cut}),
+        brands.index(brand),
+        [brands.index(name) for name in names],
+        unit_costs,
+    )
+    market.require_on_offer([coupon.brand])
+    check(market, coupon.scenario)
+
+    households, counts = np.unique(market.choices.household, return_counts=True)
+    own = effects(market, coupon, market.choices)
+    common = effects(market, coupon, common_offers(market, coupon.brand))
+    weight = own_weight(own, common, counts)[:, None]
+    base_share, share, gain = weight * own.means + (1 - weight) * common.means
+    gain = (rate[:, None] * gain).T
+    columns = {
+        "household": np.array(fit.design.households)[households],
+        "category": market.category.name,
+        "brand": brand,
+        "gain": gain.mean(axis=0),
+        **interval(gain),
+        "chance_of_gain": (gain > 0).mean(axis=0),
+        "share": share.mean(axis=1),
+        "base_share": base_share.mean(axis=1),
+        "occasions_per_period": rate,
+    }
+    table = pd.DataFrame(columns)[np.isin(households, asked.choices.household)]
+    table = table.sort_values("gain", ascending=False, kind="stable")
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table.reset_index(drop=True)
+
+
+def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
+    """Each household's latest occasions, moved to the period; and how many it has in a period."""
+    design, choices = market.fit.design, market.choices
+    periods = parse_periods(NEXT if scope.periods is None else scope.periods, design)
+    if len(periods) > 1:
+        raise InputError("A coupon is for one period. Name only that one.")
+    fit, ends = market.fit.reaching(periods), choices.household
+    recent = np.searchsorted(ends, ends, "right") - np.arange(len(ends)) <= RECENT_OCCASIONS
+    moved = choices.take(recent)._replace(period=np.repeat(fit.places(periods), recent.sum()))
+    rate = np.unique(choices.household, return_counts=True)[1] / len(design.periods)
+    return market._replace(fit=fit, choices=moved), rate
+
+
+def common_offers(market: Market, brand: int) -> Choices:
+    """The same offers for every household, spread evenly over the brand's prices."""
+    choices, households = market.choices, np.unique(market.choices.household)
+    order = np.argsort(prices(market, choices)[:, brand], kind="stable")
+    count = min(COMMON_OFFERS, len(order))
+    rows = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
+    offers = choices.take(np.tile(rows, len(households)))
+    return offers._replace(household=np.repeat(households, count))
+
+
+def effects(market: Market, coupon: Coupon, occasions: Choices) -> Effects:
+    def profit(choices: Choices, probability: np.ndarray) -> np.ndarray:
+        margins = prices(market, choices)[:, coupon.owned] - coupon.costs
+        return (probability[coupon.owned] * margins.T[..., None]).sum(axis=0)
+
+    households, counts = np.unique(occasions.household, return_counts=True)
+    sums, squares = np.zeros((3, len(counts), market.fit.draw_count)), np.zeros(len(counts))
+    for block in blocks(market.fit, market.place, occasions):
+        cheaper = changed(market, coupon.scenario, block.choices)
+        before, after = block.probability.T, choice_probability(block.beta, cheaper).T
+        gain = profit(cheaper, after) - profit(block.choices, before)
+        present, group = np.unique(block.choices.household, return_inverse=True)
+        values = np.stack([before[coupon.brand], after[coupon.brand], gain])
+        places = np.searchsorted(households, present)
+        sums[:, places] += by_group(values, group, len(present))
+        squares[places] += np.bincount(group, gain.mean(axis=1) ** 2)
+    means = sums / counts[:, None]
+    return Effects(means, np.maximum(squares / counts - means[2].mean(axis=1) ** 2, 0))
+
+
+def own_weight(own: Effects, common: Effects, counts: np.ndarray) -> np.ndarray:
+    """How far each household's own offers foretell its next ones, by the method of moments.
+
+    Trusted outright, they would rank first whoever happened to meet high prices lately.
+    """
+    gaps = (own.means[2] - common.means[2]).mean(axis=1)
+    chance = common.variance * (1 / counts + 1 / COMMON_OFFERS)
+    lasting = counts * max((gaps**2 - chance).sum(), 0)
+    return lasting / np.maximum(lasting + common.variance.sum(), np.finfo(float).tiny)

@@ -1,0 +1,158 @@
+"""The occasions that a question is about: their categories, periods and households."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.design import Category, Design
+from hdflogit.panel.packing import Choices
+from hdflogit.support.errors import InputError
+from hdflogit.support.limits import MOST_PERIODS
+from hdflogit.tables.columns import PRICE
+
+Periods = str | int | Iterable[int]
+LAST, NEXT = "last", "next"
+
+log = logging.getLogger(__name__)
+
+
+class Scope(NamedTuple):
+    """Whatever is None is not narrowed."""
+
+    category: str | None = None
+    periods: Periods | None = None
+    households: Iterable[object] | None = None
+
+    def categories(self, design: Design) -> list[int]:
+        names = [category.name for category in design.categories]
+        if self.category is None:
+            return list(range(len(names)))
+        if self.category not in names:
+            raise InputError(
+                f"The fit has no category '{self.category}'. Choose from: {', '.join(names)}."
+            )
+        return [names.index(self.category)]
+
+    def owners(self, design: Design, brands: Iterable[str]) -> list[int]:
+        """The categories that have any of these brands, each of which must be in one."""
+        wanted = set(brands)
+        sold = {index: design.categories[index].sold for index in self.categories(design)}
+        known = dict.fromkeys(brand for own in sold.values() for brand in own)
+        if unknown := sorted(wanted - set(known)):
+            place = "The fit" if self.category is None else f"Category '{self.category}'"
+            raise InputError(
+                f"{place} has no brand '{unknown[0]}'. Choose from: {', '.join(known)}."
+            )
+        return [index for index, own in sold.items() if not wanted or wanted & set(own)]
+
+    def owner(self, design: Design, brands: Sequence[str]) -> int:
+        """The one category that has all of these brands."""
+        names = {index: design.categories[index] for index in self.owners(design, brands)}
+        full = [index for index, own in names.items() if set(brands) <= set(own.sold)]
+        if len(full) != 1:
+            raise InputError(
+                f"The brands {', '.join(brands)} are in the categories "
+                f"{', '.join(own.name for own in names.values())}. Keep to the brands of one, and "
+                "name it with --category."
+            )
+        return full[0]
+
+
+class Market(NamedTuple):
+    fit: StoredFit  # it reaches the periods of `choices`
+    place: int  # of the category, in the design
+    choices: Choices
+    fitted: Choices  # all of the category's occasions
+
+    @property
+    def category(self) -> Category:
+        return self.fit.design.categories[self.place]
+
+    def observed(self, brand: int, covariate: int) -> np.ndarray:
+        return self.fitted.x[self.fitted.available[:, brand], brand, covariate]
+
+    def require_on_offer(self, brands: Iterable[int]) -> None:
+        if absent := [j for j in brands if not self.choices.available[:, j].any()]:
+            raise InputError(
+                f"Brand '{self.category.brands[absent[0]]}' of '{self.category.name}' is on offer "
+                "in none of these occasions. Name other periods or households."
+            )
+
+
+def markets(
+    fit: StoredFit, scope: Scope, categories: Sequence[int] | None = None
+) -> Iterator[Market]:
+    """A future period repeats the category's last occasions, with the tastes forecast for it."""
+    periods = parse_periods(scope.periods, fit.design)
+    wanted = scope.categories(fit.design) if categories is None else categories
+    households = None if scope.households is None else places(fit.design, scope.households)
+    reaching, last, empty = fit.reaching(periods), max(fit.design.periods), []
+    for index in wanted:
+        choices = fitted = fit.choices(index)
+        if periods:
+            copies = [
+                (fitted.period == (fitted.period.max() if period > last else place), place)
+                for period, place in zip(periods, reaching.places(periods), strict=True)
+            ]
+            rows = np.concatenate([np.flatnonzero(own) for own, _ in copies])
+            moved = np.concatenate([np.full(own.sum(), place) for own, place in copies])
+            choices = fitted.take(rows)._replace(period=moved)
+            choices = choices.take(np.lexsort((choices.period, choices.household)))
+        if households is not None:
+            choices = choices.take(np.isin(choices.household, households))
+        if len(choices.household):
+            yield Market(reaching, index, choices, fitted)
+        else:
+            empty.append(fit.design.categories[index].name)
+    problem = f"These households have no occasion in these periods in: {', '.join(empty)}"
+    if len(empty) == len(wanted):
+        raise InputError(f"{problem}. Name other periods or households.")
+    if empty:
+        log.warning("%s. The results leave those categories out.", problem)
+
+
+def parse_periods(given: Periods | None, design: Design) -> list[int]:
+    """From numbers, or text such as '3,5-8,next'. Each is a fitted period or a later one."""
+    if given is None:
+        return []
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    text, last = ",".join(map(str, listed)), max(design.periods)
+    periods: set[int] = set()
+    for part in (part.strip() for part in text.split(",")):
+        numbers = part.replace(LAST, str(last)).replace(NEXT, str(last + 1))
+        match = re.fullmatch(r"(-?\d+)(?:-(-?\d+))?", numbers)
+        start, end = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        found = [period for period in design.periods if start <= period <= end]
+        first = max(start, last + 1)
+        found += range(first, min(end, first + MOST_PERIODS) + 1)
+        if not found:
+            raise InputError(
+                f"'{part}' names no period of the fit, which run from {min(design.periods)} to "
+                f"{last}, and no later one. Write such as {last}, {last + 1}-{last + 4}, "
+                f"{LAST} or {NEXT}."
+            )
+        periods.update(found)
+    return sorted(periods)
+
+
+def places(design: Design, households: Iterable[object]) -> np.ndarray:
+    ids = [households] if isinstance(households, str) else list(map(str, households))
+    found = pd.Index(design.households).get_indexer(ids)
+    if not ids or (found < 0).any():
+        problem = f"The fit has no household '{ids[np.argmin(found)]}'" if ids else "No ids"
+        raise InputError(f"{problem}. Take them from the column `household` of its `table`.")
+    return found
+
+
+def price_index(design: Design) -> int:
+    if PRICE not in design.covariates:
+        raise InputError(
+            f"The fit has no covariate called price; it has: {', '.join(design.covariates)}. "
+            "Fit again, and name the price column with --price."
+        )
+    return design.covariates.index(PRICE)

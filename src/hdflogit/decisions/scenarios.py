@@ -1,0 +1,144 @@
+"""Shares and revenue after prices, promotions or the range of brands change."""
+
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.decisions.changes import Scenario
+from hdflogit.decisions.market import Market, Scope, markets
+from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.packing import Choices
+from hdflogit.prediction.forecast import Block, choice_probability, total
+from hdflogit.support.errors import InputError
+from hdflogit.support.intervals import interval, named
+from hdflogit.tables.columns import PRICE, RESIDUAL
+
+SMALLEST_CHANGE = 1e-6  # in share; below it, a diversion ratio is rounding error
+
+log = logging.getLogger(__name__)
+
+
+class Outcome(NamedTuple):
+    """Per occasion, as [draw, brand]."""
+
+    share: np.ndarray
+    revenue: np.ndarray
+
+
+def scenarios(fit: StoredFit, listed: Sequence[Scenario], scope: Scope) -> pd.DataFrame:
+    """A row for each scenario, and each brand of the categories that it touches."""
+    if not listed:
+        raise InputError("No scenario is given. Name at least one.")
+    changeable = [name for name in fit.design.covariates if name != RESIDUAL]
+    touched = []
+    for scenario in listed:
+        if unknown := [name for name, _ in scenario.amounts if name not in changeable]:
+            raise InputError(
+                f"Scenario '{scenario.name}' changes '{unknown[0]}', which the fit lacks. Its "
+                f"covariates are: {', '.join(changeable)}."
+            )
+        own = scope if scenario.category is None else scope._replace(category=scenario.category)
+        touched.append(own.owners(fit.design, scenario.brands))
+    tables = {}
+    for market in markets(fit, scope, sorted(set().union(*touched))):
+        here = {n: listed[n] for n, owners in enumerate(touched) if market.place in owners}
+        for scenario in here.values():
+            check(market, scenario)
+        base, *outcomes = replay(market, list(here.values()))
+        for (number, scenario), outcome in zip(here.items(), outcomes, strict=True):
+            tables[number, market.place] = tabulate(market, scenario, base, outcome)
+    return pd.concat([tables[key] for key in sorted(tables)], ignore_index=True)
+
+
+def changed(market: Market, scenario: Scenario, choices: Choices) -> Choices:
+    """A control function's residual stays as it is: the seller's new price reveals no demand."""
+    x, available, brands = choices.x.copy(), choices.available.copy(), market.category.sold
+    for (covariate, brand), amount in scenario.amounts.items():
+        if brand in brands:
+            column = x[:, brands.index(brand), market.fit.design.covariates.index(covariate)]
+            column[:] = amount.of(column)
+    available[:, [brands.index(brand) for brand in scenario.delisted if brand in brands]] = False
+    return choices._replace(x=x, available=available)
+
+
+def prices(market: Market, choices: Choices) -> np.ndarray:
+    """[occasion, brand]: what a choice brings in."""
+    covariates, paid = market.fit.design.covariates, np.zeros(choices.available.shape)
+    sold = slice(len(market.category.sold))
+    paid[:, sold] = choices.x[:, sold, covariates.index(PRICE)] if PRICE in covariates else np.nan
+    return paid
+
+
+def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
+    """The outcome with no change, and then under each scenario."""
+
+    def measure(block: Block) -> np.ndarray:
+        sums = []
+        for scenario in [None, *listed]:
+            choices, probability = block.choices, block.probability
+            if scenario:
+                choices = changed(market, scenario, choices)
+                probability = choice_probability(block.beta, choices)
+            paid = prices(market, choices).T
+            sums.append(np.stack([np.ones_like(paid), paid], 1, dtype="f4") @ probability.T)
+        return np.stack(sums)
+
+    means = total(market.fit, market.place, market.choices, measure) / len(market.choices.period)
+    return [Outcome(*own.transpose(1, 2, 0)) for own in means]
+
+
+def check(market: Market, scenario: Scenario) -> None:
+    """Refuses what cannot be, and warns of what the data has not seen."""
+    after, name = changed(market, scenario, market.choices), market.category.name
+    if not after.available.any():
+        raise InputError(f"Scenario '{scenario.name}' leaves no brand in '{name}'. Keep one.")
+    if bare := int((~after.available.any(axis=1)).sum()):
+        message = "Scenario '%s' leaves %d occasions in '%s' with no brand. They buy nothing."
+        log.warning(message, scenario.name, bare, name)
+    for covariate, brand in scenario.amounts:
+        if brand not in market.category.sold:
+            continue
+        j, k = market.category.sold.index(brand), market.fit.design.covariates.index(covariate)
+        new, seen = after.x[after.available[:, j], j, k], market.observed(j, k)
+        what = f"{scenario.name}: the {covariate} of '{brand}' in '{name}'"
+        if covariate == PRICE and new.min(initial=0) < 0 <= seen.min():
+            raise InputError(f"{what} falls below zero. Write a smaller cut, such as '-10%'.")
+        if outside := int(beyond(new, seen).sum()):
+            log.warning(
+                "%s lies outside the observed range, %.4g to %.4g, on %s of %s occasions. There "
+                "the result is an extrapolation.",
+                *(what, seen.min(), seen.max(), f"{outside:,}", f"{len(new):,}"),
+            )
+
+
+def beyond(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    slack = 1e-9 * np.abs(seen).max()
+    return (values < seen.min() - slack) | (values > seen.max() + slack)
+
+
+def tabulate(market: Market, scenario: Scenario, base: Outcome, new: Outcome) -> pd.DataFrame:
+    brands, change = market.category.brands, new.share - base.share
+    moved = np.isin(brands, scenario.brands)
+    lost = -change[:, moved].sum(axis=1, keepdims=True)
+    diversion = np.full((3, len(brands)), np.nan)
+    if len(clear := np.flatnonzero(np.abs(lost) > SMALLEST_CHANGE)):
+        ratios = change[clear][:, ~moved] / lost[clear]
+        diversion[:, ~moved] = [np.median(ratios, axis=0), *interval(ratios).values()]
+    columns = {
+        "category": market.category.name,
+        "brand": brands,
+        "share": new.share.mean(axis=0),
+        **interval(new.share),
+        "base_share": base.share.mean(axis=0),
+        **named("change", change),
+        **named("revenue", new.revenue),
+        "base_revenue": base.revenue.mean(axis=0),
+        **named("revenue_change", new.revenue - base.revenue),
+        **dict(zip(("diversion", "diversion_lower", "diversion_upper"), diversion, strict=True)),
+        "occasions": len(market.choices.period),
+        "scenario": scenario.name,
+    }
+    return pd.DataFrame(columns)

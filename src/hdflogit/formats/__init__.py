@@ -1,0 +1,1 @@
+"""Bytes to typed cells: archives, encodings, dialects, numbers and dates."""

@@ -1,0 +1,41 @@
+"""The kinds of file that are not text. Each is known by its first bytes."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from hdflogit.formats import unpack
+from hdflogit.formats.settings import FileFormat
+from hdflogit.formats.workbook import read_workbook
+
+
+class Kind(NamedTuple):
+    signatures: tuple[bytes, ...]
+    # From the content, the user's path and the options: the rows by number, and a description.
+    read: Callable[[Path, Path, FileFormat], tuple[pd.DataFrame, str]]
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """Rows count from 1. An index with a name of its own is a column."""
+    is_column = any(name and name not in frame for name in frame.index.names)
+    frame = frame.reset_index(drop=not is_column, allow_duplicates=True)
+    return frame.set_axis(frame.index + 1)
+
+
+def _parquet(content: Path, path: Path, options: FileFormat) -> tuple[pd.DataFrame, str]:
+    return numbered(pd.read_parquet(content)), "Parquet"
+
+
+def _stata(content: Path, path: Path, options: FileFormat) -> tuple[pd.DataFrame, str]:
+    return numbered(pd.read_stata(content)), "Stata"
+
+
+# Before version 13, a Stata file starts with its format's number and its byte order.
+_OLD_STATA = (bytes([number, order, 1]) for number in range(104, 116) for order in (1, 2))
+KINDS = {
+    "Parquet": Kind((b"PAR1",), _parquet),
+    "Excel": Kind((unpack.ZIP, b"\xd0\xcf\x11\xe0"), read_workbook),
+    "Stata": Kind((b"<stata_dta>", *_OLD_STATA), _stata),
+}

@@ -1,0 +1,100 @@
+"""Each household's Fisher information, approximated before sampling. It shapes the metrics.
+
+H_i = sum over its occasions of Cov(x), with brands drawn by the household's own shares
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hdflogit.panel.design import Design
+from hdflogit.panel.packing import Choices
+
+# A household's shares stand in for its choice probabilities, which are in truth more extreme.
+DISCOUNT = 0.7
+# Rough variances over households, which serve only to order the coefficients.
+BRAND_VARIANCE, COVARIATE_VARIANCE = 1.0, 0.1
+
+
+class FisherInformation(NamedTuple):
+    """Coefficients run from the best informed down, since an entry of a triangular factor mixes
+    as well as the earlier of its two coefficients is informed.
+    """
+
+    order: np.ndarray  # [coefficient]: its position in the design
+    category: np.ndarray  # [coefficient]
+    neighbour: np.ndarray  # [coefficient, slot]: itself, the rest of its category, then itself
+    by_household: np.ndarray  # [coefficient, slot, household]; zero in unused slots
+    total: np.ndarray  # [coefficient, coefficient]: the same, summed over households
+    exposure: np.ndarray  # [category, period]: shares of the category's choices
+    along_time: np.ndarray  # [row along time, household]
+
+
+def fisher_information(
+    design: Design, training: Sequence[Choices], paths: bool, own: int
+) -> FisherInformation:
+    """The rows along time are every coefficient's path if `paths`, else `own` factors."""
+    households, size = len(design.households), design.size
+    blocks = [
+        DISCOUNT * _information(choices, design.covariate_scales(index), households)
+        for index, choices in enumerate(training)
+    ]
+    diagonal = np.concatenate([np.einsum("ssi->si", block) for block in blocks])
+    is_brand = design.coefficients()["term"].str.startswith("brand:").to_numpy()
+    signal = np.where(is_brand, BRAND_VARIANCE, COVARIATE_VARIANCE)[:, None] * diagonal
+    strength = (signal / (1 + signal)).mean(axis=1)
+    order = np.arange(size) if paths else np.argsort(-strength, kind="stable")
+    position, width = np.argsort(order), max(map(len, blocks))
+
+    neighbour = np.repeat(np.arange(size)[:, None], width, axis=1)
+    information = np.zeros((size, width, households), np.float32)
+    total = np.zeros((size, size))
+    for index, block in enumerate(blocks):
+        places = position[design.span(index)]
+        total[np.ix_(places, places)] = block.sum(axis=2)
+        for term, place in enumerate(places):
+            neighbour[place, : len(places)] = np.roll(places, -term)
+            information[place, : len(places)] = np.roll(block[term], -term, axis=0)
+
+    counts = np.stack(
+        [np.bincount(c.period, minlength=len(design.train_periods)) for c in training]
+    )
+    counts[~counts.any(axis=1)] = 1  # new households may not have bought in a category
+    overall = np.maximum(sum(block.sum(axis=(0, 1)) for block in blocks), 0)
+    return FisherInformation(
+        order=order.astype(np.int32),
+        category=design.coefficients()["category_index"].to_numpy()[order],
+        neighbour=neighbour.astype(np.int32),
+        by_household=information,
+        total=total,
+        exposure=counts / counts.sum(axis=1, keepdims=True),
+        along_time=diagonal if paths else np.tile(overall, (own, 1)),
+    )
+
+
+def _information(choices: Choices, scales: np.ndarray, households: int) -> np.ndarray:
+    """[term, term, household], for a household that keeps to its own smoothed shares."""
+    occasions, brands, covariates = choices.x.shape
+    counts = np.zeros((households, brands))
+    np.add.at(counts, (choices.household, choices.chosen), 1)
+    market = (counts.sum(axis=0) + 1) / (occasions + brands)
+    p = (counts + market)[choices.household] * choices.available
+    p /= p.sum(axis=1, keepdims=True)
+    # Rounded as in the native kernel, so that cents and dollars lead to the same draws.
+    x = (choices.x / scales).astype(np.float32).astype(float)
+    x -= np.einsum("oj,ojk->ok", p, x)[:, None]
+    by_household = csr_array(
+        (np.ones(occasions), (choices.household, np.arange(occasions))), (households, occasions)
+    )
+    rows = []
+    for term in range(covariates + brands - 1):
+        if term < covariates:
+            weighted = p * x[..., term]
+        else:
+            brand = term - covariates + 1
+            weighted = p * ((np.arange(brands) == brand) - p[:, [brand]])
+        row = np.hstack([np.einsum("oj,ojk->ok", weighted, x), weighted[:, 1:]])
+        rows.append((by_household @ row).T)
+    return np.stack(rows)

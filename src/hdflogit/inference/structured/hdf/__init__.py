@@ -1,0 +1,1 @@
+"""HDF with any kinds of factor, and CML, which has none."""

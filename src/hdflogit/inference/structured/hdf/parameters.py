@@ -1,0 +1,74 @@
+"""HDF's shared parameters, and the quantities that follow from them."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.distributions import biject_to
+
+from hdflogit.inference.structured.covariances import Covariances
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.hdf.metric import Omega
+from hdflogit.inference.structured.hdf.shared_factors import SharedFactors
+from hdflogit.models.base import Model
+from hdflogit.models.hdf import CATEGORY, GLOBAL, INDIVIDUAL, rho_prior
+
+
+class Shared(NamedTuple):
+    """A group is the levels, or the weights of one kind of factor."""
+
+    means: jax.Array  # [group, coefficient]; the weights' only if they are estimated
+    factors: jax.Array  # [group, coefficient, coefficient]
+    rho: dict[str, jax.Array]  # by kind, unconstrained
+    theta_noise: dict[str, jax.Array]  # by shared kind: [owner, factor, curve]
+    m_residual: dict[str, jax.Array]  # of m given theta; standard normal
+
+
+class Layout:
+    """Which kinds of factor a model has, and where each lies among the groups and the rows."""
+
+    def __init__(self, model: Model, fisher: FisherInformation) -> None:
+        counts = dict(zip((GLOBAL, CATEGORY, INDIVIDUAL), model.spec.factors, strict=True))
+        self.kinds = {kind: count for kind, count in counts.items() if count}
+        self.group = {kind: 1 + index for index, kind in enumerate(self.kinds)}
+        self.names = ["alpha", *(f"omega{kind}" for kind in self.kinds)]  # by group
+        sizes = np.array([1, *self.kinds.values()])
+        self.group_of_row = np.repeat(np.arange(len(sizes)), sizes)
+        self.rows = [slice(*ends) for ends in pairwise([0, *sizes.cumsum()])]  # by group
+        self.estimated_means = len(sizes) if model.spec.hdf.estimate_weight_mean else 1
+        self.size, self.individual = model.design.size, counts[INDIVIDUAL]
+        blocks = [fisher.category * (kind == CATEGORY) for kind in (GLOBAL, *self.kinds)]
+        self.covariances = Covariances(np.stack(blocks), fisher.total)
+        self.shared_factors = {
+            kind: SharedFactors(model, fisher, count, by_category=kind == CATEGORY)
+            for kind, count in self.kinds.items()
+            if kind != INDIVIDUAL
+        }
+        self.rho_prior = rho_prior(model.spec.hdf.kernel)
+        self.to_rho = biject_to(self.rho_prior.support)
+
+    def all_means(self, means: jax.Array) -> jax.Array:
+        """With zeros for those that are not estimated."""
+        return jnp.pad(means, ((0, len(self.names) - self.estimated_means), (0, 0)))
+
+    def rho(self, shared: Shared, kind: str) -> jax.Array:
+        return self.to_rho(shared.rho[kind])
+
+    def omega(self, shared: Shared, kind: str) -> Omega:
+        group = self.group[kind]
+        tau = jnp.linalg.norm(shared.factors[group], axis=-1)
+        return Omega.of(self.all_means(shared.means)[group], tau)
+
+    def curves(self, shared: Shared, kind: str) -> jax.Array:
+        return self.shared_factors[kind].curves(self.rho(shared, kind), shared.theta_noise[kind])
+
+    def levels(self, shared: Shared, kind: str) -> jax.Array:
+        """Each shared factor's mean over time, as [factor, coefficient]."""
+        return self.curves(shared, kind)[self.shared_factors[kind].owner, :, 0].T
+
+    def mean_effect(self, shared: Shared) -> jax.Array:
+        """Of the shared factors on each coefficient, over households and time."""
+        effects = (self.omega(shared, k).mean * self.levels(shared, k) for k in self.shared_factors)
+        return sum((effect.sum(axis=0) for effect in effects), start=jnp.zeros(self.size))

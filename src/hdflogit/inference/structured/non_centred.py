@@ -1,0 +1,148 @@
+"""The non-centred transform: the form in which every hierarchical model reaches the hot loops.
+
+    value = mean + factor @ noise,    noise ~ N(0, I)
+
+A household's parameters are rows of such values. Rows `across` coefficients are the levels and then
+each factor's weights, in the order of `FisherInformation`. Rows `along` time are the individual
+factors or, where there are no rows across, each coefficient's path.
+"""
+
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.target import Cells
+from hdflogit.models.coefficients import Coefficients
+
+
+class Noise(NamedTuple):
+    across: jax.Array  # [row, coefficient, household]
+    along: jax.Array  # [row, period, household]
+
+
+class NonCentred(NamedTuple):
+    """All that the households need to know of the parameters that they share."""
+
+    mean: jax.Array  # [row, coefficient]
+    factor: jax.Array  # [row, coefficient, coefficient], lower triangular
+    time_mean: jax.Array  # [row, period]
+    time_factor: jax.Array  # [row, period, period]
+    time_spread: jax.Array  # [row, period]: the variance that each entry of the noise causes
+    level: jax.Array  # [shared factor, coefficient]: the factor's mean over time
+    # With factors these have one row, and otherwise none. See `partially_centre`.
+    typical_shift: jax.Array  # [row, coefficient]
+    absorption: jax.Array  # [row, coefficient, coefficient]
+    shared: jax.Array  # [category, factor, period]
+
+
+class Metric(NamedTuple):
+    """How strongly choices respond to each row across. It affects speed, never the target."""
+
+    rotation: jax.Array  # [factor, row after the levels, coefficient]: weights from such rows
+    moving: jax.Array  # [row, coefficient]: through changes over time; 1 for the levels
+    steady: jax.Array  # [row, coefficient]: through the mean over time, which levels can absorb
+
+
+class Trajectory(NamedTuple):
+    momentum: Noise  # float32
+    step_size: jax.Array  # [household]
+    steps: jax.Array  # [household], int32 and even
+
+
+class Households(Protocol):
+    """The two hot loops. TwinHouseholds documents them."""
+
+    @property
+    def fisher(self) -> FisherInformation: ...
+
+    def log_density(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+    ) -> tuple[jax.Array, jax.Array]: ...
+
+    def integrate(
+        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
+    ) -> tuple[Noise, Noise, jax.Array]: ...
+
+
+def at_rest(noise: Noise) -> Noise:
+    """A momentum of zero."""
+    return Noise(*(jnp.zeros(part.shape, jnp.float32) for part in noise))
+
+
+def time_scale(transform: NonCentred, fisher: FisherInformation) -> jax.Array:
+    """Roughly the posterior SD of the noise along time."""
+    return jax.lax.rsqrt(1 + fisher.along_time[:, None] * transform.time_spread[..., None])
+
+
+def values_of(transform: NonCentred, noise: Noise) -> Noise:
+    return Noise(
+        transform.mean[..., None] + transform.factor @ noise.across,
+        transform.time_mean[..., None] + transform.time_factor @ noise.along,
+    )
+
+
+def level_shift(transform: NonCentred, values: Noise) -> jax.Array:
+    """What the factors add to each coefficient's mean over time, as [coefficient, household]."""
+    levels = [*transform.level[..., None], *values.along.mean(axis=1)]
+    terms = zip(jax.nn.softplus(values.across[1:]), levels, strict=True)
+    return sum((omega * level for omega, level in terms), start=jnp.zeros(()))
+
+
+def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformation) -> Noise:
+    """The noise in the form that stays fixed while the shared parameters move.
+
+        levels' noise + absorption @ (level_shift - typical_shift),    noise along time / time_scale
+
+    In that form a household's beta stays put as far as its choices pin it down.
+    """
+    across = noise.across.at[: len(transform.absorption)].add(_absorbed(transform, noise))
+    return Noise(across, noise.along / time_scale(transform, fisher))
+
+
+def rotate_weights(partial_noise: Noise, rotation: jax.Array) -> Noise:
+    """With the first rows of the weights rotated."""
+    rows = partial_noise.across[1 : 1 + len(rotation)]
+    mixed = sum(rotation[:, q, None, None] * row for q, row in enumerate(rows))
+    return partial_noise._replace(across=partial_noise.across.at[1 : 1 + len(rotation)].set(mixed))
+
+
+def non_centre(transform: NonCentred, partial_noise: Noise, fisher: FisherInformation) -> Noise:
+    """The inverse of `partially_centre`."""
+    noise = partial_noise._replace(along=partial_noise.along * time_scale(transform, fisher))
+    across = noise.across.at[: len(transform.absorption)].add(-_absorbed(transform, noise))
+    return noise._replace(across=across)
+
+
+def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
+    if not len(transform.absorption):
+        return jnp.zeros(())
+    shift = level_shift(transform, values_of(transform, noise))
+    return transform.absorption @ (shift - transform.typical_shift[..., None])
+
+
+def as_coefficients(values: Noise, shared: jax.Array, order: np.ndarray) -> Coefficients:
+    across = values.across[:, jnp.argsort(order)].mT
+    along = values.along.mT
+    if len(across):
+        return Coefficients(across[0], across[1:], shared, along, along[:0])
+    return Coefficients(jnp.zeros(across.shape[1:]), across, shared, along[:0], along)
+
+
+def beta_at(
+    transform: NonCentred, noise: Noise, fisher: FisherInformation, cells: Cells
+) -> jax.Array:
+    """Transforms only what these cells need."""
+    category, household, coefficient, period = cells
+    if not len(noise.across):
+        own = transform.time_factor[coefficient, period] * noise.along[coefficient, :, household]
+        return transform.time_mean[coefficient, period] + own.sum(axis=1)
+    place = np.argsort(fisher.order)[coefficient]
+    level, *weights = transform.mean[:, place] + jnp.einsum(
+        "rck,rkc->rc", transform.factor[:, place], noise.across[..., household]
+    )
+    own = jnp.einsum("rck,rkc->rc", transform.time_factor[:, period], noise.along[..., household])
+    factors = [*transform.shared[category, :, period].T, *own]
+    return level + sum(jax.nn.softplus(w) * f for w, f in zip(weights, factors, strict=True))

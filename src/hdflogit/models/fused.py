@@ -1,0 +1,59 @@
+"""The native likelihood as a differentiable JAX function."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.tiles import Tiles
+from hdflogit.native.library import INSTRUCTION_SETS, ROUTINES, TARGET
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FusedLikelihood:
+    tiles: Tiles
+    covariates: int = field(metadata={"static": True})
+    # Households, categories, coefficients and periods: the kernel trusts them blindly.
+    sizes: tuple[int, int, int, int] = field(metadata={"static": True})
+    instruction_set: str = field(metadata={"static": True})
+
+    def __call__(self, coefficients: Coefficients) -> jax.Array:
+        coefficients.check_shapes(*self.sizes)
+        return _log_likelihood(self, coefficients)
+
+    def run(
+        self, routine: str, arguments: Sequence[jax.Array], shapes: Sequence[tuple[int, ...]]
+    ) -> Sequence[jax.Array]:
+        """Calls a routine of handler.cpp. The last result holds its sums over households."""
+        results = [jax.ShapeDtypeStruct(shape, jnp.float64) for shape in shapes]
+        return jax.ffi.ffi_call(TARGET, results, vmap_method="sequential")(
+            *self.tiles,
+            *arguments,
+            routine=np.int64(ROUTINES.index(routine)),
+            instruction_set=np.int64(INSTRUCTION_SETS.index(self.instruction_set)),
+            covariates=np.int64(self.covariates),
+        )
+
+
+def _value_and_gradient(fused: FusedLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:
+    shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape, (1 + c.shared.size,)]
+    levels, weights, own, paths, sums = fused.run(
+        "likelihood", [jnp.asarray(part, jnp.float64) for part in c], shapes
+    )
+    return sums[0], Coefficients(levels, weights, sums[1:].reshape(c.shared.shape), own, paths)
+
+
+@jax.custom_vjp
+def _log_likelihood(fused: FusedLikelihood, coefficients: Coefficients) -> jax.Array:
+    return _value_and_gradient(fused, coefficients)[0]
+
+
+def _pull_back(gradient: Coefficients, cotangent: jax.Array) -> tuple[None, Coefficients]:
+    return None, Coefficients(*(cotangent * part for part in gradient))
+
+
+_log_likelihood.defvjp(_value_and_gradient, _pull_back)

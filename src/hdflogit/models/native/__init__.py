@@ -1,1 +1,0 @@
-"""The fused C++ likelihood and the data layout that it reads."""

@@ -1,0 +1,1 @@
+"""All C++, for the likelihood and the sampler alike, and its loader."""

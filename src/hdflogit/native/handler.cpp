@@ -1,0 +1,203 @@
+// The XLA custom calls: each picks a kernel for this CPU and shares households out among threads.
+// The Python callers check every shape.
+#include <algorithm>
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <thread>
+#include <vector>
+
+#include "kernel.h"
+#include "xla/ffi/api/ffi.h"
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+namespace ffi = xla::ffi;
+
+namespace hdflogit {
+namespace {
+
+// Indexed as INSTRUCTION_SETS in library.py. Null where this CPU or build lacks the set.
+const Kernels* kernels_for(int64_t instruction_set) {
+  if (instruction_set == 0) return &kernels_baseline;
+#ifdef HAS_AVX2_KERNEL
+  if (instruction_set == 1 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    return &kernels_avx2;
+#endif
+  return nullptr;
+}
+
+using Work = std::function<bool(int64_t first, int64_t last, double* sums)>;
+
+// Chunks do not depend on the thread count and are summed in order, so neither does the result.
+struct Job {
+  static constexpr int64_t kMostChunks = 64, kMostSums = 1 << 24;
+
+  Job(Work work, int64_t households, int64_t fewest, int64_t width)
+      : work(std::move(work)),
+        households(households),
+        width(width),
+        chunks(std::clamp<int64_t>(std::min(households / fewest, kMostSums / (width + 1)), 1,
+                                   kMostChunks)),
+        sums(chunks * width) {}
+
+  // Whole batches, so that only the last chunk has empty lanes.
+  int64_t edge(int64_t chunk) const {
+    return chunk == chunks ? households : households * chunk / chunks / kTile * kTile;
+  }
+
+  void help() {
+    for (int64_t chunk; (chunk = claimed++) < chunks; ++finished)
+      if (!work(edge(chunk), edge(chunk + 1), sums.data() + chunk * width)) out_of_memory = true;
+  }
+
+  const Work work;
+  const int64_t households, width, chunks;
+  std::vector<double> sums;
+  std::atomic<int64_t> claimed{0}, finished{0};
+  std::atomic<bool> out_of_memory{false};
+};
+
+// One call's arguments and results, read in order.
+struct Call {
+  template <typename... T>
+  void take(const T*&... targets) {
+    ((targets = static_cast<const T*>(next())), ...);
+  }
+  const void* next() {
+    last = *arguments.get<ffi::AnyBuffer>(next_argument++);
+    return last->untyped_data();
+  }
+  int64_t size(int dimension) const { return last->dimensions()[dimension]; }
+
+  double* result() {
+    return static_cast<double*>((*results.get<ffi::AnyBuffer>(next_result++))->untyped_data());
+  }
+
+  // Shares the households out, and leaves the sums in the next result.
+  ffi::Error run(const Problem& p, int64_t fewest, Work work) {
+    const int64_t width = (*results.get<ffi::AnyBuffer>(next_result))->element_count();
+    // This thread works too and waits only for chunks under way, so a busy pool cannot block it.
+    // A helper that starts late finds no chunk left, and keeps the job alive until it has looked.
+    const auto job = std::make_shared<Job>(std::move(work), p.households, fewest, width);
+    for (int64_t helper = 1; helper < std::min(threads.num_threads(), job->chunks); ++helper)
+      threads.Schedule([job] { job->help(); });
+    job->help();
+    while (job->finished < job->chunks) std::this_thread::yield();
+    if (job->out_of_memory) return ffi::Error::Internal("the likelihood ran out of memory");
+
+    double* sums = result();
+    std::copy_n(job->sums.data(), width, sums);
+    for (int64_t chunk = 1; chunk < job->chunks; ++chunk)
+      for (int64_t i = 0; i < width; ++i) sums[i] += job->sums[chunk * width + i];
+    return ffi::Error::Success();
+  }
+
+  const Kernels& kernels;
+  ffi::ThreadPool threads;
+  ffi::RemainingArgs arguments;
+  ffi::RemainingRets results;
+  size_t next_argument = 0, next_result = 0;
+  std::optional<ffi::AnyBuffer> last = std::nullopt;
+};
+
+void take_shared(Call& call, Problem& p) {
+  call.take(p.shared);
+  p.shared_factors = call.size(1);
+  p.periods = call.size(2);
+}
+
+ffi::Error likelihood(Call& call, Problem& p) {
+  Coefficients c;
+  call.take(c.levels);
+  p.coefficients = call.size(1);
+  call.take(c.weights);
+  take_shared(call, p);
+  call.take(c.own);
+  p.own_factors = call.size(0);
+  call.take(c.paths);
+  p.has_paths = call.size(0);
+  for (double** gradient : {&c.d_levels, &c.d_weights, &c.d_own, &c.d_paths})
+    *gradient = call.result();
+  return call.run(p, 32, [&](int64_t first, int64_t last, double* sums) {
+    return call.kernels.likelihood(p, c, first, last, sums);
+  });
+}
+
+Hierarchy take_hierarchy(Call& call, Problem& p) {
+  Hierarchy h;
+  call.take(h.order, h.noise);
+  h.rows = call.size(0);
+  p.coefficients = call.size(1);
+  call.take(h.time_noise);
+  h.time_rows = call.size(0);
+  p.has_paths = h.rows == 0;
+  p.own_factors = p.has_paths ? 0 : h.time_rows;
+  call.take(h.time_information, h.mean, h.factor, h.time_mean, h.time_factor, h.time_spread);
+  call.take(h.level, h.typical_shift, h.absorption);
+  take_shared(call, p);
+  return h;
+}
+
+ffi::Error shared_density(Call& call, Problem& p) {
+  const Hierarchy h = take_hierarchy(call, p);
+  Rotation rotation;
+  call.take(rotation.matrix);
+  rotation.rows = call.size(0);
+  return call.run(p, 160, [&](int64_t first, int64_t last, double* sums) {
+    return call.kernels.shared_density(p, h, rotation, first, last, sums);
+  });
+}
+
+ffi::Error trajectory(Call& call, Problem& p) {
+  const Hierarchy h = take_hierarchy(call, p);
+  Trajectory f;
+  call.take(f.neighbour);
+  f.neighbours = call.size(1);
+  call.take(f.information, f.rotation, f.moving, f.steady);
+  call.take(f.momentum, f.time_momentum, f.step_size, f.steps, f.outer_kick);
+  for (double** result :
+       {&f.noise, &f.time_noise, &f.last_momentum, &f.last_time_momentum, &f.energy_error})
+    *result = call.result();
+  return call.run(p, 32, [&](int64_t first, int64_t last, double*) {
+    return call.kernels.trajectory(p, h, f, first, last);
+  });
+}
+
+// Indexed as ROUTINES in library.py.
+constexpr ffi::Error (*kRoutines[])(Call&, Problem&) = {likelihood, shared_density, trajectory};
+
+ffi::Error dispatch(ffi::ThreadPool threads, int64_t routine, int64_t instruction_set,
+                    int64_t covariates, ffi::RemainingArgs arguments, ffi::RemainingRets results) {
+  const Kernels* kernels = kernels_for(instruction_set);
+  if (!kernels) return ffi::Error::InvalidArgument("this CPU lacks that instruction set");
+  Call call{*kernels, threads, arguments, results};
+  Problem p;
+  p.covariates = covariates;
+  call.take(p.shapes, p.tile_counts);
+  p.households = call.size(0);
+  p.categories = call.size(1);
+  call.take(p.starts, p.codes, p.values);
+  return kRoutines[routine](call, p);
+}
+
+}  // namespace
+}  // namespace hdflogit
+
+EXPORT int hdflogit_supports(int instruction_set) {
+  return hdflogit::kernels_for(instruction_set) != nullptr;
+}
+
+EXPORT XLA_FFI_Error* hdflogit_fused_logit(XLA_FFI_CallFrame* frame) {
+  static auto* const handler = ffi::Ffi::Bind()
+                                   .Ctx<ffi::ThreadPool>()
+                                   .Attr<int64_t>("routine")
+                                   .Attr<int64_t>("instruction_set")
+                                   .Attr<int64_t>("covariates")
+                                   .RemainingArgs()
+                                   .RemainingRets()
+                                   .To(hdflogit::dispatch)
+                                   .release();
+  return handler->Call(frame);
+}

@@ -1,0 +1,207 @@
+// The log density as a function of the transform, and its gradient, given partially centred noise.
+// TwinHouseholds.log_density in twin.py states the same function.
+#pragma once
+
+#include "batch.h"
+
+namespace hdflogit {
+namespace {
+
+// The gradient in the means and factors of some rows, lane by lane.
+struct RowSums {
+  RowSums(const Rows& rows, Arena& arena)
+      : rows(rows), mean(arena.take<Vec>(rows.size)), factor(arena.take<Vec>(rows.size * rows.n)) {}
+
+  template <Shape kShape>
+  void add() {
+    for (int64_t i = 0; i < rows.size; ++i) mean[i] += rows.d_value[i];
+    for (int64_t i = 0; i < rows.size; i += rows.n)
+      add_outer<kShape>(rows.d_value + i, rows.noise + i, rows.n, factor + i * rows.n);
+  }
+
+  // Returns the place after the last one written.
+  template <Shape kShape>
+  double* write(double* sums) const {
+    const int64_t length = rows.length;
+    double* const factors = sums + rows.count * length;
+    rows.for_entries([&](int64_t given, int64_t padded) {
+      sums[given] = total(mean[padded]);
+      for (int64_t k = 0, end = kShape == kLower ? given % length + 1 : length; k < end; ++k)
+        factors[given * length + k] = total(factor[padded * rows.n + k]);
+    });
+    return factors + rows.count * length * length;
+  }
+
+  const Rows& rows;
+  Vec *const mean, *const factor;
+};
+
+// The levels' noise is what was given, less absorption (shift - typical_shift).
+class Absorber {
+ public:
+  Absorber(const Problem& p, const Hierarchy& h, Batch& batch, Arena& arena)
+      : shared_factors_(p.shared_factors),
+        batch_(batch),
+        rows_(batch.factors > 0, p.coefficients, h.typical_shift, h.absorption, arena),
+        sums_(rows_, arena),
+        d_level_(arena.take<Vec>(batch.across.size)) {}
+
+  // Returns the log prior of the levels' noise.
+  double absorb() {
+    Vec *const excess = rows_.noise, *const noise = batch_.across.noise;
+    batch_.shift_levels(excess);
+    for (int64_t j = 0; j < rows_.n; ++j) excess[j] -= rows_.mean[j];
+    multiply<kFull>(rows_.factor(0), rows_.n, excess, rows_.value);
+    for (int64_t j = 0; j < rows_.n; ++j) noise[j] -= rows_.value[j];
+    const Vec square = dot(noise, noise, rows_.n);
+    double sum = 0;
+    for (int lane = 0; lane < batch_.count; ++lane) sum -= 0.5 * square[lane];
+    return sum;
+  }
+
+  // Adds to the batch's gradients what reaches them through the shift.
+  void pull_back() {
+    Rows &across = batch_.across, &along = batch_.along;
+    const int64_t n = rows_.n;
+    Ints real;
+    for (int lane = 0; lane < kWidth; ++lane) real[lane] = -(lane < batch_.count);
+    Vec *const d_absorbed = rows_.d_value, *const d_shift = rows_.value;
+    multiply_transposed<kLower>(across.factor(0), n, across.d_value, d_absorbed);
+    for (int64_t j = 0; j < n; ++j) d_absorbed[j] = keep(real, across.noise[j] - d_absorbed[j]);
+    add_outer<kFull>(d_absorbed, rows_.noise, n, sums_.factor);
+    multiply_transposed<kFull>(rows_.factor(0), n, d_absorbed, d_shift);
+    for (int64_t j = 0; j < n; ++j) sums_.mean[j] -= d_shift[j];
+    for (int r = 0; r < batch_.factors; ++r) {
+      for (int64_t j = 0; j < n; ++j) {
+        across.d_value[(1 + r) * n + j] += d_shift[j] * batch_.level(r, j);
+        d_level_[r * n + j] += d_shift[j] * batch_.omega(r)[j];
+      }
+      if (r < shared_factors_) continue;
+      const Vec d_own = dot(d_shift, batch_.omega(r), n) * (1.f / along.length);
+      for (int64_t t = 0; t < along.length; ++t)
+        along.d_value[(r - shared_factors_) * along.n + t] += d_own;
+    }
+  }
+
+  double* write(double* sums) const {
+    for (int r = 0; r < shared_factors_; ++r)
+      for (int64_t j = 0; j < rows_.length; ++j) *sums++ = total(d_level_[r * rows_.n + j]);
+    return sums_.write<kFull>(sums);
+  }
+
+ private:
+  const int shared_factors_;
+  Batch& batch_;
+  Rows rows_;  // one row, or none where there are no factors
+  RowSums sums_;
+  Vec* const d_level_;
+};
+
+class Rotator {
+ public:
+  Rotator(const Rotation& rotation, Rows& across, Arena& arena)
+      : rotation_(rotation),
+        across_(across),
+        rows_(arena.take<Vec>(rotation.rows * across.n)),
+        sums_(arena.take<Vec>(rotation.rows * rotation.rows)) {}
+
+  void rotate_noise() {
+    const int64_t n = across_.n;
+    Vec* const noise = across_.noise + n;
+    for (int64_t i = 0; i < rotation_.rows * n; ++i) {
+      rows_[i] = noise[i];
+      noise[i] = Vec{};
+    }
+    for (int r = 0; r < rotation_.rows; ++r)
+      for (int q = 0; q < rotation_.rows; ++q) {
+        const float entry = rotation_.matrix[r * rotation_.rows + q];
+        for (int64_t j = 0; j < n; ++j) noise[r * n + j] += entry * rows_[q * n + j];
+      }
+  }
+
+  // Call it before the weights become omegas.
+  void note_deviations() {
+    for (int64_t i = 0, n = across_.n; i < rotation_.rows * n; ++i)
+      rows_[i] = across_.value[n + i] - across_.mean[n + i];
+  }
+
+  void add() {
+    const int64_t n = across_.n;
+    for (int r = 0; r < rotation_.rows; ++r)
+      for (int q = 0; q < rotation_.rows; ++q)
+        sums_[r * rotation_.rows + q] += dot(across_.d_value + (1 + r) * n, rows_ + q * n, n);
+  }
+
+  double* write(double* sums) const {
+    for (int i = 0; i < rotation_.rows * rotation_.rows; ++i) *sums++ = total(sums_[i]);
+    return sums;
+  }
+
+ private:
+  const Rotation& rotation_;
+  Rows& across_;
+  Vec *const rows_, *const sums_;
+};
+
+// The log prior of the scaled noise along time. Adds to the gradient in the spreads.
+double add_time_prior(const Batch& batch, Vec* d_spread, Vec* work) {
+  const Rows& along = batch.along;
+  double sum = 0;
+  for (int r = 0; r < along.count; ++r) {
+    const Vec information = batch.time_information(r);
+    multiply_transposed<kFull>(along.factor(r), along.n, along.d_value + r * along.n, work);
+    Vec twice{};
+    for (int64_t t = 0, i = r * along.n; t < along.length; ++t, ++i) {
+      const Vec z = along.noise[i], variance = batch.scale[i] * batch.scale[i];
+      twice += z * z + log_from_one(1.f / variance);
+      d_spread[i] -= 0.5f * ((work[t] - z) * z + 1.f) * information * variance;
+    }
+    for (int lane = 0; lane < batch.count; ++lane) sum -= 0.5 * twice[lane];
+  }
+  return sum;
+}
+
+bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotation, int64_t first,
+                    int64_t last, double* sums) {
+  Arena arena;
+  Batch batch(p, h, arena);
+  Rows &across = batch.across, &along = batch.along;
+  RowSums across_sums(across, arena), along_sums(along, arena);
+  Absorber absorber(p, h, batch, arena);
+  Rotator rotator(rotation, across, arena);
+  Vec *const d_spread = arena.take<Vec>(along.size), *const work = arena.take<Vec>(along.n);
+  if (!arena.ready()) return false;
+
+  double log_likelihood = 0, log_prior = 0;
+  for (; first < last; first += kWidth) {
+    batch.start(first, last);
+    rotator.rotate_noise();
+    for (int r = 1; r < across.count; ++r) across.transform<kLower>(r);
+    rotator.note_deviations();
+    batch.apply_softplus();
+    for (int64_t i = 0; i < along.size; ++i) along.noise[i] *= batch.scale[i];
+    for (int r = 0; r < along.count; ++r) along.transform<kFull>(r);
+    if (batch.factors) log_prior += absorber.absorb();
+    if (across.count) across.transform<kLower>(0);
+    if (batch.count < kWidth) {  // the empty lanes must add nothing
+      std::memset(across.d_value, 0, across.size * sizeof(Vec));
+      std::memset(along.d_value, 0, along.size * sizeof(Vec));
+    }
+    for (int lane = 0; lane < batch.count; ++lane) log_likelihood += batch.evaluate(lane);
+    if (batch.factors) absorber.pull_back();
+    for (int64_t i = across.n; i < across.size; ++i) across.d_value[i] *= batch.slope[i];
+    rotator.add();
+    across_sums.add<kLower>();
+    along_sums.add<kFull>();
+    log_prior += add_time_prior(batch, d_spread, work);
+  }
+  sums[0] = log_likelihood + log_prior;
+  sums[1] = log_likelihood;
+  sums = along_sums.write<kFull>(across_sums.write<kLower>(rotator.write(sums + 2)));
+  along.for_entries([&](int64_t given, int64_t padded) { sums[given] = total(d_spread[padded]); });
+  batch.household.move_d_shared(absorber.write(sums + along.count * along.length));
+  return true;
+}
+
+}  // namespace
+}  // namespace hdflogit

@@ -1,0 +1,266 @@
+// Each household's whole leapfrog trajectory, run while its choices are in the cache.
+// TwinHouseholds.integrate in twin.py states the same map, and explains the coordinates.
+#pragma once
+
+#include "batch.h"
+
+namespace hdflogit {
+namespace {
+
+class Integrator {
+ public:
+  Integrator(const Problem& p, const Hierarchy& h, const Trajectory& f, Arena& arena)
+      : p_(p),
+        f_(f),
+        batch_(p, h, arena),
+        across_(batch_.across),
+        along_(batch_.along),
+        n_(across_.n),
+        factors_(batch_.factors),
+        size_(across_.size + along_.size),
+        momentum_(arena.take<Vec>(size_)),
+        gradient_(arena.take<Vec>(size_)),
+        information_(arena.take<Vec>(n_ * f.neighbours)),
+        metrics_(arena.take<Vec>(across_.size * n_)),
+        square_(arena.take<Vec>(across_.count ? n_ * n_ : 0)),
+        unrotated_(arena.take<Vec>(across_.size)),
+        shift_(arena.take<Vec>(n_)),
+        a_(arena.take<Vec>(n_ + along_.n + f.neighbours)),
+        b_(arena.take<Vec>(n_)),
+        c_(arena.take<Vec>(n_)),
+        rotation_(arena.take<float>(factors_ * factors_ * n_)),
+        mixes_(arena.take<bool>(factors_ * factors_)) {
+    if (!arena.ready()) return;
+    for (int64_t j = 0; j < across_.length; ++j)
+      for (int pair = 0; pair < factors_ * factors_; ++pair)
+        mixes_[pair] |= (rotation_[pair * n_ + j] = f.rotation[pair * across_.length + j]) != 0;
+  }
+
+  void run(int64_t first, int64_t last) {
+    batch_.start(first, last);
+    const int count = batch_.count;
+    batch_.read(across_, f_.momentum, momentum_);
+    batch_.read(along_, f_.time_momentum, momentum_ + across_.size);
+    const Vec step_size = load_lanes(f_.step_size + first, count);
+    const Vec steps = load_lanes(f_.steps + first, count);
+    if (across_.count) build_metrics();
+
+    drift(Vec{}, true);
+    differentiate(steps >= 0.f);
+    const Vec start = energy();
+    float share = *f_.outer_kick;
+    for (float step = 0;; ++step) {
+      const Ints moving = steps > step;
+      if (total(keep(moving, splat(1.f))) == 0) break;
+      const Vec size = keep(moving, step_size);
+      kick(share * size);
+      drift(size, false);
+      differentiate(moving);
+      share = 1 - share;
+      kick(share * size);
+    }
+    store_lanes(f_.energy_error + first, count, energy() - start);
+    batch_.write(across_, across_.noise, f_.noise);
+    batch_.write(along_, along_.noise, f_.time_noise);
+    batch_.write(across_, momentum_, f_.last_momentum);
+    batch_.write(along_, momentum_ + across_.size, f_.last_time_momentum);
+    // The padding is never reloaded, and a diverged lane leaves NaN in it.
+    std::memset(momentum_, 0, size_ * sizeof(Vec));
+    std::memset(across_.noise, 0, across_.size * sizeof(Vec));
+    std::memset(along_.noise, 0, along_.size * sizeof(Vec));
+  }
+
+ private:
+  Cholesky metric(int r) const { return {metrics_ + r * n_ * n_, n_}; }
+
+  Vec energy() const {
+    const Vec prior = dot(across_.noise, across_.noise, across_.size) +
+                      dot(along_.noise, along_.noise, along_.size);
+    return 0.5f * (prior + dot(momentum_, momentum_, size_)) - log_likelihood_;
+  }
+
+  void kick(Vec size) {
+    for (int64_t i = 0; i < size_; ++i) momentum_[i] += size * gradient_[i];
+  }
+
+  // Factors I + F' H F for each row, where H is the information about that row's value.
+  void build_metrics() {
+    const int64_t length = across_.length, width = f_.neighbours;
+    for (int64_t i = 0; i < length * width; ++i)
+      information_[i] = load_lanes(f_.information + i * p_.households + batch_.first, batch_.count);
+    Vec *const damping = b_, *const weights = a_;
+    for (int64_t j = 0; j < length; ++j) {
+      float variance = 0;
+      for (int64_t k = 0; k <= j; ++k)
+        variance += across_.factor(0)[j * n_ + k] * across_.factor(0)[j * n_ + k];
+      damping[j] = 1.f / root(1.f + information_[j * width] * variance);
+    }
+    for (int r = 0; r < across_.count; ++r) {
+      const float* factor = across_.factor(r);
+      const double *moving = f_.moving + r * length, *steady = f_.steady + r * length;
+      for (int64_t j = 0; j < length; ++j) {
+        const int32_t* neighbour = f_.neighbour + j * width;
+        int used = 0;
+        for (; used < width && (used == 0 || neighbour[used] != j); ++used) {
+          const int k = neighbour[used];
+          const float both_moving = moving[j] * moving[k], both_steady = steady[j] * steady[k];
+          weights[used] = information_[j * width + used] *
+                          (both_moving + both_steady * damping[j] * damping[k]);
+        }
+        for (int64_t column = 0; column <= j; column += 4) {
+          Vec sums[4] = {};
+          for (int k = 0; k < used; ++k)
+            for (int i = 0; i < 4; ++i)
+              sums[i] += weights[k] * factor[neighbour[k] * n_ + column + i];
+          for (int i = 0; i < 4; ++i) square_[j * n_ + column + i] = sums[i];
+        }
+      }
+      lower_of_transposed_product(factor, metric(r).r);
+      metric(r).factor_with_identity();
+    }
+  }
+
+  // The lower triangle of F' square_, which needs only the lower triangle of square_.
+  void lower_of_transposed_product(const float* factor, Vec* __restrict out) const {
+    const Vec* const __restrict square = square_;
+    const int64_t n = n_;
+    for (int64_t j = 0; j < n; j += 4)
+      for (int64_t column = 0; column < j + 4; column += 2) {
+        Vec even[4] = {}, odd[4] = {};
+        for (int64_t k = j; k < n; ++k)
+          for (int i = 0; i < 4; ++i) {
+            even[i] += factor[k * n + j + i] * square[k * n + column];
+            odd[i] += factor[k * n + j + i] * square[k * n + column + 1];
+          }
+        for (int i = 0; i < 4; ++i) {
+          out[(j + i) * n + column] = even[i];
+          out[(j + i) * n + column + 1] = odd[i];
+        }
+      }
+  }
+
+  void inform(const Vec* x, Vec* out) const {
+    const int64_t width = f_.neighbours;
+    for (int64_t j = 0; j < n_; ++j) {
+      Vec sum{};
+      for (int64_t i = j * width; j < across_.length && i < (j + 1) * width; ++i)
+        sum += information_[i] * x[f_.neighbour[i]];
+      out[j] = sum;
+    }
+  }
+
+  // to[r] = sum over q of rotation[r, q] from[q], or with the rotation transposed.
+  void rotate(const Vec* __restrict from, Vec* __restrict to, bool transposed) const {
+    std::memset(to, 0, factors_ * n_ * sizeof(Vec));
+    for (int r = 0; r < factors_; ++r)
+      for (int q = 0; q < factors_; ++q) {
+        const int pair = transposed ? q * factors_ + r : r * factors_ + q;
+        const float* entry = rotation_ + pair * n_;
+        for (int64_t j = 0, end = mixes_[pair] * n_; j < end; ++j)
+          to[r * n_ + j] += entry[j] * from[q * n_ + j];
+      }
+  }
+
+  void drift(Vec size, bool is_start) {
+    for (int r = 0; r < along_.count; ++r) {
+      for (int64_t i = r * along_.n; i < (r + 1) * along_.n; ++i)
+        along_.noise[i] += size * batch_.scale[i] * momentum_[across_.size + i];
+      along_.transform<kFull>(r);
+    }
+    if (!across_.count) return;
+    for (int r = 1; r <= factors_; ++r) {
+      for (int64_t j = 0; j < n_; ++j) a_[j] = size * momentum_[r * n_ + j];
+      advance(r, is_start);
+      multiply<kLower>(across_.factor(r), n_, across_.noise + r * n_, unrotated_ + r * n_);
+    }
+    std::memset(a_, 0, n_ * sizeof(Vec));
+    if (factors_) {
+      rotate(unrotated_ + n_, across_.value + n_, false);
+      for (int64_t i = n_; i < across_.size; ++i) across_.value[i] += across_.mean[i];
+      batch_.apply_softplus();
+      // The levels give way by as much of the weights' shift as the choices would notice.
+      std::memcpy(c_, shift_, n_ * sizeof(Vec));
+      batch_.shift_levels(shift_);
+      for (int64_t j = 0; j < n_; ++j) c_[j] -= shift_[j];
+      inform(c_, b_);
+      multiply_transposed<kLower>(across_.factor(0), n_, b_, a_);
+      metric(0).solve(a_);
+    }
+    for (int64_t j = 0; j < n_; ++j) a_[j] += size * momentum_[j];
+    advance(0, is_start);
+    across_.transform<kLower>(0);
+  }
+
+  // Moves a row's noise by the whitened step in a_.
+  void advance(int r, bool is_start) {
+    if (is_start) return;
+    metric(r).solve_transposed(a_);
+    for (int64_t j = 0; j < n_; ++j) across_.noise[r * n_ + j] += a_[j];
+  }
+
+  // Sets a row's gradient from that in its value.
+  void pull_back(int r, const Vec* d_value) {
+    Vec* const gradient = gradient_ + r * n_;
+    multiply_transposed<kLower>(across_.factor(r), n_, d_value, gradient);
+    for (int64_t j = 0; j < n_; ++j) gradient[j] -= across_.noise[r * n_ + j];
+    metric(r).solve(gradient);
+  }
+
+  // A lane that has stopped keeps its likelihood and gradient.
+  void differentiate(Ints moving) {
+    for (int lane = 0; lane < batch_.count; ++lane)
+      if (moving[lane]) log_likelihood_[lane] = batch_.evaluate(lane);
+    if (across_.count) pull_back(0, across_.d_value);
+    Vec* const d_shift = c_;  // with its sign reversed
+    if (factors_) {
+      std::memcpy(a_, gradient_, n_ * sizeof(Vec));
+      metric(0).solve_transposed(a_);
+      multiply<kLower>(across_.factor(0), n_, a_, b_);
+      inform(b_, d_shift);
+      Vec* const d_weights = gradient_ + n_;  // free until pull_back fills it
+      for (int r = 0; r < factors_; ++r)
+        for (int64_t j = 0, i = (1 + r) * n_; j < n_; ++j, ++i)
+          d_weights[r * n_ + j] =
+              (across_.d_value[i] - d_shift[j] * batch_.level(r, j)) * batch_.slope[i];
+      rotate(d_weights, unrotated_ + n_, true);
+      for (int r = 1; r <= factors_; ++r) pull_back(r, unrotated_ + r * n_);
+    }
+    for (int r = 0; r < along_.count; ++r) {
+      Vec d_mean{};
+      if (!p_.has_paths) d_mean = dot(d_shift, batch_.omega(p_.shared_factors + r), n_);
+      for (int64_t t = 0; t < along_.n; ++t)
+        a_[t] = along_.d_value[r * along_.n + t] - d_mean * (1.f / along_.length);
+      Vec* const gradient = gradient_ + across_.size + r * along_.n;
+      multiply_transposed<kFull>(along_.factor(r), along_.n, a_, gradient);
+      for (int64_t t = 0, i = r * along_.n; t < along_.n; ++t, ++i)
+        gradient[t] = batch_.scale[i] * (gradient[t] - along_.noise[i]);
+    }
+  }
+
+  const Problem& p_;
+  const Trajectory& f_;
+  Batch batch_;
+  Rows &across_, &along_;
+  const int64_t n_;
+  const int factors_;
+  const int64_t size_;
+  Vec *const momentum_, *const gradient_;  // the rows across, then those along
+  Vec *const information_, *const metrics_, *const square_;
+  Vec *const unrotated_, *const shift_;  // the weights; the sum of omega mean(theta)
+  Vec *const a_, *const b_, *const c_;  // work space
+  float* const rotation_;
+  bool* const mixes_;  // whether an entry of the rotation is anywhere non-zero
+  Vec log_likelihood_{};
+};
+
+bool trajectory(const Problem& p, const Hierarchy& h, const Trajectory& f, int64_t first,
+                int64_t last) {
+  Arena arena;
+  Integrator integrator(p, h, f, arena);
+  if (!arena.ready()) return false;
+  for (; first < last; first += kWidth) integrator.run(first, last);
+  return true;
+}
+
+}  // namespace
+}  // namespace hdflogit

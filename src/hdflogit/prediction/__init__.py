@@ -1,0 +1,1 @@
+"""Coefficients and choice probabilities from a stored fit, for old and new households."""

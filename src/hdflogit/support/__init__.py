@@ -1,0 +1,1 @@
+"""What every package may use: errors, settings, files, limits and the like."""

@@ -1,0 +1,128 @@
+"""The settings of one fit, shared by the command line and the workflow."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
+
+from hdflogit.support.errors import InputError
+
+ModelName = Literal["mnl", "cml", "hdf", "gpdh"]
+KernelName = Literal["matern12", "matern32", "matern52", "squared_exponential", "ar1"]
+PeriodUnit = Literal["week", "fortnight", "month", "quarter", "year"]
+Backend = Literal["auto", "native", "jax"]
+Device = Literal["auto", "cpu", "gpu"]
+SamplerName = Literal["structured", "nuts"]
+WantedGrade = Literal["usable", "converged"]
+FactorCounts = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
+
+PRIVATE_LABEL = "Private label"
+PAPER_FACTORS = (4, 0, 0)
+DEEPEST_TREE = 15
+
+
+class Settings(BaseModel):
+    """Frozen, and closed so that a misspelt key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], source: str) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = "".join(f"\n  {_describe(problem)}" for problem in error.errors())
+            raise InputError(
+                f"{source} is not valid:{problems}\ndocs/settings.md lists every setting."
+            ) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    place = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        return f"{place}: unknown key; correct its spelling or remove it"
+    message = problem["msg"].removeprefix("Value error, ")
+    return f"{place}: {message}" if place else message
+
+
+def empty(value: Any) -> bool:
+    """An unused option is not stored, so that a fit from before that option still resumes."""
+    return not value
+
+
+class Coding(Settings):
+    """How a choice table becomes coefficients."""
+
+    private_label: str = PRIVATE_LABEL
+    reference_brands: dict[str, str] = {}
+    scale_covariates: bool = True
+    instruments: tuple[str, ...] = Field(default=(), exclude_if=empty)
+
+
+class FactorPrior(Settings):
+    kernel: KernelName = "matern32"
+    estimate_weight_mean: bool = False
+    factor_mean_sd: float = Field(default=1.0, gt=0)
+
+
+class ModelSpec(Settings):
+    name: ModelName
+    factors: FactorCounts = (0, 0, 0)
+    hdf: FactorPrior = FactorPrior()
+    period_unit: PeriodUnit = "quarter"
+
+    @model_validator(mode="after")
+    def _only_hdf_has_factors(self) -> Self:
+        if self.name == "hdf" and not any(self.factors):
+            raise ValueError("hdf needs at least one factor; with none, fit cml")
+        if self.name != "hdf" and any(self.factors):
+            raise ValueError(f"{self.name} has no factors; leave them out, or fit hdf")
+        return self
+
+    @classmethod
+    def values(
+        cls, name: str, factors: Sequence[int] | None, prior: Mapping[str, Any], unit: str
+    ) -> dict[str, Any]:
+        """From what a user gave, with the paper's factors as HDF's default."""
+        if prior and name != "hdf":
+            raise InputError(f"The setting {next(iter(prior))} is for the model hdf alone.")
+        if factors is None:
+            factors = PAPER_FACTORS if name == "hdf" else (0, 0, 0)
+        return {"name": name, "factors": factors, "hdf": prior, "period_unit": unit}
+
+    @property
+    def label(self) -> str:
+        return "-".join(map(str, ("hdf", *self.factors))) if self.name == "hdf" else self.name
+
+
+class Sampling(Settings):
+    sampler: SamplerName = "structured"
+    chains: int = Field(default=2, ge=1)
+    warmup: int = Field(default=500, ge=1)
+    draws: int = Field(default=500, ge=4)
+    until: WantedGrade | None = None
+    time_limit_minutes: float = Field(default=120.0, gt=0)
+    max_tree_depth: int = Field(default=8, ge=1, le=DEEPEST_TREE)
+    target_accept: float | None = Field(default=None, gt=0, lt=1)
+    warm_start_steps: int = Field(default=1000, ge=0)
+    household_draws: int = Field(default=100, ge=1)
+
+    @model_validator(mode="after")
+    def _a_grade_needs_two_chains(self) -> Self:
+        if self.until and self.chains < 2:
+            raise ValueError(f"one chain can never be graded {self.until}; raise chains")
+        return self
+
+
+class FitSettings(Settings):
+    model: ModelSpec
+    sampling: Sampling = Sampling()
+    coding: Coding = Coding()
+    holdout: NonNegativeInt = 0
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    backend: Backend = "auto"
+
+    @property
+    def sampler(self) -> SamplerName:
+        """The pooled logit has no structure to use."""
+        return "nuts" if self.model.name == "mnl" else self.sampling.sampler

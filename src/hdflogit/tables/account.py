@@ -1,0 +1,30 @@
+"""Says in words what was understood of a user's table, and what was dropped."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hdflogit.support.settings import PeriodUnit
+from hdflogit.tables.columns import NO_PURCHASE
+from hdflogit.tables.prepare import Prepared
+
+
+def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
+    table, (source, *steps) = prepared.table, prepared.dropped.to_dict("records")
+    yield f"Read {source['rows_left']:,} rows from {path}"
+    yield f"  file: {prepared.file}"
+    yield f"  layout: {prepared.layout}"
+    for role, column in prepared.roles.items():
+        yield f"  {role}: column '{column}'" + f", with one period per {unit}" * (role == "date")
+    for name, columns in prepared.covariates.items():
+        yield f"  covariate {name}: {', '.join(map(repr, columns))}"
+    yield f"  columns ignored: {', '.join(map(repr, prepared.ignored)) or 'none'}"
+    yield f"  households: {table['household'].nunique():,}"
+    untimed = "" if prepared.timed else ", as there is no column 'period' or 'date'"
+    yield f"  periods: {table['period'].nunique():,}{untimed}"
+    for name, rows in table.groupby("category"):
+        choices, brands = rows["chosen"].sum(), rows["brand"].nunique()
+        idle = rows.loc[rows["brand"] == NO_PURCHASE, "chosen"]
+        outside = f", one being no purchase ({idle.sum():,} choices)" if len(idle) else ""
+        yield f"  category {name}: {choices:,} choices, {brands} brands{outside}"
+    dropped = [f"{s['rows_dropped']:,} ({s['reason'].lower()})" for s in steps if s["rows_dropped"]]
+    yield f"  rows dropped: {', '.join(dropped) or 'none'}"

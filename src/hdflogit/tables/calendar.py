@@ -1,0 +1,28 @@
+"""Periods from dates."""
+
+from datetime import date
+
+import pandas as pd
+
+from hdflogit.support.settings import PeriodUnit
+
+_WEEKS = {"week": 1, "fortnight": 2}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_WEEKS_PER_MONTH = 365.25 / 12 / 7
+
+
+def months_per_period(unit: PeriodUnit) -> float:
+    return _WEEKS[unit] / _WEEKS_PER_MONTH if unit in _WEEKS else _MONTHS[unit]
+
+
+def period_of(dates: pd.Series, unit: PeriodUnit, start: date | None = None) -> pd.Series:
+    """Numbers periods from 1, at `start` or the first date.
+
+    Weeks start on Monday; longer units follow the calendar.
+    """
+    first = pd.Timestamp(start or dates.min()).normalize()
+    if unit in _WEEKS:
+        monday = first - pd.Timedelta(days=first.weekday())
+        return ((dates - monday).dt.days // (7 * _WEEKS[unit]) + 1).astype("int64")
+    index = (dates.dt.year * 12 + dates.dt.month - 1) // _MONTHS[unit]
+    return (index - (first.year * 12 + first.month - 1) // _MONTHS[unit] + 1).astype("int64")

@@ -1,0 +1,40 @@
+"""What a table must satisfy, in either layout."""
+
+import pandas as pd
+
+from hdflogit.formats.cells import Cells
+from hdflogit.support.errors import InputError
+from hdflogit.tables.columns import OCCASION
+
+COVARIATE_REMEDY = "Correct it, or list the columns to use with --covariates"
+
+
+def one_spelling(names: pd.Series) -> pd.Series:
+    """Names that differ only in letter case take the most common spelling."""
+    counts = names.value_counts().sort_index().sort_values(ascending=True, kind="stable")
+    usual = {name.casefold(): name for name in counts.index}
+    return names.map({name: usual[name.casefold()] for name in counts.index})
+
+
+def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) -> None:
+    occasions = table.groupby(OCCASION, sort=False)
+    chosen = occasions["chosen"].transform("sum")
+    own_id = "Give each of a household's choices its own occasion id"
+    faults = {
+        f"spans several periods. {own_id}": occasions["period"].transform("nunique") > 1,
+        f"lists a brand twice. Remove the repeated row. {own_id}": table.duplicated(
+            [*OCCASION, "brand"]
+        ),
+        "has no chosen brand. Set 'chosen' to 1 on one row, remove its rows, or, if nothing was "
+        "bought, add --no-purchase": chosen < (not may_choose_none),
+        f"has several chosen brands. {own_id}": chosen > 1,
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            faulty = table[rows].drop_duplicates(OCCASION)
+            first = faulty.iloc[0]
+            others = f" {len(faulty):,} occasions have this fault." if len(faulty) > 1 else ""
+            raise InputError(
+                f"{cells.path}, row {faulty.index[0]}: occasion '{first['occasion']}' of household "
+                f"'{first['household']}' in category '{first['category']}' {fault}.{others}"
+            )
