@@ -1,0 +1,85 @@
+"""Every public question that a stored fit answers, put through the public interface alone."""
+
+import contextlib
+import io
+import json
+import re
+
+import pandas as pd
+
+import hdflogit
+from hdflogit.cli import main
+
+COSTS = {"b1": 0.4}
+
+
+def command(*words):
+    with contextlib.redirect_stdout(io.StringIO()):
+        main([str(word) for word in words])
+
+
+def answers(folder, scratch):
+    """By question, a table. A later release adds questions under new names."""
+    fit = hdflogit.load(folder)
+    table = fit.table
+    first = table[(table["household"] == "h00") & (table["category"] == "c0")]
+    found = {
+        "grade": pd.DataFrame({"grade": [fit.grade]}),
+        "table": fit.table.head(20),
+        "summary": fit.summary(),
+        "diagnostics": fit.diagnostics(),
+        "first_stage": fit.first_stage(),
+        "metrics": fit.metrics(),
+        "predict": fit.predict().head(40),
+        "predict later": fit.predict(first.assign(period=first["period"] + 3)),
+        "paths": fit.paths(),
+        "paths of one": fit.paths("h01"),
+        "paths of a newcomer": fit.paths(history=first.assign(household="new")),
+        "elasticities": fit.elasticities(),
+        "elasticity_matrices": fit.elasticity_matrices(periods="last"),
+        "willingness_to_pay": fit.willingness_to_pay(),
+        "scenario": fit.scenario(price={"b1": "+10%"}, periods="next"),
+        "optimise": fit.optimise(COSTS, category="c0"),
+        "target": fit.target("b1", "10%", COSTS, category="c0"),
+        "to_arviz": _sites(fit.to_arviz()),
+        **{f"checks {name}": own for name, own in fit.checks().items()},
+    }
+    fit.report(scratch / "report.html", household_ids=True)
+    data = re.search(r'id="data">(.*?)</script>', (scratch / "report.html").read_text(), re.S)
+    found["report"] = pd.DataFrame(**json.loads(data[1])["tables"]["coefficients"])
+    fit.save(scratch / "copy")
+    found["save"] = hdflogit.load(scratch / "copy").summary()
+    return found | _of_commands(folder, first, scratch)
+
+
+def _of_commands(folder, offers, scratch):
+    offers.to_csv(scratch / "offers.csv", index=False)
+    priced = ["--category", "c0", "--cost", "b1=0.4"]
+    flags = {
+        "elasticities": ["--periods", "last"],
+        "wtp": [],
+        "scenario": ["--delist", "b0", "--promo", "b1=1"],
+        "optimise": [*priced, "--bounds", "b1=-20%:+20%"],
+        "target": [*priced, "--coupon", "b1=0.2"],
+        "predict": [scratch / "offers.csv", "--coefficients", scratch / "coefficients.csv"],
+    }
+    for name, own in flags.items():
+        command(name, folder, *own, "--out", scratch / f"{name}.csv")
+    command("check", folder, "--out", scratch)
+    names = [*flags, "coefficients", "repeats"]
+    return {f"hdflogit {name}": pd.read_csv(scratch / f"{name}.csv") for name in names}
+
+
+def _sites(draws):
+    return pd.DataFrame(
+        {"site": f"{group}/{name}", "dims": " ".join(values.dims), "mean": float(values.mean())}
+        for group in ("posterior", "sample_stats")
+        for name, values in draws[group].data_vars.items()
+    )
+
+
+def as_json(tables):
+    return {
+        name: json.loads(table.to_json(orient="split", index=False, double_precision=7))
+        for name, table in tables.items()
+    }

@@ -1,0 +1,65 @@
+"""What each release stored still opens, and what it offered is still there."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import released_surface as surface
+import xarray as xr
+from builders import RELEASES
+from released_questions import answers, as_json, command
+
+import hdflogit
+
+FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
+CHECKPOINTS = [path.parent for release in RELEASES for path in sorted(release.glob("*/checkpoint"))]
+# These follow a Markov chain or a search, in float32, so other processors round them differently.
+LOOSE = ("paths of a newcomer", "optimise", "hdflogit optimise")
+
+
+def named(folder):
+    return f"{folder.parent.name}-{folder.name}"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("kind", ["command_line", "python", "config"])
+def test_nothing_public_is_gone(release, kind):
+    released = json.loads((release / "surface.json").read_text())[kind]
+    assert len(released) > 50
+    assert set(released) - getattr(surface, kind)() == set()
+
+
+@pytest.mark.parametrize("folder", FITS, ids=named)
+def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
+    found = as_json(answers(folder, tmp_path))
+    for question, stored in json.loads(folder.with_suffix(".json").read_text()).items():
+        then = pd.DataFrame(**stored)
+        now = pd.DataFrame(**found[question])[then.columns]
+        tolerance = 2e-2 if question in LOOSE else 1e-4
+        pd.testing.assert_frame_equal(
+            now, then, check_dtype=False, rtol=tolerance, atol=tolerance, obj=question
+        )
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_prepared_data_opens_whole(release):
+    stored = pd.read_parquet(release / "choices.parquet")
+    pd.testing.assert_frame_equal(hdflogit.read_table(release / "choices.parquet"), stored)
+
+
+@pytest.mark.parametrize("folder", CHECKPOINTS, ids=named)
+def test_a_checkpoint_goes_on_and_keeps_its_draws(folder, tmp_path):
+    flags = json.loads((folder.parent / "flags.json").read_text())[folder.name].split()
+    out = shutil.copytree(folder, tmp_path / "fit")
+    command("fit", folder.parent / "choices.parquet", *flags, "--draws", 12, "--out", out)
+
+    posterior = xr.load_dataset(out / "posterior.nc", group="posterior")
+    chunks = sorted(folder.glob("checkpoint/part0-chain0/draws-*.npz"))
+    site = "eta" if "eta" in posterior else "tau_alpha"
+    old = np.concatenate([np.load(chunk)[site] for chunk in chunks])
+    new = posterior[site].values[0, :, : old.shape[1]]
+    assert len(old) < len(new) == 12
+    np.testing.assert_array_equal(new[: len(old)], old)
+    assert len(np.unique(new[len(old) - 1 :, 0])) > 3, "the chain moves on"
