@@ -33,6 +33,7 @@ else:
 include: "workflow/rules/fits.smk"
 include: "workflow/rules/selection.smk"
 include: "workflow/rules/analysis.smk"
+include: "workflow/rules/placebo.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/html.smk"
 include: "workflow/rules/rolling.smk"

@@ -95,8 +95,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    size = {"households": HOUSEHOLDS, "periods": PERIODS + 1, "categories": CATEGORIES}
-    panel = simulate(Simulation(**size, factors=2, seed=arguments.seed))
+    size: dict[str, Any] = {"households": HOUSEHOLDS, "categories": CATEGORIES}
+    panel = simulate(Simulation(**size, periods=PERIODS + 1, factors=2, seed=arguments.seed))
     table = panel.choices[panel.choices["period"] <= PERIODS]
     run: dict[str, Any] = {"reference_brands": as_simulated(table).reference_brands}
     run |= {"warmup": 300, "draws": 600}

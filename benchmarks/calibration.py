@@ -32,6 +32,8 @@ WARMUP, DRAWS, THINNING = 100, 19, 8
 LEVEL = 0.01
 JACOBIANS = {
     "hdf": (gaussian, "log_jacobian"),
+    "hdf-centred": (gaussian, "log_jacobian"),
+    "tdf": (covariances, "inversion_log_jacobian"),
     "cml": (covariances, "inversion_log_jacobian"),
     "gpdh": (gaussian, "log_jacobian"),
 }

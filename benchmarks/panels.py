@@ -8,7 +8,7 @@ import pandas as pd
 from hdflogit.inference.diagnostics import diagnose
 from hdflogit.inference.stored import StoredFit, open_group
 from hdflogit.simulate.markets import REFERENCE
-from hdflogit.support.settings import Coding, ModelSpec
+from hdflogit.support.settings import Coding, DriftPrior, FactorPrior, ModelSpec
 
 HOLDOUT = 4
 PERCENTILE = 5
@@ -46,11 +46,13 @@ def mixing(fitted: StoredFit) -> Mixing:
 
 
 def slow_and_median_ess(posterior: Any) -> np.ndarray:
-    return np.percentile(diagnose(posterior, 0).pooled()[1], [PERCENTILE, 50])
+    return np.percentile(diagnose(posterior, 0).pooled().ess_bulk, [PERCENTILE, 50])
 
 
 SMALL_MODELS = {
     "hdf": ModelSpec(name="hdf", factors=(2, 1, 1)),
+    "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=True)),
+    "tdf": ModelSpec(name="tdf", tdf=DriftPrior(curves=2)),
     "cml": ModelSpec(name="cml"),
     "gpdh": ModelSpec(name="gpdh"),
 }

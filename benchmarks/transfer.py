@@ -17,7 +17,7 @@ import pandas as pd
 from panels import as_simulated
 
 import hdflogit
-from hdflogit.simulate import panel
+from hdflogit.simulate import panel, truths
 from hdflogit.simulate.settings import Simulation
 from hdflogit.support.intervals import interval
 
@@ -60,13 +60,13 @@ def gains(fit: hdflogit.Fit, newcomers: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path, nargs="?")
-    parser.add_argument("--correlation", type=float, default=panel.KINDRED_CORRELATION)
+    parser.add_argument("--correlation", type=float, default=truths.KINDRED_CORRELATION)
     arguments = parser.parse_args()
     run: dict[str, Any] = {"warmup": 200, "draws": 400, "household_draws": 50}
     if arguments.table:
         table = pd.read_parquet(arguments.table)
     else:
-        with mock.patch.object(panel, "KINDRED_CORRELATION", arguments.correlation):
+        with mock.patch.object(truths, "KINDRED_CORRELATION", arguments.correlation):
             table = panel.simulate(SIMULATION).choices
         run["reference_brands"] = as_simulated(table).reference_brands
     known = table["household"].isin(sorted(table["household"].unique())[::2])

@@ -99,16 +99,22 @@ hdf:
   kernel: matern32
   estimate_weight_mean: false
   factor_mean_sd: 1
+  centre_factors: true  # false is the published form, whose chains mix far more slowly
+
+tdf:
+  curves: 4
 
 selection:
   global_factors: [2, 3, 4, 5, 7]
   extra_factors: [[1, 0], [2, 0], [3, 0], [0, 1], [0, 2], [0, 3], [1, 1]]  # category, individual
-  metric: accuracy
+  metric: log_score
+  rule: one_standard_error  # the smallest configuration that close to the best; or best
+  screening: true  # the candidates get short runs, and only the winner a full one
   validation_periods: 0  # 0 selects on the holdout itself, as the paper does
 
 rolling_origins: 3  # the holdouts that the target `rolling` scores, the study's own among them
 
-# Sized for at most about twenty minutes on two cores. The twelve HDF runs are short screening runs.
+# Each main fit takes its draws, and then more until it is usable.
 sampling:
   mnl: &sampling
     sampler: nuts
@@ -121,21 +127,28 @@ sampling:
     max_tree_depth: 5
     target_accept: null
     household_draws: 100
-  cml:
+  cml: &until_usable
     <<: *sampling
     sampler: structured
     warmup: 200
-    draws: 2000
+    draws: 1500
+    until: usable
+    time_limit_minutes: 30
   gpdh:
-    <<: *sampling
-    sampler: structured
+    <<: *until_usable
     warmup: 120
-    draws: 1800
+    draws: 1200
   hdf:
+    <<: *until_usable
+    draws: 1200
+  tdf:  # and its placebo
+    <<: *until_usable
+    draws: 1200
+  screening:
     <<: *sampling
     sampler: structured
     warmup: 60
-    draws: 60
+    draws: 40
 
 backend: auto
 stored_fits: false  # true keeps the data and fits in results/STUDY, whatever has changed

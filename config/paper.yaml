@@ -4,11 +4,16 @@ study: paper
 source: iri
 years: [2001, 2012]
 
-# Each fit may take hours. Without a cluster, the fifteen take days.
+# Each fit may take hours. Without a cluster, the seventeen take days.
 sampling:
   cml: &sampling {warmup: 500, draws: 500, until: usable, time_limit_minutes: 240}
   gpdh: *sampling
   hdf: *sampling
+  tdf: *sampling
+
+# As published: factors keep their levels, and the most accurate of the full fits is selected.
+hdf: {centre_factors: false}
+selection: {metric: accuracy, rule: best, screening: false}
 
 # The paper gives the number of brands, but neither their names nor the subcategories. Those below
 # are ours: check results/paper/data/brands.csv after `./reproduce data`, before you fit.

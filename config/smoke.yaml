@@ -24,10 +24,12 @@ selection:
   extra_factors: [[1, 1]]
 
 sampling:
-  mnl: &sampling {warm_start_steps: 300, warmup: 50, draws: 50, max_tree_depth: 5}
+  mnl: &sampling {warm_start_steps: 300, warmup: 50, draws: 50, max_tree_depth: 5, until: null}
   cml: *sampling
   gpdh: *sampling
   hdf: *sampling
+  tdf: *sampling
+  screening: *sampling
 
 manuscript:
   title: "A smoke test of the hdflogit workflow, on a tiny cut of the data"

@@ -3,6 +3,4 @@
 study: table
 source: table
 
-effort: 1  # a screening run; raise it until the fits that you rely on are no longer rough
-
 calendar: {period_unit: quarter, holdout: 2}

@@ -19,11 +19,9 @@ def main(
 ) -> None:
     fits = [record.parent for record in records]
     scored = [*fits, loyalty.parent]
-    table = collection.runs(fits)
-    grades = table[["model", "grade"]]
-    write_table(table, runs)
+    write_table(collection.runs(fits), runs)
     write_table(collection.stack(scored, "metrics.csv"), metrics)
-    write_table(collection.stack(fits, "diagnostics.csv").merge(grades), diagnostics)
+    write_table(collection.stack(fits, "diagnostics.csv"), diagnostics)
     write_table(collection.stack(fits, "summary.csv"), summary)
     write_table(collection.stack([path.parent for path in candidates], "metrics.csv"), contest)
     write_table(collection.graded_differences(scored, seed), differences)

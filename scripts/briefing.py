@@ -1,12 +1,13 @@
 from pathlib import Path
 
+from hdflogit.analysis.selection import most_trusted
 from hdflogit.decisions.briefing import brief
 from hdflogit.inference.stored import StoredFit
 from hdflogit.study.job import run
 
 
-def main(record: Path, out: Path) -> None:
-    brief(StoredFit(record.parent)).write(out)
+def main(metrics: list[Path], out: Path) -> None:
+    brief(StoredFit(most_trusted([path.parent for path in metrics]))).write(out)
 
 
 if __name__ == "__main__":

@@ -7,15 +7,23 @@ from hdflogit.support.files import read_json, read_result, write_text
 
 
 def main(
-    briefing: Path, metrics: Path, differences: Path, panel: Path, on_holdout: bool, out: Path
+    briefing: Path,
+    metrics: Path,
+    differences: Path,
+    placebo: list[Path],
+    panel: Path,
+    on_holdout: bool,
+    out: Path,
 ) -> None:
     contents = Briefing.read(briefing)
     contents.tables.update(metrics=read_result(metrics), differences=read_result(differences))
+    if contents.facts["model"] == "tdf":
+        contents.tables["placebo"] = read_result(*placebo)
     data = read_json(panel)
     contents.facts.update(
         simulated=data["source"] == "simulated",
         inferred_offers=data["source"] != "table" and not data["stores"],
-        selected_on_holdout=on_holdout and data["dynamic"],
+        selected_on_holdout=on_holdout and contents.facts["model"].startswith("hdf"),
     )
     write_text(render_page(contents), out)
 

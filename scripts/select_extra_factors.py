@@ -3,13 +3,24 @@ from pathlib import Path
 from hdflogit.analysis.selection import best_of
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json, write_json
+from hdflogit.support.settings import SelectionRule
 
 
-def main(first: Path, metrics: list[Path], metric: str, validation_periods: int, out: Path) -> None:
-    second = best_of(metrics, metric)
+def main(
+    first: Path,
+    metrics: list[Path],
+    metric: str,
+    rule: SelectionRule,
+    screening: bool,
+    validation_periods: int,
+    out: Path,
+) -> None:
+    second = best_of(metrics, metric, rule)
     selection = {
         "model": second["winner"],
         "metric": metric,
+        "rule": rule,
+        "screening": screening,
         "window": "validation" if validation_periods else "holdout",
         "stages": [read_json(first), second],
     }

@@ -3,10 +3,11 @@ from pathlib import Path
 from hdflogit.analysis.selection import best_of
 from hdflogit.study.job import run
 from hdflogit.support.files import write_json
+from hdflogit.support.settings import SelectionRule
 
 
-def main(metrics: list[Path], metric: str, out: Path) -> None:
-    write_json(best_of(metrics, metric), out)
+def main(metrics: list[Path], metric: str, rule: SelectionRule, out: Path) -> None:
+    write_json(best_of(metrics, metric, rule), out)
 
 
 if __name__ == "__main__":

@@ -50,6 +50,19 @@ def settings(name, factors=(0, 0, 0), holdout=0, hdf=None, backend="auto", **sam
     return FitSettings(model=model, sampling=SHORT | sampling, holdout=holdout, backend=backend)
 
 
+SMALL_TABLE = random_table(4, periods=6, masked=True)
+SMALL_FITS = {
+    "mnl": settings("mnl", holdout=2),
+    "cml": settings("cml", holdout=2),
+    "gpdh": settings("gpdh", holdout=2),
+    "tdf": FitSettings(model={"name": "tdf", "tdf": {"curves": 2}}, sampling=SHORT, holdout=2),
+    "hdf": settings("hdf", (2, 1, 1), 2, {"estimate_weight_mean": True}),
+    "hdf-centred": settings("hdf", (1, 1, 1), 2, {"centre_factors": True}),
+    "hdf-nuts": settings("hdf", (1, 1, 1), holdout=2, sampler="nuts"),
+    "hdf-ar1-jax": settings("hdf", (1, 0, 0), 2, {"kernel": "ar1"}, backend="jax"),
+}
+
+
 def structured(table, spec, backend, shards=1):
     """The structured sampler's view of a model, and its hot loops."""
     design = build_design(table, 0, Coding())

@@ -1,19 +1,31 @@
 import os
+import tempfile
+from functools import cache
 
-import jax
 import pytest
 
-os.environ["XLA_FLAGS"] = (
-    "--xla_cpu_use_fusion_emitters=false"  # they take twice as long to compile
-)
+# Set before JAX is imported, and inherited by the other workers and by the jobs that tests start.
+# Most fits here are so short that optimising their code would take longer than running it.
+os.environ |= {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"}
+os.environ |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    COMPILED = tempfile.TemporaryDirectory(prefix="hdflogit-compiled-")
+    os.environ |= {"JAX_COMPILATION_CACHE_DIR": COMPILED.name}
+    os.environ |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+
+import jax
+
 jax.config.update("jax_num_cpu_devices", 3)  # virtual ones, to test sharding
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compile_each_program_once(tmp_path_factory):
-    """Many tests refit the same small model, and compiling takes longer than sampling it."""
-    jax.config.update("jax_compilation_cache_dir", str(tmp_path_factory.mktemp("compiled")))
-    jax.config.update("jax_disable_most_optimizations", True)
+@pytest.fixture(scope="session")
+def small_fit(tmp_path_factory):
+    """By name, a fit of `builders.SMALL_FITS`. Many files ask their questions of the same ones."""
+    from builders import SMALL_FITS, SMALL_TABLE
+
+    from hdflogit.inference.fitting import fit
+
+    return cache(lambda name: fit(SMALL_TABLE, SMALL_FITS[name], tmp_path_factory.mktemp(name)))
 
 
 def pytest_collection_modifyitems(items):

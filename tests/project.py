@@ -4,14 +4,18 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import sysconfig
 import tempfile
 import venv
+import weakref
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
+import preloaded
 import yaml
 from builders import ROOT
 from snakemake.utils import update_config
@@ -20,11 +24,9 @@ from hdflogit import native
 
 HAS_TEX = bool(shutil.which("latexmk"))
 MANUSCRIPT = "manuscript.pdf" if HAS_TEX else "manuscript.tex"
-# These fits are so short that optimising their code would take longer than running it.
-_ENVIRONMENT = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
-TINY = {"warm_start_steps": 50, "warmup": 10, "draws": 10, "max_tree_depth": 3}
+TINY = {"warm_start_steps": 50, "warmup": 10, "draws": 10, "max_tree_depth": 3, "until": None}
 QUICK = {
-    "sampling": dict.fromkeys(("mnl", "cml", "gpdh", "hdf"), TINY),
+    "sampling": dict.fromkeys(("mnl", "cml", "gpdh", "hdf", "tdf", "screening"), TINY),
     "selection": {"global_factors": [1], "extra_factors": []},
 }
 
@@ -41,6 +43,8 @@ def borrowing_environment(folder, *first):
     venv.create(folder, symlinks=True)
     packages = next(folder.glob("lib/*/site-packages"))
     paths = [*first, sysconfig.get_path("purelib")]
+    shutil.copy(preloaded.__file__, packages)
+    paths.append("import preloaded; preloaded.hand_over()")
     (packages / "borrowed.pth").write_text("".join(f"{path}\n" for path in paths))
     return folder / "bin" / "python", packages
 
@@ -59,8 +63,7 @@ class Project:
 
     def _install(self):
         for part in ("config", "envs", "manuscript", "scripts", "src", "workflow"):
-            ignore = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(ROOT / part, self.root / part, ignore=ignore)
+            shutil.copytree(ROOT / part, self.root / part)
         shutil.copy(ROOT / "Snakefile", self.root)
         package = self.root / "src" / "hdflogit"
         for kernel in (k for folder in native.__path__ for k in Path(folder).glob("*.so")):
@@ -76,11 +79,26 @@ class Project:
     def hdflogit(self, *arguments):
         return finish(self._open(*arguments), check=True)
 
+    @cached_property
+    def _server(self):
+        """The address of the process that runs this project's jobs."""
+        folder = tempfile.mkdtemp()  # a socket's path must be short
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(f"{folder}/socket")
+            listener.listen()
+            command = [self.python, "-c", "import preloaded; preloaded.serve()"]
+            environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+            server = subprocess.Popen(command, cwd=folder, stdin=listener, env=environment)
+        weakref.finalize(self, lambda: (server.kill(), server.wait(), shutil.rmtree(folder)))
+        return f"{folder}/socket"
+
     def _open(self, *arguments):
         """The output goes to a file, as a full pipe would stall the run."""
         log = tempfile.TemporaryFile("w+")  # noqa: SIM115
         command = [self.python, "-m", "hdflogit", *arguments]
-        running = subprocess.Popen(command, cwd=self.root, stdout=log, stderr=log, env=_ENVIRONMENT)
+        has_jobs = arguments[0] == "run" and "-n" not in arguments
+        environment = os.environ | ({preloaded.ADDRESS: self._server} if has_jobs else {})
+        running = subprocess.Popen(command, cwd=self.root, stdout=log, stderr=log, env=environment)
         running.log = log
         return running
 

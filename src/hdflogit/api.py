@@ -18,6 +18,7 @@ from hdflogit.support.settings import (
     Backend,
     Coding,
     Device,
+    DriftPrior,
     FactorPrior,
     FitSettings,
     ModelName,
@@ -52,11 +53,12 @@ def fit(
     shards: int = 1,
     **options: Any,
 ) -> Fit:
-    """Options are the keys of the config's sections `sampling.MODEL`, `coding` and `hdf`.
+    """Options are the keys of the config's sections `sampling.MODEL`, `coding`, `hdf` and `tdf`.
 
     In a `folder` the fit lasts, resumes and can be extended. Without one, `save` keeps it.
     """
-    prior, coding = _take(options, FactorPrior), _take(options, Coding)
+    prior = {**_take(options, FactorPrior), **_take(options, DriftPrior)}
+    coding = _take(options, Coding)
     spec = ModelSpec.values(model, factors, prior, period_unit)
     values = {"model": spec, "sampling": options, "coding": coding, "backend": backend}
     settings = FitSettings.parse(values | {"holdout": holdout, "seed": seed}, "The call of fit")

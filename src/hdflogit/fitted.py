@@ -50,7 +50,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Each coefficient's population mean over the training periods."""
-        return read_result(self._fit.folder / "summary.csv")
+        return self._graded(read_result(self._fit.folder / "summary.csv"))
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and effective sample sizes, by kind of quantity."""

@@ -4,6 +4,7 @@ import xarray as xr
 
 from hdflogit.inference.arviz_calls import rhat_and_ess
 from hdflogit.inference.diagnostics import diagnose
+from hdflogit.support.settings import Sampling
 
 
 def posterior(draws):
@@ -31,11 +32,54 @@ def test_grades(chains, draws, divergences, grade):
     assert diagnose(posterior(independent(chains, draws)), divergences).grade == grade
 
 
-@pytest.mark.parametrize(("apart", "grade"), [(2, "usable"), (3, "rough")])
-def test_one_quantity_in_a_hundred_may_lag(apart, grade):
-    draws = independent(2, 500, 200)
-    draws[0, :, :apart] += 2
-    assert diagnose(posterior(draws), 0).grade == grade
+def with_sites(**sizes):
+    """Two chains that agree on everything, with a thousand easy cells of beta."""
+    sizes = {"beta_cell": 1000, "tau_alpha": 40, "rho": 2} | sizes
+    sites = {n: (("chain", "draw", f"{n} index"), independent(2, 400, s)) for n, s in sizes.items()}
+    return posterior(independent(2, 400, 40)).assign(sites)
+
+
+@pytest.mark.parametrize(
+    ("site", "apart", "grade"),
+    [("population", 1, "rough"), ("tau_alpha", 2, "usable"), ("tau_alpha", 3, "rough")],
+)
+def test_a_large_kind_cannot_outvote_a_small_one(site, apart, grade):
+    draws = with_sites()
+    draws[site][0, :, :apart] += 2
+    assert diagnose(draws, 0).grade == grade
+
+
+def test_kernel_parameters_are_listed_and_decide_nothing():
+    draws = with_sites(beta_cell=5)
+    draws["rho"][0] += 2
+    diagnosis = diagnose(draws, 0)
+    row = diagnosis.table.set_index("quantity").loc["rho"]
+    assert diagnosis.grade == "usable" and row["rhat_max"] > 1.3 and not row["graded"]
+
+
+def test_divergences_make_a_fit_rough_and_the_advice_says_so():
+    draws = posterior(independent(2, 1000))
+    assert diagnose(draws, 9).grade == "usable"
+    assert "10 of 2,000 draws diverged" in diagnose(draws, 10).advice(Sampling())
+
+
+def test_a_tail_that_is_visited_once_in_each_half_is_rough():
+    draws = independent(2, 1000, 1)
+    draws[:, 100:125] = draws[:, 600:625] = 3 + independent(2, 25, 1) / 10
+    diagnosis = diagnose(posterior(draws), 0)
+    row = diagnosis.table.iloc[0]
+    assert row["rhat_max"] < 1.05 and row["ess_bulk_min"] > 100 > row["ess_tail_min"]
+    assert diagnosis.grade == "rough"
+
+
+def test_a_slow_trend_cannot_hide_behind_a_quick_level():
+    paths = 30 * independent(2, 400)[..., None] + independent(2, 400, 15).reshape(2, 400, 5, 3)
+    paths[0] += [-2, 0, 2]
+    draws = posterior(paths[..., 0]).assign(
+        population=(("chain", "draw", "coefficient", "period"), paths)
+    )
+    shares = diagnose(draws, 0).table.set_index("quantity")["share_usable"]
+    assert (shares["population"], shares["population_change"]) == (1, 0)
 
 
 def test_a_chain_that_never_moves_is_rough():

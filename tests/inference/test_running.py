@@ -3,6 +3,7 @@
 import errno
 import logging
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 
 from hdflogit.inference import budget, chains, diagnostics
 from hdflogit.inference.fitting import fit
+from hdflogit.inference.run import Run
 from hdflogit.inference.steppers import Apart
 from hdflogit.inference.structured.sampler import Structured
 from hdflogit.support.errors import InputError
@@ -36,6 +38,19 @@ def assert_same_draws(fitted, expected):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def trace_each_sampler_once():
+    """Every fit here is of the same table, and tracing it takes longer than sampling it."""
+    build, steppers = Run._stepper, {}
+
+    def remembered(run, part):
+        key = (run._settings.sampler, run._settings.sampling.warmup, Structured.record)
+        return steppers.get(key) or steppers.setdefault(key, build(run, part))
+
+    with mock.patch.object(Run, "_stepper", remembered):
+        yield
 
 
 @pytest.fixture(scope="module")

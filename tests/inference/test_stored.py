@@ -1,40 +1,29 @@
 """Every model's stored fit answers as the sampler did, and analysis of it is right."""
 
+import shutil
+
 import arviz
 import numpy as np
 import pandas as pd
 import pytest
-from builders import random_table, settings
+from builders import RELEASES, SMALL_FITS
+from builders import SMALL_TABLE as TABLE
+from released_questions import answers
 
+import hdflogit
 from hdflogit.analysis.elasticities import elasticities
-from hdflogit.inference.fitting import fit
 from hdflogit.inference.stored import StoredFit
 from hdflogit.models.kernels import JITTER
 from hdflogit.panel.packing import pack
 from hdflogit.prediction import forecast
+from hdflogit.support.files import read_json, write_json
 
-MODELS = {
-    "mnl": settings("mnl", holdout=2),
-    "cml": settings("cml", holdout=2),
-    "gpdh": settings("gpdh", holdout=2),
-    "hdf": settings("hdf", (2, 1, 1), holdout=2),
-    "hdf-nuts": settings("hdf", (1, 1, 1), holdout=2, sampler="nuts"),
-    "hdf-ar1-jax": settings(
-        "hdf", (1, 0, 0), 2, {"kernel": "ar1", "estimate_weight_mean": True}, backend="jax"
-    ),
-}
-TABLE = random_table(4, periods=6, masked=True)
 HOUSEHOLDS = np.arange(TABLE["household"].nunique())
 
 
-@pytest.fixture(scope="module")
-def fits(tmp_path_factory):
-    return {name: fit(TABLE, own, tmp_path_factory.mktemp(name)) for name, own in MODELS.items()}
-
-
-@pytest.fixture(params=MODELS)
-def stored(request, fits):
-    return StoredFit(fits[request.param].folder)
+@pytest.fixture(params=SMALL_FITS)
+def stored(request, small_fit):
+    return StoredFit(small_fit(request.param).folder)
 
 
 def test_rebuilt_paths_equal_those_that_the_sampler_used(stored):
@@ -84,30 +73,26 @@ def test_arviz_opens_the_posterior(stored):
     assert opened.posterior["population"].dims[:3] == ("chain", "draw", "coefficient")
 
 
-def standardised_forecast(path, mean, rho, amplitude=1.0):
+def standardised_forecast(path, mean, rho, amplitude=1.0, level=0.0):
     """The first holdout value's residual under the Matern-3/2 closed form."""
     d = rho * np.abs(np.subtract.outer(range(5), range(5)))
-    k = amplitude**2 * ((1 + d) * np.exp(-d) + JITTER * np.eye(5))
+    k = amplitude**2 * ((1 + d) * np.exp(-d) + JITTER * np.eye(5)) + level
     gain = np.linalg.solve(k[:4, :4], k[:4, 4])
     return (path[4] - mean - gain @ (path[:4] - mean)) / np.sqrt(k[4, 4] - gain @ k[:4, 4])
 
 
 @pytest.mark.parametrize("kind", ["", "_category", "_individual"])
-def test_hdf_forecasts_each_kind_of_factor_by_conditioning(fits, kind):
-    draws, noise = fits["hdf"].draws(1, HOUSEHOLDS)
-    paths = fits["hdf"].model.factor_paths(kind, draws, noise)[:, 0, 0]
+def test_hdf_forecasts_each_kind_of_factor_by_conditioning(small_fit, kind):
+    draws, noise = small_fit("hdf").draws(1, HOUSEHOLDS)
+    paths = small_fit("hdf").model.factor_paths(kind, draws, noise)[:, 0, 0]
     means = draws[f"m{kind}"][:, 0] if kind != "_individual" else np.zeros(len(paths))
     residuals = list(map(standardised_forecast, paths, means, draws[f"rho{kind}"][:, 0]))
-    count = draws[f"rho{kind}"].shape[1]
-    if kind == "_individual":
-        white = noise.per_household(count, across_categories=True)[:, 0, 0, 0]
-    else:
-        white = noise.shared(count, across_categories=not kind)[:, 0, 0]
+    white = first_noise(noise, kind, draws[f"rho{kind}"].shape[1])
     np.testing.assert_allclose(residuals, white, atol=1e-3)
 
 
-def test_gpdh_forecasts_a_households_deviation_by_conditioning(fits):
-    gpdh = fits["gpdh"]
+def test_gpdh_forecasts_a_households_deviation_by_conditioning(small_fit):
+    gpdh = small_fit("gpdh")
     draws, noise = gpdh.draws(0, HOUSEHOLDS)
     beta = gpdh.model.beta(draws, noise)
     gap = beta[:, 0, 0] - beta[:, 1, 0]  # the population path cancels
@@ -117,3 +102,49 @@ def test_gpdh_forecasts_a_households_deviation_by_conditioning(fits):
     )
     white = noise.per_household(beta.shape[2], across_categories=False)[:, 0, :, 0]
     np.testing.assert_allclose(residuals, white[:, 0] - white[:, 1], atol=1e-2)
+
+
+@pytest.mark.parametrize("kind", ["", "_category", "_individual"])
+def test_a_centred_factor_has_no_level_and_continues_the_same_process(small_fit, kind):
+    """Knowing a path but for its level is the limit of a constant with a very wide prior."""
+    centred = small_fit("hdf-centred")
+    draws, noise = centred.draws(1, HOUSEHOLDS)
+    paths = centred.model.factor_paths(kind, draws, noise)[:, 0, 0]
+    np.testing.assert_allclose(paths[:, :4].mean(axis=1), 0, atol=1e-6)
+    rhos = draws[f"rho{kind}"][:, 0]
+    residuals = [
+        standardised_forecast(p, 0, r, level=1e5) for p, r in zip(paths, rhos, strict=True)
+    ]
+    np.testing.assert_allclose(residuals, first_noise(noise, kind, 1), atol=5e-3)
+
+
+def first_noise(noise, kind, count):
+    if kind == "_individual":
+        return noise.per_household(count, across_categories=True)[:, 0, 0, 0]
+    return noise.shared(count, across_categories=not kind)[:, 0, 0]
+
+
+def test_tdf_answers_every_public_question(small_fit, tmp_path):
+    found = answers(small_fit("tdf").folder, tmp_path)
+    assert [name for name, table in found.items() if table.empty] == ["first_stage"]
+    shares = found["scenario"].groupby("category")["share"].sum()
+    np.testing.assert_allclose(shares, 1, atol=1e-5)
+    assert np.isfinite(found["paths of a newcomer"]["mean"]).all()
+
+
+@pytest.mark.parametrize(
+    ("rhat", "share", "divergences", "grade"),
+    [(1, 0.96, 0, "usable"), (1.2, 1, 0, "rough"), (1, 0.9, 0, "rough"), (1, 1, 400, "rough")],
+)
+def test_a_grade_of_the_first_release_stands_only_by_todays_rule(
+    tmp_path, rhat, share, divergences, grade
+):
+    folder = shutil.copytree(RELEASES[0] / "cml", tmp_path / "fit")
+    claimed = {"grade": "usable", "draws": 1000, "divergences": divergences}
+    write_json(read_json(folder / "run.json") | claimed, folder / "run.json")
+    summary, kinds = (pd.read_csv(folder / f"{name}.csv") for name in ("summary", "diagnostics"))
+    summary.assign(rhat=rhat, ess_bulk=500, grade="usable").to_csv(folder / "summary.csv")
+    kinds["share_usable"] = np.where(kinds["quantity"] == "tau_alpha", share, 1)
+    kinds.to_csv(folder / "diagnostics.csv")
+    opened = hdflogit.load(folder)
+    assert {opened.grade, *opened.summary()["grade"]} == {grade}

@@ -18,14 +18,15 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
 
 FORMS = ["jax", *usable_instruction_sets()]
-# Global, category and individual factors, and whether there are free paths.
+# Global, category and individual factors, and whether there are free paths or a trend.
 KINDS = {
-    "static": (0, 0, 0, False),
-    "global": (4, 0, 0, False),
-    "category": (0, 2, 0, False),
-    "individual": (0, 0, 3, False),
-    "all factors": (7, 1, 1, False),
-    "paths": (0, 0, 0, True),
+    "static": (0, 0, 0, None),
+    "global": (4, 0, 0, None),
+    "category": (0, 2, 0, None),
+    "individual": (0, 0, 3, None),
+    "all factors": (7, 1, 1, None),
+    "paths": (0, 0, 0, "paths"),
+    "trend": (3, 0, 0, "trend"),
 }
 
 
@@ -39,24 +40,28 @@ def reference(table, design, c):
         dummies = rows["brand"].to_numpy()[:, None] == np.array(design.categories[k].brands[1:])
         x = np.hstack([rows[list(design.covariates)] / design.covariate_scales(k), dummies])
         theta = np.append(c.shared[k, :, t], c.own[:, i, t])
-        omega = np.logaddexp(0, c.weights[:, i, s])
+        w, signed = c.weights[:, i, s], bool(len(c.trend))
+        omega = w if signed else np.logaddexp(0, w)
         beta = c.levels[i, s] + theta @ omega + (c.paths[s, i, t] if len(c.paths) else 0)
+        beta += c.trend[s, t] if signed else 0
         log_probability = x @ beta - logsumexp(x @ beta)
         chosen = rows["chosen"].to_numpy()
         total += chosen @ log_probability
         slope = (chosen - np.exp(log_probability)) @ x
         gradient.levels[i, s] += slope
-        gradient.weights[:, i, s] += np.outer(theta, slope) * expit(c.weights[:, i, s])
+        gradient.weights[:, i, s] += np.outer(theta, slope) * (1 if signed else expit(w))
         gradient.shared[k, :, t] += omega[:shared] @ slope
         gradient.own[:, i, t] += omega[shared:] @ slope
         if len(c.paths):
             gradient.paths[s, i, t] += slope
+        if signed:
+            gradient.trend[s, t] += slope
     return total, gradient
 
 
 def random_point(design, kind, seed, spread):
     rng = np.random.default_rng(seed)
-    n_global, n_category, n_own, paths = KINDS[kind]
+    n_global, n_category, n_own, further = KINDS[kind]
     households, periods, size = len(design.households), len(design.periods), design.size
     shared = rng.normal(size=(len(design.categories), n_global + n_category, periods))
     shared[:, :n_global] = shared[0, :n_global]
@@ -65,7 +70,8 @@ def random_point(design, kind, seed, spread):
         weights=spread * rng.normal(size=(n_global + n_category + n_own, households, size)),
         shared=shared,
         own=rng.normal(size=(n_own, households, periods)),
-        paths=spread * rng.normal(size=(size * paths, households, periods)),
+        paths=spread * rng.normal(size=(size * (further == "paths"), households, periods)),
+        trend=spread * rng.normal(size=(size * (further == "trend"), periods)),
     )
 
 
@@ -97,7 +103,7 @@ def test_value_and_gradient_match_the_reference(form, kind, masked):
     check([form], random_table(1, masked=masked), kind)
 
 
-@pytest.mark.parametrize("kind", ["static", "all factors", "paths"])
+@pytest.mark.parametrize("kind", ["static", "all factors", "paths", "trend"])
 @pytest.mark.parametrize("form", FORMS)
 def test_utilities_in_the_thousands_stay_exact(form, kind):
     check([form], random_table(2, masked=True), kind, spread=300.0)
@@ -116,8 +122,9 @@ def test_any_shape_of_table(seed, brands, covariates, periods, masked, kind):
     check(FORMS, random_table(seed, brands, covariates, 3, periods, masked), kind, seed)
 
 
-def test_households_spread_over_threads_add_up():
-    check(FORMS, random_table(3, brands=[3], households=150), "all factors")
+@pytest.mark.parametrize("kind", ["all factors", "trend"])
+def test_households_spread_over_threads_add_up(kind):
+    check(FORMS, random_table(3, brands=[3], households=70), kind)
 
 
 def test_a_missing_kernel_warns_and_falls_back(monkeypatch, caplog):

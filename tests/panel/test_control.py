@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import SHORT, random_table
+from builders import RELEASES, SHORT, random_table
 from control_function import TRUE_PRICE, endogenous_table, price_estimates
 
 import hdflogit
@@ -60,6 +60,13 @@ def test_the_plain_fit_is_biased_and_the_control_function_covers_the_truth():
     estimates = price_estimates(endogenous_table(0), warmup=100, draws=200)
     assert estimates.loc["plain", "lower"] > TRUE_PRICE + 0.3
     assert estimates.loc["control function", "covers"]
+
+
+def test_offers_in_one_category_need_none_in_the_others():
+    fitted = hdflogit.load(RELEASES[0] / "instruments")
+    offers = fitted.table.query("category == 'c1'")
+    fresh = fitted.predict(offers.drop(columns="price_residual"))
+    pd.testing.assert_frame_equal(fresh, fitted.predict().loc[offers.index])
 
 
 def test_a_changed_price_keeps_its_residual_and_a_new_table_gets_one(caplog, tmp_path):

@@ -3,26 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import random_table, settings
+from builders import SMALL_TABLE as TABLE
 from refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from scipy.special import logsumexp
 
 import hdflogit
-from hdflogit.inference.fitting import fit
 from hdflogit.models.kernels import covariance
 from hdflogit.prediction.updated import Updated
 
-TABLE = random_table(4, periods=6, masked=True)
-MODELS = {
-    "hdf": settings("hdf", (2, 1, 1), 2, {"estimate_weight_mean": True}),
-    "gpdh": settings("gpdh", holdout=2),
-}
 COPIES, PRIOR_DRAWS = 400, 40_000
-
-
-@pytest.fixture(scope="module")
-def fits(tmp_path_factory):
-    return {name: fit(TABLE, own, tmp_path_factory.mktemp(name)) for name, own in MODELS.items()}
 
 
 def from_prior(stored, draw, rng):
@@ -38,7 +27,7 @@ def from_prior(stored, draw, rng):
 
     def normal(name, *shape):
         mean, tau, correlation = (
-            np.concatenate([own[f"{part}_{name}"] for own in sites])
+            np.concatenate([own.get(f"{part}_{name}", 0 * own["mu_alpha"]) for own in sites])
             for part in ("mu", "tau", "Lambda")
         )
         return rng.multivariate_normal(
@@ -47,8 +36,18 @@ def from_prior(stored, draw, rng):
 
     if "mu" in sites[0]:
         return [own["mu"] + own["eta"][:, None] * processes(own["kappa"]) for own in sites]
+    if "trend" in sites[0]:
+        theta = sites[0]["theta"]
+        own = normal("alpha")[..., None] + normal("omega", len(theta)).mT @ theta
+        return [own[:, design.span(c)] + sites[c]["trend"] for c in range(2)]
     alpha, individual = normal("alpha"), processes(sites[0]["rho_individual"])
-    weights = [normal("omega", 2), normal("omega_category", 1), normal("omega_individual", 1)]
+    if stored.settings.model.hdf.centre_factors:
+        individual -= individual[..., :4].mean(axis=-1, keepdims=True)
+    weights = [
+        normal("omega", len(sites[0]["theta"])),
+        normal("omega_category", 1),
+        normal("omega_individual", 1),
+    ]
     for category, own in enumerate(sites):
         span, beta = design.span(category), 0
         for w, theta in zip(
@@ -59,14 +58,14 @@ def from_prior(stored, draw, rng):
     return paths
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_draws_match_importance_sampling_from_the_prior(fits, name):
+@pytest.mark.parametrize("name", ["hdf", "hdf-centred", "gpdh", "tdf"])
+def test_draws_match_importance_sampling_from_the_prior(small_fit, name):
     """The purchases are in one category, and reach into a future period."""
     own = TABLE.query("household == 'h00' and category == 'c0' and occasion < '4'")
     own = own.assign(period=own["period"].replace(4, 8))
     ids = [str(copy) for copy in range(COPIES)]
-    updated = Updated(fits[name], ids, pd.concat(own.assign(household=i) for i in ids), [])
-    stored, scores = fits[name].reaching([8]), []
+    updated = Updated(small_fit(name), ids, pd.concat(own.assign(household=i) for i in ids), [])
+    stored, scores = small_fit(name).reaching([8]), []
     scales = stored.design.coefficients()["scale"].to_numpy()[:, None]
     ours = np.concatenate([updated.beta(c, np.arange(COPIES)) for c in range(2)], axis=2)
     brands = stored.design.categories[0].brands
@@ -97,8 +96,8 @@ def test_a_held_out_household_agrees_with_a_full_refit():
     assert abs(gaps["mean ratio of SDs"] - 1) < SD_TOLERANCE
 
 
-def test_each_household_is_marked_with_its_basis(fits, caplog):
-    fitted = hdflogit.load(fits["gpdh"].folder)
+def test_each_household_is_marked_with_its_basis(small_fit, caplog):
+    fitted = hdflogit.load(small_fit("gpdh").folder)
     own = TABLE[TABLE["household"] == "h00"]
     offers = pd.concat([TABLE, own.assign(household="stranger", period=9)]).sample(
         frac=1, random_state=0
@@ -119,8 +118,8 @@ def test_each_household_is_marked_with_its_basis(fits, caplog):
     assert "1 new households have no history" in caplog.text
 
 
-def test_new_purchases_move_a_known_household(fits):
-    fitted = hdflogit.load(fits["gpdh"].folder)
+def test_new_purchases_move_a_known_household(small_fit):
+    fitted = hdflogit.load(small_fit("gpdh").folder)
     offer = TABLE.query("household == 'h00' and category == 'c0' and occasion == '0'")
     offer = offer.assign(period=7, chosen=[0, 0, 1])
     history = pd.concat(offer.assign(occasion=str(number)) for number in range(40))

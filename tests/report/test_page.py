@@ -140,4 +140,8 @@ def test_household_ids_appear_only_when_asked_for(report, fitted, tmp_path):
 def test_the_wording_follows_the_results(fitted, bounds, phrase):
     briefing = brief(fitted._fit)
     briefing.tables["drift"][["lower", "upper"]] = bounds
-    assert phrase in dict(wording.findings(briefing))["Change over time"]
+    of_hdf = dict(wording.findings(briefing))["Change over time"]
+    assert phrase not in of_hdf and "fit TDF" in of_hdf
+    briefing.facts["model"] = "tdf"
+    text = dict(wording.findings(briefing))["Change over time"]
+    assert phrase in text and "of 9 average coefficients" in text and "could give 0.5" in text

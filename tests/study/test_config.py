@@ -76,7 +76,7 @@ def test_the_default_plan_is_the_papers_twelve_configurations():
     assert STUDY.second_stage("hdf-5-0-0") == [f"hdf-5-{extra}" for extra in extras]
 
 
-@pytest.mark.parametrize("label", ["mnl", "cml", "gpdh", "hdf-4-1-1"])
+@pytest.mark.parametrize("label", ["mnl", "cml", "gpdh", "tdf", "hdf-4-1-1"])
 def test_effort_lengthens_every_fit(label):
     low = STUDY.fit_settings(label).sampling
     high = STUDY.model_copy(update={"effort": 4}).fit_settings(label).sampling
@@ -90,3 +90,17 @@ def test_hdfs_prior_is_no_setting_of_the_benchmarks():
     other = Study.parse(config, "The config")
     assert other.fit_settings("cml") == STUDY.fit_settings("cml")
     assert other.fit_settings("hdf-2-0-0").model.hdf.kernel == "ar1"
+
+
+def test_the_default_study_centres_and_screens_and_the_papers_does_neither():
+    for own, ours in ((STUDY, True), (study("paper"), False)):
+        candidate = own.fit_settings("hdf-4-0-0", own.candidate_group)
+        assert candidate.model.hdf.centre_factors == ours
+        assert (candidate != own.fit_settings("hdf-4-0-0")) == ours
+        assert own.fit_settings("hdf-4-0-0").sampling.until == "usable"
+    rule = study("paper").selection
+    assert (rule.metric, rule.rule) == ("accuracy", "best")
+
+
+def test_a_quick_run_waits_for_no_grade():
+    assert study(effort=0.1).fit_settings("tdf").sampling.until is None

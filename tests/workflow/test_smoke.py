@@ -49,13 +49,34 @@ def test_no_released_file_or_column_is_gone(project, release):
 
 def test_the_second_stage_builds_on_the_winner_of_the_first(project):
     selection = json.loads((project.results / "selection.json").read_text())
-    metrics = read_result(project.results / "metrics.csv")
-    rows = metrics.query("split == 'holdout' and category == 'overall' and metric == 'accuracy'")
-    accuracy = rows.set_index("model")["value"]
-    first = accuracy[["hdf-1-0-0", "hdf-2-0-0"]].idxmax()
-    second = accuracy[[first, first.replace("-0-0", "-1-1")]]
-    assert selection["stages"][1]["scores"] == second.to_dict()
-    assert selection["model"] == second.idxmax()
+    metrics = read_result(project.results / "analysis" / "candidates.csv")
+    rows = metrics.query("split == 'holdout' and category == 'overall' and metric == 'log_score'")
+    first, second = selection["stages"]
+    scores = rows.set_index("model")["value"]
+    assert first["scores"] == scores[["hdf-1-0-0", "hdf-2-0-0"]].to_dict()
+    extended = first["winner"].replace("-0-0", "-1-1")
+    assert second["scores"] == scores[[first["winner"], extended]].to_dict()
+    assert selection["model"] == second["winner"]
+
+
+def test_screening_runs_appear_only_in_the_table_of_configurations(project):
+    winner = json.loads((project.results / "selection.json").read_text())["model"]
+    for name in ("metrics", "runs", "summary", "diagnostics", "differences"):
+        models = set(read_result(project.results / f"{name}.csv")["model"]) - {"loyalty"}
+        assert models == {"mnl", "cml", "gpdh", "tdf", winner}
+    table = (project.results / "tables" / "02-factor-configurations.tex").read_text()
+    assert table.count("screening") == 4
+
+
+def test_the_placebo_is_a_fit_of_the_same_choices_in_other_periods(project):
+    real, shuffled = (
+        pd.read_parquet(project.results / group / "tdf" / "fitted-table.parquet")
+        for group in ("fits", "placebo")
+    )
+    pd.testing.assert_frame_equal(real.drop(columns="period"), shuffled.drop(columns="period"))
+    assert (real["period"] != shuffled["period"]).mean() > 0.5
+    placebo = read_result(project.results / "placebo.csv").set_index("panel")
+    assert list(placebo.index) == ["real", "placebo"] and placebo["drift_size"].is_unique
 
 
 def test_every_receipt_line_is_accounted_for(project):
@@ -131,6 +152,17 @@ def test_an_unknown_key_stops_the_run_at_once(project):
     assert "efort: unknown key" in output and "Traceback" not in output
 
 
+def manuscript_with(project, tmp_path, changes):
+    folder = shutil.copytree(
+        project.results, tmp_path / "copy", ignore=shutil.ignore_patterns("fits")
+    )
+    for name, values in changes.items():
+        write_table(read_result(folder / f"{name}.csv").assign(**values), folder / f"{name}.csv")
+    return " ".join(
+        render(ROOT / "manuscript", Findings(folder), study("smoke").model_dump()).split()
+    )
+
+
 @pytest.mark.parametrize(
     ("bounds", "grade", "present", "absent"),
     [
@@ -140,17 +172,30 @@ def test_an_unknown_key_stops_the_run_at_once(project):
     ],
 )
 def test_the_wording_follows_the_results(project, tmp_path, bounds, grade, present, absent):
-    folder = shutil.copytree(
-        project.results, tmp_path / "copy", ignore=shutil.ignore_patterns("fits")
-    )
     changes = {
         "differences": dict(zip(("lower", "upper"), bounds, strict=True)),
         "runs": {"grade": grade},
+        "placebo": {"grade": grade},
     }
-    for name, values in changes.items():
-        write_table(read_result(folder / f"{name}.csv").assign(**values), folder / f"{name}.csv")
-    text = " ".join(
-        render(ROOT / "manuscript", Findings(folder), study("smoke").model_dump()).split()
-    )
+    text = manuscript_with(project, tmp_path, changes)
     assert present in text
     assert [phrase for phrase in absent if phrase in text] == []
+
+
+@pytest.mark.parametrize(
+    ("lower", "confirmed", "reverse", "present", "absent"),
+    [
+        (9, 5, 0, ["is clearly larger", "that model confirms 10"], ["not be read as findings"]),
+        (0, 2, 3, ["is not clearly larger", "not be read as findings"], ["are clearly larger"]),
+    ],
+)
+def test_the_verdict_on_change_follows_the_results(
+    project, tmp_path, lower, confirmed, reverse, present, absent
+):
+    counts = {"clear_in_hdf": 5, "confirmed": confirmed, "open": 0, "reversed": reverse}
+    changes = {
+        "placebo": {"drift_size_lower": lower, "trend_size_lower": lower},
+        "analysis/survival": counts,
+    }
+    text = manuscript_with(project, tmp_path, changes)
+    assert [phrase for phrase in (*present, *absent) if phrase in text] == present

@@ -10,7 +10,7 @@ from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study
 from hdflogit.study.inputs import fingerprint
 from hdflogit.study.job import share_this_python
-from hdflogit.study.origin import ORIGIN, data_settings, stored_fits
+from hdflogit.study.origin import ORIGIN, as_stored, data_settings, stored_fits
 
 try:
     STUDY = Study.parse(config, "The config")
@@ -20,6 +20,7 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 if STORED is not None:
+    STUDY = as_stored(STUDY, Path(OUT))
     logger.info(
         f"Using the data and {len(STORED)} fits in {OUT} as they stand: edits to raw files or models do not reach them."
     )
@@ -27,8 +28,7 @@ if STORED is not None:
 ROOT = Path(workflow.basedir)
 SIMULATED_FILES = f"{OUT}/raw"
 CHOICES, PANEL = f"{OUT}/data/choices.parquet", f"{OUT}/data/panel.json"
-# Where the candidates compete: on the holdout itself, or on a window before it.
-CANDIDATES = "validation" if STUDY.selection.validation_periods else "fits"
+CANDIDATES = STUDY.candidate_group
 
 share_this_python()
 CONDA = str(ROOT / "envs" / "cpu.yaml")
@@ -44,9 +44,9 @@ RUN = (
 
 
 wildcard_constraints:
-    group=r"fits|validation|rolling-\d+",
-    model=r"mnl|cml|gpdh|hdf-\d+-\d+-\d+",
-    role="cml|gpdh|hdf",
+    group=r"fits|screening|validation|placebo|rolling-\d+",
+    model=r"mnl|cml|gpdh|tdf|hdf-\d+-\d+-\d+",
+    role="cml|gpdh|hdf|tdf",
     part=r"\d+",
     chain=r"\d+",
 
@@ -109,12 +109,12 @@ def unless_stored(models):
 
 
 def fit_table(wildcards):
-    name = "choices" if wildcards.group == "fits" else wildcards.group
+    name = "choices" if wildcards.group in ("fits", "screening") else wildcards.group
     return f"{OUT}/data/{name}.parquet"
 
 
 def fit_settings(wildcards):
-    return STUDY.fit_settings(wildcards.model, validation=wildcards.group == "validation")
+    return STUDY.fit_settings(wildcards.model, wildcards.group)
 
 
 def files_of(models, name, group="fits"):
@@ -122,7 +122,7 @@ def files_of(models, name, group="fits"):
 
 
 def dynamic():
-    """Whether the data has the periods that GPDH and HDF need."""
+    """Whether the data has the periods that the dynamic models need."""
     return STUDY.source != "table" or panel_of_table()["dynamic"]
 
 
@@ -149,14 +149,18 @@ def every_fit(name):
     def files(_):
         models = ["mnl", "cml"]
         if dynamic():
-            models += ["gpdh", *(candidates() if CANDIDATES == "fits" else [selected()])]
+            models += ["gpdh", "tdf", *(candidates() if CANDIDATES == "fits" else [selected()])]
         return files_of(models, name)
 
     return files
 
 
+def main_models():
+    return ["mnl", "cml", *(["gpdh", "tdf", selected()] if dynamic() else [])]
+
+
 def at_every_origin(_):
-    models = ["mnl", "cml", *(["gpdh", selected()] if dynamic() else [])]
+    models = main_models()
     groups = ["fits", *(f"rolling-{back}" for back in range(1, STUDY.rolling_origins))]
     return [file for group in groups for file in files_of(models, "predictions.parquet", group)]
 

@@ -1,5 +1,5 @@
 rule fit:
-    """One factor configuration. Its checkpoints are no outputs, so they outlive a failure."""
+    """TDF, or one configuration of HDF. Its checkpoints are no outputs, so they outlive a failure."""
     input:
         table=fit_table,
         chains=separate_chains,
@@ -16,7 +16,7 @@ rule fit:
     benchmark:
         f"{OUT}/benchmarks/{{group}}/{{model}}.tsv"
     wildcard_constraints:
-        model=unless_stored(r"hdf-\d+-\d+-\d+"),
+        model=unless_stored(r"tdf|hdf-\d+-\d+-\d+"),
     priority: 2
     conda:
         FIT_CONDA
@@ -132,4 +132,4 @@ rule fits:
         rules.data.input,
         every_fit("run.json"),
         every_fit("metrics.csv"),
-        if_dynamic([f"{OUT}/selection.json"]),
+        if_dynamic([f"{OUT}/selection.json", f"{OUT}/placebo/tdf/run.json"]),

@@ -1,7 +1,7 @@
 rule briefing:
-    """The report's tables, from the selected configuration or, with one period, from CML."""
+    """The report's tables, from TDF or, if that is rough, from the best fit that is not."""
     input:
-        record=lambda wildcards: of_role("hdf" if dynamic() else "cml")(wildcards),
+        metrics=lambda _: files_of(main_models(), "metrics.csv"),
     output:
         out=directory(f"{OUT}/analysis/briefing"),
     log:
@@ -25,6 +25,7 @@ rule write_page:
         briefing=rules.briefing.output.out,
         metrics=rules.aggregate.output.metrics,
         differences=rules.aggregate.output.differences,
+        placebo=if_dynamic([rules.placebo.output.out]),
     output:
         out=f"{OUT}/report.html",
     log:
@@ -35,7 +36,7 @@ rule write_page:
     resources:
         **ANALYSING,
     params:
-        **job("page", on_holdout=CANDIDATES == "fits"),
+        **job("page", on_holdout=CANDIDATES != "validation"),
     shell:
         RUN
 

@@ -7,7 +7,8 @@ FINDINGS = [
     if_dynamic(
         [
             *rules.select_extra_factors.output,
-            *expand(rules.elasticities.output.out, role=["gpdh", "hdf"]),
+            *expand(rules.elasticities.output.out, role=["gpdh", "hdf", "tdf"]),
+            *rules.placebo.output,
             *rules.structure.output,
             *rules.agreement.output,
             *rules.examples.output,

@@ -33,7 +33,7 @@ checkpoint select_global_factors:
     resources:
         **ANALYSING,
     params:
-        **job("select_global_factors", metric=STUDY.selection.metric),
+        **job("select_global_factors", metric=STUDY.selection.metric, rule=STUDY.selection.rule),
     shell:
         RUN
 
@@ -58,6 +58,8 @@ checkpoint select_extra_factors:
         **job(
             "select_extra_factors",
             metric=STUDY.selection.metric,
+            rule=STUDY.selection.rule,
+            screening=STUDY.selection.screening,
             validation_periods=STUDY.selection.validation_periods,
         ),
     shell:
@@ -95,4 +97,4 @@ rule metrics:
     input:
         rules.data.input,
         rules.aggregate.output,
-        if_dynamic(rules.select_extra_factors.output),
+        if_dynamic([*rules.select_extra_factors.output, f"{OUT}/placebo.csv"]),

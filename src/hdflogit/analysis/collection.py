@@ -7,16 +7,22 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.analysis.metrics import differences
-from hdflogit.inference.stored import ENGINE
-from hdflogit.support.files import read_json, read_result
+from hdflogit.inference.stored import ENGINE, read_run
+from hdflogit.support.files import read_result
 from hdflogit.support.grades import worst
 
 
 def stack(folders: Sequence[Path], name: str) -> pd.DataFrame:
-    tables = {folder.name: read_result(folder / name) for folder in folders}
+    tables = {folder.name: _as_graded_now(folder, name) for folder in folders}
     if not tables:
         return pd.DataFrame(columns=["model"])
     return pd.concat(tables, names=["model"]).reset_index("model")
+
+
+def _as_graded_now(folder: Path, name: str) -> pd.DataFrame:
+    table = read_result(folder / name)
+    is_fit = (folder / "run.json").exists()
+    return table.assign(grade=read_run(folder)["grade"]) if is_fit else table
 
 
 def graded_differences(folders: Sequence[Path], seed: int) -> pd.DataFrame:
@@ -31,7 +37,7 @@ def runs(folders: Sequence[Path]) -> pd.DataFrame:
     """One row per fit: its effort, cost and grade."""
     rows = []
     for folder in folders:
-        run = read_json(folder / "run.json")
+        run = read_run(folder)
         statistics = xr.load_dataset(folder / "posterior.nc", group="sample_stats", engine=ENGINE)
         names = (
             "sampler",

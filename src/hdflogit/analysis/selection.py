@@ -1,21 +1,51 @@
-"""Chooses among factor configurations by their forecasts."""
+"""Chooses among fits by their forecasts."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
-from hdflogit.support.files import read_result
+from hdflogit.analysis.collection import stack
+from hdflogit.support.intervals import LEVEL
+from hdflogit.support.settings import SelectionRule
 from hdflogit.tables.columns import POOLED
 
 LOWER_IS_BETTER = {"brier"}
 
 
-def best_of(metric_files: Sequence[Path], metric: str) -> dict[str, Any]:
-    """One stage's scores and winner. A tie goes to the earlier, simpler candidate."""
-    scores, grades = {}, {}
-    for path in metric_files:
-        row = read_result(path).set_index(["split", "category", "metric"]).sort_index()
-        row = row.loc["holdout", POOLED, metric]
-        scores[path.parent.name], grades[path.parent.name] = float(row["value"]), row["grade"]
-    pick = min if metric in LOWER_IS_BETTER else max
-    return {"winner": pick(scores, key=scores.__getitem__), "scores": scores, "grades": grades}
+def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> dict[str, Any]:
+    """One stage's scores and winner. A tie goes to the earlier, simpler candidate.
+
+    The standard error is that of the best score, over households, as in Breiman's rule.
+    """
+    rows = stack([path.parent for path in metric_files], "metrics.csv").set_index("model")
+    rows = rows[(rows["split"] == "holdout") & (rows["category"] == POOLED)]
+    rows = rows[rows["metric"] == metric]
+    merit = -rows["value"] if metric in LOWER_IS_BETTER else rows["value"]
+    winner = best = merit.idxmax()
+    error = (rows.loc[best, "upper"] - rows.loc[best, "lower"]) / (
+        2 * NormalDist().inv_cdf((1 + LEVEL) / 2)
+    )
+    if rule == "one_standard_error":
+        winner = min(merit.index[merit >= merit[best] - error], key=_factor_count)
+    return {
+        "winner": winner,
+        "scores": rows["value"].to_dict(),
+        "grades": rows["grade"].to_dict(),
+        "best": best,
+        "standard_error": float(error),
+    }
+
+
+def most_trusted(folders: Sequence[Path]) -> Path:
+    """TDF, or else the fit with the best log score. A rough one only if all are rough."""
+    rows = stack(folders, "metrics.csv").set_index("model")
+    rows = rows[(rows["category"] == POOLED) & (rows["metric"] == "log_score")]
+    for preference in ("split == 'holdout'", "grade != 'rough'", "model == 'tdf'"):
+        if len(preferred := rows.query(preference)):
+            rows = preferred
+    return next(folder for folder in folders if folder.name == rows["value"].idxmax())
+
+
+def _factor_count(label: str) -> int:
+    return sum(map(int, label.split("-")[1:]))

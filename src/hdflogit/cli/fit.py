@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, get_args
 from hdflogit.cli.prepare import add_table_arguments, names, read, refuse_to_replace
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import (
+    DRIFT_CURVES,
     PRIVATE_LABEL,
     Backend,
     Device,
+    DriftPrior,
     FactorPrior,
     FitSettings,
     KernelName,
@@ -76,6 +78,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--kernel", choices=get_args(KernelName), help=f"(default: {FactorPrior().kernel})")
     add("--estimate-weight-mean", action="store_true", default=None, help="instead of fixing it")
     add("--factor-mean-sd", type=float, metavar="SD", help="prior SD of a factor's mean (1)")
+    add(
+        "--centre-factors",
+        action="store_true",
+        default=None,
+        help="give each factor mean zero over the training periods, which converges far sooner",
+    )
+
+    add = parser.add_argument_group("tdf").add_argument
+    add("--curves", type=int, metavar="N", help=f"shapes of a household's drift ({DRIFT_CURVES})")
 
     add = parser.add_argument_group("sampling").add_argument
     for name, default in Sampling():
@@ -102,6 +113,7 @@ def run(arguments: Namespace) -> None:
     from hdflogit.inference.devices import use_device
     from hdflogit.inference.fitting import discard, fit
     from hdflogit.inference.stored import FIT_FILES
+    from hdflogit.models.registry import build_model
     from hdflogit.models.shards import mesh_of
     from hdflogit.panel.design import build_design
     from hdflogit.report.text import estimates_text
@@ -118,7 +130,8 @@ def run(arguments: Namespace) -> None:
     table = prepared.table
     prepared.require_time(arguments.model, arguments.table)
     settings = _settings(arguments, table)
-    build_design(table, settings.holdout, settings.coding)  # every check precedes any deletion
+    # Every check precedes any deletion.
+    build_model(build_design(table, settings.holdout, settings.coding), settings.model)
     if arguments.overwrite:
         discard(out, also=SCORE_FILES)
 
@@ -143,7 +156,8 @@ def run(arguments: Namespace) -> None:
 
 def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
     given = vars(arguments)
-    prior = {name: given[name] for name in FactorPrior.model_fields if given[name] is not None}
+    keys = [*FactorPrior.model_fields, *DriftPrior.model_fields]
+    prior = {name: given[name] for name in keys if given[name] is not None}
     # The loyalty rule shares the static models' checks, and ignores the rest.
     name = "mnl" if arguments.model == LOYALTY else arguments.model
     values = {

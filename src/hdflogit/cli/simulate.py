@@ -1,22 +1,26 @@
-"""Simulate a panel from the HDF model, with its true parameters."""
+"""Simulate a panel, with its true parameters."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import get_args
 
-from hdflogit.simulate.settings import Simulation
+from hdflogit.simulate.settings import Simulation, TruthName
 
 HELP = {
     "seed": "",
     "periods": "quarters, at the purchase rates of Dew and Fan's panel",
     "categories": "up to 7",
-    "factors": "global factors; 0 gives tastes that do not drift",
-    "rho": "the factors' inverse length, per period",
+    "factors": "the truth hdf's global factors; 0 gives tastes that do not drift",
+    "rho": "the inverse length of hdf's and tdf's paths, per period",
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--households", type=int, required=True, metavar="N")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--truth", choices=get_args(TruthName), default="hdf", help="how tastes move (default: hdf)"
+    )
     for name, text in HELP.items():
         default = Simulation.model_fields[name].default
         parser.add_argument(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from hdflogit.analysis import metrics
+from hdflogit.analysis import drift, metrics
 from hdflogit.analysis.checks import checks
 from hdflogit.analysis.correlations import correlation_matrix
 from hdflogit.decisions.changes import Amount, Scenario
@@ -19,7 +19,6 @@ from hdflogit.panel.control import strength
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.prediction.paths import household_paths, mean_paths
 from hdflogit.support.files import read_json, read_result, write_json, write_table
-from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
@@ -46,7 +45,9 @@ class Briefing(NamedTuple):
 def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
     """A table that has no meaning for the fit is left out."""
     design, last = fit.design, max(fit.design.periods)
-    tables = {"coefficients": mean_paths(fit), **checks(fit), **_drift(fit)}
+    tables = {"coefficients": mean_paths(fit), **checks(fit)}
+    if fit.posterior["population"].sizes.get("period", 1) > 1:
+        tables["drift"] = drift.changes(fit)
     tables["diagnostics"] = read_result(fit.folder / "diagnostics.csv")
     tables["first_stage"] = strength(design.first_stages)
     site = next((name for name in CORRELATIONS if name in fit.posterior), None)
@@ -91,16 +92,6 @@ def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
         for name, rows in both.items()
     )
     return {"metrics": scores, "differences": metrics.differences(both, seed).assign(grade=grade)}
-
-
-def _drift(fit: StoredFit) -> dict[str, pd.DataFrame]:
-    """Of the population's coefficients, from the first training period to the last."""
-    population = fit.posterior["population"]
-    if population.sizes.get("period", 1) < 2:
-        return {}
-    change = np.concatenate((population.isel(period=-1) - population.isel(period=0)).values)
-    names = fit.design.coefficients()[["category", "term"]]
-    return {"drift": names.assign(**mean_and_interval(change))}
 
 
 def _elasticities(market: Market) -> pd.DataFrame:

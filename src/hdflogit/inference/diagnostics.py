@@ -1,4 +1,4 @@
-"""R-hat, effective sample size and the convergence grade. The only module that calls ArviZ."""
+"""R-hat, effective sample sizes and the convergence grade."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,107 +7,141 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.inference.arviz_calls import rhat_and_ess
+from hdflogit.inference.arviz_calls import rhat_and_ess, tail_ess
 from hdflogit.support.grades import (
     CONVERGED_ESS,
     CONVERGED_RHAT,
     GRADES,
+    KERNEL_PARAMETERS,
+    POPULATION_MEAN,
+    USABLE_DIVERGENT_SHARE,
     USABLE_ESS,
     USABLE_RHAT,
-    USABLE_SHARE,
+    is_usable,
+    share_needed,
 )
 from hdflogit.support.intervals import interval
 from hdflogit.support.settings import Sampling
 
 VALUES_PER_BLOCK = 2**21  # draws are read in blocks, so that memory does not grow with them
-GLANCE_SPACING = 7
+GLANCED = 100  # quantities of each kind
+
+
+class Mixing(NamedTuple):
+    """Of the quantities of one kind."""
+
+    rhat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "Mixing":
+        return cls(*rhat_and_ess(draws), tail_ess(draws))
+
+    @property
+    def ess(self) -> np.ndarray:
+        return np.minimum(self.ess_bulk, self.ess_tail)
+
+    def share_within(self, rhat: float = USABLE_RHAT, ess: float = USABLE_ESS) -> float:
+        return float(np.mean((self.rhat <= rhat) & (self.ess >= ess)))
 
 
 class Diagnosis(NamedTuple):
-    rhat: dict[str, np.ndarray]  # by group of quantities
-    ess: dict[str, np.ndarray]
+    kinds: dict[str, Mixing]
     divergences: int
+    draws: int  # of all chains
+
+    @property
+    def graded(self) -> dict[str, Mixing]:
+        return {k: own for k, own in self.kinds.items() if not k.startswith(KERNEL_PARAMETERS)}
 
     @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(
             {
-                "quantity": name,
-                "count": len(ess),
-                "rhat_max": self.rhat[name].max(),
-                "ess_bulk_min": ess.min(),
-                "ess_bulk_median": np.median(ess),
-                "share_usable": np.mean((self.rhat[name] <= USABLE_RHAT) & (ess >= USABLE_ESS)),
+                "quantity": kind,
+                "count": len(own.rhat),
+                "rhat_max": own.rhat.max(),
+                "ess_bulk_min": own.ess_bulk.min(),
+                "ess_bulk_median": np.median(own.ess_bulk),
+                "share_usable": own.share_within(),
+                "ess_tail_min": own.ess_tail.min(),
+                "graded": kind in self.graded,
             }
-            for name, ess in self.ess.items()
+            for kind, own in self.kinds.items()
         )
 
     @property
     def grade(self) -> str:
-        rhat, ess = self.pooled()
-        if not self.divergences and np.all((rhat <= CONVERGED_RHAT) & (ess >= CONVERGED_ESS)):
+        close = (own.share_within(CONVERGED_RHAT, CONVERGED_ESS) for own in self.graded.values())
+        if not self.divergences and min(close) == 1:
             return "converged"
-        return "usable" if self._share_usable() >= USABLE_SHARE else "rough"
+        return "usable" if is_usable(self._shares(), self.divergences / self.draws) else "rough"
 
     def merit(self) -> tuple[int, float]:
-        return GRADES.index(self.grade), self._share_usable()
+        return GRADES.index(self.grade), sum(self._shares().values())
 
-    def pooled(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.concatenate([*self.rhat.values()]), np.concatenate([*self.ess.values()])
+    def pooled(self) -> Mixing:
+        return Mixing._make(map(np.concatenate, zip(*self.graded.values(), strict=True)))
 
     def describe(self) -> str:
-        rhat, ess = self.pooled()
+        every, shares = self.pooled(), self._shares()
+        slowest = min(shares, key=shares.__getitem__)
         return (
-            f"R-hat up to {rhat.max():.3f}, ESS from {ess.min():.0f} with median "
-            f"{np.median(ess):.0f}; {self._share_usable():.1%} of {len(ess):,} quantities usable"
+            f"R-hat up to {every.rhat.max():.3f}, ESS from {every.ess.min():.0f} with median "
+            f"{np.median(every.ess):.0f}; {shares[slowest]:.1%} of {slowest} usable"
         )
 
     def advice(self, sampling: Sampling) -> str | None:
-        """For a rough fit: what is slow, and what to do."""
+        """For a rough fit: what is wrong, and what to do."""
         if self.grade != "rough":
             return None
         if sampling.chains < 2:
             return "One chain cannot be checked against another. Fit again with two or more."
-        slow = self.table.query("share_usable < 1").nsmallest(3, "share_usable")
-        names = ", ".join(
-            f"{row.quantity} ({row.share_usable:.0%} usable, R-hat up to {row.rhat_max:.2f}, "
-            f"ESS from {row.ess_bulk_min:.0f})"
-            for row in slow.itertuples()
-        )
-        return (
-            f"Slowest to mix: {names}. Ask for more than {sampling.draws:,} draws, or sample until "
-            "usable. If R-hat then stays high, the chains disagree: lengthen the warm-up, or "
-            "fit fewer factors."
-        )
+        shares, faults = self._shares(), []
+        if self.divergences >= USABLE_DIVERGENT_SHARE * self.draws:
+            faults.append(
+                f"{self.divergences:,} of {self.draws:,} draws diverged. Raise target_accept."
+            )
+        slow = [k for k in sorted(shares, key=shares.__getitem__) if shares[k] < share_needed(k)]
+        if slow:
+            names = ", ".join(
+                f"{kind} ({shares[kind]:.0%} usable, R-hat up to "
+                f"{self.kinds[kind].rhat.max():.2f}, ESS from {self.kinds[kind].ess.min():.0f})"
+                for kind in slow[:3]
+            )
+            faults.append(
+                f"Slowest to mix: {names}. Ask for more than {sampling.draws:,} draws, or sample "
+                "until usable. If R-hat then stays high, the chains disagree: lengthen the "
+                "warm-up or, for HDF, centre the factors or fit fewer."
+            )
+        return " ".join(faults)
 
-    def _share_usable(self) -> float:
-        rhat, ess = self.pooled()
-        return float(np.mean((rhat <= USABLE_RHAT) & (ess >= USABLE_ESS)))
+    def _shares(self) -> dict[str, float]:
+        return {kind: own.share_within() for kind, own in self.graded.items()}
 
 
 def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> Diagnosis:
-    """A `glance` takes a spaced sample of the quantities, which is quicker."""
-    rhat, ess = {}, {}
-    for name, graded in _graded(posterior).items():
+    """A `glance` takes a spaced sample of each large kind, which is quicker."""
+    kinds = {kind: Mixing.of(draws) for kind, draws in _over_time(posterior).items()}
+    for name, marked in _marked(posterior).items():
         if glance:
-            graded &= (graded.cumsum().reshape(graded.shape) - 1) % GLANCE_SPACING == 0
-        pairs = [
-            rhat_and_ess(draws[:, :, graded[rows]])
+            spacing = -(-marked.sum() // GLANCED)
+            marked &= (marked.cumsum().reshape(marked.shape) - 1) % spacing == 0
+        parts = [
+            Mixing.of(draws[:, :, marked[rows]])
             for rows, draws in _blocks(posterior[name])
-            if graded[rows].any()
+            if marked[rows].any()
         ]
-        group = name.removesuffix("_cell")
-        rhat[group], ess[group] = map(np.concatenate, zip(*pairs, strict=True))
-    return Diagnosis(rhat, ess, divergences)
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        kinds[name.removesuffix("_cell")] = Mixing._make(joined)
+    ordered = {kind: kinds[kind] for kind in sorted(kinds, key=str.casefold)}
+    return Diagnosis(ordered, divergences, posterior.sizes["chain"] * posterior.sizes["draw"])
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """Each coefficient's population mean over the training periods."""
-    blocks = [
-        draws.reshape(*draws.shape[:3], -1).mean(axis=3)
-        for _, draws in _blocks(posterior["population"])
-    ]
-    draws = np.concatenate(blocks, axis=2)
+    draws = _over_time(posterior)[POPULATION_MEAN]
     pooled = draws.reshape(-1, draws.shape[-1])
     rhat, ess = rhat_and_ess(draws)
     return pd.DataFrame(
@@ -123,19 +157,33 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _graded(posterior: xr.Dataset) -> dict[str, np.ndarray]:
-    """Marks what we report and a swap of factor labels leaves alone."""
+def _over_time(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """The population's means over the periods, and any change from the first to the last."""
+    means, changes = [], []
+    for _, draws in _blocks(posterior["population"]):
+        paths = draws.reshape(*draws.shape[:3], -1)
+        means.append(paths.mean(axis=3))
+        changes.append(paths[..., -1] - paths[..., 0])
+    change = np.concatenate(changes, axis=2)
+    moving = change.any(axis=(0, 1))
+    kinds = {POPULATION_MEAN: np.concatenate(means, axis=2)}
+    return kinds | ({"population_change": change[..., moving]} if moving.any() else {})
+
+
+def _marked(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """By site, the entries to diagnose. All that are graded stay as they are if factors swap."""
     category = posterior["category"].values
     above_diagonal = np.triu(np.ones((len(category),) * 2, bool), 1)
-    graded = {}
-    for name in sorted(map(str, posterior.data_vars), key=str.casefold):
+    whole = ("tau_", "population", "log_likelihood", "beta_cell", *KERNEL_PARAMETERS)
+    marked = {}
+    for name in map(str, posterior.data_vars):
         if name == "Lambda_omega_category":  # zero between categories, by construction
-            graded[name] = above_diagonal & (category[:, None] == category)
+            marked[name] = above_diagonal & (category[:, None] == category)
         elif name.startswith("Lambda_"):
-            graded[name] = above_diagonal.copy()
-        elif name.startswith("tau_") or name in ("population", "log_likelihood", "beta_cell"):
-            graded[name] = np.ones(posterior[name].shape[2:] or 1, bool)
-    return {name: marks for name, marks in graded.items() if marks.any()}
+            marked[name] = above_diagonal.copy()
+        elif name.startswith(whole):
+            marked[name] = np.ones(posterior[name].shape[2:] or 1, bool)
+    return {name: marks for name, marks in marked.items() if marks.any()}
 
 
 def _blocks(variable: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:

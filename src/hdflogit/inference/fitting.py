@@ -27,7 +27,7 @@ from hdflogit.panel.design import Design, build_design
 from hdflogit.panel.identification import identification_warnings
 from hdflogit.panel.packing import Choices, content_hash, pack, training_part
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import atomic, discard_partial, read_json, write_json, write_table
+from hdflogit.support.files import atomic, discard_partial, write_json, write_table
 from hdflogit.support.grades import reaches
 from hdflogit.support.settings import FitSettings, Sampling
 from hdflogit.support.versions import versions
@@ -192,7 +192,7 @@ def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 def _finished_run(folder: Path, identity: Mapping[str, Any]) -> dict[str, Any] | None:
     if not (folder / "run.json").exists():
         return None
-    run = read_json(folder / "run.json")
+    run = stored.read_run(folder)
     found = _identity(run["input_hash"], run["settings"])
     if changed := [name for name, value in identity.items() if found[name] != value]:
         raise InputError(

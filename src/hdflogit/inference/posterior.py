@@ -45,9 +45,9 @@ def write_posterior(
     shapes = _joined_shapes([{n: v[0] for n, v in first.items()} for first in firsts])
     runs = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws - skip)}
     scalars = {
-        name: np.zeros((sampling.chains, len(runs["draw"]))) for name in shapes if name not in dims
+        name: np.zeros((sampling.chains, len(runs["draw"]))) for name in shapes if not shapes[name]
     }
-    arrays = {name: (dims[name], shape) for name, shape in shapes.items() if name in dims}
+    arrays = {name: (dims[name], shape) for name, shape in shapes.items() if shape}
     cell_labels = {f"cell_{name}": ("cell", index) for name, index in cells._asdict().items()}
     skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()) | cell_labels)
     groups = {"/": xr.Dataset(attrs=STAMP), "posterior": skeleton}
@@ -67,8 +67,8 @@ def write_posterior(
                         values = (values.swapaxes(1, -1) / divisors[name][own]).swapaxes(1, -1)
                     targets[name][chain, rows, own] = values
             starts = {name: start + first[name].shape[1] for name, start in starts.items()}
-        likelihood = scalars.pop("log_likelihood")
-        file["posterior"].create_variable("log_likelihood", ("chain", "draw"), data=likelihood)
+        for name in [name for name in scalars if not name.startswith(STATISTIC)]:
+            file["posterior"].create_variable(name, ("chain", "draw"), data=scalars.pop(name))
 
     statistics = xr.Dataset(coords=runs)
     for name, values in scalars.items():

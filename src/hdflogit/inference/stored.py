@@ -15,11 +15,12 @@ from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, pack
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import read_json
+from hdflogit.support.files import read_json, read_result
+from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS, USABLE_RHAT, is_usable
 from hdflogit.support.limits import MOST_AHEAD, MOST_PERIODS
 from hdflogit.support.settings import FitSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ENGINE: Any = "h5netcdf"
 FIT_FILES = (
     "run.json",
@@ -38,14 +39,32 @@ def open_group(path: Path, group: str | None = None) -> xr.Dataset:
     return xr.open_dataset(path, group=group, engine=ENGINE, cache=False)
 
 
+def read_run(folder: Path) -> dict[str, Any]:
+    """A fit's run.json. A grade of format 1 stands only if it meets today's rule too."""
+    run = read_json(folder / "run.json")
+    if run["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{folder} was written by a newer hdflogit. Upgrade to open it.")
+    if run["format_version"] == 1 and run["grade"] == "usable" and not _still_usable(folder, run):
+        advice = "It was graded by a rule that pooled all quantities. Extend it until it is usable."
+        return run | {"grade": "rough", "advice": advice}
+    return run
+
+
+def _still_usable(folder: Path, run: dict[str, Any]) -> bool:
+    """Format 1 holds no tail ESS, so this goes by the bulk's."""
+    kinds, means = (read_result(folder / f"{name}.csv") for name in ("diagnostics", "summary"))
+    usable = (means["rhat"] <= USABLE_RHAT) & (means["ess_bulk"] >= USABLE_ESS)
+    shares = dict(zip(kinds["quantity"], kinds["share_usable"], strict=True))
+    draws = run["draws"] * run["settings"]["sampling"]["chains"]
+    return is_usable(shares | {POPULATION_MEAN: usable.mean()}, run["divergences"] / draws)
+
+
 class StoredFit:
     def __init__(self, folder: Path) -> None:
         if not (folder / "run.json").exists():
             raise InputError(f"{folder} holds no finished fit. Run `hdflogit fit` to finish one.")
         self.folder = folder
-        self.run = read_json(folder / "run.json")
-        if self.run["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{folder} was written by a newer hdflogit. Upgrade to open it.")
+        self.run = read_run(folder)
         self.settings = FitSettings.model_validate(self.run["settings"])
         self.design = Design.model_validate(read_json(folder / "design.json"))
         self.model = build_model(self.design, self.settings.model)

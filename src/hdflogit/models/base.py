@@ -19,6 +19,9 @@ Draws = Mapping[str, np.ndarray]
 class Model(ABC):
     design: Design
     spec: ModelSpec
+    # Paths are centred over these. They are the design's training periods, unless the design is
+    # of new purchases that reach beyond the fit's.
+    fitted_periods: tuple[int, ...]
 
     # The sites that a fit stores, with their dimensions. The coefficient comes first.
     stored: ClassVar[dict[str, tuple[str, ...]]]

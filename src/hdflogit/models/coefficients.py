@@ -14,6 +14,7 @@ class Coefficients(NamedTuple):
     """beta[i, s, t] = levels[i, s] + sum_l softplus(weights[l, i, s]) factor_l(t) + paths[s, i, t]
 
     The factors are those in `shared`, then those in `own`. A part that a model lacks is empty.
+    A model with a `trend` adds that, and its weights are signed: they pass through no softplus.
     """
 
     levels: jax.Array  # [household, coefficient]
@@ -21,6 +22,7 @@ class Coefficients(NamedTuple):
     shared: jax.Array  # [category, factor, period]: global and category factors
     own: jax.Array  # [factor, household, period]: individual factors
     paths: jax.Array  # [coefficient, household, period]
+    trend: jax.Array  # [coefficient, period]
 
     @classmethod
     def zero(cls, design: Design) -> "Coefficients":
@@ -31,7 +33,12 @@ class Coefficients(NamedTuple):
             shared=jnp.zeros((len(design.categories), 0, periods)),
             own=jnp.zeros((0, households, periods)),
             paths=jnp.zeros((0, households, periods)),
+            trend=jnp.zeros((0, periods)),
         )
+
+    @property
+    def omega(self) -> jax.Array:
+        return omega_of(self.weights, self.trend)
 
     def at(
         self, category: ArrayLike, household: ArrayLike, coefficient: ArrayLike, period: ArrayLike
@@ -41,10 +48,12 @@ class Coefficients(NamedTuple):
         if len(self.weights):
             shared = jnp.moveaxis(self.shared, 1, 0)[:, category, period]
             factors = [*shared, *self.own[:, household, period]]
-            for omega, factor in zip(jax.nn.softplus(self.weights), factors, strict=True):
+            for omega, factor in zip(self.omega, factors, strict=True):
                 beta = beta + omega[household, coefficient] * factor
         if len(self.paths):
             beta = beta + self.paths[coefficient, household, period]
+        if len(self.trend):
+            beta = beta + self.trend[coefficient, period]
         return beta
 
     def check_shapes(self, households: int, categories: int, size: int, periods: int) -> None:
@@ -55,10 +64,15 @@ class Coefficients(NamedTuple):
             (categories, shared, periods),
             (own, households, periods),
             (size if len(self.paths) else 0, households, periods),
+            (size if len(self.trend) and not len(self.paths) else 0, periods),
         ]
         actual = [part.shape for part in self]
         if actual != expected:
             raise ValueError(f"coefficients have shapes {actual}, but the data needs {expected}")
+
+
+def omega_of(weights: jax.Array, trend: jax.Array) -> jax.Array:
+    return weights if len(trend) else jax.nn.softplus(weights)
 
 
 Likelihood = Callable[[Coefficients], jax.Array]

@@ -40,11 +40,13 @@ class FusedLikelihood:
 
 
 def _value_and_gradient(fused: FusedLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:
-    shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape, (1 + c.shared.size,)]
+    end = 1 + c.shared.size
+    shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape, (end + c.trend.size,)]
     levels, weights, own, paths, sums = fused.run(
         "likelihood", [jnp.asarray(part, jnp.float64) for part in c], shapes
     )
-    return sums[0], Coefficients(levels, weights, sums[1:].reshape(c.shared.shape), own, paths)
+    shared, trend = sums[1:end].reshape(c.shared.shape), sums[end:].reshape(c.trend.shape)
+    return sums[0], Coefficients(levels, weights, shared, own, paths, trend)
 
 
 @jax.custom_vjp

@@ -1,6 +1,8 @@
 """The hierarchical dynamic factor model of Dew and Fan.
 
 beta_is(t) = alpha_is + sum over l of softplus(w_isl) * theta_l(t)
+
+A centred factor is the same process less its mean over the training periods, so it has no `m`.
 """
 
 from collections.abc import Sequence
@@ -85,28 +87,32 @@ class HierarchicalDynamicFactor(Model):
         if n_individual:  # these have mean zero, so they leave the population path alone
             rho = self._rho(INDIVIDUAL, n_individual)
             z = white_noise("theta_individual", n_individual, households, len(periods))
-            own = kernels.paths_from_noise(self.spec.hdf.kernel, rho, periods, z)
+            own = self._paths(rho, z)
             numpyro.deterministic("theta_individual", own)
             weights.append(self._weights(INDIVIDUAL, n_individual, [design.size])[0])
 
         numpyro.deterministic("population", population)
-        return Coefficients(
-            alpha, jnp.concatenate(weights), jnp.concatenate(shared, axis=1), own, zero.paths
+        return zero._replace(
+            levels=alpha,
+            weights=jnp.concatenate(weights),
+            shared=jnp.concatenate(shared, axis=1),
+            own=own,
         )
+
+    def _paths(self, rho: jax.Array, z: jax.Array) -> jax.Array:
+        paths = kernels.paths_from_noise(self.spec.hdf.kernel, rho, self.design.train_periods, z)
+        return paths - paths.mean(axis=-1, keepdims=True) if self.spec.hdf.centre_factors else paths
 
     def _rho(self, kind: str, *shape: int) -> jax.Array:
         return sample_array(f"rho{kind}", rho_prior(self.spec.hdf.kernel), *shape)
 
     def _shared_factors(self, kind: str, *shape: int) -> jax.Array:
         """theta ~ GP(m, k_rho), as [..., period]."""
-        periods = self.design.train_periods
-        rho = self._rho(kind, *shape)
-        m = sample_array(f"m{kind}", dist.Normal(0, self.spec.hdf.factor_mean_sd), *shape)
-        z = white_noise(f"theta{kind}", *shape, 1, len(periods))
-        theta = (
-            m[..., None]
-            + kernels.paths_from_noise(self.spec.hdf.kernel, rho, periods, z)[..., 0, :]
-        )
+        rho, m = self._rho(kind, *shape), jnp.zeros(shape)
+        if not self.spec.hdf.centre_factors:
+            m = sample_array(f"m{kind}", dist.Normal(0, self.spec.hdf.factor_mean_sd), *shape)
+        z = white_noise(f"theta{kind}", *shape, 1, len(self.design.train_periods))
+        theta = m[..., None] + self._paths(rho, z)[..., 0, :]
         numpyro.deterministic(f"theta{kind}", theta)
         return theta
 
@@ -141,14 +147,16 @@ class HierarchicalDynamicFactor(Model):
     def factor_paths(self, kind: str, draws: Draws, noise: ForecastNoise) -> np.ndarray:
         """[draw, household or 1, factor, period], continued through the holdout."""
         theta, rho = draws[f"theta{kind}"], draws[f"rho{kind}"]
+        mean = draws.get(f"m{kind}", np.zeros(()))[..., None, None]
         if kind == INDIVIDUAL:
-            mean = np.zeros(())
             z = noise.per_household(rho.shape[1], across_categories=True)
         else:
-            theta, mean = theta[:, :, None], draws[f"m{kind}"][:, :, None, None]
+            theta = theta[:, :, None]
             z = noise.shared(rho.shape[1], across_categories=kind == GLOBAL)[:, :, None]
-        known, new = self.design.train_periods, self.design.holdout_periods
-        future = mean + kernels.condition(self.spec.hdf.kernel, rho, known, theta - mean, new, z)
+        known, new, prior = self.design.train_periods, self.design.holdout_periods, self.spec.hdf
+        future = mean + kernels.condition(
+            prior.kernel, rho, known, theta - mean, new, z, prior.centre_factors
+        )
         return np.concatenate([theta, future], axis=-1).transpose(0, 2, 1, 3)
 
 

@@ -59,13 +59,19 @@ def condition(
     values: np.ndarray,
     new: Sequence[int],
     noise: np.ndarray,
+    centred: bool = False,
 ) -> np.ndarray:
     """Draws zero-mean paths at `new` periods, given their `values` [..., path, known].
 
-    Zero `noise` [..., path, new] gives the conditional mean.
+    Zero `noise` [..., path, new] gives the conditional mean. Of `centred` paths the level is
+    unknown, so only their differences from the first value are conditioned on.
     """
     rho = np.asarray(rho, float)
-    regression, spread = _forecaster(kernel, tuple(rho.flat), rho.shape, tuple(known), tuple(new))
+    regression, spread = _forecaster(
+        kernel, tuple(rho.flat), rho.shape, tuple(known), tuple(new), centred
+    )
+    if centred:
+        return values[..., :1] + (values[..., 1:] - values[..., :1]) @ regression + noise @ spread
     return values @ regression + noise @ spread
 
 
@@ -76,8 +82,11 @@ def _forecaster(
     shape: tuple[int, ...],
     known: tuple[int, ...],
     new: tuple[int, ...],
+    centred: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    count = len(known)
-    upper = np.swapaxes(cholesky(kernel, np.reshape(rho, shape), known + new, np), -1, -2)
+    count, joint = len(known) - centred, covariance(kernel, np.reshape(rho, shape), known + new, np)
+    if centred:
+        joint = joint[..., 1:, 1:] - joint[..., :1, 1:] - joint[..., 1:, :1] + joint[..., :1, :1]
+    upper = np.linalg.cholesky(joint).mT
     regression = np.linalg.solve(upper[..., :count, :count], upper[..., :count, count:])
     return regression, upper[..., count:, count:].copy()

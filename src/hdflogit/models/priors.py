@@ -23,9 +23,11 @@ def white_noise(name: str, *shape: int) -> jax.Array:
     return sample_array(f"z_{name}", dist.Normal(), *shape)
 
 
-def covariance_factor(name: str, blocks: Sequence[int]) -> tuple[jax.Array, jax.Array]:
+def covariance_factor(
+    name: str, blocks: Sequence[int], tau_sd: float = PRIOR_SD
+) -> tuple[jax.Array, jax.Array]:
     """tau, and the Cholesky factor of diag(tau) Lambda diag(tau). Lambda is LKJ in each block."""
-    tau = sample_array(f"tau_{name}", dist.HalfNormal(PRIOR_SD), sum(blocks))
+    tau = sample_array(f"tau_{name}", dist.HalfNormal(tau_sd), sum(blocks))
     factors = [
         numpyro.sample(f"L_{name}_{index}", dist.LKJCholesky(size, LKJ_CONCENTRATION))
         if size > 1

@@ -6,16 +6,25 @@ from hdflogit.models.base import Model
 from hdflogit.models.gpdh import DynamicHeterogeneity
 from hdflogit.models.hdf import HierarchicalDynamicFactor
 from hdflogit.models.static import CorrelatedMixedLogit, PooledLogit
+from hdflogit.models.tdf import TrendDynamicFactor
 from hdflogit.panel.design import Design
+from hdflogit.support.errors import InputError
 from hdflogit.support.settings import ModelName, ModelSpec
 
-_MODELS: dict[ModelName, Callable[[Design, ModelSpec], Model]] = {
+_MODELS: dict[ModelName, Callable[[Design, ModelSpec, tuple[int, ...]], Model]] = {
     "mnl": PooledLogit,
     "cml": CorrelatedMixedLogit,
     "hdf": HierarchicalDynamicFactor,
     "gpdh": DynamicHeterogeneity,
+    "tdf": TrendDynamicFactor,
 }
 
 
-def build_model(design: Design, spec: ModelSpec) -> Model:
-    return _MODELS[spec.name](design, spec)
+def build_model(design: Design, spec: ModelSpec, fitted_periods: tuple[int, ...] = ()) -> Model:
+    periods = fitted_periods or design.train_periods
+    if len(periods) < 2 and (spec.name == "tdf" or spec.hdf.centre_factors):
+        raise InputError(
+            f"{spec.label} measures change between periods, and only one is left to train on. "
+            "Use shorter periods or a smaller holdout, or fit cml."
+        )
+    return _MODELS[spec.name](design, spec, periods)

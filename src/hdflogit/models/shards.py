@@ -70,9 +70,11 @@ class ShardedLikelihood:
     shards: Shards
 
     def __call__(self, c: Coefficients) -> jax.Array:
-        def by_household(part: TwinLikelihood, shared: jax.Array, own: list) -> jax.Array:
+        def by_household(part: TwinLikelihood, shared: list, own: list) -> jax.Array:
             levels, weights, factors, paths = (array.mT for array in own)
-            return part.by_household(Coefficients(levels, weights, shared, factors, paths))
+            return part.by_household(
+                Coefficients(levels, weights, shared[0], factors, paths, shared[1])
+            )
 
         own = [array.mT for array in (c.levels, c.weights, c.own, c.paths)]
-        return self.shards.map(by_household, c.shared, own).sum()
+        return self.shards.map(by_household, [c.shared, c.trend], own).sum()

@@ -39,7 +39,7 @@ class TwinLikelihood:
 
     def by_household(self, coefficients: Coefficients) -> jax.Array:
         c = coefficients
-        omega = jax.nn.softplus(c.weights)
+        omega = c.omega
         total = jnp.zeros(len(c.levels))
         for category, (choices, bounds) in enumerate(zip(self.choices, self.spans, strict=True)):
             household, span = choices.household, slice(*bounds)
@@ -49,6 +49,8 @@ class TwinLikelihood:
                 paths += jnp.einsum("lit,lis->its", jnp.vstack([shared, c.own]), omega[..., span])
             if len(c.paths):
                 paths += c.paths[span].transpose(1, 2, 0)
+            if len(c.trend):
+                paths += c.trend[span].T
             beta = paths[household[:, None], choices.period if paths.shape[1] > 1 else 0]
             each = _log_probability(list(beta.transpose(2, 0, 1)), choices).sum(axis=1)
             total = total.at[household].add(each, indices_are_sorted=True)

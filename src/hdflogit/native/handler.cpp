@@ -108,6 +108,11 @@ void take_shared(Call& call, Problem& p) {
   p.periods = call.size(2);
 }
 
+void take_trend(Call& call, Problem& p) {
+  call.take(p.trend);
+  p.has_trend = call.size(0);
+}
+
 ffi::Error likelihood(Call& call, Problem& p) {
   Coefficients c;
   call.take(c.levels);
@@ -118,6 +123,7 @@ ffi::Error likelihood(Call& call, Problem& p) {
   p.own_factors = call.size(0);
   call.take(c.paths);
   p.has_paths = call.size(0);
+  take_trend(call, p);
   for (double** gradient : {&c.d_levels, &c.d_weights, &c.d_own, &c.d_paths})
     *gradient = call.result();
   return call.run(p, 32, [&](int64_t first, int64_t last, double* sums) {
@@ -136,7 +142,9 @@ Hierarchy take_hierarchy(Call& call, Problem& p) {
   p.own_factors = p.has_paths ? 0 : h.time_rows;
   call.take(h.time_information, h.mean, h.factor, h.time_mean, h.time_factor, h.time_spread);
   call.take(h.level, h.typical_shift, h.absorption);
+  h.absorbs = call.size(0);
   take_shared(call, p);
+  take_trend(call, p);
   return h;
 }
 

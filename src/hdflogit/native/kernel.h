@@ -18,7 +18,7 @@ struct CategoryShape {
 struct Problem {
   int64_t households, coefficients, periods;
   int categories, covariates, shared_factors, own_factors;
-  bool has_paths;
+  bool has_paths, has_trend;  // never both; with a trend, weights pass through no softplus
 
   const CategoryShape* shapes;  // [category]
   const int32_t* tile_counts;   // [household, category]
@@ -26,6 +26,7 @@ struct Problem {
   const int32_t* codes;         // per tile: [lane]
   const float* values;          // per tile: [brand, covariate, lane], then any mask [brand, lane]
   const double* shared;         // [category, factor, period]
+  const double* trend;          // [coefficient, period]
 };
 
 // As Coefficients in coefficients.py, with room for the gradients.
@@ -37,6 +38,7 @@ struct Coefficients {
 // Noise and NonCentred in non_centred.py, which gives the shapes.
 struct Hierarchy {
   int rows, time_rows;
+  bool absorbs;
   const int32_t* order;
   const double *noise, *time_noise, *time_information;
   const double *mean, *factor, *time_mean, *time_factor, *time_spread;
@@ -60,7 +62,7 @@ struct Trajectory {
 
 // Each works on households [first, last), and returns false if it ran out of memory.
 struct Kernels {
-  // Adds to sums the log-likelihood and the gradient of shared, and writes the other gradients.
+  // Adds to sums the log-likelihood and the gradients of shared and trend, and writes the others.
   bool (*likelihood)(const Problem&, const Coefficients&, int64_t first, int64_t last,
                      double* sums);
   // Adds to sums the log density, the log-likelihood, the gradient in a further rotation, and

@@ -98,8 +98,8 @@ def with_residuals(table: pd.DataFrame, stages: Mapping[str, FirstStage]) -> pd.
         return table
     residual = np.zeros(len(table))
     for category, stage in stages.items():
-        own = (table["category"] == category).to_numpy()
-        residual[own] = stage.residual(table[own])
+        if (own := (table["category"] == category).to_numpy()).any():
+            residual[own] = stage.residual(table[own])
     return table.assign(**{RESIDUAL: residual})
 
 

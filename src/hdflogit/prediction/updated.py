@@ -37,7 +37,7 @@ class Updated(StoredFit):
                 "holdout_periods": (),
             }
         )
-        self.model = build_model(self.design, self.settings.model)
+        self.model = build_model(self.design, self.settings.model, fit.model.fitted_periods)
         self.table = purchases
         self._joint: xr.Dataset | None = None
 
@@ -72,7 +72,7 @@ class Updated(StoredFit):
             return shared
         design = self.design if category is None else self.design.only(category)
         own = draw_households(
-            build_model(design, self.settings.model),
+            build_model(design, self.settings.model, self.model.fitted_periods),
             pack(self.table, design),
             {str(name): values.values[0] for name, values in shared.items()},
             resolve_backend("auto"),

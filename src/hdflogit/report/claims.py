@@ -8,12 +8,13 @@ import pandas as pd
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import number
 from hdflogit.report.published import MODELS
+from hdflogit.support.intervals import signs
 from hdflogit.tables.columns import PRICE, PROMOTION
 
 
 def sign(estimate: pd.Series) -> int:
     """1 or -1 if the interval lies on that side of zero, and otherwise 0."""
-    return int(estimate["lower"] > 0) - int(estimate["upper"] < 0)
+    return int(signs(estimate))
 
 
 def listing(items: Iterable[object], last: str = "and") -> str:
@@ -27,6 +28,16 @@ def with_interval(estimate: pd.Series, digits: int, scale: float = 1) -> str:
         number(scale * value, digits) for value in (centre, estimate["lower"], estimate["upper"])
     )
     return f"{mean} [{lower}, {upper}]"
+
+
+def exceeds_placebo(placebo: pd.DataFrame, size: str) -> bool:
+    """Whether the real panel's interval lies wholly above the placebo's."""
+    return bool(placebo.loc["real", f"{size}_lower"] > placebo.loc["placebo", f"{size}_upper"])
+
+
+def size_of(row: pd.Series, size: str) -> pd.Series:
+    """That estimate of placebo.csv, as `mean`, `lower` and `upper`."""
+    return row[[size, f"{size}_lower", f"{size}_upper"]].set_axis(["mean", "lower", "upper"])
 
 
 class Claims:
@@ -71,7 +82,7 @@ class Claims:
         """Of the pairs of coefficients from different categories: how many exclude zero; all."""
         table = self._findings.table("analysis/correlations")
         table = table[table["category"] < table["other_category"]]
-        return int(((table["lower"] > 0) | (table["upper"] < 0)).sum()), len(table)
+        return int(np.count_nonzero(signs(table))), len(table)
 
     def mean_elasticities(self, role: str, by: Sequence[str] = ("category",)) -> pd.Series:
         """The mean over all occasions and the brands on offer in them."""
@@ -84,6 +95,22 @@ class Claims:
         rows = table[table["quantity"] == quantity]
         covered = rows["truth"].between(rows["lower"], rows["upper"])
         return {"correlation": rows["truth"].corr(rows["mean"]), "coverage": covered.mean()}
+
+    def exceeds_placebo(self, size: str) -> bool:
+        return exceeds_placebo(self._findings.placebo, size)
+
+    def price_moves(self, model: str) -> dict[int, list[str]]:
+        """The categories, by the sign of the change in their population's price coefficient."""
+        table = self._findings.table("analysis/changes")
+        rows = table[(table["model"] == model) & (table["term"] == PRICE)]
+        return {side: list(rows.loc[signs(rows) == side, "category"]) for side in (-1, 0, 1)}
+
+    def drift_correlations(self, model: str) -> dict[str, pd.Series]:
+        table = self._findings.table("analysis/drift-correlations")
+        return {row["kind"]: row for _, row in table[table["model"] == model].iterrows()}
+
+    def survival(self) -> dict[str, dict[str, float]]:
+        return self._findings.table("analysis/survival").set_index("finding").to_dict("index")
 
     def clear_gains(self) -> dict[str, int]:
         """How many of figure 3's bins lie over two standard errors from zero, on each side."""

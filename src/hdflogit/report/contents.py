@@ -25,12 +25,15 @@ _NEED_PERIODS = (
     "02-factor-configurations",
     "03-models",
     "10-published",
+    "16-placebo",
+    "17-survival",
 )
 _NEED_PRICE = (
     "07-elasticities",
     "08-elasticity-by-model",
     "09-household-elasticities",
     "14-elasticities",
+    "14-price-trends",
 )
 
 

@@ -9,7 +9,14 @@ from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
 from hdflogit.tables.columns import POOLED
 
-NAMES = {"hdf": "HDF", "gpdh": "GPDH", "cml": "CML", "mnl": "Pooled MNL", "loyalty": "Loyalty rule"}
+NAMES = {
+    "hdf": "HDF",
+    "gpdh": "GPDH",
+    "cml": "CML",
+    "tdf": "TDF",
+    "mnl": "Pooled MNL",
+    "loyalty": "Loyalty rule",
+}
 
 
 def model_name(label: str) -> str:
@@ -31,10 +38,11 @@ class Findings:
         self.source, self.dynamic = self.panel["source"], self.panel["dynamic"]
         self.train_periods = self.panel["train_periods"]
         self.holdout_periods = self.panel["holdout_periods"]
-        self.roles = ("hdf", "gpdh", "cml", "mnl") if self.dynamic else ("cml", "mnl")
+        self.roles = ("tdf", "hdf", "gpdh", "cml", "mnl") if self.dynamic else ("cml", "mnl")
         self.selection = self._if_dynamic("selection")
         self.display = self._if_dynamic("analysis/display")
         self.agreement = self._if_dynamic("analysis/agreement")
+        self.placebo = self.table("placebo").set_index("panel") if self.dynamic else pd.DataFrame()
         self.runs = self.table("runs").set_index("model")
         self.categories = list(self.table("data/summary")["category"])
         metrics, split = self.table("metrics"), "holdout" if self.holdout_periods else "train"
@@ -51,7 +59,9 @@ class Findings:
         return self.selection["model"] if role == "hdf" else role
 
     def grade(self, *roles: str) -> str:
-        return worst(self.runs.loc[self.label(role), "grade"] for role in roles)
+        """The placebo may be among them."""
+        runs = pd.concat([self.runs, self.placebo])
+        return worst(runs.loc[self.label(role), "grade"] for role in roles)
 
     def caveat(self, numbers: pd.DataFrame) -> str:
         """What a figure or table of these numbers must say of itself, wherever it is copied to."""

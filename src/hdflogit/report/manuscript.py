@@ -8,13 +8,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hdflogit import __version__
 from hdflogit.report import published
-from hdflogit.report.claims import Claims, listing, sign, with_interval
+from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
 from hdflogit.report.contents import left_out
 from hdflogit.report.findings import NAMES, Findings, model_name
 from hdflogit.report.latex import escape, number, percent
 from hdflogit.report.names import PAPER_LIKE, title_of
 from hdflogit.support import grades
-from hdflogit.support.intervals import LEVEL, REPLICATES
+from hdflogit.support.intervals import LEVEL, REPLICATES, by_chance
 
 TEMPLATE = "manuscript.tex.j2"
 
@@ -34,7 +34,17 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
         undefined=StrictUndefined,
         finalize=escape,
     )
-    for function in (listing, model_name, number, percent, sign, title_of, with_interval):
+    for function in (
+        by_chance,
+        size_of,
+        listing,
+        model_name,
+        number,
+        percent,
+        sign,
+        title_of,
+        with_interval,
+    ):
         environment.filters[function.__name__] = function
     return environment.get_template(TEMPLATE).render(
         findings=findings,

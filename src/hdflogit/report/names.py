@@ -12,6 +12,8 @@ FIGURES = (
     "09-household-elasticities",
     "10-paths-by-model",
     "11-all-correlations",
+    "14-price-trends",
+    "15-changes",
 )
 RECOVERY_FIGURES = ("12-recovered-paths", "13-recovered-estimates")
 TABLES = (
@@ -29,6 +31,8 @@ TABLES = (
     "12-diagnostics",
     "13-diagnostics-by-quantity",
     "14-elasticities",
+    "16-placebo",
+    "17-survival",
 )
 PAPER_DATA_TABLE = "15-published-data"
 PAPER_LIKE = ("iri", "simulated")  # the sources whose data can be compared with the paper's

@@ -1,4 +1,4 @@
-"""Simulates HDF choices, in NumPy and apart from the model code that is tested against them."""
+"""Simulates choices, in NumPy and apart from the model code that is tested against them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,16 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.models.kernels import cholesky
 from hdflogit.simulate.markets import MARKETS, Market
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, PAPER_PERIODS, Simulation
+from hdflogit.simulate.truths import draw_truth
 from hdflogit.support.files import atomic, write_table
-from hdflogit.support.settings import PRIVATE_LABEL
 
-TAU_ALPHA = {"price": 0.3, "promo": 0.3, "brand": 1.0}
-TAU_OMEGA = 0.7
-# Between like coefficients of different categories: two prices, two promotions, two private labels.
-KINDRED_CORRELATION = 0.3
 PURCHASE_RATE_SHAPE = 2.0
 
 
@@ -50,56 +45,6 @@ def simulate(simulation: Simulation) -> SimulatedPanel:
         for market in markets
     ]
     return SimulatedPanel(pd.concat(tables, ignore_index=True), truth)
-
-
-def draw_truth(
-    simulation: Simulation, markets: tuple[Market, ...], rng: np.random.Generator
-) -> xr.Dataset:
-    rows = []
-    for market in markets:
-        rows += [(market.name, "price", market.price_sd, -1.0), (market.name, "promo", 1.0, 0.5)]
-        rows += [
-            (market.name, f"brand:{b}", 1.0, -rng.uniform(0.2, 1)) for b in market.brand_names()[1:]
-        ]
-    category, term, scale, typical = (np.array(column) for column in zip(*rows, strict=True))
-    size, households, factors = len(rows), simulation.households, simulation.factors
-
-    kindred = np.isin(term, ["price", "promo", f"brand:{PRIVATE_LABEL}"])
-    correlation = KINDRED_CORRELATION * ((term[:, None] == term) & kindred)
-    np.fill_diagonal(correlation, 1)
-    factor = np.linalg.cholesky(correlation)
-    tau_alpha = np.array([TAU_ALPHA[name.partition(":")[0]] for name in term])
-    alpha = typical + tau_alpha * (rng.standard_normal((households, size)) @ factor.T)
-    omega = np.logaddexp(0, TAU_OMEGA * rng.standard_normal((factors, households, size)) @ factor.T)
-
-    periods = np.arange(1, simulation.periods + 1)
-    gp = cholesky("matern32", np.array(simulation.rho), periods.tolist(), np)
-    theta = rng.standard_normal((factors, len(periods))) @ gp.T
-    # Centred factors leave the typical coefficients, such as a negative one for price, in place.
-    theta -= theta.mean(axis=1, keepdims=True)
-
-    square = ("coefficient", "other_coefficient")
-    return xr.Dataset(
-        {
-            "alpha": (("household", "coefficient"), alpha),
-            "omega": (("factor", "household", "coefficient"), omega),
-            "theta": (("factor", "period"), theta),
-            "mu_alpha": ("coefficient", typical),
-            "tau_alpha": ("coefficient", tau_alpha),
-            "tau_omega": ("coefficient", np.full(size, TAU_OMEGA)),
-            "Lambda_alpha": (square, correlation),
-            "Lambda_omega": (square, correlation),
-            "rho": ("factor", np.full(factors, simulation.rho)),
-            "scale": ("coefficient", scale),
-        },
-        coords={
-            "household": [f"H{i + 1:0{len(str(households))}}" for i in range(households)],
-            "period": periods,
-            "category": ("coefficient", category),
-            "term": ("coefficient", term),
-        },
-        attrs={"format_version": 1, "simulation": simulation.model_dump_json()},
-    )
 
 
 def draw_occasions(

@@ -10,9 +10,10 @@ import pandas as pd
 
 from hdflogit.simulate import shelves
 from hdflogit.simulate.markets import MARKETS, Market
-from hdflogit.simulate.panel import SimulatedPanel, choose, draw_occasions, draw_truth
+from hdflogit.simulate.panel import SimulatedPanel, choose, draw_occasions
 from hdflogit.simulate.settings import Simulation
 from hdflogit.simulate.shelves import STORES, TRACKED_STORES, Shelves
+from hdflogit.simulate.truths import draw_truth
 
 FIRST_HOUSEHOLD, FIRST_STORE, UNKNOWN_PRODUCT = 1_100_001, 900_001, -1
 UNPRICED_STORE = FIRST_STORE + STORES  # a mass outlet, which has no store file

@@ -1,10 +1,15 @@
 """The size and shape of a simulated panel."""
 
-from pydantic import Field
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from hdflogit.support.settings import Settings
 
 PAPER_HOUSEHOLDS, PAPER_PERIODS, PAPER_CATEGORIES = 3292, 48, 7
+TruthName = Literal[
+    "hdf", "tdf", "opposed-trends", "step", "season", "random-walks", "skewed", "correlated-drift"
+]
 
 
 class Simulation(Settings):
@@ -14,6 +19,15 @@ class Simulation(Settings):
     categories: int = Field(default=PAPER_CATEGORIES, ge=1, le=PAPER_CATEGORIES)
     factors: int = Field(default=4, ge=0)
     rho: float = Field(default=0.1, gt=0)
+    truth: TruthName = "hdf"
+
+    @model_validator(mode="after")
+    def _the_truth_has_room(self) -> Self:
+        if self.truth not in ("hdf", "skewed") and self.periods < 3:
+            raise ValueError(f"the truth {self.truth} needs at least 3 periods")
+        if self.truth == "correlated-drift" and self.categories < 2:
+            raise ValueError("the truth correlated-drift needs at least 2 categories")
+        return self
 
 
 class SimulatedFiles(Settings):

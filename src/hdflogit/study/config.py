@@ -17,10 +17,12 @@ from hdflogit.support.settings import (
     DEEPEST_TREE,
     Backend,
     Coding,
+    DriftPrior,
     FactorPrior,
     FitSettings,
     ModelSpec,
     Sampling,
+    SelectionRule,
     Settings,
 )
 from hdflogit.tables.columns import AVERAGED, POOLED
@@ -35,6 +37,8 @@ class Selection(Settings):
     global_factors: tuple[PositiveInt, ...] = Field(min_length=1)
     extra_factors: tuple[tuple[NonNegativeInt, NonNegativeInt], ...]
     metric: Literal["accuracy", "precision", "recall", "log_score", "brier"]
+    rule: SelectionRule
+    screening: bool
     validation_periods: NonNegativeInt
 
 
@@ -43,6 +47,8 @@ class SamplingByModel(Settings):
     cml: Sampling
     gpdh: Sampling
     hdf: Sampling
+    tdf: Sampling
+    screening: Sampling
 
 
 class Resources(Settings):
@@ -66,6 +72,7 @@ class Study(Source):
     no_purchase: bool
     coding: Coding
     hdf: FactorPrior
+    tdf: DriftPrior
     selection: Selection
     rolling_origins: PositiveInt
     sampling: SamplingByModel
@@ -144,23 +151,35 @@ class Study(Source):
             values |= {"source": "iri", "path": simulated_files}
         return Source(**values)
 
-    def fit_settings(self, label: str, validation: bool = False) -> FitSettings:
+    def fit_settings(self, label: str, group: str = "fits") -> FitSettings:
+        """`group` is the folder that holds the fit."""
         name, *factors = label.split("-")
-        spec = {"name": name, "period_unit": self.calendar.period_unit}
+        spec: dict[str, Any] = {"name": name, "period_unit": self.calendar.period_unit}
+        if name in ("hdf", "tdf"):
+            spec |= {name: getattr(self, name), "factors": factors or (0, 0, 0)}
+        validation = group == "validation"
+        screened = self.selection.screening and group == self.candidate_group
         coding = self.coding
         if self.source == "simulated":  # as in the truth, with which the fits are compared
             references = {category.name: REFERENCE for category in self.categories}
             coding = coding.model_copy(update={"reference_brands": references})
         return FitSettings(
-            model=ModelSpec.parse(
-                spec | ({"factors": factors, "hdf": self.hdf} if factors else {}), label
+            model=ModelSpec.parse(spec, label),
+            sampling=with_effort(
+                getattr(self.sampling, "screening" if screened else name), self.effort
             ),
-            sampling=with_effort(getattr(self.sampling, name), self.effort),
             coding=coding,
             holdout=self.selection.validation_periods if validation else self.calendar.holdout,
             seed=self.seed,
             backend=self.backend,
         )
+
+    @property
+    def candidate_group(self) -> str:
+        """The folder in which HDF's configurations compete."""
+        if self.selection.validation_periods:
+            return "validation"
+        return "screening" if self.selection.screening else "fits"
 
     def first_stage(self) -> list[str]:
         return [f"hdf-{count}-0-0" for count in sorted(set(self.selection.global_factors))]
@@ -173,7 +192,10 @@ class Study(Source):
 
 
 def with_effort(sampling: Sampling, effort: float) -> Sampling:
-    """Scales the iterations, and the limit on their length, which only NUTS tends to reach."""
+    """Scales the iterations, and the limit on their length, which only NUTS tends to reach.
+
+    Whoever asks for less than the full effort wants a quick run, which waits for no grade.
+    """
     depth = sampling.max_tree_depth + round(math.log2(effort))
     return sampling.model_copy(
         update={
@@ -181,6 +203,7 @@ def with_effort(sampling: Sampling, effort: float) -> Sampling:
             "warmup": math.ceil(effort * sampling.warmup),
             "draws": max(math.ceil(effort * sampling.draws), 4),
             "max_tree_depth": min(max(depth, 1), DEEPEST_TREE),
+            "until": sampling.until if effort >= 1 else None,
         }
     )
 

@@ -55,7 +55,8 @@ class Size(NamedTuple):
         if model.name == "gpdh":
             widest = min(self.coefficients, 2 * self.coefficients // self.categories)
             return self.households * widest * self.periods
-        each = (1 + sum(model.factors)) * self.coefficients + model.factors[2] * self.periods
+        rows = 1 + sum(model.factors) + (model.tdf.curves if model.tdf else 0)
+        each = rows * self.coefficients + model.factors[2] * self.periods
         return self.households * each * (model.name != "mnl")
 
 

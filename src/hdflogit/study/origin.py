@@ -15,7 +15,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.files import read_json, write_json, write_text
 from hdflogit.support.settings import FitSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ORIGIN = Path("data", "origin.json")
 FOLDER_ID = Path(".snakemake", "hdflogit-folder")
 DATA_SETTINGS = {
@@ -46,7 +46,7 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
         if study.stored_fits:
             raise InputError(
                 f"stored_fits is set, but {results / ORIGIN} does not exist. Copy the study's "
-                "folders `data` and `fits`, and `validation` if it has one."
+                "folders `data` and `fits`, and any of `screening`, `validation` and `placebo`."
             )
         return None
     origin = read_json(results / ORIGIN)
@@ -58,9 +58,26 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
     if changed := _changed(study, origin):
         raise InputError(f"{results} holds stored data with other {', '.join(changed)}. {_REMEDY}")
     folders = [run.parent for run in sorted(results.glob("*/*/run.json"))]
+    if origin["format_version"] > 1:  # an older fit is left over from before the data was remade
+        folders = [own for own in folders if read_json(own / "run.json")["format_version"] > 1]
     for folder in folders:
-        _require_same_settings(study, folder)
+        _require_same_settings(as_stored(study, results), folder)
     return folders
+
+
+def as_stored(study: Study, results: Path) -> Study:
+    """Results of format 1 come from published factors, and from the paper's rule of selection."""
+    if read_json(results / ORIGIN)["format_version"] > 1:
+        return study
+    chosen = results / "selection.json"
+    metric = read_json(chosen)["metric"] if chosen.exists() else "accuracy"
+    rule = {"metric": metric, "rule": "best", "screening": False}
+    return study.model_copy(
+        update={
+            "hdf": study.hdf.model_copy(update={"centre_factors": False}),
+            "selection": study.selection.model_copy(update=rule),
+        }
+    )
 
 
 def _changed(study: Study, origin: dict[str, Any]) -> list[str]:
@@ -72,9 +89,12 @@ def _changed(study: Study, origin: dict[str, Any]) -> list[str]:
 
 
 def _require_same_settings(study: Study, folder: Path) -> None:
-    stored = FitSettings.model_validate(read_json(folder / "run.json")["settings"])
-    asked = study.fit_settings(stored.model.label, validation=folder.parent.name == "validation")
+    run = read_json(folder / "run.json")
+    stored = FitSettings.model_validate(run["settings"])
+    asked = study.fit_settings(stored.model.label, folder.parent.name)
     # A short table may have allowed less holdout than was asked for.
     free = {"backend", *["holdout"] * (study.source == "table")}
+    if run["format_version"] == 1:  # the default lengths were others; the outputs state the fit's
+        free.add("sampling")
     if changed := [n for n, value in asked if n not in free and getattr(stored, n) != value]:
         raise InputError(f"{folder} holds a stored fit with other {', '.join(changed)}. {_REMEDY}")

@@ -1,9 +1,12 @@
 """Convergence grades, and the thresholds that define them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 CONVERGED_RHAT, CONVERGED_ESS = 1.01, 400
-USABLE_RHAT, USABLE_ESS, USABLE_SHARE = 1.05, 100, 0.99
+USABLE_RHAT, USABLE_ESS = 1.05, 100
+USABLE_SHARE, USABLE_DIVERGENT_SHARE = 0.95, 0.005
+POPULATION_MEAN = "population_mean"
+KERNEL_PARAMETERS = ("rho", "eta", "kappa")  # no output reports them, so they decide nothing
 
 # Worst first. The loyalty rule samples nothing, so it is exact.
 GRADES = ("rough", "usable", "converged", "exact")
@@ -16,3 +19,14 @@ def worst(grades: Iterable[str]) -> str:
 
 def reaches(grade: str, wanted: str | None) -> bool:
     return wanted is None or GRADES.index(grade) >= GRADES.index(wanted)
+
+
+def share_needed(kind: str) -> float:
+    """Of the quantities of a kind, to be usable. Kinds are judged apart, so none is outvoted."""
+    return 1.0 if kind in (POPULATION_MEAN, "log_likelihood") else USABLE_SHARE
+
+
+def is_usable(shares: Mapping[str, float], divergent_share: float) -> bool:
+    """`shares` holds, by kind, the share of quantities that meet the thresholds."""
+    enough = all(share >= share_needed(kind) for kind, share in shares.items())
+    return enough and divergent_share < USABLE_DIVERGENT_SHARE

@@ -1,5 +1,7 @@
 """Every interval in the project is equal-tailed, at one level."""
 
+from typing import Any
+
 import numpy as np
 
 LEVEL = 0.95
@@ -20,3 +22,13 @@ def mean_and_interval(draws: np.ndarray) -> dict[str, np.ndarray]:
 def named(name: str, draws: np.ndarray) -> dict[str, np.ndarray]:
     """The mean as `name`, beside `name_lower` and `name_upper`."""
     return {name: draws.mean(axis=0)} | {f"{name}_{n}": v for n, v in interval(draws).items()}
+
+
+def signs(table: Any) -> np.ndarray:
+    """Of `lower` and `upper`: 1 or -1 where they lie on that side of zero, and otherwise 0."""
+    return np.asarray(table["lower"] > 0, int) - np.asarray(table["upper"] < 0, int)
+
+
+def by_chance(intervals: int) -> float:
+    """How many of them a test at this level would call clear, were every true value zero."""
+    return round((1 - LEVEL) * intervals, 9)

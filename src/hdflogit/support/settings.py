@@ -7,17 +7,20 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationErr
 
 from hdflogit.support.errors import InputError
 
-ModelName = Literal["mnl", "cml", "hdf", "gpdh"]
+ModelName = Literal["mnl", "cml", "hdf", "gpdh", "tdf"]
 KernelName = Literal["matern12", "matern32", "matern52", "squared_exponential", "ar1"]
 PeriodUnit = Literal["week", "fortnight", "month", "quarter", "year"]
 Backend = Literal["auto", "native", "jax"]
 Device = Literal["auto", "cpu", "gpu"]
 SamplerName = Literal["structured", "nuts"]
 WantedGrade = Literal["usable", "converged"]
+SelectionRule = Literal["one_standard_error", "best"]
 FactorCounts = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
 
 PRIVATE_LABEL = "Private label"
 PAPER_FACTORS = (4, 0, 0)
+DRIFT_CURVES, MOST_DRIFT_CURVES = 4, 32
+DYNAMIC_MODELS = ("hdf", "gpdh", "tdf")
 DEEPEST_TREE = 15
 
 
@@ -63,13 +66,25 @@ class FactorPrior(Settings):
     kernel: KernelName = "matern32"
     estimate_weight_mean: bool = False
     factor_mean_sd: float = Field(default=1.0, gt=0)
+    centre_factors: bool = Field(default=False, exclude_if=empty)
+
+
+class DriftPrior(Settings):
+    curves: int = Field(default=DRIFT_CURVES, ge=1, le=MOST_DRIFT_CURVES)
 
 
 class ModelSpec(Settings):
     name: ModelName
     factors: FactorCounts = (0, 0, 0)
     hdf: FactorPrior = FactorPrior()
+    tdf: DriftPrior | None = Field(default=None, exclude_if=empty)
     period_unit: PeriodUnit = "quarter"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tdf_records_its_prior(cls, values: Any) -> Any:
+        is_tdf = isinstance(values, dict) and values.get("name") == "tdf"
+        return {"tdf": {}} | values if is_tdf else values
 
     @model_validator(mode="after")
     def _only_hdf_has_factors(self) -> Self:
@@ -84,11 +99,15 @@ class ModelSpec(Settings):
         cls, name: str, factors: Sequence[int] | None, prior: Mapping[str, Any], unit: str
     ) -> dict[str, Any]:
         """From what a user gave, with the paper's factors as HDF's default."""
-        if prior and name != "hdf":
-            raise InputError(f"The setting {next(iter(prior))} is for the model hdf alone.")
+        prior = {key: value for key, value in prior.items() if key != "centre_factors" or value}
+        for key in prior:
+            owner = "tdf" if key in DriftPrior.model_fields else "hdf"
+            if name != owner:
+                raise InputError(f"The setting {key} is for the model {owner} alone.")
         if factors is None:
             factors = PAPER_FACTORS if name == "hdf" else (0, 0, 0)
-        return {"name": name, "factors": factors, "hdf": prior, "period_unit": unit}
+        own = {name: prior} if prior else {}
+        return {"name": name, "factors": factors, "period_unit": unit} | own
 
     @property
     def label(self) -> str:

@@ -11,6 +11,7 @@ from hdflogit.formats.cells import Cells
 from hdflogit.formats.opening import frame_cells, read_cells
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
+from hdflogit.support.settings import DYNAMIC_MODELS
 from hdflogit.tables import wide
 from hdflogit.tables.calendar import period_of
 from hdflogit.tables.checks import one_spelling
@@ -38,7 +39,7 @@ class Prepared(NamedTuple):
         return "period" in self.roles or "date" in self.roles
 
     def require_time(self, model: str, path: Path) -> None:
-        if model in ("hdf", "gpdh") and not self.timed:
+        if model in DYNAMIC_MODELS and not self.timed:
             raise InputError(
                 f"{path} has no column 'period' or 'date', which {model} needs. "
                 "Add one, or fit a static model: mnl or cml."

@@ -17,6 +17,8 @@ from hdflogit.support.settings import Sampling
 HOUSEHOLDS = 11  # a full batch and a partial one
 CASES = {
     "hdf": ({"name": "hdf", "factors": (2, 2, 1)}, {"masked": True}),
+    "centred": ({"name": "hdf", "factors": (1, 0, 1), "hdf": {"centre_factors": True}}, {}),
+    "tdf": ({"name": "tdf", "tdf": {"curves": 3}}, {"masked": True}),
     "cml": ({"name": "cml"}, {"covariates": 3}),
     "gpdh": ({"name": "gpdh"}, {"brands": [4], "masked": True}),
 }

@@ -24,6 +24,8 @@ close = partial(np.testing.assert_allclose, atol=1e-7)
 SPECS = {
     "hdf": {"name": "hdf", "factors": (3, 1, 1), "hdf": {"estimate_weight_mean": True}},
     "ar1": {"name": "hdf", "factors": (0, 2, 0), "hdf": {"kernel": "ar1"}},
+    "centred": {"name": "hdf", "factors": (2, 1, 1), "hdf": {"centre_factors": True}},
+    "tdf": {"name": "tdf"},
     "gpdh": {"name": "gpdh"},
 }
 
@@ -36,9 +38,7 @@ def test_coordinates_invert_and_the_centred_update_leaves_beta_alone(name):
     def log_likelihood(shared, noise):
         transform = structure.transform(shared)
         values = values_of(transform, noise)
-        return households.likelihood(
-            as_coefficients(values, transform.shared, structure.fisher.order)
-        )
+        return households.likelihood(as_coefficients(values, transform, structure.fisher.order))
 
     @jax.jit
     def results(shared, noise):

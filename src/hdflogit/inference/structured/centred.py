@@ -31,7 +31,8 @@ def update_means_and_covariances(
             PRIOR_SD * jnp.eye(size),
             means[group] / PRIOR_SD,
             factors[group],
-            groups[group],
+            groups[group].mean(axis=(0, 2)),
+            len(groups[group]) * households,
         )
         means = means.at[group].set(PRIOR_SD * mean_noise)
         groups[group] += shift[:, None]

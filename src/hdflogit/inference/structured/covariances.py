@@ -32,8 +32,9 @@ class Unconstrained(NamedTuple):
 
 
 class Covariances:
-    def __init__(self, blocks: np.ndarray, information: np.ndarray) -> None:
-        """`blocks` is [covariance, coefficient]: only equal entries may correlate.
+    def __init__(self, blocks: np.ndarray, information: np.ndarray, tau_sd: Any = PRIOR_SD) -> None:
+        """`blocks` is [covariance, coefficient]: only equal entries may correlate. `tau_sd`, of
+        the half-normal prior, is one number or one for each covariance.
 
         `information` about the coefficients also couples the entries of each column. One triangular
         matrix uncouples them in every column, whichever row the column starts at.
@@ -42,6 +43,7 @@ class Covariances:
         self._uncouple = np.linalg.cholesky(precision[::-1, ::-1])[::-1, ::-1].T
         self._uncouple /= self._uncouple.diagonal()[:, None]
         self._couple = np.tril(np.linalg.inv(self._uncouple))
+        self._tau_sd = np.broadcast_to(tau_sd, len(blocks))[:, None]
         self.together = blocks[:, :, None] == blocks[:, None, :]
         self._lower = np.tril(self.together)
         self._eye = np.eye(blocks.shape[1], dtype=bool)
@@ -72,7 +74,7 @@ class Covariances:
         log_last = (v * self._eye).sum(axis=-1)
         v = jnp.where(self._eye, jnp.exp(log_last)[..., None], self._couple @ jnp.tril(v, -1))
         squares = (v**2).sum(axis=-1)
-        prior = self._chi_freedom * log_last - squares / 2 - (point.tau / PRIOR_SD) ** 2 / 2
+        prior = self._chi_freedom * log_last - squares / 2 - (point.tau / self._tau_sd) ** 2 / 2
         return v * (point.tau * jax.lax.rsqrt(squares))[..., None], prior.sum()
 
     def update_centred(
@@ -122,7 +124,8 @@ class Covariances:
         rank, freedom = jnp.asarray(self._rank)[index], jnp.asarray(self._chi_freedom)[index]
         variance = (factor**2).sum(axis=-1)
         log_last = jnp.log(jnp.diagonal(factor) ** 2 / variance) / 2
-        radial = -variance / PRIOR_SD**2 / 2 - (rank - 1) * jnp.log(variance) / 2
+        tau_sd = jnp.asarray(self._tau_sd)[index]
+        radial = -variance / tau_sd**2 / 2 - (rank - 1) * jnp.log(variance) / 2
         return (radial + (freedom - 1) * log_last).sum()
 
 

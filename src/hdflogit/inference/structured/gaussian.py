@@ -21,15 +21,24 @@ class Basis:
     factors then never carry a large, well-known smooth part into the small rough parts.
     """
 
-    def __init__(self, periods: Sequence[int], exposure: np.ndarray) -> None:
-        """`exposure` is [owner, period]."""
+    def __init__(
+        self, periods: Sequence[int], exposure: np.ndarray, centre_over: Sequence[int] = ()
+    ) -> None:
+        """`exposure` is [owner, period]. The first curve is all ones, and holds a path's level.
+
+        Given periods to centre over, it is left out, and the others have mean zero in them.
+        """
         self._periods = periods
         weights = exposure + EXPOSURE_FLOOR / len(periods)
         root = np.sqrt(weights / weights.sum(axis=-1, keepdims=True))[..., None]
         q, r = np.linalg.qr(root * dct(np.eye(len(periods)), norm="ortho", axis=0).T)
         q *= np.sign(np.diagonal(r, axis1=-2, axis2=-1))[:, None]
-        self.curves = (q / root)[:, None]  # [owner, 1, period, curve]; the first curve is all ones
+        self.curves = (q / root)[:, None]  # [owner, 1, period, curve]
         self._inverse = (q * root).mT[:, None]
+        if centre_over:
+            level = self.curves[:, :, np.isin(periods, centre_over)].mean(axis=2, keepdims=True)
+            self.curves, self._inverse = (self.curves - level)[..., 1:], self._inverse[:, :, 1:]
+        self.is_level = (np.arange(self.curves.shape[-1]) == 0) & (not centre_over)  # [curve]
 
     def factor(
         self, kernel: KernelName, rho: jax.Array, amplitude: Any = 1.0, constant_sd: float = 0
@@ -37,8 +46,7 @@ class Basis:
         """The Cholesky factor [owner, process, curve, curve] of a process plus a constant."""
         covariance = self._inverse @ kernels.covariance(kernel, rho, self._periods)
         covariance = amplitude**2 * (covariance @ self._inverse.mT)
-        constant = np.arange(len(self._periods)) == 0
-        return linalg.cholesky(covariance + np.diag(constant * constant_sd**2))
+        return linalg.cholesky(covariance + np.diag(self.is_level * constant_sd**2))
 
     def noise_of(self, factor: jax.Array, paths: jax.Array) -> jax.Array:
         """The noise that gives, with that factor, these paths [owner, process, period]."""
@@ -118,15 +126,20 @@ def log_jacobian(triangular: jax.Array) -> jax.Array:
 
 
 def redraw_mean(
-    key: jax.Array, mean_factor: jax.Array, mean_noise: jax.Array, factor: jax.Array, z: jax.Array
+    key: jax.Array,
+    mean_factor: jax.Array,
+    mean_noise: jax.Array,
+    factor: jax.Array,
+    z_mean: jax.Array,
+    count: int,
 ) -> tuple[jax.Array, jax.Array]:
     """A Gibbs draw of a mean, given values `mean_factor @ mean_noise + factor @ z`.
 
-    `z` is [row, entry, household]. Returns the new `mean_noise`, and what to add to each z. It
+    `z_mean` averages `count` vectors z. Returns the new `mean_noise`, and what to add to each z. It
     draws afresh within the null space of the values, which stays stable when a factor is tiny.
     """
-    root = np.sqrt(z.size / z.shape[1])
-    old = jnp.concatenate([mean_noise, root * z.mean(axis=(0, 2))])
+    root = np.sqrt(count)
+    old = jnp.concatenate([mean_noise, root * z_mean])
     seen, _ = jnp.linalg.qr(jnp.hstack([mean_factor, factor / root]).T)
     change = jax.random.normal(key, old.shape) - old
     change -= seen @ (seen.T @ change)

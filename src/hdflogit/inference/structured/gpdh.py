@@ -1,5 +1,6 @@
 """GPDH, for one category: a path for each household and coefficient, around a mean path."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -68,18 +69,11 @@ class GpdhStructure(Structure):
     def transform(self, shared: Shared) -> NonCentred:
         size, kappa = self.model.design.size, self._kappa(shared.root_kappa)
         factor = shared.eta[:, None, None] * self._curves @ self._basis.factor(KERNEL, kappa)[0]
-        return NonCentred(
-            mean=jnp.zeros((0, size)),
-            factor=jnp.zeros((0, size, size)),
-            time_mean=(self._curves @ self._mean_factor(shared) @ shared.mean_noise[..., None])[
-                ..., 0
-            ],
+        mean = self._curves @ self._mean_factor(shared) @ shared.mean_noise[..., None]
+        return NonCentred.empty(size, len(self.periods), 1)._replace(
+            time_mean=mean[..., 0],
             time_factor=factor,
             time_spread=self.fisher.exposure[0] @ factor**2,
-            level=jnp.zeros((0, size)),
-            typical_shift=jnp.zeros((0, size)),
-            absorption=jnp.zeros((0, size, size)),
-            shared=jnp.zeros((1, 0, len(self.periods))),
         )
 
     def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
@@ -89,12 +83,12 @@ class GpdhStructure(Structure):
     def update_centred(self, key: jax.Array, shared: Shared, noise: Noise) -> tuple[Shared, Noise]:
         """A Gibbs draw of each mean path, given the households' paths."""
         mean_noise, shift = linalg.each(
-            gaussian.redraw_mean,
+            partial(gaussian.redraw_mean, count=self.households),
             jax.random.split(key, len(shared.eta)),
             self._curves @ self._mean_factor(shared),
             shared.mean_noise,
             self.transform(shared).time_factor,
-            noise.along[:, None],
+            noise.along.mean(axis=2),
         )
         along = noise.along + shift[..., None]
         return shared._replace(mean_noise=mean_noise), noise._replace(along=along)

@@ -27,12 +27,14 @@ class NativeHouseholds:
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
         (rows, size, households), fisher = noise.across.shape, self.fisher
-        factors = max(rows - 1, 0)
+        factors, rotation = max(rows - 1, 0), metric.rotation
+        if not len(rotation):
+            rotation = jnp.tile(jnp.eye(factors)[..., None], size)
         arguments = [
             *self._hierarchy(transform, noise),
             _checked(fisher.neighbour, "int32", size, fisher.neighbour.shape[1]),
             _checked(fisher.by_household, "float32", *fisher.neighbour.shape, households),
-            _checked(metric.rotation, "float64", factors, factors, size),
+            _checked(rotation, "float64", factors, factors, size),
             _checked(metric.moving, "float64", rows, size),
             _checked(metric.steady, "float64", rows, size),
             _checked(trajectory.momentum.across, "float32", *noise.across.shape),
@@ -50,6 +52,8 @@ class NativeHouseholds:
         rows, c = len(noise.across), transform
         along = len(noise.along) if rows else size
         shared = rows and rows - 1 - along
+        has_trend = rows > 0 and len(c.trend) > 0
+        absorbs = rows > 1 and not has_trend and len(c.absorption) > 0
         return [
             _checked(self.fisher.order, "int32", size),
             _checked(noise.across, "float64", rows, size, households),
@@ -60,10 +64,11 @@ class NativeHouseholds:
             _checked(c.time_mean, "float64", along, periods),
             _checked(c.time_factor, "float64", along, periods, periods),
             _checked(c.time_spread, "float64", along, periods),
-            _checked(c.level, "float64", shared, size),
-            _checked(c.typical_shift, "float64", rows > 1, size),
-            _checked(c.absorption, "float64", rows > 1, size, size),
+            _checked(c.level, "float64", shared * absorbs, size),
+            _checked(c.typical_shift, "float64", absorbs, size),
+            _checked(c.absorption, "float64", absorbs, size, size),
             _checked(c.shared, "float64", categories, shared, periods),
+            _checked(c.trend, "float64", size * has_trend, periods),
         ]
 
 
@@ -80,7 +85,7 @@ def _value_and_gradient(
     wanted = [rotation, *transform]
     edges, rows = (
         np.cumsum([2, *(part.size for part in wanted)]),
-        min(len(rotation), len(transform.level)),
+        min(len(rotation), transform.shared.shape[1]),
     )
     arguments = [
         *households._hierarchy(transform, partial_noise),

@@ -15,7 +15,7 @@ import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.target import Cells
-from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.coefficients import Coefficients, omega_of
 
 
 class Noise(NamedTuple):
@@ -31,15 +31,27 @@ class NonCentred(NamedTuple):
     time_mean: jax.Array  # [row, period]
     time_factor: jax.Array  # [row, period, period]
     time_spread: jax.Array  # [row, period]: the variance that each entry of the noise causes
+    # The next three have no rows unless factors have levels. See `partially_centre`.
     level: jax.Array  # [shared factor, coefficient]: the factor's mean over time
-    # With factors these have one row, and otherwise none. See `partially_centre`.
-    typical_shift: jax.Array  # [row, coefficient]
-    absorption: jax.Array  # [row, coefficient, coefficient]
+    typical_shift: jax.Array  # [1, coefficient]
+    absorption: jax.Array  # [1, coefficient, coefficient]
     shared: jax.Array  # [category, factor, period]
+    trend: jax.Array  # [coefficient in the design's order, period], as in Coefficients
+
+    @classmethod
+    def empty(cls, size: int, periods: int, categories: int) -> "NonCentred":
+        """With no rows of any kind."""
+        across, along = jnp.zeros((0, size)), jnp.zeros((0, periods))
+        square, time_square = jnp.zeros((0, size, size)), jnp.zeros((0, periods, periods))
+        shared = jnp.zeros((categories, 0, periods))
+        return cls(across, square, along, time_square, along, across, across, square, shared, along)
 
 
 class Metric(NamedTuple):
-    """How strongly choices respond to each row across. It affects speed, never the target."""
+    """How strongly choices respond to each row across. It affects speed, never the target.
+
+    An empty rotation is the identity.
+    """
 
     rotation: jax.Array  # [factor, row after the levels, coefficient]: weights from such rows
     moving: jax.Array  # [row, coefficient]: through changes over time; 1 for the levels
@@ -123,12 +135,12 @@ def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
     return transform.absorption @ (shift - transform.typical_shift[..., None])
 
 
-def as_coefficients(values: Noise, shared: jax.Array, order: np.ndarray) -> Coefficients:
+def as_coefficients(values: Noise, transform: NonCentred, order: np.ndarray) -> Coefficients:
     across = values.across[:, jnp.argsort(order)].mT
-    along = values.along.mT
+    along, shared, trend = values.along.mT, transform.shared, transform.trend
     if len(across):
-        return Coefficients(across[0], across[1:], shared, along, along[:0])
-    return Coefficients(jnp.zeros(across.shape[1:]), across, shared, along[:0], along)
+        return Coefficients(across[0], across[1:], shared, along, along[:0], trend)
+    return Coefficients(jnp.zeros(across.shape[1:]), across, shared, along[:0], along, trend)
 
 
 def beta_at(
@@ -145,4 +157,7 @@ def beta_at(
     )
     own = jnp.einsum("rck,rkc->rc", transform.time_factor[:, period], noise.along[..., household])
     factors = [*transform.shared[category, :, period].T, *own]
-    return level + sum(jax.nn.softplus(w) * f for w, f in zip(weights, factors, strict=True))
+    if len(transform.trend):
+        level += transform.trend[coefficient, period]
+    terms = zip(weights, factors, strict=True)
+    return level + sum(omega_of(w, transform.trend) * factor for w, factor in terms)

@@ -13,6 +13,7 @@ from hdflogit.inference.structured.native import NativeHouseholds
 from hdflogit.inference.structured.non_centred import Households, beta_at
 from hdflogit.inference.structured.sharded import ShardedHouseholds
 from hdflogit.inference.structured.structure import Sites, Structure
+from hdflogit.inference.structured.tdf import TdfStructure
 from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.inference.target import Cells
 from hdflogit.models.base import Model
@@ -21,13 +22,20 @@ from hdflogit.models.twin import twin_parts
 from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Backend, Sampling
 
+STRUCTURES: dict[str, Callable[..., Structure]] = {
+    "cml": HdfStructure,
+    "hdf": HdfStructure,
+    "gpdh": GpdhStructure,
+    "tdf": TdfStructure,
+}
+
 
 def prepare(
     model: Model, training: Sequence[Choices], backend: Backend, shards: int = 1
 ) -> tuple[Structure, Households]:
     paths = model.spec.name == "gpdh"
     fisher = fisher_information(model.design, training, paths, own=model.spec.factors[2])
-    structure = GpdhStructure(model, fisher) if paths else HdfStructure(model, fisher)
+    structure = STRUCTURES[model.spec.name](model, fisher)
     if shards > 1:
         return structure, ShardedHouseholds.of(twin_parts(model.design, training, shards), fisher)
     likelihood = build_likelihood(model.design, training, backend)

@@ -71,12 +71,13 @@ class TwinHouseholds:
 
         def rotated_values(noise: Noise) -> Noise:
             rows = transform.factor @ noise.across
-            rows = rows.at[1:].set(jnp.einsum("rqs,qsi->rsi", metric.rotation, rows[1:]))
+            if len(metric.rotation):
+                rows = rows.at[1:].set(jnp.einsum("rqs,qsi->rsi", metric.rotation, rows[1:]))
             return values_of(transform, noise)._replace(across=transform.mean[..., None] + rows)
 
         def moved(by: Noise) -> Noise:
             new = Noise(noise.across + unwhiten(factors, by.across), noise.along + scale * by.along)
-            if len(new.across) < 2:
+            if not len(transform.absorption):
                 return new
             before, after = (level_shift(transform, rotated_values(n)) for n in (noise, new))
             change = before - after
@@ -128,7 +129,7 @@ class TwinHouseholds:
         return linalg.cholesky(precision), information
 
     def _log_likelihoods(self, transform: NonCentred, values: Noise) -> jax.Array:
-        coefficients = as_coefficients(values, transform.shared, self.fisher.order)
+        coefficients = as_coefficients(values, transform, self.fisher.order)
         return self.likelihood.by_household(coefficients)
 
 

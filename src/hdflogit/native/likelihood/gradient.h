@@ -17,8 +17,8 @@ void load_household(const Problem& p, const Coefficients& c, int64_t household, 
     for (int64_t i = 0; i < size; ++i) slopes[(1 + l) * row + i] = weights[i];
   }
   for (int64_t i = row, end = (1 + s.factors) * row; i < end; i += kWidth) {
-    Vec omega, slope;
-    softplus(load<Vec>(slopes + i), omega, slope);
+    Vec omega = load<Vec>(slopes + i), slope = splat(1.f);
+    if (!p.has_trend) softplus(omega, omega, slope);
     store(parameters + i, omega);
     store(slopes + i, slope);
   }

@@ -22,8 +22,8 @@ struct Scratch {
     d_parameters = arena.take<float>((1 + factors) * row);
     tables = arena.take<float>(int64_t{p.categories} * table_size);
     d_tables = arena.take<float>(int64_t{p.categories} * table_size);
-    paths = arena.take<float>(p.has_paths * p.periods * row);
-    d_paths = arena.take<float>(p.has_paths * p.periods * row);
+    paths = arena.take<float>((p.has_paths || p.has_trend) * p.periods * row);
+    d_paths = arena.take<float>((p.has_paths || p.has_trend) * p.periods * row);
     d_pair = arena.take<Vec>((1 + factors) * row);
     utility = arena.take<Vec>(row + 1);
     path = arena.take<Vec>(row);
@@ -37,7 +37,7 @@ struct Scratch {
   const int row;                     // padded so that four values can be moved from any coefficient
   float *parameters, *d_parameters;  // [1 + factor, coefficient]: the levels and the omegas
   float *tables, *d_tables;          // [category, period, factor]
-  float *paths, *d_paths;            // [period, coefficient]
+  float *paths, *d_paths;            // [period, coefficient]: the household's own, or the trend
   Vec* d_pair;                       // d_parameters of one category, lane by lane
   Vec *utility, *path, *theta, *d_theta, *beta, *d_beta;
 };
@@ -164,10 +164,11 @@ class Household : public Scratch {
   Household(const Problem& p, Arena& arena)
       : Scratch(p, arena),
         p_(p),
-        kernel_(p.has_paths ? specialise<0, true>(factors, p.covariates)
-                            : specialise<8, false>(factors, p.covariates)) {
-    if (arena.ready())
-      for_shared([&](int64_t given, int64_t tabled) { tables[tabled] = p.shared[given]; });
+        kernel_(p.has_paths || p.has_trend ? specialise<8, true>(factors, p.covariates)
+                                           : specialise<8, false>(factors, p.covariates)) {
+    if (!arena.ready()) return;
+    for_shared([&](int64_t given, int64_t tabled) { tables[tabled] = p.shared[given]; });
+    for_trend([&](int64_t given, int64_t tabled) { paths[tabled] = p.trend[given]; });
   }
 
   double evaluate(int64_t household) {
@@ -209,13 +210,22 @@ class Household : public Scratch {
     return sum;
   }
 
-  // The shared factors' gradient builds up over households, until this moves it into float64.
+  // The gradients of shared and trend build up over households, until this moves them to float64.
   void move_d_shared(double* sums) {
     for_shared([&](int64_t given, int64_t tabled) { sums[given] += d_tables[tabled]; });
     std::memset(d_tables, 0, int64_t{p_.categories} * table_size * sizeof(float));
+    sums += int64_t{p_.categories} * p_.shared_factors * p_.periods;
+    for_trend([&](int64_t given, int64_t tabled) { sums[given] += d_paths[tabled]; });
+    std::memset(d_paths, 0, p_.has_trend * p_.periods * row * sizeof(float));
   }
 
  private:
+  template <typename Visit>
+  void for_trend(Visit visit) {
+    for (int64_t i = 0; i < p_.has_trend * p_.coefficients; ++i)
+      for (int64_t t = 0; t < p_.periods; ++t) visit(i * p_.periods + t, t * row + i);
+  }
+
   template <typename Visit>
   void for_shared(Visit visit) {
     for (int64_t c = 0, at = 0; c < p_.categories; ++c)

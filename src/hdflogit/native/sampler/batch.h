@@ -56,12 +56,14 @@ class Batch {
         slope(arena.take<Vec>(across.size)),
         scale(arena.take<Vec>(along.size)),
         factors(h.rows ? h.rows - 1 : 0),
+        absorbs(h.absorbs),
         p_(p),
         h_(h),
         level_(arena.take<float>(across.size)),
         own_means_(arena.take<Vec>(along.count)) {
     if (!arena.ready()) return;
-    for (int r = 0; r < p.shared_factors; ++r)
+    for (int64_t i = 0; i < across.size; ++i) slope[i] = splat(1.f);
+    for (int r = 0; r < h.absorbs * p.shared_factors; ++r)
       for (int64_t j = 0; j < across.length; ++j)
         level_[r * across.n + j] = h.level[r * across.length + j];
   }
@@ -100,6 +102,7 @@ class Batch {
 
   // Turns the weights, which follow the levels, into omegas.
   void apply_softplus() {
+    if (p_.has_trend) return;
     for (int64_t i = across.n; i < across.size; ++i)
       softplus(across.value[i], across.value[i], slope[i]);
   }
@@ -159,6 +162,7 @@ class Batch {
   Vec* const slope;    // of each omega in its weight
   Vec* const scale;    // roughly the posterior SD of the noise along time
   const int factors;
+  const bool absorbs;  // whether the factors have levels, for the households' levels to absorb
   int64_t first = 0;
   int count = 0;
 

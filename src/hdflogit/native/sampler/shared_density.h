@@ -40,9 +40,9 @@ struct RowSums {
 class Absorber {
  public:
   Absorber(const Problem& p, const Hierarchy& h, Batch& batch, Arena& arena)
-      : shared_factors_(p.shared_factors),
+      : shared_factors_(h.absorbs * p.shared_factors),
         batch_(batch),
-        rows_(batch.factors > 0, p.coefficients, h.typical_shift, h.absorption, arena),
+        rows_(h.absorbs, p.coefficients, h.typical_shift, h.absorption, arena),
         sums_(rows_, arena),
         d_level_(arena.take<Vec>(batch.across.size)) {}
 
@@ -92,7 +92,7 @@ class Absorber {
  private:
   const int shared_factors_;
   Batch& batch_;
-  Rows rows_;  // one row, or none where there are no factors
+  Rows rows_;  // one row, or none where factors have no levels
   RowSums sums_;
   Vec* const d_level_;
 };
@@ -181,14 +181,14 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
     batch.apply_softplus();
     for (int64_t i = 0; i < along.size; ++i) along.noise[i] *= batch.scale[i];
     for (int r = 0; r < along.count; ++r) along.transform<kFull>(r);
-    if (batch.factors) log_prior += absorber.absorb();
+    if (batch.absorbs) log_prior += absorber.absorb();
     if (across.count) across.transform<kLower>(0);
     if (batch.count < kWidth) {  // the empty lanes must add nothing
       std::memset(across.d_value, 0, across.size * sizeof(Vec));
       std::memset(along.d_value, 0, along.size * sizeof(Vec));
     }
     for (int lane = 0; lane < batch.count; ++lane) log_likelihood += batch.evaluate(lane);
-    if (batch.factors) absorber.pull_back();
+    if (batch.absorbs) absorber.pull_back();
     for (int64_t i = across.n; i < across.size; ++i) across.d_value[i] *= batch.slope[i];
     rotator.add();
     across_sums.add<kLower>();

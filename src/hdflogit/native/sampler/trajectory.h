@@ -178,6 +178,8 @@ class Integrator {
       rotate(unrotated_ + n_, across_.value + n_, false);
       for (int64_t i = n_; i < across_.size; ++i) across_.value[i] += across_.mean[i];
       batch_.apply_softplus();
+    }
+    if (batch_.absorbs) {
       // The levels give way by as much of the weights' shift as the choices would notice.
       std::memcpy(c_, shift_, n_ * sizeof(Vec));
       batch_.shift_levels(shift_);
@@ -211,12 +213,14 @@ class Integrator {
     for (int lane = 0; lane < batch_.count; ++lane)
       if (moving[lane]) log_likelihood_[lane] = batch_.evaluate(lane);
     if (across_.count) pull_back(0, across_.d_value);
-    Vec* const d_shift = c_;  // with its sign reversed
-    if (factors_) {
+    Vec* const d_shift = c_;  // with its sign reversed; it stays zero if nothing is absorbed
+    if (batch_.absorbs) {
       std::memcpy(a_, gradient_, n_ * sizeof(Vec));
       metric(0).solve_transposed(a_);
       multiply<kLower>(across_.factor(0), n_, a_, b_);
       inform(b_, d_shift);
+    }
+    if (factors_) {
       Vec* const d_weights = gradient_ + n_;  // free until pull_back fills it
       for (int r = 0; r < factors_; ++r)
         for (int64_t j = 0, i = (1 + r) * n_; j < n_; ++j, ++i)

@@ -3,7 +3,15 @@
 from pathlib import Path
 
 from hdflogit.report.contents import left_out, record_left_out
-from hdflogit.report.figures import accuracy, correlations, elasticities, paths, prior, recovery
+from hdflogit.report.figures import (
+    accuracy,
+    correlations,
+    elasticities,
+    paths,
+    prior,
+    recovery,
+    trends,
+)
 from hdflogit.report.figures.theme import GREY, theme
 from hdflogit.report.findings import Findings
 from hdflogit.report.names import figures_of
@@ -21,6 +29,8 @@ _DRAW = (
     elasticities.household_elasticities,
     paths.paths_by_model,
     correlations.all_correlations,
+    trends.price_trends,
+    trends.changes,
     recovery.recovered_paths,
     recovery.recovered_estimates,
 )

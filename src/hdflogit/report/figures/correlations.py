@@ -9,6 +9,7 @@ import seaborn as sns
 from hdflogit.report.figures.theme import GREY, Drawing, panels, short
 from hdflogit.report.findings import Findings, term_name
 from hdflogit.report.latex import number
+from hdflogit.support.intervals import signs
 
 MOST_ANNOTATED = 13
 
@@ -50,7 +51,7 @@ def _heat_map(findings: Findings, categories: Sequence[str], height: float) -> D
         axes.axhline(edge, color=GREY, linewidth=0.6)
         axes.axvline(edge, color=GREY, linewidth=0.6)
 
-    clear = ((numbers["lower"] > 0) | (numbers["upper"] < 0)).to_numpy().reshape(size, size)
+    clear = (signs(numbers) != 0).reshape(size, size)
     for row, column in np.argwhere(~diagonal):
         value = number(mean[row, column], 2) if size <= MOST_ANNOTATED else ""
         if text := value + "\N{BULLET}" * int(clear[row, column]):

@@ -92,6 +92,10 @@ def time_axis(axes: Axes, findings: Findings, ylabel: str = "", title: str = "")
     """Marks the end of training, and labels the panel."""
     boundary = np.mean([findings.train_periods[-1], findings.holdout_periods[0]])
     axes.axvline(float(boundary), color=GREY, linewidth=0.7, linestyle=":")
+    period_axis(axes, ylabel, title)
+
+
+def period_axis(axes: Axes, ylabel: str, title: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.set(
         xlabel="" if axes.get_label() == _ABOVE_ANOTHER else "Period", ylabel=ylabel, title=title

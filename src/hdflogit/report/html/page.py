@@ -46,6 +46,7 @@ def render_page(briefing: Briefing) -> str:
         verdict=wording.grade_sentence(briefing),
         findings=list(wording.findings(briefing)),
         limits=list(wording.limits(briefing)),
+        chance=wording.clear_correlations(briefing),
         level=f"{LEVEL:.0%}",
         most_brands=MOST_BRANDS,
         version=__version__,

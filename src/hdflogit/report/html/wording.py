@@ -1,17 +1,20 @@
 """The report's findings in plain words. Each sentence follows from a table that the page holds."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.briefing import Briefing
 from hdflogit.panel.control import WEAK_F
-from hdflogit.report.claims import listing, sign
+from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import model_name
 from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND
+from hdflogit.support.intervals import by_chance, signs
 from hdflogit.tables.columns import POOLED, PRICE
 
-RIVALS = ("cml", "gpdh", "loyalty")
+RIVALS = ("tdf", "cml", "gpdh", "loyalty")
 MANY_POSITIVE = 0.05
 
 
@@ -30,6 +33,7 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
     writers = {
         "elasticities": ("Price response", _price_response),
         "drift": ("Change over time", _drift),
+        "placebo": ("Against a placebo", _placebo),
         "willingness": ("Willingness to pay", _willingness),
         "metrics": ("Forecasts", _forecasts),
         "shares": ("Fit to the data", _fit),
@@ -60,6 +64,15 @@ def limits(briefing: Briefing) -> Iterator[str]:
         yield f"The instruments are weak in {listing(weak)}, so the correction is unreliable there."
 
 
+def clear_correlations(briefing: Briefing) -> dict[str, float]:
+    if (table := briefing.tables.get("correlations")) is None:
+        return {}
+    size = math.isqrt(len(table))
+    found = signs(table).reshape(size, size)[np.triu_indices(size, 1)]
+    clear = int(np.count_nonzero(found))
+    return {"pairs": len(found), "found": clear, "expected": by_chance(len(found))}
+
+
 def _price_response(briefing: Briefing) -> Iterator[str]:
     table = briefing.tables["elasticities"]
     latest = table["period"] == table.groupby("category")["period"].transform("max")
@@ -84,6 +97,12 @@ def _price_response(briefing: Briefing) -> Iterator[str]:
 
 def _drift(briefing: Briefing) -> Iterator[str]:
     table, periods = briefing.tables["drift"], briefing.facts["train_periods"]
+    if briefing.facts["model"].startswith("hdf"):
+        yield (
+            "HDF ties all average coefficients to the same factors, so it can show a trend where "
+            "there is none. To learn what rose and what fell, fit TDF."
+        )
+        return
     span, price = f"from period {periods[0]} to {periods[-1]}", table[table["term"] == PRICE]
     moves = {"fell": price["upper"] < 0, "rose": price["lower"] > 0}
     for verb, moved in moves.items():
@@ -93,8 +112,34 @@ def _drift(briefing: Briefing) -> Iterator[str]:
             yield f"The price coefficient {verb} {span}{where}, so price deters {more}."
     if len(price) and not any(moved.any() for moved in moves.values()):
         yield f"Average price sensitivity shows no clear change {span}."
-    clear = int(((table["lower"] > 0) | (table["upper"] < 0)).sum())
-    yield f"In all, {clear} of {len(table)} average coefficients clearly changed."
+    yield (
+        f"In all, {np.count_nonzero(signs(table))} of {len(table)} average coefficients clearly "
+        f"changed, where chance alone could give {by_chance(len(table)):.1f}."
+    )
+
+
+def _placebo(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["placebo"].set_index("panel")
+    real, placebo = table.loc["real"], table.loc["placebo"]
+    yield "We shuffled each household's purchases over time, and fitted the model again."
+    for size, name in {
+        "trend_size": "The common trends",
+        "drift_size": "Households' own drifts",
+    }.items():
+        verdict = "clearly" if exceeds_placebo(table, size) else "not clearly"
+        yield (
+            f"{name} are {verdict} larger in the real data: {real[size]:.2f} against "
+            f"{placebo[size]:.2f}."
+        )
+    yield (
+        f"The shuffled data has {placebo['clear_changes']} clear changes. Of "
+        f"{real['correlations']:,} correlations between drifts, {real['clear_correlations']:,} are "
+        f"clear, against {placebo['clear_correlations']:,} when shuffled and up to "
+        f"{real['clear_correlations_by_chance']:,.0f} by chance."
+    )
+    yield "Habits and passing shocks count as change here, as well as tastes."
+    if placebo["grade"] == "rough":
+        yield "The fit to the shuffled data is rough, so this comparison is provisional."
 
 
 def _willingness(briefing: Briefing) -> Iterator[str]:

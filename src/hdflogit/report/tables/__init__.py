@@ -8,7 +8,7 @@ from hdflogit.report.contents import CORRELATION_TABLES, left_out, record_left_o
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import tabular
 from hdflogit.report.names import tables_of
-from hdflogit.report.tables import data, diagnostics, estimates, forecasts
+from hdflogit.report.tables import data, diagnostics, drift, estimates, forecasts
 from hdflogit.report.tables.layout import Table
 from hdflogit.support.files import write_table, write_text
 
@@ -24,6 +24,8 @@ _BUILD: tuple[Callable[[Findings], Table], ...] = (
     diagnostics.by_fit,
     diagnostics.by_quantity,
     estimates.elasticities,
+    drift.placebo,
+    drift.survival,
     data.beside_published,
 )
 

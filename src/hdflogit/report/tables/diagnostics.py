@@ -1,22 +1,30 @@
 """Tables that show how far each fit can be trusted."""
 
 import numpy as np
+import pandas as pd
 
 from hdflogit.report.findings import Findings, model_name
 from hdflogit.report.latex import Row, number, percent
 from hdflogit.report.tables.layout import Table
+from hdflogit.support.grades import KERNEL_PARAMETERS
 
 MIXING = ["Max R-hat", "Min ESS"]
 
 
-def by_fit(findings: Findings) -> Table:
+def _graded(findings: Findings) -> pd.DataFrame:
     table = findings.table("diagnostics")
+    return table[~table["quantity"].str.startswith(KERNEL_PARAMETERS)]
+
+
+def by_fit(findings: Findings) -> Table:
+    table = _graded(findings)
     table["usable"] = table["count"] * table["share_usable"]
     mixing = table.groupby("model").agg(
         rhat_max=("rhat_max", lambda values: np.max(values.to_numpy())),
         ess_bulk_min=("ess_bulk_min", lambda values: np.min(values.to_numpy())),
         usable=("usable", "sum"),
         count=("count", "sum"),
+        least_share_usable=("share_usable", "min"),
     )
     mixing["share_usable"] = mixing.pop("usable") / mixing["count"]
     numbers = findings.runs.join(mixing).reset_index()
@@ -28,7 +36,7 @@ def by_fit(findings: Findings) -> Table:
             number(row.divergences),
             number(row.rhat_max, 2),
             number(row.ess_bulk_min),
-            percent(row.share_usable),
+            percent(row.least_share_usable),
             row.grade,
         ]
         for row in numbers.itertuples()
@@ -39,7 +47,7 @@ def by_fit(findings: Findings) -> Table:
 
 def by_quantity(findings: Findings) -> Table:
     labels = [findings.label(role) for role in reversed(findings.roles[:-1])]
-    numbers = findings.table("diagnostics")
+    numbers = _graded(findings)
     numbers = numbers[numbers["model"].isin(labels)]
     groups: list[list[Row]] = [
         [

@@ -16,6 +16,7 @@ SUMMARY_ROWS = {POOLED: "All choices", AVERAGED: "Category mean"}
 RIVALS = ("gpdh", "cml", "mnl", "loyalty")
 COMPARISONS = [("hdf", rival) for rival in RIVALS] + [("gpdh", "cml")]
 COMPARISONS += [("cml", rival) for rival in RIVALS[2:]]
+COMPARISONS += [("tdf", rival) for rival in ("hdf", "gpdh", "cml")]
 
 
 def configurations(findings: Findings) -> Table:
@@ -35,12 +36,13 @@ def configurations(findings: Findings) -> Table:
             values = published.CONFIGURATIONS.get(theirs, (np.nan,) * len(METRICS))
             their_name = _counts(theirs) if theirs in published.CONFIGURATIONS else ""
             grade = stage["grades"][label]
+            run = "screening" if findings.selection["screening"] else grade
             rows.append(
-                [_counts(factors), *cells, grade, their_name, *(number(v, 4) for v in values)]
+                [_counts(factors), *cells, run, their_name, *(number(v, 4) for v in values)]
             )
             records.append(
                 {"stage": index + 1, "model": label, **scores.loc[label], "grade": grade}
-                | {"published_factors": their_name}
+                | {"screening": findings.selection["screening"], "published_factors": their_name}
                 | {f"published_{m}": value for m, value in zip(METRICS, values, strict=True)}
             )
         groups.append(rows)
@@ -49,7 +51,7 @@ def configurations(findings: Findings) -> Table:
         [
             "Factors",
             *(HEADINGS[m] for m in shown),
-            "Grade",
+            "Run",
             "Factors",
             *(HEADINGS[m] for m in METRICS),
         ],

@@ -35,8 +35,8 @@ def _rescaled(factors: covariances.Unconstrained, by: jax.Array) -> covariances.
 class Coordinates:
     def __init__(self, layout: Layout, information: np.ndarray) -> None:
         self._layout = layout
-        count = layout.kinds.get(GLOBAL)
-        self.expansion = Expansion(count, information) if count else None
+        own = layout.shared_factors.get(GLOBAL)
+        self.expansion = Expansion(own.shape[1], information, own.is_level) if own else None
 
     def unconstrain(self, key: jax.Array, shared: Shared) -> tuple[Unconstrained, Rotation]:
         covariance_key, working_key = jax.random.split(key)
@@ -67,7 +67,8 @@ class Coordinates:
         for kind, white in point.theta_noise.items():
             whitening = self._whitening(shared, kind, point)
             shared.theta_noise[kind], own = whitening.undo(white, self._rotation_of(kind, rotation))
-            prior += own - (point.m_residual[kind] ** 2).sum() / 2
+            prior += own
+        prior -= sum((residual**2).sum() for residual in point.m_residual.values()) / 2
         for unconstrained in point.rho.values():
             rho = layout.to_rho(unconstrained)
             jacobian = layout.to_rho.log_abs_det_jacobian(unconstrained, rho)

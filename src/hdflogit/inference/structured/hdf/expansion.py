@@ -30,7 +30,8 @@ class Weights(NamedTuple):
 
 
 class Expansion:
-    def __init__(self, count: int, information: np.ndarray) -> None:
+    def __init__(self, count: int, information: np.ndarray, is_level: np.ndarray) -> None:
+        self._moves = ~is_level  # by curve; mu_alpha absorbs a level
         self._information, eye = information, np.eye(count)
         planes = [np.outer(eye[j], eye[k]) for j, k in combinations(range(count), 2)]
         self._generators = np.reshape([plane - plane.T for plane in planes], (-1, count, count))
@@ -73,7 +74,7 @@ class Expansion:
     def _precision_factor(self, white: jax.Array, weights: Weights) -> jax.Array:
         """From the whitened factors [factor, curve], taking the softplus as a parabola."""
         omega = Omega.of(*weights)
-        ratio, moves = self._ratio(omega), np.arange(white.shape[1]) > 0  # mu_alpha absorbs a level
+        ratio, moves = self._ratio(omega), self._moves
         narrower = Omega.of(weights.mean, weights.tau * np.exp(-NUDGE))
         growth = jnp.log(self._ratio(narrower) / ratio) / (2 * NUDGE)
         curved = (omega.slope_variance * weights.tau**2 / 4) @ self._information.diagonal()

@@ -23,7 +23,7 @@ class Shared(NamedTuple):
     factors: jax.Array  # [group, coefficient, coefficient]
     rho: dict[str, jax.Array]  # by kind, unconstrained
     theta_noise: dict[str, jax.Array]  # by shared kind: [owner, factor, curve]
-    m_residual: dict[str, jax.Array]  # of m given theta; standard normal
+    m_residual: dict[str, jax.Array]  # of m given theta, unless centred; standard normal
 
 
 class Layout:
@@ -46,6 +46,7 @@ class Layout:
             for kind, count in self.kinds.items()
             if kind != INDIVIDUAL
         }
+        self.has_levels = bool(self.kinds) and not model.spec.hdf.centre_factors
         self.rho_prior = rho_prior(model.spec.hdf.kernel)
         self.to_rho = biject_to(self.rho_prior.support)
 
@@ -66,9 +67,11 @@ class Layout:
 
     def levels(self, shared: Shared, kind: str) -> jax.Array:
         """Each shared factor's mean over time, as [factor, coefficient]."""
-        return self.curves(shared, kind)[self.shared_factors[kind].owner, :, 0].T
+        own = self.shared_factors[kind]
+        return own.levels(self.curves(shared, kind))[own.owner].T
 
     def mean_effect(self, shared: Shared) -> jax.Array:
         """Of the shared factors on each coefficient, over households and time."""
-        effects = (self.omega(shared, k).mean * self.levels(shared, k) for k in self.shared_factors)
+        kinds = self.shared_factors if self.has_levels else ()
+        effects = (self.omega(shared, kind).mean * self.levels(shared, kind) for kind in kinds)
         return sum((effect.sum(axis=0) for effect in effects), start=jnp.zeros(self.size))

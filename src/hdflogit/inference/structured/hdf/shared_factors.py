@@ -11,6 +11,11 @@ from hdflogit.models.base import Model
 from hdflogit.models.priors import PRIOR_SD
 
 
+def factor_basis(model: Model, exposure: np.ndarray) -> gaussian.Basis:
+    centre_over = model.fitted_periods if model.spec.hdf.centre_factors else ()
+    return gaussian.Basis(model.design.train_periods, exposure, centre_over)
+
+
 class SharedFactors:
     """Each set of factors has an owner: a category, or everyone."""
 
@@ -24,13 +29,16 @@ class SharedFactors:
         self._owns = np.arange(self.shape[0])[:, None] == self.owner
         weights = self._owns * (1 + fisher.total.diagonal())
         exposure = weights @ fisher.exposure[fisher.category]
-        self._basis = gaussian.Basis(
-            model.design.train_periods, exposure / exposure.sum(axis=1, keepdims=True)
-        )
+        self._basis = factor_basis(model, exposure / exposure.sum(axis=1, keepdims=True))
+        self.is_level = self._basis.is_level
 
     def curves(self, rho: jax.Array, noise: jax.Array) -> jax.Array:
-        """[owner, factor, curve]. The first holds the mean over time."""
+        """[owner, factor, curve]"""
         return (self._factor(rho) @ noise[..., None])[..., 0]
+
+    def levels(self, curves: jax.Array) -> jax.Array:
+        """[owner, factor]: the means over time."""
+        return curves[..., 0] * self.is_level[0]
 
     def theta(self, curves: jax.Array) -> jax.Array:
         """[owner, factor, period]"""
@@ -43,7 +51,8 @@ class SharedFactors:
         return gaussian.constant_of(self._factor(rho), noise, self._prior.factor_mean_sd, residual)
 
     def moments(self, curves: jax.Array) -> Moments:
-        return Moments(self.owner, curves[..., 0], curves[..., 1:] @ curves[..., 1:].mT)
+        moving = curves[..., ~self.is_level]
+        return Moments(self.owner, self.levels(curves), moving @ moving.mT)
 
     def whitening(
         self, rho: jax.Array, omega: Omega, level_variance: jax.Array
@@ -55,7 +64,7 @@ class SharedFactors:
 
         def seen(of_level: jax.Array, of_moves: jax.Array) -> jax.Array:
             level, moves = ((self._owns @ terms)[:, None] for terms in (of_level, of_moves))
-            information = jnp.where(np.arange(factor.shape[-1]) == 0, level, moves)
+            information = jnp.where(self.is_level, level, moves)
             return jnp.sqrt(information + 1e-6)[:, None, :, None] * factor
 
         unabsorbed = total / (1 + total * level_variance / self._households)

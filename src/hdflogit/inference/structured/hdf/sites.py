@@ -21,8 +21,10 @@ def shared_sites(layout: Layout, order: np.ndarray, periods: int, shared: Shared
         theta, rho = own.theta(layout.curves(shared, kind)), layout.rho(shared, kind)
         omega = expected_softplus(means[layout.group[kind]], sites[f"tau_omega{kind}"])
         sites["population"] += omega[:, None] * theta.sum(axis=1)[own.owner[back]]
-        m = own.m(rho, shared.theta_noise[kind], shared.m_residual[kind])
-        for name, value in {"rho": rho, "m": m, "theta": theta}.items():
+        values = {"rho": rho, "theta": theta}
+        if layout.has_levels:
+            values["m"] = own.m(rho, shared.theta_noise[kind], shared.m_residual[kind])
+        for name, value in values.items():
             sites[name + kind] = value[0] if kind == GLOBAL else value
     if layout.individual:
         sites["rho_individual"] = layout.rho(shared, INDIVIDUAL)
@@ -37,7 +39,6 @@ def restore(layout: Layout, order: np.ndarray, sites: Sites) -> Shared:
         if own := layout.shared_factors.get(kind):
             rho, theta = rho.reshape(own.shape), sites[f"theta{kind}"].reshape(*own.shape, -1)
             shared.theta_noise[kind] = own.noise_of(rho, theta)
-            shared.m_residual[kind] = jnp.zeros(own.shape)
         shared.rho[kind] = layout.to_rho.inv(rho)
     return shared
 

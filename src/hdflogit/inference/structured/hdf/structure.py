@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_factor, cho_solve
 
-from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.centred import update_means_and_covariances
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hdf.coordinates import Coordinates, Unconstrained
 from hdflogit.inference.structured.hdf.metric import UNABSORBED, weight_metric
 from hdflogit.inference.structured.hdf.parameters import Layout, Shared
+from hdflogit.inference.structured.hdf.shared_factors import factor_basis
 from hdflogit.inference.structured.hdf.sites import household_sites, restore, shared_sites
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, values_of
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure, false_mask
@@ -27,7 +27,7 @@ class HdfStructure(Structure):
         super().__init__(model, fisher)
         self._layout = Layout(model, fisher)
         self.coordinates = Coordinates(self._layout, fisher.total)
-        self._own_basis = gaussian.Basis(self.periods, np.ones((1, len(self.periods))))
+        self._own_basis = factor_basis(model, np.ones((1, len(self.periods))))
 
     def start(self, rng: np.random.Generator) -> tuple[Shared, Noise]:
         def near_zero(*shape: int) -> Any:
@@ -36,14 +36,15 @@ class HdfStructure(Structure):
         layout = self._layout
         shapes = {kind: own.shape for kind, own in layout.shared_factors.items()}
         rho_shapes = shapes | ({INDIVIDUAL: (layout.individual,)} if layout.individual else {})
+        curves = len(self._own_basis.is_level)
         centre = 1 if self.model.spec.hdf.kernel == "ar1" else np.log(RHO_SCALE)
         tau = np.exp(2 * near_zero(len(layout.names), layout.size)) / 2
         shared = Shared(
             means=near_zero(layout.estimated_means, layout.size),
             factors=tau[..., None] * np.eye(layout.size),
             rho={kind: centre + near_zero(*shape) for kind, shape in rho_shapes.items()},
-            theta_noise={k: 2 * near_zero(*s, len(self.periods)) for k, s in shapes.items()},
-            m_residual={kind: near_zero(*shape) for kind, shape in shapes.items()},
+            theta_noise={k: 2 * near_zero(*s, curves) for k, s in shapes.items()},
+            m_residual={k: near_zero(*shape) for k, shape in shapes.items() if layout.has_levels},
         )
         return shared, self.prior_noise(rng, len(layout.group_of_row), layout.individual)
 
@@ -70,30 +71,34 @@ class HdfStructure(Structure):
         tau = point.factors.tau.at[1:].divide(jnp.maximum(width / EARLY_TAU, 1))
         theta_noise = {}
         for kind, white in point.theta_noise.items():
-            levels = self._layout.curves(shared, kind)[..., 0]
+            levels = self._layout.shared_factors[kind].levels(self._layout.curves(shared, kind))
             level = jnp.linalg.norm(levels, axis=1, keepdims=True)
             theta_noise[kind] = white.at[..., 0].divide(jnp.maximum(level / EARLY_LEVEL, 1))
         return point._replace(factors=point.factors._replace(tau=tau), theta_noise=theta_noise)
 
     def transform(self, shared: Shared) -> NonCentred:
         layout, periods, categories = self._layout, len(self.periods), len(self.fisher.exposure)
-        thetas, levels = [jnp.zeros((categories, 0, periods))], [jnp.zeros((0, layout.size))]
+        empty = NonCentred.empty(layout.size, periods, categories)
+        thetas = [empty.shared]
         for kind, own in layout.shared_factors.items():
             theta = own.theta(layout.curves(shared, kind))
             thetas.append(jnp.broadcast_to(theta, (categories, *theta.shape[1:])))
-            levels.append(layout.levels(shared, kind))
         time_factor, time_spread = self._individual_factors(shared)
-        absorbing = min(len(layout.kinds), 1)
-        return NonCentred(
+        transform = empty._replace(
             mean=layout.all_means(shared.means)[layout.group_of_row],
             factor=shared.factors[layout.group_of_row],
             time_mean=jnp.zeros((layout.individual, periods)),
             time_factor=time_factor,
             time_spread=time_spread,
-            level=jnp.vstack(levels),
-            typical_shift=layout.mean_effect(shared)[None][:absorbing],
-            absorption=self._absorption(shared.factors[0])[None][:absorbing],
             shared=jnp.concatenate(thetas, axis=1),
+        )
+        if not layout.has_levels:
+            return transform
+        levels = [layout.levels(shared, kind) for kind in layout.shared_factors]
+        return transform._replace(
+            level=jnp.vstack([empty.level, *levels]),
+            typical_shift=layout.mean_effect(shared)[None],
+            absorption=self._absorption(shared.factors[0])[None],
         )
 
     def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
@@ -129,6 +134,7 @@ class HdfStructure(Structure):
             return jnp.zeros((0, periods, periods)), jnp.zeros((0, periods))
         basis, rho = self._own_basis, self._layout.rho(shared, INDIVIDUAL)
         factor = (basis.curves @ basis.factor(self.model.spec.hdf.kernel, rho))[0]
+        factor = jnp.pad(factor, [(0, 0), (0, 0), (periods - factor.shape[-1], 0)])  # if centred
         omega, weight = self._layout.omega(shared, INDIVIDUAL), self.fisher.total.diagonal()
         reach = (omega.mean**2 + omega.variance) @ (weight / (weight.sum() + 1))
         return factor, reach * (factor.var(axis=1) + UNABSORBED * factor.mean(axis=1) ** 2)

@@ -1,0 +1,160 @@
+"""How often TDF and HDF find change that is not there, and whether they find what is.
+
+    python benchmarks/false_findings.py
+
+Every seed draws new tastes and choices for the same offers, so that a model compiles once.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from calibration import choose
+from panels import as_simulated
+from threadpoolctl import threadpool_limits
+
+from hdflogit.analysis.recovery import matching
+from hdflogit.inference.arviz_calls import rhat_and_ess
+from hdflogit.inference.sampler import compiled
+from hdflogit.inference.structured import sweep
+from hdflogit.inference.structured.fisher import fisher_information
+from hdflogit.inference.structured.native import NativeHouseholds
+from hdflogit.inference.structured.sampler import prepare
+from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.registry import build_model
+from hdflogit.panel.design import build_design
+from hdflogit.panel.packing import pack
+from hdflogit.simulate.markets import MARKETS
+from hdflogit.simulate.panel import simulate
+from hdflogit.simulate.settings import Simulation
+from hdflogit.simulate.truths import draw_truth
+from hdflogit.support.intervals import interval, signs
+from hdflogit.support.settings import FactorPrior, ModelSpec, Sampling
+
+MODELS = {
+    "tdf": ModelSpec(name="tdf"),
+    "hdf": ModelSpec(name="hdf", factors=(2, 0, 0), hdf=FactorPrior(centre_factors=True)),
+}
+NULL_TRUTHS = ("static", "skewed", "opposed-trends", "step", "season", "random-walks")
+
+
+class Size(NamedTuple):
+    households: int = 300
+    periods: int = 16
+    warmup: int = 120
+    draws: int = 300
+
+
+def fitter(model_name: str, size: Size, threads: int = 2) -> Callable[[str, int], pd.DataFrame]:
+    """From a truth and a seed, to a row for each interval: its `kind`, `truth` and `sign`."""
+    base = Simulation(households=size.households, periods=size.periods, categories=2)
+    table = simulate(base).choices
+    design = build_design(table, 0, as_simulated(table))
+    offers, sampling = pack(table, design), Sampling(warmup=size.warmup)
+    structure, first = prepare(build_model(design, MODELS[model_name]), offers, "native")
+
+    def chain(households: NativeHouseholds, state: sweep.State) -> dict[str, Any]:
+        def step(state: sweep.State, _: None) -> tuple[sweep.State, dict[str, Any]]:
+            state = sweep.step(structure, sampling, households, state)
+            sites = structure.sites(state.shared)
+            return state, {n: sites[n] for n in ("population", "Lambda_omega", "Lambda_alpha")}
+
+        return jax.lax.scan(step, state, length=size.warmup + size.draws)[1]
+
+    sample = compiled(chain, first, sweep.init(structure, jax.random.PRNGKey(0)))
+
+    def fit(name: str, seed: int) -> pd.DataFrame:
+        rng = np.random.default_rng([seed, *name.encode()])
+        own = base.model_copy(update={"factors": 0} if name == "static" else {"truth": name})
+        truth = matching(draw_truth(own, MARKETS[:2], rng), design)
+        beta = truth["beta"].values * design.coefficients()["scale"].to_numpy()[:, None]
+        paths = Coefficients.zero(design)._replace(paths=beta.swapaxes(0, 1))
+        choices = choose(design, offers, paths, rng)
+        fisher = fisher_information(design, choices, paths=False, own=0)
+        rows = np.argsort(fisher.order)[structure.fisher.order]
+        fisher = structure.fisher._replace(by_household=fisher.by_household[rows])
+        likelihood: Any = build_likelihood(design, choices, "native")
+        households = jax.device_put(NativeHouseholds(likelihood, fisher))
+        states = [sweep.init(structure, key) for key in jax.random.split(jax.random.PRNGKey(seed))]
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+            chains = list(pool.map(lambda state: jax.device_get(sample(households, state)), states))
+        draws = {n: np.stack([own[n][size.warmup :] for own in chains]) for n in chains[0]}
+        return pd.concat(_intervals(draws, truth)).assign(panel=name, seed=seed)
+
+    return fit
+
+
+def _intervals(draws: dict[str, np.ndarray], truth: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """A trend is judged by its change from the first period to the last, and period by period."""
+    paths, trend = draws["population"], truth["trend"].values
+    still, above = ~trend.any(axis=1), np.triu_indices(len(trend), 1)
+    departures = paths - paths.mean(axis=-1, keepdims=True)
+    kinds = {
+        "change": (paths[..., -1] - paths[..., 0], trend[:, -1] - trend[:, 0]),
+        "period": (departures[:, :, still].reshape(*paths.shape[:2], -1), trend[still].ravel()),
+        **{
+            name: (draws[name][:, :, *above], truth[name].values[above])
+            for name in ("Lambda_omega", "Lambda_alpha")
+        },
+    }
+    strong_levels = truth["Lambda_alpha"].values[above] > 0.5
+    kinds["Lambda_omega of like levels"] = tuple(  # type: ignore[assignment]
+        own[..., strong_levels] for own in kinds["Lambda_omega"]
+    )
+    for kind, (own, true) in kinds.items():
+        if len(true):
+            sign = signs(interval(np.concatenate(own)))
+            rhat = np.nan if kind == "period" else rhat_and_ess(own)[0]
+            columns = {"truth": true.round(9), "sign": sign, "mean": own.mean(axis=(0, 1))}
+            yield pd.DataFrame(columns | {"kind": kind, "rhat": rhat})
+
+
+def false_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """Of the intervals whose truth is zero, the share that exclude it."""
+    null = table[(table["truth"] == 0) & table["kind"].isin(["change", "period", "Lambda_omega"])]
+    return (null["sign"] != 0).groupby([null["panel"], null["kind"]]).mean().unstack()
+
+
+def power(table: pd.DataFrame, kind: str) -> float:
+    """Of the intervals whose truth is not zero, the share that have its sign."""
+    real = table[(table["truth"] != 0) & (table["kind"] == kind)]
+    return float((real["sign"] == np.sign(real["truth"])).mean())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", default=list(MODELS))
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--threads", type=int, default=2)
+    arguments = parser.parse_args()
+    seeds = range(arguments.seeds)
+    for model in arguments.models:
+        fit = fitter(model, Size(), arguments.threads)
+        table = pd.concat(fit(name, seed) for name in NULL_TRUTHS for seed in seeds)
+        rhat = table["rhat"].dropna()
+        print(f"{model}: false findings, with {(rhat <= 1.05).mean():.1%} of R-hats at most 1.05")
+        print(false_rates(table).round(4))
+        found = power(table[table["panel"] == "opposed-trends"], "change")
+        print(f"Opposed trends found with their signs: {found:.0%}", flush=True)
+
+        fit = fitter(model, Size(households=500), arguments.threads)
+        table = pd.concat(fit("correlated-drift", seed) for seed in seeds)
+        print(false_rates(table).round(4))
+        for kind, rows in table.groupby("kind"):
+            if str(kind).startswith("Lambda"):
+                rows = rows[rows["truth"] == rows["truth"].max()]
+                print(
+                    f"{kind}, truly {rows['truth'].max()}: mean {rows['mean'].mean():.2f}, "
+                    f"clearly positive in {(rows['sign'] > 0).sum()} of {len(rows)}",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+from pathlib import Path
+
+from hdflogit.analysis import drift
+from hdflogit.inference.stored import StoredFit
+from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+
+
+def main(
+    tdf: Path,
+    shuffled: Path,
+    hdf: Path,
+    out: Path,
+    trends: Path,
+    changes: Path,
+    across: Path,
+    survivors: Path,
+) -> None:
+    records = {"hdf": hdf, "tdf": tdf, "placebo": shuffled}
+    fits = {name: StoredFit(record.parent) for name, record in records.items()}
+    panels = {"real": fits["tdf"], "placebo": fits["placebo"]}
+    write_table(drift.by_fit(drift.size_and_counts, panels, "panel"), out)
+    tables = {trends: drift.trends, changes: drift.changes, across: drift.mean_correlations}
+    for path, table_of in tables.items():
+        write_table(drift.by_fit(table_of, fits, "model"), path)
+    write_table(drift.survival(fits["hdf"], fits["tdf"]), survivors)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,62 @@
+"""The population's trends under HDF, under TDF, and under TDF in the placebo."""
+
+from typing import Any
+
+import numpy as np
+
+from hdflogit.report.figures.theme import (
+    GREY,
+    TALLEST,
+    Drawing,
+    grid,
+    model_style,
+    panels,
+    path,
+    period_axis,
+    shared_legend,
+    short,
+)
+from hdflogit.report.findings import Findings, term_name
+from hdflogit.support.intervals import signs
+from hdflogit.tables.columns import PRICE
+
+MOST_COEFFICIENTS = 60
+
+
+def price_trends(findings: Findings) -> Drawing:
+    numbers = findings.table("analysis/trends")
+    numbers = numbers[numbers["term"] == PRICE]
+    figure, every = grid(len(findings.categories), 2, 1.45)
+    for position, (axes, category) in enumerate(zip(every, findings.categories, strict=False)):
+        for model, rows in numbers[numbers["category"] == category].groupby("model", sort=False):
+            path(axes, rows, band=model != "placebo", **_style(model))
+        period_axis(axes, "" if position % 2 else "Less its mean", short(category))
+    shared_legend(figure, every[0])
+    return Drawing(figure, numbers)
+
+
+def changes(findings: Findings) -> Drawing:
+    numbers = findings.table("analysis/changes").groupby("model").head(MOST_COEFFICIENTS)
+    names = numbers[["category", "term"]].drop_duplicates()
+    places = np.arange(len(names))
+    figure, every = panels(min(1.1 + 0.15 * len(names), TALLEST), 1, 3, sharex=True, sharey=True)
+    for axes, (model, rows) in zip(every, numbers.groupby("model", sort=False), strict=True):
+        style, clear = _style(model), signs(rows) != 0
+        axes.axvline(0, color=GREY, linewidth=0.6)
+        axes.hlines(places, rows["lower"], rows["upper"], color=style["color"], linewidth=1)
+        fill = [style["color"] if own else "white" for own in clear]
+        axes.scatter(rows["mean"], places, 12, fill, edgecolors=style["color"], zorder=3)
+        for edge in np.flatnonzero(names["category"] != names["category"].shift())[1:]:
+            axes.axhline(edge - 0.5, color="0.85", linewidth=0.5)
+        axes.set(title=style["label"], xlabel="Change")
+        axes.tick_params("y", length=0)
+    labels = [f"{short(c, 16)}: {short(term_name(t), 18)}" for c, t in names.to_numpy()]
+    every[0].set_yticks(places, labels, size=7)
+    every[0].set_ylim(len(names) - 0.5, -0.5)
+    return Drawing(figure, numbers)
+
+
+def _style(model: str) -> dict[str, Any]:
+    if model == "placebo":
+        return {"label": "TDF, placebo", "color": GREY, "linestyle": ":"}
+    return model_style(model)

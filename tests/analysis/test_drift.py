@@ -1,0 +1,49 @@
+"""Sizes and counts, from draws whose answers can be read off."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+from builders import random_table
+
+from hdflogit.analysis import drift
+from hdflogit.panel.design import build_design
+from hdflogit.support.settings import Coding
+
+TABLE = random_table(0, brands=[2, 2], covariates=1, periods=3)
+
+
+def fit(slopes, correlation, grade="usable"):
+    """Of four coefficients. Only the first two drifts correlate."""
+    noise = np.linspace(-0.1, 0.1, 200).reshape(2, 100, 1, 1)
+    trend = (np.array(slopes)[:, None] + noise) * [-1, 0, 1]
+    matrix = np.eye(4) + noise
+    matrix[..., [0, 1], [1, 0]] += correlation
+    runs = ("chain", "draw", "coefficient")
+    sites = {
+        "trend": ((*runs, "period"), trend),
+        "population": ((*runs, "period"), 5 + trend),
+        "Lambda_omega": ((*runs, "other_coefficient"), matrix),
+        "tau_omega": (runs, np.broadcast_to([2.0, 2, 0, 0], (2, 100, 4))),
+    }
+    design = build_design(TABLE, 0, Coding())
+    return SimpleNamespace(
+        posterior=xr.Dataset(sites), design=design, table=TABLE, run={"grade": grade}
+    )
+
+
+def test_sizes_and_counts():
+    (row,) = drift.size_and_counts(fit([3, -3, 0, 0], 0.5)).to_dict("records")
+    share = (TABLE.query("chosen == 1")["category"] == "c0").mean()
+    assert row["drift_size"] == pytest.approx(2 * share**0.5)
+    assert row["trend_size"] == pytest.approx(3 * (share * 2 / 3) ** 0.5, rel=0.01)
+    assert (row["changes"], row["clear_changes"], row["clear_changes_by_chance"]) == (4, 2, 0.2)
+    assert (row["correlations"], row["clear_correlations"]) == (6, 1)
+
+
+def test_survival_sorts_hdfs_findings():
+    table = drift.survival(fit([1, 1, 1, 1], 0.5, "rough"), fit([1, -1, 0, 0], 0))
+    counts = table[["clear_in_hdf", "confirmed", "open", "reversed", "clear_in_tdf"]]
+    assert counts.to_numpy().tolist() == [[4, 1, 2, 1, 2], [1, 0, 1, 0, 0]]
+    assert set(table["grade"]) == {"rough"}

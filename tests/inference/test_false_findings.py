@@ -1,0 +1,29 @@
+"""A quick form of benchmarks/false_findings.py: TDF finds real change, and no other."""
+
+import pandas as pd
+import pytest
+from false_findings import Size, false_rates, fitter, power
+
+TRUTHS = ("opposed-trends", "random-walks", "skewed", "correlated-drift")
+
+
+@pytest.fixture(scope="module")
+def intervals():
+    fit = fitter("tdf", Size(households=500, warmup=60, draws=90), threads=1)
+    return pd.concat(fit(truth, seed) for truth in TRUTHS for seed in range(2))
+
+
+def test_few_intervals_exclude_a_true_zero(intervals):
+    rates = false_rates(intervals)
+    assert rates.notna().all(axis=None) and rates.shape == (len(TRUTHS), 3)
+    assert rates.max(axis=None) <= 0.07
+
+
+def test_opposed_trends_are_found_with_their_signs(intervals):
+    assert power(intervals[intervals["panel"] == "opposed-trends"], "change") == 1
+
+
+def test_correlated_drift_is_found_and_told_from_correlated_levels(intervals):
+    rows = intervals[intervals["panel"] == "correlated-drift"]
+    assert power(rows, "Lambda_omega") == power(rows, "Lambda_alpha") == 1
+    assert list(rows.loc[rows["kind"] == "Lambda_omega of like levels", "sign"]) == [0, 0]

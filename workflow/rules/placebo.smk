@@ -1,0 +1,42 @@
+rule placebo_table:
+    """The choice table, with each household's training occasions dealt to its periods at random."""
+    input:
+        table=CHOICES,
+    output:
+        out=f"{OUT}/data/placebo.parquet",
+    log:
+        f"{OUT}/logs/placebo_table.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("placebo_table", holdout=STUDY.calendar.holdout, seed=STUDY.seed),
+    shell:
+        RUN
+
+
+rule placebo:
+    """The change that TDF finds, beside what it finds in the placebo and what HDF finds."""
+    input:
+        tdf=of_role("tdf"),
+        shuffled=f"{OUT}/placebo/tdf/run.json",
+        hdf=of_role("hdf"),
+    output:
+        out=f"{OUT}/placebo.csv",
+        trends=f"{OUT}/analysis/trends.csv",
+        changes=f"{OUT}/analysis/changes.csv",
+        across=f"{OUT}/analysis/drift-correlations.csv",
+        survivors=f"{OUT}/analysis/survival.csv",
+    log:
+        f"{OUT}/logs/placebo.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("placebo"),
+    shell:
+        RUN
