@@ -19,7 +19,7 @@ from panels import as_simulated
 from threadpoolctl import threadpool_limits
 
 from hdflogit.analysis.recovery import matching
-from hdflogit.inference.arviz_calls import rhat_and_ess
+from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.sampler import compiled
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.fisher import fisher_information
@@ -110,7 +110,7 @@ def _intervals(draws: dict[str, np.ndarray], truth: xr.Dataset) -> Iterator[pd.D
     for kind, (own, true) in kinds.items():
         if len(true):
             sign = signs(interval(np.concatenate(own)))
-            rhat = np.nan if kind == "period" else rhat_and_ess(own)[0]
+            rhat = np.nan if kind == "period" else Mixing.of(own).rhat
             columns = {"truth": true.round(9), "sign": sign, "mean": own.mean(axis=(0, 1))}
             yield pd.DataFrame(columns | {"kind": kind, "rhat": rhat})
 

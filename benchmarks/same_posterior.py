@@ -13,8 +13,8 @@ import xarray as xr
 from panels import SMALL_MODELS, small_table
 from scipy import stats
 
-from hdflogit.inference.arviz_calls import rhat_and_ess
 from hdflogit.inference.fitting import fit
+from hdflogit.inference.mixing import Mixing
 from hdflogit.support.settings import FitSettings, SamplerName, Sampling
 
 LEVEL = 0.01
@@ -47,7 +47,7 @@ def z_scores(ours: xr.Dataset, reference: xr.Dataset) -> pd.Series:
         for level in QUANTILES:
             cut = np.quantile(np.concatenate(pair, axis=1), level, axis=(0, 1))
             below = [(draws < cut).astype(float) for draws in pair]
-            variance = level * (1 - level) * sum(1 / rhat_and_ess(own)[1] for own in below)
+            variance = level * (1 - level) * sum(1 / Mixing.of(own).ess_bulk for own in below)
             z = (below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1))) / np.sqrt(variance)
             scores |= {f"{site}[{index}] at {level}": value for index, value in enumerate(z)}
     return pd.Series(scores)

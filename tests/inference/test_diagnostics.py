@@ -1,9 +1,14 @@
+import warnings
+
+import arviz
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from hdflogit.inference.arviz_calls import rhat_and_ess
 from hdflogit.inference.diagnostics import diagnose
+from hdflogit.inference.mixing import Mixing
 from hdflogit.support.settings import Sampling
 
 
@@ -54,7 +59,7 @@ def test_kernel_parameters_are_listed_and_decide_nothing():
     draws["rho"][0] += 2
     diagnosis = diagnose(draws, 0)
     row = diagnosis.table.set_index("quantity").loc["rho"]
-    assert diagnosis.grade == "usable" and row["rhat_max"] > 1.3 and not row["graded"]
+    assert diagnosis.grade == "converged" and row["rhat_max"] > 1.3 and not row["graded"]
 
 
 def test_divergences_make_a_fit_rough_and_the_advice_says_so():
@@ -90,4 +95,25 @@ def test_ess_matches_that_of_an_autoregression():
     draws = independent(4, 5000, 1)
     for t in range(1, 5000):
         draws[:, t] += 0.8 * draws[:, t - 1]
-    assert rhat_and_ess(draws)[1][0] == pytest.approx(20_000 * 0.2 / 1.8, rel=0.15)
+    assert Mixing.of(draws).ess_bulk[0] == pytest.approx(20_000 * 0.2 / 1.8, rel=0.15)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(st.integers(2, 4), st.integers(4, 300), st.floats(-0.9, 1), st.integers(0, 3))
+def test_rhat_and_ess_equal_arvizs(chains, length, memory, decimals):
+    """With ties, as rejections make them, chains that disagree, and one quantity that is stuck."""
+    draws = independent(chains, length, 8)
+    for t in range(1, length):
+        draws[:, t] += memory * draws[:, t - 1]
+    draws[0, :, 0] += 1
+    draws[..., 1] = 3
+    draws[..., 2:5] = draws[..., 2:5].round(decimals)
+    dataset = xr.Dataset({"x": (("chain", "draw", "quantity"), draws)})
+    with warnings.catch_warnings(action="ignore"):
+        expected = [
+            arviz.rhat(dataset, method="rank"),
+            arviz.ess(dataset, method="bulk"),
+            arviz.ess(dataset, method="tail", prob=(0.05, 0.95)),
+        ]
+    for ours, theirs in zip(Mixing.of(draws), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs["x"], rtol=1e-8)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.inference.arviz_calls import rhat_and_ess, tail_ess
+from hdflogit.inference.mixing import Mixing
 from hdflogit.support.grades import (
     CONVERGED_ESS,
     CONVERGED_RHAT,
@@ -15,8 +15,6 @@ from hdflogit.support.grades import (
     KERNEL_PARAMETERS,
     POPULATION_MEAN,
     USABLE_DIVERGENT_SHARE,
-    USABLE_ESS,
-    USABLE_RHAT,
     is_usable,
     share_needed,
 )
@@ -25,25 +23,6 @@ from hdflogit.support.settings import Sampling
 
 VALUES_PER_BLOCK = 2**21  # draws are read in blocks, so that memory does not grow with them
 GLANCED = 100  # quantities of each kind
-
-
-class Mixing(NamedTuple):
-    """Of the quantities of one kind."""
-
-    rhat: np.ndarray
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-
-    @classmethod
-    def of(cls, draws: np.ndarray) -> "Mixing":
-        return cls(*rhat_and_ess(draws), tail_ess(draws))
-
-    @property
-    def ess(self) -> np.ndarray:
-        return np.minimum(self.ess_bulk, self.ess_tail)
-
-    def share_within(self, rhat: float = USABLE_RHAT, ess: float = USABLE_ESS) -> float:
-        return float(np.mean((self.rhat <= rhat) & (self.ess >= ess)))
 
 
 class Diagnosis(NamedTuple):
@@ -82,7 +61,7 @@ class Diagnosis(NamedTuple):
         return GRADES.index(self.grade), sum(self._shares().values())
 
     def pooled(self) -> Mixing:
-        return Mixing._make(map(np.concatenate, zip(*self.graded.values(), strict=True)))
+        return Mixing.joined(self.graded.values())
 
     def describe(self) -> str:
         every, shares = self.pooled(), self._shares()
@@ -133,8 +112,7 @@ def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> D
             for rows, draws in _blocks(posterior[name])
             if marked[rows].any()
         ]
-        joined = map(np.concatenate, zip(*parts, strict=True))
-        kinds[name.removesuffix("_cell")] = Mixing._make(joined)
+        kinds[name.removesuffix("_cell")] = Mixing.joined(parts)
     ordered = {kind: kinds[kind] for kind in sorted(kinds, key=str.casefold)}
     return Diagnosis(ordered, divergences, posterior.sizes["chain"] * posterior.sizes["draw"])
 
@@ -143,7 +121,7 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """Each coefficient's population mean over the training periods."""
     draws = _over_time(posterior)[POPULATION_MEAN]
     pooled = draws.reshape(-1, draws.shape[-1])
-    rhat, ess = rhat_and_ess(draws)
+    rhat, ess, _ = Mixing.of(draws)
     return pd.DataFrame(
         {
             "category": posterior["category"].values,

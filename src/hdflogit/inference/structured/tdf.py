@@ -83,7 +83,7 @@ class TdfStructure(Structure):
         return mask._replace(trend_noise=~mask.trend_noise)
 
     def transform(self, shared: Shared) -> NonCentred:
-        theta = self.model.theta(jnp.exp(shared.log_rho))
+        theta = self._theta(shared)
         return self._transform(shared.means[0], shared.factors, self._trend(shared), theta)
 
     def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
@@ -105,7 +105,7 @@ class TdfStructure(Structure):
         return shared._replace(trend_noise=trend_noise), noise._replace(across=across)
 
     def sites(self, shared: Shared) -> Sites:
-        mu, trend, rho = shared.means[0, self._back], self._trend(shared), jnp.exp(shared.log_rho)
+        mu, trend = shared.means[0, self._back], self._trend(shared)
         return covariances.sites_of_factors(GROUPS, shared.factors[:, self._back]) | {
             "mu_alpha": mu,
             "population": mu[:, None] + trend,
@@ -113,8 +113,8 @@ class TdfStructure(Structure):
             "eta": jnp.abs(shared.eta[: self._size]),
             "eta_reference": jnp.abs(shared.eta[self._size :]),
             "kappa": jnp.exp(shared.log_kappa),
-            "theta": self.model.theta(rho),
-            "rho": rho,
+            "theta": self._theta(shared),
+            "rho": jnp.exp(shared.log_rho),
         }
 
     def restore(self, sites: Sites) -> tuple[NonCentred, Metric]:
@@ -136,6 +136,9 @@ class TdfStructure(Structure):
             shared=jnp.tile(theta, (categories, 1, 1)),
             trend=trend,
         )
+
+    def _theta(self, shared: Shared) -> jax.Array:
+        return self.model.theta(jnp.exp(shared.log_rho))
 
     def _trend_factor(self, shared: Shared) -> jax.Array:
         return cosine_factor(jnp.exp(shared.log_kappa), self.periods)
@@ -170,7 +173,7 @@ class TdfStructure(Structure):
         Returns the new trend noise, and what to add to each curve's noise.
         """
         periods = len(self.periods)
-        theta = self.model.theta(jnp.exp(shared.log_rho)) @ cosines(periods) / periods
+        theta = self._theta(shared) @ cosines(periods) / periods
         as_noise = linalg.solve_lower(self._trend_factor(shared), theta.T).T
         loadings = (self._loadings * shared.eta)[self.fisher.order]
 
