@@ -88,7 +88,9 @@ class Project:
             listener.listen()
             command = [self.python, "-c", "import preloaded; preloaded.serve()"]
             environment = os.environ | {"JAX_PLATFORMS": "cpu"}
-            server = subprocess.Popen(command, cwd=folder, stdin=listener, env=environment)
+            server = subprocess.Popen(
+                command, cwd=folder, stdin=listener, stdout=subprocess.PIPE, env=environment
+            )
         weakref.finalize(self, lambda: (server.kill(), server.wait(), shutil.rmtree(folder)))
         return f"{folder}/socket"
 

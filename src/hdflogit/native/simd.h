@@ -8,6 +8,9 @@
 #include <immintrin.h>
 #endif
 
+// With this many copies of the kernel, the compiler would stop inlining of its own accord.
+#define INLINE inline __attribute__((always_inline))
+
 namespace {
 
 #ifdef __AVX2__
@@ -21,28 +24,28 @@ typedef uint32_t Bits __attribute__((vector_size(4 * kWidth)));
 typedef int32_t Ints __attribute__((vector_size(4 * kWidth)));
 
 template <typename V, typename T>
-inline V load(const T* source) {
+INLINE V load(const T* source) {
   V vector;
   std::memcpy(&vector, source, sizeof vector);
   return vector;
 }
 
-inline void store(float* target, Vec vector) { std::memcpy(target, &vector, sizeof vector); }
-inline Vec splat(float value) { return value - Vec{}; }
-inline Vec keep(Ints mask, Vec value) { return (Vec)(mask & (Ints)value); }
+INLINE void store(float* target, Vec vector) { std::memcpy(target, &vector, sizeof vector); }
+INLINE Vec splat(float value) { return value - Vec{}; }
+INLINE Vec keep(Ints mask, Vec value) { return (Vec)(mask & (Ints)value); }
 
 #ifdef __AVX2__
-inline Vec larger(Vec a, Vec b) { return _mm256_max_ps(a, b); }
-inline Vec root(Vec v) { return _mm256_sqrt_ps(v); }
+INLINE Vec larger(Vec a, Vec b) { return _mm256_max_ps(a, b); }
+INLINE Vec root(Vec v) { return _mm256_sqrt_ps(v); }
 
-inline float total(Vec v) {
+INLINE float total(Vec v) {
   __m128 half = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
   half += _mm_movehl_ps(half, half);
   return half[0] + half[1];
 }
 
 // Stores the totals of four vectors.
-inline void totals4(const Vec* v, float* target) {
+INLINE void totals4(const Vec* v, float* target) {
   const Vec a = _mm256_unpacklo_ps(v[0], v[1]) + _mm256_unpackhi_ps(v[0], v[1]);
   const Vec b = _mm256_unpacklo_ps(v[2], v[3]) + _mm256_unpackhi_ps(v[2], v[3]);
   const Vec halves = _mm256_shuffle_ps(a, b, 0x44) + _mm256_shuffle_ps(a, b, 0xEE);
@@ -50,7 +53,7 @@ inline void totals4(const Vec* v, float* target) {
 }
 
 // Transposes the lower and the upper four lanes of four vectors.
-inline void transpose(Vec* v) {
+INLINE void transpose(Vec* v) {
   const Vec a = _mm256_unpacklo_ps(v[0], v[1]), b = _mm256_unpackhi_ps(v[0], v[1]);
   const Vec c = _mm256_unpacklo_ps(v[2], v[3]), d = _mm256_unpackhi_ps(v[2], v[3]);
   v[0] = _mm256_shuffle_ps(a, c, 0x44);
@@ -60,14 +63,14 @@ inline void transpose(Vec* v) {
 }
 
 // columns[c][lane] = table[rows[lane] + c], for four columns.
-inline void gather4(const float* table, const int* rows, Vec* columns) {
+INLINE void gather4(const float* table, const int* rows, Vec* columns) {
   for (int i = 0; i < 4; ++i)
     columns[i] = _mm256_loadu2_m128(table + rows[i + 4], table + rows[i]);
   transpose(columns);
 }
 
 // table[rows[lane] + c] += columns[c][lane]. Rows may repeat; columns are overwritten.
-inline void scatter_add4(float* table, const int* rows, Vec* columns) {
+INLINE void scatter_add4(float* table, const int* rows, Vec* columns) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
     float *low = table + rows[i], *high = table + rows[i + 4];
@@ -75,36 +78,47 @@ inline void scatter_add4(float* table, const int* rows, Vec* columns) {
     _mm_storeu_ps(high, _mm_loadu_ps(high) + _mm256_extractf128_ps(columns[i], 1));
   }
 }
-#else
-inline Vec larger(Vec a, Vec b) { return a > b ? a : b; }
 
-inline Vec root(Vec v) {
+// table[rows[lane] + c] = columns[c][lane]. The columns are overwritten.
+INLINE void scatter4(float* table, const int* rows, Vec* columns) {
+  transpose(columns);
+  for (int i = 0; i < 4; ++i) _mm256_storeu2_m128(table + rows[i + 4], table + rows[i], columns[i]);
+}
+#else
+INLINE Vec larger(Vec a, Vec b) { return a > b ? a : b; }
+
+INLINE Vec root(Vec v) {
   for (int lane = 0; lane < kWidth; ++lane) v[lane] = __builtin_sqrtf(v[lane]);
   return v;
 }
 
-inline float total(Vec v) { return (v[0] + v[2]) + (v[1] + v[3]); }
+INLINE float total(Vec v) { return (v[0] + v[2]) + (v[1] + v[3]); }
 
-inline void totals4(const Vec* v, float* target) {
+INLINE void totals4(const Vec* v, float* target) {
   store(target, Vec{total(v[0]), total(v[1]), total(v[2]), total(v[3])});
 }
 
-inline void gather4(const float* table, const int* rows, Vec* columns) {
+INLINE void gather4(const float* table, const int* rows, Vec* columns) {
   for (int c = 0; c < 4; ++c)
     columns[c] =
         Vec{table[rows[0] + c], table[rows[1] + c], table[rows[2] + c], table[rows[3] + c]};
 }
 
-inline void scatter_add4(float* table, const int* rows, Vec* columns) {
+INLINE void scatter_add4(float* table, const int* rows, Vec* columns) {
   for (int lane = 0; lane < kWidth; ++lane) {
     const Vec row = {columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]};
     store(table + rows[lane], load<Vec>(table + rows[lane]) + row);
   }
 }
+
+INLINE void scatter4(float* table, const int* rows, Vec* columns) {
+  for (int lane = 0; lane < kWidth; ++lane)
+    for (int c = 0; c < 4; ++c) table[rows[lane] + c] = columns[c][lane];
+}
 #endif
 
 // exp(x) for x <= 0. Exactly zero far out, which masks brands and avoids slow subnormals.
-inline Vec exp_nonpositive(Vec x) {
+INLINE Vec exp_nonpositive(Vec x) {
   constexpr float kCutoff = -50.f, kRounder = 12582912.f;  // 1.5 * 2^23
   const Ints negligible = x < kCutoff;
   const Vec rounded = x * 1.44269504f + kRounder, n = rounded - kRounder;
@@ -118,21 +132,21 @@ inline Vec exp_nonpositive(Vec x) {
 }
 
 // log((1 + s) / (1 - s)) for |s| <= 1/3.
-inline Vec twice_atanh(Vec s) {
+INLINE Vec twice_atanh(Vec s) {
   const Vec s2 = s * s, s4 = s2 * s2;
   const Vec tail = (s2 * (2.f / 11) + 2.f / 9) + s4 * (2.f / 13);
   return s * (((s2 * (2.f / 3) + 2.f) + s4 * (s2 * (2.f / 7) + 2.f / 5)) + (s4 * s4) * tail);
 }
 
 // log(x) for finite x >= 1. NaN stays NaN.
-inline Vec log_from_one(Vec x) {
+INLINE Vec log_from_one(Vec x) {
   const Ints exponent = ((Ints)x >> 23) - 127;
   const Vec mantissa = (Vec)((Ints)x - (exponent << 23));
   return twice_atanh((mantissa - 1.f) / (mantissa + 1.f)) +
          __builtin_convertvector(exponent, Vec) * 0.693147181f + (x - x);
 }
 
-inline void softplus(Vec w, Vec& value, Vec& slope) {
+INLINE void softplus(Vec w, Vec& value, Vec& slope) {
   const Vec small = exp_nonpositive(-larger(w, -w));
   value = larger(w, Vec{}) + twice_atanh(small / (2.f + small));
   slope = (w > 0.f ? splat(1.f) : small) / (1.f + small);

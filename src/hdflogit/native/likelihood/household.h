@@ -39,6 +39,7 @@ struct Scratch {
   float *tables, *d_tables;          // [category, period, factor]
   float *paths, *d_paths;            // [period, coefficient]: the household's own, or the trend
   Vec* d_pair;                       // d_parameters of one category, lane by lane
+  bool wants_shared = true;          // whether the gradients of shared and trend are needed
   Vec *utility, *path, *theta, *d_theta, *beta, *d_beta;
 };
 
@@ -132,8 +133,9 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       if (j > 0) pull_back(covariates + j - 1, residual);
     }
     for (int k = 0; k < covariates; ++k) pull_back(k, d_beta[k]);
-    for (int l = 0; l < table_width; l += 4) scatter_add4(pair.d_table + l, rows, d_theta + l);
-    if (kPaths) {
+    if (s.wants_shared || p.own_factors)
+      for (int l = 0; l < table_width; l += 4) scatter_add4(pair.d_table + l, rows, d_theta + l);
+    if (kPaths && (s.wants_shared || p.has_paths)) {
       for (int i = covariates + pair.brands - 1; i < stride; ++i) path[i] = Vec{};
       for (int i = 0; i < stride; i += 4) scatter_add4(s.d_paths + i, path_rows, path + i);
     }

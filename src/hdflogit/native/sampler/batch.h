@@ -60,8 +60,14 @@ class Batch {
         p_(p),
         h_(h),
         level_(arena.take<float>(across.size)),
-        own_means_(arena.take<Vec>(along.count)) {
+        own_means_(arena.take<Vec>(along.count)),
+        lane_size_((1 + factors + p.has_paths * p.periods) * household.row),
+        by_lane_(arena.take<float>(kWidth * lane_size_)),
+        d_by_lane_(arena.take<float>(kWidth * lane_size_)),
+        place_(arena.take<int32_t>(p.coefficients)) {
     if (!arena.ready()) return;
+    for (int lane = 0; lane < kWidth; ++lane) lane_starts_[lane] = lane * lane_size_;
+    for (int64_t j = 0; j < p.coefficients; ++j) place_[h.order[j]] = j;
     for (int64_t i = 0; i < across.size; ++i) slope[i] = splat(1.f);
     for (int r = 0; r < h.absorbs * p.shared_factors; ++r)
       for (int64_t j = 0; j < across.length; ++j)
@@ -72,7 +78,9 @@ class Batch {
   template <typename T>
   void read(const Rows& rows, const T* source, Vec* target) const {
     rows.for_entries([&](int64_t given, int64_t padded) {
-      target[padded] = load_lanes(source + given * p_.households + first, count);
+      const T* lanes = source + given * p_.households + first;
+      __builtin_prefetch(lanes + 2 * kWidth, 0, 2);  // too many streams for the hardware to follow
+      target[padded] = load_lanes(lanes, count);
     });
   }
 
@@ -127,34 +135,43 @@ class Batch {
 
   const Vec* omega(int r) const { return across.value + (1 + r) * across.n; }
 
-  // Sets one lane of the gradients. Those of the weights' rows are in omega.
-  double evaluate(int lane) {
+  // Sets the gradients; those of the weights' rows are in omega. A lane that is not wanted keeps
+  // its gradients and its log-likelihood, and an empty one has none.
+  void evaluate(Ints wanted, double* log_likelihoods) {
     Household& s = household;
-    const auto in_lane = [lane](Vec* v) { return reinterpret_cast<float*>(v) + lane; };
-    const auto for_parameters = [&](auto visit) {
-      for (int64_t j = 0; j < across.length; ++j)
-        for (int64_t r = 0, at = h_.order[j]; r < across.count; ++r, at += s.row)
-          visit(at, (r * across.n + j) * kWidth);
-    };
-    const auto for_times = [&](auto visit) {
-      for (int r = 0; r < along.count; ++r)
-        for (int64_t t = 0; t < along.length; ++t) visit(r, t, (r * along.n + t) * kWidth);
-    };
-    float *value = in_lane(across.value), *d_value = in_lane(across.d_value);
-    float *path = in_lane(along.value), *d_path = in_lane(along.d_value);
-
-    for_parameters([&](int64_t at, int64_t i) { s.parameters[at] = value[i]; });
-    if (p_.has_paths)
-      for_times([&](int r, int64_t t, int64_t i) { s.paths[t * s.row + r] = path[i]; });
-    else
-      for_times([&](int r, int64_t t, int64_t i) { s.set_own(r, t, path[i]); });
-    const double log_likelihood = s.evaluate(first + lane);
-    for_parameters([&](int64_t at, int64_t i) { d_value[i] = s.d_parameters[at]; });
-    if (p_.has_paths)
-      for_times([&](int r, int64_t t, int64_t i) { d_path[i] = s.d_paths[t * s.row + r]; });
-    else
-      for_times([&](int r, int64_t t, int64_t i) { d_path[i] = s.take_d_own(r, t); });
-    return log_likelihood;
+    for_fours([&](int64_t at, const Rows& rows, auto place) {
+      Vec four[4];
+      for (int i = 0; i < 4; ++i) four[i] = place(i) < 0 ? Vec{} : rows.value[place(i)];
+      scatter4(by_lane_ + at, lane_starts_, four);
+    });
+    for (int lane = 0; lane < count; ++lane) {
+      if (!wanted[lane]) continue;
+      s.parameters = by_lane_ + lane_starts_[lane];
+      s.d_parameters = d_by_lane_ + lane_starts_[lane];
+      if (p_.has_paths) {
+        s.paths = s.parameters + s.row;
+        s.d_paths = s.d_parameters + s.row;
+      }
+      for (int r = 0; r < p_.own_factors; ++r)
+        for (int64_t t = 0; t < along.length; ++t)
+          s.set_own(r, t, along.value[r * along.n + t][lane]);
+      log_likelihoods[lane] = s.evaluate(first + lane);
+      for (int r = 0; r < p_.own_factors; ++r)
+        for (int64_t t = 0; t < along.length; ++t)
+          along.d_value[r * along.n + t][lane] = s.take_d_own(r, t);
+    }
+    if (count < kWidth) {
+      const int64_t unused = (kWidth - count) * lane_size_;
+      std::memset(d_by_lane_ + lane_starts_[count], 0, unused * sizeof(float));
+      for (int64_t i = 0; i < along.size; ++i)
+        for (int lane = count; lane < kWidth; ++lane) along.d_value[i][lane] = 0;
+    }
+    for_fours([&](int64_t at, const Rows& rows, auto place) {
+      Vec four[4];
+      gather4(d_by_lane_ + at, lane_starts_, four);
+      for (int i = 0; i < 4; ++i)
+        if (place(i) >= 0) rows.d_value[place(i)] = four[i];
+    });
   }
 
   Household household;
@@ -167,10 +184,30 @@ class Batch {
   int count = 0;
 
  private:
+  // Visits four coefficients at a time, with their start in a lane's table and their places in
+  // the rows. Padding has the place -1.
+  template <typename Visit>
+  INLINE void for_fours(Visit visit) const {
+    const int64_t size = p_.coefficients, row = household.row;
+    for (int64_t j = 0; j < size; j += 4) {
+      for (int64_t r = 0; r < across.count; ++r)
+        visit(r * row + j, across,
+              [&](int i) { return j + i < size ? r * across.n + place_[j + i] : -1; });
+      for (int64_t t = 0; t < p_.has_paths * along.length; ++t)
+        visit((1 + t) * row + j, along,
+              [&](int i) { return j + i < size ? (j + i) * along.n + t : -1; });
+    }
+  }
+
   const Problem& p_;
   const Hierarchy& h_;
   float* const level_;
   Vec* const own_means_;
+  // Each lane's parameters and then its paths, laid out as Household reads them.
+  const int64_t lane_size_;
+  float *const by_lane_, *const d_by_lane_;
+  int32_t* const place_;  // [coefficient]: the inverse of the order
+  int lane_starts_[kWidth];
 };
 
 }  // namespace

@@ -10,17 +10,23 @@ namespace {
 enum Shape { kLower, kFull };
 
 template <typename T>
-inline Vec load_lanes(const T* source, int count) {
+INLINE Vec load_lanes(const T* source, int count) {
+  typedef T Wide __attribute__((vector_size(sizeof(T) * kWidth)));
+  if (count == kWidth) {
+    Wide whole;
+    std::memcpy(&whole, source, sizeof whole);
+    return __builtin_convertvector(whole, Vec);
+  }
   Vec v{};
-  if (count == kWidth)
-    for (int lane = 0; lane < kWidth; ++lane) v[lane] = source[lane];
-  else
-    for (int lane = 0; lane < count; ++lane) v[lane] = source[lane];
+  for (int lane = 0; lane < count; ++lane) v[lane] = source[lane];
   return v;
 }
 
-inline void store_lanes(double* target, int count, Vec v) {
-  for (int lane = 0; lane < count; ++lane) target[lane] = v[lane];
+INLINE void store_lanes(double* target, int count, Vec v) {
+  if (count == kWidth)
+    for (int lane = 0; lane < kWidth; ++lane) target[lane] = v[lane];
+  else
+    for (int lane = 0; lane < count; ++lane) target[lane] = v[lane];
 }
 
 inline Vec dot(const Vec* a, const Vec* b, int64_t count) {

@@ -183,11 +183,9 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
     for (int r = 0; r < along.count; ++r) along.transform<kFull>(r);
     if (batch.absorbs) log_prior += absorber.absorb();
     if (across.count) across.transform<kLower>(0);
-    if (batch.count < kWidth) {  // the empty lanes must add nothing
-      std::memset(across.d_value, 0, across.size * sizeof(Vec));
-      std::memset(along.d_value, 0, along.size * sizeof(Vec));
-    }
-    for (int lane = 0; lane < batch.count; ++lane) log_likelihood += batch.evaluate(lane);
+    double each[kWidth];
+    batch.evaluate(~Ints{}, each);
+    for (int lane = 0; lane < batch.count; ++lane) log_likelihood += each[lane];
     if (batch.absorbs) absorber.pull_back();
     for (int64_t i = across.n; i < across.size; ++i) across.d_value[i] *= batch.slope[i];
     rotator.add();

@@ -31,6 +31,7 @@ class Integrator {
         rotation_(arena.take<float>(factors_ * factors_ * n_)),
         mixes_(arena.take<bool>(factors_ * factors_)) {
     if (!arena.ready()) return;
+    batch_.household.wants_shared = false;
     for (int64_t j = 0; j < across_.length; ++j)
       for (int pair = 0; pair < factors_ * factors_; ++pair)
         mixes_[pair] |= (rotation_[pair * n_ + j] = f.rotation[pair * across_.length + j]) != 0;
@@ -76,7 +77,8 @@ class Integrator {
   Vec energy() const {
     const Vec prior = dot(across_.noise, across_.noise, across_.size) +
                       dot(along_.noise, along_.noise, along_.size);
-    return 0.5f * (prior + dot(momentum_, momentum_, size_)) - log_likelihood_;
+    return 0.5f * (prior + dot(momentum_, momentum_, size_)) -
+           load_lanes(log_likelihoods_, kWidth);
   }
 
   void kick(Vec size) {
@@ -210,8 +212,7 @@ class Integrator {
 
   // A lane that has stopped keeps its likelihood and gradient.
   void differentiate(Ints moving) {
-    for (int lane = 0; lane < batch_.count; ++lane)
-      if (moving[lane]) log_likelihood_[lane] = batch_.evaluate(lane);
+    batch_.evaluate(moving, log_likelihoods_);
     if (across_.count) pull_back(0, across_.d_value);
     Vec* const d_shift = c_;  // with its sign reversed; it stays zero if nothing is absorbed
     if (batch_.absorbs) {
@@ -254,7 +255,7 @@ class Integrator {
   Vec *const a_, *const b_, *const c_;  // work space
   float* const rotation_;
   bool* const mixes_;  // whether an entry of the rotation is anywhere non-zero
-  Vec log_likelihood_{};
+  double log_likelihoods_[kWidth] = {};
 };
 
 bool trajectory(const Problem& p, const Hierarchy& h, const Trajectory& f, int64_t first,
