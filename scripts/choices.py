@@ -30,7 +30,8 @@ def main(
         table = add_idle_trips(table, lines, on_offer, trips)
         dropped = pd.concat([dropped, trips.table()])
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
-    write_panel(table, ranked, dropped, {"source": source, "stores": stores}, holdout, out.parent)
+    facts = {"source": source, "stores": stores, "prices_in_money": True}
+    write_panel(table, ranked, dropped, facts, holdout, out.parent)
 
 
 if __name__ == "__main__":

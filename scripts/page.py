@@ -4,6 +4,7 @@ from hdflogit.decisions.briefing import Briefing
 from hdflogit.report.html.page import render_page
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json, read_result, write_text
+from hdflogit.tables.columns import PER_PACKAGE
 
 
 def main(
@@ -13,6 +14,7 @@ def main(
     placebo: list[Path],
     panel: Path,
     on_holdout: bool,
+    units: dict[str, str],
     out: Path,
 ) -> None:
     contents = Briefing.read(briefing)
@@ -20,7 +22,11 @@ def main(
     if contents.facts["model"] == "tdf":
         contents.tables["placebo"] = read_result(*placebo)
     data = read_json(panel)
+    if not data.get("prices_in_money"):  # data of format 1, whose relative prices are an index
+        contents.leave_out_money([name for name, unit in units.items() if unit == PER_PACKAGE])
+        units = {name: unit for name, unit in units.items() if unit != PER_PACKAGE}
     contents.facts.update(
+        price_units=units,
         simulated=data["source"] == "simulated",
         inferred_offers=data["source"] != "table" and not data["stores"],
         selected_on_holdout=on_holdout and contents.facts["model"].startswith("hdf"),

@@ -67,6 +67,14 @@ def assert_summarises(table, columns, draws):
     np.testing.assert_allclose(table.sort_values("brand")[columns].T, expected, atol=2e-6)
 
 
+def test_the_elasticity_of_a_share_is_the_matrixs_diagonal_and_not_the_plain_mean(fitted):
+    keys = ["category", "brand", "period"]
+    own = fitted.elasticities().set_index(keys).sort_index()
+    diagonal = fitted.elasticity_matrices().query("brand == price_of").set_index(keys).sort_index()
+    np.testing.assert_allclose(own["of_share"], diagonal["mean"], atol=1e-4)
+    assert own["of_share"].mean() > own["mean"].mean() + 0.5
+
+
 @pytest.mark.parametrize("group", [None, ["h00", "h03", "h07"]])
 def test_elasticities_match_finite_differences_of_demand(fitted, group, monkeypatch):
     monkeypatch.setattr(cross_elasticities, "VALUES_PER_BLOCK", 10**7 if group else 700)

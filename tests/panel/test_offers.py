@@ -110,6 +110,22 @@ def test_offers_by_hand():
     assert list(seen["filled"]) == [False, True]
 
 
+def test_a_relative_price_is_what_shoppers_pay_for_a_package_of_the_brand():
+    lines = pd.DataFrame(
+        [
+            # week, brand, product, units, price, regular price
+            (0, "A", "small", 3, 2.0, 2.0),
+            (1, "A", "large", 1, 3.0, 6.0),
+            (0, "B", "cheap", 1, 1.0, 1.0),
+            (1, "C", "other", 1, 1.0, 1.0),
+        ],
+        columns=["week", "brand", "product", "units", "price", "regular_price"],
+    ).assign(market=[0, 0, 0, 1], category="c", training=True, volume=np.nan)
+    lines["week"] = WEEKS[lines["week"]]
+    offers = infer_offers(lines, BRANDS, rule("relative"), RULES).query("market == 1")
+    assert offers.groupby("brand")["price"].agg(list).to_dict() == {"A": [3, 1.5], "B": [1, 1]}
+
+
 def test_a_price_per_volume_needs_sizes():
     with pytest.raises(InputError, match="price: relative"):
         infer_offers(purchases(0).assign(volume=np.nan), BRANDS, rule(), RULES)

@@ -36,7 +36,7 @@ rule write_page:
     resources:
         **ANALYSING,
     params:
-        **job("page", on_holdout=CANDIDATES != "validation"),
+        **job("page", on_holdout=CANDIDATES != "validation", units=STUDY.price_units()),
     shell:
         RUN
 

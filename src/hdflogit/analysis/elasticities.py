@@ -7,9 +7,10 @@ from scipy.sparse import csr_array
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices, pack
 from hdflogit.prediction.forecast import Block, blocks
-from hdflogit.support.intervals import mean_and_interval
+from hdflogit.support.intervals import mean_and_interval, named
 
 COLUMNS = ["category", "brand", "period", "occasions", "mean", "lower", "upper"]
+COLUMNS += ["of_share", "of_share_lower", "of_share_upper"]
 
 
 def own_elasticity(block: Block, covariate: int) -> np.ndarray:
@@ -32,16 +33,23 @@ def elasticities(fit: StoredFit, covariate: str) -> pd.DataFrame:
 def mean_elasticity(
     fit: StoredFit, category: int, choices: Choices, covariate: str
 ) -> pd.DataFrame:
-    """By brand and period, the mean over those of these occasions that offered the brand."""
+    """By brand and period, the mean over those of these occasions that offered the brand.
+
+    The elasticity of its share, `of_share`, weights each occasion by its probability instead.
+    """
     design = fit.design
     brands, periods = design.categories[category].brands, len(design.periods)
-    totals = np.zeros((periods, fit.draw_count * len(brands)))
+    totals = np.zeros((3, periods, fit.draw_count * len(brands)))
     for block in blocks(fit, category, choices):
-        each = own_elasticity(block, design.covariates.index(covariate)).transpose(1, 0, 2)
-        totals += _by_period(block.choices, periods) @ each.reshape(len(each), -1)
+        each, p = own_elasticity(block, design.covariates.index(covariate)), block.probability
+        by_period = _by_period(block.choices, periods)
+        for total, values in zip(totals, (each, each * p, p), strict=True):
+            total += by_period @ values.swapaxes(0, 1).reshape(p.shape[1], -1)
     counts = _by_period(choices, periods) @ choices.available.astype(float)
     period, brand = np.nonzero(counts[:, : len(design.categories[category].sold)])
-    sums = totals.reshape(periods, fit.draw_count, len(brands))[period, :, brand].T
+    sums, weighted, demand = totals.reshape(3, periods, -1, len(brands)).swapaxes(1, 2)[
+        ..., period, brand
+    ]
     return pd.DataFrame(
         {
             "category": design.categories[category].name,
@@ -49,6 +57,7 @@ def mean_elasticity(
             "period": np.array(design.periods)[period],
             "occasions": counts[period, brand].astype(int),
             **mean_and_interval(sums / counts[period, brand]),
+            **named("of_share", weighted / np.maximum(demand, np.finfo(float).tiny)),
         }
     )
 

@@ -36,6 +36,12 @@ class Briefing(NamedTuple):
             write_table(table, folder / f"{name}.parquet")
         write_json(self.facts, folder / "facts.json")
 
+    def leave_out_money(self, categories: list[str]) -> None:
+        """Where price is an index, what is said in its unit has no meaning."""
+        self.facts["price_indices"] = categories
+        if categories:
+            self.tables.pop("willingness", None)
+
     @classmethod
     def read(cls, folder: Path) -> Self:
         tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
@@ -75,6 +81,8 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
         "fixed_demand": any(own.sold == own.brands for own in design.categories),
         "correlated": CORRELATIONS.get(site or ""),
         # A study knows better.
+        "price_units": {},
+        "price_indices": [],
         **dict.fromkeys(("simulated", "inferred_offers", "selected_on_holdout"), False),
     }
     graded = {n: t.assign(grade=fit.run["grade"]) for n, t in tables.items() if len(t)}

@@ -78,10 +78,19 @@ def _per_volume(lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def _relative(lines: pd.DataFrame) -> pd.DataFrame:
-    """Each price over its product's usual one, times the category's typical package price."""
-    training = lines[lines["training"]]
-    usual = lines["product"].map(training.groupby("product")["regular_price"].median())
-    factor = training["regular_price"].median() / usual.fillna(lines["regular_price"])
+    """Each price over its product's usual one, times what a package of its brand costs on average.
+
+    That is in money, and does not move with the sizes that happen to sell in a week.
+    """
+    regular = lines["regular_price"]
+    known = regular.where(lines["training"])
+    usual = known.groupby(lines["product"]).transform("median")
+    spent, sold = (
+        own.groupby(lines["brand"]).transform("sum")
+        for own in (known * lines["units"], lines["units"].where(lines["training"]))
+    )
+    # What is first sold in the holdout has no usual price, and stands for itself.
+    factor = (spent / sold).fillna(regular) / usual.fillna(regular)
     return lines.assign(
         price=lines["price"] * factor, regular_price=lines["regular_price"] * factor
     )

@@ -39,14 +39,16 @@ def store_offers(
             WITH upcs AS ({_upcs(rules)}),
             past AS (FROM upcs WHERE week <= DATE '{last_training}'),
             usual AS (SELECT product, median(regular) AS usual FROM past GROUP BY product),
+            typical AS (
+                SELECT brand, sum(units * regular) / sum(units) AS typical FROM past GROUP BY ALL),
             scaled AS (
                 SELECT brand, store, week, {_WEIGHTS[rules.weights]} AS weight,
                     promo::INTEGER AS promo, price / ({divisor}) AS price,
                     regular / ({divisor}) AS regular
                 FROM (
-                    SELECT * REPLACE (coalesce(usual, regular) AS usual),
-                        (SELECT median(regular) FROM past) AS typical
-                    FROM upcs LEFT JOIN usual USING (product))
+                    SELECT * REPLACE (
+                        coalesce(usual, regular) AS usual, coalesce(typical, regular) AS typical)
+                    FROM upcs LEFT JOIN usual USING (product) LEFT JOIN typical USING (brand))
                 WHERE {divisor} IS NOT NULL),
             weekly AS (
                 SELECT brand, store, week, {", ".join(map(_mean, ("price", "regular", "promo")))}

@@ -84,10 +84,12 @@ class Claims:
         table = table[table["category"] < table["other_category"]]
         return int(np.count_nonzero(signs(table))), len(table)
 
-    def mean_elasticities(self, role: str, by: Sequence[str] = ("category",)) -> pd.Series:
+    def mean_elasticities(
+        self, role: str, by: Sequence[str] = ("category",), column: str = "mean"
+    ) -> pd.Series:
         """The mean over all occasions and the brands on offer in them."""
         table = self._findings.table(f"analysis/elasticities-{role}")
-        totals = table.assign(total=table["mean"] * table["occasions"]).groupby(list(by))
+        totals = table.assign(total=table[column] * table["occasions"]).groupby(list(by))
         return totals["total"].sum() / totals["occasions"].sum()
 
     def recovery(self, quantity: str) -> dict[str, float]:

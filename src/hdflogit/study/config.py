@@ -25,7 +25,7 @@ from hdflogit.support.settings import (
     SelectionRule,
     Settings,
 )
-from hdflogit.tables.columns import AVERAGED, POOLED
+from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED
 from hdflogit.tables.settings import TableLayout
 
 
@@ -138,6 +138,12 @@ class Study(Source):
     def categories_as(self, view: type[Settings]) -> list[dict[str, Any]]:
         """The part of each category that a step reads, so that no other part reruns it."""
         return [c.model_dump(mode="json", include=set(view.model_fields)) for c in self.categories]
+
+    def price_units(self) -> dict[str, str]:
+        """By category, what a price buys. A user's table does not say."""
+        volume = "pound" if self.source in ("journey", "dunnhumby") else "unit of volume"
+        units = {"volume": volume, "relative": PER_PACKAGE}
+        return {} if self.source == "table" else {c.name: units[c.price] for c in self.categories}
 
     def without_machine(self) -> dict[str, Any]:
         """All but where the study ran, and where its files lay."""

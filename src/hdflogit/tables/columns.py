@@ -8,6 +8,7 @@ FIXED = ["household", "category", "occasion", "period", "brand", "chosen"]
 # The covariates of a study. A user's table may have any others.
 PRICE, PROMOTION = "price", "promo"
 RESIDUAL = "price_residual"  # the control function's
+PER_PACKAGE = "average package of the brand"  # the unit of a relative price
 NO_PURCHASE = "No purchase"  # in place of a brand's name
 # Kinds of term that reach across categories: all brand intercepts, and the private label's.
 ANY_BRAND, PRIVATE_BRAND = "brand:any", "brand:private_label"

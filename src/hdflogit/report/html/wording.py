@@ -50,6 +50,11 @@ def limits(briefing: Briefing) -> Iterator[str]:
         return
     if facts["fixed_demand"]:
         yield FIXED_DEMAND
+    units = pd.Series(facts["price_units"], dtype=str)
+    for unit, categories in units.groupby(units).groups.items():
+        yield f"Money is per {unit} in {listing(categories)}."
+    if indices := facts["price_indices"]:
+        yield f"Price is an index in {listing(indices)}, so money is left out. Make the data again."
     yield "Rivals are assumed not to respond, and the quantity bought is not modelled."
     if facts["inferred_offers"]:
         yield "Shelf prices are inferred from purchases, which tends to understate price response."

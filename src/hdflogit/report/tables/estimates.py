@@ -55,8 +55,19 @@ def coefficients(findings: Findings) -> Table:
 def elasticities(findings: Findings) -> Table:
     """By brand too if there is no figure to show that."""
     roles, by = findings.roles[-2::-1], ["category"] if findings.dynamic else ["category", "brand"]
-    means = pd.DataFrame({role: Claims(findings).mean_elasticities(role, by) for role in roles})
+    kinds = {"": "mean", "_of_share": "of_share"}
+    means = pd.DataFrame(
+        {
+            role + suffix: Claims(findings).mean_elasticities(role, by, column)
+            for suffix, column in kinds.items()
+            for role in roles
+        }
+    )
     numbers = means.reset_index().assign(grade=findings.grade(*roles))
-    rows = [[*row[by], *(number(row[role], 2) for role in roles)] for _, row in numbers.iterrows()]
-    header = [*map(str.capitalize, by), *(NAMES[role] for role in roles)]
-    return Table(numbers, "l" * len(by) + "r" * len(roles), [header], [rows])
+    rows = [[*row[by], *(number(row[name], 2) for name in means)] for _, row in numbers.iterrows()]
+    titles = (Cell(text, span=len(roles)) for text in ("Mean over occasions", "Of the share"))
+    header: list[Row] = [
+        [*[""] * len(by), *titles],
+        [*map(str.capitalize, by), *(NAMES[role] for _ in kinds for role in roles)],
+    ]
+    return Table(numbers, "l" * len(by) + "r" * len(means.columns), header, [rows])
