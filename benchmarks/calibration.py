@@ -46,8 +46,9 @@ def choose(
     for category, c in enumerate(offers):
         span = np.arange(design.size)[design.span(category)]
         beta = np.asarray(truth.at(category, c.household[:, None], span, c.period[:, None]))
-        utility = beta[:, :1] * c.x[..., 0] / design.covariate_scales(category)
-        utility[:, 1:] += beta[:, 1:]
+        slopes, intercepts = np.split(beta, [len(design.covariates)], axis=1)
+        utility = np.einsum("ok,ojk->oj", slopes, c.x / design.covariate_scales(category))
+        utility[:, 1:] += intercepts
         picks = (utility + rng.gumbel(size=utility.shape)).argmax(axis=1)
         chosen.append(c._replace(chosen=picks.astype(np.int32)))
     return chosen

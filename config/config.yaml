@@ -13,7 +13,7 @@ years: null
 brand_column: L5
 columns: {}
 format: {}
-table: {covariates: null, alternatives: null}
+table: {covariates: null, alternatives: null, time_unit: null}
 simulation: {households: 200, factors: 4, rho: 0.1, other_stores: 5}
 
 categories:

@@ -64,6 +64,7 @@ dependencies:
       - pydantic-core==2.50.5
       - pyparsing==3.3.4
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - pyreadstat==1.3.8
       - python-calamine==0.11.0
       - python-dateutil==4.0.0
       - pyyaml==6.0.5

@@ -9,7 +9,7 @@ from hdflogit.tables.columns import PRICE
 
 def main(record: Path, out: Path) -> None:
     fit = StoredFit(record.parent)
-    write_table(elasticities(fit, PRICE).assign(grade=fit.run["grade"]), out)
+    write_table(fit.labelled(elasticities(fit, PRICE)), out)
 
 
 if __name__ == "__main__":

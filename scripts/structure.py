@@ -17,7 +17,7 @@ def main(hdf: Path, factors: Path, matrix: Path, by_category: Path, across: Path
         across: correlations.mean_cross_category(draws, fit.design),
     }
     for path, table in tables.items():
-        write_table(table.assign(grade=fit.run["grade"]), path)
+        write_table(fit.labelled(table), path)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,14 @@ import jax
 jax.config.update("jax_num_cpu_devices", 3)  # virtual ones, to test sharding
 
 
+@pytest.fixture(scope="module")
+def optimised():
+    """For the few files whose fits are long enough to repay it."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
+
+
 @pytest.fixture(scope="session")
 def small_fit(tmp_path_factory):
     """By name, a fit of `builders.SMALL_FITS`. Many files ask their questions of the same ones."""

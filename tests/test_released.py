@@ -15,8 +15,10 @@ import hdflogit
 
 FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
 CHECKPOINTS = [path.parent for release in RELEASES for path in sorted(release.glob("*/checkpoint"))]
-# These follow a Markov chain or a search, in float32, so other processors round them differently.
-LOOSE = ("paths of a newcomer", "optimise", "hdflogit optimise")
+# This follows a Markov chain in float32, which other processors round differently.
+LOOSE = ("paths of a newcomer",)
+# Version 1 kept the lift of promotions under a flat price. The baseline must stay as it was.
+CORRECTED = {"version-1": ("optimise", "hdflogit optimise")}
 
 
 def named(folder):
@@ -37,6 +39,8 @@ def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
     for question, stored in json.loads(folder.with_suffix(".json").read_text()).items():
         then = pd.DataFrame(**stored)
         now = pd.DataFrame(**found[question])[then.columns]
+        if question in CORRECTED.get(folder.parent.name, ()):
+            now, then = (table.filter(regex="^base_|brand|cost|est$") for table in (now, then))
         tolerance = 2e-2 if question in LOOSE else 1e-4
         pd.testing.assert_frame_equal(
             now, then, check_dtype=False, rtol=tolerance, atol=tolerance, obj=question

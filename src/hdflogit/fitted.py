@@ -17,11 +17,12 @@ from hdflogit.decisions import (
     scenarios,
     willingness,
 )
-from hdflogit.decisions.market import Periods, Scope, places
+from hdflogit.decisions.market import Periods, Scope, places, require_price_levels
 from hdflogit.inference import arviz_calls, stored
 from hdflogit.panel.control import strength
 from hdflogit.panel.matching import matched
 from hdflogit.prediction import forecast, newcomers, offers, paths
+from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.report.findings import model_name
 from hdflogit.report.html.page import render_page
 from hdflogit.report.text import estimates_text
@@ -77,6 +78,7 @@ class Fit:
         """
         given = self._fit.table if table is None else table
         rows = matched(given, self._fit.design, "The table")
+        warn_of_far_offers(self._fit, rows, "The table")
         seen = self._views(rows["household"].unique(), rows["period"].unique(), history)
         return self._graded(offers.offer_probabilities(seen, rows).set_axis(given.index))
 
@@ -102,6 +104,8 @@ class Fit:
         """Mean own elasticities, by brand and period."""
         if covariate not in (known := self._fit.design.covariates):
             raise InputError(f"The fit has no covariate '{covariate}'. It has: {', '.join(known)}.")
+        if covariate == PRICE:
+            require_price_levels(self._fit, range(len(self._fit.design.categories)))
         return self._graded(elasticities.elasticities(self._fit, covariate))
 
     def elasticity_matrices(
@@ -202,6 +206,7 @@ class Fit:
             estimates_text(self._fit),
             f"Grade: {self.grade}, with {run['divergences']} divergences",
         ]
+        lines += [doubt.warning for doubt in self._fit.unidentified]
         if self.grade == "rough":
             lines.append(f"Do not rely on its intervals. {run['advice']}")
         return "\n".join(lines)
@@ -211,7 +216,8 @@ class Fit:
     ) -> Iterable[newcomers.View]:
         if history is not None:
             history = matched(history, self._fit.design, "The history", chosen=True)
+            warn_of_far_offers(self._fit, history, "The history")
         return newcomers.views(self._fit, households, periods, history)
 
     def _graded(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(grade=self.grade)
+        return self._fit.labelled(table)

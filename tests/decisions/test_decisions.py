@@ -160,6 +160,9 @@ def test_willingness_to_pay_is_a_median_over_price_averse_households(fitted):
 
 def profits(fit, costs, prices, beta):
     rows = ROWS.assign(price=ROWS["brand"].map(prices).fillna(ROWS["price"]))
+    rows["promo"] = rows["promo"].mask(
+        rows["brand"].isin(dict(prices)), 0
+    )  # a flat price is no cut
     margin = (rows["price"] - rows["brand"].map(costs)).fillna(0)
     return margin @ plain(fit, rows, beta) / ROWS["chosen"].sum()
 

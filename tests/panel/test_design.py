@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdflogit.panel.design import build_design
-from hdflogit.panel.identification import identification_warnings
+from hdflogit.panel.identification import unidentified
 from hdflogit.panel.packing import content_hash, pack
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
@@ -16,7 +16,7 @@ BY_SHARE = list(TABLE.loc[TABLE["chosen"] == 1, "brand"].value_counts().index)
 
 def warnings_for(table):
     design = build_design(table, 0, Coding())
-    return " ".join(identification_warnings(pack(table, design), design))
+    return " ".join(own.warning for own in unidentified(pack(table, design), design))
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)

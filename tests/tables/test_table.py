@@ -90,7 +90,7 @@ def test_other_ways_to_save_it_read_alike(read, text, encoding):
         ("7,1,2,NA", "7,1,3,NA", "spans several periods"),
         ("2.25", "cheap", "row 3, column 'price': expected a number, found 'cheap'"),
         ("2.25", "inf", "row 3, column 'price'"),
-        (",2.25", "", "row 3, column 'price': .* an empty cell"),
+        (",1.5", "", "row 2, column 'price': .* an empty cell"),
         ("2.25", "2.25,9", "line 3"),
         ("NA,1,", "NA,2,", "row 2, column 'chosen': expected 0 or 1"),
         ("7,1,2,NA", "7,1,2.5,NA", "row 4, column 'period'"),

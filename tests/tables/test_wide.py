@@ -67,11 +67,14 @@ def test_biogemes_layout(read):
     assert "he is 0 for CAR" in prepared.layout
 
 
-def test_codes_that_may_start_at_zero_must_be_spelt_out(read):
+def test_codes_from_zero_are_never_guessed_in_silence(read, caplog):
     text = "ID,av_car,av_bus,cost_car,cost_bus,choice\n1,1,1,5,2,0\n1,1,1,6,3,1\n"
-    with pytest.raises(InputError, match="start at either 0 or 1"):
-        read(text, alternatives=["car", "bus"])
+    with pytest.raises(InputError, match=r"start at either 0 or 1.*0=car,1=bus or 1=car,2=bus"):
+        read(text.replace("3,1\n", "3,0\n"), alternatives=["car", "bus"])
     table = read(text, alternatives=["0=car", "1=bus"]).table
+    assert not caplog.text
+    pd.testing.assert_frame_equal(read(text, alternatives=["car", "bus"]).table, table)
+    assert "read as 0=car,1=bus" in caplog.text
     assert sorted(table.loc[table["chosen"] == 1, "cost"]) == [3, 5]
 
 

@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> None:
 
     fit, out = open_fit(arguments.folder, []), arguments.out or arguments.folder / "checks"
     for name, table in checks(fit).items():
-        write_table(table.assign(grade=fit.run["grade"]), out / f"{name}.csv")
+        write_table(fit.labelled(table), out / f"{name}.csv")
         inside = table["observed"].between(table["lower"], table["upper"]).sum()
         print(f"{out / name}.csv: {inside:,} of {len(table):,} observed values lie in the interval")
     state_grade(fit)

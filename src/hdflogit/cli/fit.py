@@ -143,6 +143,8 @@ def run(arguments: Namespace) -> None:
         fitted = fit(table, settings, out, shards=arguments.shards)
         scores = score_fit(fitted)
         print(estimates_text(fitted))
+        for doubt in fitted.unidentified:
+            print(doubt.warning)
         _print_metrics(scores)
         print(f"Grade: {fitted.run['grade']}, with {fitted.run['divergences']} divergences")
         if fitted.run["grade"] == "rough":

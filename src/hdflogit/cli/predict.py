@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> None:
     for basis, count in table.groupby("basis")["household"].nunique().items():
         print(f"Households {basis}: {count:,}")
     for path, rows in zip(outputs, (table, *([pd.concat(paths)] if paths else [])), strict=True):
-        write_table(rows.assign(grade=fit.run["grade"]), path)
+        write_table(fit.labelled(rows), path)
         print(f"Wrote {len(rows):,} rows to {path}")
     state_grade(fit)
 
@@ -66,11 +66,14 @@ def run(arguments: Namespace) -> None:
 def _read(arguments: Namespace, fit: "StoredFit", path: Path, choices: bool) -> "pd.DataFrame":
     """As the fitted table was read, as far as the fit tells."""
     from hdflogit.panel.matching import matched
+    from hdflogit.prediction.ranges import warn_of_far_offers
 
     design = fit.design
     arguments.period_unit = arguments.period_unit or fit.settings.model.period_unit
     arguments.no_purchase |= any(own.sold != own.brands for own in design.categories)
     prepared = read(arguments, path, choices)
+    if "household" not in prepared.roles:
+        raise InputError(f"{path} has no column 'household'. Add it, or name it with --household.")
     if "date" in prepared.roles and not arguments.first_date:
         raise InputError(
             f"{path} has dates, and the fit knows only period numbers. Give the first date of the "
@@ -82,4 +85,6 @@ def _read(arguments: Namespace, fit: "StoredFit", path: Path, choices: bool) -> 
         table["period"] = max(design.periods)
     if "category" not in prepared.roles and len(design.categories) == 1:
         table["category"] = design.categories[0].name
-    return matched(table, design, str(path), chosen="chosen" in prepared.roles)
+    table = matched(table, design, str(path), chosen="chosen" in prepared.roles)
+    warn_of_far_offers(fit, table, str(path))
+    return table

@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
-    formats = "CSV, TSV, compressed text, Parquet, Excel or Stata; long or wide"
+    formats = "CSV, TSV, compressed text, Parquet, Excel, Stata or SPSS; long or wide"
     parser.add_argument("table", type=Path, metavar="TABLE", help=formats)
 
     add = parser.add_argument_group("columns, where their names do not tell").add_argument
@@ -50,6 +50,11 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         choices=get_args(PeriodUnit),
         default="quarter",
         help="the length of a period: it groups dates, and scales GPDH's prior (default: quarter)",
+    )
+    add(
+        "--time-unit",
+        choices=["day", "week"],
+        help="the column of periods counts these, and --period-unit groups them",
     )
     add("--first-date", metavar="YYYY-MM-DD", help="a day in period 1 (default: the table's first)")
     add("--no-purchase", action="store_true", help="an occasion may have no chosen brand")
@@ -69,7 +74,7 @@ def names(text: str) -> list[str]:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.panel.design import build_design
-    from hdflogit.panel.identification import identification_warnings
+    from hdflogit.panel.identification import unidentified
     from hdflogit.panel.packing import pack
     from hdflogit.support.files import write_table
 
@@ -77,8 +82,8 @@ def run(arguments: Namespace) -> None:
     refuse_to_replace(arguments.table, [arguments.out])
     table = read(arguments, arguments.table).table
     design = build_design(table, 0, Coding())
-    for warning in identification_warnings(pack(table, design), design):
-        logging.getLogger(__name__).warning(warning)
+    for own in unidentified(pack(table, design), design):
+        logging.getLogger(__name__).warning(own.warning)
     write_table(table, arguments.out)
     print(f"Wrote {len(table):,} rows to {arguments.out}")
 
@@ -87,14 +92,14 @@ def read(arguments: Namespace, path: Path, choices: bool = True) -> "Prepared":
     """Reads the table, and prints what was understood and dropped."""
     from hdflogit.tables.account import account
     from hdflogit.tables.prepare import prepare
-    from hdflogit.tables.settings import TableOptions
+    from hdflogit.tables.settings import TableLayout, TableOptions
 
     given = vars(arguments)
     values = {
         **{name: given[name] for name in ("period_unit", "first_date", "no_purchase")},
         "columns": {role: given[role] for role in ROLES},
         "format": {name: given[name] for name in FileFormat.model_fields},
-        "table": {"covariates": arguments.covariates, "alternatives": arguments.alternatives},
+        "table": {name: given[name] for name in TableLayout.model_fields},
     }
     prepared = prepare(path, TableOptions.parse(values, "The command line"), choices)
     print(*account(prepared, path, arguments.period_unit), sep="\n", flush=True)

@@ -91,7 +91,7 @@ def answer(fit: "StoredFit", table: "pd.DataFrame", out: Path | None, shown: Seq
     from hdflogit.support.files import write_table
 
     if out:
-        write_table(table.assign(grade=fit.run["grade"]), out)
+        write_table(fit.labelled(table), out)
     print(as_text(table[list(shown)].head(MOST_ROWS_SHOWN)))
     if len(table) > MOST_ROWS_SHOWN:
         print(f"... and {len(table) - MOST_ROWS_SHOWN:,} more rows")
@@ -102,6 +102,8 @@ def answer(fit: "StoredFit", table: "pd.DataFrame", out: Path | None, shown: Seq
 
 
 def state_grade(fit: "StoredFit") -> None:
+    for doubt in fit.unidentified:
+        log.warning(doubt.warning)
     if fit.run["grade"] == "rough":
         log.warning(
             "This rests on a rough fit: do not rely on its intervals. %s", fit.run["advice"]

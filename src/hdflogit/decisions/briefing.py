@@ -11,7 +11,7 @@ from hdflogit.analysis.checks import checks
 from hdflogit.analysis.correlations import correlation_matrix
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import matrices_of
-from hdflogit.decisions.market import Market, Scope, markets
+from hdflogit.decisions.market import Market, Scope, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
 from hdflogit.decisions.willingness import willingness_to_pay
 from hdflogit.inference.stored import StoredFit
@@ -63,7 +63,10 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
             draw=slice(None, None, 1 + draws.sizes["draw"] // MOST_CORRELATION_DRAWS)
         )
         tables["correlations"] = correlation_matrix(np.concatenate(draws.values), design)
-    if PRICE in design.covariates:
+    priced = PRICE in design.covariates and not any(
+        has_negative_prices(fit, index) for index in range(len(design.categories))
+    )
+    if priced:
         tables["elasticities"] = pd.concat(map(_elasticities, markets(fit, Scope())))
         tables["scenarios"] = pd.concat(map(_price_steps, markets(fit, Scope(periods=last + 1))))
         if any(len(own.sold) > 1 for own in design.categories):
@@ -75,6 +78,8 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
         "households": len(design.households),
         "train_periods": design.train_periods,
         "holdout_periods": design.holdout_periods,
+        "warnings": [doubt.warning for doubt in fit.unidentified],
+        "priced": priced,
         "covariates": design.covariates,
         "brands": {own.name: own.sold[:MOST_BRANDS] for own in design.categories},
         "more_brands": any(len(own.sold) > MOST_BRANDS for own in design.categories),
@@ -85,7 +90,7 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
         "price_indices": [],
         **dict.fromkeys(("simulated", "inferred_offers", "selected_on_holdout"), False),
     }
-    graded = {n: t.assign(grade=fit.run["grade"]) for n, t in tables.items() if len(t)}
+    graded = {n: fit.labelled(t) for n, t in tables.items() if len(t)}
     return Briefing(facts, graded)
 
 

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.market import NEXT, Market, Scope, markets, parse_periods, price_index
+from hdflogit.decisions.market import (
+    NEXT,
+    Market,
+    Scope,
+    markets,
+    parse_periods,
+    require_price_levels,
+)
 from hdflogit.decisions.pricing import parse_costs
 from hdflogit.decisions.scenarios import changed, check, prices
 from hdflogit.inference.stored import StoredFit
@@ -41,9 +48,9 @@ def target(
 
     Profit covers every brand that has a cost, so sales taken from those count against it.
     """
-    price_index(fit.design)
     names, unit_costs = list(map(str, costs)), parse_costs(costs)
     index = scope.owner(fit.design, list(dict.fromkeys([brand, *names])))
+    require_price_levels(fit, [index])
     if brand not in names:
         raise InputError(f"The coupon's brand '{brand}' has no cost. Add --cost for it.")
     cut = Amount.parse(f"-{str(value).strip()}", f"As a price cut, the coupon for '{brand}'")

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.market import Market, Scope, markets, price_index
+from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
 from hdflogit.inference.stored import StoredFit
 from hdflogit.prediction.forecast import VALUES_PER_BLOCK, Block, by_group, total
 from hdflogit.support.intervals import mean_and_interval
@@ -16,7 +16,7 @@ def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
 
     As an elasticity of summed demand, it weights each occasion by its probability.
     """
-    price_index(fit.design)
+    require_price_levels(fit, scope.categories(fit.design))
     return pd.concat(map(matrices_of, markets(fit, scope)), ignore_index=True)
 
 

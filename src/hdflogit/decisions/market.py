@@ -17,6 +17,7 @@ from hdflogit.tables.columns import PRICE
 
 Periods = str | int | Iterable[int]
 LAST, NEXT = "last", "next"
+FULL_SHARE, RECENT_PERIODS = 0.5, 6  # a full period has that share of a recent one's occasions
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ class Market(NamedTuple):
 def markets(
     fit: StoredFit, scope: Scope, categories: Sequence[int] | None = None
 ) -> Iterator[Market]:
-    """A future period repeats the category's last occasions, with the tastes forecast for it."""
+    """A future period repeats the category's last full one, with the tastes forecast for it."""
     periods = parse_periods(scope.periods, fit.design)
     wanted = scope.categories(fit.design) if categories is None else categories
     households = None if scope.households is None else places(fit.design, scope.households)
@@ -95,8 +96,14 @@ def markets(
     for index in wanted:
         choices = fitted = fit.choices(index)
         if periods:
+            latest = _last_full_period(fitted)
+            if latest != fitted.period.max() and max(periods) > last:
+                message = (
+                    "In '%s' the last period has few occasions, so later ones repeat period %d."
+                )
+                log.warning(message, fit.design.categories[index].name, fit.design.periods[latest])
             copies = [
-                (fitted.period == (fitted.period.max() if period > last else place), place)
+                (fitted.period == (latest if period > last else place), place)
                 for period, place in zip(periods, reaching.places(periods), strict=True)
             ]
             rows = np.concatenate([np.flatnonzero(own) for own, _ in copies])
@@ -114,6 +121,12 @@ def markets(
         raise InputError(f"{problem}. Name other periods or households.")
     if empty:
         log.warning("%s. The results leave those categories out.", problem)
+
+
+def _last_full_period(choices: Choices) -> int:
+    """Data often ends a few days into a period, and such a stub stands for nobody."""
+    periods, counts = np.unique(choices.period, return_counts=True)
+    return periods[counts >= FULL_SHARE * np.median(counts[-RECENT_PERIODS:])][-1]
 
 
 def parse_periods(given: Periods | None, design: Design) -> list[int]:
@@ -156,3 +169,21 @@ def price_index(design: Design) -> int:
             "Fit again, and name the price column with --price."
         )
     return design.covariates.index(PRICE)
+
+
+def has_negative_prices(fit: StoredFit, category: int) -> bool:
+    """As paid. Such a price is logged, centred or negated."""
+    own = [("category", "==", fit.design.categories[category].name), (PRICE, "<", 0)]
+    paid = pd.read_parquet(fit.folder / "fitted-table.parquet", filters=own, columns=["chosen"])
+    return bool(paid["chosen"].any())
+
+
+def require_price_levels(fit: StoredFit, categories: Iterable[int]) -> None:
+    price_index(fit.design)
+    for index in categories:
+        if has_negative_prices(fit, index):
+            raise InputError(
+                f"In '{fit.design.categories[index].name}', some prices that were paid are "
+                "negative, so price is not an amount of money, and this answer would be wrong. If "
+                "it is logged, centred or negated, fit again with it as shoppers pay it."
+            )

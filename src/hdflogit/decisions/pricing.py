@@ -10,19 +10,28 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.market import Market, Scope, markets, price_index
+from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
 from hdflogit.decisions.scenarios import changed, check, replay
 from hdflogit.inference.stored import StoredFit
 from hdflogit.prediction.forecast import blocks, utilities
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
-from hdflogit.tables.columns import PRICE
+from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
 
 MOST_PAIRS = 400_000  # of an occasion and a draw, in the search
 GRID, SWEEPS = np.linspace(0, 1, 9), 2
 AT_BOUND = 1e-4  # of the distance between the bounds
 
 log = logging.getLogger(__name__)
+
+
+def flat_prices(name: str, market: Market, prices: Mapping[str, float]) -> Scenario:
+    """One price on every occasion is never a price cut, so these brands' promotions end."""
+    amounts = {(PRICE, brand): Amount(0, price) for brand, price in prices.items()}
+    covariates = market.fit.design.covariates
+    if (promotion := as_named_in(PROMOTION, covariates)) in covariates:
+        amounts |= {(promotion, brand): Amount(0, 0) for brand in prices}
+    return Scenario(name, amounts)
 
 
 class Demand(NamedTuple):
@@ -41,7 +50,7 @@ class Demand(NamedTuple):
         choices = market.choices
         if (spacing := stride // fit.draw_count) > 1:  # most occasions would meet no draw
             choices, stride = choices.take(slice(None, None, spacing)), fit.draw_count
-        free = Scenario("", {(PRICE, market.category.brands[j]): Amount(0, 0) for j in brands})
+        free = flat_prices("", market, {market.category.brands[j]: 0 for j in brands})
         parts, seen = [], 0
         for block in blocks(fit, market.place, choices):
             numbers = seen + np.arange(len(block.choices.period))
@@ -111,6 +120,7 @@ def optimise(
     index = scope.owner(fit.design, [*names, *(b for b in map(str, bounds) if b not in names)])
     if stray := [brand for brand in bounds if brand not in costs]:
         raise InputError(f"'{stray[0]}' has bounds but no cost. Add its cost, or remove them.")
+    require_price_levels(fit, [index])
     (market,) = markets(fit, scope, [index])
     brands = [market.category.brands.index(name) for name in names]
     market.require_on_offer(brands)
@@ -125,8 +135,7 @@ def optimise(
     best = best_prices(demand, unit_costs, low, high, np.zeros_like(demand.draw))[:, 0]
     by_draw = best_prices(demand, unit_costs, low, high, demand.draw)
 
-    amounts = {(PRICE, name): Amount(0, value) for name, value in zip(names, best, strict=True)}
-    scenario = Scenario("best prices", amounts)
+    scenario = flat_prices("best prices", market, dict(zip(names, best, strict=True)))
     check(market, scenario)
     outcomes = replay(market, [scenario])
     base, new = (o.revenue[:, brands] - unit_costs * o.share[:, brands] for o in outcomes)

@@ -8,13 +8,19 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.changes import Scenario
-from hdflogit.decisions.market import Market, Scope, markets
+from hdflogit.decisions.market import (
+    Market,
+    Scope,
+    has_negative_prices,
+    markets,
+    require_price_levels,
+)
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
 from hdflogit.prediction.forecast import Block, choice_probability, total
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
-from hdflogit.tables.columns import PRICE, RESIDUAL
+from hdflogit.tables.columns import PRICE, RESIDUAL, as_named_in
 
 SMALLEST_CHANGE = 1e-6  # in share; below it, a diversion ratio is rounding error
 
@@ -33,7 +39,7 @@ def scenarios(fit: StoredFit, listed: Sequence[Scenario], scope: Scope) -> pd.Da
     if not listed:
         raise InputError("No scenario is given. Name at least one.")
     changeable = [name for name in fit.design.covariates if name != RESIDUAL]
-    touched = []
+    listed, touched = [_in_terms_of(scenario, changeable) for scenario in listed], []
     for scenario in listed:
         if unknown := [name for name, _ in scenario.amounts if name not in changeable]:
             raise InputError(
@@ -51,6 +57,11 @@ def scenarios(fit: StoredFit, listed: Sequence[Scenario], scope: Scope) -> pd.Da
         for (number, scenario), outcome in zip(here.items(), outcomes, strict=True):
             tables[number, market.place] = tabulate(market, scenario, base, outcome)
     return pd.concat([tables[key] for key in sorted(tables)], ignore_index=True)
+
+
+def _in_terms_of(scenario: Scenario, covariates: Sequence[str]) -> Scenario:
+    amounts = {(as_named_in(n, covariates), b): own for (n, b), own in scenario.amounts.items()}
+    return scenario._replace(amounts=amounts)
 
 
 def changed(market: Market, scenario: Scenario, choices: Choices) -> Choices:
@@ -87,6 +98,8 @@ def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
         return np.stack(sums)
 
     means = total(market.fit, market.place, market.choices, measure) / len(market.choices.period)
+    if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
+        means[:, :, 1] = np.nan  # no revenue
     return [Outcome(*own.transpose(1, 2, 0)) for own in means]
 
 
@@ -104,6 +117,11 @@ def check(market: Market, scenario: Scenario) -> None:
         j, k = market.category.sold.index(brand), market.fit.design.covariates.index(covariate)
         new, seen = after.x[after.available[:, j], j, k], market.observed(j, k)
         what = f"{scenario.name}: the {covariate} of '{brand}' in '{name}'"
+        if covariate == PRICE and scenario.amounts[covariate, brand].factor not in (0, 1):
+            require_price_levels(market.fit, [market.place])
+        for doubt in market.fit.unidentified:
+            if doubt.category == name and covariate in doubt.terms:
+                log.warning("%s rests on no evidence. %s", what, doubt.warning)
         if covariate == PRICE and new.min(initial=0) < 0 <= seen.min():
             raise InputError(f"{what} falls below zero. Write a smaller cut, such as '-10%'.")
         if outside := int(beyond(new, seen).sum()):

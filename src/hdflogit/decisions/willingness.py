@@ -5,7 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.market import LAST, Scope, parse_periods, places, price_index
+from hdflogit.decisions.market import (
+    LAST,
+    Scope,
+    parse_periods,
+    places,
+    price_index,
+    require_price_levels,
+)
 from hdflogit.inference.stored import StoredFit
 from hdflogit.prediction.forecast import VALUES_PER_BLOCK, household_blocks
 from hdflogit.support.errors import InputError
@@ -21,7 +28,7 @@ def willingness_to_pay(fit: StoredFit, scope: Scope) -> pd.DataFrame:
 
     A household whose price coefficient is positive in a draw has no willingness to pay in it.
     """
-    price_index(fit.design)
+    require_price_levels(fit, scope.categories(fit.design))
     periods = parse_periods(LAST if scope.periods is None else scope.periods, fit.design)
     group = None if scope.households is None else places(fit.design, scope.households)
     reaching, tables = fit.reaching(periods), []

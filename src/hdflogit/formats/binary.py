@@ -6,15 +6,20 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hdflogit.formats import unpack
+from hdflogit.formats import labelled, unpack
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.workbook import read_workbook
 
 
+class Contents(NamedTuple):
+    frame: pd.DataFrame  # indexed by row number
+    description: str
+    flags: pd.DataFrame | None = None  # as in Cells
+
+
 class Kind(NamedTuple):
     signatures: tuple[bytes, ...]
-    # From the content, the user's path and the options: the rows by number, and a description.
-    read: Callable[[Path, Path, FileFormat], tuple[pd.DataFrame, str]]
+    read: Callable[[Path, Path, FileFormat], Contents]  # the content, the user's path, the options
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -24,18 +29,29 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(frame.index + 1)
 
 
-def _parquet(content: Path, path: Path, options: FileFormat) -> tuple[pd.DataFrame, str]:
-    return numbered(pd.read_parquet(content)), "Parquet"
+def _parquet(content: Path, path: Path, options: FileFormat) -> Contents:
+    return Contents(numbered(pd.read_parquet(content)), "Parquet")
 
 
-def _stata(content: Path, path: Path, options: FileFormat) -> tuple[pd.DataFrame, str]:
-    return numbered(pd.read_stata(content)), "Stata"
+def _excel(content: Path, path: Path, options: FileFormat) -> Contents:
+    return Contents(*read_workbook(content, path, options))
+
+
+def _stata(content: Path, path: Path, options: FileFormat) -> Contents:
+    frame, flags = map(numbered, labelled.with_labels(*labelled.read_stata(content)))
+    return Contents(frame, "Stata", flags)
+
+
+def _spss(content: Path, path: Path, options: FileFormat) -> Contents:
+    frame, flags = map(numbered, labelled.with_labels(*labelled.read_spss(content)))
+    return Contents(frame, "SPSS", flags)
 
 
 # Before version 13, a Stata file starts with its format's number and its byte order.
 _OLD_STATA = (bytes([number, order, 1]) for number in range(104, 116) for order in (1, 2))
 KINDS = {
     "Parquet": Kind((b"PAR1",), _parquet),
-    "Excel": Kind((unpack.ZIP, b"\xd0\xcf\x11\xe0"), read_workbook),
+    "Excel": Kind((unpack.ZIP, b"\xd0\xcf\x11\xe0"), _excel),
     "Stata": Kind((b"<stata_dta>", *_OLD_STATA), _stata),
+    "SPSS": Kind((b"$FL2", b"$FL3"), _spss),
 }

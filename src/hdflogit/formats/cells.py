@@ -19,6 +19,10 @@ MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-")
 _LARGEST_INTEGER = 10**15
 _LARGEST_NUMBER = 1e30  # the native likelihood holds covariates in float32
 _ROUNDED_ID = r"\d(?:[.,]\d+)?E\+\d+"
+_DATE_REMEDY = (
+    "Write dates as YYYY-MM-DD or, if these count days or weeks, name the column with --period "
+    "and add --time-unit day or week"
+)
 _INVISIBLE = "\ufeff\u200b"
 
 
@@ -31,6 +35,7 @@ class Cells:
     options: FileFormat
     description: str = ""
     delimiter: str | None = None  # of a text file
+    labelled_flags: pd.DataFrame | None = None  # the 0 or 1 behind labels such as 'Chosen'
 
     def rows(self, kept: pd.Series) -> Self:
         return replace(self, frame=self.frame[kept])
@@ -47,10 +52,13 @@ class Cells:
     def is_missing(self, column: str) -> pd.Series:
         return self.text(column).str.lower().isin(MISSING)
 
-    def ids(self, column: str) -> pd.Series:
+    def codes(self, column: str) -> pd.Series:
+        """The text, in which whole numbers that were all saved as decimals are whole again."""
         text = self.text(column)
-        if text.str.fullmatch(r"\d+\.0").all():  # whole numbers that were saved as decimals
-            text = text.str.removesuffix(".0")
+        return text.str.removesuffix(".0") if text.str.fullmatch(r"(?:\d+\.0)?").all() else text
+
+    def ids(self, column: str) -> pd.Series:
+        text = self.codes(column)
         self.require(column, text != "", "an id", "Fill it in, or remove those rows")
         remedy = "A spreadsheet has rounded it; export the column again as text"
         self.require(column, ~text.str.fullmatch(_ROUNDED_ID), "an id", remedy)
@@ -66,6 +74,8 @@ class Cells:
     def try_numbers(self, column: str) -> pd.Series:
         """NaN where a cell is no number."""
         values = self.frame[column]
+        if self.labelled_flags is not None and column in self.labelled_flags:
+            return self.labelled_flags.loc[values.index, column]
         if values.dtype == "float32":  # as in Stata, where 10.8 would come out as 10.80000019
             return values.astype(str).astype(float)
         if is_numeric_dtype(values):
@@ -115,7 +125,7 @@ class Cells:
             text = self.text(column)
             found = dates.readings(pd.Series(text.unique(), text.unique(), dtype=str))
             values = pd.to_datetime(text.map(self._date_reading(column, text, found)))
-        self.require(column, values.notna(), "a date", "Write dates as YYYY-MM-DD")
+        self.require(column, values.notna(), "a date", _DATE_REMEDY)
         return values
 
     def _date_reading(self, column: str, text: pd.Series, found: dict[str, pd.Series]) -> pd.Series:

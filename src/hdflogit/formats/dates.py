@@ -1,4 +1,10 @@
-"""Dates as people write them. The time of day and the time zone are left out."""
+"""Dates as people write them. The time of day and the time zone are left out.
+
+A half, quarter, month or week stands for its first day.
+"""
+
+import re
+from datetime import date
 
 import pandas as pd
 
@@ -9,9 +15,12 @@ _MONTH_NUMBERS = {
     for number, name in enumerate(_MONTHS.split(), start=1)
     for spelling in (name, name[:3], name[:4])
 }
-_TIME = r"(?:[t ,]+|\s+at\s+)\d{1,2}:\d\d.*$"
+_MONTHS_IN = {"m": 1, "q": 3, "h": 6}  # as Stata writes them: 2020m7, 2020q3, 2020h2
+_YEAR = r"(?:19|20)\d\d"
+_TIME = r"(?:[t ,]+|\s+at\s+)\d{1,2}:\d\d.*$|:\d\d:\d\d:\d\d.*$"  # the last is SAS's
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
 _SPREADSHEET_EPOCH, _SPREADSHEET_DAYS = "1899-12-30", r"[2-6]\d{4}(?:\.\d+)?"  # 1954 to 2091
+_UNIX_SECONDS = r"^([3-9]\d{8}|[12]\d{9})(?:\d{3}|\.\d+)?$"  # or milliseconds; 1979 to 2065
 _LAST_SHORT_YEAR = 68  # as in POSIX
 
 
@@ -20,9 +29,11 @@ def readings(text: pd.Series) -> dict[str, pd.Series]:
     parts = text.str.lower().str.replace(f"{_TIME}|{_WEEKDAY}", "", regex=True)
     parts = parts.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
     parts = parts.str.replace(r"(\d)(?:st|nd|rd|th)\b", r"\1", regex=True)
-    fields = parts.str.findall(r"\d+|[a-z]+")
-    serial = pd.to_numeric(text.where(text.str.fullmatch(_SPREADSHEET_DAYS))) // 1
+    fields = _with_short_years(_with_year_codes(parts)).str.findall("[0-9]+|[a-z]+")
+    serial = pd.to_numeric(text.where(text.str.fullmatch(_SPREADSHEET_DAYS)), "coerce") // 1
     known = pd.Timestamp(_SPREADSHEET_EPOCH) + pd.to_timedelta(serial, unit="D")
+    seconds = pd.to_numeric(text.str.extract(_UNIX_SECONDS)[0], "coerce")
+    known = known.fillna(pd.to_datetime(seconds, unit="s").dt.normalize())
     return {
         order: known.fillna(
             pd.to_datetime(
@@ -33,23 +44,60 @@ def readings(text: pd.Series) -> dict[str, pd.Series]:
     }
 
 
+def _with_year_codes(text: pd.Series) -> pd.Series:
+    """202310 is a month, unless the column shows that it counts weeks."""
+    code = f"^({_YEAR})([0-5][0-9])$"
+    unit = "w" if (text.str.extract(code)[1].astype(float) > 12).any() else "m"
+    return text.str.replace(code, rf"\1{unit}\2", regex=True)
+
+
+def _with_short_years(text: pd.Series) -> pd.Series:
+    """Oct-23 is a spreadsheet's month, unless such numbers look more like days than years."""
+    pattern = r"^([a-z]{3,9})[- ]?([0-9][0-9])$"
+    found = text.str.extract(pattern).dropna()
+    years = sorted({int(_full_year(year)) for year in found[1]})
+    if not years or years[-1] - years[0] >= min(len(years), found[0].nunique() * 2):
+        return text
+    return text.str.replace(pattern, lambda own: f"{own[1]} {_full_year(own[2])}", regex=True)
+
+
 def _iso(fields: list[str], order: str) -> str | None:
-    if len(fields) == 3 and fields[1] == "q" and fields[2] in "1234":  # 2020Q3
-        fields = [fields[0], str(3 * int(fields[2]) - 2)]
-    if len(fields) == 2 and len(fields[0]) == 4 and fields[0].isdigit():  # 2020-07
-        fields = [*fields, "1"]
+    if len(fields) > 1 and re.fullmatch(_YEAR, fields[-1]) and not _names_a_day(fields):
+        fields = [fields[-1], *fields[:-1]]  # Oct 2023, Q3 2020
+    if len(fields) > 1 and len(fields[0]) == 4 and fields[0].isdigit():
+        if fields[1] in ("w", *_MONTHS_IN):
+            return _start_of(int(fields[0]), fields[1], fields[2:])
+        fields = fields + ["1"] * (len(fields) == 2)  # 2020-07
+        order = "ymd"
     if len(fields) != 3:
         return None
-    if len(fields[0]) == 4 and fields[0].isdigit():
-        order = "ymd"
-    elif fields[0] in _MONTH_NUMBERS:
+    if fields[0] in _MONTH_NUMBERS:
         order = "mdy"
-    elif fields[1] in _MONTH_NUMBERS:
+    elif fields[1] in _MONTH_NUMBERS and len(fields[0]) != 4:
         order = "dmy"
     value = dict(zip(order, fields, strict=True))
     year, month, day = value["y"], _MONTH_NUMBERS.get(value["m"], value["m"]), value["d"]
     if not (year + month + day).isdigit() or len(year) not in (2, 4) or len(day) > 2:
         return None
-    if len(year) == 2:
-        year = ("20" if int(year) <= _LAST_SHORT_YEAR else "19") + year
-    return f"{year}-{month}-{day}"
+    return f"{_full_year(year)}-{month}-{day}"
+
+
+def _names_a_day(fields: list[str]) -> bool:
+    return len(fields) > 2 and fields[0] not in ("w", *_MONTHS_IN)
+
+
+def _start_of(year: int, unit: str, rest: list[str]) -> str | None:
+    """Weeks are ISO's, and may name their day."""
+    if not (1 <= len(rest) <= 1 + (unit == "w") and all(n.isdigit() and len(n) < 3 for n in rest)):
+        return None
+    number, day = map(int, [*rest, "1"][:2])
+    try:
+        if unit == "w":
+            return date.fromisocalendar(year, number, day).isoformat()
+        return date(year, _MONTHS_IN[unit] * (number - 1) + 1, 1).isoformat()
+    except ValueError:
+        return None
+
+
+def _full_year(year: str) -> str:
+    return year if len(year) == 4 else ("20" if int(year) <= _LAST_SHORT_YEAR else "19") + year

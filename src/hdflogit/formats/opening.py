@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from struct import error as StructError
 from typing import NamedTuple
@@ -70,12 +71,12 @@ def column_names(file: Opened, path: Path, options: FileFormat) -> list[str]:
 
 def read_opened(file: Opened, path: Path, options: FileFormat) -> Cells:
     """The frame's index holds row numbers, as a spreadsheet would show them."""
-    description = file.description
+    description, flags = file.description, None
     try:
         if file.text:
             frame = read_text(file.content, file.text)
         else:
-            frame, description = binary.KINDS[file.kind].read(file.content, path, options)
+            frame, description, flags = binary.KINDS[file.kind].read(file.content, path, options)
     except pd.errors.ParserError as error:
         raise InputError(
             f"{path} cannot be read as a table ({str(error).strip()}). Put quotes round any cell "
@@ -83,7 +84,10 @@ def read_opened(file: Opened, path: Path, options: FileFormat) -> Cells:
         ) from None
     except (ArrowException, CalamineError, StructError, ValueError, OSError) as error:
         raise InputError(f"{path} is truncated or damaged ({error}). Copy it again.") from None
-    return as_cells(frame, path, options, file, description)
+    cells = as_cells(frame, path, options, file, description)
+    if flags is None:
+        return cells
+    return replace(cells, labelled_flags=flags.set_axis(headings(list(flags), path), axis=1))
 
 
 def as_cells(

@@ -24,7 +24,7 @@ from hdflogit.models.likelihood import resolve_backend
 from hdflogit.models.registry import build_model
 from hdflogit.panel.control import WEAK_F, strength, with_residuals
 from hdflogit.panel.design import Design, build_design
-from hdflogit.panel.identification import identification_warnings
+from hdflogit.panel.identification import unidentified, with_warnings
 from hdflogit.panel.packing import Choices, content_hash, pack, training_part
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import atomic, discard_partial, write_json, write_table
@@ -64,8 +64,8 @@ def fit(
             "Restore that, or fit again with --overwrite."
         )
     training = training_part(choices, design)
-    for warning in identification_warnings(training, design):
-        log.warning(warning)
+    for doubt in (doubts := unidentified(training, design)):
+        log.warning(doubt.warning)
     for name, stage in design.first_stages.items():
         if stage.f < WEAK_F:
             message = "Category '%s': the instruments are weak (F = %.1f), so price stays biased."
@@ -116,7 +116,8 @@ def fit(
         write_table(strength(design.first_stages), folder / stored.FIRST_STAGE)
     write_table(diagnosis.table, folder / "diagnostics.csv")
     with stored.open_group(folder / "posterior.nc", "posterior") as posterior:
-        write_table(summarise(posterior).assign(grade=diagnosis.grade), folder / "summary.csv")
+        summary = summarise(posterior).assign(grade=diagnosis.grade)
+    write_table(with_warnings(summary, doubts), folder / "summary.csv")
     costs = [_cost(started), *checkpoint.costs_elsewhere()]
     seconds = sum(cost["seconds"] for cost in costs) + (finished["seconds"] if finished else 0)
     record = {
@@ -137,6 +138,7 @@ def fit(
         "peak_memory_mb": max(cost["peak_memory_mb"] for cost in costs),
         "divergences": diagnosis.divergences,
         "grade": diagnosis.grade,
+        "unidentified": [doubt._asdict() for doubt in doubts],
         "advice": diagnosis.advice(sampling),
     }
     write_json(record, folder / "run.json")  # last, because it marks the fit as finished

@@ -13,7 +13,8 @@ import xarray as xr
 from hdflogit.models.base import Draws, ForecastNoise
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, pack
+from hdflogit.panel.identification import Unidentified, unidentified, with_warnings
+from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS, USABLE_RHAT, is_usable
@@ -80,6 +81,16 @@ class StoredFit:
     @cached_property
     def table(self) -> pd.DataFrame:
         return pd.read_parquet(self.folder / "fitted-table.parquet")
+
+    @cached_property
+    def unidentified(self) -> list[Unidentified]:
+        if "unidentified" in self.run:
+            return [Unidentified(**own) for own in self.run["unidentified"]]
+        return unidentified(training_part(pack(self.table, self.design), self.design), self.design)
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With all that a reader must know of how far to trust it."""
+        return with_warnings(table.assign(grade=self.run["grade"]), self.unidentified)
 
     def choices(self, category: int) -> Choices:
         """Reads no more of the table than that category."""

@@ -11,7 +11,7 @@ from hdflogit.panel.periods import split_periods
 from hdflogit.support import limits
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, Settings, empty
-from hdflogit.tables.columns import NO_PURCHASE, RESIDUAL, covariates_of
+from hdflogit.tables.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
 
 
 class Category(Settings):
@@ -94,8 +94,8 @@ def build_design(table: pd.DataFrame, holdout: int, coding: Coding) -> Design:
         table = with_residuals(table.drop(columns=RESIDUAL, errors="ignore"), stages)
         table = table.drop(columns=instruments)
     training = table.loc[in_training & (table["brand"] != NO_PURCHASE), covariates_of(table)]
-    # Flags and shares have no unit to remove.
-    unitless = (training.min() == 0) & (training.max() <= 1)
+    # Flags and shares have no unit to remove. A price has one, though a sample be free.
+    unitless = (training.min() == 0) & (training.max() <= 1) & (training.columns != PRICE)
     scaled = set(training.columns[~unitless]) if coding.scale_covariates else set()
     return Design(
         households=tuple(sorted(table["household"].unique())),

@@ -1,24 +1,59 @@
 """Finds the coefficients that the training choices cannot pin down."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
+from hdflogit.tables.columns import PRICE
 
 _TOLERANCE = 1e-9
 
 
-def identification_warnings(training: Sequence[Choices], design: Design) -> Iterator[str]:
-    for index, (category, choices) in enumerate(zip(design.categories, training, strict=True)):
-        for problem in _problems(choices, category.brands, design.terms(index)):
-            yield f"Category '{category.name}': {problem}, so the prior drives that estimate."
+class Unidentified(NamedTuple):
+    category: str
+    terms: list[str]
+    problem: str
+
+    @property
+    def warning(self) -> str:
+        return f"Category '{self.category}': {self.problem}, so the prior drives that estimate."
 
 
-def _problems(choices: Choices, brands: Sequence[str], terms: Sequence[str]) -> Iterator[str]:
+def unidentified(training: Sequence[Choices], design: Design) -> list[Unidentified]:
+    return [
+        Unidentified(category.name, terms, problem)
+        for index, (category, choices) in enumerate(zip(design.categories, training, strict=True))
+        for terms, problem in _problems(choices, category.brands, design.terms(index))
+    ]
+
+
+def with_warnings(table: pd.DataFrame, found: Sequence[Unidentified]) -> pd.DataFrame:
+    """Adds `warning` to the rows that rest on such an estimate, if the fit has any.
+
+    Those are its own term's or brand's, and all that are about prices if the estimate is price's.
+    """
+    if not found or "category" not in table or not {"term", "brand"} & set(table):
+        return table
+    term = table["term"] if "term" in table else "brand:" + table["brand"]
+    about_prices = "term" not in table or "versus" in table
+    warning = pd.Series("", table.index)
+    for own in found:
+        touched = term.isin(own.terms) | (about_prices and PRICE in own.terms)
+        warning = warning.mask(touched & (table["category"] == own.category), own.warning)
+    return table.assign(warning=warning)
+
+
+def _problems(
+    choices: Choices, brands: Sequence[str], terms: Sequence[str]
+) -> Iterator[tuple[list[str], str]]:
     for brand in np.setdiff1d(np.arange(len(brands)), choices.chosen):
-        yield f"brand '{brands[brand]}' is never chosen in training"
+        # Every intercept is measured against the first brand.
+        own = [f"brand:{name}" for name in ([brands[brand]] if brand else brands)]
+        yield own, f"brand '{brands[brand]}' is never chosen in training"
 
     # The logit sees only the differences between the chosen brand and its rivals.
     occasion, rival = np.nonzero(choices.available)
@@ -29,10 +64,11 @@ def _problems(choices: Choices, brands: Sequence[str], terms: Sequence[str]) -> 
     above, below = lead.max(axis=0) > 0, lead.min(axis=0) < 0
     for k in range(choices.x.shape[2]):
         if not above[k] and not below[k]:
-            yield f"'{terms[k]}' never differs between the brands on offer"
+            yield [terms[k]], f"'{terms[k]}' never differs between the brands on offer"
         elif above[k] != below[k]:
             extreme = "highest" if above[k] else "lowest"
-            yield f"'{terms[k]}' separates the choices: the chosen brand always has the {extreme}"
+            problem = f"separates the choices: the chosen brand always has the {extreme}"
+            yield [terms[k]], f"'{terms[k]}' {problem}"
 
     varying = np.flatnonzero(above | below)
     gram = (lead.T @ lead)[np.ix_(varying, varying)]
@@ -40,4 +76,4 @@ def _problems(choices: Choices, brands: Sequence[str], terms: Sequence[str]) -> 
     values, vectors = np.linalg.eigh(gram / np.outer(norm, norm))
     tied = varying[(np.abs(vectors[:, values < _TOLERANCE]) > 1e-4).any(axis=1)]
     if len(tied):
-        yield ", ".join(f"'{terms[k]}'" for k in tied) + " are collinear"
+        yield [terms[k] for k in tied], ", ".join(f"'{terms[k]}'" for k in tied) + " are collinear"

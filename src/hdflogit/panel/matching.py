@@ -6,7 +6,7 @@ import pandas as pd
 from hdflogit.panel.control import with_residuals
 from hdflogit.panel.design import Design
 from hdflogit.support.errors import InputError
-from hdflogit.tables.columns import OCCASION, RESIDUAL
+from hdflogit.tables.columns import OCCASION, RESIDUAL, as_named_in
 
 
 def matched(given: pd.DataFrame, design: Design, name: str, chosen: bool = False) -> pd.DataFrame:
@@ -14,6 +14,7 @@ def matched(given: pd.DataFrame, design: Design, name: str, chosen: bool = False
 
     A control function's residual is kept if the table has one, and otherwise worked out.
     """
+    given = given.rename(columns={as_named_in(n, given.columns): n for n in design.covariates})
     stages = {} if RESIDUAL in given else design.first_stages
     numeric = [own for own in design.covariates if not (stages and own == RESIDUAL)]
     numeric += {own: None for stage in stages.values() for own in stage.standard_errors}

@@ -35,6 +35,7 @@ def write_panel(
         "coefficients": int((brand_counts - 1 + len(covariates_of(choices))).sum()),
         "share_in_every_category": float((categories == table["category"].nunique()).mean()),
         "covariates": covariates_of(choices),
+        "negative_prices": PRICE in table and bool((table[PRICE] * table["chosen"] < 0).any()),
         "train_periods": training,
         "holdout_periods": held,
         "dynamic": len(training) > 1,  # with one period, nothing can be seen to move

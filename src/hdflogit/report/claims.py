@@ -70,6 +70,10 @@ class Claims:
         expected = {PRICE: -1, PROMOTION: 1}[term]
         return list(rows.loc[np.sign(rows["mean"]) != expected, "category"])
 
+    def unidentified(self) -> list[str]:
+        summary = self._findings.table("summary")
+        return list(summary["warning"].dropna().unique()) if "warning" in summary else []
+
     def candidate_spread(self) -> float:
         stages = self._findings.selection["stages"]
         return float(np.ptp([score for stage in stages for score in stage["scores"].values()]))

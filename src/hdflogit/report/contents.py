@@ -42,6 +42,8 @@ def left_out(findings: Findings) -> dict[str, str]:
     reasons: dict[str, str] = {}
     if PRICE not in findings.panel["covariates"]:
         reasons |= dict.fromkeys(_NEED_PRICE, "no covariate is called price")
+    if findings.panel.get("negative_prices"):
+        reasons |= dict.fromkeys(_NEED_PRICE, "some prices are negative, as logged ones may be")
     if not findings.dynamic:
         reason = "the data has a single training period, so no change over time can be estimated"
         return reasons | dict.fromkeys(_NEED_PERIODS, reason)

@@ -18,7 +18,9 @@ def as_text(table: pd.DataFrame) -> str:
 
 
 def estimates_text(fit: StoredFit) -> str:
-    summary = read_result(fit.folder / "summary.csv").drop(columns="grade")
+    summary = read_result(fit.folder / "summary.csv").drop(
+        columns=["grade", "warning"], errors="ignore"
+    )
     parts = [as_text(summary.round({"ess_bulk": 0}))]
     if stages := fit.design.first_stages:
         parts += ["First stage:", as_text(strength(stages)), FIRST_STAGE_OMITTED]

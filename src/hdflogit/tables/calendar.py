@@ -1,6 +1,7 @@
 """Periods from dates."""
 
 from datetime import date
+from typing import Literal
 
 import pandas as pd
 
@@ -26,3 +27,10 @@ def period_of(dates: pd.Series, unit: PeriodUnit, start: date | None = None) -> 
         return ((dates - monday).dt.days // (7 * _WEEKS[unit]) + 1).astype("int64")
     index = (dates.dt.year * 12 + dates.dt.month - 1) // _MONTHS[unit]
     return (index - (first.year * 12 + first.month - 1) // _MONTHS[unit] + 1).astype("int64")
+
+
+def grouped(numbers: pd.Series, counting: Literal["day", "week"], unit: PeriodUnit) -> pd.Series:
+    """Days or weeks as periods. Number 1 starts period 1, and a year has 52 weeks."""
+    days = (numbers - 1) * (7 if counting == "week" else 1)
+    thirds = 21 * _WEEKS[unit] if unit in _WEEKS else 91 * _MONTHS[unit]  # of a day
+    return 3 * days // thirds + 1

@@ -6,7 +6,10 @@ from hdflogit.formats.cells import Cells
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import OCCASION
 
-COVARIATE_REMEDY = "Correct it, or list the columns to use with --covariates"
+COVARIATE_REMEDY = (
+    "Correct it. An attribute in words needs a column of 0 and 1 for each level but one. To leave "
+    "the column out, list the others with --covariates"
+)
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
@@ -22,9 +25,9 @@ def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) ->
     own_id = "Give each of a household's choices its own occasion id"
     faults = {
         f"spans several periods. {own_id}": occasions["period"].transform("nunique") > 1,
-        f"lists a brand twice. Remove the repeated row. {own_id}": table.duplicated(
-            [*OCCASION, "brand"]
-        ),
+        "lists a brand twice. If brands may repeat in a task, name the column that numbers its "
+        "alternatives with --brand. If these are different choices, give each its own occasion id. "
+        "Remove a row only if it is a copy": table.duplicated([*OCCASION, "brand"]),
         "has no chosen brand. Set 'chosen' to 1 on one row, remove its rows, or, if nothing was "
         "bought, add --no-purchase": chosen < (not may_choose_none),
         f"has several chosen brands. {own_id}": chosen > 1,

@@ -1,8 +1,16 @@
 """The alternative of buying nothing in a category, which lets prices move category demand."""
 
+import re
+
 import pandas as pd
 
 from hdflogit.tables.columns import FIXED, NO_PURCHASE, OCCASION
+
+_OUTSIDE_NAMES = ("none", "nopurchase", "nochoice", "nobuy", "optout", "outside", "outsideoption")
+
+
+def is_outside_option(name: str) -> bool:
+    return re.sub(r"[\W_]", "", name.lower()) in _OUTSIDE_NAMES
 
 
 def with_no_purchase(table: pd.DataFrame) -> pd.DataFrame:

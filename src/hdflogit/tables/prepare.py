@@ -1,5 +1,6 @@
 """A user's table to the choice table: cells, roles, typed keys, then the long or wide layout."""
 
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,16 +14,26 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import DYNAMIC_MODELS
 from hdflogit.tables import wide
-from hdflogit.tables.calendar import period_of
+from hdflogit.tables.calendar import grouped, period_of
 from hdflogit.tables.checks import one_spelling
-from hdflogit.tables.columns import AVERAGED, FIXED, POOLED, PRICE, PROMOTION
-from hdflogit.tables.long import is_remark, read_long
+from hdflogit.tables.columns import (
+    AVERAGED,
+    FIXED,
+    OCCASION,
+    POOLED,
+    PRICE,
+    PROMOTION,
+)
+from hdflogit.tables.long import differs, is_remark, read_long
 from hdflogit.tables.no_purchase import with_no_purchase
+from hdflogit.tables.plausibility import period_warnings, price_warnings
 from hdflogit.tables.roles import CHOICE_ROLES, find_column, find_roles, require_roles
 from hdflogit.tables.settings import Columns, TableOptions
 
 ONLY_CATEGORY = "all"
 _ROW_LABELS = r"unnamed: \d+|rownames|row\.names|__index_level_\d+__|index"
+
+log = logging.getLogger(__name__)
 
 
 class Prepared(NamedTuple):
@@ -42,7 +53,7 @@ class Prepared(NamedTuple):
         if model in DYNAMIC_MODELS and not self.timed:
             raise InputError(
                 f"{path} has no column 'period' or 'date', which {model} needs. "
-                "Add one, or fit a static model: mnl or cml."
+                "Add one, name it with --period or --date, or fit a static model: mnl or cml."
             )
 
 
@@ -59,39 +70,50 @@ def prepare(data: pd.DataFrame | Path, options: TableOptions, choices: bool = Tr
     else:
         cells = read_cells(path, options.format)
     names = list(cells.frame.columns)
-    roles, spare = find_roles(names, CHOICE_ROLES, options.columns, path)
-    if options.columns.date and not options.columns.period:
-        spare.append(roles.pop("period", ""))
-    if "period" in roles:
-        spare.append(roles.pop("date", ""))
-    if options.table.alternatives:
-        spare.append(roles.pop("brand", ""))
-    needed = [*["chosen"] * choices, "occasion"] if "brand" in roles else ["chosen"]
-    require_roles(roles, ["household", *needed], names, path)
+    roles, spare = _roles(names, options, path, choices)
     free = [
         n for n in names if n not in (*roles.values(), *spare) and not re.fullmatch(_ROW_LABELS, n)
     ]
+    price = " ".join((options.columns.price or PRICE).lower().split())
 
-    cells = _data_rows(cells, ledger, roles["household"])
-    keys = _keys(cells, roles, options)
-    if "brand" in roles:
+    cells = _data_rows(cells, ledger, roles.get("household") or roles.get("occasion"))
+    keys, used = _keys(cells, roles, options), set()
+    warnings: list[str] = []
+    if _is_long(cells, keys, roles, options):
         layout = "long, with one row per occasion and brand"
-        usual = [name for name in free if not is_remark(cells, name, keys, roles["occasion"])]
+        layout += "; the brands are the rows' places in their occasion" * ("brand" not in roles)
+        usual = [name for name in free if not is_remark(cells, name, keys)]
         sources = {name: [name] for name in _wanted(usual, [*free, *spare], options, path)}
-        table = read_long(cells, keys, roles, list(sources), ledger, options.no_purchase)
-        used = set()
+        by_brand = {n for n in free if "household" in roles or differs(cells, n, keys)}
+        priced = price if price in sources else None
+        table = read_long(cells, keys, roles, list(sources), priced, ledger, options.no_purchase)
     else:
-        form = wide.understand(cells, free, roles, options.table.alternatives)
+        form = wide.understand(cells, free, roles, options)
+        headed = {column for own in form.covariates.values() for column in own.values()}
+        used = set(form.available.values())
+        by_brand = headed | used
         wanted = _wanted(list(form.covariates), list(form.covariates), options, path)
         form = form._replace(covariates={name: form.covariates[name] for name in wanted})
+        warnings += wide.heading_warnings(form, sorted(set(free) - by_brand), price)
         layout = _describe(form)
         sources = {name: list(columns.values()) for name, columns in form.covariates.items()}
-        table = wide.read_wide(cells, keys, roles, form, ledger, options.no_purchase)
-        used = set(form.available.values())
+        table = wide.read_wide(cells, keys, roles, form, price, ledger, options.no_purchase)
 
     used |= {*roles.values(), *(column for columns in sources.values() for column in columns)}
     final = _final_names(list(sources), options.columns, path)
     table = table[[*FIXED, *final]].rename(columns=final)
+    warnings += price_warnings(table)
+    if "period" in roles and not options.table.time_unit:
+        warnings += period_warnings(table["period"], roles["period"])
+    if "household" not in roles:
+        layout += "; each choice is another household's"
+        if doubtful := [name for name in free if name not in by_brand]:
+            warnings.append(
+                "no column is named as the household's, so each choice is taken as another's. If "
+                f"{' or '.join(map(repr, doubtful[:5]))} says who chose, give --household NAME."
+            )
+    for warning in warnings:
+        log.warning("%s: %s", path, warning)
     if options.no_purchase:
         table = with_no_purchase(table)
     return Prepared(
@@ -107,11 +129,43 @@ def prepare(data: pd.DataFrame | Path, options: TableOptions, choices: bool = Tr
     )
 
 
-def _data_rows(cells: Cells, ledger: Ledger, household: str) -> Cells:
+def _roles(
+    names: list[str], options: TableOptions, path: Path, choices: bool
+) -> tuple[dict[str, str], list[str]]:
+    columns = options.columns
+    if (stem := (columns.available or "").lower()) not in names and any(stem in n for n in names):
+        columns = columns.model_copy(update={"available": None})  # of a wide table's headings
+    roles, spare = find_roles(names, CHOICE_ROLES, columns, path)
+    if columns.date and not columns.period:
+        spare.append(roles.pop("period", ""))
+    if "period" in roles:
+        spare.append(roles.pop("date", ""))
+    if options.table.alternatives:
+        spare.append(roles.pop("brand", ""))
+    needed = ["chosen"] * (choices or "brand" not in roles)
+    needed += ["occasion"] * ("brand" in roles and "household" not in roles)
+    require_roles(roles, needed + ["period"] * bool(options.table.time_unit), names, path)
+    return roles, spare
+
+
+def _is_long(
+    cells: Cells, keys: pd.DataFrame, roles: dict[str, str], options: TableOptions
+) -> bool:
+    """With no column of brands, it is long if its occasions have several rows, and flags."""
+    if "brand" in roles:
+        return True
+    if options.table.alternatives or "occasion" not in roles:
+        return False
+    several = keys.duplicated(OCCASION, keep=False).mean() > 0.5
+    return bool(several and cells.try_numbers(roles["chosen"]).isin([0, 1]).all())
+
+
+def _data_rows(cells: Cells, ledger: Ledger, household: str | None) -> Cells:
     blank, header = cells.blank_rows(), cells.repeated_headers()
     if (blank | header).all():
         raise InputError(f"{cells.path} has a header but no rows. Add the choices below it.")
-    rows = pd.DataFrame({"household": cells.text(household).mask(blank | header)})
+    ids = cells.text(household) if household else cells.frame.index.to_series()
+    rows = pd.DataFrame({"household": ids.mask(blank | header)})
     ledger.start(rows, "Rows in the file")
     rows = ledger.keep(rows, ~blank, "Empty row")
     ledger.keep(rows, ~header[rows.index], "Repeated header")
@@ -119,8 +173,13 @@ def _data_rows(cells: Cells, ledger: Ledger, household: str) -> Cells:
 
 
 def _keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.DataFrame:
-    keys = pd.DataFrame({"household": cells.ids(roles["household"])})
+    """With one choice a person, the household's id and the occasion's stand in for each other."""
+    who, when = (roles.get(role) for role in ("household", "occasion"))
+    rows = cells.frame.index.to_series().astype(str)
+    keys = pd.DataFrame({"household": cells.ids(column) if (column := who or when) else rows})
     keys = keys.assign(category=ONLY_CATEGORY, period=1)
+    if when or "brand" in roles:
+        keys["occasion"] = cells.ids(when) if when else keys["household"]
     if column := roles.get("category"):
         keys["category"] = one_spelling(cells.ids(column))
         reserved = keys["category"].isin([POOLED, AVERAGED])
@@ -128,8 +187,14 @@ def _keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.Data
     if column := roles.get("period"):
         remedy = f"Number the periods 1, 2, 3, ..., or give --date {column} if it holds dates"
         keys["period"] = cells.integers(column, remedy)
+        if counting := options.table.time_unit:
+            keys["period"] = grouped(keys["period"], counting, options.period_unit)
     elif column := roles.get("date"):
         keys["period"] = period_of(cells.dates(column), options.period_unit, options.first_date)
+    if "brand" in roles and not when:
+        offers = keys[OCCASION].assign(brand=cells.text(roles["brand"]))
+        if offers.duplicated().any():  # a household has several choices
+            require_roles(roles, ["occasion"], list(cells.frame), cells.path)
     return keys
 
 

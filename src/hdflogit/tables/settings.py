@@ -1,6 +1,7 @@
 """The settings that say what a table's columns mean."""
 
 from datetime import date
+from typing import Literal
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.settings import PeriodUnit, Settings
@@ -35,6 +36,7 @@ class Columns(Settings):
 class TableLayout(Settings):
     covariates: tuple[str, ...] | None = None
     alternatives: tuple[str, ...] | None = None
+    time_unit: Literal["day", "week"] | None = None
 
 
 class TableOptions(Settings):

@@ -1,6 +1,9 @@
 """Reads the wide layout: one row per occasion, with a column for each variable and brand."""
 
-from collections.abc import Sequence
+import logging
+import re
+from collections.abc import Collection, Iterator, Sequence
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,11 +13,15 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 from hdflogit.tables.checks import COVARIATE_REMEDY, check_occasions, one_spelling
 from hdflogit.tables.columns import NO_PURCHASE
-from hdflogit.tables.roles import CHOICE_ROLES
+from hdflogit.tables.no_purchase import is_outside_option
+from hdflogit.tables.roles import CHOICE_ROLES, find_column
+from hdflogit.tables.settings import TableOptions
 from hdflogit.tables.wide_columns import Grid, likely_brands, sibling_brands, split_headings
 
 UNKNOWN_CHOICE = "0"  # Biogeme's code
-NOTHING_BOUGHT = ("", "none", NO_PURCHASE.lower())
+CLOSE_SPELLING = 0.8
+
+log = logging.getLogger(__name__)
 
 
 class Wide(NamedTuple):
@@ -25,53 +32,96 @@ class Wide(NamedTuple):
 
 
 def understand(
-    cells: Cells, names: Sequence[str], roles: dict[str, str], alternatives: Sequence[str] | None
+    cells: Cells, names: Sequence[str], roles: dict[str, str], options: TableOptions
 ) -> Wide:
-    labels = one_spelling(cells.text(roles["chosen"])).unique()
+    labels = one_spelling(cells.codes(roles["chosen"])).unique()
     seen = {label.lower(): label for label in labels if label}
-    if alternatives:
-        brands, codes = _declared(alternatives, seen, cells)
+    numbers = _numbers_in(seen, names)
+    seen = {numbers.get(key, key): numbers.get(key, label) for key, label in seen.items()}
+    if options.table.alternatives:
+        brands, codes = _declared(options.table.alternatives, seen, cells, options.no_purchase)
     else:
-        named = {b for own in split_headings(names, seen).values() for b in own}
+        headed = split_headings(names, [key for key in seen if key != UNKNOWN_CHOICE])
+        named = {
+            b for own in (*headed.values(), *split_headings(names, seen).values()) for b in own
+        }
         brands = {brand: label for brand, label in seen.items() if brand in named}
         brands |= {b: b for b in sibling_brands(names, split_headings(names, named))}
         codes = {brand: brand for brand in brands}
+    codes = {label: codes[number] for label, number in numbers.items() if number in codes} | codes
     grid = split_headings(names, brands)
     if not grid:
         hints = " or ".join(f"[{hint}]" for hint in likely_brands(names))
         raise InputError(
             f"{cells.path} has no column 'brand', so it is taken as one row per occasion, but its "
             f"headings do not name the values of '{roles['chosen']}' ({', '.join(labels[:8])}). "
-            "For a long table, name the column with --brand. For a wide one, list the brands as "
-            "the headings spell them, in the order of their codes, with --alternatives A,B,C"
+            "For a long table, name the column with --brand, or else the occasion's with "
+            "--occasion. For a wide one, list the brands as the headings spell them, in the order "
+            "of their codes, with --alternatives A,B,C"
             + (f"; the headings suggest {hints}." if hints else ".")
         )
+    if options.no_purchase:
+        brands = {b: NO_PURCHASE if is_outside_option(b) else name for b, name in brands.items()}
+    stem = options.columns.available
+    if stem and "available" not in roles:
+        return Wide(brands, codes, grid, grid.pop(find_column(stem, list(grid), cells.path)))
     flags = [roles.get("available", ""), *CHOICE_ROLES["available"].split()]
-    available = next((grid.pop(name) for name in flags if name in grid), {})
-    return Wide(brands, codes, grid, available)
+    return Wide(brands, codes, grid, next((grid.pop(name) for name in flags if name in grid), {}))
+
+
+def _numbers_in(labels: Collection[str], names: Sequence[str]) -> dict[str, str]:
+    """Of labels such as choice1 and choice2, which no heading spells out: their numbers."""
+    found = [re.fullmatch(r"(\D+)(\d+)", label) for label in labels if not is_outside_option(label)]
+    matches = [match for match in found if match]
+    alike = len(matches) == len(found) and len({match[1] for match in matches}) == 1
+    return {m[0]: m[2] for m in matches} if alike and not split_headings(names, labels) else {}
 
 
 def _declared(
-    alternatives: Sequence[str], seen: dict[str, str], cells: Cells
+    alternatives: Sequence[str], seen: dict[str, str], cells: Cells, no_purchase: bool
 ) -> tuple[dict[str, str], dict[str, str]]:
-    """From entries NAME, coded from 1 in that order, or CODE=NAME."""
+    """From entries NAME, coded from 1 or from 0 in that order, or CODE=NAME."""
     entries = [[part.strip() for part in entry.split("=", 1)] for entry in alternatives]
     brands = {entry[-1].lower(): entry[-1] for entry in entries}
     if "" in brands or len(brands) < len(entries):
         raise InputError("--alternatives needs distinct names, such as --alternatives car,bus.")
-    codes = {
-        (entry[0].lower() if len(entry) == 2 else str(position)): entry[-1].lower()
-        for position, entry in enumerate(entries, start=1)
-    }
-    implied = all(len(entry) == 1 for entry in entries)
+    implied, first = all(len(entry) == 1 for entry in entries), 1
     if implied and set(seen) <= set(brands):
         return brands, {brand: brand for brand in brands}
     if implied and UNKNOWN_CHOICE in seen and str(len(entries)) not in seen:
-        raise InputError(
-            f"{cells.path} has a choice coded 0 and none coded {len(entries)}, so its codes may "
-            f"start at either 0 or 1. Spell them out: --alternatives 0={entries[0][0]},1=..."
-        )
+        spelt = [",".join(f"{n}={e[0]}" for n, e in enumerate(entries, start)) for start in (0, 1)]
+        if no_purchase or set(seen) != set(map(str, range(len(entries)))):
+            raise InputError(
+                f"{cells.path} has a choice coded 0 and none coded {len(entries)}, so its codes "
+                f"may start at either 0 or 1. Give --alternatives {spelt[0]} or {spelt[1]}"
+            )
+        message = "%s: its codes are read as %s. If 0 means unknown, give --alternatives %s"
+        log.warning(message, cells.path, *spelt)
+        first = 0
+    codes = {
+        (entry[0].lower() if len(entry) == 2 else str(position)): entry[-1].lower()
+        for position, entry in enumerate(entries, start=first)
+    }
     return brands, codes
+
+
+def heading_warnings(wide: Wide, unused: Sequence[str], price: str) -> Iterator[str]:
+    """A variable that a brand lacks is zero, which a mistyped heading would bring about unseen."""
+    lone = [column for own in wide.covariates.values() if len(own) == 1 for column in own.values()]
+    for name, columns in wide.covariates.items():
+        for brand in wide.brands:
+            if brand in columns or is_outside_option(brand) or len(columns) * 2 < len(wide.brands):
+                continue
+            other, column = next(iter(columns.items()))
+            expected = brand.join(column.rsplit(other, 1))
+            strays = [own for own in (*unused, *lone) if own != column]
+            close = get_close_matches(expected, strays, 1, CLOSE_SPELLING)
+            if close or name == price:
+                remedy = f"Is '{close[0]}' meant? Correct" if close else "If that is wrong, add"
+                yield (
+                    f"there is no column '{expected}', so the {name} of {wide.brands[brand]} is 0 "
+                    f"throughout. {remedy} that heading."
+                )
 
 
 def read_wide(
@@ -79,13 +129,18 @@ def read_wide(
     keys: pd.DataFrame,
     roles: dict[str, str],
     wide: Wide,
+    price: str,
     ledger: Ledger,
     no_purchase: bool,
 ) -> pd.DataFrame:
-    """`keys` holds each row's household, category and period."""
-    label = cells.text(roles["chosen"]).str.lower()
-    known = label.isin([*wide.codes, *NOTHING_BOUGHT * no_purchase])
-    remedy = "Correct it, or list every brand with --alternatives, any outside option included"
+    """`keys` holds each row's household, category, period and any occasion."""
+    label = cells.codes(roles["chosen"]).str.lower()
+    nothing = ["", UNKNOWN_CHOICE, *filter(is_outside_option, label.unique())]
+    known = label.isin([*wide.codes, *nothing * no_purchase])
+    remedy = (
+        "Correct it; or list every brand with --alternatives, ending in 'none' for an opt-out; or, "
+        "if such a cell is empty or says none, add --no-purchase"
+    )
     cells.require(
         roles["chosen"], known | (label == UNKNOWN_CHOICE), "a brand that the headings name", remedy
     )
@@ -93,11 +148,10 @@ def read_wide(
     bought = label[known].map(wide.codes)
 
     offers = {
-        name: _offers(cells, brand, bought == brand, wide) for brand, name in wide.brands.items()
+        name: _offers(cells, brand, bought == brand, wide, price)
+        for brand, name in wide.brands.items()
     }
-    if "occasion" in roles:
-        keys = keys.assign(occasion=cells.ids(roles["occasion"]))
-    else:
+    if "occasion" not in keys:
         keys = keys.assign(occasion=_numbered(keys, pd.concat(offers, axis=1).sort_index(axis=1)))
     table = pd.concat([keys.join(own).assign(brand=name) for name, own in offers.items()])
     check_occasions(table, cells, no_purchase)
@@ -106,16 +160,19 @@ def read_wide(
     return ledger.keep(table, available, "Brand not available")
 
 
-def _offers(cells: Cells, brand: str, chosen: pd.Series, wide: Wide) -> pd.DataFrame:
-    """A variable that the brand lacks is zero. With all its cells empty, it is not on offer."""
+def _offers(cells: Cells, brand: str, chosen: pd.Series, wide: Wide, price: str) -> pd.DataFrame:
+    """A variable that the brand lacks is zero. With no price, or all cells empty, it is absent."""
     own = {name: columns[brand] for name, columns in wide.covariates.items() if brand in columns}
     available = pd.Series(True, chosen.index)
     if column := wide.available.get(brand):
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove the row"
         cells.require(column, available | ~chosen, "1 where chosen", remedy)
-    if own:
-        available &= chosen | ~pd.concat(map(cells.is_missing, own.values()), axis=1).all(axis=1)
+    if is_outside_option(brand):  # always there, and its cells may be empty
+        own = {name: column for name, column in own.items() if not cells.is_missing(column).all()}
+    elif own:
+        telling = [own[price]] if price in own else own.values()
+        available &= chosen | ~pd.concat(map(cells.is_missing, telling), axis=1).all(axis=1)
     offered = cells.rows(available)
     values = {name: offered.numbers(column, COVARIATE_REMEDY) for name, column in own.items()}
     table = pd.DataFrame({name: values.get(name, 0.0) for name in wide.covariates}, chosen.index)

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+from hdflogit.tables.no_purchase import is_outside_option
+
 SEPARATORS = "._ :-"
 Grid = dict[str, dict[str, str]]  # variable -> brand, in lower case -> column
 
@@ -29,7 +31,11 @@ def _split(names: Sequence[str], brands: Collection[str], brand_first: bool) -> 
                 (grid if match["gap"] else glued).setdefault(match["rest"], {})[brand] = name
                 break
     # Without a separator, 'age1' may be a coincidence, unless every brand has one.
-    return {rest: own for rest, own in glued.items() if len(own) == len(brands)} | grid
+    # An outside option needs none, and one brand of three or more may have its own mistyped.
+    sold = {brand for brand in brands if not is_outside_option(brand)}
+    whole = any(sold <= set(own) for own in (*glued.values(), *grid.values()))
+    needed = len(sold) - (whole and len(sold) > 2)
+    return {rest: own for rest, own in glued.items() if len(own) >= needed} | grid
 
 
 def sibling_brands(names: Sequence[str], grid: Grid) -> list[str]:

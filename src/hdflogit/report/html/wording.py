@@ -45,6 +45,10 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
 
 def limits(briefing: Briefing) -> Iterator[str]:
     facts, stages = briefing.facts, briefing.tables.get("first_stage")
+    yield from facts["warnings"]
+    if PRICE in facts["covariates"] and not facts["priced"]:
+        yield "Some prices are negative, as logs may be, so there are no elasticities or scenarios."
+        return
     if PRICE not in facts["covariates"]:
         yield "No covariate is called price, so there are no elasticities or price scenarios."
         return
@@ -79,7 +83,7 @@ def clear_correlations(briefing: Briefing) -> dict[str, float]:
 
 
 def _price_response(briefing: Briefing) -> Iterator[str]:
-    table = briefing.tables["elasticities"]
+    table = _identified(briefing.tables["elasticities"])
     latest = table["period"] == table.groupby("category")["period"].transform("max")
     own = table[latest & (table["brand"] == table["price_of"])].sort_values("mean")
     if own.empty:
@@ -148,7 +152,9 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
 
 
 def _willingness(briefing: Briefing) -> Iterator[str]:
-    table = briefing.tables["willingness"]
+    table = _identified(briefing.tables["willingness"])
+    if table.empty:
+        return
     brands = table[(table["versus"] != "") & table["median"].notna()]
     if len(brands):
         row = brands.iloc[brands["median"].abs().argmax()]
@@ -209,6 +215,10 @@ def _fit(briefing: Briefing) -> Iterator[str]:
                 f"The worst miss is {when}{_within(briefing, row['category'])}: "
                 f"{row['observed']:.0%} observed, and {row['mean']:.0%} predicted."
             )
+
+
+def _identified(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["warning"] == ""] if "warning" in table else table
 
 
 def _within(briefing: Briefing, *categories: str) -> str:
