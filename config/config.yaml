@@ -131,19 +131,19 @@ sampling:
     <<: *sampling
     sampler: structured
     warmup: 200
-    draws: 1500
+    draws: 1800
     until: usable
     time_limit_minutes: 30
   gpdh:
     <<: *until_usable
     warmup: 120
-    draws: 1200
+    draws: 1500
   hdf:
     <<: *until_usable
-    draws: 1200
+    draws: 1500
   tdf:  # and its placebo
     <<: *until_usable
-    draws: 1200
+    draws: 1500
   screening:
     <<: *sampling
     sampler: structured

@@ -12,13 +12,22 @@ from builders import RELEASES
 from released_questions import answers, as_json, command
 
 import hdflogit
+from hdflogit.panel.control import FirstStage
 
 FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
 CHECKPOINTS = [path.parent for release in RELEASES for path in sorted(release.glob("*/checkpoint"))]
 # This follows a Markov chain in float32, which other processors round differently.
 LOOSE = ("paths of a newcomer",)
-# Version 1 kept the lift of promotions under a flat price. The baseline must stay as it was.
-CORRECTED = {"version-1": ("optimise", "hdflogit optimise")}
+# Version 1 kept the lift of promotions under a flat price.
+# By question, a pattern for the columns that still hold.
+CORRECTED = {
+    "version-1": dict.fromkeys(["optimise", "hdflogit optimise"], "^base_|brand|cost|est$")
+}
+
+
+def fit_again(folder, out, *more):
+    flags = json.loads((folder.parent / "flags.json").read_text())[folder.name].split()
+    command("fit", folder.parent / "choices.parquet", *flags, *more, "--out", out)
 
 
 def named(folder):
@@ -39,12 +48,22 @@ def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
     for question, stored in json.loads(folder.with_suffix(".json").read_text()).items():
         then = pd.DataFrame(**stored)
         now = pd.DataFrame(**found[question])[then.columns]
-        if question in CORRECTED.get(folder.parent.name, ()):
-            now, then = (table.filter(regex="^base_|brand|cost|est$") for table in (now, then))
+        if kept := CORRECTED.get(folder.parent.name, {}).get(question):
+            now, then = (table.filter(regex=kept) for table in (now, then))
         tolerance = 2e-2 if question in LOOSE else 1e-4
         pd.testing.assert_frame_equal(
             now, then, check_dtype=False, rtol=tolerance, atol=tolerance, obj=question
         )
+
+
+@pytest.mark.parametrize("folder", FITS, ids=named)
+def test_its_own_command_recognises_a_stored_fit(folder, tmp_path, monkeypatch):
+    """So the data and the settings are hashed as they were, and its checkpoint would match too."""
+    residual = FirstStage.residual  # as another machine may round it
+    monkeypatch.setattr(FirstStage, "residual", lambda *own: residual(*own) + 1e-15)
+    out = shutil.copytree(folder, tmp_path / "fit")
+    fit_again(folder, out)
+    assert (out / "run.json").read_bytes() == (folder / "run.json").read_bytes()
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -55,9 +74,8 @@ def test_prepared_data_opens_whole(release):
 
 @pytest.mark.parametrize("folder", CHECKPOINTS, ids=named)
 def test_a_checkpoint_goes_on_and_keeps_its_draws(folder, tmp_path):
-    flags = json.loads((folder.parent / "flags.json").read_text())[folder.name].split()
     out = shutil.copytree(folder, tmp_path / "fit")
-    command("fit", folder.parent / "choices.parquet", *flags, "--draws", 12, "--out", out)
+    fit_again(folder, out, "--draws", 12)
 
     posterior = xr.load_dataset(out / "posterior.nc", group="posterior")
     chunks = sorted(folder.glob("checkpoint/part0-chain0/draws-*.npz"))

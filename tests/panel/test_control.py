@@ -7,6 +7,7 @@ from builders import RELEASES, SHORT, random_table
 from control_function import TRUE_PRICE, endogenous_table, price_estimates
 
 import hdflogit
+from hdflogit.panel.control import first_stage
 from hdflogit.panel.design import build_design
 from hdflogit.support.settings import Coding
 
@@ -60,6 +61,25 @@ def test_the_plain_fit_is_biased_and_the_control_function_covers_the_truth():
     estimates = price_estimates(endogenous_table(0), warmup=100, draws=200)
     assert estimates.loc["plain", "lower"] > TRUE_PRICE + 0.3
     assert estimates.loc["control function", "covers"]
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_noise_by_brand_and_week_is_a_weak_instrument(binary):
+    """Prices differ by store too, so there are twenty times as many offers as instrument values."""
+    period, brand, _ = np.indices((30, 3, 20)).reshape(3, -1)
+    passed = []
+    for rng in map(np.random.default_rng, range(30)):
+        shock, noise = rng.normal(size=(2, 30, 3))[:, period, brand]
+        columns = {
+            "period": period,
+            "brand": brand.astype(str),
+            "z": np.sign(noise) if binary else noise,
+        }
+        table = pd.DataFrame(columns).assign(price=5 + shock + rng.normal(0, 0.2, len(shock)))
+        stage = first_stage(table, ["z"])
+        passed.append([stage.f > 10, stage.precision.f > 10])
+    by_offer, ours = np.mean(passed, axis=0)
+    assert ours <= 1 / 30 and by_offer > 0.3
 
 
 def test_offers_in_one_category_need_none_in_the_others():

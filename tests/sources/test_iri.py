@@ -134,3 +134,9 @@ def test_a_copy_counts_once_and_a_conflict_is_refused(root, delivered):
 def test_an_unknown_subcategory_lists_those_found(root):
     with pytest.raises(InputError, match="Choose from: READY-TO-EAT CEREAL; SOMETHING ELSE"):
         read(root, product_types=["CEREAL"])
+
+
+def test_files_saved_as_utf16_read_alike(root, delivered):
+    for name in (PANEL, STORE):
+        (root / name).write_bytes((root / name).read_bytes().decode().encode("utf-16"))
+    assert occasions(read(root).table) == delivered[1]

@@ -61,8 +61,23 @@ def test_bad_categories(tmp_path, other, message):
 
 
 def test_only_plain_weights_are_sizes():
-    sizes = pounds(pd.Series(["8 OZ", "2.5LB", "12 PK/12 OZ", "2 L", "0 OZ", None]))
-    assert sizes.fillna(-1).tolist() == [0.5, 2.5, -1, -1, -1, -1]
+    sizes = pounds(
+        pd.Series(
+            [
+                "8 OZ",
+                "2.5LB",
+                "8 OUNCE",
+                "4 OZ.",
+                "2 LBS",
+                "1 POUND",
+                "12 PK/12 OZ",
+                "2 L",
+                "0 OZ",
+                None,
+            ]
+        )
+    )
+    assert sizes.fillna(-1).tolist() == [0.5, 2.5, 0.5, 0.25, 2, 1, -1, -1, -1, -1]
 
 
 def test_the_packages_rows_in_the_original_layout_read_alike(tmp_path):

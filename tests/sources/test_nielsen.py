@@ -1,6 +1,7 @@
 import shutil
 import tarfile
 
+import pandas as pd
 import pytest
 from builders import build_panel, occasions, study
 
@@ -131,3 +132,36 @@ def test_windows_characters_in_product_text(root):
     for path in root.rglob("products.tsv"):
         path.write_bytes(path.read_bytes().replace(b"BOX", b"KID\x92S BOX"))
     assert occasions(read(root).table) == occasions(SCANNER.panel.choices)
+
+
+def test_a_delivery_as_it_comes_from_2021(root, caplog):
+    """With other names and folders, one year still packed, a stray UPC and a row with no store."""
+    for year in (2021, 2022):
+        folder = root / f"{year}_File_Select_Supercategory_MovementData"
+        (root / RMS / str(year) / "Movement_Files").rename(folder)
+        (folder / f"COFFEE_{year}.tsv").rename(folder / "COFFEE_AND_TEA.tsv")
+        cereal = (folder / f"CEREAL_{year}.tsv").rename(folder / "CEREAL.tsv")
+        last = cereal.read_text().splitlines()[-1]
+        cereal.write_text(cereal.read_text() + last[last.index("\t") :] + "\n", "utf-16")
+    for path in root.rglob("producthierarchy.tsv"):
+        text = path.read_text().replace("COFFEE", "COFFEE & TEA")
+        described = pd.read_csv(
+            path.with_name("productdesc.tsv"), sep="\t", dtype=str, encoding="latin-1"
+        )
+        stray = described[described["product_module_code"].str.contains(str(MODULES["Cereal"]))]
+        stray = stray.head(1).assign(upc="999")
+        stray.to_csv(
+            path.with_name("productdesc.tsv"), sep="\t", mode="a", index=False, header=False
+        )
+        row = next(line for line in text.splitlines() if "CEREAL" in line).split("\t")
+        path.write_text(text + "\t".join(["999", *row[1:-1], "SNACKS"]) + "\n")
+    with tarfile.open(root / "2022.tgz", "w:gz", compresslevel=1) as archive:
+        archive.add(folder, folder.name)
+    shutil.rmtree(folder)
+
+    built = read(root)
+    assert occasions(built.table) == occasions(SCANNER.panel.choices)
+    assert built.dropped["store rows", "No store"] == 2 and "'SNACKS'" in caplog.text
+    next(root.rglob("COFFEE_AND_TEA.tsv")).unlink()
+    with pytest.raises(InputError, match="lacks 2021: it has no file 'COFFEE & TEA'"):
+        read(root)

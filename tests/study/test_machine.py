@@ -9,6 +9,7 @@ from builders import study
 
 from hdflogit.cli import main
 from hdflogit.study import demands, gpus, machine
+from hdflogit.study.demands import gpus_of
 from hdflogit.study.project import ROOT, snakemake_arguments
 
 JOURNEY = demands.Size(1_316, 68_251, 330_000, 7, 40, 24)
@@ -71,3 +72,11 @@ def test_configs_and_profiles_come_from_the_package_until_init_copies_them(tmp_p
     assert Path("config/smoke.yaml").read_text() == "seed: 1\n"
     assert snakemake_arguments(given)[2:] == ["fits", "--profile", *names]
     assert snakemake_arguments(["--profile", "my-site"])[2:] == ["--profile", "my-site"]
+
+
+@pytest.mark.parametrize(
+    ("gres", "count"),
+    [("", 0), ("gpu", 1), ("'gpu:2'", 2), ("gpu:a100", 1), ("x:1,gpu:2080ti:4", 4)],
+)
+def test_gpus_are_counted_in_a_gres(gres, count):
+    assert gpus_of({"gres": gres}) == count

@@ -134,11 +134,13 @@ def test_another_profile_reruns_nothing(project):
 @pytest.mark.parametrize("profile", ["gpu", "slurm-gpu"])
 def test_fits_alone_ask_for_a_gpu(project, profile):
     split = ["--config", "resources={split_fits: true}"]
-    plan = project.snakemake("-n", "--forceall", "--profile", profile, *split)
+    longer = ["--set-resources", "fit:runtime=777"]  # which must not displace the profile's
+    plan = project.snakemake("-n", "--forceall", "--profile", profile, *split, *longer)
     asked = dict(re.findall(r"^(?:local)?rule (\w+):\n(?:.+\n)*? +resources: (.*)", plan, re.M))
     assert {"clean", "score", "draw_figures"} < set(asked)
     with_gpu = {rule for rule, resources in asked.items() if "gpu=1" in resources}
     assert with_gpu == {"fit", "fit_gpdh", "fit_static", "chain"}
+    assert "runtime=777" in asked["fit"]
 
 
 def test_snakemakes_report_shows_the_captions(project):

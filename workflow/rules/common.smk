@@ -8,6 +8,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study
+from hdflogit.study.demands import gpus_of
 from hdflogit.study.inputs import fingerprint
 from hdflogit.study.job import share_this_python
 from hdflogit.study.origin import ORIGIN, as_stored, data_settings, stored_fits
@@ -73,11 +74,6 @@ def job(name, **settings):
         ).decode()
 
     return {"call": call, "platform": platform, "settings": values, "code": code_hash(script)}
-
-
-def gpus_of(resources):
-    """A site may ask for them by `gpu` or by `gres`."""
-    return resources.get("gpu") or int("gpu" in str(resources.get("gres", "")))
 
 
 def shown(path, name, category):

@@ -3,7 +3,8 @@ from hdflogit.study import demands
 from hdflogit.study.inputs import raw_bytes
 
 # Conda environments are chosen before any job's resources are known.
-ON_GPUS = "gpu" in workflow.resource_settings.overwrite_resources.get("fit", {})
+FIT_RESOURCES = workflow.resource_settings.overwrite_resources.get("fit", {})
+ON_GPUS = "gpu" in FIT_RESOURCES or "gres" in FIT_RESOURCES
 FIT_CONDA = str(ROOT / "envs" / "cuda.yaml") if ON_GPUS else CONDA
 
 

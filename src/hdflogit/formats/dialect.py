@@ -35,7 +35,7 @@ class Dialect(NamedTuple):
 
 def as_utf8(path: Path, name: Path, scratch: Path, options: FileFormat) -> tuple[Path, str]:
     """The file, or a UTF-8 copy of it, and the encoding that it was read in."""
-    encoding = options.encoding or _marked_encoding(head(path, 1000))
+    encoding = options.encoding or marked_encoding(head(path, 1000))
     if encoding is None:
         is_utf8, mixed_line_ends = _survey(path, name)
         if is_utf8 and not mixed_line_ends:
@@ -62,7 +62,7 @@ def as_utf8(path: Path, name: Path, scratch: Path, options: FileFormat) -> tuple
     return copy, encoding
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

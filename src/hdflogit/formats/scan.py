@@ -2,14 +2,16 @@
 
 import glob
 import os
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
 
-from hdflogit.formats.dialect import Dialect
+from hdflogit.formats.dialect import Dialect, marked_encoding
 from hdflogit.formats.opening import headings
+from hdflogit.formats.unpack import head
 from hdflogit.support.errors import InputError
 
 
@@ -103,9 +105,21 @@ def delimited(content: Path, name: Path, text: Dialect, options: str = "") -> Sc
     return Scan(name, columns, rows, text.header_row)
 
 
+def single_byte(path: Path, scratch: Path) -> Path:
+    """The file or, if it was saved as UTF-16 or UTF-32, a Latin-1 copy until the next call."""
+    if not (encoding := marked_encoding(head(path, 1000))):
+        return path
+    with (
+        path.open(encoding=encoding, errors="replace") as source,
+        (scratch / "single-byte").open("w", encoding="latin-1", errors="replace") as copy,
+    ):
+        shutil.copyfileobj(source, copy)
+    return scratch / "single-byte"
+
+
 def tab_separated(content: Path, name: Path) -> Scan:
     """Latin-1 without quoting, as NielsenIQ writes it."""
-    header = first_line(content).split("\t")
+    header = first_line(content, name).split("\t")
     if len(header) < 2:
         raise InputError(f"{name} has no header of tab-separated names. Copy it again.")
     return delimited(content, name, Dialect("\t", header, 1), "quote='', encoding='latin-1'")
@@ -120,25 +134,25 @@ def lines(path: Path) -> str:
     )
 
 
-def spaced(path: Path, source: str | None = None) -> Scan:
+def spaced(path: Path, name: Path, source: str | None = None) -> Scan:
     """Cells split at any run of spaces, tabs or commas. `source` stands in for all the lines."""
-    columns = headings(_cells(first_line(path)), path)
-    _check_last_line(path, len(columns))
+    columns = headings(_cells(first_line(path, name)), name)
+    _check_last_line(path, name, len(columns))
     spaces = "replace(replace(replace(line, ',', ' '), '\t', ' '), '\r', ' ')"
     split = f"list_filter(string_split({spaces}, ' '), lambda cell: cell <> '')"
     cells = ", ".join(
-        f"CASE WHEN len(cells) = {len(columns)} THEN cells[{position}] END AS {identifier(name)}"
-        for position, name in enumerate(columns, start=1)
+        f"CASE WHEN len(cells) = {len(columns)} THEN cells[{position}] END AS {identifier(own)}"
+        for position, own in enumerate(columns, start=1)
     )
     filled = f"SELECT {split} AS cells FROM {source or lines(path)} WHERE NOT {_BLANK}"
-    return Scan(path, columns, f"(SELECT {cells} FROM ({filled}))")
+    return Scan(name, columns, f"(SELECT {cells} FROM ({filled}))")
 
 
-def first_line(path: Path) -> str:
+def first_line(path: Path, name: Path) -> str:
     with path.open("rb") as file:
         line = file.readline(1 << 20).removeprefix(b"\xef\xbb\xbf")
     if b"\0" in line:
-        raise InputError(f"{path} is binary, or was saved as UTF-16. Restore it as delivered.")
+        raise InputError(f"{name} is not text. Restore it as delivered.")
     return line.decode("latin-1").rstrip("\r\n")
 
 
@@ -146,7 +160,7 @@ def _cells(line: str) -> list[str]:
     return line.replace(",", " ").split()
 
 
-def _check_last_line(path: Path, width: int) -> None:
+def _check_last_line(path: Path, name: Path, width: int) -> None:
     """A filter may never look inside the last line, which is where a truncation shows."""
     with path.open("rb") as file:
         file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
@@ -154,6 +168,6 @@ def _check_last_line(path: Path, width: int) -> None:
         if len(_cells(last)) < width:
             file.seek(0)
             raise InputError(
-                f"{path} is truncated: line {sum(1 for _ in file):,}, its last, has "
+                f"{name} is truncated: line {sum(1 for _ in file):,}, its last, has "
                 f"{len(_cells(last))} of {width} cells. Copy it again."
             )

@@ -72,15 +72,17 @@ def _copy(stream: IO[bytes], target: Path, origin: Path) -> Path:
     return target
 
 
-def extract(archive: Path, wanted: re.Pattern[str], folder: Path) -> dict[Path, str]:
-    """Writes the regular files whose name matches. Returns each one's name in the archive."""
+def extract(
+    archive: Path, wanted: Callable[[PurePosixPath], bool], folder: Path
+) -> dict[Path, str]:
+    """Writes the regular files that are wanted. Returns each one's name in the archive."""
     found, total = {}, 0
     try:
         with tarfile.open(archive, "r|*") as members:
             for member in members:
                 _check_size(member.offset_data + member.size, archive, None)
                 parts = PurePosixPath(member.name).parts
-                if not member.isfile() or not wanted.fullmatch(parts[-1]):
+                if not member.isfile() or not wanted(PurePosixPath(member.name)):
                     continue
                 total += member.size
                 _check_size(total, archive, limits.MOST_ARCHIVE_BYTES)

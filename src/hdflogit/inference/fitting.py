@@ -31,6 +31,7 @@ from hdflogit.support.files import atomic, discard_partial, write_json, write_ta
 from hdflogit.support.grades import reaches
 from hdflogit.support.settings import FitSettings, Sampling
 from hdflogit.support.versions import versions
+from hdflogit.tables.columns import RESIDUAL
 
 LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
 
@@ -50,7 +51,7 @@ def fit(
     The checkpoint stays in `folder`, for extending. One in a `checkpoint_folder` is removed.
     """
     started = time.monotonic()
-    table, design, choices, identity = _laid_out(table, settings)
+    table, design, choices, identity = _laid_out(table, settings, folder)
     asked = settings.sampling
     finished = _finished_run(folder, identity)
     taken = finished["discarded"] + finished["draws"] if finished else 0
@@ -67,9 +68,9 @@ def fit(
     for doubt in (doubts := unidentified(training, design)):
         log.warning(doubt.warning)
     for name, stage in design.first_stages.items():
-        if stage.f < WEAK_F:
+        if stage.precision.f < WEAK_F:
             message = "Category '%s': the instruments are weak (F = %.1f), so price stays biased."
-            log.warning(message, name, stage.f)
+            log.warning(message, name, stage.precision.f)
     model = build_model(design, settings.model)
     hardware = _hardware(settings, asked.chains, threads, shards)
     budget = Budget.of(model, hardware.backend, settings.sampler)
@@ -175,11 +176,16 @@ def discard(folder: Path, also: Sequence[str] = ()) -> None:
 
 
 def _laid_out(
-    table: pd.DataFrame, settings: FitSettings
+    table: pd.DataFrame, settings: FitSettings, folder: Path | None = None
 ) -> tuple[pd.DataFrame, Design, list[Choices], dict[str, Any]]:
     """The table with any control function's residual, its design and arrays, and their identity."""
     design = build_design(table, settings.holdout, settings.coding)
     table = with_residuals(table, design.first_stages)
+    if design.first_stages and folder and (folder / "run.json").exists():
+        # Another machine rounds the first stage differently, which must not make it other data.
+        old = stored.StoredFit(folder)
+        if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
+            table, design = old.table, old.design
     choices = pack(table, design)
     identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
     return table, design, choices, identity

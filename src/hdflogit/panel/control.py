@@ -8,23 +8,38 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import Settings
+from hdflogit.support.settings import Settings, empty
 from hdflogit.tables.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
 
 WEAK_F = 10  # Staiger and Stock's rule of thumb
 COLUMNS = ["category", "instrument", "coefficient", "standard_error", "f", "partial_r2", "offers"]
+COLUMNS += ["clusters"]
+FEWEST_CLUSTERS = 20
 _TOLERANCE = 1e-9
+
+
+class Precision(Settings):
+    standard_errors: dict[str, float]  # of the instruments
+    f: float
+    clusters: int
 
 
 class FirstStage(Settings):
     intercepts: dict[str, float]  # by brand
     slopes: dict[str, float]  # of the instruments and the other covariates
-    standard_errors: dict[str, float]  # of the instruments
+    standard_errors: dict[str, float]  # of the instruments, and like `f` clustered by offer
     f: float
     partial_r2: float
     offers: int  # distinct ones
+    coarser: Precision | None = Field(default=None, exclude_if=empty)  # if that gives a lower F
+
+    @property
+    def precision(self) -> Precision:
+        by_offer = Precision(standard_errors=self.standard_errors, f=self.f, clusters=self.offers)
+        return self.coarser or by_offer
 
     def residual(self, rows: pd.DataFrame) -> pd.Series:
         """Zero for a brand that training never offered, and for buying nothing."""
@@ -50,7 +65,8 @@ def find_instruments(table: pd.DataFrame, given: Sequence[str]) -> list[str]:
 def first_stage(training: pd.DataFrame, instruments: Sequence[str]) -> FirstStage:
     """Least squares on one category's offers.
 
-    Households that meet the same offer add no evidence, so errors are clustered by offer.
+    Offers that share an instrument's value add little evidence to each other. So errors are
+    clustered by offer, and by the values of each instrument, and the lowest F counts.
     """
     rows = training[training["brand"] != NO_PURCHASE]
     others = [name for name in covariates_of(rows) if name not in (PRICE, RESIDUAL, *instruments)]
@@ -77,8 +93,22 @@ def first_stage(training: pd.DataFrame, instruments: Sequence[str]) -> FirstStag
     slopes = inverse @ z.T @ price
     errors = price - z @ slopes
     scores = z * errors[:, None] @ inverse
-    covariance = scores.T @ scores * len(offers) / freedom
     unit = size[0] / size[1:]
+
+    def precision(keys: list[str]) -> Precision:
+        sums = pd.DataFrame(scores).groupby(offers.groupby(keys).ngroup()).sum().to_numpy()
+        covariance = sums.T @ sums * len(sums) / max(len(sums) - 1, 1) * (len(offers) - 1) / freedom
+        standard = unit[: len(slopes)] * np.sqrt(covariance.diagonal())
+        return Precision(
+            standard_errors=dict(zip(instruments, standard, strict=True)),
+            f=slopes @ np.linalg.pinv(covariance) @ slopes / len(slopes),
+            clusters=len(sums),
+        )
+
+    covariance = scores.T @ scores * len(offers) / freedom
+    f = slopes @ np.linalg.solve(covariance, slopes) / len(slopes)
+    levels = [keys for name in instruments if (keys := _level_of(offers, name))]
+    coarser = min(map(precision, levels), key=lambda own: own.f, default=None)
     every = unit * np.concatenate([slopes, through[:, 0] - through[:, 1:] @ slopes])
     return FirstStage(
         intercepts=(means[PRICE] - means[names[1:]] @ every).to_dict(),
@@ -86,10 +116,19 @@ def first_stage(training: pd.DataFrame, instruments: Sequence[str]) -> FirstStag
         standard_errors=dict(
             zip(instruments, unit[: len(slopes)] * np.sqrt(covariance.diagonal()), strict=True)
         ),
-        f=slopes @ np.linalg.solve(covariance, slopes) / len(slopes),
+        f=f,
+        coarser=coarser if coarser and coarser.f < f else None,
         partial_r2=1 - (errors @ errors) / (price @ price),
         offers=len(offers),
     )
+
+
+def _level_of(offers: pd.DataFrame, instrument: str) -> list[str]:
+    """The columns within whose groups it is constant, if there are enough of those to judge by."""
+    for keys in ([instrument], [instrument, "period"], [instrument, "period", "brand"]):
+        if FEWEST_CLUSTERS <= offers.groupby(keys).ngroups < len(offers):
+            return keys
+    return []
 
 
 def with_residuals(table: pd.DataFrame, stages: Mapping[str, FirstStage]) -> pd.DataFrame:
@@ -105,8 +144,18 @@ def with_residuals(table: pd.DataFrame, stages: Mapping[str, FirstStage]) -> pd.
 
 def strength(stages: Mapping[str, FirstStage]) -> pd.DataFrame:
     rows = [
-        (category, name, stage.slopes[name], error, stage.f, stage.partial_r2, stage.offers)
+        (
+            category,
+            name,
+            stage.slopes[name],
+            error,
+            own.f,
+            stage.partial_r2,
+            stage.offers,
+            own.clusters,
+        )
         for category, stage in stages.items()
-        for name, error in stage.standard_errors.items()
+        for own in [stage.precision]
+        for name, error in own.standard_errors.items()
     ]
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -36,7 +36,9 @@ def training_part(choices: Sequence[Choices], design: Design) -> list[Choices]:
 
 def content_hash(choices: Sequence[Choices], design: Design) -> str:
     """Equal for tables with equal content, whatever their file type and row order."""
-    digest = hashlib.sha256(design.model_dump_json().encode())
+    # That part decides no draw, and checkpoints of format 1 were hashed without it.
+    described = design.model_dump_json(exclude={"first_stages": {"__all__": {"coarser"}}})
+    digest = hashlib.sha256(described.encode())
     for category in choices:
         for array in category:
             digest.update(np.ascontiguousarray(array).data)

@@ -16,7 +16,8 @@ from hdflogit.support.settings import PRIVATE_LABEL
 
 # Neither form has true dates. These serve only to order the weeks.
 MONDAY_OF_WEEK_TWO = "2017-01-02"
-_SIZE = r"^(\d*\.?\d+) ?(OZ|LB)$"
+_SIZE = r"^(\d*\.?\d+) ?(OZ|OUNCE|LB|POUND)S?\.?$"
+_IN_A_POUND = {"OZ": 16, "OUNCE": 16, "LB": 1, "POUND": 1}
 _PRODUCT_COLUMNS = {  # the original's names, and the package's
     "product_id": "product_id",
     "manufacturer": "manufacturer_id",
@@ -105,5 +106,5 @@ def _add(transactions: str, reading: Reading, drops: dict[str, str]) -> None:
 def pounds(sizes: pd.Series) -> pd.Series:
     """Missing unless the size is one plain weight, such as '12 OZ' or '1 LB'."""
     parts = sizes.str.strip().str.upper().str.extract(_SIZE)
-    weight = parts[0].astype(float) / parts[1].map({"OZ": 16, "LB": 1}).astype(float)
+    weight = parts[0].astype(float) / parts[1].map(_IN_A_POUND).astype(float)
     return weight.where(weight > 0)

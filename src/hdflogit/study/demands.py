@@ -4,8 +4,10 @@ The rates round up those in docs/performance.md, as running out costs more than 
 """
 
 import math
+import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from hdflogit.support.files import read_json
 from hdflogit.support.settings import FitSettings
@@ -58,6 +60,12 @@ class Size(NamedTuple):
         rows = 1 + sum(model.factors) + (model.tdf.curves if model.tdf else 0)
         each = rows * self.coefficients + model.factors[2] * self.periods
         return self.households * each * (model.name != "mnl")
+
+
+def gpus_of(resources: Mapping[str, Any]) -> int:
+    """A site may ask for them by `gpu`, or by a `gres` such as gpu:2 or gpu:a100:2."""
+    asked = re.search(r"gpu(?::(?!\d+\b)[\w.-]+)?(?::(\d+))?", str(resources.get("gres", "")))
+    return resources.get("gpu") or (int(asked[1] or 1) if asked else 0)
 
 
 def reading(raw_bytes: float) -> Demand:

@@ -4,17 +4,19 @@ import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import yaml
+
 _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
 CONFIGS, PROFILES = Path("config"), Path("workflow", "profiles")
+SET_RESOURCES = "--set-resources"
 
 
 def snakemake_arguments(given: Sequence[str]) -> list[str]:
     """Our configs and profiles may be named without being copied. A copy in this folder wins."""
+    joined = ("--profile=", "--configf", f"{SET_RESOURCES}=")
     words = [
-        part
-        for word in given
-        for part in (word.split("=", 1) if word.startswith(("--profile=", "--configf")) else [word])
+        p for word in given for p in (word.split("=", 1) if word.startswith(joined) else [word])
     ]
     if "--profile" not in words:
         words = ["--profile", "local", *words]
@@ -23,7 +25,19 @@ def snakemake_arguments(given: Sequence[str]) -> list[str]:
         path = PROFILES / word if resolved[-1] == "--profile" else Path(word)
         ours = path.parent in (CONFIGS, PROFILES) and (ROOT / path).exists()
         resolved.append(str(path if path.exists() else ROOT / path) if ours else word)
-    return resolved
+    return _keeping_resources(resolved)
+
+
+def _keeping_resources(words: list[str]) -> list[str]:
+    """Snakemake lets --set-resources replace the profile's whole section, its GPUs included."""
+    profile = Path(*words[words.index("--profile") + 1 :][:1], "config.yaml")
+    if SET_RESOURCES not in words or not profile.is_file():
+        return words
+    by_rule = yaml.safe_load(profile.read_text()).get(SET_RESOURCES.lstrip("-"), [])
+    if isinstance(by_rule, dict):
+        by_rule = [f"{rule}:{k}={v}" for rule, own in by_rule.items() for k, v in own.items()]
+    after = len(words) - words[::-1].index(SET_RESOURCES)
+    return [*words[:after], *by_rule, *words[after:]]
 
 
 def copy_settings(folder: Path) -> Iterator[tuple[Path, bool]]:

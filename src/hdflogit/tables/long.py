@@ -34,10 +34,13 @@ def read_long(
     if price and (absent := cells.is_missing(price) & (table["chosen"] == 0) & ~outside).any():
         table = ledger.keep(table, ~absent, "Brand has no price, so is not on offer")
         cells, outside = cells.rows(~absent), outside[~absent]
-    for name in covariates:  # an outside option's cells may be empty
+
+    def values(name: str) -> pd.Series:
+        """An outside option's cells may be empty."""
         filled = cells.rows(~(outside & cells.is_missing(name))) if outside.any() else cells
-        table[name] = filled.numbers(name, COVARIATE_REMEDY).reindex(table.index, fill_value=0)
-    return table
+        return filled.numbers(name, COVARIATE_REMEDY).reindex(table.index, fill_value=0)
+
+    return table.join(pd.DataFrame({name: values(name) for name in covariates}))
 
 
 def is_remark(cells: Cells, column: str, keys: pd.DataFrame) -> bool:

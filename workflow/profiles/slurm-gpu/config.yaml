@@ -6,6 +6,7 @@ default-resources:
 set-resources:
   fit: &on_a_gpu
     gpu: 1
+    nodes: 1  # a fit's GPUs must share a machine
     # slurm_partition: NAME  # if the GPUs have a partition of their own
   fit_gpdh: *on_a_gpu
   fit_static: *on_a_gpu

@@ -90,7 +90,7 @@ def _drops(file: DataFile) -> dict[str, str]:
 
 
 def _read_panel(file: DataFile, is_copy: bool, reading: Reading) -> None:
-    lines = scan.spaced(file.path)
+    lines = scan.spaced(scan.single_byte(file.path, reading.scratch), file.path)
     # There is no trip id. Before 2008, a week's visits to a store cannot be told apart.
     timed = {"minute": scan.ANYTHING} if "minute" in lines.columns else {}
     rows = f"""(
@@ -108,8 +108,9 @@ def _read_store(file: DataFile, is_copy: bool, reading: Reading) -> None:
     # Most lines belong to other stores. Those of the usual width go before they are split.
     store = "try_cast(if(line[8] = ' ', left(line, 7), NULL) AS BIGINT)"
     early = {COPY: str(is_copy), UNVISITED: f"{store} NOT IN (FROM visited)"}
-    with reading.file(PRICES, scan.spaced(file.path), _STORE):
-        lines = scan.spaced(file.path, reading.filter(scan.lines(file.path), early))
+    content = scan.single_byte(file.path, reading.scratch)
+    with reading.file(PRICES, scan.spaced(content, file.path), _STORE):
+        lines = scan.spaced(content, file.path, reading.filter(scan.lines(content), early))
         upc = " + ".join(f"{name} * {weight}" for name, weight in stubs.KEY_WEIGHTS.items())
         rows = f"""(
             SELECT {_COLUMNS}, pr > 0 AS promo

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from hdflogit.formats import scan, unpack
@@ -12,6 +12,7 @@ from hdflogit.support.errors import InputError
 
 FIRST_NEW_YEAR = 2021  # in which the names, the product tables and the movement files changed
 _PLAIN = bytes.maketrans(bytes(range(0x80, 0xA0)), b"?" * 17 + b"''" + b"?" * 13)
+_YEAR_FOLDER = r"20\d\d(?:_\D.*)?"  # such as 2023_File_Select_Supercategory_MovementData
 _CHUNK = 1 << 22
 _ARCHIVES = (".tgz", ".tar.gz", ".tar")
 
@@ -25,9 +26,8 @@ class File(NamedTuple):
 
     def scan(self, scratch: Path) -> scan.Scan:
         has_text = self.stem.startswith("product") or self.stem == "purchase"
-        return scan.tab_separated(
-            _latin1(self.content, scratch) if has_text else self.content, self.name
-        )
+        content = scan.single_byte(self.content, scratch)
+        return scan.tab_separated(_latin1(content, scratch) if has_text else content, self.name)
 
 
 def _latin1(path: Path, scratch: Path) -> Path:
@@ -45,35 +45,44 @@ def _latin1(path: Path, scratch: Path) -> Path:
     return scratch / "latin1.tsv"
 
 
+def matching(found: Sequence[File], stem: str, year: int) -> list[File]:
+    return [file for file in found if file.year == year and re.fullmatch(stem, file.stem)]
+
+
 class Delivery:
     def __init__(self, root: Path, reading: Reading) -> None:
         self.root, self._reading = root, reading
         self._files = [root] if root.is_file() else walk(root)
 
     def find(self, stems: Sequence[str]) -> list[File]:
-        """The files whose names match these patterns. Archives are opened if none is unpacked."""
+        """The files whose names match these patterns. Archives supply those not unpacked."""
         pattern = re.compile(rf"({'|'.join(stems)})(?:_(\d{{4}}))?\.tsv", re.IGNORECASE)
-        names = {path: path for path in self._files if pattern.fullmatch(path.name)}
-        if not names:
-            for index, archive in enumerate(p for p in self._files if p.name.endswith(_ARCHIVES)):
-                members = unpack.extract(archive, pattern, self._reading.scratch / str(index))
-                names |= {path: archive / member.lstrip("/") for path, member in members.items()}
-        found = []
-        for path, name in names.items():
+
+        def stem_and_year(name: PurePath) -> tuple[str, int | None]:
             match = pattern.fullmatch(name.name)
             assert match is not None
-            folders = [part for part in name.parts[:-1] if re.fullmatch(r"20\d\d", part)]
+            folders = [part[:4] for part in name.parts[:-1] if re.fullmatch(_YEAR_FOLDER, part)]
             year = match[2] or (folders[-1] if folders else None)
-            found.append(File(path, name, match[1].lower(), int(year) if year else None))
-        return found
+            return match[1].lower(), int(year) if year else None
 
-    def of_year(self, found: Sequence[File], stem: str, year: int) -> list[File]:
+        def is_new(name: PurePath) -> bool:
+            """The panel and the store data each have tables of products, under the same names."""
+            known = pattern.fullmatch(name.name) and stem_and_year(name)
+            return bool(known and (known not in unpacked or known[0].startswith("product")))
+
+        names = {path: path for path in self._files if pattern.fullmatch(path.name)}
+        unpacked = set(map(stem_and_year, names))
+        for index, archive in enumerate(p for p in self._files if p.name.endswith(_ARCHIVES)):
+            members = unpack.extract(archive, is_new, self._reading.scratch / str(index))
+            names |= {path: archive / member.lstrip("/") for path, member in members.items()}
+        return [File(path, name, *stem_and_year(name)) for path, name in names.items()]
+
+    def of_year(self, found: Sequence[File], stem: str, year: int, called: str = "") -> list[File]:
         """That file, and then any copies of it."""
-        own = [file for file in found if file.year == year and re.fullmatch(stem, file.stem)]
-        if not own:
+        if not (own := matching(found, stem, year)):
             raise InputError(
-                f"{self.root} lacks {year}: it has no file '{stem}' (.tsv) of that year. Add it, "
-                "or narrow `years` in the config. If some archives are unpacked, unpack them all."
+                f"{self.root} lacks {year}: it has no file '{called or stem.replace('s?', '(s)')}' "
+                "(.tsv) of that year. Add it, or narrow `years` in the config."
             )
         if not has_rows(own[0].content):
             raise InputError(f"{own[0].name} has no rows. It may be truncated; copy it again.")

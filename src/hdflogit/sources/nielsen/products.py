@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,8 +16,21 @@ from hdflogit.support.settings import PRIVATE_LABEL
 
 STEMS = ("products", "productdesc", "producthierarchy", "productattributes")
 _PRIVATE = r"CTL BR.*|MASKED"
+# Of a category's UPCs. A super-category with fewer holds strays, and few users order its file.
+NEEDED_SHARE = 0.1
 _HMS = ("brand_descr_hms", "multi_hms", "size1_amount_hms", "size1_unit_hms")
 _HMS_SIZE_DIVISOR = 1000  # three implied decimals
+
+
+class Movement(NamedTuple):
+    name: str
+    stem: str  # a pattern
+    needed: bool
+
+
+def _any_spelling(name: str) -> str:
+    words = [word for word in re.findall(r"[a-z0-9]+", name.lower()) if word != "and"]
+    return "[^a-z0-9]+(?:and[^a-z0-9]+)?".join(words)
 
 
 class Catalogue:
@@ -58,17 +72,15 @@ class Catalogue:
         """From 2021 there are no versions, and `version` is 0."""
         return self._tables[max(year, FIRST_NEW_YEAR - 1)]
 
-    def movement_stems(self, year: int) -> list[str]:
-        """Patterns for the year's movement files: named by module, or by super-category."""
+    def movement(self, year: int) -> list[Movement]:
+        """The year's movement files: named by module, or by super-category."""
         wanted = self.products(year).dropna(subset="category")
         if year < FIRST_NEW_YEAR:
-            return sorted(wanted["product_type"].unique())
+            return [Movement(code, code, True) for code in sorted(wanted["product_type"].unique())]
         hierarchy = self._select(self._one("producthierarchy", year), ["super_category"], wanted)
-        words = (
-            re.findall(r"[a-z0-9]+", name.lower())
-            for name in hierarchy["super_category"].dropna().unique()
-        )
-        return sorted("[^a-z0-9]+".join(own) for own in words)
+        by_category = wanted.join(hierarchy, on="product").groupby("category")["super_category"]
+        shares = by_category.value_counts(normalize=True).groupby("super_category").max()
+        return [Movement(n, _any_spelling(n), share >= NEEDED_SHARE) for n, share in shares.items()]
 
     def _read_master(self, required: bool) -> pd.DataFrame:
         """The panel and the store data each bring one, and either may lack some UPCs."""

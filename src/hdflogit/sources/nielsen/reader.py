@@ -1,11 +1,12 @@
 """Reads NielsenIQ's consumer panel (HMS), with store prices from its scanner data (RMS)."""
 
 import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from hdflogit.formats.scan import ANYTHING, DATE, INTEGER, NUMBER, TEXT, Kind
 from hdflogit.sources.nielsen import products
-from hdflogit.sources.nielsen.delivery import FIRST_NEW_YEAR, Delivery, File
+from hdflogit.sources.nielsen.delivery import FIRST_NEW_YEAR, Delivery, File, matching
 from hdflogit.sources.reading import COPY, LINES, PRICES, PRODUCT_DROPS, UNVISITED, Reading
 from hdflogit.sources.settings import Source
 from hdflogit.support.errors import InputError
@@ -18,7 +19,7 @@ _TRIP = {
     "store_code_uc": ANYTHING,
 }
 _PURCHASE = {"trip_code_uc": TEXT, "upc": INTEGER, "quantity": NUMBER, "total_price_paid": NUMBER}
-_MOVEMENT = {"store_code_uc": TEXT, "upc": INTEGER, "week_end": DATE} | dict.fromkeys(
+_MOVEMENT = {"store_code_uc": ANYTHING, "upc": INTEGER, "week_end": DATE} | dict.fromkeys(
     ("units", "prmult", "price"), NUMBER
 )
 _VERSION = {"upc": INTEGER, "upc_ver_uc": INTEGER}
@@ -37,15 +38,15 @@ def read_nielsen(source: Source, reading: Reading) -> None:
     years = range(first, last + 1)
     files = {y: [delivery.of_year(panel, stem, y) for stem in (TRIPS, PURCHASES)] for y in years}
     catalogue = products.Catalogue(delivery, panel, years, source.categories, reading)
-    stems = {year: catalogue.movement_stems(year) for year in years}
-    scanner = delivery.find([VERSIONS, *sorted({stem for own in stems.values() for stem in own})])
+    stems = {year: catalogue.movement(year) for year in years}
+    scanner = delivery.find([VERSIONS, *sorted({m.stem for own in stems.values() for m in own})])
     if not scanner:
         logging.getLogger(__name__).warning(
             "%s holds no movement files of the categories, so offers are inferred from purchases.",
             delivery.root,
         )
     movement = {
-        year: [file for stem in stems[year] for file in delivery.of_year(scanner, stem, year)]
+        year: list(_movement_files(delivery, scanner, stems[year], year))
         for year in (years if scanner else ())
     }
 
@@ -65,6 +66,17 @@ def read_nielsen(source: Source, reading: Reading) -> None:
             )
         for file in own:
             _read_movement(file, years, reading)
+
+
+def _movement_files(
+    delivery: Delivery, found: Sequence[File], wanted: Sequence[products.Movement], year: int
+) -> Iterator[File]:
+    for name, stem, needed in wanted:
+        if needed or matching(found, stem, year):
+            yield from delivery.of_year(found, stem, year, name)
+        else:
+            message = "A few of the UPCs of %d belong to '%s', whose movement file is absent. %s"
+            logging.getLogger(__name__).warning(message, year, name, "Offers leave them out.")
 
 
 def _load(table: str, file: File, fields: dict[str, Kind], key: str, reading: Reading) -> None:
@@ -109,5 +121,6 @@ def _read_movement(file: File, years: range, reading: Reading) -> None:
         FROM {scan.typed(_MOVEMENT)} {"LEFT JOIN versions USING (upc)" if old else ""}
             LEFT JOIN products ON upc = product AND version = {"upc_ver_uc" if old else 0})"""
     with reading.file(PRICES, scan, _MOVEMENT):
-        drops = {COPY: str(file.is_copy), UNVISITED: "store NOT IN (FROM visited)"}
+        drops = {COPY: str(file.is_copy), "No store": "store IS NULL"}
+        drops[UNVISITED] = "store NOT IN (FROM visited)"
         reading.add(rows, drops | _drops(years))
