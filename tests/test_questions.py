@@ -107,6 +107,7 @@ def test_an_answer_never_replaces_the_fit(ask, folder):
 def test_the_tutorial_runs(tmp_path):
     commands = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S)
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    path |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"}  # this fit is long
     done = subprocess.run(
         ["bash", "-ec", "".join(commands)],
         cwd=tmp_path,

@@ -17,7 +17,8 @@ DESIGN = build_design(random_table(0, households=2, periods=6), 0, Coding())
 
 def prior_draws(**spec):
     model = build_model(DESIGN, ModelSpec(**spec))
-    return jax.device_get(Predictive(model.prior, num_samples=4000)(jax.random.PRNGKey(0)))
+    draw = jax.jit(Predictive(model.prior, num_samples=4000))
+    return jax.device_get(draw(jax.random.PRNGKey(0)))
 
 
 def assert_follows(draws, distribution):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import hdflogit
 from hdflogit.formats.dates import readings
+from hdflogit.support.errors import InputError
 
 BRANDS = np.array(["a", "b", "c"])
 RNG = np.random.default_rng(0)
@@ -65,6 +66,11 @@ def test_it_is_read_with_no_warning(read, form, caplog):
     assert paid(table) == sorted(PRICES[range(12), PICKS])
     assert (len(table), table["brand"].nunique(), table.columns[-1]) == (36, 3, "price")
     assert not caplog.text
+
+
+def test_a_long_table_has_no_stem_for_availability(read):
+    with pytest.raises(InputError, match="has no column 'stock'"):
+        read(LONG.assign(in_stock=1), available="stock")
 
 
 def test_a_household_under_an_unusual_name_is_not_passed_over(read, caplog):

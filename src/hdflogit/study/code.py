@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -39,7 +40,7 @@ def sources_of(script: Path) -> set[Path]:
 @cache
 def _imports(path: Path) -> set[Path]:
     names = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in _statements(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -50,3 +51,11 @@ def _imports(path: Path) -> set[Path]:
             stems = [PACKAGE.joinpath(*parts[:depth]) for depth in range(1, len(parts) + 1)]
             files |= {f for stem in stems for f in (stem.with_suffix(".py"), stem / "__init__.py")}
     return {file for file in files if file.is_file()}
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Expressions are most of a file, and hold no import."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)

@@ -14,23 +14,14 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import DYNAMIC_MODELS
 from hdflogit.tables import wide
-from hdflogit.tables.calendar import grouped, period_of
-from hdflogit.tables.checks import one_spelling
-from hdflogit.tables.columns import (
-    AVERAGED,
-    FIXED,
-    OCCASION,
-    POOLED,
-    PRICE,
-    PROMOTION,
-)
+from hdflogit.tables.columns import FIXED, OCCASION, PRICE, PROMOTION
+from hdflogit.tables.keys import choice_roles, read_keys
 from hdflogit.tables.long import differs, is_remark, read_long
 from hdflogit.tables.no_purchase import with_no_purchase
 from hdflogit.tables.plausibility import period_warnings, price_warnings
-from hdflogit.tables.roles import CHOICE_ROLES, find_column, find_roles, require_roles
+from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import Columns, TableOptions
 
-ONLY_CATEGORY = "all"
 _ROW_LABELS = r"unnamed: \d+|rownames|row\.names|__index_level_\d+__|index"
 
 log = logging.getLogger(__name__)
@@ -70,16 +61,18 @@ def prepare(data: pd.DataFrame | Path, options: TableOptions, choices: bool = Tr
     else:
         cells = read_cells(path, options.format)
     names = list(cells.frame.columns)
-    roles, spare = _roles(names, options, path, choices)
+    roles, spare = choice_roles(names, options, path, choices)
     free = [
         n for n in names if n not in (*roles.values(), *spare) and not re.fullmatch(_ROW_LABELS, n)
     ]
     price = " ".join((options.columns.price or PRICE).lower().split())
 
     cells = _data_rows(cells, ledger, roles.get("household") or roles.get("occasion"))
-    keys, used = _keys(cells, roles, options), set()
+    keys, used = read_keys(cells, roles, options), set()
     warnings: list[str] = []
     if _is_long(cells, keys, roles, options):
+        if options.columns.available:
+            find_column(options.columns.available, names, path)  # only wide headings have stems
         layout = "long, with one row per occasion and brand"
         layout += "; the brands are the rows' places in their occasion" * ("brand" not in roles)
         usual = [name for name in free if not is_remark(cells, name, keys)]
@@ -129,25 +122,6 @@ def prepare(data: pd.DataFrame | Path, options: TableOptions, choices: bool = Tr
     )
 
 
-def _roles(
-    names: list[str], options: TableOptions, path: Path, choices: bool
-) -> tuple[dict[str, str], list[str]]:
-    columns = options.columns
-    if (stem := (columns.available or "").lower()) not in names and any(stem in n for n in names):
-        columns = columns.model_copy(update={"available": None})  # of a wide table's headings
-    roles, spare = find_roles(names, CHOICE_ROLES, columns, path)
-    if columns.date and not columns.period:
-        spare.append(roles.pop("period", ""))
-    if "period" in roles:
-        spare.append(roles.pop("date", ""))
-    if options.table.alternatives:
-        spare.append(roles.pop("brand", ""))
-    needed = ["chosen"] * (choices or "brand" not in roles)
-    needed += ["occasion"] * ("brand" in roles and "household" not in roles)
-    require_roles(roles, needed + ["period"] * bool(options.table.time_unit), names, path)
-    return roles, spare
-
-
 def _is_long(
     cells: Cells, keys: pd.DataFrame, roles: dict[str, str], options: TableOptions
 ) -> bool:
@@ -170,32 +144,6 @@ def _data_rows(cells: Cells, ledger: Ledger, household: str | None) -> Cells:
     rows = ledger.keep(rows, ~blank, "Empty row")
     ledger.keep(rows, ~header[rows.index], "Repeated header")
     return cells.rows(~blank & ~header)
-
-
-def _keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.DataFrame:
-    """With one choice a person, the household's id and the occasion's stand in for each other."""
-    who, when = (roles.get(role) for role in ("household", "occasion"))
-    rows = cells.frame.index.to_series().astype(str)
-    keys = pd.DataFrame({"household": cells.ids(column) if (column := who or when) else rows})
-    keys = keys.assign(category=ONLY_CATEGORY, period=1)
-    if when or "brand" in roles:
-        keys["occasion"] = cells.ids(when) if when else keys["household"]
-    if column := roles.get("category"):
-        keys["category"] = one_spelling(cells.ids(column))
-        reserved = keys["category"].isin([POOLED, AVERAGED])
-        cells.require(column, ~reserved, "a name that results do not use", "Rename it")
-    if column := roles.get("period"):
-        remedy = f"Number the periods 1, 2, 3, ..., or give --date {column} if it holds dates"
-        keys["period"] = cells.integers(column, remedy)
-        if counting := options.table.time_unit:
-            keys["period"] = grouped(keys["period"], counting, options.period_unit)
-    elif column := roles.get("date"):
-        keys["period"] = period_of(cells.dates(column), options.period_unit, options.first_date)
-    if "brand" in roles and not when:
-        offers = keys[OCCASION].assign(brand=cells.text(roles["brand"]))
-        if offers.duplicated().any():  # a household has several choices
-            require_roles(roles, ["occasion"], list(cells.frame), cells.path)
-    return keys
 
 
 def _wanted(usual: list[str], allowed: list[str], options: TableOptions, path: Path) -> list[str]:

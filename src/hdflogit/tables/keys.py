@@ -1,0 +1,60 @@
+"""Which columns of a choice table say who chose, when and in which category, and their values."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from hdflogit.formats.cells import Cells
+from hdflogit.tables.calendar import grouped, period_of
+from hdflogit.tables.checks import one_spelling
+from hdflogit.tables.columns import AVERAGED, OCCASION, POOLED
+from hdflogit.tables.roles import CHOICE_ROLES, find_roles, require_roles
+from hdflogit.tables.settings import TableOptions
+
+ONLY_CATEGORY = "all"
+
+
+def choice_roles(
+    names: list[str], options: TableOptions, path: Path, choices: bool
+) -> tuple[dict[str, str], list[str]]:
+    """By role, its column; and the columns whose role another one has taken."""
+    columns = options.columns
+    if (stem := (columns.available or "").lower()) not in names and any(stem in n for n in names):
+        columns = columns.model_copy(update={"available": None})  # of a wide table's headings
+    roles, spare = find_roles(names, CHOICE_ROLES, columns, path)
+    if columns.date and not columns.period:
+        spare.append(roles.pop("period", ""))
+    if "period" in roles:
+        spare.append(roles.pop("date", ""))
+    if options.table.alternatives:
+        spare.append(roles.pop("brand", ""))
+    needed = ["chosen"] * (choices or "brand" not in roles)
+    needed += ["occasion"] * ("brand" in roles and "household" not in roles)
+    require_roles(roles, needed + ["period"] * bool(options.table.time_unit), names, path)
+    return roles, spare
+
+
+def read_keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.DataFrame:
+    """With one choice a person, the household's id and the occasion's stand in for each other."""
+    who, when = (roles.get(role) for role in ("household", "occasion"))
+    rows = cells.frame.index.to_series().astype(str)
+    keys = pd.DataFrame({"household": cells.ids(column) if (column := who or when) else rows})
+    keys = keys.assign(category=ONLY_CATEGORY, period=1)
+    if when or "brand" in roles:
+        keys["occasion"] = cells.ids(when) if when else keys["household"]
+    if column := roles.get("category"):
+        keys["category"] = one_spelling(cells.ids(column))
+        reserved = keys["category"].isin([POOLED, AVERAGED])
+        cells.require(column, ~reserved, "a name that results do not use", "Rename it")
+    if column := roles.get("period"):
+        remedy = f"Number the periods 1, 2, 3, ..., or give --date {column} if it holds dates"
+        keys["period"] = cells.integers(column, remedy)
+        if counting := options.table.time_unit:
+            keys["period"] = grouped(keys["period"], counting, options.period_unit)
+    elif column := roles.get("date"):
+        keys["period"] = period_of(cells.dates(column), options.period_unit, options.first_date)
+    if "brand" in roles and not when:
+        offers = keys[OCCASION].assign(brand=cells.text(roles["brand"]))
+        if offers.duplicated().any():  # a household has several choices
+            require_roles(roles, ["occasion"], list(cells.frame), cells.path)
+    return keys
