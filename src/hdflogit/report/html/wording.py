@@ -141,9 +141,9 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
             f"{placebo[size]:.2f}."
         )
     yield (
-        f"The shuffled data has {placebo['clear_changes']} clear changes. Of "
-        f"{real['correlations']:,} correlations between drifts, {real['clear_correlations']:,} are "
-        f"clear, against {placebo['clear_correlations']:,} when shuffled and up to "
+        f"In the shuffled data, {placebo['clear_changes']} of the averages clearly changed. Of "
+        f"{real['correlations']:,} correlations between drifts, {real['clear_correlations']:,} "
+        f"came out clear, against {placebo['clear_correlations']:,} when shuffled and up to "
         f"{real['clear_correlations_by_chance']:,.0f} by chance."
     )
     yield "Habits and passing shocks count as change here, as well as tastes."
