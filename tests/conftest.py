@@ -18,6 +18,13 @@ import jax
 jax.config.update("jax_num_cpu_devices", 3)  # virtual ones, to test sharding
 
 
+@pytest.fixture
+def caplog(caplog):
+    """Warnings alone, even after another test's command has turned on the progress messages."""
+    caplog.set_level("WARNING")
+    return caplog
+
+
 @pytest.fixture(scope="module")
 def optimised():
     """For the few files whose fits are long enough to repay it."""

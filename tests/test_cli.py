@@ -65,7 +65,7 @@ def test_overwrite_replaces_a_fit_and_nothing_else(table):
 @pytest.mark.parametrize(
     ("edit", "options", "message"),
     [
-        (lambda t: t.drop(columns="brand"), "--model cml", "no column 'brand'"),
+        (lambda t: t.drop(columns="chosen"), "--model cml", "no column 'chosen'"),
         (lambda t: t.assign(chosen=0), "--model cml", "no chosen brand"),
         (lambda t: t.assign(chosen=1), "--model cml", "several chosen brands"),
         (lambda t: t.assign(category="mean"), "--model cml", "column 'category'"),

@@ -69,4 +69,4 @@ def test_selection_follows_the_metric_and_breaks_ties_to_the_first(tmp_path, met
     for name, (guesses, brier) in {"a": ("ab", 0.5), "b": ("aa", 0.5), "c": ("aa", 0.1)}.items():
         table = metrics(predictions("aa", guesses).assign(brier=brier), 0).assign(grade="rough")
         write_table(table, tmp_path / name / "metrics.csv")
-    assert best_of(sorted(tmp_path.glob("*/metrics.csv")), metric)["winner"] == winner
+    assert best_of(sorted(tmp_path.glob("*/metrics.csv")), metric, "best")["winner"] == winner

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import re
 import tarfile
 
 import pandas as pd
@@ -85,15 +84,14 @@ def test_an_archive_writes_only_plain_files_inside_its_folder(tmp_path, monkeypa
         link = tarfile.TarInfo("link.tsv")
         link.type, link.linkname = tarfile.SYMTYPE, "other.txt"
         tar.addfile(link)
-    wanted = re.compile(r".*\.tsv")
-    assert set(extract(archive, wanted, folder)) == {
+    assert set(extract(archive, lambda name: name.suffix == ".tsv", folder)) == {
         folder / "up.tsv",
         folder / "2020" / "good.tsv",
     }
     assert list(folder.parent.iterdir()) == [folder]
     monkeypatch.setattr(limits, "MOST_ARCHIVE_BYTES", 6)
     with pytest.raises(InputError, match="more than the limit"):
-        extract(archive, wanted, folder)
+        extract(archive, lambda name: True, folder)
 
 
 @pytest.mark.parametrize(

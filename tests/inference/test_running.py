@@ -172,7 +172,7 @@ def test_a_fit_that_cannot_fit_is_refused_before_it_writes(tmp_path, monkeypatch
     with pytest.raises(InputError, match=r"GB of disk .* fewer draws"):
         fit(TABLE, cml(draws=10**13), tmp_path / "fit")
     monkeypatch.setattr(budget, "free_memory", lambda: 1e8)
-    with pytest.raises(InputError, match=r"more memory, and 0\.1 GB is unconstrained"):
+    with pytest.raises(InputError, match=r"more memory, and 0\.1 GB is free"):
         fit(TABLE, cml(), tmp_path / "fit")
     assert not any(tmp_path.iterdir())
 
