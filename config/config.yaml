@@ -9,6 +9,8 @@ source: journey
 path: null
 products_path: null
 prices_path: null
+merchandising: true  # displays and mailers, where the source records them
+merchandising_path: null
 years: null
 brand_column: L5
 columns: {}

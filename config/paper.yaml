@@ -93,6 +93,7 @@ categories:
 calendar: {period_unit: quarter, holdout: 4}
 activity: {first_periods: 6, last_periods: 6}
 stores: {max_gap_weeks: 100}
+merchandising: false
 offers: {min_brand_share: 0, promotion_threshold: 0.05, promotion: flag, weights: units}
 
 # In the paper, price enters in currency units, and its priors apply to those.

@@ -3,6 +3,8 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.panel.choices import add_idle_trips, build_choices
+from hdflogit.panel.merchandising import with_merchandising
+from hdflogit.panel.rules import OfferRules
 from hdflogit.panel.stores import has_store_prices
 from hdflogit.panel.summary import write_panel
 from hdflogit.study.job import run
@@ -12,12 +14,15 @@ from hdflogit.support.ledger import Ledger
 
 def main(
     purchases: Path,
+    everyone: Path,
     prices: Path,
+    listed: Path,
     brands: Path,
     offers: Path,
     ledgers: list[Path],
     source: str,
     holdout: int,
+    rules: OfferRules,
     no_purchase: bool,
     out: Path,
 ) -> None:
@@ -29,8 +34,12 @@ def main(
         trips = Ledger("choices", "trips")
         table = add_idle_trips(table, lines, on_offer, trips)
         dropped = pd.concat([dropped, trips.table()])
+    table, merchandising = with_merchandising(
+        table, pd.read_parquet(everyone), prices, pd.read_parquet(listed), rules
+    )
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
     facts = {"source": source, "stores": stores, "prices_in_money": True}
+    facts |= {"merchandising_filled": merchandising}
     write_panel(table, ranked, dropped, facts, holdout, out.parent)
 
 

@@ -13,6 +13,7 @@ from hdflogit.models.registry import build_model
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.choices import build_choices
 from hdflogit.panel.design import build_design
+from hdflogit.panel.merchandising import with_merchandising
 from hdflogit.panel.packing import pack
 from hdflogit.panel.periods import with_periods
 from hdflogit.panel.steps import assign_markets, build_offers, choose_brands
@@ -102,6 +103,7 @@ def build_panel(own, work, simulated_files=None):
     )
     offers, unused = build_offers(lines, prices, brands, own.categories, own.offers)
     table = build_choices(keep_active(lines, own.activity, ledger), brands, offers, ledger)
+    table, _ = with_merchandising(table, lines, prices, extract.listed, own.offers)
     dropped = pd.concat([extract.dropped, ledger.table(), unused])
     counts = dropped.set_index(["unit", "reason"])["rows_dropped"].to_dict()
     return Built(table, brands, counts, extract.files)

@@ -37,7 +37,7 @@ def read(folder, lines=LINES, categories=(KETCHUP,)):
 
 
 def test_prices_brands_and_counts(tmp_path):
-    table, dropped, _ = read(tmp_path)
+    table, dropped, *_ = read(tmp_path)
     assert list(table["brand"]) == ["Private label", "Mfr 103"]
     assert list(table.loc[0, ["price", "regular_price", "volume"]]) == [2.75, 3.5, 1.5]
     assert table.loc[1, "regular_price"] == 2  # a positive discount is an error in the source

@@ -23,6 +23,7 @@ rule clean:
     output:
         out=f"{OUT}/data/steps/purchases.parquet",
         prices=f"{OUT}/data/steps/prices.parquet",
+        listed=f"{OUT}/data/steps/merchandising.parquet",
         ledger=f"{OUT}/data/steps/dropped-clean.csv",
         files=f"{OUT}/data/files.csv",
     log:
@@ -150,6 +151,8 @@ rule choices:
     """The choice table, its summary, and what every step dropped."""
     input:
         purchases=rules.activity.output.out,
+        everyone=rules.split.output.out,
+        listed=rules.clean.output.listed,
         prices=rules.clean.output.prices,
         brands=rules.brands.output.out,
         offers=rules.offers.output.out,
@@ -174,6 +177,7 @@ rule choices:
             "choices",
             source=STUDY.source,
             holdout=STUDY.calendar.holdout,
+            rules=STUDY.offers,
             no_purchase=STUDY.no_purchase,
         ),
     shell:

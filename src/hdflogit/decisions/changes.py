@@ -102,5 +102,7 @@ def read_scenarios(source: Path | Mapping[str, Any]) -> list[Scenario]:
         return read_scenarios(named)
     except yaml.YAMLError as error:
         raise InputError(f"{source} is not valid YAML. Correct it:\n{error}") from None
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply. Remove the extra brackets.") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

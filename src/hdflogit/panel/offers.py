@@ -55,9 +55,12 @@ def _with_promotions(lines: pd.DataFrame, rules: OfferRules) -> pd.DataFrame:
         recent = lines[["week", "product"]].join(recent, on=["week", "product"])["recent"]
         lines = lines.assign(regular_price=lines["regular_price"].fillna(recent))
     cut = (1 - lines["price"] / lines["regular_price"]).round(6)
+    return lines.assign(promo=cut > rules.promotion_threshold, weight=sales_weight(lines, rules))
+
+
+def sales_weight(lines: pd.DataFrame, rules: OfferRules) -> pd.Series:
     size = {"units": 1, "volume": lines["volume"].fillna(1), "revenue": lines["price"]}
-    weight = lines["units"] * size[rules.weights]
-    return lines.assign(promo=cut > rules.promotion_threshold, weight=weight)
+    return lines["units"] * size[rules.weights]
 
 
 def check_sizes(lines: pd.DataFrame, category: CategoryRule) -> None:

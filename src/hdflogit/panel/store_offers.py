@@ -9,7 +9,6 @@ from hdflogit.panel.offers import check_sizes
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.support.ledger import Tally
 
-_WEIGHTS = {"units": "units", "volume": "units * coalesce(volume, 1)", "revenue": "units * price"}
 # Threads add in no fixed order, so the last digits of a sum are rounded away.
 _DIGITS = 10
 
@@ -42,7 +41,7 @@ def store_offers(
             typical AS (
                 SELECT brand, sum(units * regular) / sum(units) AS typical FROM past GROUP BY ALL),
             scaled AS (
-                SELECT brand, store, week, {_WEIGHTS[rules.weights]} AS weight,
+                SELECT brand, store, week, {weight_sql(rules)} AS weight,
                     promo::INTEGER AS promo, price / ({divisor}) AS price,
                     regular / ({divisor}) AS regular
                 FROM (
@@ -51,7 +50,8 @@ def store_offers(
                     FROM upcs LEFT JOIN usual USING (product) LEFT JOIN typical USING (brand))
                 WHERE {divisor} IS NOT NULL),
             weekly AS (
-                SELECT brand, store, week, {", ".join(map(_mean, ("price", "regular", "promo")))}
+                SELECT brand, store, week,
+                    {", ".join(map(weighted_mean, ("price", "regular", "promo")))}
                 FROM scaled GROUP BY ALL)
             SELECT wanted.store AS market, wanted.category, wanted.brand, wanted.week,
                 weekly.week < wanted.week AS filled,
@@ -64,7 +64,12 @@ def store_offers(
     return pd.concat(offers, ignore_index=True)
 
 
-def _mean(column: str) -> str:
+def weight_sql(rules: OfferRules) -> str:
+    size = {"units": "1", "volume": "coalesce(volume, 1)", "revenue": "price"}
+    return f"units * {size[rules.weights]}"
+
+
+def weighted_mean(column: str) -> str:
     return f"round(sum(weight * {column}) / sum(weight), {_DIGITS}) AS {column}"
 
 

@@ -26,7 +26,8 @@ def model_name(label: str) -> str:
 
 
 def term_name(term: str) -> str:
-    return {"price": "Price", "promo": "Promotion"}.get(term, term.removeprefix("brand:"))
+    names = {"price": "Price", "promo": "Promotion", "display": "Display", "mailer": "Mailer"}
+    return names.get(term, term.removeprefix("brand:"))
 
 
 class Findings:

@@ -11,12 +11,14 @@ from hdflogit.formats.scan import Kind, Scan
 from hdflogit.support.ledger import Tally
 
 LINES, PRICES, PRODUCTS = "receipt lines", "store rows", "product rows"
+LISTED = "display and mailer rows"
 # A price is per package. A NULL is something that the source does not record.
 _SHARED = (
     "store VARCHAR, week DATE, category VARCHAR, brand VARCHAR, product VARCHAR, units DOUBLE, "
     "price DOUBLE, regular_price DOUBLE, volume DOUBLE"
 )
-_TABLES = {LINES: "purchases", PRICES: "prices"}
+_TABLES = {LINES: "purchases", PRICES: "prices", LISTED: "listed"}
+_FLAGS = "display BOOLEAN, mailer BOOLEAN"
 
 UNKNOWN, OUTSIDE = "Product not in the product table", "Outside the study's categories"
 UNSOLD, UNVISITED = "No quantity or no sales value", "Store in which no household shopped"
@@ -29,8 +31,9 @@ class Reading:
     def __init__(self, db: duckdb.DuckDBPyConnection, scratch: Path) -> None:
         self.db, self.scratch = db, scratch
         db.execute(f"CREATE TABLE purchases (household VARCHAR, trip VARCHAR, {_SHARED})")
-        db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN)")
-        self.tallies = {unit: Tally("clean", unit) for unit in (LINES, PRICES, PRODUCTS)}
+        db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN, {_FLAGS})")
+        db.execute(f"CREATE TABLE listed (store VARCHAR, week DATE, product VARCHAR, {_FLAGS})")
+        self.tallies = {unit: Tally("clean", unit) for unit in (*_TABLES, PRODUCTS)}
         self.files: list[dict[str, object]] = []
         self._columns = {table: db.table(table).columns for table in _TABLES.values()}
         self._unit = LINES
@@ -74,7 +77,7 @@ class Reading:
 
     def add(self, rows: str, drops: Mapping[str, str]) -> None:
         """Filters likewise, and keeps the rest that sold, in the columns that the unit has."""
-        rest, counts = self._sift(rows, {**drops, **SALE_DROPS})
+        rest, counts = self._sift(rows, drops if self._unit == LISTED else {**drops, **SALE_DROPS})
         table = _TABLES[self._unit]
         wanted = f"COLUMNS(lambda name: name IN {self._columns[table]})"
         self.db.execute(f"INSERT INTO {table} BY NAME SELECT {wanted} FROM {rest}")

@@ -17,17 +17,15 @@ from hdflogit.formats.opening import (
     read_opened,
 )
 from hdflogit.sources.products import classify
-from hdflogit.sources.reading import LINES, PRICES, PRODUCT_DROPS, PRODUCTS, Reading
-from hdflogit.sources.settings import Source
+from hdflogit.sources.reading import LINES, LISTED, PRICES, PRODUCT_DROPS, PRODUCTS, Reading
+from hdflogit.sources.settings import PATHS, Source
 from hdflogit.support.errors import InputError
 from hdflogit.tables.roles import CATEGORY, HOUSEHOLD, find_column, find_roles, require_roles
 
 _PRODUCT = {"product": "product productid upc ean gtin sku item itemid"}
-_SALE = _PRODUCT | {
-    "store": "store storeid shop",
-    "date": "date purchasedate week",
-    "units": "units quantity qty",
-}
+_SHELF = _PRODUCT | {"store": "store storeid shop", "date": "date purchasedate week"}
+_SALE = _SHELF | {"units": "units quantity qty"}
+_FLAGS = {"display": "display disp", "mailer": "mailer feature feat flyer"}
 _PRODUCT_ROLES = _PRODUCT | {
     "category": CATEGORY,
     "product_type": "producttype subcategory",
@@ -53,13 +51,14 @@ def read_receipts(source: Source, reading: Reading) -> None:
     _check_named_columns(source)
     reading.use_products(_read_products(Path(source.products_path), source, reading))
 
+    listed = source.merchandising_path if source.merchandising else None
     needed = [
         "household",
         "date",
         "product",
         "units",
         "spend",
-        *["store"] * bool(source.prices_path),
+        *["store"] * bool(source.prices_path or listed),
     ]
     with _rows(Path(source.path or ""), LINES, _RECEIPT_ROLES, needed, source, reading) as found:
         cells, roles, table = found
@@ -75,14 +74,21 @@ def read_receipts(source: Source, reading: Reading) -> None:
 
     if source.prices_path:
         needed = ["store", "date", "product", "price"]
-        with _rows(
-            Path(source.prices_path), PRICES, _PRICE_ROLES, needed, source, reading
-        ) as found:
+        usual = _PRICE_ROLES | (_FLAGS if source.merchandising else {})
+        with _rows(Path(source.prices_path), PRICES, usual, needed, source, reading) as found:
             cells, roles, table = found
             for role in {"price", "regular_price"} & set(roles):
                 table[role] = cells.numbers(roles[role])
-            if "promo" in roles:
-                table["promo"] = cells.flags(roles["promo"]) == 1
+            for role in {"promo", *_FLAGS} & set(roles):
+                table[role] = cells.flags(roles[role]) == 1
+
+    if listed:
+        with _rows(Path(listed), LISTED, _SHELF | _FLAGS, list(_SHELF), source, reading) as found:
+            cells, roles, table = found
+            if not (flags := set(_FLAGS) & set(roles)):
+                require_roles(roles, list(_FLAGS), list(cells.frame), Path(listed), flags=False)
+            for role in flags:
+                table[role] = cells.flags(roles[role]) == 1
 
 
 def _check_named_columns(source: Source) -> None:
@@ -90,7 +96,7 @@ def _check_named_columns(source: Source) -> None:
     if not (named := [name for _, name in source.columns if name]):
         return
     names = []
-    for path in map(Path, filter(None, (source.path, source.products_path, source.prices_path))):
+    for path in map(Path, filter(None, (getattr(source, key) for key in PATHS))):
         with opened(path, source.format) as file:
             names += column_names(file, path, source.format)
     for name in named:
@@ -130,7 +136,7 @@ def _roles(
     source: Source,
     path: Path,
 ) -> dict[str, str]:
-    """A name in the config applies to those of the three files that have such a column."""
+    """A name in the config applies to those of the files that have such a column."""
     absent = {
         r: None for r, name in source.columns if name and headings([name], path)[0] not in names
     }

@@ -9,7 +9,7 @@ import pandas as pd
 from hdflogit.sources import journey
 from hdflogit.sources.iri.reader import read_iri
 from hdflogit.sources.nielsen.reader import read_nielsen
-from hdflogit.sources.reading import LINES, PRICES, Reading
+from hdflogit.sources.reading import LINES, LISTED, PRICES, Reading
 from hdflogit.sources.receipts import read_receipts
 from hdflogit.sources.settings import Source
 from hdflogit.support.database import scratch_database
@@ -29,6 +29,7 @@ class Extract(NamedTuple):
     purchases: pd.DataFrame
     dropped: pd.DataFrame
     files: pd.DataFrame
+    listed: pd.DataFrame  # the products on display or in a mailer, if they come apart from prices
 
 
 def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
@@ -36,9 +37,10 @@ def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
     with scratch_database(prices, threads) as (db, scratch):
         reading = Reading(db, scratch)
         _READERS[source.source](source, reading)
-        for unit in (LINES, PRICES):
+        for unit in (LINES, PRICES, LISTED):
             reading.tallies[unit].require_some(needed=unit == LINES)
         purchases = db.sql("FROM purchases ORDER BY ALL").df()
+        listed = db.sql("SELECT DISTINCT * FROM listed ORDER BY ALL").df()
         if missing := {c.name for c in source.categories} - set(purchases["category"].unique()):
             raise InputError(
                 f"Nobody bought in category '{min(missing)}'. Check its product_category and "
@@ -47,4 +49,6 @@ def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
         with atomic(prices) as partial:
             db.table("prices").write_parquet(str(partial))
     files = pd.DataFrame(reading.files).astype({"rows": "Int64", "rows_kept": "Int64"})
-    return Extract(purchases, reading.dropped(), files.drop_duplicates().sort_values("file"))
+    return Extract(
+        purchases, reading.dropped(), files.drop_duplicates().sort_values("file"), listed
+    )

@@ -22,6 +22,7 @@ class SourceCategory(Settings):
     stub_name: str | None = None
 
 
+PATHS = ("path", "products_path", "prices_path", "merchandising_path")
 SourceName = Literal["journey", "dunnhumby", "iri", "nielsen", "receipts", "simulated", "table"]
 
 
@@ -32,13 +33,15 @@ class Source(Settings):
     path: str | None = None
     products_path: str | None = None
     prices_path: str | None = None
+    merchandising: bool = False
+    merchandising_path: str | None = None
     years: tuple[int, int] | None = None
     brand_column: str = "L5"
     categories: tuple[SourceCategory, ...]
     columns: Columns = Columns()
     format: FileFormat = FileFormat()
 
-    @field_validator("path", "products_path", "prices_path")
+    @field_validator(*PATHS)
     @classmethod
     def _from_home(cls, path: str | None) -> str | None:
         return str(Path(path).expanduser()) if path else None

@@ -12,7 +12,7 @@ from hdflogit.report.settings import Byline
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import SimulatedFiles
 from hdflogit.sources.iri.layout import ALL_YEARS
-from hdflogit.sources.settings import Source, SourceCategory
+from hdflogit.sources.settings import PATHS, Source, SourceCategory
 from hdflogit.support.settings import (
     DEEPEST_TREE,
     Backend,
@@ -147,8 +147,7 @@ class Study(Source):
 
     def without_machine(self) -> dict[str, Any]:
         """All but where the study ran, and where its files lay."""
-        local = {"resources", "stored_fits", "path", "products_path", "prices_path"}
-        return self.model_dump(mode="json", exclude=local)
+        return self.model_dump(mode="json", exclude={"resources", "stored_fits", *PATHS})
 
     def source_settings(self, simulated_files: str) -> Source:
         values = self.model_dump(include=set(Source.model_fields))

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from hdflogit.sources.settings import Source
+from hdflogit.sources.settings import PATHS, Source
 from hdflogit.sources.tree import walk
 from hdflogit.study.config import Study
 from hdflogit.support.errors import InputError
@@ -58,7 +58,7 @@ def _raw_files(source: Source) -> Iterator[tuple[str, os.stat_result]]:
             "Set `path` in the config, or add: --config path=/where/it/is"
         )
     outputs = Path("results").absolute()
-    for key in ("path", "products_path", "prices_path"):
+    for key in PATHS:
         if (given := getattr(source, key)) is None:
             continue
         if not (root := Path(given).absolute()).exists():

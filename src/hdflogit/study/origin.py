@@ -20,7 +20,7 @@ ORIGIN = Path("data", "origin.json")
 FOLDER_ID = Path(".snakemake", "hdflogit-folder")
 DATA_SETTINGS = {
     *("source", "years", "brand_column", "columns", "format", "table", "simulation"),
-    *("categories", "calendar", "activity", "stores", "offers", "no_purchase"),
+    *("categories", "calendar", "activity", "stores", "offers", "merchandising", "no_purchase"),
 }
 _REMEDY = (
     "Give the config that made them, or start afresh: move the folder away, or set `study` to "

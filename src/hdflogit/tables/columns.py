@@ -9,6 +9,7 @@ CHOICE = ["household", "trip", "category", "brand"]  # one choice, among purchas
 FIXED = ["household", "category", "occasion", "period", "brand", "chosen"]
 # The covariates of a study. A user's table may have any others.
 PRICE, PROMOTION = "price", "promo"
+MERCHANDISING = ("display", "mailer")
 RESIDUAL = "price_residual"  # the control function's
 PROMOTION_NAMES = (PROMOTION, "promotion", "promoted", "on_promo", "on_promotion")
 PER_PACKAGE = "average package of the brand"  # the unit of a relative price

@@ -31,6 +31,8 @@ class Columns(Settings):
     product_type: str | None = None
     volume: str | None = None
     regular_price: str | None = None
+    display: str | None = None
+    mailer: str | None = None
 
 
 class TableLayout(Settings):

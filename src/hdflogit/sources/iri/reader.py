@@ -41,7 +41,10 @@ def read_iri(source: Source, reading: Reading) -> None:
             reading.note(file.path, "skipped: empty", 0, 0)
             continue
         reading.use_products(products)
-        (_read_panel if file.is_panel else _read_store)(file, is_copy, reading)
+        if file.is_panel:
+            _read_panel(file, is_copy, reading)
+        else:
+            _read_store(file, is_copy, source.merchandising, reading)
 
 
 def _plan(source: Source, reading: Reading) -> Iterator[tuple[DataFile, bool, pd.DataFrame]]:
@@ -101,7 +104,7 @@ def _read_panel(file: DataFile, is_copy: bool, reading: Reading) -> None:
         reading.add(rows, {COPY: str(is_copy), **_drops(file)})
 
 
-def _read_store(file: DataFile, is_copy: bool, reading: Reading) -> None:
+def _read_store(file: DataFile, is_copy: bool, merchandising: bool, reading: Reading) -> None:
     reading.db.execute(
         "CREATE TABLE IF NOT EXISTS visited AS SELECT DISTINCT store::BIGINT FROM purchases"
     )
@@ -109,10 +112,12 @@ def _read_store(file: DataFile, is_copy: bool, reading: Reading) -> None:
     store = "try_cast(if(line[8] = ' ', left(line, 7), NULL) AS BIGINT)"
     early = {COPY: str(is_copy), UNVISITED: f"{store} NOT IN (FROM visited)"}
     content = scan.single_byte(file.path, reading.scratch)
-    with reading.file(PRICES, scan.spaced(content, file.path), _STORE):
+    fields = _STORE | ({"f": scan.TEXT, "d": scan.INTEGER} if merchandising else {})
+    flags = ", d > 0 AS display, upper(f) <> 'NONE' AS mailer" * merchandising
+    with reading.file(PRICES, scan.spaced(content, file.path), fields):
         lines = scan.spaced(content, file.path, reading.filter(scan.lines(content), early))
         upc = " + ".join(f"{name} * {weight}" for name, weight in stubs.KEY_WEIGHTS.items())
         rows = f"""(
-            SELECT {_COLUMNS}, pr > 0 AS promo
-            FROM {reading.stage(lines.typed(_STORE))} LEFT JOIN products ON {upc} = product)"""
+            SELECT {_COLUMNS}, pr > 0 AS promo{flags}
+            FROM {reading.stage(lines.typed(fields))} LEFT JOIN products ON {upc} = product)"""
         reading.add(rows, {UNVISITED: "store NOT IN (FROM visited)", **_drops(file)})

@@ -22,6 +22,7 @@ _PURCHASE = {"trip_code_uc": TEXT, "upc": INTEGER, "quantity": NUMBER, "total_pr
 _MOVEMENT = {"store_code_uc": ANYTHING, "upc": INTEGER, "week_end": DATE} | dict.fromkeys(
     ("units", "prmult", "price"), NUMBER
 )
+_FLAGS = {"display": "display", "feature": "mailer"}
 _VERSION = {"upc": INTEGER, "upc_ver_uc": INTEGER}
 
 
@@ -65,7 +66,7 @@ def read_nielsen(source: Source, reading: Reading) -> None:
                 "versions", delivery.of_year(scanner, VERSIONS, year)[0], _VERSION, "upc", reading
             )
         for file in own:
-            _read_movement(file, years, reading)
+            _read_movement(file, years, source.merchandising, reading)
 
 
 def _movement_files(
@@ -113,14 +114,18 @@ def _read_purchases(file: File, years: range, reading: Reading) -> None:
         reading.add(rows, drops | _drops(years))
 
 
-def _read_movement(file: File, years: range, reading: Reading) -> None:
+def _read_movement(file: File, years: range, merchandising: bool, reading: Reading) -> None:
     scan, old = file.scan(reading.scratch), (file.year or 0) < FIRST_NEW_YEAR
+    # The flags are blank, which is unknown, outside the audited stores.
+    named = {own: kind for own, kind in _FLAGS.items() if merchandising and own in scan.columns}
+    fields = _MOVEMENT | dict.fromkeys(named, ANYTHING)
+    flags = "".join(f", try_cast({own} AS DOUBLE) > 0 AS {kind}" for own, kind in named.items())
     rows = f"""(
         SELECT ltrim(store_code_uc, '0') AS store, date_trunc('week', week_end)::DATE AS week,
-            units, price / prmult AS price, products.*
-        FROM {scan.typed(_MOVEMENT)} {"LEFT JOIN versions USING (upc)" if old else ""}
+            units, price / prmult AS price, products.*{flags}
+        FROM {scan.typed(fields)} {"LEFT JOIN versions USING (upc)" if old else ""}
             LEFT JOIN products ON upc = product AND version = {"upc_ver_uc" if old else 0})"""
-    with reading.file(PRICES, scan, _MOVEMENT):
+    with reading.file(PRICES, scan, fields):
         drops = {COPY: str(file.is_copy), "No store": "store IS NULL"}
         drops[UNVISITED] = "store NOT IN (FROM visited)"
         reading.add(rows, drops | _drops(years))
