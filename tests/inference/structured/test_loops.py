@@ -33,7 +33,8 @@ def case(name, backend):
 def both_loops(households, transform, rotation, metric, noise, trajectory):
     log_density = jax.value_and_grad(households.log_density, argnums=(0, 1), has_aux=True)
     value, (gradient, of_rotation) = log_density(transform, rotation, noise)
-    gradient = gradient._replace(factor=jax.numpy.tril(gradient.factor))
+    weights = jax.numpy.tril(gradient.factor[1:])  # only the levels' factor may be full
+    gradient = gradient._replace(factor=gradient.factor.at[1:].set(weights))
     return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
 
 

@@ -1,8 +1,9 @@
-"""Covariances diag(tau) Lambda diag(tau), partial_noise as triangular factors.
+"""Covariances diag(tau) Lambda diag(tau), held as triangular factors.
 
 Row j of a factor is tau_j v_j / |v_j|. If v_j has standard normal entries before a chi-distributed
 last one, Lambda is LKJ. A tau may be negative: a normal tau gives the same covariance as a
-half-normal one, and has no boundary to cross.
+half-normal one, and has no boundary to cross. A `reflected` tau lends its sign to the factor's
+column in place of its row, so that only its size reaches the covariance.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,9 +33,16 @@ class Unconstrained(NamedTuple):
 
 
 class Covariances:
-    def __init__(self, blocks: np.ndarray, information: np.ndarray, tau_sd: Any = PRIOR_SD) -> None:
+    def __init__(
+        self,
+        blocks: np.ndarray,
+        information: np.ndarray,
+        tau_sd: Any = PRIOR_SD,
+        reflected: Any = False,
+    ) -> None:
         """`blocks` is [covariance, coefficient]: only equal entries may correlate. `tau_sd`, of
-        the half-normal prior, is one number or one for each covariance.
+        the half-normal prior, is one number or one for each covariance. `reflected` marks taus of
+        the first.
 
         `information` about the coefficients also couples the entries of each column. One triangular
         matrix uncouples them in every column, whichever row the column starts at.
@@ -44,6 +52,7 @@ class Covariances:
         self._uncouple /= self._uncouple.diagonal()[:, None]
         self._couple = np.tril(np.linalg.inv(self._uncouple))
         self._tau_sd = np.broadcast_to(tau_sd, len(blocks))[:, None]
+        self._reflected = (np.arange(len(blocks)) == 0)[:, None] & reflected
         self.together = blocks[:, :, None] == blocks[:, None, :]
         self._lower = np.tril(self.together)
         self._eye = np.eye(blocks.shape[1], dtype=bool)
@@ -60,7 +69,7 @@ class Covariances:
         assert (freedom % 1 == 0).all(), "a sum of squares needs whole degrees of freedom"
         terms = np.arange(freedom.max()) < freedom[..., None]
         length = jnp.linalg.norm(terms * jax.random.normal(key, terms.shape), axis=-1)
-        v = factor * (length / tau)[..., None]
+        v = self._reflect(factor, tau) * (length / tau)[..., None]
         return Unconstrained(
             tau,
             jnp.where(self._eye, jnp.log(jnp.abs(v)), self._uncouple @ jnp.tril(v, -1))[
@@ -75,7 +84,14 @@ class Covariances:
         v = jnp.where(self._eye, jnp.exp(log_last)[..., None], self._couple @ jnp.tril(v, -1))
         squares = (v**2).sum(axis=-1)
         prior = self._chi_freedom * log_last - squares / 2 - (point.tau / self._tau_sd) ** 2 / 2
-        return v * (point.tau * jax.lax.rsqrt(squares))[..., None], prior.sum()
+        factor = v * (point.tau * jax.lax.rsqrt(squares))[..., None]
+        return self._reflect(factor, point.tau), prior.sum()
+
+    def _reflect(self, factor: jax.Array, tau: jax.Array) -> jax.Array:
+        if not self._reflected.any():
+            return factor
+        sign = jnp.where(self._reflected & (tau < 0), -1.0, 1.0)
+        return factor * sign[..., None] * sign[..., None, :]
 
     def update_centred(
         self, key: jax.Array, factor: jax.Array, scatter: jax.Array, counts: np.ndarray

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
+from hdflogit.inference.structured.shear import Shear
 from hdflogit.models.base import Model
 
 Shared = Any  # a named tuple of the parameters that households share
@@ -25,6 +26,7 @@ class Structure(ABC):
         self.model, self.fisher = model, fisher
         self.households = len(model.design.households)
         self.periods = model.design.train_periods
+        self.shear = Shear.none(model.design.size)
 
     def prior_noise(self, rng: np.random.Generator, across: int, along: int) -> Noise:
         rows = [(across, self.model.design.size), (along, len(self.periods))]

@@ -18,6 +18,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
+from hdflogit.inference.sampler import GENERATOR
 from hdflogit.inference.structured import hmc
 from hdflogit.inference.structured.non_centred import (
     Households,
@@ -82,7 +83,7 @@ def init(structure: Structure, key: jax.Array) -> State:
 
 
 def step(structure: Structure, sampling: Sampling, households: Households, state: State) -> State:
-    key, *keys = jax.random.split(state.key, 6)
+    key, *keys = jax.random.split(jax.random.wrap_key_data(state.key, impl=GENERATOR), 6)
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
 
     early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
@@ -124,9 +125,8 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
         lambda: tune(tuning, state.i, errors, moved, sampling),
         lambda: tuning,
     )
-    return State(
-        state.i + 1, key, shared, noise, Momentum(moved.momentum, last_momentum), tuning, report
-    )
+    momentum = Momentum(moved.momentum, last_momentum)
+    return State(state.i + 1, jax.random.key_data(key), shared, noise, momentum, tuning, report)
 
 
 def move_households(
@@ -175,13 +175,14 @@ def _move_shared(
     auxiliary_key, plan_key, transition_key = jax.random.split(key, 3)
     point, first_rotation = structure.unconstrain(auxiliary_key, shared)
     start, unravel = ravel_pytree(hmc.choose(early, structure.steer_warmup(shared, point), point))
-    partial_noise = partially_centre(structure.transform(shared), noise, households.fisher)
+    shear, transform = structure.shear, structure.transform(shared)
+    partial_noise = shear.rotate(transform, partially_centre(transform, noise, households.fisher))
 
     def log_density(position: jax.Array) -> tuple[jax.Array, tuple[jax.Array, Shared, jax.Array]]:
         shared, rotation, prior = structure.constrain(unravel(position))
         rotation = rotation @ first_rotation.T
         density, likelihood = households.log_density(
-            structure.transform(shared), rotation, partial_noise
+            shear.transform(structure.transform(shared)), rotation, partial_noise
         )
         return density + prior, (likelihood, shared, rotation)
 
@@ -191,7 +192,6 @@ def _move_shared(
         transition_key, log_density, like, start, momentum, tuning.preconditioner, step_size, steps
     )
     _, shared, rotation = moved.extra
-    noise = non_centre(
-        structure.transform(shared), rotate_weights(partial_noise, rotation), households.fisher
-    )
-    return shared, noise, moved, steps
+    transform = structure.transform(shared)
+    partial_noise = shear.rotate(transform, rotate_weights(partial_noise, rotation), back=True)
+    return shared, non_centre(transform, partial_noise, households.fisher), moved, steps

@@ -10,6 +10,7 @@ from hdflogit.inference.structured import covariances, gaussian
 from hdflogit.inference.structured.centred import update_means_and_covariances
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, values_of
+from hdflogit.inference.structured.shear import Shear
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure, false_mask
 from hdflogit.models import linalg
 from hdflogit.models.cosines import as_curves, cosine_factor, cosines
@@ -36,8 +37,12 @@ class TdfStructure(Structure):
     def __init__(self, model: TrendDynamicFactor, fisher: FisherInformation) -> None:
         super().__init__(model, fisher)
         self._size, self._back = model.design.size, np.argsort(fisher.order)
+        self.shear = Shear.of(model.design, fisher)
         self._covariances = covariances.Covariances(
-            np.zeros((len(GROUPS), self._size)), fisher.total, [PRIOR_SD, AMPLITUDE_SD]
+            np.zeros((len(GROUPS), self._size)),
+            fisher.total,
+            [PRIOR_SD, AMPLITUDE_SD],
+            self.shear.brands,
         )
         self._loadings = model.trend_loadings()
         ordered = self._loadings[fisher.order]

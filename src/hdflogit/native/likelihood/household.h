@@ -70,6 +70,7 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
   Vec *const __restrict utility = s.utility, *const __restrict d_pair = s.d_pair;
   Vec* const __restrict path = s.path;
   const float* const __restrict parameters = s.parameters + pair.first_coefficient;
+  const bool wants_shared = s.wants_shared;
   const int64_t row = s.row, stride = round_up(covariates + pair.brands - 1, 4);
 
   Vec log_likelihood{};
@@ -133,9 +134,9 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       if (j > 0) pull_back(covariates + j - 1, residual);
     }
     for (int k = 0; k < covariates; ++k) pull_back(k, d_beta[k]);
-    if (s.wants_shared || p.own_factors)
+    if (wants_shared || p.own_factors)
       for (int l = 0; l < table_width; l += 4) scatter_add4(pair.d_table + l, rows, d_theta + l);
-    if (kPaths && (s.wants_shared || p.has_paths)) {
+    if (kPaths && (wants_shared || p.has_paths)) {
       for (int i = covariates + pair.brands - 1; i < stride; ++i) path[i] = Vec{};
       for (int i = 0; i < stride; i += 4) scatter_add4(s.d_paths + i, path_rows, path + i);
     }
@@ -156,8 +157,9 @@ template <int kFactors, bool kPaths>
 PairKernel* specialise(int factors, int covariates) {
   if constexpr (kFactors != kAny)
     if (factors != kFactors) return specialise<kFactors - 1, kPaths>(factors, covariates);
-  return covariates == 2 ? evaluate_pair<kFactors, 2, kPaths>
-                         : evaluate_pair<kFactors, kAny, kPaths>;
+  return covariates == 2   ? evaluate_pair<kFactors, 2, kPaths>
+         : covariates == 4 ? evaluate_pair<kFactors, 4, kPaths>
+                           : evaluate_pair<kFactors, kAny, kPaths>;
 }
 
 // Set the parameters, the paths and any individual factors; call evaluate; read the gradients.

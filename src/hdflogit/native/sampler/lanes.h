@@ -64,14 +64,6 @@ void multiply_transposed(const float* m, int64_t n, const Vec* __restrict x, Vec
   }
 }
 
-// sums += a b'
-template <Shape kShape>
-void add_outer(const Vec* __restrict a, const Vec* __restrict b, int64_t n, Vec* __restrict sums) {
-  for (int64_t j = 0; j < n; j += 4)
-    for (int64_t k = 0, end = kShape == kLower ? j + 4 : n; k < end; ++k)
-      for (int i = 0; i < 4; ++i) sums[(j + i) * n + k] += a[j + i] * b[k];
-}
-
 // A Cholesky factor r of each lane's own matrix. Its diagonal holds reciprocals.
 struct Cholesky {
   Vec* r;
@@ -106,27 +98,37 @@ struct Cholesky {
 
   // Factors I + a in place, where r holds the lower triangle of a positive semi-definite a.
   void factor_with_identity() const {
-    for (int64_t j = 0; j < n; ++j) {
-      Vec* const own = r + j * n;
-      Vec pivot = own[j];
-      for (int64_t k = 0; k < j; ++k) pivot -= own[k] * own[k];
-      // Such a pivot is at least 1, but for rounding.
-      own[j] = 1.f / root(1.f + larger(pivot, Vec{}));
-      int64_t below = j + 1;
-      for (; below % 4; ++below) {
-        Vec* const other = r + below * n;
-        Vec rest = other[j];
-        for (int64_t k = 0; k < j; ++k) rest -= other[k] * own[k];
-        other[j] = rest * own[j];
-      }
-      for (; below < n; below += 4) {
-        Vec* const rows = r + below * n;
-        Vec rest[4] = {rows[j], rows[n + j], rows[2 * n + j], rows[3 * n + j]};
-        for (int64_t k = 0; k < j; ++k)
-          for (int i = 0; i < 4; ++i) rest[i] -= rows[i * n + k] * own[k];
-        for (int i = 0; i < 4; ++i) rows[i * n + j] = rest[i] * own[j];
-      }
+    for (int64_t j = 0; j < n; j += 4) {
+      factor_two_rows<0>(j, j);
+      factor_two_rows<2>(j + 2, j);
+      for (int64_t below = j + 4; below < n; below += 2) factor_two_rows<4>(below, j);
     }
+  }
+
+  // In the four columns from j. The first row lies kDepth below j, or more if that is 4.
+  template <int kDepth>
+  INLINE void factor_two_rows(int64_t first, int64_t j) const {
+    const int64_t n = this->n;
+    Vec *const own = r + j * n, *const rows = r + first * n;
+    Vec rest[2][4];
+    for (int i = 0; i < 2; ++i)
+      for (int c = 0; c < 4; ++c) rest[i][c] = rows[i * n + j + c];
+    for (int64_t k = 0; k < j; ++k)
+      for (int i = 0; i < 2; ++i)
+        for (int c = 0; c < 4; ++c) rest[i][c] -= rows[i * n + k] * own[c * n + k];
+#pragma GCC unroll 4
+    for (int c = 0; c < 4; ++c)
+#pragma GCC unroll 2
+      for (int i = 0; i < 2; ++i) {
+        if (c > kDepth + i) continue;
+        Vec& entry = rest[i][c];
+#pragma GCC unroll 4
+        for (int k = 0; k < c; ++k) entry -= rest[i][k] * own[c * n + j + k];
+        // A pivot is at least 1, but for rounding.
+        entry = c == kDepth + i ? 1.f / root(1.f + larger(entry, Vec{}))
+                                : entry * own[c * n + j + c];
+        rows[i * n + j + c] = entry;
+      }
   }
 };
 

@@ -7,44 +7,79 @@
 namespace hdflogit {
 namespace {
 
-// The gradient in the means and factors of some rows, lane by lane.
-struct RowSums {
-  RowSums(const Rows& rows, Arena& arena)
-      : rows(rows), mean(arena.take<Vec>(rows.size)), factor(arena.take<Vec>(rows.size * rows.n)) {}
+// The gradient in the means and factors of some rows. It gathers several batches before it
+// multiplies, so that each sum stays in a register.
+class RowSums {
+ public:
+  // Only the first `full_rows` have factors that need not be lower triangular.
+  RowSums(const Rows& rows, int full_rows, double* sums, Arena& arena)
+      : rows_(rows),
+        full_rows_(full_rows),
+        means_(sums),
+        factors_(sums + rows.count * rows.length),
+        d_values_(arena.take<Vec>(rows.size * kBatches)),
+        noise_(arena.take<Vec>(rows.size * kBatches)) {}
 
-  template <Shape kShape>
-  void add() {
-    for (int64_t i = 0; i < rows.size; ++i) mean[i] += rows.d_value[i];
-    for (int64_t i = 0; i < rows.size; i += rows.n)
-      add_outer<kShape>(rows.d_value + i, rows.noise + i, rows.n, factor + i * rows.n);
+  // The place after the last sum.
+  double* end() const { return factors_ + rows_.count * rows_.length * rows_.length; }
+
+  void add(const Vec* d_value) {
+    for (int64_t i = 0; i < rows_.size; i += 4) {
+      std::memcpy(d_values_ + i * kBatches + 4 * waiting_, d_value + i, 4 * sizeof(Vec));
+      std::memcpy(noise_ + i * kBatches + 4 * waiting_, rows_.noise + i, 4 * sizeof(Vec));
+    }
+    if (++waiting_ == kBatches) flush();
   }
 
-  // Returns the place after the last one written.
-  template <Shape kShape>
-  double* write(double* sums) const {
-    const int64_t length = rows.length;
-    double* const factors = sums + rows.count * length;
-    rows.for_entries([&](int64_t given, int64_t padded) {
-      sums[given] = total(mean[padded]);
-      for (int64_t k = 0, end = kShape == kLower ? given % length + 1 : length; k < end; ++k)
-        factors[given * length + k] = total(factor[padded * rows.n + k]);
-    });
-    return factors + rows.count * length * length;
+  void flush() {
+    const int64_t length = rows_.length, n = rows_.n;
+    for (int64_t r = 0; r < rows_.count && waiting_; ++r)
+      for (int64_t j = 0; j < length; j += 2) {
+        const Vec* const d_value = d_values_ + (r * n + j / 4 * 4) * kBatches + j % 4;
+        const int pair = length - j > 1 ? 2 : 1;
+        for (int i = 0; i < pair; ++i) {
+          Vec sum{};
+          for (int b = 0; b < waiting_; ++b) sum += d_value[4 * b + i];
+          means_[r * length + j + i] += total(sum);
+        }
+        for (int64_t k = 0, end = r < full_rows_ ? length : j + pair; k < end; k += 4) {
+          const Vec* const noise = noise_ + (r * n + k) * kBatches;
+          Vec sums[2][4] = {};
+          for (int b = 0; b < waiting_; ++b)
+            for (int i = 0; i < 2; ++i)
+              for (int c = 0; c < 4; ++c) sums[i][c] += d_value[4 * b + i] * noise[4 * b + c];
+          float totals[2][4];
+          for (int i = 0; i < 2; ++i) totals4(sums[i], totals[i]);
+          for (int i = 0; i < pair; ++i) {
+            const int64_t last = r < full_rows_ ? length : j + i + 1;
+            double* const row = factors_ + (r * length + j + i) * length;
+            for (int c = 0; c < 4 && k + c < last; ++c) row[k + c] += totals[i][c];
+          }
+        }
+      }
+    waiting_ = 0;
   }
 
-  const Rows& rows;
-  Vec *const mean, *const factor;
+ private:
+  static constexpr int kBatches = 24;
+  const Rows& rows_;
+  const int full_rows_;
+  double *const means_, *const factors_;
+  Vec *const d_values_, *const noise_;  // [entry / 4, batch, entry % 4]
+  int waiting_ = 0;
 };
 
 // The levels' noise is what was given, less absorption (shift - typical_shift).
 class Absorber {
  public:
-  Absorber(const Problem& p, const Hierarchy& h, Batch& batch, Arena& arena)
+  Absorber(const Problem& p, const Hierarchy& h, Batch& batch, double* sums, Arena& arena)
       : shared_factors_(h.absorbs * p.shared_factors),
         batch_(batch),
         rows_(h.absorbs, p.coefficients, h.typical_shift, h.absorption, arena),
-        sums_(rows_, arena),
-        d_level_(arena.take<Vec>(batch.across.size)) {}
+        level_sums_(sums),
+        sums_(rows_, 1, sums + shared_factors_ * p.coefficients, arena),
+        d_level_(arena.take<Vec>(batch.across.size)),
+        d_typical_(arena.take<Vec>(rows_.n)) {}
 
   // Returns the log prior of the levels' noise.
   double absorb() {
@@ -66,11 +101,11 @@ class Absorber {
     Ints real;
     for (int lane = 0; lane < kWidth; ++lane) real[lane] = -(lane < batch_.count);
     Vec *const d_absorbed = rows_.d_value, *const d_shift = rows_.value;
-    multiply_transposed<kLower>(across.factor(0), n, across.d_value, d_absorbed);
+    multiply_transposed<kFull>(across.factor(0), n, across.d_value, d_absorbed);
     for (int64_t j = 0; j < n; ++j) d_absorbed[j] = keep(real, across.noise[j] - d_absorbed[j]);
-    add_outer<kFull>(d_absorbed, rows_.noise, n, sums_.factor);
+    sums_.add(d_absorbed);
     multiply_transposed<kFull>(rows_.factor(0), n, d_absorbed, d_shift);
-    for (int64_t j = 0; j < n; ++j) sums_.mean[j] -= d_shift[j];
+    for (int64_t j = 0; j < n; ++j) d_typical_[j] -= d_shift[j];
     for (int r = 0; r < batch_.factors; ++r) {
       for (int64_t j = 0; j < n; ++j) {
         across.d_value[(1 + r) * n + j] += d_shift[j] * batch_.level(r, j);
@@ -83,18 +118,23 @@ class Absorber {
     }
   }
 
-  double* write(double* sums) const {
+  // Returns the place after the last one written.
+  double* write() {
+    sums_.flush();
+    double* sums = level_sums_;
     for (int r = 0; r < shared_factors_; ++r)
       for (int64_t j = 0; j < rows_.length; ++j) *sums++ = total(d_level_[r * rows_.n + j]);
-    return sums_.write<kFull>(sums);
+    for (int64_t j = 0; j < rows_.count * rows_.length; ++j) sums[j] = total(d_typical_[j]);
+    return sums_.end();
   }
 
  private:
   const int shared_factors_;
   Batch& batch_;
   Rows rows_;  // one row, or none where factors have no levels
+  double* const level_sums_;
   RowSums sums_;
-  Vec* const d_level_;
+  Vec *const d_level_, *const d_typical_;
 };
 
 class Rotator {
@@ -132,9 +172,8 @@ class Rotator {
         sums_[r * rotation_.rows + q] += dot(across_.d_value + (1 + r) * n, rows_ + q * n, n);
   }
 
-  double* write(double* sums) const {
-    for (int i = 0; i < rotation_.rows * rotation_.rows; ++i) *sums++ = total(sums_[i]);
-    return sums;
+  void write(double* sums) const {
+    for (int i = 0; i < rotation_.rows * rotation_.rows; ++i) sums[i] = total(sums_[i]);
   }
 
  private:
@@ -150,10 +189,16 @@ double add_time_prior(const Batch& batch, Vec* d_spread, Vec* work) {
   for (int r = 0; r < along.count; ++r) {
     const Vec information = batch.time_information(r);
     multiply_transposed<kFull>(along.factor(r), along.n, along.d_value + r * along.n, work);
-    Vec twice{};
+    Vec twice{}, product = splat(1.f);
     for (int64_t t = 0, i = r * along.n; t < along.length; ++t, ++i) {
       const Vec z = along.noise[i], variance = batch.scale[i] * batch.scale[i];
-      twice += z * z + log_from_one(1.f / variance);
+      twice += z * z;
+      product *= batch.scale[i];
+      // One logarithm serves four scales. Their product cannot underflow.
+      if (t % 4 == 3 || t + 1 == along.length) {
+        twice += 2.f * log_from_one(1.f / product);
+        product = splat(1.f);
+      }
       d_spread[i] -= 0.5f * ((work[t] - z) * z + 1.f) * information * variance;
     }
     for (int lane = 0; lane < batch.count; ++lane) sum -= 0.5 * twice[lane];
@@ -166,8 +211,10 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
   Arena arena;
   Batch batch(p, h, arena);
   Rows &across = batch.across, &along = batch.along;
-  RowSums across_sums(across, arena), along_sums(along, arena);
-  Absorber absorber(p, h, batch, arena);
+  RowSums across_sums(across, 1, sums + 2 + rotation.rows * rotation.rows, arena);
+  RowSums along_sums(along, along.count, across_sums.end(), arena);
+  double* const spread_sums = along_sums.end();
+  Absorber absorber(p, h, batch, spread_sums + along.count * along.length, arena);
   Rotator rotator(rotation, across, arena);
   Vec *const d_spread = arena.take<Vec>(along.size), *const work = arena.take<Vec>(along.n);
   if (!arena.ready()) return false;
@@ -182,22 +229,25 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
     for (int64_t i = 0; i < along.size; ++i) along.noise[i] *= batch.scale[i];
     for (int r = 0; r < along.count; ++r) along.transform<kFull>(r);
     if (batch.absorbs) log_prior += absorber.absorb();
-    if (across.count) across.transform<kLower>(0);
+    if (across.count) across.transform<kFull>(0);
     double each[kWidth];
     batch.evaluate(~Ints{}, each);
     for (int lane = 0; lane < batch.count; ++lane) log_likelihood += each[lane];
     if (batch.absorbs) absorber.pull_back();
     for (int64_t i = across.n; i < across.size; ++i) across.d_value[i] *= batch.slope[i];
     rotator.add();
-    across_sums.add<kLower>();
-    along_sums.add<kFull>();
+    across_sums.add(across.d_value);
+    along_sums.add(along.d_value);
     log_prior += add_time_prior(batch, d_spread, work);
   }
   sums[0] = log_likelihood + log_prior;
   sums[1] = log_likelihood;
-  sums = along_sums.write<kFull>(across_sums.write<kLower>(rotator.write(sums + 2)));
-  along.for_entries([&](int64_t given, int64_t padded) { sums[given] = total(d_spread[padded]); });
-  batch.household.move_d_shared(absorber.write(sums + along.count * along.length));
+  rotator.write(sums + 2);
+  across_sums.flush();
+  along_sums.flush();
+  along.for_entries(
+      [&](int64_t given, int64_t padded) { spread_sums[given] = total(d_spread[padded]); });
+  batch.household.move_d_shared(absorber.write());
   return true;
 }
 

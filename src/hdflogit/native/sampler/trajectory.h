@@ -23,6 +23,8 @@ class Integrator {
         information_(arena.take<Vec>(n_ * f.neighbours)),
         metrics_(arena.take<Vec>(across_.size * n_)),
         square_(arena.take<Vec>(across_.count ? n_ * n_ : 0)),
+        product_(arena.take<Vec>(across_.count > 2 ? n_ * n_ : 0)),
+        multiple_(arena.take<float>(across_.count + 1)),
         unrotated_(arena.take<Vec>(across_.size)),
         shift_(arena.take<Vec>(n_)),
         a_(arena.take<Vec>(n_ + along_.n + f.neighbours)),
@@ -32,6 +34,7 @@ class Integrator {
         mixes_(arena.take<bool>(factors_ * factors_)) {
     if (!arena.ready()) return;
     batch_.household.wants_shared = false;
+    for (int r = 2; r < across_.count; ++r) multiple_[r] = multiple_of_last(r);
     for (int64_t j = 0; j < across_.length; ++j)
       for (int pair = 0; pair < factors_ * factors_; ++pair)
         mixes_[pair] |= (rotation_[pair * n_ + j] = f.rotation[pair * across_.length + j]) != 0;
@@ -85,6 +88,18 @@ class Integrator {
     for (int64_t i = 0; i < size_; ++i) momentum_[i] += size * gradient_[i];
   }
 
+  // Row r's F' H F as a multiple of the row before, or zero if it is none.
+  float multiple_of_last(int r) const {
+    const int64_t length = across_.length;
+    const double *moving = f_.moving + r * length, *steady = f_.steady + r * length;
+    bool alike = !std::memcmp(across_.factor(r), across_.factor(r - 1), n_ * n_ * sizeof(float));
+    for (int64_t j = 0; j < length; ++j)
+      alike &= moving[j] == moving[0] && moving[j - length] == moving[-length] &&
+               steady[j] == 0 && steady[j - length] == 0;
+    const double ratio = moving[0] / moving[-length];
+    return alike && ratio < 1e3 ? ratio * ratio : 0;
+  }
+
   // Factors I + F' H F for each row, where H is the information about that row's value.
   void build_metrics() {
     const int64_t length = across_.length, width = f_.neighbours;
@@ -98,6 +113,12 @@ class Integrator {
       damping[j] = 1.f / root(1.f + information_[j * width] * variance);
     }
     for (int r = 0; r < across_.count; ++r) {
+      if (multiple_[r]) {
+        for (int64_t j = 0; j < n_; ++j)
+          for (int64_t i = j * n_; i <= j * n_ + j; ++i) metric(r).r[i] = product_[i] *= multiple_[r];
+        metric(r).factor_with_identity();
+        continue;
+      }
       const float* factor = across_.factor(r);
       const double *moving = f_.moving + r * length, *steady = f_.steady + r * length;
       for (int64_t j = 0; j < length; ++j) {
@@ -118,6 +139,7 @@ class Integrator {
         }
       }
       lower_of_transposed_product(factor, metric(r).r);
+      if (multiple_[r + 1]) std::memcpy(product_, metric(r).r, n_ * n_ * sizeof(Vec));
       metric(r).factor_with_identity();
     }
   }
@@ -251,6 +273,8 @@ class Integrator {
   const int64_t size_;
   Vec *const momentum_, *const gradient_;  // the rows across, then those along
   Vec *const information_, *const metrics_, *const square_;
+  Vec* const product_;     // F' H F, kept for the next row
+  float* const multiple_;  // [row]: see multiple_of_last
   Vec *const unrotated_, *const shift_;  // the weights; the sum of omega mean(theta)
   Vec *const a_, *const b_, *const c_;  // work space
   float* const rotation_;

@@ -12,6 +12,7 @@ from hdflogit.inference.structured.covariances import Covariances
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hdf.metric import Omega
 from hdflogit.inference.structured.hdf.shared_factors import SharedFactors
+from hdflogit.inference.structured.shear import Shear
 from hdflogit.models.base import Model
 from hdflogit.models.hdf import CATEGORY, GLOBAL, INDIVIDUAL, rho_prior
 
@@ -40,13 +41,15 @@ class Layout:
         self.estimated_means = len(sizes) if model.spec.hdf.estimate_weight_mean else 1
         self.size, self.individual = model.design.size, counts[INDIVIDUAL]
         blocks = [fisher.category * (kind == CATEGORY) for kind in (GLOBAL, *self.kinds)]
-        self.covariances = Covariances(np.stack(blocks), fisher.total)
+        self.has_levels = bool(self.kinds) and not model.spec.hdf.centre_factors
+        # Where factors have levels, the levels' noise is busy absorbing them.
+        self.shear = Shear.none(self.size) if self.has_levels else Shear.of(model.design, fisher)
+        self.covariances = Covariances(np.stack(blocks), fisher.total, reflected=self.shear.brands)
         self.shared_factors = {
             kind: SharedFactors(model, fisher, count, by_category=kind == CATEGORY)
             for kind, count in self.kinds.items()
             if kind != INDIVIDUAL
         }
-        self.has_levels = bool(self.kinds) and not model.spec.hdf.centre_factors
         self.rho_prior = rho_prior(model.spec.hdf.kernel)
         self.to_rho = biject_to(self.rho_prior.support)
 

@@ -1,0 +1,76 @@
+"""The levels' noise in a form that suits prices which differ more between brands than over time.
+
+A household's choices then fix each brand's utility at its usual price, and say little of how that
+divides between intercept and slope. So the noise that the non-centred update holds still should
+stand for those utilities first, and for the slope only after them:
+
+    utilities = U levels,    R R' = U Sigma U',    levels = mean + U^-1 R noise
+
+That noise is a rotation of the usual one, so its prior is the same.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.models import linalg
+from hdflogit.panel.design import Design
+
+RIDGE = 1e-3  # in information; a brand may be absent
+
+
+class Shear(NamedTuple):
+    matrix: np.ndarray  # U before its rows are ordered: [coefficient, coefficient]
+    order: np.ndarray
+
+    @classmethod
+    def none(cls, size: int) -> Self:
+        return cls(np.eye(size), np.arange(size))
+
+    @classmethod
+    def of(cls, design: Design, fisher: FisherInformation) -> Self:
+        """A brand takes in a covariate if it holds more of its information than is left over."""
+        is_brand = design.coefficients()["term"].str.startswith("brand:").to_numpy()[fisher.order]
+        brands, covariates = np.flatnonzero(is_brand), np.flatnonzero(~is_brand)
+        among = fisher.total[np.ix_(brands, brands)] + RIDGE * np.eye(len(brands))
+        between = fisher.total[np.ix_(brands, covariates)]
+        usual = np.linalg.solve(among, between)
+        left = fisher.total.diagonal()[covariates] - (usual * between).sum(axis=0)
+        usual *= usual**2 * among.diagonal()[:, None] > left + RIDGE
+        matrix = np.eye(design.size)
+        matrix[np.ix_(brands, covariates)] = usual
+        places = np.arange(design.size, dtype=float)
+        last_brand = np.where(usual != 0, brands[:, None] + 0.5, 0).max(axis=0, initial=0)
+        places[covariates] = np.maximum(covariates, last_brand)
+        return cls(matrix, np.argsort(places, kind="stable"))
+
+    @property
+    def brands(self) -> np.ndarray:
+        """Marks those that take in a covariate."""
+        return np.count_nonzero(self.matrix, axis=1) > 1
+
+    def transform(self, transform: NonCentred) -> NonCentred:
+        """The transform of the rotated noise. The levels' factor is no longer triangular."""
+        if not self.brands.any():
+            return transform
+        factor = np.linalg.inv(self.matrix[self.order]) @ self._root(transform.factor[0])
+        return transform._replace(factor=transform.factor.at[0].set(factor))
+
+    def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
+        if not self.brands.any():
+            return noise
+        factor = transform.factor[0]
+        rotation = linalg.solve_lower(self._root(factor), self.matrix[self.order] @ factor)
+        levels = (rotation.T if back else rotation) @ noise.across[0]
+        return noise._replace(across=noise.across.at[0].set(levels))
+
+    def _root(self, factor: jax.Array) -> jax.Array:
+        """R. Its columns have the signs of the taus, so that it is smooth where one is zero."""
+        tau = jnp.copysign(jnp.linalg.norm(factor, axis=1), jnp.diagonal(factor))
+        scale = jnp.where(self.brands, 1, tau)[self.order, None]
+        rows = self.matrix[self.order] @ factor / scale
+        return scale * linalg.cholesky(rows @ rows.T)
