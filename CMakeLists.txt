@@ -14,6 +14,9 @@ find_package(Threads REQUIRED)
 execute_process(
   COMMAND "${Python_EXECUTABLE}" -c "import jaxlib; print(jaxlib.__path__[0])"
   OUTPUT_VARIABLE JAXLIB OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c "import jaxlib; print(jaxlib.__version__)"
+  OUTPUT_VARIABLE JAXLIB_VERSION OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -23,6 +26,7 @@ set(NATIVE src/hdflogit/native)
 
 add_library(fused MODULE ${NATIVE}/handler.cpp)
 target_include_directories(fused SYSTEM PRIVATE "${JAXLIB}/include")
+target_compile_definitions(fused PRIVATE JAXLIB_VERSION="${JAXLIB_VERSION}")
 target_link_libraries(fused PRIVATE Threads::Threads)
 set_target_properties(fused PROPERTIES SUFFIX ".so")
 

@@ -19,8 +19,8 @@ from panels import as_simulated
 from threadpoolctl import threadpool_limits
 
 from hdflogit.analysis.recovery import matching
+from hdflogit.inference.compiling import compiled
 from hdflogit.inference.mixing import Mixing
-from hdflogit.inference.sampler import compiled
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.fisher import fisher_information
 from hdflogit.inference.structured.native import NativeHouseholds

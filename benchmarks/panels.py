@@ -73,6 +73,6 @@ def small_table(categories: int, households: int = 10, periods: int = 4) -> pd.D
         "period": period,
         "brand": brand.astype(str),
         "chosen": (utility == utility.max(axis=-1, keepdims=True)).astype(int),
-        "price": price,
+        "price": price + 2 * brand,  # so that slope and intercept trade against each other
     }
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})

@@ -4,9 +4,12 @@ python benchmarks/same_posterior.py
 """
 
 import argparse
+import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,10 +18,17 @@ from scipy import stats
 
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.mixing import Mixing
-from hdflogit.support.settings import FitSettings, SamplerName, Sampling
+from hdflogit.inference.target import Target
+from hdflogit.models.likelihood import build_likelihood, resolve_backend
+from hdflogit.models.registry import build_model
+from hdflogit.panel.design import build_design
+from hdflogit.panel.packing import pack
+from hdflogit.support.files import write_text
+from hdflogit.support.settings import Coding, FitSettings, SamplerName, Sampling
 
 LEVEL = 0.01
 QUANTILES = (0.2, 0.5, 0.8)
+REFERENCES = Path(__file__).parents[1] / "tests" / "inference" / "structured" / "nuts"
 
 
 def posterior(name: str, sampler: SamplerName, draws: int) -> xr.Dataset:
@@ -30,27 +40,61 @@ def posterior(name: str, sampler: SamplerName, draws: int) -> xr.Dataset:
         target_accept=0.9,
         warm_start_steps=200,
     )
-    table = small_table(categories=1 if name == "gpdh" else 2)
     with TemporaryDirectory() as folder:
         settings = FitSettings(model=SMALL_MODELS[name], sampling=sampling)
-        return fit(table, settings, Path(folder)).posterior.load()
+        return fit(_table(name), settings, Path(folder)).posterior.load()
 
 
-def z_scores(ours: xr.Dataset, reference: xr.Dataset) -> pd.Series:
-    """Differences in the share of draws below pooled quantiles, in Monte Carlo standard errors."""
-    assert {n: v.dims for n, v in ours.items()} == {n: v.dims for n, v in reference.items()}
+def log_density(name: str) -> float:
+    """Of the NumPyro model at a fixed point, by which a test knows a stored run to be of it."""
+    table = _table(name)
+    design = build_design(table, 0, Coding())
+    target = Target(build_model(design, SMALL_MODELS[name]))
+    likelihood = build_likelihood(design, pack(table, design), resolve_backend("auto"))
+    return -float(jax.jit(target.potential)(np.sin(np.arange(target.size)) / 2, likelihood))
+
+
+def _table(name: str) -> pd.DataFrame:
+    return small_table(categories=1 if name == "gpdh" else 2)
+
+
+def quantiles(reference: xr.Dataset) -> dict[str, Any]:
+    """By site, the quantiles of some entries, and the ESS of the share of draws below each."""
+    sites = {}
+    for site, values in reference.items():
+        draws = values.values.reshape(*values.shape[:2], -1)
+        varying = np.flatnonzero(draws.std(axis=(0, 1)) > 1e-9)
+        entries = varying[:: len(varying) // 20 + 1]
+        cuts = np.quantile(draws[..., entries], QUANTILES, axis=(0, 1))
+        sites[str(site)] = {
+            "dims": list(values.dims),
+            "entries": entries.tolist(),
+            "cuts": cuts.round(6).tolist(),
+            "ess": [_share_below(draws[..., entries], cut)[1].round().tolist() for cut in cuts],
+        }
+    return sites
+
+
+def z_scores(ours: xr.Dataset, reference: dict[str, Any]) -> pd.Series:
+    """Errors in the share of draws below the `quantiles`, in Monte Carlo standard errors."""
+    assert {n: list(v.dims) for n, v in ours.items()} == {
+        n: s["dims"] for n, s in reference.items()
+    }
     scores: dict[str, float] = {}
-    for site in map(str, reference):
-        pair = [d[site].values.reshape(*d[site].shape[:2], -1) for d in (ours, reference)]
-        varying = np.flatnonzero(pair[1].std(axis=(0, 1)) > 1e-9)
-        pair = [draws[..., varying[:: len(varying) // 20 + 1]] for draws in pair]
-        for level in QUANTILES:
-            cut = np.quantile(np.concatenate(pair, axis=1), level, axis=(0, 1))
-            below = [(draws < cut).astype(float) for draws in pair]
-            variance = level * (1 - level) * sum(1 / Mixing.of(own).ess_bulk for own in below)
-            z = (below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1))) / np.sqrt(variance)
+    for site, own in reference.items():
+        draws = ours[site].values.reshape(*ours[site].shape[:2], -1)[..., own["entries"]]
+        for level, cut, reference_ess in zip(QUANTILES, own["cuts"], own["ess"], strict=True):
+            share, ess = _share_below(draws, cut)
+            z = (share - level) / np.sqrt(
+                level * (1 - level) * (1 / ess + 1 / np.array(reference_ess))
+            )
             scores |= {f"{site}[{index}] at {level}": value for index, value in enumerate(z)}
     return pd.Series(scores)
+
+
+def _share_below(draws: np.ndarray, cut: Any) -> tuple[np.ndarray, np.ndarray]:
+    below = (draws < cut).astype(float)
+    return below.mean(axis=(0, 1)), Mixing.of(below).ess_bulk
 
 
 def limit(scores: pd.Series) -> float:
@@ -62,11 +106,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
     parser.add_argument("--draws", type=int, default=5000)
+    parser.add_argument("--store", action="store_true", help="keep NUTS's results, for the tests")
     arguments = parser.parse_args()
     agree = True
     for name in arguments.models:
         ours = posterior(name, "structured", arguments.draws)
-        z = z_scores(ours, posterior(name, "nuts", arguments.draws)).abs()
+        reference = quantiles(posterior(name, "nuts", arguments.draws))
+        if arguments.store:
+            stored = {"log_density": log_density(name), "sites": reference}
+            write_text(json.dumps(stored) + "\n", REFERENCES / f"{name}.json")
+        z = z_scores(ours, reference).abs()
         agree &= z.max() < limit(z)
         print(
             f"{name}: {len(z)} comparisons, root mean square z {np.sqrt((z**2).mean()):.2f}, "

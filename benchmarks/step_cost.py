@@ -16,7 +16,7 @@ import numpy as np
 from panels import HOLDOUT, as_simulated
 from threadpoolctl import threadpool_limits
 
-from hdflogit.inference.sampler import compiled
+from hdflogit.inference.compiling import compiled
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.non_centred import as_coefficients, values_of
 from hdflogit.inference.structured.sampler import prepare

@@ -139,13 +139,14 @@ sampling:
   gpdh:
     <<: *until_usable
     warmup: 120
-    draws: 1500
+    draws: 700
   hdf:
     <<: *until_usable
     draws: 1500
   tdf:  # and its placebo
     <<: *until_usable
     draws: 1500
+    household_draws: 250  # the analyst's report rests on them
   screening:
     <<: *sampling
     sampler: structured

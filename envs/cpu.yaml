@@ -6,6 +6,7 @@ dependencies:
   - pip
   - pip:
       - annotated-types==0.8.0
+      - anyascii==0.3.3
       - argparse-dataclass==2.0.0
       - arviz==0.23.4
       - attrs==26.1.0

@@ -8,6 +8,7 @@ import pytest
 # Most fits here are so short that optimising their code would take longer than running it.
 os.environ |= {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"}
 os.environ |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+os.environ |= {"OPENBLAS_NUM_THREADS": "1"}  # its idle threads spin, and the workers need the cores
 if "PYTEST_XDIST_WORKER" not in os.environ:
     COMPILED = tempfile.TemporaryDirectory(prefix="hdflogit-compiled-")
     os.environ |= {"JAX_COMPILATION_CACHE_DIR": COMPILED.name}

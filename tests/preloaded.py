@@ -10,7 +10,7 @@ import socket
 import sys
 
 ADDRESS = "HDFLOGIT_TEST_SERVER"  # the variable that names a socket
-LIBRARIES = "pandas pyarrow.parquet pydantic xarray h5netcdf scipy.stats numpyro seaborn"
+LIBRARIES = "pandas pyarrow.parquet pydantic xarray h5netcdf numpyro seaborn duckdb"
 
 
 def hand_over():

@@ -123,9 +123,18 @@ class Installed(Project):
 
     def _install(self):
         built = self.root.parent / "dist"
-        uv("build", "--no-build-isolation", "--python", sys.executable, "-o", built, ROOT)
+        quickly = "-Ccmake.define.CMAKE_CXX_FLAGS_RELEASE=-Og"  # its fits are tiny
+        uv("build", "--no-build-isolation", quickly, "--python", sys.executable, "-o", built, ROOT)
         self.python, packages = borrowing_environment(self.root.parent / "an environment")
-        uv("pip", "install", "--no-deps", "--python", self.python, *built.glob("*.whl"))
+        uv(
+            "pip",
+            "install",
+            "--no-deps",
+            "--compile-bytecode",
+            "--python",
+            self.python,
+            *built.glob("*.whl"),
+        )
         self.root.mkdir()
         self.hdflogit("init")
         return self.python, packages / "hdflogit"

@@ -3,6 +3,7 @@
 import gc
 import re
 
+import arviz
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,3 +109,16 @@ def test_a_saved_fit_outlives_its_scratch_folder(tmp_path):
 def test_faults_are_named(fitted, call, message):
     with pytest.raises(hdflogit.InputError, match=message):
         call(fitted)
+
+
+def test_arviz_summarises_a_fit(fitted):
+    summary = arviz.summary(fitted.to_arviz(), var_names=["population", "log_likelihood"])
+    assert len(summary) == fitted.to_arviz().posterior["population"][0, 0].size + 1
+
+
+def test_an_answer_gives_its_monte_carlo_error():
+    """It is that of the spread between runs."""
+    runs = [hdflogit.fit(TABLE, "mnl", warmup=60, draws=100, seed=seed) for seed in range(6)]
+    shares = [run.scenario(price={"b1": "+20%"}) for run in runs]
+    spread = np.std([own["share"] for own in shares], axis=0, ddof=1).mean()
+    assert 0.4 < spread / np.mean([own["monte_carlo_error"] for own in shares]) < 1.5

@@ -144,3 +144,10 @@ def test_the_kernel_is_the_default_and_refuses_wrong_shapes():
     point = random_point(design, "global", 0, 1)
     with pytest.raises(ValueError, match="shapes"):
         build(FORMS[-1], table, design)(point._replace(shared=point.shared[..., :-1]))
+
+
+@pytest.mark.skipif(not usable_instruction_sets(), reason="the kernel was not compiled")
+def test_a_kernel_built_against_a_newer_jaxlib_is_not_called(monkeypatch, caplog):
+    monkeypatch.setattr("jaxlib.__version__", "0.9.0")
+    assert usable_instruction_sets.__wrapped__() == ()
+    assert "would crash under 0.9.0" in caplog.text

@@ -93,7 +93,8 @@ def test_a_changed_price_keeps_its_residual_and_a_new_table_gets_one(caplog, tmp
     table = TABLE.assign(x0=np.random.default_rng(0).random(len(TABLE)))
     hdflogit.fit(table, "mnl", instruments=["x0"], **SHORT).save(tmp_path)
     fitted = hdflogit.load(tmp_path)
-    assert "instruments are weak" in caplog.text and "leave out the uncertainty" in repr(fitted)
+    assert "instruments are weak" in caplog.text and "leave out" not in repr(fitted)
+    assert "leave out the uncertainty" in repr(hdflogit.load(RELEASES[0] / "instruments"))
     assert list(fitted.first_stage()["instrument"]) == ["x0"]
     assert "x0" not in set(fitted.summary()["term"])
     fresh = fitted.predict(fitted.table.drop(columns="price_residual"))
@@ -103,3 +104,19 @@ def test_a_changed_price_keeps_its_residual_and_a_new_table_gets_one(caplog, tmp
     expected = fitted.predict(dearer).groupby("brand")["probability"].mean()
     shares = fitted.scenario(price={"b1": "+20%"}).set_index("brand")["share"]
     np.testing.assert_allclose(shares, expected[shares.index], atol=1e-6)
+
+
+def test_intervals_carry_the_first_stages_error(tmp_path):
+    """With few offers and many choices it is most of the error: that of two-stage least squares."""
+    table = endogenous_table(1, households=600, store_weeks=40)
+    fitted = hdflogit.fit(
+        table, "mnl", instruments=["cost"], warmup=100, draws=400, folder=tmp_path
+    )
+    price, residual = (
+        fitted.summary().set_index("term").loc[["price", "price_residual"]].itertuples()
+    )
+    stage = fitted.first_stage().iloc[0]
+    from_first_stage = residual.mean * stage["standard_error"] / stage["coefficient"]
+    assert from_first_stage < 1.1 * price.sd < 1.5 * from_first_stage
+    path = fitted.paths().set_index("term").loc["price"]
+    assert path["upper"] - path["lower"] == pytest.approx(price.upper - price.lower, rel=0.2)

@@ -64,3 +64,13 @@ def test_unidentified_coefficients_are_named():
     assert "'season' never differs" in warnings_for(TABLE.assign(season=TABLE["period"]))
     cents = TABLE.assign(cents=100 * TABLE["price"])
     assert "'price', 'cents' are collinear" in warnings_for(cents)
+
+
+@pytest.mark.parametrize("values", [[0, 0.25, 0.9], [0, 0, 0.5], [0, 1, 1]])
+def test_no_covariate_depends_on_its_unit(values):
+    dollars = TABLE.assign(coupon=[values[row % 3] for row in range(len(TABLE))])
+    first, second = (
+        build_design(dollars.assign(coupon=unit * dollars["coupon"]), 0, Coding()).categories[0]
+        for unit in (1, 100)
+    )
+    assert second.scales[-1] == pytest.approx(100 * first.scales[-1])

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 
 import pytest
 
@@ -11,7 +12,7 @@ needs_tex = pytest.mark.skipif(not shutil.which("latexmk"), reason="latexmk is n
 
 def compile_body(folder, body):
     (folder / "page.tex").write_text(
-        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs,xcolor}"
+        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs,graphicx,xcolor}"
         + f"\\begin{{document}}\n{body}\n\\end{{document}}\n",
         encoding="utf-8",
     )
@@ -24,11 +25,24 @@ def compile_body(folder, body):
         ("A&W 100% $2_x", r"A\&W 100\% \$2\_x"),
         (r"\input{x}", r"\textbackslash{}input\{x\}"),
         ("a--b\n\nc", "a-{}-b  c"),
-        ("Cafe\u0301 \u4e2d", "Café {[}U+4E2D{]}"),
+        ("Cafe\u0301", "Café"),
     ],
 )
 def test_escape(text, expected):
     assert escape(text) == expected
+
+
+def test_a_name_that_no_font_has_is_transliterated(monkeypatch):
+    monkeypatch.setattr("hdflogit.report.fonts.font_for", lambda _text: None)
+    assert escape("茶 & Чай") == r"Cha \& Chay"
+
+
+@needs_tex
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="Poppler is not installed")
+def test_names_in_other_scripts_print_as_they_are(tmp_path):
+    compile_body(tmp_path, escape("Чай Лисма and Φέτα"))
+    text = subprocess.check_output(["pdftotext", tmp_path / "page.pdf", "-"], encoding="utf-8")
+    assert text.split()[:4] == ["Чай", "Лисма", "and", "Φέτα"]
 
 
 def test_numbers():

@@ -140,3 +140,13 @@ def test_files_saved_as_utf16_read_alike(root, delivered):
     for name in (PANEL, STORE):
         (root / name).write_bytes((root / name).read_bytes().decode().encode("utf-16"))
     assert occasions(read(root).table) == delivered[1]
+
+
+def test_features_are_read_as_mailers(root):
+    """The simulated stores advertise whatever they promote, and display nothing."""
+    every = study("simulated").model_dump()["categories"]
+    own = [category for category in every if category["name"] == "Cereal"]
+    settings = study("simulated", categories=own, years=[2001, 2003], merchandising=True)
+    table = build_panel(settings, root.parent, root).table
+    assert table["mailer"].any() and "display" not in table
+    assert list(table["mailer"]) == pytest.approx(list(table["promo"]))

@@ -91,6 +91,17 @@ def test_the_packages_rows_in_the_original_layout_read_alike(tmp_path):
         tmp_path / "product.csv", index=False, header=PRODUCTS.splitlines()[0].split(",")
     )
     original = read_source(study("dunnhumby", path=str(tmp_path)), tmp_path / "out").purchases
-    packaged = read_source(study(), tmp_path / "out").purchases
+    packaged = read_source(study(merchandising=False), tmp_path / "out").purchases
     expected = packaged[packaged["week"] <= original["week"].max()].reset_index(drop=True)
     pd.testing.assert_frame_equal(original, expected)
+
+
+def test_displays_and_mailers(tmp_path, caplog):
+    assert read(tmp_path).listed.empty and "no causal_data.csv" in caplog.text
+    (tmp_path / "causal_data.csv").write_text(
+        "PRODUCT_ID,STORE_ID,WEEK_NO,display,mailer\n"
+        "1,901,6,A,D\n1,901,6,A,D\n2,901,8,7,0\n3,901,8,7,0\n"
+    )
+    extract = read(tmp_path)
+    assert extract.listed[["display", "mailer"]].to_numpy().tolist() == [[0, 1], [1, 0]]
+    assert list(extract.listed["week"]) == list(extract.purchases["week"])

@@ -165,3 +165,23 @@ def test_a_delivery_as_it_comes_from_2021(root, caplog):
     next(root.rglob("COFFEE_AND_TEA.tsv")).unlink()
     with pytest.raises(InputError, match="lacks 2021: it has no file 'COFFEE & TEA'"):
         read(root)
+
+
+def test_the_panels_and_the_stores_product_tables_are_combined(root):
+    for panels in (root / HMS).rglob("productdesc.tsv"):
+        header, *rows = panels.read_bytes().splitlines(keepends=True)
+        stores = root / RMS / panels.relative_to(root / HMS)
+        stores.parent.mkdir(parents=True, exist_ok=True)
+        panels.write_bytes(b"".join([header, *rows[::2]]))
+        stores.write_bytes(b"".join([header, *rows[1::2]]))
+    assert occasions(read(root).table) == occasions(SCANNER.panel.choices)
+
+
+def test_displays_are_known_in_audited_stores_and_filled_in_elsewhere(root):
+    for path in (root / RMS).rglob("Movement_Files/**/*.tsv"):
+        rows = pd.read_csv(path, sep="\t", dtype=str)
+        audited = rows["store_code_uc"] == rows["store_code_uc"].min()
+        rows.loc[audited, ["feature", "display"]] = "0", "1"
+        rows.to_csv(path, sep="\t", index=False)
+    table = read(root).table
+    assert "mailer" not in table and table["display"].eq(1).mean() > 0.8

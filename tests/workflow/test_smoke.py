@@ -81,6 +81,7 @@ def test_the_placebo_is_a_fit_of_the_same_choices_in_other_periods(project):
 
 def test_every_receipt_line_is_accounted_for(project):
     dropped = read_result(project.results / "data" / "dropped.csv")
+    dropped = dropped[dropped["unit"] == "receipt lines"]
     choices = pd.read_parquet(project.results / "data" / "choices.parquet")
     assert dropped["rows_dropped"].sum() + choices["chosen"].sum() == 1_469_307
     assert dropped["households_dropped"].sum() + choices["household"].nunique() == 2_469

@@ -48,6 +48,7 @@ def runs(folders: Sequence[Path]) -> pd.DataFrame:
             "backend",
             "device",
             "grade",
+            "format_version",
         )
         rows.append(
             {"model": run["model"], **run["settings"]["sampling"]}

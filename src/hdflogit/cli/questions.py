@@ -87,7 +87,7 @@ def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
 
 def answer(fit: "StoredFit", table: "pd.DataFrame", out: Path | None, shown: Sequence[str]) -> None:
     """Prints the main columns, and writes all of them."""
-    from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text
+    from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text, monte_carlo_text
     from hdflogit.support.files import write_table
 
     if out:
@@ -95,8 +95,9 @@ def answer(fit: "StoredFit", table: "pd.DataFrame", out: Path | None, shown: Seq
     print(as_text(table[list(shown)].head(MOST_ROWS_SHOWN)))
     if len(table) > MOST_ROWS_SHOWN:
         print(f"... and {len(table) - MOST_ROWS_SHOWN:,} more rows")
-    if fit.design.first_stages:
+    if fit.omits_first_stage:
         print(FIRST_STAGE_OMITTED)
+    print(monte_carlo_text(fit.draw_count, fit.effective_draws))
     if out:
         print(f"Wrote {len(table):,} rows to {out}")
 

@@ -11,4 +11,11 @@ def for_arviz(posterior: Path) -> Any:
     import arviz
 
     tree = xr.load_datatree(posterior, engine="h5netcdf")
-    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
+    if arviz.__version__.startswith("0."):
+        return arviz.from_datatree(tree)
+    # Its summary fails on a coordinate that only some variables have.
+    draws = tree["posterior"].to_dataset()
+    labels = [name for name in draws.coords if name not in draws.dims]
+    tree["constant_data"] = xr.DataTree(draws.reset_coords()[labels])
+    tree["posterior"] = xr.DataTree(draws.drop_vars(labels))
+    return tree

@@ -5,9 +5,8 @@ import resource
 import shutil
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 import pandas as pd
@@ -15,25 +14,24 @@ import pandas as pd
 from hdflogit.inference import stored
 from hdflogit.inference.budget import Budget, free_disk
 from hdflogit.inference.checkpoint import MANIFEST, Checkpoint
+from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
 from hdflogit.inference.diagnostics import summarise
+from hdflogit.inference.first_stage import add_first_stage
+from hdflogit.inference.identity import finished_run, laid_out
 from hdflogit.inference.posterior import write_households
 from hdflogit.inference.rounds import sample_and_grade
 from hdflogit.inference.run import Hardware, Run
 from hdflogit.models.likelihood import resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.control import WEAK_F, strength, with_residuals
-from hdflogit.panel.design import Design, build_design
+from hdflogit.panel.control import WEAK_F, strength
 from hdflogit.panel.identification import unidentified, with_warnings
-from hdflogit.panel.packing import Choices, content_hash, pack, training_part
+from hdflogit.panel.packing import training_part
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import atomic, discard_partial, write_json, write_table
 from hdflogit.support.grades import reaches
 from hdflogit.support.settings import FitSettings, Sampling
 from hdflogit.support.versions import versions
-from hdflogit.tables.columns import RESIDUAL
-
-LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
 
 log = logging.getLogger(__name__)
 
@@ -51,14 +49,16 @@ def fit(
     The checkpoint stays in `folder`, for extending. One in a `checkpoint_folder` is removed.
     """
     started = time.monotonic()
-    table, design, choices, identity = _laid_out(table, settings, folder)
+    use_cache()
+    saved = checkpoint_folder or folder / "checkpoint"
+    table, settings, design, choices, identity = laid_out(table, settings, folder, saved)
     asked = settings.sampling
-    finished = _finished_run(folder, identity)
+    finished = finished_run(folder, identity)
     taken = finished["discarded"] + finished["draws"] if finished else 0
     if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
         log.info("%s already holds this fit", folder)
         return stored.StoredFit(folder)
-    checkpoint = Checkpoint(checkpoint_folder or folder / "checkpoint", identity)
+    checkpoint = Checkpoint(saved, identity)
     if finished and not checkpoint.planned_draws:
         raise InputError(
             f"{folder} cannot be extended without its folder '{checkpoint.folder.name}'. "
@@ -102,6 +102,8 @@ def fit(
             sampling, discarded, diagnosis = sample_and_grade(
                 run, settings, first, draws, room, end
             )
+            if design.first_stages:
+                add_first_stage(draws, table, design, settings.seed)
             write_households(own, model, sampling, run.files, discarded)
             (folder / "run.json").unlink(missing_ok=True)  # of the shorter fit that these replace
     except InputError:  # the same input would fail again, so leave no empty checkpoint
@@ -157,7 +159,10 @@ def sample_chain(
 ) -> None:
     """Samples one chain of one part, which is a category in GPDH, for `fit` to find finished."""
     started = time.monotonic()
-    _, design, choices, identity = _laid_out(table, settings)
+    use_cache()
+    _, settings, design, choices, identity = laid_out(
+        table, settings, checkpoint_folder, checkpoint_folder
+    )
     model, checkpoint = build_model(design, settings.model), Checkpoint(checkpoint_folder, identity)
     hardware = _hardware(settings, 1, 1, shards)
     budget = Budget.of(model, hardware.backend, settings.sampler)
@@ -173,41 +178,6 @@ def discard(folder: Path, also: Sequence[str] = ()) -> None:
         (folder / name).unlink(missing_ok=True)
     if (folder / "checkpoint" / MANIFEST).exists():
         shutil.rmtree(folder / "checkpoint")
-
-
-def _laid_out(
-    table: pd.DataFrame, settings: FitSettings, folder: Path | None = None
-) -> tuple[pd.DataFrame, Design, list[Choices], dict[str, Any]]:
-    """The table with any control function's residual, its design and arrays, and their identity."""
-    design = build_design(table, settings.holdout, settings.coding)
-    table = with_residuals(table, design.first_stages)
-    if design.first_stages and folder and (folder / "run.json").exists():
-        # Another machine rounds the first stage differently, which must not make it other data.
-        old = stored.StoredFit(folder)
-        if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
-            table, design = old.table, old.design
-    choices = pack(table, design)
-    identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
-    return table, design, choices, identity
-
-
-def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What decides the draws. How many there are to be does not."""
-    sampling = {k: v for k, v in settings["sampling"].items() if k not in LENGTH_SETTINGS}
-    return {"input_hash": input_hash, "settings": {**settings, "sampling": sampling}}
-
-
-def _finished_run(folder: Path, identity: Mapping[str, Any]) -> dict[str, Any] | None:
-    if not (folder / "run.json").exists():
-        return None
-    run = stored.read_run(folder)
-    found = _identity(run["input_hash"], run["settings"])
-    if changed := [name for name, value in identity.items() if found[name] != value]:
-        raise InputError(
-            f"{folder} holds a finished fit that differs in: {', '.join(changed)}. "
-            "Choose another --out, or replace it with --overwrite."
-        )
-    return run
 
 
 def _hardware(settings: FitSettings, chains: int, threads: int | None, shards: int) -> Hardware:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from hdflogit.support.grades import USABLE_ESS, USABLE_RHAT
 
@@ -57,8 +56,17 @@ def _mixing(draws: np.ndarray) -> Mixing:
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
-    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
+    """Ties share their mean rank. SciPy's rankdata would take a second to import."""
+    flat = draws.reshape(len(draws), -1)
+    order, count = flat.argsort(axis=1), flat.shape[1]
+    ordered = np.take_along_axis(flat, order, axis=1)
+    starts = np.flatnonzero(np.diff(ordered, axis=1, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=flat.size)
+    by_half_rank = ndtri((np.arange(2 * count) / 2 + 1 - 3 / 8) / (count + 1 / 4))
+    scores = by_half_rank[np.repeat(2 * (starts % count) + lengths - 1, lengths)]
+    result = np.empty_like(flat)
+    np.put_along_axis(result, order, scores.reshape(flat.shape), axis=1)
+    return np.where(np.isnan(ordered[:, -1:]), np.nan, result).reshape(draws.shape)
 
 
 def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

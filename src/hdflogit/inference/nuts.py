@@ -10,7 +10,8 @@ from jax.typing import ArrayLike
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from hdflogit.inference.sampler import STATISTIC, compiled
+from hdflogit.inference.compiling import compiled
+from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.target import NOT_FINITE, Cells, Target
 from hdflogit.inference.warm_start import WarmStart
 from hdflogit.models.coefficients import Likelihood

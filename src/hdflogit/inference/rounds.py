@@ -38,14 +38,18 @@ def sample_and_grade(
             return Outcome(sampling, 0, _diagnose(path, 0))
 
         # Chains that were still drifting after the warm-up would spoil every later round.
-        glances = {skip: _diagnose(path, skip, glance=True) for skip in (0, draws // 4, draws // 2)}
+        glances = {}
+        for skip in (0, draws // 4, draws // 2):
+            glances[skip] = latest = _diagnose(path, skip, glance=True)
+            if reaches(latest.grade, wanted):
+                break
         skip = (
             max(glances, key=lambda skip: glances[skip].merit()) if draws >= FEWEST_TO_HALVE else 0
         )
         more = math.ceil((GROWTH - 1) * draws)
         if run.seconds_per_draw:
             more = min(more, int((end - time.monotonic()) / run.seconds_per_draw))
-        obstacle = _obstacle(wanted, sampling, glances[draws // 2].divergences, more, room)
+        obstacle = _obstacle(wanted, sampling, latest.divergences, more, room)
         diagnosis = glances[skip]
         if obstacle or reaches(diagnosis.grade, wanted):
             diagnosis = _diagnose(path, skip)

@@ -1,7 +1,6 @@
 """What a chain needs of a sampler."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, Protocol
 
 import jax
@@ -33,19 +32,3 @@ class Sampler(Protocol):
         """The draw without its household-level sites, and statistics under ArviZ's names."""
 
     def record_households(self, data: Any, state: Any) -> dict[str, jax.Array]: ...
-
-
-def compiled(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
-    """Compiles now, as chains that each met a cold cache would each compile for themselves."""
-    return jax.jit(function).lower(*arguments).compile(_compiler_options())
-
-
-@cache
-def _compiler_options() -> dict[str, Any]:
-    """XLA's older emitters compile many small loops sooner, and into faster code."""
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: 0).lower().compile(options)
-    except jax.errors.JaxRuntimeError:  # a later XLA may lack them
-        return {}
-    return options

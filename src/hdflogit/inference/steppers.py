@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, Sharding
 
-from hdflogit.inference.sampler import Arrays, Sampler, compiled
+from hdflogit.inference.compiling import compiled
+from hdflogit.inference.sampler import Arrays, Sampler
 from hdflogit.models import linalg
 from hdflogit.models.shards import COPIED, mesh_of
 

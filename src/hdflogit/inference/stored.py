@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hdflogit.inference.first_stage import SHIFT, shifted
+from hdflogit.inference.mixing import Mixing
 from hdflogit.models.base import Draws, ForecastNoise
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
@@ -18,6 +20,7 @@ from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS, USABLE_RHAT, is_usable
+from hdflogit.support.intervals import monte_carlo_errors
 from hdflogit.support.limits import MOST_AHEAD, MOST_PERIODS
 from hdflogit.support.settings import FitSettings
 
@@ -32,6 +35,7 @@ FIT_FILES = (
     "design.json",
     "fitted-table.parquet",
 )
+FEWEST_FOR_ESS = 4
 FIRST_STAGE = "first-stage.csv"  # only with instruments
 
 
@@ -71,6 +75,9 @@ class StoredFit:
         self.model = build_model(self.design, self.settings.model)
         with open_group(folder / "households.nc") as households:
             self._kept = households["draw"].values
+        self._shifts = None
+        if self.design.first_stages and SHIFT in self.posterior:
+            self._shifts = np.concatenate(self.posterior[SHIFT].isel(draw=self._kept).values)
         self.draw_count = self.settings.sampling.chains * len(self._kept)
         self._loaded: tuple[int, xr.Dataset] | None = None
 
@@ -88,8 +95,25 @@ class StoredFit:
             return [Unidentified(**own) for own in self.run["unidentified"]]
         return unidentified(training_part(pack(self.table, self.design), self.design), self.design)
 
+    @property
+    def omits_first_stage(self) -> bool:
+        """Whether its intervals lack a first stage's uncertainty, as in format 1."""
+        return bool(self.design.first_stages) and self._shifts is None
+
+    @cached_property
+    def effective_draws(self) -> float:
+        """Among those that keep household parameters: the least ESS of a population mean."""
+        draws = self.posterior["population"].isel(draw=self._kept).values
+        if draws.shape[1] < FEWEST_FOR_ESS:
+            return self.draw_count
+        means = draws.reshape(*draws.shape[:3], -1).mean(axis=3)
+        return float(min(Mixing.of(means).ess_bulk.min(), self.draw_count))
+
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """With all that a reader must know of how far to trust it."""
+        if {"lower", "upper"} <= set(table):
+            share = monte_carlo_errors(self.effective_draws)[0]
+            table = table.assign(monte_carlo_error=share * (table["upper"] - table["lower"]))
         return with_warnings(table.assign(grade=self.run["grade"]), self.unidentified)
 
     def choices(self, category: int) -> Choices:
@@ -132,6 +156,9 @@ class StoredFit:
         draws, noise = self.draws(category, households)
         beta = self.model.beta({name: own.astype(dtype) for name, own in draws.items()}, noise)
         beta /= coefficients["scale"].to_numpy(beta.dtype)[:, None]
+        if self._shifts is not None:
+            shift = self._shifts[:, None, self.design.span(category)].astype(beta.dtype)
+            beta = shifted(beta, shift, self.design, axis=2)
         shape = (self.draw_count, len(households), len(coefficients), len(self.design.periods))
         return np.broadcast_to(beta, shape)
 

@@ -30,9 +30,10 @@ def resolve_backend(requested: Backend, shards: int = 1) -> Backend:
     if usable_instruction_sets():
         return "native"
     if requested == "native":
-        raise InputError(f"The native likelihood was not compiled. {_REBUILD}.")
+        raise InputError(f"The native likelihood was not compiled for this JAX. {_REBUILD}.")
     logging.getLogger(__name__).warning(
-        "The native likelihood was not compiled, so this fit uses the much slower JAX one. %s.",
+        "The native likelihood was not compiled for this JAX, so this fit uses the much slower "
+        "JAX one. %s.",
         _REBUILD,
     )
     return "jax"

@@ -30,8 +30,8 @@ def pack_tiles(design: Design, choices: Sequence[Choices]) -> Tiles:
     code_starts, code_total = _offsets(tile_counts * TILE)
     value_starts, value_total = _offsets(tile_counts * TILE * widths)
 
-    codes = np.zeros(code_total, np.int32)
-    values = np.zeros(value_total, np.float32)
+    codes = np.zeros(_padded(code_total), np.int32)
+    values = np.zeros(_padded(value_total), np.float32)
     for index, (category, row) in enumerate(zip(choices, rows, strict=True)):
         household = category.household
         position = np.arange(len(household)) - np.searchsorted(household, household)
@@ -61,6 +61,12 @@ def _value_rows(choices: Choices, scales: np.ndarray) -> np.ndarray:
     if choices.available.all():
         return x
     return np.hstack([x, np.where(choices.available, 0.0, -np.inf)])
+
+
+def _padded(size: int) -> int:
+    """To one of four sizes in each doubling, so that similar data shares a compiled program."""
+    step = 2 ** max(size.bit_length() - 3, 0)
+    return -(-size // step) * step
 
 
 def _offsets(sizes: np.ndarray) -> tuple[np.ndarray, int]:

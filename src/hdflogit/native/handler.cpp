@@ -193,6 +193,8 @@ ffi::Error dispatch(ffi::ThreadPool threads, int64_t routine, int64_t instructio
 }  // namespace
 }  // namespace hdflogit
 
+EXPORT const char* hdflogit_jaxlib() { return JAXLIB_VERSION; }
+
 EXPORT int hdflogit_supports(int instruction_set) {
   return hdflogit::kernels_for(instruction_set) != nullptr;
 }

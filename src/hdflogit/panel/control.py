@@ -71,7 +71,7 @@ def first_stage(training: pd.DataFrame, instruments: Sequence[str]) -> FirstStag
     rows = training[training["brand"] != NO_PURCHASE]
     others = [name for name in covariates_of(rows) if name not in (PRICE, RESIDUAL, *instruments)]
     names = [PRICE, *instruments, *others]
-    offers = rows.groupby(["period", "brand", *names]).size().rename("(rows)").reset_index()
+    offers = distinct_offers(rows, names)
     means = rows.groupby("brand")[names].mean()
     root = np.sqrt(offers[["(rows)"]].to_numpy(float))
     within = root * (offers[names].to_numpy(float) - means.loc[offers["brand"]].to_numpy())
@@ -121,6 +121,19 @@ def first_stage(training: pd.DataFrame, instruments: Sequence[str]) -> FirstStag
         partial_r2=1 - (errors @ errors) / (price @ price),
         offers=len(offers),
     )
+
+
+def distinct_offers(rows: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """`period`, `brand`, these columns, and last the number of rows."""
+    return rows.groupby(["period", "brand", *names]).size().rename("(rows)").reset_index()
+
+
+def clusters_of(offers: pd.DataFrame, stage: FirstStage) -> pd.Series:
+    """Numbers the clusters behind the stage's `precision`."""
+    for keys in filter(None, (_level_of(offers, name) for name in stage.standard_errors)):
+        if stage.coarser and offers.groupby(keys).ngroups == stage.coarser.clusters:
+            return offers.groupby(keys).ngroup()
+    return offers.index.to_series()
 
 
 def _level_of(offers: pd.DataFrame, instrument: str) -> list[str]:

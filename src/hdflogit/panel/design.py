@@ -11,7 +11,14 @@ from hdflogit.panel.periods import split_periods
 from hdflogit.support import limits
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, Settings, empty
-from hdflogit.tables.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
+from hdflogit.tables.columns import (
+    MERCHANDISING,
+    NO_PURCHASE,
+    PRICE,
+    PROMOTION_NAMES,
+    RESIDUAL,
+    covariates_of,
+)
 
 
 class Category(Settings):
@@ -77,7 +84,9 @@ class Design(Settings):
         return self.model_copy(update={"categories": (self.categories[category],)})
 
 
-def build_design(table: pd.DataFrame, holdout: int, coding: Coding) -> Design:
+def build_design(
+    table: pd.DataFrame, holdout: int, coding: Coding, as_format_1: bool = False
+) -> Design:
     """Nothing here depends on what was chosen in the holdout."""
     train_periods, holdout_periods = split_periods(table["period"].unique(), holdout)
     _check_limits(table)
@@ -94,16 +103,17 @@ def build_design(table: pd.DataFrame, holdout: int, coding: Coding) -> Design:
         table = with_residuals(table.drop(columns=RESIDUAL, errors="ignore"), stages)
         table = table.drop(columns=instruments)
     training = table.loc[in_training & (table["brand"] != NO_PURCHASE), covariates_of(table)]
-    # Flags and shares have no unit to remove. A price has one, though a sample be free.
-    unitless = (training.min() == 0) & (training.max() <= 1) & (training.columns != PRICE)
-    scaled = set(training.columns[~unitless]) if coding.scale_covariates else set()
+    scales = {
+        name: _common_scale(training[name], as_format_1) if coding.scale_covariates else 1.0
+        for name in training
+    }
     return Design(
         households=tuple(sorted(table["household"].unique())),
         train_periods=train_periods,
         holdout_periods=holdout_periods,
         covariates=tuple(covariates_of(table)),
         categories=tuple(
-            _category(name, table[table["category"] == name], train_periods[-1], scaled, coding)
+            _category(name, table[table["category"] == name], train_periods[-1], scales, coding)
             for name in names
         ),
         first_stages=stages,
@@ -136,7 +146,11 @@ def _check_limits(table: pd.DataFrame) -> None:
 
 
 def _category(
-    name: str, rows: pd.DataFrame, last_train_period: int, scaled: set[str], coding: Coding
+    name: str,
+    rows: pd.DataFrame,
+    last_train_period: int,
+    scales: dict[str, float | None],
+    coding: Coding,
 ) -> Category:
     training = rows[rows["period"] <= last_train_period]
     if training.empty:
@@ -164,12 +178,23 @@ def _category(
         name=name,
         brands=(reference, *(brand for brand in brands if brand != reference)),
         scales=tuple(
-            _scale(offers[covariate].to_numpy()) if covariate in scaled else 1.0
+            scales[covariate] or _scale(offers[covariate].to_numpy())
             for covariate in covariates_of(rows)
         ),
         private_label=private,
         typical_offer=tuple(np.sort(offers, axis=0).mean(axis=0)) if sold != brands else (),
     )
+
+
+def _common_scale(values: pd.Series, as_format_1: bool) -> float | None:
+    """Flags and shares have a scale of their own. Any other covariate has none."""
+    low, high = values.min(), values.max()
+    if as_format_1:
+        return 1.0 if low == 0 and high <= 1 else None
+    if values.name in (*PROMOTION_NAMES, *MERCHANDISING) and low >= 0 and high <= 1:
+        return 1.0
+    is_flag = values.name != PRICE and low == 0 and values.isin([0, high]).all()
+    return float(high or 1) if is_flag else None
 
 
 def _scale(values: np.ndarray) -> float:

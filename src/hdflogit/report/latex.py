@@ -1,9 +1,12 @@
 """Text and numbers for LaTeX. All text passes through `escape`, so none can be a command."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import reduce
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 MINUS, DASH = "\N{MINUS SIGN}", "\N{EN DASH}"
@@ -30,14 +33,32 @@ _ACCENTS = dict(
     )
 )
 _ACCENTS["\u0326"] = "textcommabelow"
+_RIGHT_TO_LEFT = "[\u0590-\u08ff]"
 _LIGATURES = "-',"
 _PUNCTUATION = "\u2013\u2014\u2018\u2019\u201c\u201d\u2026\u20ac\u2122"
 _MISSING_FROM_FONT = "\u0126\u0127\u0138\u013f\u0140\u0149\u0166\u0167\u017f"
 
 
 def escape(text: object) -> str:
-    """A character that pdfLaTeX lacks appears as its code point, such as [U+4E2D]."""
+    """Words that pdfLaTeX has no font for are drawn or, if no font has them, transliterated."""
     chars = unicodedata.normalize("NFC", str(text))
+    known = [bool(_escape_char(char)) for char in chars]
+    for gap in re.finditer(f"(?<={_RIGHT_TO_LEFT}) (?={_RIGHT_TO_LEFT})", chars):
+        known[gap.start()] = False  # such words must be laid out together
+    runs = groupby(zip(known, chars, strict=True), itemgetter(0))
+    return "".join((_known if own else _foreign)("".join(c for _, c in run)) for own, run in runs)
+
+
+def _foreign(word: str) -> str:
+    from hdflogit.report.fonts import font_for, transliterated  # Matplotlib is slow to import
+    from hdflogit.report.outlines import outlined
+
+    if font := font_for(word):
+        return outlined(word, font)
+    return "".join(map(_foreign, word)) if len(word) > 1 else _known(transliterated(word))
+
+
+def _known(chars: str) -> str:
     return "".join(
         ("{}" if char == before and char in _LIGATURES else "") + _escape_char(char)
         for before, char in zip(" " + chars, chars, strict=False)
@@ -45,6 +66,7 @@ def escape(text: object) -> str:
 
 
 def _escape_char(char: str) -> str:
+    """Empty if pdfLaTeX lacks it."""
     if char.isspace():
         return " "
     latin = " " < char <= "~" or ("\u00a1" <= char <= "\u017e" and char not in _MISSING_FROM_FONT)
@@ -53,7 +75,7 @@ def _escape_char(char: str) -> str:
     letter, *marks = list(unicodedata.normalize("NFD", char))
     if marks and letter.isascii() and all(mark in _ACCENTS for mark in marks):
         return reduce(lambda inner, mark: f"\\{_ACCENTS[mark]}{{{inner}}}", marks, letter)
-    return f"{{[}}U+{ord(char):04X}{{]}}"
+    return ""
 
 
 def number(value: float | None, digits: int = 0) -> str:

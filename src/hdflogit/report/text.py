@@ -5,6 +5,7 @@ import pandas as pd
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.control import strength
 from hdflogit.support.files import read_result
+from hdflogit.support.intervals import monte_carlo_errors
 
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
 FIXED_DEMAND = (
@@ -23,5 +24,14 @@ def estimates_text(fit: StoredFit) -> str:
     )
     parts = [as_text(summary.round({"ess_bulk": 0}))]
     if stages := fit.design.first_stages:
-        parts += ["First stage:", as_text(strength(stages)), FIRST_STAGE_OMITTED]
-    return "\n".join(parts)
+        parts += ["First stage:", as_text(strength(stages))]
+    return "\n".join(parts + [FIRST_STAGE_OMITTED] * fit.omits_first_stage)
+
+
+def monte_carlo_text(draws: int, effective: float) -> str:
+    of_mean, of_end = monte_carlo_errors(effective)
+    return (
+        f"Intervals rest on {draws:,} draws, worth about {effective:,.0f} independent ones. Monte "
+        f"Carlo error is then about {of_mean:.1%} of an interval's width for the estimate, and "
+        f"{of_end:.1%} for each end."
+    )

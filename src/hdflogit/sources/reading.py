@@ -86,7 +86,7 @@ class Reading:
     def _sift(self, rows: str, drops: Mapping[str, str]) -> tuple[str, pd.DataFrame]:
         """SQL for the rows that no reason drops, and their counts."""
         cases = " ".join(f"WHEN {condition} THEN {i}" for i, condition in enumerate(drops.values()))
-        reason = f"CASE {cases} ELSE -1 END"
+        reason = f"CASE {cases} ELSE -1 END" if drops else "-1"
         household = "household::VARCHAR" if self._unit == LINES else "NULL"
         counts = self.db.sql(
             f"SELECT {reason} AS reason, {household} AS household, count(*) AS rows "

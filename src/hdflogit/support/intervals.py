@@ -1,5 +1,6 @@
 """Every interval in the project is equal-tailed, at one level."""
 
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,17 @@ def interval(draws: np.ndarray) -> dict[str, np.ndarray]:
 def mean_and_interval(draws: np.ndarray) -> dict[str, np.ndarray]:
     """`mean`, `lower` and `upper` over the first axis, flattened."""
     return {name: v.ravel() for name, v in {"mean": draws.mean(axis=0), **interval(draws)}.items()}
+
+
+def monte_carlo_errors(effective_draws: float) -> tuple[float, float]:
+    """The standard errors of a mean and of an interval's end, as shares of the interval's width.
+
+    They are those of a normal posterior.
+    """
+    normal, tail = NormalDist(), (1 - LEVEL) / 2
+    end = -normal.inv_cdf(tail)
+    of_mean = 1 / (2 * end * effective_draws**0.5)
+    return of_mean, of_mean * (tail * (1 - tail)) ** 0.5 / normal.pdf(end)
 
 
 def named(name: str, draws: np.ndarray) -> dict[str, np.ndarray]:

@@ -124,7 +124,7 @@ class Sampling(Settings):
     max_tree_depth: int = Field(default=8, ge=1, le=DEEPEST_TREE)
     target_accept: float | None = Field(default=None, gt=0, lt=1)
     warm_start_steps: int = Field(default=1000, ge=0)
-    household_draws: int = Field(default=100, ge=1)
+    household_draws: int = Field(default=250, ge=1)
 
     @model_validator(mode="after")
     def _a_grade_needs_two_chains(self) -> Self:

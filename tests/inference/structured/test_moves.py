@@ -117,3 +117,29 @@ def test_whitening_a_sum_gives_unit_variance_and_the_right_jacobian():
     seen = np.vstack([jax.scipy.linalg.block_diag(*alone[0]), np.hstack(summed[0])])
     close(root @ root.T, np.linalg.inv(np.eye(12) + seen.T @ seen))
     close(whitening.undo(white, np.eye(3))[1], np.linalg.slogdet(root)[1])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_shear_rotates_the_noise_and_leaves_the_levels_alone(sign):
+    table = random_table(3, brands=[3], households=20)
+    table["price"] += table["brand"].map({"b0": 0, "b1": 5, "b2": 9})
+    structure, _ = structured(table, {"name": "cml"}, "native")
+    shear, rng = structure.shear, np.random.default_rng(0)
+    shared, noise = structure.start(rng)
+    shared = shared._replace(factors=sign * (shared.factors + np.tril(rng.normal(size=(4, 4)), -1)))
+
+    @jax.jit
+    def results(shared, noise):
+        transform = structure.transform(shared)
+        rotated = shear.rotate(transform, noise)
+        return {
+            "levels": (values_of(shear.transform(transform), rotated), values_of(transform, noise)),
+            "lengths": [(own.across**2).sum(axis=1) for own in (rotated, noise)],
+            "noise": (shear.rotate(transform, rotated, back=True), noise),
+            "shared": (structure.constrain(structure.unconstrain(KEY, shared)[0])[0], shared),
+        }, rotated
+
+    pairs, rotated = results(shared, noise)
+    assert shear.brands.sum() == 2 and abs(rotated.across - noise.across).max() > 0.1
+    for pair in pairs.values():
+        jax.tree.map(close, *pair)

@@ -122,7 +122,7 @@ class Covariances:
                 ), new
 
             steps = 2 * round(CENTRED_LENGTH / step_size / 2)
-            unit = Preconditioner.diagonal(jnp.ones(old.size), np.arange(0))
+            unit = Preconditioner.diagonal(np.ones(old.size), np.arange(0))
             key, own = jax.random.split(key)
             start, momentum = old.ravel(), jax.random.normal(own, (old.size,))
             moved = transition(key, log_density, fixed, start, momentum, unit, step_size, steps)

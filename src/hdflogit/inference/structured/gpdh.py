@@ -16,7 +16,10 @@ from hdflogit.models.base import Model
 from hdflogit.models.gpdh import CONSTANT_SD, ETA_RATE, KERNEL, ROOT_KAPPA_RATE
 from hdflogit.tables.calendar import months_per_period
 
-DENSE_MEAN_NOISE = 3  # once whitened, the first entries partially_centre the level and the trend
+DENSE_MEAN_NOISE = 3  # once whitened, the first entries carry the level and the trend
+# The share of the information by which the non-centred update centres the paths. All of it would
+# pin the deviations of those who never buy a brand, whose choices bound them on one side only.
+CENTRING = 0.15
 
 
 class Shared(NamedTuple):
@@ -73,12 +76,14 @@ class GpdhStructure(Structure):
         return NonCentred.empty(size, len(self.periods), 1)._replace(
             time_mean=mean[..., 0],
             time_factor=factor,
-            time_spread=self.fisher.exposure[0] @ factor**2,
+            time_spread=CENTRING * self.fisher.exposure[0] @ factor**2,
         )
 
     def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
         none = jnp.zeros((0, self.model.design.size))
-        return self.transform(shared), Metric(none[:, None][:, :0], none, none)
+        transform = self.transform(shared)
+        transform = transform._replace(time_spread=transform.time_spread / CENTRING)
+        return transform, Metric(none[:, None][:, :0], none, none)
 
     def update_centred(self, key: jax.Array, shared: Shared, noise: Noise) -> tuple[Shared, Noise]:
         """A Gibbs draw of each mean path, given the households' paths."""

@@ -32,15 +32,16 @@ class Preconditioner(NamedTuple):
     dense: jax.Array
 
     @classmethod
-    def diagonal(cls, scale: jax.Array, dense_block: np.ndarray) -> "Preconditioner":
-        return cls(scale, jnp.asarray(dense_block), jnp.diag(scale[dense_block]))
+    def diagonal(cls, scale: np.ndarray, dense_block: np.ndarray) -> "Preconditioner":
+        return jax.device_put(cls._make([scale, dense_block, np.diag(scale[dense_block])]))
 
     def apply(self, vector: jax.Array, *, transposed: bool = False) -> jax.Array:
         dense = self.dense.T if transposed else self.dense
         return (self.scale * vector).at[self.dense_block].set(dense @ vector[self.dense_block])
 
     def no_secants(self) -> Secants:
-        return Secants(*map(jnp.zeros_like, (self.scale, self.scale, self.dense, self.dense)))
+        parts = (self.scale, self.scale, self.dense, self.dense)
+        return Secants._make(np.zeros(part.shape) for part in parts)
 
     def secants(self, force: jax.Array, move: jax.Array) -> Secants:
         dense = (jnp.outer(v[self.dense_block], v[self.dense_block]) for v in (force, move))

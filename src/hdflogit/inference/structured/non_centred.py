@@ -81,7 +81,7 @@ class Households(Protocol):
 
 def at_rest(noise: Noise) -> Noise:
     """A momentum of zero."""
-    return Noise(*(jnp.zeros(part.shape, jnp.float32) for part in noise))
+    return Noise._make(np.zeros(part.shape, np.float32) for part in noise)
 
 
 def time_scale(transform: NonCentred, fisher: FisherInformation) -> jax.Array:

@@ -68,6 +68,7 @@ class State(NamedTuple):
 
 
 def init(structure: Structure, key: jax.Array) -> State:
+    """In NumPy, as JAX would compile each operation apart."""
     shared, noise = structure.start(np.random.default_rng(np.asarray(key)))
     point = jax.eval_shape(structure.unconstrain, key, shared)[0]
     dense_block, whitened = (
@@ -77,9 +78,9 @@ def init(structure: Structure, key: jax.Array) -> State:
     # A heavy mass is safe, and the first trajectories correct it.
     mass = np.where(whitened, 1, 1 + structure.fisher.total.diagonal().max())
     tuning = first_tuning(structure.households, mass, dense_block)
-    report = Report._make(jnp.zeros(()) for _ in Report._fields)._replace(diverging=jnp.bool(False))
-    momentum = Momentum(jnp.zeros(len(mass)), at_rest(noise))
-    return State(jnp.int64(0), key, shared, noise, momentum, tuning, report)
+    report = Report._make(np.zeros((), bool if n == "diverging" else float) for n in Report._fields)
+    momentum = Momentum._make([np.zeros(len(mass)), at_rest(noise)])
+    return jax.device_put(State._make([np.int64(0), key, shared, noise, momentum, tuning, report]))
 
 
 def step(structure: Structure, sampling: Sampling, households: Households, state: State) -> State:

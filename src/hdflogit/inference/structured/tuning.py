@@ -29,12 +29,11 @@ class Tuning(NamedTuple):
 
 
 def first_tuning(households: int, mass: np.ndarray, dense_block: np.ndarray) -> Tuning:
-    scale = jnp.asarray(mass**-0.5)
     preconditioner = hmc.Preconditioner.diagonal(
-        scale, np.flatnonzero(dense_block)[:LARGEST_DENSE_BLOCK]
+        mass**-0.5, np.flatnonzero(dense_block)[:LARGEST_DENSE_BLOCK]
     )
-    each, shared = (jnp.full(shape, FIRST_STEP_SIZE, float) for shape in (households, ()))
-    return Tuning(each, shared, preconditioner, preconditioner.no_secants())
+    steps = (np.full(shape, FIRST_STEP_SIZE) for shape in (households, ()))
+    return Tuning._make([*steps, preconditioner, preconditioner.no_secants()])
 
 
 def tune(

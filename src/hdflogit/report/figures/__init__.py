@@ -38,10 +38,12 @@ _DRAW = (
 
 def write_figures(findings: Findings, folder: Path) -> None:
     names, reasons = figures_of(findings.source), left_out(findings)
+    users_text = findings.table("summary").to_csv() + findings.table("data/brands").to_csv()
+    users_text += str(findings.display)
     for name, draw in zip(names, _DRAW, strict=False):
         if name in reasons:
             continue
-        with theme():
+        with theme(users_text):
             figure, numbers = draw(findings)
             if caveat := findings.caveat(numbers):
                 figure.suptitle(caveat, x=0.99, ha="right", size=7, color=GREY, style="italic")

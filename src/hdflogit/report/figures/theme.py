@@ -10,10 +10,10 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
 from hdflogit.report.findings import NAMES, Findings
+from hdflogit.report.fonts import families_for, font_for, transliterated
 
 WIDTH = 6.3  # inches: the manuscript's text width, so that type keeps its size
 TALLEST = 7.6  # leaves a page room for the caption
@@ -30,7 +30,8 @@ class Drawing(NamedTuple):
 
 
 @contextmanager
-def theme() -> Iterator[None]:
+def theme(names: str = "") -> Iterator[None]:
+    """`names` holds the user's text, which may need other fonts."""
     sizes = ("font.size", "axes.labelsize", "axes.titlesize")
     small = ("xtick.labelsize", "ytick.labelsize", "legend.fontsize", "legend.title_fontsize")
     settings: Any = {
@@ -41,6 +42,7 @@ def theme() -> Iterator[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.linewidth": 0.7,
+        "font.family": ["sans-serif", *families_for("".join(c for c in names if c > "~"))],
         "font.sans-serif": ["DejaVu Sans"],  # ships with Matplotlib, so every machine agrees
         "legend.frameon": False,
         "pdf.fonttype": 42,
@@ -108,7 +110,6 @@ def shared_legend(figure: Figure, axes: Axes, **options: Any) -> None:
 
 
 def short(name: str, width: int = LONGEST_NAME) -> str:
-    """On one line. A character that the font lacks appears as its code point, as in the text."""
-    glyphs = get_font(findfont("DejaVu Sans")).get_charmap()
-    name = "".join(c if ord(c) in glyphs else f"[U+{ord(c):04X}]" for c in " ".join(name.split()))
+    """On one line, and in Latin letters where no font has its own."""
+    name = "".join(c if font_for(c) else transliterated(c) for c in " ".join(name.split()))
     return name if len(name) <= width else name[: width - 1] + "\N{HORIZONTAL ELLIPSIS}"

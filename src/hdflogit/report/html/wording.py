@@ -10,7 +10,7 @@ from hdflogit.decisions.briefing import Briefing
 from hdflogit.panel.control import WEAK_F
 from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import model_name
-from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND
+from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, monte_carlo_text
 from hdflogit.support.intervals import by_chance, signs
 from hdflogit.tables.columns import POOLED, PRICE
 
@@ -59,6 +59,7 @@ def limits(briefing: Briefing) -> Iterator[str]:
         yield f"Money is per {unit} in {listing(categories)}."
     if indices := facts["price_indices"]:
         yield f"Price is an index in {listing(indices)}, so money is left out. Make the data again."
+    yield monte_carlo_text(facts["draws"], facts["effective_draws"])
     yield "Rivals are assumed not to respond, and the quantity bought is not modelled."
     if facts["inferred_offers"]:
         yield "Shelf prices are inferred from purchases, which tends to understate price response."
@@ -67,8 +68,10 @@ def limits(briefing: Briefing) -> Iterator[str]:
         return
     yield (
         f"A control function corrects for prices that follow demand; its first-stage F is at least "
-        f"{stages['f'].min():,.1f}. {FIRST_STAGE_OMITTED}"
+        f"{stages['f'].min():,.1f}."
     )
+    if facts["omits_first_stage"]:
+        yield FIRST_STAGE_OMITTED
     if weak := list(dict.fromkeys(stages.loc[stages["f"] < WEAK_F, "category"])):
         yield f"The instruments are weak in {listing(weak)}, so the correction is unreliable there."
 

@@ -77,13 +77,12 @@ class Catalogue:
         wanted = self.products(year).dropna(subset="category")
         if year < FIRST_NEW_YEAR:
             return [Movement(code, code, True) for code in sorted(wanted["product_type"].unique())]
-        hierarchy = self._select(self._one("producthierarchy", year), ["super_category"], wanted)
+        hierarchy = self._select("producthierarchy", year, ["super_category"], wanted)
         by_category = wanted.join(hierarchy, on="product").groupby("category")["super_category"]
         shares = by_category.value_counts(normalize=True).groupby("super_category").max()
         return [Movement(n, _any_spelling(n), share >= NEEDED_SHARE) for n, share in shares.items()]
 
     def _read_master(self, required: bool) -> pd.DataFrame:
-        """The panel and the store data each bring one, and either may lack some UPCs."""
         files = [file for file in self._found if file.stem == "products"]
         if required and not files:
             raise InputError(f"{self._delivery.root} has no products.tsv. Add the Master_Files.")
@@ -108,14 +107,13 @@ class Catalogue:
     def _read_list(self, year: int) -> pd.DataFrame:
         select = "upc AS product, 0 AS version, ltrim(product_module_code, '0') AS product_type"
         fields = {"upc": INTEGER, "product_module_code": ANYTHING}
-        return self._distinct(
-            self._query(self._one("productdesc", year), fields, select), ["product"]
-        )
+        tables = [self._query(file, fields, select) for file in self._files("productdesc", year)]
+        return self._distinct(pd.concat(tables), ["product"])
 
     def _read_bought(self, year: int, listed: pd.DataFrame) -> pd.DataFrame:
         """The old brand names and sizes, which survive in the purchases."""
         wanted = listed[listed["product_type"].isin(self._modules)]
-        bought = self._select(self._one("purchase", year), _HMS, wanted)
+        bought = self._select("purchase", year, _HMS, wanted)
         multi, amount = (pd.to_numeric(bought[name], errors="coerce") for name in _HMS[1:3])
         size = multi.fillna(1).clip(lower=1) * amount / _HMS_SIZE_DIVISOR
         return pd.DataFrame({"label": bought[_HMS[0]], "size": size, "unit": bought[_HMS[3]]})
@@ -129,21 +127,25 @@ class Catalogue:
         latest = self._master.sort_values("version").drop_duplicates("product", keep="last")
         for other in (*others, latest.set_index("product")):
             details = details.combine_first(other.reindex(wanted["product"])[list(details)])
-        new = self._select(self._one("productattributes", year), ["brand"], wanted)["brand"]
+        new = self._select("productattributes", year, ["brand"], wanted)["brand"]
         details["label"] = details["label"].fillna(new)
         return listed.join(details.astype({"label": str, "unit": str}), on="product")
 
-    def _one(self, stem: str, year: int) -> File:
+    def _files(self, stem: str, year: int) -> list[File]:
+        """The panel and the store data each bring their own, and either may lack some UPCs."""
         own = [file for file in self._found if (file.stem, file.year) == (stem, year)]
-        return (own or self._delivery.of_year(self._found, stem, year))[0]
+        return own or self._delivery.of_year(self._found, stem, year)
 
-    def _select(self, file: File, columns: Sequence[str], wanted: pd.DataFrame) -> pd.DataFrame:
-        """These columns, indexed by the wanted UPCs that the file has."""
+    def _select(
+        self, stem: str, year: int, columns: Sequence[str], wanted: pd.DataFrame
+    ) -> pd.DataFrame:
+        """These columns, indexed by the wanted UPCs that the files have."""
         self._reading.db.register("wanted", wanted[["product"]])
         select = ", ".join(["upc AS product", *(f"max({name}) AS {name}" for name in columns)])
         fields = {"upc": INTEGER, **dict.fromkeys(columns, ANYTHING)}
         rest = "WHERE upc IN (FROM wanted) GROUP BY upc"
-        return self._query(file, fields, select, rest).set_index("product").astype(str)
+        tables = [self._query(file, fields, select, rest) for file in self._files(stem, year)]
+        return pd.concat(tables).groupby("product").first().astype(str)
 
     def _query(
         self, file: File, fields: dict[str, Kind], select: str, rest: str = ""

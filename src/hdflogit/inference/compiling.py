@@ -1,0 +1,89 @@
+"""Compiles the samplers, and keeps the programs in a cache of the user's own."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import jax
+from platformdirs import user_cache_path
+
+CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
+CACHE_BYTES = 200 * 2**20
+
+
+def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """Compiles now, as chains that each met a cold cache would each compile for themselves.
+
+    The arrays that it closes over become arguments, so other data of that shape finds the program.
+    """
+    traced, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
+
+    def program(constants: list[Any], *own: Any) -> Any:
+        flat = jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(own))
+        return jax.tree.unflatten(jax.tree.structure(result), flat)
+
+    constants = jax.device_put(traced.consts)
+    return partial(jax.jit(program).lower(constants, *arguments).compile(_options()), constants)
+
+
+@cache
+def _options() -> dict[str, Any]:
+    """XLA's older emitters, and LLVM's first level, compile small loops sooner and lose nothing."""
+    options: dict[str, Any] = {}
+    if not jax.config.read("jax_disable_most_optimizations"):
+        options["xla_backend_optimization_level"] = 1
+    with contextlib.suppress(jax.errors.JaxRuntimeError):  # JAX 0.12 lacks the older emitters
+        older: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+        jax.jit(lambda: 0).lower().compile(older)
+        options |= older
+    return options
+
+
+@cache
+def use_cache() -> None:
+    """Turns JAX's cache on, unless the user has set it up. A damaged entry is compiled afresh."""
+    if jax.config.values["jax_compilation_cache_dir"] or not (folder := cache_folder()):
+        return
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
+
+
+def cache_folder() -> Path | None:
+    """Made ready and pruned. None unless only this user can write to it: programs are code."""
+    if (named := os.environ.get(CACHE_VARIABLE)) == "off":
+        return None
+    try:
+        root = Path(named or user_cache_path("hdflogit")) / "compiled"
+        root.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if root.stat().st_uid != os.getuid() or root.stat().st_mode & 0o077:
+            return None
+        (folder := root / _processor()).mkdir(exist_ok=True)
+    except (OSError, RuntimeError):  # the latter, without a home
+        return None
+    with contextlib.suppress(OSError):  # another job may be pruning too
+        _prune(root)
+    return folder
+
+
+def _prune(root: Path) -> None:
+    """Removes the oldest entries beyond the limit, and any that a killed job left empty."""
+    entries, total = [(path.stat(), path) for path in root.glob("*/*-cache")], 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > CACHE_BYTES or not status.st_size:
+            path.unlink()
+
+
+def _processor() -> str:
+    """Nodes that share a home may differ in the instructions that they have."""
+    features = platform.node()
+    with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
+        features = next(line for line in lines if line.startswith(("flags", "Features")))
+    return hashlib.sha256(features.encode()).hexdigest()[:12]

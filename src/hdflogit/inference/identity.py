@@ -1,0 +1,79 @@
+"""What decides a fit's draws, and whether a folder holds that same fit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from hdflogit.inference import stored
+from hdflogit.inference.checkpoint import MANIFEST
+from hdflogit.panel.control import with_residuals
+from hdflogit.panel.design import Design, build_design
+from hdflogit.panel.packing import Choices, content_hash, pack
+from hdflogit.support.errors import InputError
+from hdflogit.support.files import read_json
+from hdflogit.support.settings import FitSettings, Sampling
+from hdflogit.tables.columns import RESIDUAL
+
+LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
+FORMAT_1_HOUSEHOLD_DRAWS = 100
+
+
+class LaidOut(NamedTuple):
+    table: pd.DataFrame  # with any control function's residual
+    settings: FitSettings
+    design: Design
+    choices: list[Choices]
+    identity: dict[str, Any]
+
+
+def laid_out(table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoint: Path) -> LaidOut:
+    """A fit that was begun under the defaults of format 1 goes on under them."""
+    records = [path for path in (folder / "run.json", checkpoint / MANIFEST) if path.exists()]
+    laid = _laid_out(table, settings, folder, as_format_1=False)
+    if not records:
+        return laid
+    begun, default = read_json(records[0]), Sampling().household_draws
+    kept = (begun["settings"]["sampling"]["household_draws"], settings.sampling.household_draws)
+    if kept == (FORMAT_1_HOUSEHOLD_DRAWS, default):
+        sampling = settings.sampling.model_copy(update={"household_draws": kept[0]})
+        settings = settings.model_copy(update={"sampling": sampling})
+    if laid.identity["input_hash"] != begun["input_hash"]:
+        laid = _laid_out(table, settings, folder, as_format_1=True)
+    identity = _identity(laid.identity["input_hash"], settings.model_dump(mode="json"))
+    return laid._replace(settings=settings, identity=identity)
+
+
+def _laid_out(
+    table: pd.DataFrame, settings: FitSettings, folder: Path, as_format_1: bool
+) -> LaidOut:
+    design = build_design(table, settings.holdout, settings.coding, as_format_1)
+    table = with_residuals(table, design.first_stages)
+    if design.first_stages and (folder / "run.json").exists():
+        # Another machine rounds the first stage differently, which must not make it other data.
+        old = stored.StoredFit(folder)
+        if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
+            table, design = old.table, old.design
+    choices = pack(table, design)
+    identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
+    return LaidOut(table, settings, design, choices, identity)
+
+
+def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What decides the draws. How many there are to be does not."""
+    sampling = {k: v for k, v in settings["sampling"].items() if k not in LENGTH_SETTINGS}
+    return {"input_hash": input_hash, "settings": {**settings, "sampling": sampling}}
+
+
+def finished_run(folder: Path, identity: Mapping[str, Any]) -> dict[str, Any] | None:
+    if not (folder / "run.json").exists():
+        return None
+    run = stored.read_run(folder)
+    found = _identity(run["input_hash"], run["settings"])
+    if changed := [name for name, value in identity.items() if found[name] != value]:
+        raise InputError(
+            f"{folder} holds a finished fit that differs in: {', '.join(changed)}. "
+            "Choose another --out, or replace it with --overwrite."
+        )
+    return run

@@ -1,0 +1,18 @@
+"""A quick form of benchmarks/fuzz.py."""
+
+import pytest
+from fuzz import TRIALS, outcome
+
+from hdflogit.decisions.changes import read_scenarios
+from hdflogit.support.errors import InputError
+
+
+def test_damaged_input_is_read_or_refused(tmp_path):
+    found = {outcome(seed, tmp_path / "input.csv") for seed in range(120)}
+    assert found == {f"{trial.__name__} {end}" for trial in TRIALS for end in ("read", "refused")}
+
+
+def test_a_scenario_file_of_endless_brackets(tmp_path):
+    (tmp_path / "s.yaml").write_text("a: " + "{b: " * 600)
+    with pytest.raises(InputError, match="nested too deeply"):
+        read_scenarios(tmp_path / "s.yaml")
