@@ -1,12 +1,15 @@
 import os
 import tempfile
 from functools import cache
+from importlib.metadata import version
 
 import pytest
 
 # Set before JAX is imported, and inherited by the other workers and by the jobs that tests start.
 # Most fits here are so short that optimising their code would take longer than running it.
-os.environ |= {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"}
+os.environ |= {"XLA_FLAGS": "--xla_cpu_parallel_codegen_split_count=1"}
+if version("jaxlib").startswith("0.10."):  # later ones refuse the flag
+    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
 os.environ |= {"OPENBLAS_NUM_THREADS": "1"}  # its idle threads spin, and the workers need the cores
 if "PYTEST_XDIST_WORKER" not in os.environ:

@@ -13,8 +13,11 @@ from typing import Any
 import jax
 from platformdirs import user_cache_path
 
+from hdflogit.inference.devices import cores
+
 CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
 CACHE_BYTES = 200 * 2**20
+MOST_MODULES = 8  # each that XLA compiles apart repeats some work
 
 
 def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
@@ -35,7 +38,7 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
 @cache
 def _options() -> dict[str, Any]:
     """XLA's older emitters, and LLVM's first level, compile small loops sooner and lose nothing."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": min(cores(), MOST_MODULES)}
     if not jax.config.read("jax_disable_most_optimizations"):
         options["xla_backend_optimization_level"] = 1
     with contextlib.suppress(jax.errors.JaxRuntimeError):  # JAX 0.12 lacks the older emitters

@@ -8,7 +8,6 @@ import numpy as np
 
 Arrays = dict[str, np.ndarray]
 STATISTIC = "statistic."
-GENERATOR = "philox4x32"  # JAX's default takes several times as long to compile
 
 
 class Sampler(Protocol):

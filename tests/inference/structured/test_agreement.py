@@ -10,7 +10,7 @@ DRAWS = 600
 
 
 @pytest.mark.parametrize("model", SMALL_MODELS)
-def test_the_structured_sampler_agrees_with_nuts(model):
+def test_the_structured_sampler_agrees_with_nuts(model, optimised):
     reference = read_json(REFERENCES / f"{model}.json")
     stale = "the NumPyro model has changed: run benchmarks/same_posterior.py --store"
     assert log_density(model) == pytest.approx(reference["log_density"], abs=1e-3), stale

@@ -10,7 +10,7 @@ from hdflogit.inference.structured import hmc
 
 
 def move(key, log_density, start, momentum, size, steps):
-    unit = hmc.Preconditioner.diagonal(jnp.ones(len(start)), np.arange(0))
+    unit = hmc.Preconditioner.diagonal(np.ones(len(start)), np.arange(0))
     return hmc.transition(
         key, lambda x: (log_density(x), ()), (), start, momentum, unit, size, steps
     )

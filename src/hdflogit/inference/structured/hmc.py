@@ -121,13 +121,7 @@ def refreshed(key: jax.Array, momentum: Any, kept: jax.Array | float) -> Any:
 
 
 def accepted(key: jax.Array, energy_error: jax.Array) -> jax.Array:
-    def test() -> jax.Array:
-        return jax.random.uniform(key, energy_error.shape) < acceptance(energy_error)
-
-    if not energy_error.ndim:
-        return test()
-    # XLA would repeat a household's test for each of its entries, but fuses nothing past a branch.
-    return jax.lax.cond(jnp.isnan(energy_error).all(), lambda: energy_error < 0, test)
+    return jax.random.uniform(key, energy_error.shape) < acceptance(energy_error)
 
 
 def acceptance(energy_error: jax.Array) -> jax.Array:

@@ -1,6 +1,7 @@
 """Calls the hot loops in C++, which lie in native/sampler."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from hdflogit.models.fused import FusedLikelihood
 class NativeHouseholds:
     likelihood: FusedLikelihood
     fisher: FisherInformation
+    generator: ClassVar[str] = "philox4x32"  # quicker, but JAX cannot yet shard it
 
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise

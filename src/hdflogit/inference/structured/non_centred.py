@@ -7,7 +7,7 @@ each factor's weights, in the order of `FisherInformation`. Rows `along` time ar
 factors or, where there are no rows across, each coefficient's path.
 """
 
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -66,6 +66,8 @@ class Trajectory(NamedTuple):
 
 class Households(Protocol):
     """The two hot loops. TwinHouseholds documents them."""
+
+    generator: ClassVar[str]  # of their momentum's random numbers
 
     @property
     def fisher(self) -> FisherInformation: ...

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import numpy as np
@@ -19,6 +19,7 @@ from hdflogit.models.twin import TwinLikelihood
 class ShardedHouseholds:
     shards: Shards
     fisher: FisherInformation
+    generator: ClassVar[str] = TwinHouseholds.generator
 
     @classmethod
     def of(cls, likelihoods: Sequence[TwinLikelihood], fisher: FisherInformation) -> Self:

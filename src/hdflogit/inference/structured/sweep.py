@@ -18,7 +18,6 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
-from hdflogit.inference.sampler import GENERATOR
 from hdflogit.inference.structured import hmc
 from hdflogit.inference.structured.non_centred import (
     Households,
@@ -84,12 +83,13 @@ def init(structure: Structure, key: jax.Array) -> State:
 
 
 def step(structure: Structure, sampling: Sampling, households: Households, state: State) -> State:
-    key, *keys = jax.random.split(jax.random.wrap_key_data(state.key, impl=GENERATOR), 6)
+    key, *keys = jax.random.split(state.key, 6)
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
 
     early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
     kept = jnp.where(early | (state.i == 0), 0, KEPT_MOMENTUM)
-    momentum = hmc.refreshed(keys[3], state.momentum, kept)
+    momentum_key = jax.random.wrap_key_data(keys[3], impl=households.generator)
+    momentum = hmc.refreshed(momentum_key, state.momentum, kept)
     steps = hmc.plan_steps(keys[4], tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
     plan, trajectory = (
         structure.transform_and_metric(state.shared),
@@ -127,7 +127,7 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
         lambda: tuning,
     )
     momentum = Momentum(moved.momentum, last_momentum)
-    return State(state.i + 1, jax.random.key_data(key), shared, noise, momentum, tuning, report)
+    return State(state.i + 1, key, shared, noise, momentum, tuning, report)
 
 
 def move_households(

@@ -1,6 +1,7 @@
 """The hot loops in plain JAX: the reference, the GPU path and the fallback."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,7 @@ from hdflogit.models.twin import TwinLikelihood
 class TwinHouseholds:
     likelihood: TwinLikelihood
     fisher: FisherInformation
+    generator: ClassVar[str] = "threefry2x32"
 
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise

@@ -49,6 +49,7 @@ def write_figures(findings: Findings, folder: Path) -> None:
                 figure.suptitle(caveat, x=0.99, ha="right", size=7, color=GREY, style="italic")
             with atomic(folder / f"{name}.pdf") as partial:
                 figure.savefig(partial, metadata={"CreationDate": None})
+            figure.set_layout_engine("none")  # once is enough
             with atomic(folder / f"{name}.png") as partial:
                 figure.savefig(partial, dpi=200)
         write_table(numbers, folder / f"{name}.csv")
