@@ -1,4 +1,4 @@
-"""How far TDF's shares and elasticities move, in posterior SDs, with another reference brand.
+"""How far a model's shares and elasticities move, in posterior SDs, with another reference brand.
 
     python benchmarks/reference_brand.py TABLE
 
@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 import hdflogit
+from hdflogit.support.intervals import standard_error
 
 RUN = {"warmup": 200, "draws": 1024, "household_draws": 512, "max_tree_depth": 5}
-SDS_IN_INTERVAL = 3.92
 
 
 def estimates(fit: hdflogit.Fit) -> dict[str, pd.DataFrame]:
@@ -36,17 +36,19 @@ def estimates(fit: hdflogit.Fit) -> dict[str, pd.DataFrame]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
-    table = hdflogit.read_table(parser.parse_args().table)
+    parser.add_argument("--model", default="tdf")
+    arguments = parser.parse_args()
+    table = hdflogit.read_table(arguments.table)
     bought = table[table["chosen"] == 1].groupby("category")["brand"]
     first, second = (bought.agg(lambda b, r=r: b.value_counts().index[r]).to_dict() for r in (0, 1))
     runs: list[dict[str, Any]] = [
         RUN | {"reference_brands": brands, "seed": seed}
         for seed, brands in enumerate([first, second, first])
     ]
-    base, *others = (estimates(hdflogit.fit(table, "tdf", **run)) for run in runs)
+    base, *others = (estimates(hdflogit.fit(table, arguments.model, **run)) for run in runs)
     for label, other in zip(("Another reference", "Another seed"), others, strict=True):
         for name, own in base.items():
-            sd = (own["upper"] - own["lower"]) / SDS_IN_INTERVAL
+            sd = standard_error(own["lower"], own["upper"])
             gap = ((other[name]["mean"] - own["mean"]) / sd).abs()
             print(
                 f"{label}, {name}: root mean square {np.sqrt((gap**2).mean()):.2f}, largest "

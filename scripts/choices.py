@@ -23,6 +23,7 @@ def main(
     source: str,
     holdout: int,
     rules: OfferRules,
+    merchandising: bool,
     no_purchase: bool,
     out: Path,
 ) -> None:
@@ -34,12 +35,14 @@ def main(
         trips = Ledger("choices", "trips")
         table = add_idle_trips(table, lines, on_offer, trips)
         dropped = pd.concat([dropped, trips.table()])
-    table, merchandising = with_merchandising(
-        table, pd.read_parquet(everyone), prices, pd.read_parquet(listed), rules
-    )
+    filled: dict[str, float] = {}
+    if merchandising:
+        table, filled = with_merchandising(
+            table, pd.read_parquet(everyone), prices, pd.read_parquet(listed), rules
+        )
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
     facts = {"source": source, "stores": stores, "prices_in_money": True}
-    facts |= {"merchandising_filled": merchandising}
+    facts |= {"merchandising_filled": filled}
     write_panel(table, ranked, dropped, facts, holdout, out.parent)
 
 

@@ -103,7 +103,8 @@ def build_panel(own, work, simulated_files=None):
     )
     offers, unused = build_offers(lines, prices, brands, own.categories, own.offers)
     table = build_choices(keep_active(lines, own.activity, ledger), brands, offers, ledger)
-    table, _ = with_merchandising(table, lines, prices, extract.listed, own.offers)
+    if own.merchandising:
+        table, _ = with_merchandising(table, lines, prices, extract.listed, own.offers)
     dropped = pd.concat([extract.dropped, ledger.table(), unused])
     counts = dropped.set_index(["unit", "reason"])["rows_dropped"].to_dict()
     return Built(table, brands, counts, extract.files)

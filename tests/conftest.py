@@ -1,7 +1,7 @@
 import os
-import tempfile
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
@@ -12,13 +12,17 @@ if version("jaxlib").startswith("0.10."):  # later ones refuse the flag
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
 os.environ |= {"OPENBLAS_NUM_THREADS": "1"}  # its idle threads spin, and the workers need the cores
-if "PYTEST_XDIST_WORKER" not in os.environ:
-    COMPILED = tempfile.TemporaryDirectory(prefix="hdflogit-compiled-")
-    os.environ |= {"JAX_COMPILATION_CACHE_DIR": COMPILED.name}
-    os.environ |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+os.environ |= {"HDFLOGIT_CACHE": str(Path(__file__).parents[1] / ".pytest_cache")}
+os.environ |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
 
 import jax
 
+from hdflogit.inference.compiling import cache_folder
+
+# Every program is kept, and not only those of fits, so that a second run compiles little.
+if folder := cache_folder():
+    os.environ |= {"JAX_COMPILATION_CACHE_DIR": str(folder)}
+    jax.config.update("jax_compilation_cache_dir", str(folder))
 jax.config.update("jax_num_cpu_devices", 3)  # virtual ones, to test sharding
 
 

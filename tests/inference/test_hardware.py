@@ -7,6 +7,7 @@ import sys
 from functools import partial
 
 import jax
+import jax.extend
 import numpy as np
 import pytest
 import xarray as xr
@@ -91,6 +92,23 @@ def test_a_stride_of_all_chains_exports_for_cuda_with_no_call_to_the_host(
     program = exported(loops, states, 5).mlir_module()
     assert "cusolver" in program
     assert not re.findall("callback|infeed|outfeed|lapack|hdflogit_fused", program)
+
+
+def test_on_a_gpu_the_dense_mass_is_factored_only_when_it_is_due(monkeypatch):
+    structure, loops = structured(random_table(1, brands=[3]), {"name": "cml"}, "jax")
+    sampler = Structured(structure, loops, seeded_cells(structure.model.design, 0), Sampling())
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(2)]
+
+    def conditions_above_eigh(jaxpr, above):
+        for equation in jaxpr.eqns:
+            name = equation.primitive.name
+            yield from [above] * (name == "eigh")
+            for inner in jax.extend.core.jaxprs_in_params(equation.params):
+                yield from conditions_above_eigh(inner, above + (name == "cond"))
+
+    program = jax.make_jaxpr(partial(steppers.stride, sampler))(loops, states, 3)
+    assert list(conditions_above_eigh(program.jaxpr, 0)) == [2]
 
 
 def test_chains_vectorised_as_on_a_gpu_draw_what_they_draw_alone(monkeypatch):

@@ -17,7 +17,7 @@ OTHERS = [
     for product, units in {"a1": 3, "a2": 1, "b": 1}.items()
 ]
 LISTED = pd.DataFrame(
-    [("north", 1, "a1", 1, 0), ("north", 1, "a1", 1, 1), ("south", 2, "a2", 1, 0)],
+    [("north", 1, "a1", 1, 0), ("north", 1, "a1", 1, 1), ("south", 2, "a2", 2, None)],
     columns=["store", "date", "product", "display", "feature"],
 ).assign(date=lambda rows: WEEKS[rows["date"]])
 

@@ -178,6 +178,7 @@ rule choices:
             source=STUDY.source,
             holdout=STUDY.calendar.holdout,
             rules=STUDY.offers,
+            merchandising=STUDY.merchandising,
             no_purchase=STUDY.no_purchase,
         ),
     shell:

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 from hdflogit.analysis.collection import stack
-from hdflogit.support.intervals import LEVEL
+from hdflogit.support.intervals import standard_error
 from hdflogit.support.settings import SelectionRule
 from hdflogit.tables.columns import POOLED
 
@@ -23,9 +22,7 @@ def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> d
     rows = rows[rows["metric"] == metric]
     merit = -rows["value"] if metric in LOWER_IS_BETTER else rows["value"]
     winner = best = merit.idxmax()
-    error = (rows.loc[best, "upper"] - rows.loc[best, "lower"]) / (
-        2 * NormalDist().inv_cdf((1 + LEVEL) / 2)
-    )
+    error = standard_error(rows.loc[best, "lower"], rows.loc[best, "upper"])
     if rule == "one_standard_error":
         winner = min(merit.index[merit >= merit[best] - error], key=_factor_count)
     return {

@@ -70,6 +70,8 @@ def stride(
         return state, jax.tree.map(lambda rows, new: rows.at[index].set(new), carried[1], draw)
 
     def chain(state: Any) -> tuple[Any, Any]:
+        # With a count for each chain, vmap would run both branches of every condition on it.
+        state = state._replace(i=states[0].i)
         shapes = jax.eval_shape(sampler.record, data, state)
         rows = jax.tree.map(lambda one: jnp.zeros((STRIDE, *one.shape), one.dtype), shapes)
         return jax.lax.fori_loop(0, count, iterate, (state, rows))

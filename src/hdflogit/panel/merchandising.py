@@ -63,7 +63,9 @@ def _listed_shares(
     sales = training.assign(
         fold=fold_of(training["household"], rules.folds), weight=sales_weight(training, rules)
     )
-    promoted = listed.loc[listed[kind].eq(True), [*SHELF, "product"]].drop_duplicates()
+    promoted = listed.loc[
+        listed[kind].fillna(False).astype(bool), [*SHELF, "product"]
+    ].drop_duplicates()
     shares = {}
     for brand, lines in sales.merge(offers[BRAND].drop_duplicates()).groupby(BRAND):
         own = lines.pivot_table("weight", "product", "fold", aggfunc="sum", fill_value=0)

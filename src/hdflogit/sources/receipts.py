@@ -79,8 +79,10 @@ def read_receipts(source: Source, reading: Reading) -> None:
             cells, roles, table = found
             for role in {"price", "regular_price"} & set(roles):
                 table[role] = cells.numbers(roles[role])
-            for role in {"promo", *_FLAGS} & set(roles):
-                table[role] = cells.flags(roles[role]) == 1
+            if "promo" in roles:
+                table["promo"] = cells.flags(roles["promo"]) == 1
+            for role in set(_FLAGS) & set(roles):
+                table[role] = _merchandising(cells, roles[role])
 
     if listed:
         with _rows(Path(listed), LISTED, _SHELF | _FLAGS, list(_SHELF), source, reading) as found:
@@ -88,7 +90,14 @@ def read_receipts(source: Source, reading: Reading) -> None:
             if not (flags := set(_FLAGS) & set(roles)):
                 require_roles(roles, list(_FLAGS), list(cells.frame), Path(listed), flags=False)
             for role in flags:
-                table[role] = cells.flags(roles[role]) == 1
+                table[role] = _merchandising(cells, roles[role])
+
+
+def _merchandising(cells: Cells, column: str) -> pd.Series:
+    """Any code above 0 is a yes, and a blank is unknown."""
+    remedy = "Write 1 for yes and 0 for no, or set `merchandising: false` in the config"
+    codes = cells.rows(~cells.is_missing(column)).numbers(column, remedy)
+    return (codes > 0).astype("boolean")
 
 
 def _check_named_columns(source: Source) -> None:

@@ -20,6 +20,11 @@ def mean_and_interval(draws: np.ndarray) -> dict[str, np.ndarray]:
     return {name: v.ravel() for name, v in {"mean": draws.mean(axis=0), **interval(draws)}.items()}
 
 
+def standard_error(lower: Any, upper: Any) -> Any:
+    """Of a normal estimate with that interval."""
+    return (upper - lower) / (2 * NormalDist().inv_cdf((1 + LEVEL) / 2))
+
+
 def monte_carlo_errors(effective_draws: float) -> tuple[float, float]:
     """The standard errors of a mean and of an interval's end, as shares of the interval's width.
 
