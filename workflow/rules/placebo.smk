@@ -6,6 +6,7 @@ rule placebo_table:
         out=f"{OUT}/data/placebo.parquet",
     log:
         f"{OUT}/logs/placebo_table.log",
+    priority: 3  # or the placebo's long fit would start last
     conda:
         CONDA
     threads: 1

@@ -7,7 +7,7 @@ from hdflogit.report.findings import NAMES, Findings, term_name
 from hdflogit.report.latex import Cell, Row, number
 from hdflogit.report.tables.layout import Table, bounds, includes_zero
 
-MOST_ROWS = 30
+MOST_ROWS = 36
 
 
 def category_correlations(kind: str, findings: Findings) -> Table:
