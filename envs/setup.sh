@@ -76,5 +76,7 @@ install_tex() {
 [ "$(cat .venv/fingerprint 2>/dev/null)" = "$(venv_fingerprint)" ] || build_venv
 [ -z "${WITH_CUDA:-}" ] || add_extra cuda
 [ -z "${WITH_DEV:-}" ] || add_extra dev
+# Where Python may not write bytecode itself, each job would compile the package again.
+.venv/bin/python -m compileall -q src >/dev/null || true
 command -v latexmk >/dev/null || install_tex
 export VIRTUAL_ENV="$PWD/.venv" PATH="$PWD/.venv/bin:$PATH"

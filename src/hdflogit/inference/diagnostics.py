@@ -171,4 +171,5 @@ def _blocks(variable: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
         return
     step = max(1, VALUES_PER_BLOCK * variable.shape[2] // variable.size)
     for start in range(0, variable.shape[2], step):
-        yield slice(start, start + step), variable[:, :, start : start + step].values
+        rows = slice(start, min(start + step, variable.shape[2]))  # h5netcdf 1.6 pads past the end
+        yield rows, variable[:, :, rows].values
