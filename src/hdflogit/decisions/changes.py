@@ -24,7 +24,7 @@ class Amount(NamedTuple):
     def parse(cls, given: object, what: str) -> Self:
         """Text with a sign is a change: '+10%' or '-0.25'. Anything else is the new value."""
         text = str(given).strip().lower()
-        number = re.fullmatch(r"([+-]?)((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(%?)", text)
+        number = re.fullmatch(r"([+-]?)((?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?) ?(%?)", text)
         if text in _WORDS:
             return cls(0, _WORDS[text])
         if not number or (number[3] and not number[1]) or math.isinf(float(number[2])):
