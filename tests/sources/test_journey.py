@@ -105,3 +105,12 @@ def test_displays_and_mailers(tmp_path, caplog):
     extract = read(tmp_path)
     assert extract.listed[["display", "mailer"]].to_numpy().tolist() == [[0, 1], [1, 0]]
     assert list(extract.listed["week"]) == list(extract.purchases["week"])
+
+
+def test_two_different_lists_of_displays_are_not_taken_for_none(tmp_path):
+    (tmp_path / "old").mkdir()
+    for folder, row in {tmp_path: "1,901,6,7,0", tmp_path / "old": "2,901,8,0,D"}.items():
+        text = f"PRODUCT_ID,STORE_ID,WEEK_NO,display,mailer\n{row}\n"
+        (folder / "causal_data.csv").write_text(text)
+    with pytest.raises(InputError, match=r"causal_data\.csv"):
+        read(tmp_path)

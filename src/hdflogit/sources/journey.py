@@ -77,9 +77,7 @@ def read_original(source: Source, reading: Reading) -> None:
             FROM {lines})"""
         _add(rows, reading, {})
     if source.merchandising:
-        try:
-            path = _find(root, "causal_data", reading)
-        except InputError:
+        if not (path := _find_if_any(root, "causal_data", reading)):
             message = "%s holds no causal_data.csv, so the study has no displays or mailers."
             logging.getLogger(__name__).warning(message, root)
             return
@@ -100,10 +98,16 @@ def _typed(
 
 
 def _find(root: Path, stem: str, reading: Reading) -> Path:
+    if path := _find_if_any(root, stem, reading):
+        return path
+    raise InputError(f"{root} holds no {stem}.csv. Set `path` to the unpacked download.")
+
+
+def _find_if_any(root: Path, stem: str, reading: Reading) -> Path | None:
     names = [f"{stem}.csv{packed}" for packed in ("", ".gz", ".bz2", ".xz", ".zip")]
     found = [path for path in walk(root) if path.name.lower() in names]
     if not found:
-        raise InputError(f"{root} holds no {names[0]}. Set `path` to the unpacked download.")
+        return None
     for copy in copies([(stem, path) for path in found]):
         reading.note(copy, f"skipped: a copy of {found[0].name}")
     return found[0]
