@@ -31,18 +31,17 @@ class LaidOut(NamedTuple):
 def laid_out(table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoint: Path) -> LaidOut:
     """A fit that was begun under the defaults of format 1 goes on under them."""
     records = [path for path in (folder / "run.json", checkpoint / MANIFEST) if path.exists()]
-    laid = _laid_out(table, settings, folder, as_format_1=False)
     if not records:
-        return laid
+        return _laid_out(table, settings, folder, as_format_1=False)
     begun, default = read_json(records[0]), Sampling().household_draws
     kept = (begun["settings"]["sampling"]["household_draws"], settings.sampling.household_draws)
     if kept == (FORMAT_1_HOUSEHOLD_DRAWS, default):
         sampling = settings.sampling.model_copy(update={"household_draws": kept[0]})
         settings = settings.model_copy(update={"sampling": sampling})
-    if laid.identity["input_hash"] != begun["input_hash"]:
-        laid = _laid_out(table, settings, folder, as_format_1=True)
-    identity = _identity(laid.identity["input_hash"], settings.model_dump(mode="json"))
-    return laid._replace(settings=settings, identity=identity)
+    laid = _laid_out(table, settings, folder, as_format_1=False)
+    if laid.identity["input_hash"] == begun["input_hash"]:
+        return laid
+    return _laid_out(table, settings, folder, as_format_1=True)
 
 
 def _laid_out(

@@ -31,9 +31,8 @@ def monte_carlo_errors(effective_draws: float) -> tuple[float, float]:
     They are those of a normal posterior.
     """
     normal, tail = NormalDist(), (1 - LEVEL) / 2
-    end = -normal.inv_cdf(tail)
-    of_mean = 1 / (2 * end * effective_draws**0.5)
-    return of_mean, of_mean * (tail * (1 - tail)) ** 0.5 / normal.pdf(end)
+    of_mean = standard_error(0, 1) / effective_draws**0.5
+    return of_mean, of_mean * (tail * (1 - tail)) ** 0.5 / normal.pdf(normal.inv_cdf(tail))
 
 
 def named(name: str, draws: np.ndarray) -> dict[str, np.ndarray]:

@@ -64,7 +64,7 @@ class Covariances:
 
     def unconstrain(self, key: jax.Array, factor: jax.Array) -> Unconstrained:
         """A factor leaves each |v| open, so that is drawn from its prior."""
-        tau = _tau(factor)
+        tau = signed_tau(factor)
         freedom = self._rank - 1 + self._chi_freedom
         assert (freedom % 1 == 0).all(), "a sum of squares needs whole degrees of freedom"
         terms = np.arange(freedom.max()) < freedom[..., None]
@@ -166,5 +166,5 @@ def inversion_log_jacobian(log_diagonal: jax.Array, size: jax.Array) -> jax.Arra
     return -((size + 1) * log_diagonal).sum()
 
 
-def _tau(factor: jax.Array) -> jax.Array:
+def signed_tau(factor: jax.Array) -> jax.Array:
     return jnp.copysign(jnp.linalg.norm(factor, axis=-1), jnp.diagonal(factor, axis1=-2, axis2=-1))

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.covariances import signed_tau
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Noise, NonCentred
 from hdflogit.models import linalg
@@ -70,7 +71,6 @@ class Shear(NamedTuple):
 
     def _root(self, factor: jax.Array) -> jax.Array:
         """R. Its columns have the signs of the taus, so that it is smooth where one is zero."""
-        tau = jnp.copysign(jnp.linalg.norm(factor, axis=1), jnp.diagonal(factor))
-        scale = jnp.where(self.brands, 1, tau)[self.order, None]
+        scale = jnp.where(self.brands, 1, signed_tau(factor))[self.order, None]
         rows = self.matrix[self.order] @ factor / scale
         return scale * linalg.cholesky(rows @ rows.T)
