@@ -14,19 +14,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
-from panels import SMALL_MODELS, small_table
+from panels import OPTIONS, SMALL_MODELS, small_panel
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from hdflogit.inference.run import seeded_cells
 from hdflogit.inference.structured import covariances, gaussian, sweep
 from hdflogit.inference.structured.native import NativeHouseholds
-from hdflogit.inference.structured.sampler import prepare
-from hdflogit.models.coefficients import Coefficients
+from hdflogit.inference.structured.sampler import prepare, sites_of
+from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.population import reported
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import Design, build_design
+from hdflogit.panel.coding import build_design, completed
+from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, pack
-from hdflogit.support.settings import Coding, Sampling
+from hdflogit.prediction.habit import with_habits
+from hdflogit.support.settings import Sampling
 
 WARMUP, DRAWS, THINNING = 100, 19, 8
 LEVEL = 0.01
@@ -46,10 +50,21 @@ def choose(
     for category, c in enumerate(offers):
         span = np.arange(design.size)[design.span(category)]
         beta = np.asarray(truth.at(category, c.household[:, None], span, c.period[:, None]))
+        signs = design.signs[span]
+        beta = np.where(signs, linked(beta, signs, np), beta)
         slopes, intercepts = np.split(beta, [len(design.covariates)], axis=1)
         utility = np.einsum("ok,ojk->oj", slopes, c.x / design.covariate_scales(category))
         utility[:, 1:] += intercepts
-        picks = (utility + rng.gumbel(size=utility.shape)).argmax(axis=1)
+        utility += rng.gumbel(size=utility.shape)
+        picks = utility.argmax(axis=1)
+        if design.habit:  # each occasion is a trip
+            utility -= slopes[:, -1:] * c.x[..., -1]
+            habit = np.zeros_like(utility)
+            for row in range(len(picks)):
+                if row and c.household[row] == c.household[row - 1]:
+                    habit[row, picks[row - 1]] = 1
+                picks[row] = (utility[row] + slopes[row, -1] * habit[row]).argmax()
+            c = with_habits(c, habit)
         chosen.append(c._replace(chosen=picks.astype(np.int32)))
     return chosen
 
@@ -65,8 +80,9 @@ def quantities(sites: dict[str, Any]) -> dict[str, Any]:
 
 
 def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
-    table = small_table(categories=1 if name == "gpdh" else 2)
-    design = build_design(table, 0, Coding())
+    table, coding = small_panel(name)
+    design = build_design(table, 0, coding)
+    table, cells = completed(table, design), seeded_cells(design, 0)
     model, offers = build_model(design, SMALL_MODELS[name]), pack(table, design)
     # The Fisher information only shapes the metrics, so all replicates share one compilation.
     structure, first = prepare(model, offers, "native")
@@ -76,13 +92,17 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
     def from_prior(key: jax.Array) -> tuple[Coefficients, dict[str, Any]]:
         with handlers.trace() as trace, handlers.seed(rng_seed=key):
             truth = model.prior()
-        return truth, {site: trace[site]["value"] for site in model.stored if site in trace}
+        sites = {site: trace[site]["value"] for site in model.stored if site in trace}
+        sites["beta_cell"] = truth.at(*cells)
+        return truth, reported(model, sites, truth, cells.coefficient, jax.random.fold_in(key, 99))
 
     @jax.jit
     def sample(households: NativeHouseholds, state: sweep.State) -> dict[str, Any]:
         def step(state: sweep.State, _: None) -> tuple[sweep.State, dict[str, Any]]:
             state = sweep.step(structure, sampling, households, state)
-            sites = structure.sites(state.shared) | {"log_likelihood": state.report.log_likelihood}
+            key = jax.random.fold_in(state.key, 99)
+            sites = sites_of(structure, state.shared, state.noise, cells, key)
+            sites["log_likelihood"] = state.report.log_likelihood
             own = structure.household_sites(structure.transform(state.shared), state.noise)
             return state, quantities(sites | own)
 
@@ -96,8 +116,10 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
         likelihood: Any = build_likelihood(design, choose(design, offers, truth, rng), "native")
         true = quantities(sites | {"log_likelihood": likelihood(truth)})
         draws = sample(NativeHouseholds(likelihood, first.fisher), sweep.init(structure, chain_key))
-        rows.append({site: np.sum(np.asarray(draws[site]) < float(true[site])) for site in true})
-    return {site: np.array([row[site] for row in rows]) for site in rows[0]}
+        # A fixed coefficient's spread is zero in the truth and in every draw.
+        free = [site for site in true if abs(true[site]) > 1e-30 or abs(draws[site]).max() > 1e-30]
+        rows.append({site: np.sum(np.asarray(draws[site]) < float(true[site])) for site in free})
+    return {site: np.array([row[site] for row in rows if site in row]) for site in rows[0]}
 
 
 def report(label: str, found: dict[str, np.ndarray]) -> bool:
@@ -117,11 +139,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
     parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--sound-only", action="store_true", help="leave no Jacobian out")
     arguments = parser.parse_args()
     as_expected = True
     for name in arguments.models:
-        for broken in (False, True):
-            omission = mock.patch.object(*JACOBIANS[name], return_value=0.0)
+        for broken in (False, True)[: 1 if arguments.sound_only else 2]:
+            omission = mock.patch.object(*JACOBIANS[name.removesuffix(OPTIONS)], return_value=0.0)
             with omission if broken else contextlib.nullcontext(), threadpool_limits(1, "blas"):
                 found = ranks(name, arguments.replicates)
             as_expected &= report(name + broken * ", without a Jacobian", found) != broken

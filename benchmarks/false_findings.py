@@ -28,7 +28,7 @@ from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import pack
 from hdflogit.simulate.markets import MARKETS
 from hdflogit.simulate.panel import simulate

@@ -20,7 +20,7 @@ from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.fused import FusedLikelihood
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.native.library import usable_instruction_sets
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation

@@ -49,6 +49,7 @@ def slow_and_median_ess(posterior: Any) -> np.ndarray:
     return np.percentile(diagnose(posterior, 0).pooled().ess_bulk, [PERCENTILE, 50])
 
 
+OPTIONS = "+options"
 SMALL_MODELS = {
     "hdf": ModelSpec(name="hdf", factors=(2, 1, 1)),
     "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=True)),
@@ -56,6 +57,26 @@ SMALL_MODELS = {
     "cml": ModelSpec(name="cml"),
     "gpdh": ModelSpec(name="gpdh"),
 }
+SMALL_MODELS |= {name + OPTIONS: SMALL_MODELS[name] for name in ("hdf", "tdf", "cml", "gpdh")}
+
+
+def small_panel(name: str) -> tuple[pd.DataFrame, Coding]:
+    """For a name of SMALL_MODELS, or one that ends in OPTIONS, which has every option on."""
+    table = small_table(categories=1 if name.startswith("gpdh") else 2)
+    if not name.endswith(OPTIONS):
+        return table, Coding()
+    rng, household = np.random.default_rng(1), table["household"].astype(int)
+    table = table.assign(
+        promo=rng.integers(2, size=len(table)).astype(float),
+        trip_order=table["occasion"].astype(int),
+        income=rng.normal(size=10)[household],
+        region=np.array(["north", "south", None])[household % 3],
+        weight=rng.uniform(0.5, 2, 10)[household],
+    )
+    options = {"signs": {"price": "negative"}, "fixed": ["promo"], "habit": True}
+    return table, Coding.parse(
+        options | {"traits": ["income", "region"], "weights": "weight"}, name
+    )
 
 
 def small_table(categories: int, households: int = 10, periods: int = 4) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from panels import SMALL_MODELS, small_table
+from panels import SMALL_MODELS, small_panel
 from scipy import stats
 
 from hdflogit.inference.fitting import fit
@@ -21,10 +21,10 @@ from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.target import Target
 from hdflogit.models.likelihood import build_likelihood, resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design, completed
 from hdflogit.panel.packing import pack
 from hdflogit.support.files import write_text
-from hdflogit.support.settings import Coding, FitSettings, SamplerName, Sampling
+from hdflogit.support.settings import FitSettings, SamplerName, Sampling
 
 LEVEL = 0.01
 QUANTILES = (0.2, 0.5, 0.8)
@@ -41,21 +41,20 @@ def posterior(name: str, sampler: SamplerName, draws: int) -> xr.Dataset:
         warm_start_steps=200,
     )
     with TemporaryDirectory() as folder:
-        settings = FitSettings(model=SMALL_MODELS[name], sampling=sampling)
-        return fit(_table(name), settings, Path(folder)).posterior.load()
+        table, coding = small_panel(name)
+        settings = FitSettings(model=SMALL_MODELS[name], sampling=sampling, coding=coding)
+        return fit(table, settings, Path(folder)).posterior.load()
 
 
 def log_density(name: str) -> float:
     """Of the NumPyro model at a fixed point, by which a test knows a stored run to be of it."""
-    table = _table(name)
-    design = build_design(table, 0, Coding())
+    table, coding = small_panel(name)
+    design = build_design(table, 0, coding)
     target = Target(build_model(design, SMALL_MODELS[name]))
-    likelihood = build_likelihood(design, pack(table, design), resolve_backend("auto"))
+    likelihood = build_likelihood(
+        design, pack(completed(table, design), design), resolve_backend("auto")
+    )
     return -float(jax.jit(target.potential)(np.sin(np.arange(target.size)) / 2, likelihood))
-
-
-def _table(name: str) -> pd.DataFrame:
-    return small_table(categories=1 if name == "gpdh" else 2)
 
 
 def quantiles(reference: xr.Dataset) -> dict[str, Any]:

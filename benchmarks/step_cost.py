@@ -22,7 +22,7 @@ from hdflogit.inference.structured.non_centred import as_coefficients, values_of
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
@@ -66,9 +66,7 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
     assert report.household_steps == report.shared_steps == LEAPFROGS
 
     transform = jax.jit(structure.transform)(state.shared)
-    point = as_coefficients(
-        values_of(transform, state.noise), transform.shared, structure.fisher.order
-    )
+    point = as_coefficients(values_of(transform, state.noise), transform.shared, structure.fisher)
     bare = jax.jit(jax.value_and_grad(lambda point, likelihood: likelihood(point)))
     alone = partial(bare, point, build_likelihood(design, training, "native"))
     with threadpool_limits(1, "blas"):

@@ -11,6 +11,7 @@ products_path: null
 prices_path: null
 merchandising: true  # displays and mailers, where the source records them
 merchandising_path: null
+households_path: null
 years: null
 brand_column: L5
 columns: {}
@@ -96,6 +97,12 @@ coding:
   reference_brands: {}  # category: brand
   scale_covariates: true
   instruments: []  # columns of a table that move price but not demand
+  formula: null  # such as log(price) + promo
+  signs: {}  # such as {price: negative}
+  fixed: []
+  habit: false
+  traits: []  # such as [income, household_size]
+  weights: null
 
 hdf:
   kernel: matern32
@@ -105,6 +112,8 @@ hdf:
 
 tdf:
   curves: 4
+
+habit_fit: true  # one more TDF, with habit and a negative price, where purchases have an order
 
 selection:
   global_factors: [2, 3, 4, 5, 7]
@@ -143,7 +152,7 @@ sampling:
   hdf:
     <<: *until_usable
     draws: 1500
-  tdf:  # and its placebo
+  tdf:  # and its placebo, and its fit with habit
     <<: *until_usable
     draws: 1500
     household_draws: 250  # the analyst's report rests on them

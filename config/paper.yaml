@@ -14,6 +14,7 @@ sampling:
 # As published: factors keep their levels, and the most accurate of the full fits is selected.
 hdf: {centre_factors: false}
 selection: {metric: accuracy, rule: best, screening: false}
+habit_fit: false
 
 # The paper gives the number of brands, but neither their names nor the subcategories. Those below
 # are ours: check results/paper/data/brands.csv after `./reproduce data`, before you fit.

@@ -26,6 +26,7 @@ dependencies:
       - et-xmlfile==2.0.0
       - fastjsonschema==2.22.3
       - fonttools==4.69.1
+      - formulaic==1.2.2
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6 ; platform_machine == 'AMD64' or platform_machine == 'WIN32' or platform_machine == 'aarch64' or platform_machine == 'amd64' or platform_machine == 'ppc64le' or platform_machine == 'win32' or platform_machine == 'x86_64'
@@ -34,6 +35,7 @@ dependencies:
       - humanfriendly==10.1
       - idna==3.22
       - immutables==0.21
+      - interface-meta==2.0.1
       - jax==0.10.2
       - jax-cuda12-pjrt==0.10.2 ; sys_platform == 'linux'
       - jax-cuda12-plugin==0.10.2 ; sys_platform == 'linux'

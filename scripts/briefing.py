@@ -7,7 +7,10 @@ from hdflogit.study.job import run
 
 
 def main(metrics: list[Path], out: Path) -> None:
-    brief(StoredFit(most_trusted([path.parent for path in metrics]))).write(out)
+    folder = most_trusted([path.parent for path in metrics])
+    contents = brief(StoredFit(folder))
+    contents.facts.update(model=folder.name)
+    contents.write(out)
 
 
 if __name__ == "__main__":

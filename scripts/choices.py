@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.panel.choices import add_idle_trips, build_choices
+from hdflogit.panel.choices import add_idle_trips, build_choices, with_trip_order
 from hdflogit.panel.merchandising import with_merchandising
 from hdflogit.panel.rules import OfferRules
 from hdflogit.panel.stores import has_store_prices
@@ -10,6 +10,7 @@ from hdflogit.panel.summary import write_panel
 from hdflogit.study.job import run
 from hdflogit.support.files import read_result
 from hdflogit.support.ledger import Ledger
+from hdflogit.support.settings import Coding
 
 
 def main(
@@ -20,6 +21,8 @@ def main(
     brands: Path,
     offers: Path,
     ledgers: list[Path],
+    households: list[Path],
+    coding: Coding,
     source: str,
     holdout: int,
     rules: OfferRules,
@@ -40,10 +43,13 @@ def main(
         table, filled = with_merchandising(
             table, pd.read_parquet(everyone), prices, pd.read_parquet(listed), rules
         )
+    table = with_trip_order(table, lines)
+    for described in map(pd.read_parquet, households):
+        table = table.merge(described, how="left", on="household")
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
     facts = {"source": source, "stores": stores, "prices_in_money": True}
     facts |= {"merchandising_filled": filled}
-    write_panel(table, ranked, dropped, facts, holdout, out.parent)
+    write_panel(table, ranked, dropped, facts, holdout, coding, out.parent)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ def main(
     metrics: Path,
     differences: Path,
     placebo: list[Path],
+    habit: list[Path],
     panel: Path,
     on_holdout: bool,
     units: dict[str, str],
@@ -19,8 +20,10 @@ def main(
 ) -> None:
     contents = Briefing.read(briefing)
     contents.tables.update(metrics=read_result(metrics), differences=read_result(differences))
-    if contents.facts["model"] == "tdf":
+    if contents.facts["model"].startswith("tdf"):
         contents.tables["placebo"] = read_result(*placebo)
+        for path in habit:
+            contents.tables["habit"] = read_result(path)
     data = read_json(panel)
     if not data.get("prices_in_money"):  # data of format 1, whose relative prices are an index
         contents.leave_out_money([name for name, unit in units.items() if unit == PER_PACKAGE])

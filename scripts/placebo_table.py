@@ -7,8 +7,8 @@ from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
 
-def main(table: Path, holdout: int, seed: int, out: Path) -> None:
-    write_table(shuffle_periods(pd.read_parquet(table), holdout, seed), out)
+def main(table: Path, holdout: int, seed: int, habit: bool, out: Path) -> None:
+    write_table(shuffle_periods(pd.read_parquet(table), holdout, seed, habit), out)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 from pathlib import Path
 
 from hdflogit.formats.settings import FileFormat
-from hdflogit.panel.design import build_design
-from hdflogit.panel.periods import usable_holdout
 from hdflogit.panel.rules import Calendar
 from hdflogit.panel.summary import brand_shares, write_panel
 from hdflogit.study.job import run
@@ -20,21 +18,24 @@ def main(
     format: FileFormat,
     layout: TableLayout,
     no_purchase: bool,
+    coding: Coding,
     out: Path,
     brands: Path,
 ) -> None:
     unit = calendar.period_unit
     options = TableOptions(
-        period_unit=unit, no_purchase=no_purchase, columns=columns, format=format, table=layout
+        period_unit=unit,
+        no_purchase=no_purchase,
+        columns=columns,
+        format=format,
+        table=layout,
+        coding=coding,
     )
     prepared = prepare(path, options)
     print(*account(prepared, path, unit), sep="\n")
     table, shares = prepared.table, brand_shares(prepared.table)
-    build_design(
-        table, usable_holdout(table, calendar.holdout), Coding()
-    )  # refuses what no fit could use
     facts = {"source": "table", "stores": 0, "file": path.name, "dated": "date" in prepared.roles}
-    write_panel(table, shares, prepared.dropped, facts, calendar.holdout, out.parent)
+    write_panel(table, shares, prepared.dropped, facts, calendar.holdout, coding, out.parent)
     write_table(shares, brands)
 
 

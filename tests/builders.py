@@ -12,7 +12,7 @@ from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.registry import build_model
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.choices import build_choices
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.merchandising import with_merchandising
 from hdflogit.panel.packing import pack
 from hdflogit.panel.periods import with_periods
@@ -64,9 +64,9 @@ SMALL_FITS = {
 }
 
 
-def structured(table, spec, backend, shards=1):
+def structured(table, spec, backend, shards=1, **coding):
     """The structured sampler's view of a model, and its hot loops."""
-    design = build_design(table, 0, Coding())
+    design = build_design(table, 0, Coding(**coding))
     return prepare(build_model(design, ModelSpec(**spec)), pack(table, design), backend, shards)
 
 

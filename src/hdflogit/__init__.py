@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from hdflogit.support.errors import InputError
 
 if TYPE_CHECKING:
-    from hdflogit.api import Fit, fit, load, read_table
+    from hdflogit.api import Fit, compare, fit, load, read_table
 
-__all__ = ["Fit", "InputError", "fit", "load", "read_table"]
+__all__ = ["Fit", "InputError", "compare", "fit", "load", "read_table"]
 __version__ = version("hdflogit")
 
 

@@ -11,10 +11,12 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from hdflogit.analysis.side_by_side import side_by_side
 from hdflogit.fitted import Fit
 from hdflogit.formats.settings import FileFormat
 from hdflogit.inference import devices, fitting
 from hdflogit.support.settings import (
+    READ_BY_CODING,
     Backend,
     Coding,
     Device,
@@ -36,7 +38,8 @@ log = logging.getLogger(__name__)
 
 def read_table(data: Table, *, period_unit: PeriodUnit = "quarter", **options: Any) -> pd.DataFrame:
     """The choice table from a long or wide one. Options are the flags of `hdflogit prepare`."""
-    return _prepare(data, period_unit, options).table
+    given = {name: options.pop(name) for name in READ_BY_CODING if name in options}
+    return _prepare(data, period_unit, options, Coding.parse(given, "The call of read_table")).table
 
 
 def fit(
@@ -45,6 +48,8 @@ def fit(
     *,
     factors: Sequence[int] | None = None,
     holdout: int = 0,
+    holdout_last: int = 0,
+    holdout_random: int = 0,
     seed: int = 0,
     period_unit: PeriodUnit = "quarter",
     folder: str | Path | None = None,
@@ -60,10 +65,16 @@ def fit(
     prior = {**_take(options, FactorPrior), **_take(options, DriftPrior)}
     coding = _take(options, Coding)
     spec = ModelSpec.values(model, factors, prior, period_unit)
-    values = {"model": spec, "sampling": options, "coding": coding, "backend": backend}
-    settings = FitSettings.parse(values | {"holdout": holdout, "seed": seed}, "The call of fit")
+    values: dict[str, Any] = {
+        "model": spec,
+        "sampling": options,
+        "coding": coding,
+        "backend": backend,
+    }
+    values |= {"holdout": holdout, "holdout_last": holdout_last, "holdout_random": holdout_random}
+    settings = FitSettings.parse(values | {"seed": seed}, "The call of fit")
     devices.use_device(device)
-    prepared = _prepare(data, period_unit, {})
+    prepared = _prepare(data, period_unit, {}, settings.coding, bool(holdout_last))
     prepared.require_time(model, source_name(data))
     if folder is not None:
         return Fit(fitting.fit(prepared.table, settings, Path(folder), shards=shards).folder)
@@ -83,8 +94,21 @@ def load(folder: str | Path) -> Fit:
     return Fit(Path(folder))
 
 
-def _prepare(data: Table, period_unit: PeriodUnit, options: dict[str, Any]) -> Prepared:
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """The scores of these fits of one table, by name, and each one's difference from the first."""
+    return side_by_side({str(name): own._fit for name, own in fits.items()})
+
+
+def _prepare(
+    data: Table,
+    period_unit: PeriodUnit,
+    options: dict[str, Any],
+    coding: Coding,
+    ordered: bool = False,
+) -> Prepared:
     values: dict[str, Any] = {
+        "coding": coding,
+        "ordered": ordered,
         "format": _take(options, FileFormat),
         "table": _take(options, TableLayout),
     }

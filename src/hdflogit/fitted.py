@@ -22,6 +22,8 @@ from hdflogit.inference import arviz_calls, stored
 from hdflogit.panel.control import strength
 from hdflogit.panel.matching import matched
 from hdflogit.prediction import forecast, newcomers, offers, paths
+from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
+from hdflogit.prediction.pointwise import pointwise_log_likelihood
 from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.report.findings import model_name
 from hdflogit.report.html.page import render_page
@@ -61,6 +63,14 @@ class Fit:
         """The strength of the instruments; empty without any."""
         return strength(self._fit.design.first_stages)
 
+    def traits(self) -> pd.DataFrame:
+        """The change in each coefficient per unit of each trait; empty without any."""
+        if not self._fit.model.regressors.names:
+            return pd.DataFrame(
+                columns=["category", "term", "trait", "mean", "sd", "lower", "upper"]
+            )
+        return self._graded(read_result(self._fit.folder / stored.TRAITS))
+
     def metrics(self) -> pd.DataFrame:
         """Accuracy and the other scores, in training and on the holdout."""
         return self._graded(metrics.metrics(forecast.predict(self._fit), self._fit.settings.seed))
@@ -79,7 +89,10 @@ class Fit:
         given = self._fit.table if table is None else table
         rows = matched(given, self._fit.design, "The table")
         warn_of_far_offers(self._fit, rows, "The table")
-        seen = self._views(rows["household"].unique(), rows["period"].unique(), history)
+        history = self._history(history)
+        rows = offers_with_habit(self._fit, rows, history)
+        ids, periods = rows["household"].unique(), rows["period"].unique()
+        seen = newcomers.views(self._fit, ids, periods, history, rows)
         return self._graded(offers.offer_probabilities(seen, rows).set_axis(given.index))
 
     def paths(
@@ -97,13 +110,17 @@ class Fit:
             )
         given = history.get("household", ()) if households is None else households
         ids = [given] if isinstance(given, str) else map(str, given)
-        tables = map(paths.viewed_paths, self._views(ids, (), history))
+        tables = map(
+            paths.viewed_paths, newcomers.views(self._fit, ids, (), self._history(history))
+        )
         return self._graded(pd.concat(tables, ignore_index=True))
 
     def elasticities(self, covariate: str = PRICE) -> pd.DataFrame:
         """Mean own elasticities, by brand and period."""
         if covariate not in (known := self._fit.design.covariates):
             raise InputError(f"The fit has no covariate '{covariate}'. It has: {', '.join(known)}.")
+        if covariate in self._fit.design.levels:
+            raise InputError(f"'{covariate}' is text, so it has no elasticity. Try a scenario.")
         if covariate == PRICE:
             require_price_levels(self._fit, range(len(self._fit.design.categories)))
         return self._graded(elasticities.elasticities(self._fit, covariate))
@@ -138,18 +155,23 @@ class Fit:
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
+        after: Any = 0,
         **change: Any,
     ) -> pd.DataFrame:
         """Shares and revenue after a change, such as price={"A": "+10%"} or delist=["B"].
 
-        Several go in a mapping of names to such changes, or in a YAML file of one.
+        Several go in a mapping of names to such changes, or in a YAML file of one. With habit,
+        `after` follows the effect for that many periods past the change's end.
         """
         source = Path(named) if isinstance(named, str) else named
-        listed = [] if source is None else changes.read_scenarios(source)
+        if isinstance(after, Mapping):  # a covariate of that name
+            change, after = change | {"after": after}, 0
+        levels = self._fit.design.levels
+        listed = [] if source is None else changes.read_scenarios(source, levels)
         if change or source is None:
-            listed.append(changes.Scenario.parse("scenario", change))
+            listed.append(changes.Scenario.parse("scenario", change, levels))
         scope = Scope(category, periods, households)
-        return self._graded(scenarios.scenarios(self._fit, listed, scope))
+        return self._graded(scenarios.scenarios(self._fit, listed, scope, after))
 
     def optimise(
         self,
@@ -184,9 +206,13 @@ class Fit:
         contents.tables.update(briefing.against_loyalty(self._fit))
         write_text(render_page(contents), Path(path))
 
-    def to_arviz(self) -> Any:
-        """The shared parameters' draws and the sampler's statistics, in memory."""
-        return arviz_calls.for_arviz(self._fit.folder / "posterior.nc")
+    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
+        """The shared parameters' draws and the sampler's statistics, in memory.
+
+        With each training choice's `log_likelihood`, only the draws that keep household parameters.
+        """
+        pointwise = pointwise_log_likelihood(self._fit) if log_likelihood else None
+        return arviz_calls.for_arviz(self._fit.folder / "posterior.nc", pointwise)
 
     def save(self, folder: str | Path) -> None:
         """Copies the fit into a folder that holds no other."""
@@ -194,7 +220,7 @@ class Fit:
         if taken := [name for name in stored.FIT_FILES if (target / name).exists()]:
             raise InputError(f"{target} already holds {taken[0]}. Choose another folder.")
         target.mkdir(parents=True, exist_ok=True)
-        extra = [stored.FIRST_STAGE] * bool(self._fit.design.first_stages)
+        extra = [name for name in stored.OPTIONAL_FILES if (self._fit.folder / name).exists()]
         for name in [*extra, *reversed(stored.FIT_FILES)]:  # run.json marks a finished fit
             shutil.copyfile(self._fit.folder / name, target / name)
 
@@ -211,13 +237,12 @@ class Fit:
             lines.append(f"Do not rely on its intervals. {run['advice']}")
         return "\n".join(lines)
 
-    def _views(
-        self, households: Iterable[str], periods: Iterable[int], history: pd.DataFrame | None
-    ) -> Iterable[newcomers.View]:
-        if history is not None:
-            history = matched(history, self._fit.design, "The history", chosen=True)
-            warn_of_far_offers(self._fit, history, "The history")
-        return newcomers.views(self._fit, households, periods, history)
+    def _history(self, history: pd.DataFrame | None) -> pd.DataFrame | None:
+        if history is None:
+            return None
+        history = matched(history, self._fit.design, "The history", chosen=True)
+        warn_of_far_offers(self._fit, history, "The history")
+        return history_with_habit(self._fit, history, "The history")
 
     def _graded(self, table: pd.DataFrame) -> pd.DataFrame:
         return self._fit.labelled(table)

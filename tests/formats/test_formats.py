@@ -9,7 +9,7 @@ import pytest
 from builders import random_table
 
 from hdflogit.formats.unpack import extract
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.support import limits
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding

@@ -12,7 +12,7 @@ from scipy.special import expit, logsumexp
 from hdflogit.models import likelihood
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.native.library import usable_instruction_sets
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import pack
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding

@@ -2,7 +2,7 @@ import numpy as np
 from builders import random_table
 
 from hdflogit.models.loyalty import loyalty_prediction
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Coding
 

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 from hdflogit.models.hdf import expected_softplus
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.support.settings import Coding, ModelSpec
 
 DESIGN = build_design(random_table(0, households=2, periods=6), 0, Coding())

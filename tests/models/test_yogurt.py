@@ -12,7 +12,7 @@ from hdflogit.inference.target import Target
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.likelihood import build_likelihood, resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import pack
 from hdflogit.support.settings import Coding, ModelSpec
 from hdflogit.tables.prepare import prepare

@@ -7,8 +7,8 @@ from builders import RELEASES, SHORT, random_table
 from control_function import TRUE_PRICE, endogenous_table, price_estimates
 
 import hdflogit
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.control import first_stage
-from hdflogit.panel.design import build_design
 from hdflogit.support.settings import Coding
 
 TABLE = random_table(1, brands=[3], covariates=4, households=20)

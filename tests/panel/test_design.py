@@ -4,7 +4,7 @@ from builders import random_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.identification import unidentified
 from hdflogit.panel.packing import content_hash, pack
 from hdflogit.support.errors import InputError

@@ -222,8 +222,7 @@ def test_columns_can_be_left_out(read):
     assert read(text).ignored == ["store"]
     text = text.replace("2.25,north", "2.25,south")  # now it could bear on the choice
     assert read(text, table={"covariates": ["Price"]}).ignored == ["store"]
-    with pytest.raises(InputError, match=r"column 'store'.*--covariates"):
-        read(text)
+    assert set(read(text).table["store"]) == {"north", "south"}
     with pytest.raises(InputError, match="no column 'cost'"):
         read(text, table={"covariates": ["cost"]})
 

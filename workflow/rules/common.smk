@@ -5,6 +5,8 @@ from pydantic_core import to_json
 from snakemake.exceptions import WorkflowError
 
 from hdflogit.support.errors import InputError
+from hdflogit.support.settings import HABIT_FIT
+from hdflogit.tables.columns import PRICE
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study
@@ -46,7 +48,7 @@ RUN = (
 
 wildcard_constraints:
     group=r"fits|screening|validation|placebo|rolling-\d+",
-    model=r"mnl|cml|gpdh|tdf|hdf-\d+-\d+-\d+",
+    model=r"mnl|cml|gpdh|tdf|tdf-habit|hdf-\d+-\d+-\d+",
     role="cml|gpdh|hdf|tdf",
     part=r"\d+",
     chain=r"\d+",
@@ -122,6 +124,21 @@ def dynamic():
     return STUDY.source != "table" or panel_of_table()["dynamic"]
 
 
+def habit_fits():
+    """The fit that sets habit against drift, if the study has one."""
+    if not STUDY.habit_fit or STUDY.coding.habit:
+        return []
+    if STUDY.source != "table" and STORED is None:
+        return [HABIT_FIT] * (not STUDY.coding.formula or PRICE in STUDY.coding.formula.lower())
+    panel = panel_of_table()
+    priced = PRICE in panel["covariates"] and not panel.get("negative_prices")
+    return [HABIT_FIT] * bool(panel.get("ordered") and panel["dynamic"] and priced)
+
+
+def if_habit(files):
+    return lambda _: files if habit_fits() else []
+
+
 def if_dynamic(files):
     return lambda _: files if dynamic() else []
 
@@ -146,7 +163,7 @@ def every_fit(name):
         models = ["mnl", "cml"]
         if dynamic():
             models += ["gpdh", "tdf", *(candidates() if CANDIDATES == "fits" else [selected()])]
-        return files_of(models, name)
+        return files_of(models + habit_fits(), name)
 
     return files
 

@@ -16,7 +16,7 @@ rule fit:
     benchmark:
         f"{OUT}/benchmarks/{{group}}/{{model}}.tsv"
     wildcard_constraints:
-        model=unless_stored(r"tdf|hdf-\d+-\d+-\d+"),
+        model=unless_stored(r"tdf|tdf-habit|hdf-\d+-\d+-\d+"),
     priority: 2
     conda:
         FIT_CONDA

@@ -1,7 +1,7 @@
 rule briefing:
-    """The report's tables, from TDF or, if that is rough, from the best fit that is not."""
+    """The report's tables, from the fit that is most trusted."""
     input:
-        metrics=lambda _: files_of(main_models(), "metrics.csv"),
+        metrics=lambda _: files_of(main_models() + habit_fits(), "metrics.csv"),
     output:
         out=directory(f"{OUT}/analysis/briefing"),
     log:
@@ -26,6 +26,7 @@ rule write_page:
         metrics=rules.aggregate.output.metrics,
         differences=rules.aggregate.output.differences,
         placebo=if_dynamic([rules.placebo.output.out]),
+        habit=if_habit([rules.habit.output.out]),
     output:
         out=f"{OUT}/report.html",
     log:

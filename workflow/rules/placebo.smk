@@ -13,7 +13,12 @@ rule placebo_table:
     resources:
         **ANALYSING,
     params:
-        **job("placebo_table", holdout=STUDY.calendar.holdout, seed=STUDY.seed),
+        **job(
+            "placebo_table",
+            holdout=STUDY.calendar.holdout,
+            seed=STUDY.seed,
+            habit=STUDY.coding.habit,
+        ),
     shell:
         RUN
 
@@ -39,5 +44,26 @@ rule placebo:
         **ANALYSING,
     params:
         **job("placebo"),
+    shell:
+        RUN
+
+
+rule habit:
+    """How much of the change that TDF finds is left once habit is in the model."""
+    input:
+        tdf=of_role("tdf"),
+        with_habit=of_role(HABIT_FIT),
+        shuffled=f"{OUT}/placebo/tdf/run.json",
+    output:
+        out=f"{OUT}/habit.csv",
+    log:
+        f"{OUT}/logs/habit.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("habit"),
     shell:
         RUN

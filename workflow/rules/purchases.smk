@@ -147,6 +147,28 @@ rule activity:
         RUN
 
 
+rule households:
+    """The households' traits and weights."""
+    output:
+        out=f"{OUT}/data/steps/households.parquet",
+    log:
+        f"{OUT}/logs/households.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **READING,
+    params:
+        **job(
+            "households",
+            source=STUDY.source_settings(SIMULATED_FILES),
+            coding=STUDY.coding.for_reading(),
+            raw_files=RAW_FILES,
+        ),
+    shell:
+        RUN
+
+
 rule choices:
     """The choice table, its summary, and what every step dropped."""
     input:
@@ -156,6 +178,7 @@ rule choices:
         prices=rules.clean.output.prices,
         brands=rules.brands.output.out,
         offers=rules.offers.output.out,
+        households=[rules.households.output.out] if STUDY.coding.household_columns else [],
         ledgers=[
             step.output.ledger
             for step in (rules.clean, rules.stores, rules.offers, rules.activity)
@@ -180,6 +203,7 @@ rule choices:
             rules=STUDY.offers,
             merchandising=STUDY.merchandising,
             no_purchase=STUDY.no_purchase,
+            coding=STUDY.coding.for_reading(),
         ),
     shell:
         RUN

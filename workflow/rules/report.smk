@@ -4,6 +4,7 @@ FINDINGS = [
     *rules.data.input,
     *rules.aggregate.output,
     *expand(rules.elasticities.output.out, role="cml"),
+    if_habit(rules.habit.output),
     if_dynamic(
         [
             *rules.select_extra_factors.output,
@@ -16,7 +17,8 @@ FINDINGS = [
         ]
     ),
 ]
-FIGURES, TABLES = certain_figures(STUDY.source, len(STUDY.categories)), certain_tables(STUDY.source)
+FIGURES = certain_figures(STUDY.source, len(STUDY.categories), STUDY.coding.formula)
+TABLES = certain_tables(STUDY.source, STUDY.coding.formula)
 
 
 rule draw_figures:

@@ -98,3 +98,4 @@ rule metrics:
         rules.data.input,
         rules.aggregate.output,
         if_dynamic([*rules.select_extra_factors.output, f"{OUT}/placebo.csv"]),
+        if_habit([f"{OUT}/habit.csv"]),

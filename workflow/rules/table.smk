@@ -23,6 +23,7 @@ checkpoint choices:
             format=STUDY.format,
             layout=STUDY.table,
             no_purchase=STUDY.no_purchase,
+            coding=STUDY.coding.for_reading(),
         ),
     shell:
         RUN

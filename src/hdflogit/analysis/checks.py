@@ -8,7 +8,8 @@ import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
-from hdflogit.prediction.forecast import blocks
+from hdflogit.prediction.forecast import blocks, coefficient_blocks, habit_apart
+from hdflogit.prediction.habit import drawn, seen_where, simulated
 from hdflogit.support.intervals import mean_and_interval
 
 BINS = 10
@@ -21,9 +22,10 @@ def checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
     for index, category in enumerate(fit.design.categories):
         choices = fit.choices(index)
         picks, probability = _simulate(fit, index, choices)
+        in_turn = _simulate_in_turn(fit, index, choices) if fit.design.habit else picks
         found = (
             _shares(fit, index, choices, picks),
-            pd.DataFrame(_repeats(fit, index, choices, picks), columns=["gap", *_COMPARED]),
+            pd.DataFrame(_repeats(fit, index, choices, in_turn), columns=["gap", *_COMPARED]),
             pd.concat(_calibration(fit, choices, picks, probability)),
         )
         for own, table in zip(tables.values(), found, strict=True):
@@ -44,11 +46,20 @@ def _simulate(fit: StoredFit, category: int, choices: Choices) -> tuple[np.ndarr
     """The choices as [1 + draw, occasion], the observed ones first; and the mean probabilities."""
     rng, picks, means = np.random.default_rng([fit.settings.seed, category]), [], []
     for block in blocks(fit, category, choices, np.float32):
-        below = block.probability.T.cumsum(axis=0)
-        point = below[-1] * (1 - rng.random(below.shape[1:], np.float32))
-        picks.append((below < point).sum(axis=0, dtype=np.int16).T)
+        picks.append(drawn(block.probability.T, rng).T)
         means.append(block.probability.mean(axis=0))
     return np.vstack([choices.chosen.astype(np.int16), np.hstack(picks)]), np.vstack(means)
+
+
+def _simulate_in_turn(fit: StoredFit, category: int, choices: Choices) -> np.ndarray:
+    """Likewise, but each choice follows the simulated ones before it, and not the observed ones."""
+    rng = np.random.default_rng([fit.settings.seed, category])
+    unseen = seen_where(choices, np.zeros(len(choices.chosen), bool))
+    picks = [
+        simulated(*habit_apart(beta, own), own, rng).T
+        for own, beta in coefficient_blocks(fit, category, unseen, np.float32)
+    ]
+    return np.vstack([choices.chosen.astype(np.int16), np.hstack(picks)])
 
 
 def _shares(fit: StoredFit, category: int, choices: Choices, picks: np.ndarray) -> pd.DataFrame:

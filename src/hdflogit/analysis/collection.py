@@ -51,7 +51,7 @@ def runs(folders: Sequence[Path]) -> pd.DataFrame:
             "format_version",
         )
         rows.append(
-            {"model": run["model"], **run["settings"]["sampling"]}
+            {"model": folder.name, **run["settings"]["sampling"]}
             | {"warmup": run["settings"]["sampling"]["warmup"] + run["discarded"]}
             | {"acceptance": float(statistics["acceptance_rate"].mean())}
             | {name: run[name] for name in names}

@@ -58,10 +58,11 @@ def _kinds(design: Design) -> dict[str, dict[str, list[int]]]:
     private = {c.name: f"brand:{c.private_label}" for c in design.categories if c.private_label}
     kinds: dict[str, dict[str, list[int]]] = {}
     names = design.coefficients()[["category", "term"]]
+    random, is_intercept = design.random, design.is_intercept
     for position, category, term in names.itertuples():
-        if term == f"brand:{NO_PURCHASE}":
+        if term == f"brand:{NO_PURCHASE}" or not random[position]:
             continue
-        own = [term] if term in design.covariates else [ANY_BRAND]
+        own = [ANY_BRAND] if is_intercept[position] else [term]
         for kind in own + [PRIVATE_BRAND] * (term == private.get(category)):
             kinds.setdefault(kind, {}).setdefault(category, []).append(position)
     return kinds

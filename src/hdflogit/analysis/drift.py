@@ -1,6 +1,7 @@
 """What a fit says has changed: the population's trends, and households' own drift."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from hdflogit.analysis.correlations import correlation_matrix, mean_cross_catego
 from hdflogit.inference.stored import StoredFit
 from hdflogit.support.grades import worst
 from hdflogit.support.intervals import by_chance, mean_and_interval, named, signs
+
+PAIRINGS = 20_000
 
 
 def by_fit(
@@ -33,9 +36,9 @@ def changes(fit: StoredFit) -> pd.DataFrame:
 
 
 def correlations(fit: StoredFit) -> pd.DataFrame:
-    """Lambda_omega, with each pair once."""
+    """Lambda_omega, with each pair of random coefficients once."""
     table = correlation_matrix(_draws(fit, "Lambda_omega"), fit.design)
-    return table[np.triu(np.ones((fit.design.size,) * 2, bool), 1).ravel()]
+    return table[np.triu(np.outer(fit.design.random, fit.design.random), 1).ravel()]
 
 
 def mean_correlations(fit: StoredFit) -> pd.DataFrame:
@@ -45,20 +48,54 @@ def mean_correlations(fit: StoredFit) -> pd.DataFrame:
 FINDINGS = {"changes": changes, "correlations": correlations}
 
 
-def size_and_counts(tdf: StoredFit) -> pd.DataFrame:
-    """One row. A size is a root mean square over time and over the scaled coefficients.
+def _mean_squares(tdf: StoredFit, counted: Any = True) -> dict[str, np.ndarray]:
+    """By draw, over time and over the `counted` scaled coefficients.
 
     A coefficient counts by its category's choices, or the prior of rare ones would fill the sum.
     """
     choices = tdf.table.groupby("category")["chosen"].sum()
-    weights = tdf.design.coefficients()["category"].map(choices).to_numpy()
+    weights = tdf.design.coefficients()["category"].map(choices).to_numpy() * counted
     squares = {
         "trend_size": (_draws(tdf, "trend") ** 2).mean(axis=-1),
         "drift_size": _draws(tdf, "tau_omega") ** 2,
     }
+    return {name: np.average(own, axis=1, weights=weights) for name, own in squares.items()}
+
+
+def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> pd.DataFrame:
+    """Each size in the three fits, and the share of its excess over the placebo that is left.
+
+    It covers the coefficients that mean the same in all three, so neither habit nor a signed one.
+    The excess is in squares, and the fits' draws are independent.
+    """
+    fits = {"plain": tdf, "habit": with_habit, "placebo": placebo}
+    labels = {
+        n: pd.MultiIndex.from_frame(f.design.coefficients()[["category", "term"]])
+        for n, f in fits.items()
+    }
+    alike = labels["habit"][with_habit.design.signs == 0].intersection(labels["plain"])
+    squares = {name: _mean_squares(fit, labels[name].isin(alike)) for name, fit in fits.items()}
+    rng, rows = np.random.default_rng(tdf.settings.seed), []
+    for size in squares["plain"]:
+        row: dict[str, object] = {"size": size}
+        for name in fits:
+            row |= named(name, np.sqrt(squares[name][size]))
+        plain, habit, floor = (rng.choice(squares[name][size], PAIRINGS) for name in fits)
+        share = (habit - floor) / (plain - floor)
+        rows.append(
+            row
+            | named("left", share)
+            | {"left": np.median(share)}
+            | named("fall", plain**0.5 - habit**0.5)
+        )
+    return pd.DataFrame(rows).assign(grade=worst(fit.run["grade"] for fit in fits.values()))
+
+
+def size_and_counts(tdf: StoredFit) -> pd.DataFrame:
+    """One row. A size is a root mean square."""
     row: dict[str, object] = {}
-    for name, own in squares.items():
-        row |= named(name, np.sqrt(np.average(own, axis=1, weights=weights)))
+    for name, squares in _mean_squares(tdf).items():
+        row |= named(name, np.sqrt(squares))
     for name, table_of in FINDINGS.items():
         found = signs(table_of(tdf))
         row |= {name: len(found), f"clear_{name}": np.count_nonzero(found)}

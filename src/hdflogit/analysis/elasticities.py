@@ -6,17 +6,11 @@ from scipy.sparse import csr_array
 
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices, pack
-from hdflogit.prediction.forecast import Block, blocks
+from hdflogit.prediction.forecast import blocks, log_slope
 from hdflogit.support.intervals import mean_and_interval, named
 
 COLUMNS = ["category", "brand", "period", "occasions", "mean", "lower", "upper"]
 COLUMNS += ["of_share", "of_share_lower", "of_share_upper"]
-
-
-def own_elasticity(block: Block, covariate: int) -> np.ndarray:
-    """[draw, occasion, brand]; zero for a brand that is not on offer."""
-    x = block.choices.x[..., covariate]
-    return block.beta[..., covariate, None] * x * (1 - block.probability)
 
 
 def elasticities(fit: StoredFit, covariate: str) -> pd.DataFrame:
@@ -39,14 +33,19 @@ def mean_elasticity(
     """
     design = fit.design
     brands, periods = design.categories[category].brands, len(design.periods)
+    weights = design.household_weights()
     totals = np.zeros((3, periods, fit.draw_count * len(brands)))
     for block in blocks(fit, category, choices):
-        each, p = own_elasticity(block, design.covariates.index(covariate)), block.probability
-        by_period = _by_period(block.choices, periods)
+        p = block.probability
+        each = log_slope(block, design, category, covariate).T * (1 - p)
+        by_period = _by_period(block.choices, periods, weights)
         for total, values in zip(totals, (each, each * p, p), strict=True):
             total += by_period @ values.swapaxes(0, 1).reshape(p.shape[1], -1)
-    counts = _by_period(choices, periods) @ choices.available.astype(float)
-    period, brand = np.nonzero(counts[:, : len(design.categories[category].sold)])
+    counts, weight = (
+        _by_period(choices, periods, own) @ choices.available.astype(float)
+        for own in (np.ones(len(weights)), weights)
+    )
+    period, brand = np.nonzero(weight[:, : len(design.categories[category].sold)])
     sums, weighted, demand = totals.reshape(3, periods, -1, len(brands)).swapaxes(1, 2)[
         ..., period, brand
     ]
@@ -56,12 +55,14 @@ def mean_elasticity(
             "brand": np.array(brands)[brand],
             "period": np.array(design.periods)[period],
             "occasions": counts[period, brand].astype(int),
-            **mean_and_interval(sums / counts[period, brand]),
+            **mean_and_interval(sums / weight[period, brand]),
             **named("of_share", weighted / np.maximum(demand, np.finfo(float).tiny)),
         }
     )
 
 
-def _by_period(choices: Choices, periods: int) -> csr_array:
+def _by_period(choices: Choices, periods: int, weights: np.ndarray) -> csr_array:
     count = len(choices.period)
-    return csr_array((np.ones(count), (choices.period, np.arange(count))), shape=(periods, count))
+    return csr_array(
+        (weights[choices.household], (choices.period, np.arange(count))), shape=(periods, count)
+    )

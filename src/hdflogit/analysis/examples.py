@@ -22,7 +22,8 @@ def example_paths(fits: Mapping[str, StoredFit], focus: Focus, seed: int) -> pd.
     design, (category, choices) = first.design, _choices(first, focus)
     buyers = np.unique(choices.household[choices.period < len(design.train_periods)])
     households = np.random.default_rng(seed).permutation(buyers)[:RANDOM_HOUSEHOLDS]
-    terms = [f"brand:{focus.brand}", *design.covariates[:1]]
+    terms = [f"brand:{focus.brand}", *design.terms(category)[: len(design.slopes(category))][:1]]
+    terms = [term for term in terms if term in design.terms(category)]
     positions = [design.terms(category).index(term) for term in terms]
     index = pd.MultiIndex.from_product(
         [list(ascii_uppercase[: len(households)]), terms, design.periods],

@@ -18,7 +18,7 @@ def metrics(predictions: pd.DataFrame, seed: int) -> pd.DataFrame:
     """`split, category, metric, value, lower, upper`."""
     tables = [
         _tidy(_replicates(rows, seed)).assign(split=split)
-        for split in ("train", "holdout")
+        for split in ("train", "holdout", "running")
         if len(rows := predictions[predictions["split"] == split])
     ]
     return pd.concat(tables)[["split", "category", "metric", "value", "lower", "upper"]]

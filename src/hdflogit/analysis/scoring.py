@@ -6,10 +6,11 @@ import pandas as pd
 
 from hdflogit.analysis.metrics import metrics
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.design import build_design
+from hdflogit.panel.coding import build_design
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding
+from hdflogit.tables.columns import FIXED
 
 SCORE_FILES = ("predictions.parquet", "metrics.csv")
 
@@ -19,6 +20,7 @@ def score_fit(fit: StoredFit) -> pd.DataFrame:
 
 
 def score_loyalty(table: pd.DataFrame, holdout: int, seed: int, folder: Path) -> pd.DataFrame:
+    table = table[FIXED]
     predictions = predict_by_loyalty(table, build_design(table, holdout, Coding()))
     return _write(predictions, seed, "exact", folder)
 

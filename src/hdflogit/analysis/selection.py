@@ -6,7 +6,7 @@ from typing import Any
 
 from hdflogit.analysis.collection import stack
 from hdflogit.support.intervals import standard_error
-from hdflogit.support.settings import SelectionRule
+from hdflogit.support.settings import HABIT_FIT, SelectionRule
 from hdflogit.tables.columns import POOLED
 
 LOWER_IS_BETTER = {"brier"}
@@ -35,10 +35,11 @@ def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> d
 
 
 def most_trusted(folders: Sequence[Path]) -> Path:
-    """TDF, or else the fit with the best log score. A rough one only if all are rough."""
+    """TDF with habit, or TDF, or else the fit with the best log score. Rough only if all are."""
     rows = stack(folders, "metrics.csv").set_index("model")
     rows = rows[(rows["category"] == POOLED) & (rows["metric"] == "log_score")]
-    for preference in ("split == 'holdout'", "grade != 'rough'", "model == 'tdf'"):
+    models = [f"model == '{label}'" for label in (HABIT_FIT, "tdf")]
+    for preference in ("split == 'holdout'", "grade != 'rough'", *models):
         if len(preferred := rows.query(preference)):
             rows = preferred
     return next(folder for folder in folders if folder.name == rows["value"].idxmax())

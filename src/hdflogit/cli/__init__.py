@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from hdflogit import __version__
 from hdflogit.cli import (
     check,
+    compare,
     doctor,
     elasticities,
     fit,
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     commands.add_parser("run", help=run.__doc__)
-    questions = (elasticities, wtp, scenario, optimise, target, predict, check, report)
+    questions = (elasticities, wtp, scenario, optimise, target, predict, check, compare, report)
     for command in (init, doctor, prepare, fit, simulate, *questions):
         name = command.__name__.rpartition(".")[2]
         own = commands.add_parser(

@@ -5,11 +5,20 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from hdflogit.cli.prepare import add_table_arguments, names, read, refuse_to_replace
+from hdflogit.cli.prepare import (
+    add_model_columns,
+    add_table_arguments,
+    coding_of,
+    names,
+    read,
+    refuse_to_replace,
+)
+from hdflogit.cli.questions import once_each
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import (
     DRIFT_CURVES,
     PRIVATE_LABEL,
+    READ_BY_CODING,
     Backend,
     Device,
     DriftPrior,
@@ -20,6 +29,7 @@ from hdflogit.support.settings import (
     ModelSpec,
     SamplerName,
     Sampling,
+    Sign,
     WantedGrade,
 )
 
@@ -43,10 +53,19 @@ SAMPLING_HELP = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_table_arguments(parser)
+    add_model_columns(parser)
     add = parser.add_argument
     add("--model", required=True, choices=[*get_args(ModelName), LOYALTY])
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--holdout", type=int, default=0, metavar="N", help="last periods to forecast (default: 0)")
+    add(
+        "--holdout-last",
+        type=int,
+        default=0,
+        metavar="N",
+        help="with no time: each household's last trips",
+    )
+    add("--holdout-random", type=int, default=0, metavar="N", help="or that many of its occasions")
     add("--seed", type=int, default=0, help="(default: 0)")
     add("--overwrite", action="store_true", help="replace a fit that DIR already holds")
 
@@ -62,6 +81,22 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         metavar="[CATEGORY=]BRAND",
         help="the brand fixed at zero; repeatable (default: the most chosen national brand)",
+    )
+    add(
+        "--signs",
+        type=_signs,
+        action="extend",
+        default=[],
+        metavar="TERM=SIGN,...",
+        help="negative or positive, for every household",
+    )
+    add(
+        "--fixed",
+        type=names,
+        action="extend",
+        default=[],
+        metavar="A,B",
+        help="terms with one coefficient for all households",
     )
     add("--private-label", default=PRIVATE_LABEL, metavar="BRAND", help="(default: %(default)s)")
     add("--no-scaling", action="store_true", help="put the priors on covariates in their own units")
@@ -108,6 +143,13 @@ def _counts(text: str) -> tuple[int, ...]:
     return tuple(map(int, counts))
 
 
+def _signs(text: str) -> list[tuple[str, str]]:
+    pairs = [tuple(map(str.strip, own.rpartition("=")[::2])) for own in names(text)]
+    if not all(term and sign in get_args(Sign) for term, sign in pairs):
+        raise ArgumentTypeError("write such as price=negative,promo=positive")
+    return [(term, sign) for term, sign in pairs]
+
+
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.scoring import SCORE_FILES, score_fit, score_loyalty
     from hdflogit.inference.devices import use_device
@@ -115,7 +157,8 @@ def run(arguments: Namespace) -> None:
     from hdflogit.inference.stored import FIT_FILES
     from hdflogit.models.registry import build_model
     from hdflogit.models.shards import mesh_of
-    from hdflogit.panel.design import build_design
+    from hdflogit.panel.coding import build_design
+    from hdflogit.panel.held_occasions import with_holdout
     from hdflogit.report.text import estimates_text
 
     use_device(arguments.device)
@@ -126,19 +169,20 @@ def run(arguments: Namespace) -> None:
     refuse_to_replace(arguments.table, [out / name for name in (*FIT_FILES, *SCORE_FILES)])
     if arguments.covariates is not None:
         arguments.covariates += arguments.instruments
-    prepared = read(arguments, arguments.table)
+    prepared = read(arguments, arguments.table, coding_of(arguments))
     table = prepared.table
     prepared.require_time(arguments.model, arguments.table)
     settings = _settings(arguments, table)
     # Every check precedes any deletion.
-    build_model(build_design(table, settings.holdout, settings.coding), settings.model)
+    split = with_holdout(table, settings)
+    build_model(build_design(*split, settings.coding), settings.model)
     if arguments.overwrite:
         discard(out, also=SCORE_FILES)
 
     if arguments.model == LOYALTY:
         if (out / "run.json").exists():
             raise InputError(f"{out} holds a fit. Choose another --out, or add --overwrite.")
-        _print_metrics(score_loyalty(table, settings.holdout, settings.seed, out))
+        _print_metrics(score_loyalty(*split, settings.seed, out))
     else:
         fitted = fit(table, settings, out, shards=arguments.shards)
         scores = score_fit(fitted)
@@ -169,9 +213,14 @@ def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
             "private_label": arguments.private_label,
             "reference_brands": _references(arguments.reference, table),
             "scale_covariates": not arguments.no_scaling,
-            "instruments": arguments.instruments,
+            "signs": once_each(arguments.signs, "--signs"),
+            "fixed": arguments.fixed,
+            **coding_of(arguments).model_dump(include={*READ_BY_CODING, "instruments"}),
         },
-        **{name: given[name] for name in ("holdout", "seed", "backend")},
+        **{
+            name: given[name]
+            for name in ("holdout", "holdout_last", "holdout_random", "seed", "backend")
+        },
     }
     return FitSettings.parse(values, "The command line")
 
@@ -193,4 +242,9 @@ def _print_metrics(scores: "pd.DataFrame") -> None:
     from hdflogit.tables.columns import POOLED
 
     for split, rows in scores[scores["category"] == POOLED].groupby("split", sort=False):
-        print(f"{split}: " + ", ".join(f"{r.metric} {r.value:.4f}" for r in rows.itertuples()))
+        label = (
+            "running (the holdout with each earlier purchase known)"
+            if split == "running"
+            else split
+        )
+        print(f"{label}: " + ", ".join(f"{r.metric} {r.value:.4f}" for r in rows.itertuples()))

@@ -28,6 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import pandas as pd
 
+    from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
     from hdflogit.prediction.newcomers import View, views
     from hdflogit.prediction.offers import offer_probabilities, scores
     from hdflogit.prediction.paths import viewed_paths
@@ -43,10 +44,13 @@ def run(arguments: Namespace) -> None:
     fit = open_fit(arguments.folder, outputs)
     offers = _read(arguments, fit, arguments.table, choices=False)
     history = _read(arguments, fit, arguments.history, choices=True) if arguments.history else None
+    if history is not None:
+        history = history_with_habit(fit, history, str(arguments.history))
+    offers = offers_with_habit(fit, offers, history)
     periods, paths = offers["period"].unique(), []
 
     def seen() -> Iterator[View]:
-        for view in views(fit, offers["household"].unique(), periods, history):
+        for view in views(fit, offers["household"].unique(), periods, history, offers):
             yield view
             if arguments.coefficients:
                 paths.append(viewed_paths(view, periods))
@@ -71,7 +75,7 @@ def _read(arguments: Namespace, fit: "StoredFit", path: Path, choices: bool) -> 
     design = fit.design
     arguments.period_unit = arguments.period_unit or fit.settings.model.period_unit
     arguments.no_purchase |= any(own.sold != own.brands for own in design.categories)
-    prepared = read(arguments, path, choices)
+    prepared = read(arguments, path, fit.settings.coding.for_reading(), choices, to_fit=False)
     if "household" not in prepared.roles:
         raise InputError(f"{path} has no column 'household'. Add it, or name it with --household.")
     if "date" in prepared.roles and not arguments.first_date:

@@ -1,13 +1,14 @@
 """Check a long or wide table of choices, and write the choice table."""
 
 import logging
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import Coding, PeriodUnit
+from hdflogit.support.settings import READ_BY_CODING, Coding, PeriodUnit
 
 if TYPE_CHECKING:
     from hdflogit.tables.prepare import Prepared
@@ -21,6 +22,7 @@ ROLES = {
     "period": "a whole number (optional)",
     "date": "in place of a period (optional)",
     "available": "a flag (optional)",
+    "order": "dates, times or numbers that order each household's trips (optional)",
     "price": "the covariate to call price",
     "promo": "the covariate to call promo",
 }
@@ -28,6 +30,7 @@ ROLES = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_table_arguments(parser)
+    add_model_columns(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
 
 
@@ -68,27 +71,49 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add("--date-order", choices=["dmy", "mdy", "ymd"])
 
 
+def add_model_columns(parser: ArgumentParser) -> None:
+    """The options of a model that decide which columns are read."""
+    add = parser.add_argument_group("what enters the model").add_argument
+    add("--formula", metavar="TEXT", help="the covariates, such as 'log(price) + pack'")
+    add("--habit", action="store_true", help="a term for the brand that was bought last time")
+    add("--traits", type=names, default=[], metavar="A,B", help="columns that describe a household")
+    add("--weights", metavar="NAME", help="the column of each household's survey weight")
+
+
+def coding_of(arguments: Namespace) -> Coding:
+    given = vars(arguments)
+    values = {name: given[name] for name in (*READ_BY_CODING, "instruments") if name in given}
+    return Coding.parse(values, "The command line")
+
+
 def names(text: str) -> list[str]:
-    return text.split(",")
+    """A comma within brackets belongs to a term, as in max(price, 1)."""
+    return re.split(r",(?![^()\[\]]*[)\]])", text)
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.panel.design import build_design
+    from hdflogit.panel.coding import build_design, completed
     from hdflogit.panel.identification import unidentified
     from hdflogit.panel.packing import pack
     from hdflogit.support.files import write_table
 
     require_table_suffix(arguments.out)
     refuse_to_replace(arguments.table, [arguments.out])
-    table = read(arguments, arguments.table).table
-    design = build_design(table, 0, Coding())
-    for own in unidentified(pack(table, design), design):
+    coding = coding_of(arguments)
+    table = read(arguments, arguments.table, coding).table
+    design = build_design(table, 0, coding)
+    for index, category in enumerate(design.categories):
+        if category.terms:
+            print(f"  terms in {category.name}: {', '.join(design.terms(index))}")
+    for own in unidentified(pack(completed(table, design), design), design):
         logging.getLogger(__name__).warning(own.warning)
     write_table(table, arguments.out)
     print(f"Wrote {len(table):,} rows to {arguments.out}")
 
 
-def read(arguments: Namespace, path: Path, choices: bool = True) -> "Prepared":
+def read(
+    arguments: Namespace, path: Path, coding: Coding, choices: bool = True, to_fit: bool = True
+) -> "Prepared":
     """Reads the table, and prints what was understood and dropped."""
     from hdflogit.tables.account import account
     from hdflogit.tables.prepare import prepare
@@ -97,11 +122,13 @@ def read(arguments: Namespace, path: Path, choices: bool = True) -> "Prepared":
     given = vars(arguments)
     values = {
         **{name: given[name] for name in ("period_unit", "first_date", "no_purchase")},
+        "coding": coding,
+        "ordered": bool(given.get("holdout_last")),
         "columns": {role: given[role] for role in ROLES},
         "format": {name: given[name] for name in FileFormat.model_fields},
         "table": {name: given[name] for name in TableLayout.model_fields},
     }
-    prepared = prepare(path, TableOptions.parse(values, "The command line"), choices)
+    prepared = prepare(path, TableOptions.parse(values, "The command line"), choices, to_fit)
     print(*account(prepared, path, arguments.period_unit), sep="\n", flush=True)
     return prepared
 

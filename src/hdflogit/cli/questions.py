@@ -63,10 +63,10 @@ def once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
 
 def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "StoredFit":
     from hdflogit.analysis.scoring import SCORE_FILES
-    from hdflogit.inference.stored import FIRST_STAGE, FIT_FILES, StoredFit
+    from hdflogit.inference.stored import FIT_FILES, OPTIONAL_FILES, StoredFit
 
     fit, paths = StoredFit(folder), [path for path in outputs if path]
-    for name in (*FIT_FILES, *SCORE_FILES, FIRST_STAGE):
+    for name in (*FIT_FILES, *SCORE_FILES, *OPTIONAL_FILES):
         refuse_to_replace(folder / name, paths)
     return fit
 

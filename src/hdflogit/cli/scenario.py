@@ -22,6 +22,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_pairs(parser, "--promo", "VALUE", "1 always promotes the brand, and 0 never; repeatable")
     add = parser.add_argument
     add("--delist", action="append", default=[], metavar="BRAND", help="repeatable")
+    add(
+        "--after",
+        type=int,
+        default=0,
+        metavar="N",
+        help="with habit: follow it N periods past its end",
+    )
     add("--file", type=Path, metavar="YAML", help="several scenarios, which may set any covariate")
 
 
@@ -35,7 +42,8 @@ def run(arguments: Namespace) -> None:
     listed = [own] if own.brands or not arguments.file else []
     if arguments.file:
         refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
-        listed = [*read_scenarios(arguments.file), *listed]
-    table = scenarios(fit, listed, scope)
-    answer(fit, table, arguments.out, ["scenario"] * (len(listed) > 1) + list(SHOWN))
+        listed = [*read_scenarios(arguments.file, fit.design.levels), *listed]
+    table = scenarios(fit, listed, scope, arguments.after)
+    later = ["later_change", "later_revenue_change"] * bool(arguments.after)
+    answer(fit, table, arguments.out, ["scenario"] * (len(listed) > 1) + [*SHOWN, *later])
     state_limits(fit, table)

@@ -14,12 +14,12 @@ from hdflogit.decisions.cross_elasticities import matrices_of
 from hdflogit.decisions.market import Market, Scope, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
 from hdflogit.decisions.willingness import willingness_to_pay
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.stored import TRAITS, StoredFit
 from hdflogit.panel.control import strength
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.prediction.paths import household_paths, mean_paths
 from hdflogit.support.files import read_json, read_result, write_json, write_table
-from hdflogit.tables.columns import PRICE
+from hdflogit.tables.columns import HABIT, PRICE
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
 MOST_BRANDS, MOST_CORRELATED, MOST_CORRELATION_DRAWS = 12, 150, 1000
@@ -56,6 +56,10 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
         tables["drift"] = drift.changes(fit)
     tables["diagnostics"] = read_result(fit.folder / "diagnostics.csv")
     tables["first_stage"] = strength(design.first_stages)
+    if design.habit:
+        tables["habits"] = read_result(fit.folder / "summary.csv").query(f"term == '{HABIT}'")
+    if design.traits:
+        tables["traits"] = read_result(fit.folder / TRAITS)
     site = next((name for name in CORRELATIONS if name in fit.posterior), None)
     if site and 1 < design.size <= MOST_CORRELATED:
         draws = fit.posterior[site]
@@ -87,6 +91,16 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
         "brands": {own.name: own.sold[:MOST_BRANDS] for own in design.categories},
         "more_brands": any(len(own.sold) > MOST_BRANDS for own in design.categories),
         "fixed_demand": any(own.sold == own.brands for own in design.categories),
+        "habit": design.habit,
+        "trait_phrases": dict(
+            zip(fit.model.regressors.names, fit.model.regressors.phrases, strict=True)
+        ),
+        "weighted": bool(design.weights),
+        "negative_price": all(
+            own.signs.get(design.terms(c)[k]) == -1
+            for c, own in enumerate(design.categories)
+            for k in design.using(c, PRICE)
+        ),
         "correlated": CORRELATIONS.get(site or ""),
         # A study knows better.
         "price_units": {},
@@ -127,7 +141,7 @@ def _price_steps(market: Market) -> pd.DataFrame:
     base, *outcomes = replay(market, [scenario for *_, scenario in steps])
     tables = []
     for (j, percent, scenario), outcome in zip(steps, outcomes, strict=True):
-        new = (1 + percent / 100) * choices.x[choices.available[:, j], j, price]
+        new = (1 + percent / 100) * choices.covariates[choices.available[:, j], j, price]
         table = tabulate(market, scenario, base, outcome).drop(columns="scenario")
         table.insert(1, "price_of", market.category.sold[j])
         table.insert(2, "percent", percent)

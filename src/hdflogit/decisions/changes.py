@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import yaml
 
+from hdflogit.panel.terms import Levels
 from hdflogit.support.errors import InputError
 
 DELIST, CATEGORY = "delist", "category"
@@ -37,6 +39,13 @@ class Amount(NamedTuple):
             return cls(1 + value / 100, 0)
         return cls(int(bool(number[1]) and isinstance(given, str)), value)
 
+    @classmethod
+    def level(cls, given: object, levels: Sequence[str], what: str) -> Self:
+        """Of a text attribute."""
+        if str(given) not in levels:
+            raise InputError(f"{what} cannot be '{given}'. Choose from: {', '.join(levels)}.")
+        return cls(0, levels.index(str(given)))
+
     def of(self, old: Any) -> Any:
         return self.factor * old + self.shift
 
@@ -48,7 +57,7 @@ class Scenario(NamedTuple):
     category: str | None = None
 
     @classmethod
-    def parse(cls, name: str, changes: object) -> Self:
+    def parse(cls, name: str, changes: object, levels: Levels = MappingProxyType({})) -> Self:
         """From {price: {BRAND: +10%}, delist: [BRAND], category: NAME}; any covariate is a key."""
         if not isinstance(changes, Mapping):
             raise _malformed(name)
@@ -60,7 +69,9 @@ class Scenario(NamedTuple):
                 raise _malformed(name)
             for brand, given in by_brand.items():
                 what = f"In scenario '{name}', the {covariate} of '{brand}'"
-                amounts[str(covariate), str(brand)] = Amount.parse(given, what)
+                known = levels.get(str(covariate))
+                amount = Amount.level(given, known, what) if known else Amount.parse(given, what)
+                amounts[str(covariate), str(brand)] = amount
         if isinstance(delisted, Mapping):
             raise _malformed(name)
         brands = [delisted] if isinstance(delisted, str | int) else delisted
@@ -90,16 +101,18 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_scenarios(source: Path | Mapping[str, Any]) -> list[Scenario]:
+def read_scenarios(
+    source: Path | Mapping[str, Any], levels: Levels = MappingProxyType({})
+) -> list[Scenario]:
     """From a mapping of names to changes, or a YAML file of one."""
     if isinstance(source, Mapping):
-        return [Scenario.parse(str(name), changes) for name, changes in source.items()]
+        return [Scenario.parse(str(name), changes, levels) for name, changes in source.items()]
     try:
         with source.open("rb") as file:
             named = yaml.load(file, _TextLoader)
         if not named or not isinstance(named, dict):
             raise InputError("It names no scenario. Write such as: dearer: {price: {BRAND: +10%}}")
-        return read_scenarios(named)
+        return read_scenarios(named, levels)
     except yaml.YAMLError as error:
         raise InputError(f"{source} is not valid YAML. Correct it:\n{error}") from None
     except RecursionError:

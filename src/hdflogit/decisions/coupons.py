@@ -20,6 +20,7 @@ from hdflogit.decisions.scenarios import changed, check, prices
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
 from hdflogit.prediction.forecast import blocks, by_group, choice_probability
+from hdflogit.prediction.habit import last_purchases, with_habits
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval
 from hdflogit.tables.columns import PRICE
@@ -85,6 +86,8 @@ def target(
         "base_share": base_share.mean(axis=1),
         "occasions_per_period": rate,
     }
+    if fit.design.weights:
+        columns["weight"] = np.array(fit.design.weights.values)[households]
     table = pd.DataFrame(columns)[np.isin(households, asked.choices.household)]
     table = table.sort_values("gain", ascending=False, kind="stable")
     table.insert(0, "rank", np.arange(1, len(table) + 1))
@@ -100,6 +103,9 @@ def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
     fit, ends = market.fit.reaching(periods), choices.household
     recent = np.searchsorted(ends, ends, "right") - np.arange(len(ends)) <= RECENT_OCCASIONS
     moved = choices.take(recent)._replace(period=np.repeat(fit.places(periods), recent.sum()))
+    if design.habit:  # each stands for the next purchase
+        final = last_purchases(market.fitted, len(design.households))
+        moved = with_habits(moved, final[moved.household])._replace(unseen=None)
     rate = np.unique(choices.household, return_counts=True)[1] / len(design.periods)
     return market._replace(fit=fit, choices=moved), rate
 
@@ -111,7 +117,12 @@ def common_offers(market: Market, brand: int) -> Choices:
     count = min(COMMON_OFFERS, len(order))
     rows = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
     offers = choices.take(np.tile(rows, len(households)))
-    return offers._replace(household=np.repeat(households, count))
+    offers = offers._replace(household=np.repeat(households, count))
+    if not market.fit.design.habit:
+        return offers
+    return with_habits(
+        offers, choices.x[np.searchsorted(choices.household, offers.household), :, -1]
+    )
 
 
 def effects(market: Market, coupon: Coupon, occasions: Choices) -> Effects:

@@ -1,14 +1,29 @@
 """How each brand's demand responds to each brand's price."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
+from hdflogit.decisions.changes import Amount, Scenario
+from hdflogit.decisions.market import Market, Scope, markets, require_price_levels
+from hdflogit.decisions.scenarios import changed
 from hdflogit.inference.stored import StoredFit
-from hdflogit.prediction.forecast import VALUES_PER_BLOCK, Block, by_group, total
+from hdflogit.prediction.forecast import (
+    VALUES_PER_BLOCK,
+    Block,
+    by_group,
+    choice_probability,
+    is_chained,
+    log_slope,
+    total,
+)
+from hdflogit.prediction.habit import seen_where
 from hdflogit.support.intervals import mean_and_interval
+from hdflogit.tables.columns import PRICE
+
+NUDGE = 1e-3  # of a price, where habit leaves no formula for the slope
 
 
 def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
@@ -22,17 +37,18 @@ def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
 
 def matrices_of(market: Market) -> pd.DataFrame:
     fit, choices, brands = market.fit, market.choices, np.array(market.category.brands)
-    periods, price = np.unique(choices.period), price_index(fit.design)
+    periods, weights = np.unique(choices.period), market.weights()
+    if fit.design.habit:  # each fitted period by itself, so that none gains from those before it
+        starts = np.diff(choices.period, prepend=-1) != 0
+        choices = seen_where(choices, starts & (choices.period <= market.fitted.period.max()))
 
     def measure(block: Block, priced: np.ndarray) -> np.ndarray:
         """[1 + price_of, brand, period, draw]: demand, and then its slopes in log price."""
         p, group = block.probability.T, np.searchsorted(periods, block.choices.period)
-        sums = [by_group(p, group, len(periods))]
-        for k in priced:
-            pull = block.beta.T[price] * p[k] * block.choices.x[:, k, price, None].astype(p.dtype)
-            slopes = -pull * p
-            slopes[k] += pull
-            sums.append(by_group(slopes, group, len(periods)))
+        weight = weights[block.choices.household]
+        sums = [by_group(p, group, len(periods), weight)]
+        for slopes in _slopes(market, block, priced):
+            sums.append(by_group(slopes, group, len(periods), weight))
         return np.stack(sums)
 
     offered = np.stack([choices.available[choices.period == t].any(axis=0) for t in periods], 1)
@@ -50,3 +66,19 @@ def matrices_of(market: Market) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(labels | mean_and_interval(ratios.T)))
     return pd.concat(tables).sort_values("period", kind="stable")
+
+
+def _slopes(market: Market, block: Block, priced: np.ndarray) -> Iterator[np.ndarray]:
+    """Of the probabilities [brand, occasion, draw], in the log price of each of these brands."""
+    p = block.probability.T
+    if is_chained(block.choices):
+        for k in priced:
+            dearer = Scenario("", {(PRICE, market.category.brands[k]): Amount(1 + NUDGE, 0)})
+            offers = changed(market, dearer, block.choices)
+            yield (choice_probability(block.beta, offers).T - p) / NUDGE
+        return
+    pulls = log_slope(block, market.fit.design, market.place, PRICE, priced) * p[priced]
+    for k, pull in zip(priced, pulls, strict=True):
+        slopes = -pull * p
+        slopes[k] += pull
+        yield slopes

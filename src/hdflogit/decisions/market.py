@@ -11,6 +11,7 @@ import pandas as pd
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.design import Category, Design
 from hdflogit.panel.packing import Choices
+from hdflogit.prediction.habit import last_purchases, seen_where, with_habits
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import MOST_PERIODS
 from hdflogit.tables.columns import PRICE
@@ -69,16 +70,26 @@ class Market(NamedTuple):
     place: int  # of the category, in the design
     choices: Choices
     fitted: Choices  # all of the category's occasions
+    after: tuple[int, ...] = ()  # the places of the periods that follow a change's end
 
     @property
     def category(self) -> Category:
         return self.fit.design.categories[self.place]
 
     def observed(self, brand: int, covariate: int) -> np.ndarray:
-        return self.fitted.x[self.fitted.available[:, brand], brand, covariate]
+        return self.fitted.covariates[self.fitted.available[:, brand], brand, covariate]
+
+    def weights(self) -> np.ndarray:
+        """[household], scaled so that the occasions before any `after` sum to 1."""
+        weights = self.fit.design.household_weights()
+        total = weights[self.choices.household[~np.isin(self.choices.period, self.after)]].sum()
+        if not total:
+            raise InputError("All of these households have a weight of zero. Name others.")
+        return weights / total
 
     def require_on_offer(self, brands: Iterable[int]) -> None:
-        if absent := [j for j in brands if not self.choices.available[:, j].any()]:
+        counted = self.choices.available[self.weights()[self.choices.household] > 0]
+        if absent := [j for j in brands if not counted[:, j].any()]:
             raise InputError(
                 f"Brand '{self.category.brands[absent[0]]}' of '{self.category.name}' is on offer "
                 "in none of these occasions. Name other periods or households."
@@ -86,10 +97,18 @@ class Market(NamedTuple):
 
 
 def markets(
-    fit: StoredFit, scope: Scope, categories: Sequence[int] | None = None
+    fit: StoredFit, scope: Scope, categories: Sequence[int] | None = None, after: int = 0
 ) -> Iterator[Market]:
-    """A future period repeats the category's last full one, with the tastes forecast for it."""
-    periods = parse_periods(scope.periods, fit.design)
+    """A future period repeats the category's last full one, with the tastes forecast for it.
+
+    `after` adds that many periods. With habit, each household starts a stretch of periods from
+    the brand that it really bought last, and goes on from its forecast purchases.
+    """
+    periods, following = parse_periods(scope.periods, fit.design), []
+    if after:
+        periods = periods or sorted(fit.design.periods)
+        following = parse_periods(f"{periods[-1] + 1}-{periods[-1] + after}", fit.design)
+        periods += following
     wanted = scope.categories(fit.design) if categories is None else categories
     households = None if scope.households is None else places(fit.design, scope.households)
     reaching, last, empty = fit.reaching(periods), max(fit.design.periods), []
@@ -112,8 +131,11 @@ def markets(
             choices = choices.take(np.lexsort((choices.period, choices.household)))
         if households is not None:
             choices = choices.take(np.isin(choices.household, households))
-        if len(choices.household):
-            yield Market(reaching, index, choices, fitted)
+        if fit.design.habit:
+            choices = _in_turn(choices, fitted, reaching.design, periods, last)
+        later = tuple(reaching.places(following))
+        if not np.isin(choices.period, later).all():
+            yield Market(reaching, index, choices, fitted, later)
         else:
             empty.append(fit.design.categories[index].name)
     problem = f"These households have no occasion in these periods in: {', '.join(empty)}"
@@ -121,6 +143,17 @@ def markets(
         raise InputError(f"{problem}. Name other periods or households.")
     if empty:
         log.warning("%s. The results leave those categories out.", problem)
+
+
+def _in_turn(
+    choices: Choices, fitted: Choices, design: Design, periods: list[int], last: int
+) -> Choices:
+    future = np.array(design.periods)[choices.period] > last
+    final = last_purchases(fitted, len(design.households))[choices.household]
+    choices = with_habits(choices, np.where(future[:, None], final, choices.x[..., -1]))
+    left_out = ~np.isin(design.periods, periods or design.periods)
+    stretch = left_out.cumsum()[choices.period]
+    return seen_where(choices, np.diff(stretch, prepend=-1) != 0)
 
 
 def _last_full_period(choices: Choices) -> int:

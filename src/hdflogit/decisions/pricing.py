@@ -1,77 +1,24 @@
 """The prices of a set of brands that maximise their expected profit, while rivals stand still."""
 
 import logging
-import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
+from hdflogit.decisions.changes import Amount
+from hdflogit.decisions.demand import Demand, demand_of, flat_prices
+from hdflogit.decisions.market import Scope, markets, price_index, require_price_levels
 from hdflogit.decisions.scenarios import changed, check, replay
 from hdflogit.inference.stored import StoredFit
-from hdflogit.prediction.forecast import blocks, utilities
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
-from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
 
-MOST_PAIRS = 400_000  # of an occasion and a draw, in the search
 GRID, SWEEPS = np.linspace(0, 1, 9), 2
 AT_BOUND = 1e-4  # of the distance between the bounds
 
 log = logging.getLogger(__name__)
-
-
-def flat_prices(name: str, market: Market, prices: Mapping[str, float]) -> Scenario:
-    """One price on every occasion is never a price cut, so these brands' promotions end."""
-    amounts = {(PRICE, brand): Amount(0, price) for brand, price in prices.items()}
-    covariates = market.fit.design.covariates
-    if (promotion := as_named_in(PROMOTION, covariates)) in covariates:
-        amounts |= {(promotion, brand): Amount(0, 0) for brand in prices}
-    return Scenario(name, amounts)
-
-
-class Demand(NamedTuple):
-    """Pairs of an occasion and a draw."""
-
-    draw: np.ndarray  # [pair]
-    slope: np.ndarray  # [pair]: the price coefficient
-    own: np.ndarray  # [brand, pair]: utility at a price of zero
-    rivals: np.ndarray  # [pair]: the log of their summed odds
-
-    @classmethod
-    def of(cls, market: Market, brands: Sequence[int]) -> Self:
-        """In a large market each draw meets every n-th occasion, and starts at its own."""
-        fit, price = market.fit, price_index(market.fit.design)
-        stride = math.ceil(len(market.choices.period) * fit.draw_count / MOST_PAIRS)
-        choices = market.choices
-        if (spacing := stride // fit.draw_count) > 1:  # most occasions would meet no draw
-            choices, stride = choices.take(slice(None, None, spacing)), fit.draw_count
-        free = flat_prices("", market, {market.category.brands[j]: 0 for j in brands})
-        parts, seen = [], 0
-        for block in blocks(fit, market.place, choices):
-            numbers = seen + np.arange(len(block.choices.period))
-            draw, occasion = np.nonzero(
-                (np.arange(fit.draw_count)[:, None] + numbers) % stride == 0
-            )
-            utility = utilities(block.beta, changed(market, free, block.choices))[draw, occasion].T
-            others = np.delete(utility, list(brands), axis=0)
-            rivals = np.logaddexp.reduce(others, axis=0, initial=-np.inf)
-            parts.append((draw, block.beta[draw, occasion, price], utility[list(brands)], rivals))
-            seen += len(numbers)
-        return cls._make(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-
-    def profit(self, prices: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of each pair, and its slope in each of the prices [brand, pair or 1]."""
-        utility, margin = self.own + self.slope * prices, prices - costs[:, None]
-        top = np.maximum(utility.max(axis=0), self.rivals)
-        odds = np.exp(utility - top)
-        p = odds / (odds.sum(axis=0) + np.exp(self.rivals - top))
-        profit = (p * margin).sum(axis=0)
-        return profit, p * (1 + self.slope * (margin - profit))
 
 
 def best_prices(
@@ -82,20 +29,23 @@ def best_prices(
     Mixed tastes can give profit several peaks, so a grid finds the highest before the climb.
     """
     count, width = group.max() + 1, (high - low)[:, None]
-    weight = 1 / (np.maximum(np.bincount(group), 1) * np.abs(high).max())  # removes the currency
+    totals = np.maximum(np.bincount(group, demand.weight), np.finfo(float).tiny)
+    weight = demand.weight / totals[group] / np.abs(high).max()  # removes the currency
 
-    def at(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        profit, slopes = demand.profit((low[:, None] + width * place)[:, group], costs)
-        gradient = np.stack([np.bincount(group, own) for own in slopes])
-        return weight * np.bincount(group, profit), weight * width * gradient
+    def prices(place: np.ndarray) -> np.ndarray:
+        return (low[:, None] + width * place)[:, group]
+
+    def profit(place: np.ndarray) -> np.ndarray:
+        return np.bincount(group, weight * demand.profit(prices(place), costs))
 
     def best_of(candidates: list[np.ndarray]) -> np.ndarray:
-        winner = np.argmax([at(place)[0] for place in candidates], axis=0)
+        winner = np.argmax([profit(place) for place in candidates], axis=0)
         return np.stack(candidates)[winner, :, np.arange(count)].T
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = at(flat.reshape(-1, count))
-        return -value.sum(), -gradient.ravel()
+        place = flat.reshape(-1, count)
+        slopes = [np.bincount(group, weight * own) for own in demand.slopes(prices(place), costs)]
+        return -profit(place).sum(), -(width * slopes).ravel()
 
     place = best_of([np.full((len(costs), count), level) for level in GRID])
     for row in [*np.eye(len(costs), dtype=bool)] * SWEEPS * (len(costs) > 1):
@@ -124,14 +74,25 @@ def optimise(
     (market,) = markets(fit, scope, [index])
     brands = [market.category.brands.index(name) for name in names]
     market.require_on_offer(brands)
-    usual = [market.choices.x[market.choices.available[:, j], j, price].mean() for j in brands]
+    offered = market.choices.available * market.weights()[market.choices.household, None]
+    usual = [
+        np.average(market.choices.covariates[:, j, price], weights=offered[:, j]) for j in brands
+    ]
     low, high = np.transpose(
         [
             _bounds(name, bounds.get(name), market.observed(j, price), now, cost)
             for name, j, now, cost in zip(costs, brands, usual, unit_costs, strict=True)
         ]
     )
-    demand = Demand.of(market, brands)
+    for ends in (low, high):
+        offers = changed(
+            market, flat_prices("", market, dict(zip(names, ends, strict=True))), market.choices
+        )
+        if not np.isfinite(offers.x).all():
+            raise InputError(
+                "The formula is undefined at one of the bounds. Give others with --bounds."
+            )
+    demand = demand_of(market, brands)
     best = best_prices(demand, unit_costs, low, high, np.zeros_like(demand.draw))[:, 0]
     by_draw = best_prices(demand, unit_costs, low, high, demand.draw)
 

@@ -16,11 +16,12 @@ from hdflogit.decisions.market import (
     require_price_levels,
 )
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import Choices
+from hdflogit.panel.packing import Choices, with_covariates
 from hdflogit.prediction.forecast import Block, choice_probability, total
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
-from hdflogit.tables.columns import PRICE, RESIDUAL, as_named_in
+from hdflogit.support.limits import MOST_AHEAD
+from hdflogit.tables.columns import HABIT, PRICE, RESIDUAL, as_named_in
 
 SMALLEST_CHANGE = 1e-6  # in share; below it, a diversion ratio is rounding error
 
@@ -32,13 +33,29 @@ class Outcome(NamedTuple):
 
     share: np.ndarray
     revenue: np.ndarray
+    # In the periods after the change, and still per occasion of those during it:
+    later_sales: np.ndarray
+    later_revenue: np.ndarray
 
 
-def scenarios(fit: StoredFit, listed: Sequence[Scenario], scope: Scope) -> pd.DataFrame:
-    """A row for each scenario, and each brand of the categories that it touches."""
+def scenarios(
+    fit: StoredFit, listed: Sequence[Scenario], scope: Scope, after: int = 0
+) -> pd.DataFrame:
+    """A row for each scenario, and each brand of the categories that it touches.
+
+    Its effect is followed for `after` more periods, in which the offers are as usual again.
+    """
+    if not 0 <= after <= MOST_AHEAD:
+        raise InputError(f"A scenario can be followed for 0 to {MOST_AHEAD} periods, not {after}.")
+    if after and not fit.design.habit:
+        raise InputError(
+            "Without habit, a change leaves nothing behind it. Fit again with --habit."
+        )
     if not listed:
         raise InputError("No scenario is given. Name at least one.")
-    changeable = [name for name in fit.design.covariates if name != RESIDUAL]
+    changeable = [
+        n for n in fit.design.covariates if n not in (RESIDUAL, *[HABIT] * fit.design.habit)
+    ]
     listed, touched = [_in_terms_of(scenario, changeable) for scenario in listed], []
     for scenario in listed:
         if unknown := [name for name, _ in scenario.amounts if name not in changeable]:
@@ -49,7 +66,7 @@ def scenarios(fit: StoredFit, listed: Sequence[Scenario], scope: Scope) -> pd.Da
         own = scope if scenario.category is None else scope._replace(category=scenario.category)
         touched.append(own.owners(fit.design, scenario.brands))
     tables = {}
-    for market in markets(fit, scope, sorted(set().union(*touched))):
+    for market in markets(fit, scope, sorted(set().union(*touched)), after):
         here = {n: listed[n] for n, owners in enumerate(touched) if market.place in owners}
         for scenario in here.values():
             check(market, scenario)
@@ -66,40 +83,52 @@ def _in_terms_of(scenario: Scenario, covariates: Sequence[str]) -> Scenario:
 
 def changed(market: Market, scenario: Scenario, choices: Choices) -> Choices:
     """A control function's residual stays as it is: the seller's new price reveals no demand."""
-    x, available, brands = choices.x.copy(), choices.available.copy(), market.category.sold
+    x, available, brands = choices.covariates.copy(), choices.available.copy(), market.category.sold
+    during = ~np.isin(choices.period, market.after)
     for (covariate, brand), amount in scenario.amounts.items():
         if brand in brands:
             column = x[:, brands.index(brand), market.fit.design.covariates.index(covariate)]
-            column[:] = amount.of(column)
-    available[:, [brands.index(brand) for brand in scenario.delisted if brand in brands]] = False
-    return choices._replace(x=x, available=available)
+            column[during] = amount.of(column[during])
+    delisted = [brands.index(brand) for brand in scenario.delisted if brand in brands]
+    available[:, delisted] &= ~during[:, None]
+    return with_covariates(
+        choices._replace(available=available), x, market.fit.design, market.category
+    )
 
 
 def prices(market: Market, choices: Choices) -> np.ndarray:
     """[occasion, brand]: what a choice brings in."""
     covariates, paid = market.fit.design.covariates, np.zeros(choices.available.shape)
     sold = slice(len(market.category.sold))
-    paid[:, sold] = choices.x[:, sold, covariates.index(PRICE)] if PRICE in covariates else np.nan
+    paid[:, sold] = (
+        choices.covariates[:, sold, covariates.index(PRICE)] if PRICE in covariates else np.nan
+    )
     return paid
 
 
 def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
     """The outcome with no change, and then under each scenario."""
 
+    weights = market.weights()
+
     def measure(block: Block) -> np.ndarray:
-        sums = []
+        later, sums = np.isin(block.choices.period, market.after), []
+        during, after = (weights[block.choices.household] * own for own in (~later, later))
         for scenario in [None, *listed]:
             choices, probability = block.choices, block.probability
             if scenario:
                 choices = changed(market, scenario, choices)
                 probability = choice_probability(block.beta, choices)
             paid = prices(market, choices).T
-            sums.append(np.stack([np.ones_like(paid), paid], 1, dtype="f4") @ probability.T)
+            rows = [
+                weight * each for weight in (during, after) for each in (np.ones_like(paid), paid)
+            ]
+            sums.append(np.stack(rows, 1, dtype="f4") @ probability.T)
         return np.stack(sums)
 
-    means = total(market.fit, market.place, market.choices, measure) / len(market.choices.period)
+    means = total(market.fit, market.place, market.choices, measure)
     if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
-        means[:, :, 1] = np.nan  # no revenue
+        means[:, :, 1::2] = np.nan  # no revenue
     return [Outcome(*own.transpose(1, 2, 0)) for own in means]
 
 
@@ -115,15 +144,21 @@ def check(market: Market, scenario: Scenario) -> None:
         if brand not in market.category.sold:
             continue
         j, k = market.category.sold.index(brand), market.fit.design.covariates.index(covariate)
-        new, seen = after.x[after.available[:, j], j, k], market.observed(j, k)
+        new, seen = after.covariates[after.available[:, j], j, k], market.observed(j, k)
         what = f"{scenario.name}: the {covariate} of '{brand}' in '{name}'"
         if covariate == PRICE and scenario.amounts[covariate, brand].factor not in (0, 1):
             require_price_levels(market.fit, [market.place])
         for doubt in market.fit.unidentified:
-            if doubt.category == name and covariate in doubt.terms:
+            if doubt.category == name and doubt.touches(covariate):
                 log.warning("%s rests on no evidence. %s", what, doubt.warning)
         if covariate == PRICE and new.min(initial=0) < 0 <= seen.min():
             raise InputError(f"{what} falls below zero. Write a smaller cut, such as '-10%'.")
+        if not np.isfinite(after.x[:, j]).all():
+            raise InputError(
+                f"{what} takes values at which the formula is undefined. Write others."
+            )
+        if covariate in market.fit.design.levels:
+            continue
         if outside := int(beyond(new, seen).sum()):
             log.warning(
                 "%s lies outside the observed range, %.4g to %.4g, on %s of %s occasions. There "
@@ -156,7 +191,12 @@ def tabulate(market: Market, scenario: Scenario, base: Outcome, new: Outcome) ->
         "base_revenue": base.revenue.mean(axis=0),
         **named("revenue_change", new.revenue - base.revenue),
         **dict(zip(("diversion", "diversion_lower", "diversion_upper"), diversion, strict=True)),
-        "occasions": len(market.choices.period),
+        "occasions": np.count_nonzero(~np.isin(market.choices.period, market.after)),
         "scenario": scenario.name,
     }
+    if market.after:
+        later = new.later_revenue - base.later_revenue
+        columns |= named("later_change", new.later_sales - base.later_sales)
+        columns |= named("later_revenue_change", later)
+        columns |= named("total_revenue_change", new.revenue - base.revenue + later)
     return pd.DataFrame(columns)

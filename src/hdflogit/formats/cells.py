@@ -128,6 +128,18 @@ class Cells:
         self.require(column, values.notna(), "a date", _DATE_REMEDY)
         return values
 
+    def moments(self, column: str) -> pd.Series:
+        """Seconds since 1970, with any time of day."""
+        days, values = self.dates(column), self.frame[column]
+        if is_datetime64_any_dtype(values):
+            seconds = (values.dt.tz_localize(None) - days).dt.total_seconds()
+        else:
+            text = self.text(column)
+            seconds = text.map(
+                dates.time_of_day(pd.Series(text.unique(), text.unique(), dtype=str))
+            )
+        return (days - pd.Timestamp(0)).dt.total_seconds() + seconds
+
     def _date_reading(self, column: str, text: pd.Series, found: dict[str, pd.Series]) -> pd.Series:
         if self.options.date_order:
             return found[self.options.date_order]

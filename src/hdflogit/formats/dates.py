@@ -1,4 +1,4 @@
-"""Dates as people write them. The time of day and the time zone are left out.
+"""Dates as people write them. The time zone is left out.
 
 A half, quarter, month or week stands for its first day.
 """
@@ -18,6 +18,8 @@ _MONTH_NUMBERS = {
 _MONTHS_IN = {"m": 1, "q": 3, "h": 6}  # as Stata writes them: 2020m7, 2020q3, 2020h2
 _YEAR = r"(?:19|20)\d\d"
 _TIME = r"(?:[t ,]+|\s+at\s+)\d{1,2}:\d\d.*$|:\d\d:\d\d:\d\d.*$"  # the last is SAS's
+_CLOCK = r"(?:[t ,]|\d{4}:|[a-z]\d\d:)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?"
+_DAY = 24 * 60 * 60
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
 _SPREADSHEET_EPOCH, _SPREADSHEET_DAYS = "1899-12-30", r"[2-6]\d{4}(?:\.\d+)?"  # 1954 to 2091
 _UNIX_SECONDS = r"^([3-9]\d{8}|[12]\d{9})(?:\d{3}|\.\d+)?$"  # or milliseconds; 1979 to 2065
@@ -42,6 +44,17 @@ def readings(text: pd.Series) -> dict[str, pd.Series]:
         )
         for order in ORDERS
     }
+
+
+def time_of_day(text: pd.Series) -> pd.Series:
+    """In seconds; 0 where a date has none."""
+    parts = text.str.lower().str.extract(_CLOCK)
+    hour, minute, second = (parts[place].astype(float) for place in range(3))
+    hour = hour.mask(parts[3].notna(), hour % 12 + 12 * (parts[3] == "p"))
+    serial = pd.to_numeric(text.where(text.str.fullmatch(_SPREADSHEET_DAYS)), "coerce")
+    unix = pd.to_numeric(text.str.extract(_UNIX_SECONDS)[0], "coerce")
+    seconds = 3600 * hour + 60 * minute + second.fillna(0)
+    return seconds.fillna((serial % 1 * _DAY).round()).fillna(unix % _DAY).fillna(0)
 
 
 def _with_year_codes(text: pd.Series) -> pd.Series:

@@ -3,7 +3,7 @@
 import glob
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +50,9 @@ class Scan(NamedTuple):
     rows: str  # SQL for its rows, every column as text
     header_row: int = 1
 
-    def typed(self, fields: Mapping[str, Kind], rows: str | None = None) -> str:
+    def typed(
+        self, fields: Mapping[str, Kind], rows: str | None = None, if_there: Sequence[str] = ()
+    ) -> str:
         """SQL for these columns, converted. It fails at a bad cell, which `explain` then finds."""
         if missing := [name for name in fields if name not in self.columns]:
             raise InputError(
@@ -63,7 +65,10 @@ class Scan(NamedTuple):
             else f"coalesce({_convert(name, kind)}, error('bad cell')) AS {identifier(name)}"
             for name, kind in fields.items()
         )
-        return f"(SELECT {', '.join(converted)} FROM {rows or self.rows})"
+        loose = (
+            f"{identifier(n) if n in self.columns else 'NULL'} AS {identifier(n)}" for n in if_there
+        )
+        return f"(SELECT {', '.join([*converted, *loose])} FROM {rows or self.rows})"
 
     def explain(
         self, db: duckdb.DuckDBPyConnection, fields: Mapping[str, Kind], error: duckdb.Error

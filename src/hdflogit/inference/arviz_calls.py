@@ -6,11 +6,20 @@ from typing import Any
 import xarray as xr
 
 
-def for_arviz(posterior: Path) -> Any:
-    """InferenceData before ArviZ 1.0, and a DataTree since. It no longer needs the file."""
+def for_arviz(posterior: Path, log_likelihood: xr.Dataset | None = None) -> Any:
+    """InferenceData before ArviZ 1.0, and a DataTree since. It no longer needs the file.
+
+    With a `log_likelihood`, it holds only the draws of that.
+    """
     import arviz
 
     tree = xr.load_datatree(posterior, engine="h5netcdf")
+    if log_likelihood is not None:
+        groups = {
+            name: own.to_dataset().isel(draw=log_likelihood["draw"].values)
+            for name, own in tree.items()
+        }
+        tree = xr.DataTree.from_dict({**groups, "log_likelihood": log_likelihood})
     if arviz.__version__.startswith("0."):
         return arviz.from_datatree(tree)
     # Its summary fails on a coordinate that only some variables have.

@@ -119,13 +119,24 @@ def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> D
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """Each coefficient's population mean over the training periods."""
-    draws = _over_time(posterior)[POPULATION_MEAN]
+    names = pd.DataFrame({name: posterior[name].values for name in ("category", "term")})
+    return names.join(_estimates(_over_time(posterior)[POPULATION_MEAN]))
+
+
+def summarise_traits(posterior: xr.Dataset) -> pd.DataFrame:
+    """The change in each random coefficient per unit of each trait."""
+    names = pd.DataFrame({name: posterior[name].values for name in ("category", "term")})
+    pairs = names.merge(pd.DataFrame({"trait": posterior["trait"].values}), how="cross")
+    marked = _marked(posterior)["trait_effect"]
+    estimates = _estimates(posterior["trait_effect"].values[:, :, marked])
+    return pairs[marked.ravel()].reset_index(drop=True).join(estimates)
+
+
+def _estimates(draws: np.ndarray) -> pd.DataFrame:
     pooled = draws.reshape(-1, draws.shape[-1])
     rhat, ess, _ = Mixing.of(draws)
     return pd.DataFrame(
         {
-            "category": posterior["category"].values,
-            "term": posterior["term"].values,
             "mean": pooled.mean(axis=0),
             "sd": pooled.std(axis=0, ddof=1),
             **interval(pooled),
@@ -151,14 +162,20 @@ def _over_time(posterior: xr.Dataset) -> dict[str, np.ndarray]:
 def _marked(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """By site, the entries to diagnose. All that are graded stay as they are if factors swap."""
     category = posterior["category"].values
-    above_diagonal = np.triu(np.ones((len(category),) * 2, bool), 1)
-    whole = ("tau_", "population", "log_likelihood", "beta_cell", *KERNEL_PARAMETERS)
+    random = (
+        posterior["random"].values == 1 if "random" in posterior else np.ones(len(category), bool)
+    )
+    above_diagonal = np.triu(np.outer(random, random), 1)
+    spreads = ("tau_", "trait_effect", *["eta"] * ("eta0" in posterior))  # zero if fixed
+    whole = ("population", "log_likelihood", "beta_cell", *KERNEL_PARAMETERS)
     marked = {}
     for name in map(str, posterior.data_vars):
         if name == "Lambda_omega_category":  # zero between categories, by construction
             marked[name] = above_diagonal & (category[:, None] == category)
         elif name.startswith("Lambda_"):
             marked[name] = above_diagonal.copy()
+        elif name.startswith(spreads) and name != "eta0":
+            marked[name] = (np.ones(posterior[name].shape[2:], bool).T & random).T
         elif name.startswith(whole):
             marked[name] = np.ones(posterior[name].shape[2:] or 1, bool)
     return {name: marks for name, marks in marked.items() if marks.any()}

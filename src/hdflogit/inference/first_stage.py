@@ -32,18 +32,22 @@ def add_first_stage(posterior: Path, table: pd.DataFrame, design: Design, seed: 
             root = shift_root(rows, design.first_stages[category.name], design, index)
             noise = np.random.default_rng([seed, index]).normal(size=(*shifts.shape[:2], len(root)))
             shifts[:, :, span] = shift = noise @ root
-            population[:, :, span] = shifted(population[:, :, span], shift, design, axis=2)
+            population[:, :, span] = shifted(population[:, :, span], shift, design, index)
 
 
-def shifted(beta: np.ndarray, shift: np.ndarray, design: Design, axis: int) -> np.ndarray:
-    """`axis` runs over one category's coefficients. `shift` has the dimensions up to that one."""
-    residual = beta.take([design.covariates.index(RESIDUAL)], axis)
-    return beta + residual * shift.reshape(shift.shape + (1,) * (beta.ndim - shift.ndim))
+def shifted(beta: np.ndarray, shift: np.ndarray, design: Design, category: int) -> np.ndarray:
+    """The third axis runs over the category's coefficients, and is the last of `shift`."""
+    residual = beta.take([design.covariates.index(RESIDUAL)], axis=2)
+    moved = beta + residual * shift.reshape(shift.shape + (1,) * (beta.ndim - shift.ndim))
+    for k in np.flatnonzero(design.signs[design.span(category)]):  # it keeps its sign
+        moved[:, :, k] = np.copysign(moved[:, :, k], beta[:, :, k])
+    return moved
 
 
 def shift_root(rows: pd.DataFrame, stage: FirstStage, design: Design, category: int) -> np.ndarray:
     """[noise, term]. The intercepts keep each brand's utility at its mean offer as it is."""
-    covariates, regressors = list(design.covariates), list(stage.slopes)
+    covariates = list(design.covariates[: len(design.covariates) - design.habit])
+    regressors = list(stage.slopes)
     offers = distinct_offers(rows, list(dict.fromkeys([*covariates, *regressors])))
     means = rows.groupby("brand")[list(offers.columns[2:-1])].mean()
     within = offers[means.columns] - means.loc[offers["brand"]].to_numpy()
@@ -61,6 +65,7 @@ def shift_root(rows: pd.DataFrame, stage: FirstStage, design: Design, category: 
     own = design.categories[category]
     typical = means[covariates].reindex(own.brands)
     typical = typical.fillna(
-        dict(zip(covariates, own.typical_offer or typical.mean(), strict=True))
+        dict(zip(covariates, own.typical_offer or typical.mean(), strict=False))
     )
-    return np.hstack([slopes, -slopes @ (typical - typical.iloc[0]).to_numpy()[1:].T])
+    intercepts = -slopes @ (typical - typical.iloc[0]).to_numpy()[1:].T
+    return np.hstack([slopes, np.zeros((len(slopes), int(design.habit))), intercepts])

@@ -16,7 +16,7 @@ from hdflogit.inference.budget import Budget, free_disk
 from hdflogit.inference.checkpoint import MANIFEST, Checkpoint
 from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
-from hdflogit.inference.diagnostics import summarise
+from hdflogit.inference.diagnostics import summarise, summarise_traits
 from hdflogit.inference.first_stage import add_first_stage
 from hdflogit.inference.identity import finished_run, laid_out
 from hdflogit.inference.posterior import write_households
@@ -120,6 +120,9 @@ def fit(
     write_table(diagnosis.table, folder / "diagnostics.csv")
     with stored.open_group(folder / "posterior.nc", "posterior") as posterior:
         summary = summarise(posterior).assign(grade=diagnosis.grade)
+        if model.regressors.names:
+            traits = summarise_traits(posterior).assign(grade=diagnosis.grade)
+            write_table(with_warnings(traits, doubts), folder / stored.TRAITS)
     write_table(with_warnings(summary, doubts), folder / "summary.csv")
     costs = [_cost(started), *checkpoint.costs_elsewhere()]
     seconds = sum(cost["seconds"] for cost in costs) + (finished["seconds"] if finished else 0)
@@ -174,7 +177,7 @@ def sample_chain(
 
 def discard(folder: Path, also: Sequence[str] = ()) -> None:
     """Removes a finished or unfinished fit, and nothing else that the folder holds."""
-    for name in (*stored.FIT_FILES, stored.FIRST_STAGE, *also):
+    for name in (*stored.FIT_FILES, *stored.OPTIONAL_FILES, *also):
         (folder / name).unlink(missing_ok=True)
     if (folder / "checkpoint" / MANIFEST).exists():
         shutil.rmtree(folder / "checkpoint")

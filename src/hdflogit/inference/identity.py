@@ -8,8 +8,9 @@ import pandas as pd
 
 from hdflogit.inference import stored
 from hdflogit.inference.checkpoint import MANIFEST
-from hdflogit.panel.control import with_residuals
-from hdflogit.panel.design import Design, build_design
+from hdflogit.panel.coding import build_design, completed
+from hdflogit.panel.design import Design
+from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.panel.packing import Choices, content_hash, pack
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import read_json
@@ -21,7 +22,7 @@ FORMAT_1_HOUSEHOLD_DRAWS = 100
 
 
 class LaidOut(NamedTuple):
-    table: pd.DataFrame  # with any control function's residual
+    table: pd.DataFrame  # with any habit, and any control function's residual
     settings: FitSettings
     design: Design
     choices: list[Choices]
@@ -47,8 +48,9 @@ def laid_out(table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoin
 def _laid_out(
     table: pd.DataFrame, settings: FitSettings, folder: Path, as_format_1: bool
 ) -> LaidOut:
-    design = build_design(table, settings.holdout, settings.coding, as_format_1)
-    table = with_residuals(table, design.first_stages)
+    table, holdout = with_holdout(table, settings)
+    design = build_design(table, holdout, settings.coding, as_format_1)
+    table = completed(table, design)
     if design.first_stages and (folder / "run.json").exists():
         # Another machine rounds the first stage differently, which must not make it other data.
         old = stored.StoredFit(folder)

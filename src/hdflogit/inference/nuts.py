@@ -105,9 +105,10 @@ class Nuts:
     def _sites(
         self, data: Likelihood, state: HMCState, of_households: bool
     ) -> dict[str, jax.Array]:
+        key = jax.random.fold_in(state.rng_key, 0)
         return {
             name: value
-            for name, value in self._target.record(state.z, data, self._cells).items()
+            for name, value in self._target.record(state.z, data, self._cells, key).items()
             if ("household" in self._target.model.stored.get(name, ())) == of_households
         }
 

@@ -36,11 +36,11 @@ def write_posterior(
 ) -> None:
     """Leaves out the first `skip` draws, and numbers the rest from 0.
 
-    `population` and `beta_cell` come out in the units of the input; the rest stay scaled.
+    `population`, `trait_effect` and `beta_cell` are in the input's units; the rest stay scaled.
     """
     dims = {**model.stored, "beta_cell": ("cell",)}
     scale = model.design.coefficients()["scale"].to_numpy()
-    divisors = {"population": scale, "beta_cell": scale[cells.coefficient]}
+    divisors = {"population": scale, "trait_effect": scale, "beta_cell": scale[cells.coefficient]}
     firsts = [next(chains[0].chunks()) for chains in parts]
     shapes = _joined_shapes([{n: v[0] for n, v in first.items()} for first in firsts])
     runs = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws - skip)}
@@ -141,11 +141,14 @@ def _labels(model: Model, layouts: Iterable[Layout]) -> dict[str, Any]:
         "coefficient": names,
         "other_coefficient": names,
         "household": list(design.households),
+        "trait": model.regressors.names,
         "period": list(design.train_periods),
         "factor_owner": [category.name for category in design.categories],
     }
     sizes = {dim: size for layout in layouts for dim, size in zip(*layout, strict=True)}
     labels: dict[str, Any] = {dim: known.get(dim, np.arange(size)) for dim, size in sizes.items()}
+    if not design.random.all():
+        labels["random"] = ("coefficient", design.random.astype(np.int8))
     return labels | {
         n: ("coefficient", list(coefficients[n])) for n in ("category", "term", "scale")
     }

@@ -99,7 +99,9 @@ class Run:
         sampling, (backend, _, shards) = self._settings.sampling, self._hardware
         if self._settings.sampler == "structured":
             return Structured(*prepare(model, choices, backend, shards), cells, sampling)
-        likelihood = build_likelihood(model.design, choices, backend, shards)
+        likelihood = build_likelihood(
+            model.design, choices, backend, shards, not model.hierarchical
+        )
         return Nuts(Target(model), likelihood, cells, sampling)
 
 

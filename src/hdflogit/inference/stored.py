@@ -36,7 +36,7 @@ FIT_FILES = (
     "fitted-table.parquet",
 )
 FEWEST_FOR_ESS = 4
-FIRST_STAGE = "first-stage.csv"  # only with instruments
+FIRST_STAGE, TRAITS = OPTIONAL_FILES = ("first-stage.csv", "traits.csv")
 
 
 def open_group(path: Path, group: str | None = None) -> xr.Dataset:
@@ -74,11 +74,11 @@ class StoredFit:
         self.design = Design.model_validate(read_json(folder / "design.json"))
         self.model = build_model(self.design, self.settings.model)
         with open_group(folder / "households.nc") as households:
-            self._kept = households["draw"].values
+            self.kept = households["draw"].values  # the draws that hold household parameters
         self._shifts = None
         if self.design.first_stages and SHIFT in self.posterior:
-            self._shifts = np.concatenate(self.posterior[SHIFT].isel(draw=self._kept).values)
-        self.draw_count = self.settings.sampling.chains * len(self._kept)
+            self._shifts = np.concatenate(self.posterior[SHIFT].isel(draw=self.kept).values)
+        self.draw_count = self.settings.sampling.chains * len(self.kept)
         self._loaded: tuple[int, xr.Dataset] | None = None
 
     @cached_property
@@ -103,7 +103,7 @@ class StoredFit:
     @cached_property
     def effective_draws(self) -> float:
         """Among those that keep household parameters: the least ESS of a population mean."""
-        draws = self.posterior["population"].isel(draw=self._kept).values
+        draws = self.posterior["population"].isel(draw=self.kept).values
         if draws.shape[1] < FEWEST_FOR_ESS:
             return self.draw_count
         means = draws.reshape(*draws.shape[:3], -1).mean(axis=3)
@@ -154,11 +154,13 @@ class StoredFit:
         """
         coefficients = self.design.coefficients()[self.design.span(category)]
         draws, noise = self.draws(category, households)
-        beta = self.model.beta({name: own.astype(dtype) for name, own in draws.items()}, noise)
+        beta = self.model.coefficients(
+            {name: own.astype(dtype) for name, own in draws.items()}, noise
+        )
         beta /= coefficients["scale"].to_numpy(beta.dtype)[:, None]
         if self._shifts is not None:
             shift = self._shifts[:, None, self.design.span(category)].astype(beta.dtype)
-            beta = shifted(beta, shift, self.design, axis=2)
+            beta = shifted(beta, shift, self.design, category)
         shape = (self.draw_count, len(households), len(coefficients), len(self.design.periods))
         return np.broadcast_to(beta, shape)
 
@@ -185,7 +187,7 @@ class StoredFit:
         return self._load_shared(category).assign(households.data_vars)
 
     def _load_shared(self, category: int) -> xr.Dataset:
-        return self._cut(self.posterior.isel(draw=self._kept), category).load()
+        return self._cut(self.posterior.isel(draw=self.kept), category).load()
 
     def _cut(self, draws: xr.Dataset, category: int) -> xr.Dataset:
         cut = {"coefficient": self.design.span(category), "factor_owner": category}

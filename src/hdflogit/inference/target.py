@@ -12,6 +12,7 @@ from numpyro.infer.util import potential_energy
 
 from hdflogit.models.base import Model
 from hdflogit.models.coefficients import Likelihood
+from hdflogit.models.population import reported
 
 START_SPREAD = 0.5
 CORRELATION_START_SPREAD = 0.05  # a large matrix is near singular unless it starts near identity
@@ -53,7 +54,7 @@ class Target:
         return centre + spread * jax.random.uniform(key, (self.size,), minval=-1, maxval=1)
 
     def record(
-        self, position: jax.Array, likelihood: Likelihood, cells: Cells
+        self, position: jax.Array, likelihood: Likelihood, cells: Cells, key: jax.Array
     ) -> dict[str, jax.Array]:
         """The model's stored sites, the log-likelihood and beta at the cells."""
         free = self.unflatten(position)
@@ -65,9 +66,9 @@ class Target:
         with handlers.trace() as trace, handlers.substitute(substitute_fn=constrain):
             coefficients = self.model(likelihood)
         names = [name for name in (*self.model.stored, "log_likelihood") if name in trace]
-        return {name: trace[name]["value"] for name in names} | {
-            "beta_cell": coefficients.at(*cells)
-        }
+        sites = {name: trace[name]["value"] for name in names}
+        sites["beta_cell"] = coefficients.at(*cells)
+        return reported(self.model, sites, coefficients, cells.coefficient, key)
 
     def unflatten(self, position: jax.Array) -> dict[str, jax.Array]:
         pieces = jnp.split(position, self._cuts())

@@ -3,16 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 import numpyro
 
-from hdflogit.models.coefficients import Coefficients, Likelihood
+from hdflogit.models.coefficients import Coefficients, Likelihood, linked
+from hdflogit.models.priors import TRAIT_SD, white_noise
 from hdflogit.panel.design import Design
+from hdflogit.panel.traits import Regressors
 from hdflogit.support.settings import ModelSpec
 
 Draws = Mapping[str, np.ndarray]
+# The regressors' effects on the latent scaled coefficients, and on the coefficients themselves.
+TRAIT_SITES: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ("Delta", "trait_effect"), ("coefficient", "trait")
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,17 @@ class Model(ABC):
     stored: ClassVar[dict[str, tuple[str, ...]]]
     # Whether the posterior is a product over categories, which are then sampled apart.
     by_category: ClassVar[bool] = False
+    hierarchical: ClassVar[bool] = True
+
+    @cached_property
+    def regressors(self) -> Regressors:
+        """A household's weight is one too. Otherwise a weighted mean would be shrunk towards the
+        panel's plain one.
+        """
+        traits, weights = list(self.design.traits), self.design.weights
+        if weights and self.hierarchical and weights.name not in [own.name for own in traits]:
+            traits.append(weights)
+        return Regressors.of(traits, len(self.design.households))
 
     def __call__(self, likelihood: Likelihood) -> Coefficients:
         """The NumPyro program."""
@@ -35,13 +53,34 @@ class Model(ABC):
         numpyro.factor("choices", log_likelihood)
         return coefficients
 
-    @abstractmethod
     def prior(self) -> Coefficients:
-        """Samples every parameter, and records the population mean as `population`."""
+        """Samples every parameter."""
+        coefficients = self.tastes()
+        if not (count := len(self.regressors.names)):
+            return coefficients
+        delta = (
+            TRAIT_SD * white_noise("Delta", self.design.size, count) * self.design.random[:, None]
+        )
+        numpyro.deterministic("Delta", delta)
+        return coefficients._replace(levels=coefficients.levels + self.regressors.values @ delta.T)
+
+    @abstractmethod
+    def tastes(self) -> Coefficients:
+        """All but the traits' part. Records the mean of the latent values as `population`."""
+
+    def coefficients(self, draws: Draws, noise: "ForecastNoise") -> np.ndarray:
+        """As `beta`, with the traits' part and through any link."""
+        beta, signs = self.beta(draws, noise), self.design.signs[self.design.span(noise.category)]
+        if "Delta" in draws:
+            traits = self.regressors.values[noise.households].astype(beta.dtype)
+            beta = beta + (traits @ draws["Delta"].mT)[..., None]
+        for k in np.flatnonzero(signs):
+            beta[:, :, k] = linked(beta[:, :, k], int(signs[k]), np)
+        return beta
 
     @abstractmethod
     def beta(self, draws: Draws, noise: "ForecastNoise") -> np.ndarray:
-        """[draw, household, coefficient, period] in all of the design's periods.
+        """[draw, household, coefficient, period] in all of the design's periods: `tastes`.
 
         `draws` holds the stored sites, cut to one category and some households, each with the
         draw as its first dimension. A dimension that beta does not vary over may have size 1.

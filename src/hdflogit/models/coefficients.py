@@ -1,7 +1,8 @@
 """The one form in which every model hands its coefficients to the likelihood."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ class Coefficients(NamedTuple):
 
     The factors are those in `shared`, then those in `own`. A part that a model lacks is empty.
     A model with a `trend` adds that, and its weights are signed: they pass through no softplus.
+    A coefficient that the design gives a sign is then `linked`.
     """
 
     levels: jax.Array  # [household, coefficient]
@@ -69,6 +71,11 @@ class Coefficients(NamedTuple):
         actual = [part.shape for part in self]
         if actual != expected:
             raise ValueError(f"coefficients have shapes {actual}, but the data needs {expected}")
+
+
+def linked(latent: Any, sign: Any, xp: ModuleType = jnp) -> Any:
+    """It has that sign, and rises with the latent value, which it nears far from zero."""
+    return sign * xp.logaddexp(0, sign * latent)
 
 
 def omega_of(weights: jax.Array, trend: jax.Array) -> jax.Array:

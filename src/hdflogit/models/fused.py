@@ -20,6 +20,7 @@ class FusedLikelihood:
     # Households, categories, coefficients and periods: the kernel trusts them blindly.
     sizes: tuple[int, int, int, int] = field(metadata={"static": True})
     instruction_set: str = field(metadata={"static": True})
+    weights: np.ndarray | None = None  # [household]; only for coefficients that are all levels
 
     def __call__(self, coefficients: Coefficients) -> jax.Array:
         coefficients.check_shapes(*self.sizes)
@@ -41,11 +42,15 @@ class FusedLikelihood:
 
 def _value_and_gradient(fused: FusedLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:
     end = 1 + c.shared.size
-    shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape, (end + c.trend.size,)]
-    levels, weights, own, paths, sums = fused.run(
+    shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape]
+    shapes += [c.levels.shape[:1], (end + c.trend.size,)]
+    levels, weights, own, paths, each, sums = fused.run(
         "likelihood", [jnp.asarray(part, jnp.float64) for part in c], shapes
     )
     shared, trend = sums[1:end].reshape(c.shared.shape), sums[end:].reshape(c.trend.shape)
+    if fused.weights is not None:
+        assert not any(part.size for part in c[1:])
+        return each @ fused.weights, c._replace(levels=levels * fused.weights[:, None])
     return sums[0], Coefficients(levels, weights, shared, own, paths, trend)
 
 

@@ -11,9 +11,9 @@ import numpyro
 import numpyro.distributions as dist
 
 from hdflogit.models import kernels
-from hdflogit.models.base import Draws, ForecastNoise, Model
+from hdflogit.models.base import TRAIT_SITES, Draws, ForecastNoise, Model
 from hdflogit.models.coefficients import Coefficients
-from hdflogit.models.priors import sample_array, white_noise
+from hdflogit.models.priors import sample_array, scales, white_noise
 from hdflogit.tables.calendar import months_per_period
 
 KERNEL: Final = "matern32"
@@ -25,25 +25,26 @@ CONSTANT_SD = 10.0
 class DynamicHeterogeneity(Model):
     by_category: ClassVar = True
     stored: ClassVar = {
+        **TRAIT_SITES,
         "population": ("coefficient", "period"),
         "mu": ("coefficient", "period"),
         **dict.fromkeys(("c", "eta0", "kappa0", "eta", "kappa"), ("coefficient",)),
         "deviation": ("coefficient", "household", "period"),
     }
 
-    def prior(self) -> Coefficients:
+    def tastes(self) -> Coefficients:
         c = sample_array("c", dist.Normal(0, CONSTANT_SD), self.design.size)
-        mu = c[:, None] + self._paths("0", 1)[:, 0]
-        deviation = self._paths("", len(self.design.households))
+        mu = c[:, None] + self._paths("0", 1, np.ones(self.design.size, bool))[:, 0]
+        deviation = self._paths("", len(self.design.households), self.design.random)
         numpyro.deterministic("mu", mu)
         numpyro.deterministic("population", mu)
         numpyro.deterministic("deviation", deviation)
         return Coefficients.zero(self.design)._replace(paths=mu[:, None] + deviation)
 
-    def _paths(self, suffix: str, count: int) -> jax.Array:
+    def _paths(self, suffix: str, count: int, random: np.ndarray) -> jax.Array:
         """Zero-mean GP paths, as [coefficient, path, period]."""
         size, periods = self.design.size, self.design.train_periods
-        eta = sample_array(f"eta{suffix}", dist.Exponential(ETA_RATE), size)
+        eta = scales(f"eta{suffix}", dist.Exponential(ETA_RATE), random)
         root = sample_array(f"root_monthly_kappa{suffix}", dist.Exponential(ROOT_KAPPA_RATE), size)
         kappa = root**2 * months_per_period(self.spec.period_unit)
         numpyro.deterministic(f"kappa{suffix}", kappa)

@@ -28,6 +28,7 @@ from hdflogit.models.static import CorrelatedMixedLogit
 from hdflogit.support.settings import KernelName
 
 RHO_SCALE, RHO_SHAPE = 0.1, 1.0
+NO_WEIGHT = -100.0  # the w of a fixed coefficient, which no factor moves
 # Site names of global factors have no suffix, as in the paper.
 GLOBAL, CATEGORY, INDIVIDUAL = "", "_category", "_individual"
 
@@ -58,7 +59,7 @@ class HierarchicalDynamicFactor(Model):
         "theta_individual": ("factor_individual", "household", "period"),
     }
 
-    def prior(self) -> Coefficients:
+    def tastes(self) -> Coefficients:
         design = self.design
         households, periods = len(design.households), design.train_periods
         categories = range(len(design.categories))
@@ -66,7 +67,7 @@ class HierarchicalDynamicFactor(Model):
         zero = Coefficients.zero(design)
         weights, shared, own = [], [zero.shared], zero.own
 
-        mu, alpha = household_levels(households, design.size)
+        mu, alpha = household_levels(households, design.random)
         population = jnp.tile(mu[:, None], len(periods))
 
         if n_global:
@@ -119,12 +120,13 @@ class HierarchicalDynamicFactor(Model):
     def _weights(self, kind: str, count: int, blocks: Sequence[int]) -> tuple[jax.Array, jax.Array]:
         """w_il ~ MVN(0, Sigma_omega) as [factor, household, coefficient], and E[softplus(w)]."""
         size = self.design.size
-        tau, factor = covariance_factor(f"omega{kind}", blocks)
+        tau, factor = covariance_factor(f"omega{kind}", blocks, self.design.random)
         w = white_noise(f"omega{kind}", count, len(self.design.households), size) @ factor.T
         mean = jnp.zeros(size)
         if self.spec.hdf.estimate_weight_mean:
             mean = sample_array(f"mu_omega{kind}", dist.Normal(0, PRIOR_SD), size)
-            w += mean
+        mean = jnp.where(self.design.random, mean, NO_WEIGHT)
+        w += mean
         numpyro.deterministic(f"omega{kind}", jax.nn.softplus(w).T)
         return w, expected_softplus(mean, tau)
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 import jax
+import numpy as np
 
 from hdflogit.models.coefficients import Likelihood
 from hdflogit.models.fused import FusedLikelihood
@@ -40,9 +41,14 @@ def resolve_backend(requested: Backend, shards: int = 1) -> Backend:
 
 
 def build_likelihood(
-    design: Design, training: Sequence[Choices], backend: Backend, shards: int = 1
+    design: Design,
+    training: Sequence[Choices],
+    backend: Backend,
+    shards: int = 1,
+    weighted: bool = False,
 ) -> Likelihood:
     """The result is a pytree: pass it to jitted code as an argument, not as a constant."""
+    weights = _effective_weights(design, training) if weighted and design.weights else None
     if backend == "native":
         sizes = (
             len(design.households),
@@ -51,8 +57,14 @@ def build_likelihood(
             len(design.train_periods),
         )
         fastest = usable_instruction_sets()[-1]
-        return jax.device_put(
-            FusedLikelihood(pack_tiles(design, training), len(design.covariates), sizes, fastest)
-        )
-    parts = twin_parts(design, training, shards)
+        tiles, slopes = pack_tiles(design, training), max(len(c.scales) for c in design.categories)
+        return jax.device_put(FusedLikelihood(tiles, slopes, sizes, fastest, weights))
+    parts = twin_parts(design, training, shards, weights)
     return ShardedLikelihood(Shards.of(parts)) if shards > 1 else jax.device_put(parts[0])
+
+
+def _effective_weights(design: Design, training: Sequence[Choices]) -> np.ndarray:
+    """They sum to Kish's effective number of choices, so that intervals allow for their spread."""
+    weights = design.household_weights()
+    of_choices = weights[np.concatenate([own.household for own in training])]
+    return weights * of_choices.sum() / max(of_choices @ of_choices, np.finfo(float).tiny)

@@ -27,4 +27,12 @@ def build_model(design: Design, spec: ModelSpec, fitted_periods: tuple[int, ...]
             f"{spec.label} measures change between periods, and only one is left to train on. "
             "Use shorter periods or a smaller holdout, or fit cml."
         )
+    for index, category in enumerate(design.categories):
+        if spec.name != "mnl" and not design.random[design.span(index)].any():
+            raise InputError(
+                f"Every coefficient of '{category.name}' is fixed, which leaves {spec.label} "
+                "nothing to vary. Fit mnl, or fix fewer."
+            )
+        if design.traits and not design.random[design.span(index)].any():
+            raise InputError("Traits shift no fixed coefficient, and all are fixed. Fix fewer.")
     return _MODELS[spec.name](design, spec, periods)

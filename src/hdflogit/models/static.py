@@ -7,19 +7,22 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from hdflogit.models.base import Draws, ForecastNoise, Model
+from hdflogit.models.base import TRAIT_SITES, Draws, ForecastNoise, Model
 from hdflogit.models.coefficients import Coefficients
-from hdflogit.models.priors import household_levels, sample_array
+from hdflogit.models.priors import PRIOR_SD, household_levels, sample_array
 
 # Wide enough that the posterior mode is the maximum-likelihood estimate.
 FLAT_SD = 100.0
 
 
 class PooledLogit(Model):
-    stored: ClassVar = {"population": ("coefficient",), "beta": ("coefficient",)}
+    stored: ClassVar = {**TRAIT_SITES, "population": ("coefficient",), "beta": ("coefficient",)}
+    hierarchical: ClassVar = False
 
-    def prior(self) -> Coefficients:
-        beta = sample_array("beta", dist.Normal(0, FLAT_SD), self.design.size)
+    def tastes(self) -> Coefficients:
+        # Under a link, a flat prior would pile half of its mass on zero.
+        sd = np.where(self.design.signs, PRIOR_SD, FLAT_SD)
+        beta = sample_array("beta", dist.Normal(0, sd), self.design.size)
         numpyro.deterministic("population", beta)
         levels = jnp.tile(beta, (len(self.design.households), 1))
         return Coefficients.zero(self.design)._replace(levels=levels)
@@ -30,6 +33,7 @@ class PooledLogit(Model):
 
 class CorrelatedMixedLogit(Model):
     stored: ClassVar = {
+        **TRAIT_SITES,
         "population": ("coefficient",),
         "mu_alpha": ("coefficient",),
         "tau_alpha": ("coefficient",),
@@ -37,8 +41,8 @@ class CorrelatedMixedLogit(Model):
         "alpha": ("coefficient", "household"),
     }
 
-    def prior(self) -> Coefficients:
-        mu, alpha = household_levels(len(self.design.households), self.design.size)
+    def tastes(self) -> Coefficients:
+        mu, alpha = household_levels(len(self.design.households), self.design.random)
         numpyro.deterministic("population", mu)
         return Coefficients.zero(self.design)._replace(levels=alpha)
 

@@ -64,18 +64,17 @@ class TrendDynamicFactor(Model):
         """
         design, names = self.design, self.design.coefficients()
         owns = names["category_index"].to_numpy()[:, None] == np.arange(len(design.categories))
-        is_brand = ~names["term"].isin(design.covariates).to_numpy()
-        return np.hstack([np.eye(design.size), -1.0 * (owns & is_brand[:, None])])
+        return np.hstack([np.eye(design.size), -1.0 * (owns & design.is_intercept[:, None])])
 
     def theta(self, rho: jax.Array) -> jax.Array:
         periods = len(self.fitted_periods)
         factor = normalised(cosine_factor(rho, self.fitted_periods), periods, self.curves)
         return as_curves(factor, periods)[: self.curves]
 
-    def prior(self) -> Coefficients:
+    def tastes(self) -> Coefficients:
         design, periods = self.design, len(self.fitted_periods)
         households, categories = len(design.households), len(design.categories)
-        mu, alpha = household_levels(households, design.size)
+        mu, alpha = household_levels(households, design.random)
 
         eta = jnp.concatenate(
             [
@@ -89,7 +88,7 @@ class TrendDynamicFactor(Model):
         trend = (self.trend_loadings() * eta) @ white_noise("trend", len(eta), periods - 1) @ shapes
 
         theta = self.theta(self._inverse_length("rho"))
-        _, factor = covariance_factor("omega", [design.size], AMPLITUDE_SD)
+        _, factor = covariance_factor("omega", [design.size], design.random, AMPLITUDE_SD)
         omega = white_noise("omega", self.curves, households, design.size) @ factor.T
 
         sites = {
@@ -144,7 +143,8 @@ class TrendDynamicFactor(Model):
         )
         z = noise.shared(trend.shape[1] + 1, across_categories=False)
         fresh = draws["eta"][..., None] * z[:, :-1]
-        fresh[:, len(self.design.covariates) :] -= draws["eta_reference"][:, None, None] * z[:, -1:]
+        slopes = len(self.design.categories[noise.category].scales)
+        fresh[:, slopes:] -= draws["eta_reference"][:, None, None] * z[:, -1:]
         future = trend @ forecast.trend_regression + fresh @ forecast.trend_spread
         return np.dstack([trend, future]), np.dstack([theta, forecast.theta]), forecast.spread
 

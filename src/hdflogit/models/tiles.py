@@ -18,6 +18,7 @@ class Tiles(NamedTuple):
     starts: np.ndarray
     codes: np.ndarray
     values: np.ndarray
+    signs: np.ndarray
 
 
 def pack_tiles(design: Design, choices: Sequence[Choices]) -> Tiles:
@@ -43,7 +44,13 @@ def pack_tiles(design: Design, choices: Sequence[Choices]) -> Tiles:
         values[first[:, None] + TILE * np.arange(widths[index])] = row
 
     shapes = [
-        (len(category.brands), design.span(index).start, not choices[index].available.all())
+        (
+            len(category.brands),
+            design.span(index).start,
+            not choices[index].available.all(),
+            len(category.scales),
+            category.first_intercept,
+        )
         for index, category in enumerate(design.categories)
     ]
     return Tiles(
@@ -52,6 +59,7 @@ def pack_tiles(design: Design, choices: Sequence[Choices]) -> Tiles:
         starts=np.stack([code_starts[:, 0], value_starts[:, 0]], axis=1),
         codes=codes,
         values=values,
+        signs=design.signs.astype(np.float32),
     )
 
 

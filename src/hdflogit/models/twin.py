@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
 
@@ -33,6 +33,8 @@ class Padded(NamedTuple):
 class TwinLikelihood:
     choices: tuple[Padded, ...]
     spans: tuple[tuple[int, int], ...] = field(metadata={"static": True})
+    signs: tuple[int, ...] = field(metadata={"static": True})
+    weights: np.ndarray | None = None  # [household]
 
     def __call__(self, coefficients: Coefficients) -> jax.Array:
         return self.by_household(coefficients).sum()
@@ -52,16 +54,19 @@ class TwinLikelihood:
             if len(c.trend):
                 paths += c.trend[span].T
             beta = paths[household[:, None], choices.period if paths.shape[1] > 1 else 0]
-            each = _log_probability(list(beta.transpose(2, 0, 1)), choices).sum(axis=1)
+            terms = zip(beta.transpose(2, 0, 1), self.signs[span], strict=True)
+            signed = [linked(own, sign) if sign else own for own, sign in terms]
+            each = _log_probability(signed, choices).sum(axis=1)
             total = total.at[household].add(each, indices_are_sorted=True)
-        return total
+        return total if self.weights is None else total * self.weights
 
 
 def _log_probability(beta: list[jax.Array], choices: Padded) -> jax.Array:
     """Brand by brand, as XLA fuses that into one pass, and reduces over a short axis slowly."""
     covariates = len(choices.x)
     utilities = []
-    for brand, intercept in enumerate([jnp.zeros(()), *beta[covariates:]]):
+    intercepts = [jnp.zeros(())] * (len(choices.available) + covariates - len(beta))
+    for brand, intercept in enumerate(intercepts + beta[covariates:]):
         utility = intercept + sum(beta[k] * choices.x[k, brand] for k in range(covariates))
         utilities.append(jnp.where(choices.available[brand], utility, -jnp.inf))
     top = jax.lax.stop_gradient(jnp.stack(utilities).max(axis=0))
@@ -69,7 +74,9 @@ def _log_probability(beta: list[jax.Array], choices: Padded) -> jax.Array:
     return picked - top - jnp.log(sum(jnp.exp(utility - top) for utility in utilities))
 
 
-def twin_parts(design: Design, training: Sequence[Choices], count: int) -> list[TwinLikelihood]:
+def twin_parts(
+    design: Design, training: Sequence[Choices], count: int, weights: np.ndarray | None = None
+) -> list[TwinLikelihood]:
     """Likelihoods of equal shape, each of one run of households, which it numbers from 0."""
     each = -(-len(design.households) // count)
     by_category = []
@@ -80,7 +87,12 @@ def twin_parts(design: Design, training: Sequence[Choices], count: int) -> list[
         tiles = max(_tile_counts(run, each).sum() for run in runs)
         by_category.append([_padded(run, each, tiles) for run in runs])
     spans = tuple((span.start, span.stop) for span in map(design.span, range(len(training))))
-    return [TwinLikelihood(choices, spans) for choices in zip(*by_category, strict=True)]
+    signs, spare = tuple(design.signs.tolist()), (0, each * count - len(design.households))
+    by_part = [None] * count if weights is None else np.split(np.pad(weights, spare), count)
+    return [
+        TwinLikelihood(choices, spans, signs, own)
+        for choices, own in zip(zip(*by_category, strict=True), by_part, strict=True)
+    ]
 
 
 def _tile_counts(choices: Choices, households: int) -> np.ndarray:

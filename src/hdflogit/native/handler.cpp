@@ -126,6 +126,7 @@ ffi::Error likelihood(Call& call, Problem& p) {
   take_trend(call, p);
   for (double** gradient : {&c.d_levels, &c.d_weights, &c.d_own, &c.d_paths})
     *gradient = call.result();
+  c.log_likelihoods = call.result();
   return call.run(p, 32, [&](int64_t first, int64_t last, double* sums) {
     return call.kernels.likelihood(p, c, first, last, sums);
   });
@@ -145,11 +146,14 @@ Hierarchy take_hierarchy(Call& call, Problem& p) {
   h.absorbs = call.size(0);
   take_shared(call, p);
   take_trend(call, p);
+  call.take(h.offsets);
+  if (!call.size(0)) h.offsets = nullptr;
   return h;
 }
 
 ffi::Error shared_density(Call& call, Problem& p) {
-  const Hierarchy h = take_hierarchy(call, p);
+  Hierarchy h = take_hierarchy(call, p);
+  h.d_offsets = call.result();
   Rotation rotation;
   call.take(rotation.matrix);
   rotation.rows = call.size(0);
@@ -182,11 +186,11 @@ ffi::Error dispatch(ffi::ThreadPool threads, int64_t routine, int64_t instructio
   if (!kernels) return ffi::Error::InvalidArgument("this CPU lacks that instruction set");
   Call call{*kernels, threads, arguments, results};
   Problem p;
-  p.covariates = covariates;
+  p.most_covariates = covariates;
   call.take(p.shapes, p.tile_counts);
   p.households = call.size(0);
   p.categories = call.size(1);
-  call.take(p.starts, p.codes, p.values);
+  call.take(p.starts, p.codes, p.values, p.signs);
   return kRoutines[routine](call, p);
 }
 

@@ -11,13 +11,14 @@ constexpr int kTile = 8;
 constexpr int kPeriodShift = 16;
 
 struct CategoryShape {
-  int32_t brands, first_coefficient, has_mask;
+  int32_t brands, first_coefficient, has_mask, covariates;
+  int32_t first_intercept;  // the brands before this one have none
 };
 
 // The choices, and the factors that households share.
 struct Problem {
   int64_t households, coefficients, periods;
-  int categories, covariates, shared_factors, own_factors;
+  int categories, most_covariates, shared_factors, own_factors;
   bool has_paths, has_trend;  // never both; with a trend, weights pass through no softplus
 
   const CategoryShape* shapes;  // [category]
@@ -25,6 +26,7 @@ struct Problem {
   const int64_t* starts;        // [household, 2]: its first entry in codes and in values
   const int32_t* codes;         // per tile: [lane]
   const float* values;          // per tile: [brand, covariate, lane], then any mask [brand, lane]
+  const float* signs;           // [coefficient]: 1 or -1 times a softplus, or 0 for no link
   const double* shared;         // [category, factor, period]
   const double* trend;          // [coefficient, period]
 };
@@ -33,6 +35,7 @@ struct Problem {
 struct Coefficients {
   const double *levels, *weights, *own, *paths;
   double *d_levels, *d_weights, *d_own, *d_paths;
+  double* log_likelihoods;  // [household]
 };
 
 // Noise and NonCentred in non_centred.py, which gives the shapes.
@@ -43,6 +46,9 @@ struct Hierarchy {
   const double *noise, *time_noise, *time_information;
   const double *mean, *factor, *time_mean, *time_factor, *time_spread;
   const double *level, *typical_shift, *absorption;
+  // [household, coefficient]: what traits add to the levels, and room for its gradient. Or null.
+  const double* offsets = nullptr;
+  double* d_offsets = nullptr;
 };
 
 // A rotation of the first rows of the weights' noise, which share one factor.

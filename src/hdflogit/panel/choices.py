@@ -4,7 +4,7 @@ import pandas as pd
 
 from hdflogit.panel.idle_trips import idle_trips
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP
+from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP, ORDER
 from hdflogit.tables.no_purchase import with_no_purchase
 
 PLACE = ["market", "category", "week"]
@@ -49,6 +49,15 @@ def add_idle_trips(
     rows = idle.merge(offers, on=PLACE)
     rows = rows.assign(occasion=rows["trip"] + "-0", chosen=0)[COLUMNS].astype(table.dtypes)
     return with_no_purchase(pd.concat([table, rows], ignore_index=True))
+
+
+def with_trip_order(table: pd.DataFrame, purchases: pd.DataFrame) -> pd.DataFrame:
+    """Trips that the source cannot tell apart in time, such as a week's in early IRI, tie."""
+    trips = purchases.groupby(["household", "trip"], as_index=False)[["week", "moment"]].min()
+    moment = trips.groupby(["week", "moment"], dropna=False).ngroup()
+    trips[ORDER] = moment.groupby(trips["household"]).rank(method="dense").astype("int64")
+    keys = table[["household"]].assign(trip=table["occasion"].str.replace(r"-\d+$", "", regex=True))
+    return table.assign(**{ORDER: keys.merge(trips, how="left")[ORDER].to_numpy()})
 
 
 def _found(rows: pd.DataFrame, among: pd.DataFrame, keys: list[str]) -> pd.Series:

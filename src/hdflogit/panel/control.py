@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field
 
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import Settings, empty
+from hdflogit.support.settings import Settings, as_headings, empty
 from hdflogit.tables.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
 
 WEAK_F = 10  # Staiger and Stock's rule of thumb
@@ -50,7 +50,7 @@ class FirstStage(Settings):
 
 def find_instruments(table: pd.DataFrame, given: Sequence[str]) -> list[str]:
     """Their columns. The readers put headings in lower case."""
-    names = list(dict.fromkeys(" ".join(name.lower().split()) for name in given))
+    names = as_headings(given)
     if names and PRICE not in table:
         raise InputError("Instruments need a covariate called price. Name it with --price.")
     allowed = [name for name in covariates_of(table) if name not in (PRICE, RESIDUAL)]

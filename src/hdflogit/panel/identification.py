@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.panel.design import Design
+from hdflogit.panel.design import Category, Design
 from hdflogit.panel.packing import Choices
-from hdflogit.tables.columns import PRICE
+from hdflogit.tables.columns import PRICE, is_term_of
 
 _TOLERANCE = 1e-9
 
@@ -22,12 +22,15 @@ class Unidentified(NamedTuple):
     def warning(self) -> str:
         return f"Category '{self.category}': {self.problem}, so the prior drives that estimate."
 
+    def touches(self, covariate: str) -> bool:
+        return any(is_term_of(term, covariate) for term in self.terms)
+
 
 def unidentified(training: Sequence[Choices], design: Design) -> list[Unidentified]:
     return [
         Unidentified(category.name, terms, problem)
         for index, (category, choices) in enumerate(zip(design.categories, training, strict=True))
-        for terms, problem in _problems(choices, category.brands, design.terms(index))
+        for terms, problem in _problems(choices, category, design.terms(index))
     ]
 
 
@@ -42,22 +45,25 @@ def with_warnings(table: pd.DataFrame, found: Sequence[Unidentified]) -> pd.Data
     about_prices = "term" not in table or "versus" in table
     warning = pd.Series("", table.index)
     for own in found:
-        touched = term.isin(own.terms) | (about_prices and PRICE in own.terms)
+        touched = term.isin(own.terms) | (about_prices and own.touches(PRICE))
         warning = warning.mask(touched & (table["category"] == own.category), own.warning)
     return table.assign(warning=warning)
 
 
 def _problems(
-    choices: Choices, brands: Sequence[str], terms: Sequence[str]
+    choices: Choices, category: Category, terms: Sequence[str]
 ) -> Iterator[tuple[list[str], str]]:
-    for brand in np.setdiff1d(np.arange(len(brands)), choices.chosen):
+    brands = category.brands
+    for brand in np.setdiff1d(
+        np.arange(category.unlabelled * category.first_intercept, len(brands)), choices.chosen
+    ):
         # Every intercept is measured against the first brand.
         own = [f"brand:{name}" for name in ([brands[brand]] if brand else brands)]
         yield own, f"brand '{brands[brand]}' is never chosen in training"
 
     # The logit sees only the differences between the chosen brand and its rivals.
     occasion, rival = np.nonzero(choices.available)
-    chosen, dummies = choices.chosen[occasion], np.eye(len(brands))[:, 1:]
+    chosen, dummies = choices.chosen[occasion], np.eye(len(brands))[:, category.first_intercept :]
     lead = np.hstack(
         [choices.x[occasion, chosen] - choices.x[occasion, rival], dummies[chosen] - dummies[rival]]
     )

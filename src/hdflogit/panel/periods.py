@@ -32,7 +32,10 @@ def split_periods(periods: Iterable[int], holdout: int) -> tuple[tuple[int, ...]
     if holdout >= len(ordered):
         raise InputError(
             f"A holdout of {holdout} periods leaves none to train on: the data has "
-            f"{len(ordered)}. Hold out fewer."
+            f"{len(ordered)}. Hold out fewer"
+            + " or, with no time, give --holdout-last N or --holdout-random N."
+            * (len(ordered) == 1)
+            + "." * (len(ordered) > 1)
         )
     end = len(ordered) - holdout
     return tuple(ordered[:end]), tuple(ordered[end:])

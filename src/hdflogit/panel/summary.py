@@ -5,9 +5,19 @@ from typing import Any
 
 import pandas as pd
 
+from hdflogit.panel.coding import build_design
 from hdflogit.panel.periods import split_periods, usable_holdout
 from hdflogit.support.files import write_json, write_table
-from hdflogit.tables.columns import KEPT, NO_PURCHASE, PRICE, PROMOTION, covariates_of
+from hdflogit.support.settings import Coding
+from hdflogit.tables.columns import (
+    KEPT,
+    NO_PURCHASE,
+    ORDER,
+    PRICE,
+    PROMOTION,
+    covariates_of,
+    is_text,
+)
 
 FILLED = "filled"
 
@@ -18,6 +28,7 @@ def write_panel(
     dropped: pd.DataFrame,
     facts: dict[str, Any],
     holdout: int,
+    coding: Coding,
     folder: Path,
 ) -> None:
     """Writes the choice table and all that describes it. `table` may have a `filled` flag."""
@@ -26,15 +37,19 @@ def write_panel(
     sold = table[table["brand"] != NO_PURCHASE]
     categories = sold[sold["chosen"] == 1].groupby("household")["category"].nunique()
     brand_counts = table.groupby("category")["brand"].nunique()
+    design = build_design(
+        choices, len(held), coding.model_copy(update={"instruments": ()})
+    )  # refuses what no fit could use
     panel = facts | {
         "households": table["household"].nunique(),
         "choices": int(table["chosen"].sum()),
         "no_purchases": int(table["chosen"].sum() - sold["chosen"].sum()),
         "offers": len(table),
         "categories": len(brand_counts),
-        "coefficients": int((brand_counts - 1 + len(covariates_of(choices))).sum()),
+        "coefficients": design.size,
         "share_in_every_category": float((categories == table["category"].nunique()).mean()),
-        "covariates": covariates_of(choices),
+        "covariates": [name for name in covariates_of(choices) if name in design.covariates],
+        "ordered": ORDER in table,
         "negative_prices": PRICE in table and bool((table[PRICE] * table["chosen"] < 0).any()),
         "train_periods": training,
         "holdout_periods": held,
@@ -61,7 +76,7 @@ def describe(table: pd.DataFrame) -> pd.DataFrame:
         f"{name}_{label}": (name, function)
         for name in (PRICE, PROMOTION)
         for label, function in (("mean", "mean"), ("sd", "std"))
-        if name in table
+        if name in table and not is_text(table[name])
     }
     buyers = table.assign(household=table["household"].where(table["chosen"] == 1))
     return buyers.groupby("category").agg(

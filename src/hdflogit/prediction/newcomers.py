@@ -22,12 +22,16 @@ class View(NamedTuple):
 
 
 def views(
-    fit: StoredFit, households: Iterable[str], periods: Iterable[int], history: pd.DataFrame | None
+    fit: StoredFit,
+    households: Iterable[str],
+    periods: Iterable[int],
+    history: pd.DataFrame | None,
+    offers: pd.DataFrame | None = None,
 ) -> Iterator[View]:
     """Covers these households once. `history` is a checked table of purchases.
 
     One that the fit knows keeps its training purchases, and the history adds to them. One that
-    has neither is drawn from the population.
+    has neither is drawn from the population. The `offers` may give a new one's traits.
     """
     wanted, periods = pd.Index(list(households)).unique().sort_values(), list(periods)
     known = wanted.isin(fit.design.households)
@@ -37,24 +41,33 @@ def views(
     if (known & ~changed).any():
         yield View(fit.reaching(periods), list(wanted[known & ~changed]), "fitted")
     if blank := (~known & ~changed).sum():
-        log.warning(
-            "%d new households have no history, so they get the population's tastes.", blank
+        tastes = (
+            "the tastes of those with their traits"
+            if fit.design.traits
+            else "the population's tastes"
         )
+        log.warning("%d new households have no history, so they get %s.", blank, tastes)
+    described = pd.concat([pd.DataFrame({"household": wanted[:0]}), history, offers])
+    for trait in fit.design.traits if (~known).any() else ():
+        if trait.name not in described:
+            log.warning(
+                "No column '%s' is given, so it counts as missing for new households.", trait.name
+            )
     for basis, ids in {"updated": wanted[known & changed], "new": wanted[~known]}.items():
         for start in range(0, len(ids), HOUSEHOLDS_AT_ONCE):
             some = list(ids[start : start + HOUSEHOLDS_AT_ONCE])
             purchases = _purchases(fit, some, history, basis == "updated")
-            yield View(Updated(fit, some, purchases, periods), some, basis)
+            traits = fit.table if basis == "updated" else described
+            yield View(Updated(fit, some, purchases, periods, traits), some, basis)
 
 
 def _purchases(
     fit: StoredFit, ids: list[str], history: pd.DataFrame | None, known: bool
 ) -> pd.DataFrame:
+    columns = [*OCCASION, "period", "brand", "chosen", *fit.design.covariates]
     if history is None:
-        return pd.DataFrame(
-            columns=[*OCCASION, "period", "brand", "chosen", *fit.design.covariates]
-        )
-    new = history[history["household"].isin(ids)]
+        return pd.DataFrame(columns=columns)
+    new = history.loc[history["household"].isin(ids), columns]
     if not known:
         return new
     old = fit.table[fit.table["household"].isin(ids)]

@@ -35,11 +35,14 @@ def viewed_paths(view: View, periods: Iterable[int] | None = None) -> pd.DataFra
 
 
 def mean_paths(fit: StoredFit) -> pd.DataFrame:
-    """The mean over the panel's households, taken in each draw."""
+    """The mean over the panel's households, with any weights, taken in each draw."""
     count = len(fit.design.households)
+    weights = fit.design.household_weights()[:, None, None]
     totals: dict[int, np.ndarray] = {}
     for category, block in _blocks(fit, np.arange(count)):
-        totals[category] = totals.get(category, 0) + fit.beta(category, block).sum(axis=1)
+        beta = fit.beta(category, block)
+        beta = beta * weights[block] if fit.design.weights else beta
+        totals[category] = totals.get(category, 0) + beta.sum(axis=1)
     tables = (_table(fit, i, total / count, fit.design.periods) for i, total in totals.items())
     return pd.concat(tables, ignore_index=True)
 

@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
-from hdflogit.tables.columns import NO_PURCHASE, RESIDUAL
+from hdflogit.tables.columns import HABIT, NO_PURCHASE, RESIDUAL
 
 SMALLEST_SHARE = 0.2  # of the least fitted value, where all are positive
 
@@ -14,7 +14,8 @@ log = logging.getLogger(__name__)
 
 def warn_of_far_offers(fit: StoredFit, offers: pd.DataFrame, name: str) -> None:
     """Far is beyond the fitted range by more than its width."""
-    covariates = [own for own in fit.design.covariates if own != RESIDUAL]
+    skipped = (RESIDUAL, HABIT, *fit.design.levels)
+    covariates = [own for own in fit.design.covariates if own not in skipped]
     fitted, given = (t[t["brand"] != NO_PURCHASE].groupby("category") for t in (fit.table, offers))
     for category, rows in given:
         seen = fitted.get_group(category)

@@ -26,15 +26,20 @@ class Updated(StoredFit):
         households: Sequence[str],
         purchases: pd.DataFrame,
         periods: Iterable[int],
+        described: pd.DataFrame | None = None,
     ) -> None:
+        """`described` holds their traits, unless the `purchases` do."""
         super().__init__(fit.folder)
         self._fit = fit.reaching([*periods, *purchases["period"].unique()])
         self._in_order = np.argsort(self._fit.design.periods)
+        known, weights = purchases if described is None else described, self.design.weights
         self.design = self.design.model_copy(
             update={
                 "households": tuple(households),
                 "train_periods": tuple(sorted(self._fit.design.periods)),
                 "holdout_periods": (),
+                "traits": tuple(own.of_households(known, households) for own in self.design.traits),
+                "weights": weights and weights.of_households(known, households),
             }
         )
         self.model = build_model(self.design, self.settings.model, fit.model.fitted_periods)

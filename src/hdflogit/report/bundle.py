@@ -27,7 +27,10 @@ def write_bundle(source: Path, runs: Sequence[Path], config: dict[str, Any], out
             "config": config,
             "versions": versions(),
             "choice_table_sha256": hashlib.file_digest(choices, "sha256").hexdigest(),
-            "fits": [{key: run[key] for key in RECORDED} for run in map(read_json, runs)],
+            "fits": [
+                {key: read_json(run)[key] for key in RECORDED} | {"model": run.parent.name}
+                for run in runs
+            ],
         }
     with atomic(out) as partial, zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:
         for name in names:

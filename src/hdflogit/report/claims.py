@@ -9,7 +9,8 @@ from hdflogit.report.findings import Findings
 from hdflogit.report.latex import number
 from hdflogit.report.published import MODELS
 from hdflogit.support.intervals import signs
-from hdflogit.tables.columns import PRICE, PROMOTION
+from hdflogit.support.settings import HABIT_FIT
+from hdflogit.tables.columns import HABIT, PRICE, PROMOTION
 
 
 def sign(estimate: pd.Series) -> int:
@@ -66,7 +67,8 @@ class Claims:
     def wrong_signs(self, role: str, term: str) -> list[str]:
         """The categories where price attracts, or promotion repels, by the posterior mean."""
         summary = self._findings.table("summary")
-        rows = summary[(summary["model"] == self._findings.label(role)) & (summary["term"] == term)]
+        own = self._findings.price_term if term == PRICE else term
+        rows = summary[(summary["model"] == self._findings.label(role)) & (summary["term"] == own)]
         expected = {PRICE: -1, PROMOTION: 1}[term]
         return list(rows.loc[np.sign(rows["mean"]) != expected, "category"])
 
@@ -105,10 +107,19 @@ class Claims:
     def exceeds_placebo(self, size: str) -> bool:
         return exceeds_placebo(self._findings.placebo, size)
 
+    def habit_sizes(self) -> pd.DataFrame:
+        return self._findings.table("habit").set_index("size")
+
+    def habits(self) -> pd.DataFrame:
+        """By category, the population's coefficient and the `sign` of its interval."""
+        summary = self._findings.table("summary")
+        rows = summary[(summary["model"] == HABIT_FIT) & (summary["term"] == HABIT)]
+        return rows.assign(sign=signs(rows)).set_index("category")
+
     def price_moves(self, model: str) -> dict[int, list[str]]:
         """The categories, by the sign of the change in their population's price coefficient."""
         table = self._findings.table("analysis/changes")
-        rows = table[(table["model"] == model) & (table["term"] == PRICE)]
+        rows = table[(table["model"] == model) & (table["term"] == self._findings.price_term)]
         return {side: list(rows.loc[signs(rows) == side, "category"]) for side in (-1, 0, 1)}
 
     def drift_correlations(self, model: str) -> dict[str, pd.Series]:

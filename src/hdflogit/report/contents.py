@@ -40,10 +40,14 @@ _NEED_PRICE = (
 def left_out(findings: Findings) -> dict[str, str]:
     """By name, the reason."""
     reasons: dict[str, str] = {}
+    if not findings.price_term:
+        reasons["14-price-trends"] = "price has no single coefficient"
     if PRICE not in findings.panel["covariates"]:
         reasons |= dict.fromkeys(_NEED_PRICE, "no covariate is called price")
     if findings.panel.get("negative_prices"):
         reasons |= dict.fromkeys(_NEED_PRICE, "some prices are negative, as logged ones may be")
+    if not findings.has_habit_fit:
+        reasons["18-habit"] = "no fit sets habit against drift"
     if not findings.dynamic:
         reason = "the data has a single training period, so no change over time can be estimated"
         return reasons | dict.fromkeys(_NEED_PERIODS, reason)

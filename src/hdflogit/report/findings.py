@@ -1,5 +1,6 @@
 """A study's analysis tables, as the figures, tables and text read them."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,8 @@ import pandas as pd
 
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
-from hdflogit.tables.columns import POOLED
+from hdflogit.support.settings import HABIT_FIT
+from hdflogit.tables.columns import POOLED, PRICE, is_term_of
 
 NAMES = {
     "hdf": "HDF",
@@ -21,13 +23,27 @@ NAMES = {
 
 def model_name(label: str) -> str:
     """'HDF (4, 0, 0)' for 'hdf-4-0-0'."""
+    if label == HABIT_FIT:
+        return "TDF with habit"
     name, *factors = label.split("-")
     return NAMES[name] + (f" ({', '.join(factors)})" if factors else "")
 
 
 def term_name(term: str) -> str:
-    names = {"price": "Price", "promo": "Promotion", "display": "Display", "mailer": "Mailer"}
+    names = {
+        "price": "Price",
+        "promo": "Promotion",
+        "display": "Display",
+        "mailer": "Mailer",
+        "habit": "Habit",
+    }
     return names.get(term, term.removeprefix("brand:"))
+
+
+def only_price_term(terms: Iterable[str]) -> str | None:
+    """The one term through which price acts, if a lower coefficient means that it deters more."""
+    found = {term for term in terms if is_term_of(term, PRICE)}
+    return found.pop() if found in ({PRICE}, {f"log({PRICE})"}) else None
 
 
 class Findings:
@@ -45,6 +61,8 @@ class Findings:
         self.agreement = self._if_dynamic("analysis/agreement")
         self.placebo = self.table("placebo").set_index("panel") if self.dynamic else pd.DataFrame()
         self.runs = self.table("runs").set_index("model")
+        self.has_habit_fit = HABIT_FIT in self.runs.index
+        self.price_term = only_price_term(self.table("summary")["term"])
         self.categories = list(self.table("data/summary")["category"])
         metrics, split = self.table("metrics"), "holdout" if self.holdout_periods else "train"
         self._scores = _indexed(metrics[metrics["split"] == split], "model")
@@ -74,6 +92,11 @@ class Findings:
     def score(self, role: str, metric: str, category: str = POOLED) -> float:
         """On the holdout, or in training if there is none. NaN for a category without choices."""
         return self._scores["value"].get((self.label(role), category, metric), float("nan"))
+
+    def running_score(self, role: str, metric: str) -> float:
+        """With each earlier purchase in the holdout known."""
+        rows = _indexed(self.table("metrics").query("split == 'running'"), "model")
+        return rows["value"][self.label(role), POOLED, metric]
 
     def difference(self, role: str, versus: str, metric: str) -> pd.Series:
         """`value`, `lower` and `upper`, over all holdout choices."""

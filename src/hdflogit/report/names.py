@@ -33,6 +33,7 @@ TABLES = (
     "14-elasticities",
     "16-placebo",
     "17-survival",
+    "18-habit",
 )
 PAPER_DATA_TABLE = "15-published-data"
 PAPER_LIKE = ("iri", "simulated")  # the sources whose data can be compared with the paper's
@@ -52,14 +53,14 @@ def tables_of(source: str) -> tuple[str, ...]:
     return TABLES + (PAPER_DATA_TABLE,) * (source in PAPER_LIKE)
 
 
-def certain_figures(source: str, categories: int) -> list[str]:
+def certain_figures(source: str, categories: int, formula: str | None = None) -> list[str]:
     """Those that no data can rule out. Snakemake must know a rule's outputs before it runs."""
-    if source == "table":
+    if source == "table" or formula:
         return []
     return [name for name in figures_of(source) if categories > 1 or name != "11-all-correlations"]
 
 
-def certain_tables(source: str) -> list[str]:
-    if source == "table":
+def certain_tables(source: str, formula: str | None = None) -> list[str]:
+    if source == "table" or formula:
         return []
-    return [name for name in tables_of(source) if not name.endswith("-correlations")]
+    return [name for name in tables_of(source) if not name.endswith(("-correlations", "-habit"))]

@@ -12,7 +12,8 @@ from hdflogit.support.ledger import Tally
 
 LINES, PRICES, PRODUCTS = "receipt lines", "store rows", "product rows"
 LISTED = "display and mailer rows"
-# A price is per package. A NULL is something that the source does not record.
+# A price is per package. A NULL is something that the source does not record. A purchase's
+# moment is any number that orders the trips of its week.
 _SHARED = (
     "store VARCHAR, week DATE, category VARCHAR, brand VARCHAR, product VARCHAR, units DOUBLE, "
     "price DOUBLE, regular_price DOUBLE, volume DOUBLE"
@@ -30,7 +31,9 @@ SALE_DROPS = {UNSOLD: "NOT coalesce(units > 0 AND price > 0 AND isfinite(units +
 class Reading:
     def __init__(self, db: duckdb.DuckDBPyConnection, scratch: Path) -> None:
         self.db, self.scratch = db, scratch
-        db.execute(f"CREATE TABLE purchases (household VARCHAR, trip VARCHAR, {_SHARED})")
+        db.execute(
+            f"CREATE TABLE purchases (household VARCHAR, trip VARCHAR, {_SHARED}, moment DOUBLE)"
+        )
         db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN, {_FLAGS})")
         db.execute(f"CREATE TABLE listed (store VARCHAR, week DATE, product VARCHAR, {_FLAGS})")
         self.tallies = {unit: Tally("clean", unit) for unit in (*_TABLES, PRODUCTS)}

@@ -67,6 +67,7 @@ def read_receipts(source: Source, reading: Reading) -> None:
         table["household"] = cells.ids(roles["household"])
         # Tills number their receipts afresh, so a trip's id holds only within its day and store.
         table["trip"] = visit + "-" + cells.ids(roles["trip"]) if "trip" in roles else visit
+        table["moment"] = cells.moments(roles["date"])
         table["price"] = spend / table["units"]
         if column := roles.get("discount"):  # exports differ in its sign, and leave a zero empty
             discount = cells.rows(~cells.is_missing(column)).numbers(column).abs()

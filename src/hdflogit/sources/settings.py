@@ -22,7 +22,7 @@ class SourceCategory(Settings):
     stub_name: str | None = None
 
 
-PATHS = ("path", "products_path", "prices_path", "merchandising_path")
+PATHS = ("path", "products_path", "prices_path", "merchandising_path", "households_path")
 SourceName = Literal["journey", "dunnhumby", "iri", "nielsen", "receipts", "simulated", "table"]
 
 
@@ -35,6 +35,7 @@ class Source(Settings):
     prices_path: str | None = None
     merchandising: bool = False
     merchandising_path: str | None = None
+    households_path: str | None = None
     years: tuple[int, int] | None = None
     brand_column: str = "L5"
     categories: tuple[SourceCategory, ...]

@@ -15,6 +15,7 @@ from hdflogit.sources.iri.layout import ALL_YEARS
 from hdflogit.sources.settings import PATHS, Source, SourceCategory
 from hdflogit.support.settings import (
     DEEPEST_TREE,
+    HABIT_FIT,
     Backend,
     Coding,
     DriftPrior,
@@ -25,7 +26,7 @@ from hdflogit.support.settings import (
     SelectionRule,
     Settings,
 )
-from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED
+from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED, PRICE
 from hdflogit.tables.settings import TableLayout
 
 
@@ -73,6 +74,7 @@ class Study(Source):
     coding: Coding
     hdf: FactorPrior
     tdf: DriftPrior
+    habit_fit: bool
     selection: Selection
     rolling_origins: PositiveInt
     sampling: SamplingByModel
@@ -109,6 +111,10 @@ class Study(Source):
             raise ValueError("no_purchase: it needs trips for a second category; add one")
         if self.source == "simulated" and self.no_purchase:
             raise ValueError("no_purchase: a simulation has no true values for it; turn it off")
+        if self.source == "simulated" and self.coding.formula:
+            raise ValueError("coding.formula: a simulation has no true values for it; remove it")
+        if self.source == "table" and self.households_path:
+            raise ValueError("households_path: a table holds its traits itself; remove it")
         if self.source == "simulated" and self.coding.reference_brands:
             raise ValueError(f"coding.reference_brands: a simulation's is always {REFERENCE}")
         if self.source == "simulated" and not (
@@ -158,6 +164,10 @@ class Study(Source):
 
     def fit_settings(self, label: str, group: str = "fits") -> FitSettings:
         """`group` is the folder that holds the fit."""
+        if label == HABIT_FIT:
+            plain = self.fit_settings("tdf", group)
+            options = {"habit": True, "signs": {PRICE: "negative"} | plain.coding.signs}
+            return plain.model_copy(update={"coding": plain.coding.model_copy(update=options)})
         name, *factors = label.split("-")
         spec: dict[str, Any] = {"name": name, "period_unit": self.calendar.period_unit}
         if name in ("hdf", "tdf"):

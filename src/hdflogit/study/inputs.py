@@ -30,7 +30,7 @@ def raw_files_exist(source: Source) -> bool:
 
 def fingerprint(source: Source) -> str:
     """Changes when a raw file does. Their names are too many, and too free, to be rule inputs."""
-    if source.source not in _NEEDS:
+    if source.source not in _NEEDS and not source.households_path:
         return ""
     digest = hashlib.sha256()
     for name, status in _raw_files(source):

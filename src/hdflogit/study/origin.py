@@ -91,7 +91,7 @@ def _changed(study: Study, origin: dict[str, Any]) -> list[str]:
 def _require_same_settings(study: Study, folder: Path) -> None:
     run = read_json(folder / "run.json")
     stored = FitSettings.model_validate(run["settings"])
-    asked = study.fit_settings(stored.model.label, folder.parent.name)
+    asked = study.fit_settings(folder.name, folder.parent.name)
     # A short table may have allowed less holdout than was asked for.
     free = {"backend", *["holdout"] * (study.source == "table")}
     if run["format_version"] == 1:  # the default lengths were others; the outputs state the fit's

@@ -66,7 +66,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def read_result(path: Path) -> pd.DataFrame:
     """Reads a CSV of results that `write_table` wrote, with its names as they were."""
-    names = ("category", "other_category", "term", "other_term", "brand", "instrument")
+    names = ("category", "other_category", "term", "other_term", "brand", "instrument", "trait")
     return pd.read_csv(path, converters=dict.fromkeys(names, unguard))
 
 

@@ -1,6 +1,6 @@
 """The settings of one fit, shared by the command line and the workflow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
@@ -15,13 +15,16 @@ Device = Literal["auto", "cpu", "gpu"]
 SamplerName = Literal["structured", "nuts"]
 WantedGrade = Literal["usable", "converged"]
 SelectionRule = Literal["one_standard_error", "best"]
+Sign = Literal["negative", "positive"]
 FactorCounts = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
 
 PRIVATE_LABEL = "Private label"
 PAPER_FACTORS = (4, 0, 0)
 DRIFT_CURVES, MOST_DRIFT_CURVES = 4, 32
 DYNAMIC_MODELS = ("hdf", "gpdh", "tdf")
+HABIT_FIT = "tdf-habit"  # in a study: TDF with habit and a negative price
 DEEPEST_TREE = 15
+READ_BY_CODING = ("formula", "habit", "traits", "weights")
 
 
 class Settings(BaseModel):
@@ -60,6 +63,26 @@ class Coding(Settings):
     reference_brands: dict[str, str] = {}
     scale_covariates: bool = True
     instruments: tuple[str, ...] = Field(default=(), exclude_if=empty)
+    formula: str | None = Field(default=None, exclude_if=empty)
+    signs: dict[str, Sign] = Field(default={}, exclude_if=empty)
+    fixed: tuple[str, ...] = Field(default=(), exclude_if=empty)
+    habit: bool = Field(default=False, exclude_if=empty)
+    traits: tuple[str, ...] = Field(default=(), exclude_if=empty)
+    weights: str | None = Field(default=None, exclude_if=empty)
+
+    @property
+    def household_columns(self) -> list[str]:
+        """The traits and the weights, which describe a household and not an offer."""
+        return as_headings([*self.traits, self.weights or ""])
+
+    def for_reading(self) -> "Coding":
+        """Only what decides which of a table's columns are read."""
+        return Coding(**self.model_dump(include={*READ_BY_CODING, "instruments"}))
+
+
+def as_headings(names: Iterable[str]) -> list[str]:
+    """As the readers spell them, each once."""
+    return list(dict.fromkeys(filter(None, (" ".join(name.lower().split()) for name in names))))
 
 
 class FactorPrior(Settings):
@@ -140,6 +163,18 @@ class FitSettings(Settings):
     holdout: NonNegativeInt = 0
     seed: int = Field(default=0, ge=0, lt=2**32)
     backend: Backend = "auto"
+    holdout_last: NonNegativeInt = Field(default=0, exclude_if=empty)
+    holdout_random: NonNegativeInt = Field(default=0, exclude_if=empty)
+
+    @model_validator(mode="after")
+    def _one_sound_holdout(self) -> Self:
+        if sum(map(bool, (self.holdout, self.holdout_last, self.holdout_random))) > 1:
+            raise ValueError("give only one of holdout, holdout_last and holdout_random")
+        if self.holdout_random and self.coding.habit:
+            raise ValueError("habit would reveal choices held out at random; use holdout_last")
+        if (self.holdout_last or self.holdout_random) and self.model.name in DYNAMIC_MODELS:
+            raise ValueError(f"{self.model.name} forecasts whole periods; use holdout")
+        return self
 
     @property
     def sampler(self) -> SamplerName:

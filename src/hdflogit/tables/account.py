@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
+from hdflogit.support.limits import MOST_LEVELS
 from hdflogit.support.settings import PeriodUnit
-from hdflogit.tables.columns import NO_PURCHASE
+from hdflogit.tables.columns import NO_PURCHASE, is_text
 from hdflogit.tables.prepare import Prepared
 
 
@@ -16,7 +19,11 @@ def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
     for role, column in prepared.roles.items():
         yield f"  {role}: column '{column}'" + f", with one period per {unit}" * (role == "date")
     for name, columns in prepared.covariates.items():
-        yield f"  covariate {name}: {', '.join(map(repr, columns))}"
+        yield f"  covariate {name}: {', '.join(map(repr, columns))}{_levels(table[name])}"
+    for name in prepared.household_columns:
+        values = table.groupby("household")[name].first()
+        missing = f"; missing for {values.isna().sum():,} households" * values.hasnans
+        yield f"  of the household: '{name}'{_levels(values)}{missing}"
     yield f"  columns ignored: {', '.join(map(repr, prepared.ignored)) or 'none'}"
     yield f"  households: {table['household'].nunique():,}"
     untimed = "" if prepared.timed else ", as there is no column 'period' or 'date'"
@@ -28,3 +35,11 @@ def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
         yield f"  category {name}: {choices:,} choices, {brands} brands{outside}"
     dropped = [f"{s['rows_dropped']:,} ({s['reason'].lower()})" for s in steps if s["rows_dropped"]]
     yield f"  rows dropped: {', '.join(dropped) or 'none'}"
+
+
+def _levels(values: pd.Series) -> str:
+    if not is_text(values):
+        return ""
+    levels = sorted(values.dropna().unique())
+    shown = ", ".join(levels[:MOST_LEVELS]) + ", ..." * (len(levels) > MOST_LEVELS)
+    return f", as dummies against a base level ({shown})"

@@ -6,11 +6,6 @@ from hdflogit.formats.cells import Cells
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import OCCASION
 
-COVARIATE_REMEDY = (
-    "Correct it. An attribute in words needs a column of 0 and 1 for each level but one. To leave "
-    "the column out, list the others with --covariates"
-)
-
 
 def one_spelling(names: pd.Series) -> pd.Series:
     """Names that differ only in letter case take the most common spelling."""

@@ -1,5 +1,6 @@
 """The columns of the choice table."""
 
+import re
 from collections.abc import Collection
 
 import pandas as pd
@@ -11,9 +12,13 @@ FIXED = ["household", "category", "occasion", "period", "brand", "chosen"]
 PRICE, PROMOTION = "price", "promo"
 MERCHANDISING = ("display", "mailer")
 RESIDUAL = "price_residual"  # the control function's
+HABIT = "habit"  # 1 for a brand that the household bought on its last trip
+ORDER = "trip_order"  # rises with time within a household, and is equal within a trip
+BRAND_NAME = "brand_name"  # the brand, where that is an attribute of numbered alternatives
 PROMOTION_NAMES = (PROMOTION, "promotion", "promoted", "on_promo", "on_promotion")
 PER_PACKAGE = "average package of the brand"  # the unit of a relative price
 NO_PURCHASE = "No purchase"  # in place of a brand's name
+NO_LEVEL = "none"  # of a text attribute that an alternative lacks
 # Kinds of term that reach across categories: all brand intercepts, and the private label's.
 ANY_BRAND, PRIVATE_BRAND = "brand:any", "brand:private_label"
 # A brand's status.
@@ -22,8 +27,19 @@ KEPT, MINOR, LONG_GAP = "kept", "not a top brand", "long gap in its prices"
 POOLED, AVERAGED = "overall", "mean"
 
 
-def covariates_of(table: pd.DataFrame) -> list[str]:
-    return [name for name in table.columns if name not in FIXED]
+def covariates_of(table: pd.DataFrame, household_columns: Collection[str] = ()) -> list[str]:
+    return [name for name in table.columns if name not in (*FIXED, ORDER, *household_columns)]
+
+
+def is_term_of(term: str, covariate: str) -> bool:
+    """Whether a term is that covariate, or is what a formula has made of it."""
+    word = rf"(?<![\w.`]){re.escape(covariate)}(?![\w.`])"
+    is_made = not term.startswith("brand:") and re.search(r"[(:\[]| [-+*/<>=!]", term)
+    return term == covariate or bool(is_made and re.search(word, term))
+
+
+def is_text(column: pd.Series) -> bool:
+    return not pd.api.types.is_numeric_dtype(column)
 
 
 def as_named_in(name: str, names: Collection[str]) -> str:

@@ -1,12 +1,16 @@
 """Reads the long layout: one row per occasion and brand."""
 
+import re
+
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.checks import COVARIATE_REMEDY, check_occasions, one_spelling
-from hdflogit.tables.columns import NO_PURCHASE, OCCASION
+from hdflogit.tables.attributes import attribute, in_words
+from hdflogit.tables.checks import check_occasions, one_spelling
+from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, NO_PURCHASE, OCCASION
 from hdflogit.tables.no_purchase import is_outside_option
+from hdflogit.tables.roles import CHOICE_ROLES
 
 
 def read_long(
@@ -38,14 +42,40 @@ def read_long(
     def values(name: str) -> pd.Series:
         """An outside option's cells may be empty."""
         filled = cells.rows(~(outside & cells.is_missing(name))) if outside.any() else cells
-        return filled.numbers(name, COVARIATE_REMEDY).reindex(table.index, fill_value=0)
+        worded = name == "brand" or (name != price and in_words(filled, [name]))
+        return attribute(filled, name, worded).reindex(
+            table.index, fill_value=NO_LEVEL if worded else 0
+        )
 
-    return table.join(pd.DataFrame({name: values(name) for name in covariates}))
+    return table.join(pd.DataFrame({as_read(name): values(name) for name in covariates}))
+
+
+def as_read(column: str) -> str:
+    return BRAND_NAME if column == "brand" else column
 
 
 def is_remark(cells: Cells, column: str, keys: pd.DataFrame) -> bool:
     """Text that is the same for all brands of each occasion, such as a store's name."""
     return not (cells.try_numbers(column).notna().any() or differs(cells, column, keys))
+
+
+def is_label(cells: Cells, column: str, keys: pd.DataFrame, roles: dict[str, str]) -> bool:
+    """Text that only names or describes the brand, whose intercept stands for it already."""
+    if "brand" not in roles or not (column == "brand" or in_words(cells, [column])):
+        return False
+    brands = [keys["category"], cells.text(roles["brand"]).str.casefold()]
+    return bool((cells.text(column).str.casefold().groupby(brands).nunique() == 1).all())
+
+
+def numbering_column(cells: Cells, keys: pd.DataFrame, spare: list[str]) -> str | None:
+    """In a conjoint task a brand may come twice. This column then numbers the alternatives."""
+
+    def repeats(column: str) -> bool:
+        return bool(keys[OCCASION].assign(own=cells.text(column)).duplicated().any())
+
+    spellings = CHOICE_ROLES["brand"].split()
+    others = [name for name in spare if re.sub(r"[\W_]", "", name) in spellings]
+    return next((name for name in others if repeats("brand") and not repeats(name)), None)
 
 
 def differs(cells: Cells, column: str, keys: pd.DataFrame) -> bool:

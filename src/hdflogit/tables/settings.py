@@ -4,7 +4,7 @@ from datetime import date
 from typing import Literal
 
 from hdflogit.formats.settings import FileFormat
-from hdflogit.support.settings import PeriodUnit, Settings
+from hdflogit.support.settings import Coding, PeriodUnit, Settings
 
 
 class Columns(Settings):
@@ -21,6 +21,7 @@ class Columns(Settings):
     period: str | None = None
     chosen: str | None = None
     available: str | None = None
+    order: str | None = None
     # In receipts, and their tables of products and store prices
     product: str | None = None
     units: str | None = None
@@ -45,6 +46,8 @@ class TableOptions(Settings):
     period_unit: PeriodUnit = "quarter"
     first_date: date | None = None
     no_purchase: bool = False
+    ordered: bool = False  # whether the order of occasions is needed, even with no habit
+    coding: Coding = Coding()
     columns: Columns = Columns()
     format: FileFormat = FileFormat()
     table: TableLayout = TableLayout()

@@ -11,8 +11,9 @@ import pandas as pd
 from hdflogit.formats.cells import Cells
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.checks import COVARIATE_REMEDY, check_occasions, one_spelling
-from hdflogit.tables.columns import NO_PURCHASE
+from hdflogit.tables.attributes import attribute, in_words
+from hdflogit.tables.checks import check_occasions, one_spelling
+from hdflogit.tables.columns import NO_LEVEL, NO_PURCHASE
 from hdflogit.tables.no_purchase import is_outside_option
 from hdflogit.tables.roles import CHOICE_ROLES, find_column
 from hdflogit.tables.settings import TableOptions
@@ -147,8 +148,11 @@ def read_wide(
     keys, cells = ledger.keep(keys, known, "Choice unknown, coded 0"), cells.rows(known)
     bought = label[known].map(wide.codes)
 
+    worded = {
+        n for n, own in wide.covariates.items() if n != price and in_words(cells, own.values())
+    }
     offers = {
-        name: _offers(cells, brand, bought == brand, wide, price)
+        name: _offers(cells, brand, bought == brand, wide, price, worded)
         for brand, name in wide.brands.items()
     }
     if "occasion" not in keys:
@@ -160,7 +164,9 @@ def read_wide(
     return ledger.keep(table, available, "Brand not available")
 
 
-def _offers(cells: Cells, brand: str, chosen: pd.Series, wide: Wide, price: str) -> pd.DataFrame:
+def _offers(
+    cells: Cells, brand: str, chosen: pd.Series, wide: Wide, price: str, worded: set[str]
+) -> pd.DataFrame:
     """A variable that the brand lacks is zero. With no price, or all cells empty, it is absent."""
     own = {name: columns[brand] for name, columns in wide.covariates.items() if brand in columns}
     available = pd.Series(True, chosen.index)
@@ -174,8 +180,9 @@ def _offers(cells: Cells, brand: str, chosen: pd.Series, wide: Wide, price: str)
         telling = [own[price]] if price in own else own.values()
         available &= chosen | ~pd.concat(map(cells.is_missing, telling), axis=1).all(axis=1)
     offered = cells.rows(available)
-    values = {name: offered.numbers(column, COVARIATE_REMEDY) for name, column in own.items()}
-    table = pd.DataFrame({name: values.get(name, 0.0) for name in wide.covariates}, chosen.index)
+    values = {name: attribute(offered, column, name in worded) for name, column in own.items()}
+    lacking = {name: NO_LEVEL if name in worded else 0.0 for name in wide.covariates}
+    table = pd.DataFrame(lacking | values, chosen.index)
     return table.assign(**{"chosen": chosen.astype("int8"), "(available)": available})
 
 

@@ -22,11 +22,19 @@ CASES = {
     "cml": ({"name": "cml"}, {"covariates": 3}),
     "gpdh": ({"name": "gpdh"}, {"brands": [4], "masked": True}),
 }
+OPTIONS = {"signs": {"price": "negative"}, "fixed": ["promo"], "traits": ["income"]}
+CODINGS = {
+    "tdf with options": OPTIONS | {"formula": "price:brand + promo"},
+    "gpdh with options": OPTIONS | {"formula": "0 + log(price) + promo"},
+}
 
 
 def case(name, backend):
-    spec, table = CASES[name]
-    return structured(random_table(1, households=HOUSEHOLDS, **table), spec, backend)
+    spec, shape = CASES[name.split()[0]]
+    table = random_table(1, households=HOUSEHOLDS, **shape)
+    if name in CODINGS:
+        table["income"] = table["household"].str[1:].astype(float)
+    return structured(table, spec, backend, **CODINGS.get(name, {}))
 
 
 @jax.jit
@@ -38,7 +46,7 @@ def both_loops(households, transform, rotation, metric, noise, trajectory):
     return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [*CASES, *CODINGS])
 def test_native_loops_match_their_twins(name):
     (structure, native), (_, twin) = case(name, "native"), case(name, "jax")
     rng = np.random.default_rng(0)

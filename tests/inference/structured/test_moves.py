@@ -38,7 +38,7 @@ def test_coordinates_invert_and_the_centred_update_leaves_beta_alone(name):
     def log_likelihood(shared, noise):
         transform = structure.transform(shared)
         values = values_of(transform, noise)
-        return households.likelihood(as_coefficients(values, transform, structure.fisher.order))
+        return households.likelihood(as_coefficients(values, transform, structure.fisher))
 
     @jax.jit
     def results(shared, noise):

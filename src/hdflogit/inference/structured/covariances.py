@@ -4,6 +4,8 @@ Row j of a factor is tau_j v_j / |v_j|. If v_j has standard normal entries befor
 last one, Lambda is LKJ. A tau may be negative: a normal tau gives the same covariance as a
 half-normal one, and has no boundary to cross. A `reflected` tau lends its sign to the factor's
 column in place of its row, so that only its size reaches the covariance.
+
+A fixed coefficient's row is zero. Each update gives it a tau from the prior, and discards it after.
 """
 
 from collections.abc import Mapping, Sequence
@@ -39,6 +41,7 @@ class Covariances:
         information: np.ndarray,
         tau_sd: Any = PRIOR_SD,
         reflected: Any = False,
+        random: Any = True,
     ) -> None:
         """`blocks` is [covariance, coefficient]: only equal entries may correlate. `tau_sd`, of
         the half-normal prior, is one number or one for each covariance. `reflected` marks taus of
@@ -47,6 +50,9 @@ class Covariances:
         `information` about the coefficients also couples the entries of each column. One triangular
         matrix uncouples them in every column, whichever row the column starts at.
         """
+        self._random = random = np.broadcast_to(random, len(information))
+        blocks = np.where(random, blocks, -1 - np.arange(len(random)))
+        information = information * np.outer(random, random)
         precision = np.eye(len(information)) + TYPICAL_SQUARED_LOADING * information
         self._uncouple = np.linalg.cholesky(precision[::-1, ::-1])[::-1, ::-1].T
         self._uncouple /= self._uncouple.diagonal()[:, None]
@@ -64,6 +70,7 @@ class Covariances:
 
     def unconstrain(self, key: jax.Array, factor: jax.Array) -> Unconstrained:
         """A factor leaves each |v| open, so that is drawn from its prior."""
+        factor = self._completed(key, factor)
         tau = signed_tau(factor)
         freedom = self._rank - 1 + self._chi_freedom
         assert (freedom % 1 == 0).all(), "a sum of squares needs whole degrees of freedom"
@@ -85,7 +92,16 @@ class Covariances:
         squares = (v**2).sum(axis=-1)
         prior = self._chi_freedom * log_last - squares / 2 - (point.tau / self._tau_sd) ** 2 / 2
         factor = v * (point.tau * jax.lax.rsqrt(squares))[..., None]
-        return self._reflect(factor, point.tau), prior.sum()
+        return self._masked(self._reflect(factor, point.tau)), prior.sum()
+
+    def _completed(self, key: jax.Array, factor: jax.Array) -> jax.Array:
+        if self._random.all():
+            return factor
+        tau = self._tau_sd * jax.random.normal(jax.random.fold_in(key, 1), factor.shape[:2])
+        return factor + (tau * ~self._random)[..., None] * self._eye
+
+    def _masked(self, factor: jax.Array) -> jax.Array:
+        return factor if self._random.all() else jnp.where(self._random[:, None], factor, 0)
 
     def _reflect(self, factor: jax.Array, tau: jax.Array) -> jax.Array:
         if not self._reflected.any():
@@ -104,6 +120,7 @@ class Covariances:
         the matrices that map the old noise to the new. The new factor is `fixed` / B, where B
         is triangular and, as in Bartlett's decomposition, close to independent normal entries.
         """
+        factor = self._completed(jax.random.fold_in(key, len(factor)), factor)
         old = linalg.cholesky(scatter * self.together)
         step_size = 1.2 * (self._lower.sum(axis=(1, 2)).max() + 10) ** -0.25
 
@@ -133,7 +150,8 @@ class Covariances:
 
         indices = np.arange(len(factor))
         keys = jax.random.split(key, len(factor))
-        return linalg.each(update, keys, factor @ old, old, counts, indices)
+        factor, maps = linalg.each(update, keys, factor @ old, old, counts, indices)
+        return self._masked(factor), maps
 
     def _log_prior(self, factor: jax.Array, index: jax.Array) -> jax.Array:
         """The density of the factor's entries."""
@@ -148,8 +166,8 @@ class Covariances:
 def sites_of_factors(names: Sequence[str], factors: jax.Array) -> dict[str, jax.Array]:
     """`tau_NAME` and `Lambda_NAME` of each."""
     tau = jnp.linalg.norm(factors, axis=-1)
-    unit = factors / tau[..., None]
-    parts = {"tau": tau, "Lambda": unit @ unit.mT}
+    unit, fixed = factors / jnp.where(tau > 0, tau, 1)[..., None], (tau == 0)[..., None]
+    parts = {"tau": tau, "Lambda": unit @ unit.mT + fixed * np.eye(tau.shape[-1])}
     return {f"{part}_{name}": own[i] for part, own in parts.items() for i, name in enumerate(names)}
 
 

@@ -16,6 +16,7 @@ from hdflogit.panel.packing import Choices
 DISCOUNT = 0.7
 # Rough variances over households, which serve only to order the coefficients.
 BRAND_VARIANCE, COVARIATE_VARIANCE = 1.0, 0.1
+SMALLEST_SIGNED = 0.3
 
 
 class FisherInformation(NamedTuple):
@@ -30,20 +31,23 @@ class FisherInformation(NamedTuple):
     total: np.ndarray  # [coefficient, coefficient]: the same, summed over households
     exposure: np.ndarray  # [category, period]: shares of the category's choices
     along_time: np.ndarray  # [row along time, household]
+    regressors: np.ndarray  # [trait, household]: what `NonCentred.effects` multiplies
 
 
 def fisher_information(
-    design: Design, training: Sequence[Choices], paths: bool, own: int
+    design: Design,
+    training: Sequence[Choices],
+    paths: bool,
+    own: int,
+    regressors: np.ndarray | None = None,
 ) -> FisherInformation:
     """The rows along time are every coefficient's path if `paths`, else `own` factors."""
     households, size = len(design.households), design.size
     blocks = [
-        DISCOUNT * _information(choices, design.covariate_scales(index), households)
-        for index, choices in enumerate(training)
+        DISCOUNT * _information(choices, design, index) for index, choices in enumerate(training)
     ]
     diagonal = np.concatenate([np.einsum("ssi->si", block) for block in blocks])
-    is_brand = design.coefficients()["term"].str.startswith("brand:").to_numpy()
-    signal = np.where(is_brand, BRAND_VARIANCE, COVARIATE_VARIANCE)[:, None] * diagonal
+    signal = np.where(design.is_intercept, BRAND_VARIANCE, COVARIATE_VARIANCE)[:, None] * diagonal
     strength = (signal / (1 + signal)).mean(axis=1)
     order = np.arange(size) if paths else np.argsort(-strength, kind="stable")
     position, width = np.argsort(order), max(map(len, blocks))
@@ -71,30 +75,39 @@ def fisher_information(
         total=total,
         exposure=counts / counts.sum(axis=1, keepdims=True),
         along_time=diagonal if paths else np.tile(overall, (own, 1)),
+        regressors=np.zeros((0, households)) if regressors is None else regressors.T,
     )
 
 
-def _information(choices: Choices, scales: np.ndarray, households: int) -> np.ndarray:
+def _information(choices: Choices, design: Design, category: int) -> np.ndarray:
     """[term, term, household], for a household that keeps to its own smoothed shares."""
     occasions, brands, covariates = choices.x.shape
+    households, first = len(design.households), design.categories[category].first_intercept
     counts = np.zeros((households, brands))
     np.add.at(counts, (choices.household, choices.chosen), 1)
     market = (counts.sum(axis=0) + 1) / (occasions + brands)
     p = (counts + market)[choices.household] * choices.available
     p /= p.sum(axis=1, keepdims=True)
     # Rounded as in the native kernel, so that cents and dollars lead to the same draws.
-    x = (choices.x / scales).astype(np.float32).astype(float)
+    x = (choices.x / design.covariate_scales(category)).astype(np.float32).astype(float)
     x -= np.einsum("oj,ojk->ok", p, x)[:, None]
     by_household = csr_array(
         (np.ones(occasions), (choices.household, np.arange(occasions))), (households, occasions)
     )
     rows = []
-    for term in range(covariates + brands - 1):
+    for term in range(covariates + brands - first):
         if term < covariates:
             weighted = p * x[..., term]
         else:
-            brand = term - covariates + 1
+            brand = term - covariates + first
             weighted = p * ((np.arange(brands) == brand) - p[:, [brand]])
-        row = np.hstack([np.einsum("oj,ojk->ok", weighted, x), weighted[:, 1:]])
+        row = np.hstack([np.einsum("oj,ojk->ok", weighted, x), weighted[:, first:]])
         rows.append((by_household @ row).T)
-    return np.stack(rows)
+    information, signs = np.stack(rows), design.signs[design.span(category)]
+    if not signs.any():
+        return information
+    # One Newton step guesses each signed coefficient, and with it the slope of its link.
+    score = np.pad(x[np.arange(occasions), choices.chosen].sum(axis=0), (0, brands - first))
+    guess = np.linalg.solve(DISCOUNT * information.sum(axis=2) + np.eye(len(signs)), score)
+    slope = np.where(signs, -np.expm1(-np.maximum(signs * guess, SMALLEST_SIGNED)), 1)
+    return information * np.outer(slope, slope)[..., None]

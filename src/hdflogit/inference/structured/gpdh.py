@@ -71,7 +71,8 @@ class GpdhStructure(Structure):
 
     def transform(self, shared: Shared) -> NonCentred:
         size, kappa = self.model.design.size, self._kappa(shared.root_kappa)
-        factor = shared.eta[:, None, None] * self._curves @ self._basis.factor(KERNEL, kappa)[0]
+        eta = shared.eta * self.random
+        factor = eta[:, None, None] * self._curves @ self._basis.factor(KERNEL, kappa)[0]
         mean = self._curves @ self._mean_factor(shared) @ shared.mean_noise[..., None]
         return NonCentred.empty(size, len(self.periods), 1)._replace(
             time_mean=mean[..., 0],
@@ -108,7 +109,7 @@ class GpdhStructure(Structure):
             ),
             "eta0": jnp.exp(shared.log_eta0),
             "kappa0": self._kappa(jnp.exp(shared.log_root_kappa0)),
-            "eta": jnp.abs(shared.eta),
+            "eta": jnp.abs(shared.eta) * self.random,
             "kappa": self._kappa(shared.root_kappa),
         }
 

@@ -55,6 +55,7 @@ class NativeHouseholds:
         along = len(noise.along) if rows else size
         shared = rows and rows - 1 - along
         has_trend = rows > 0 and len(c.trend) > 0
+        offsets = self.fisher.regressors.T @ c.effects if len(c.effects) else c.effects
         absorbs = rows > 1 and not has_trend and len(c.absorption) > 0
         return [
             _checked(self.fisher.order, "int32", size),
@@ -71,6 +72,7 @@ class NativeHouseholds:
             _checked(c.absorption, "float64", absorbs, size, size),
             _checked(c.shared, "float64", categories, shared, periods),
             _checked(c.trend, "float64", size * has_trend, periods),
+            _checked(offsets, "float64", households * bool(len(c.effects)), size),
         ]
 
 
@@ -84,7 +86,7 @@ def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Arra
 def _value_and_gradient(
     households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
 ) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array]]:
-    wanted = [rotation, *transform]
+    wanted = [rotation, *transform[:-1]]
     edges, rows = (
         np.cumsum([2, *(part.size for part in wanted)]),
         min(len(rotation), transform.shared.shape[1]),
@@ -93,9 +95,11 @@ def _value_and_gradient(
         *households._hierarchy(transform, partial_noise),
         _checked(rotation, "float64", rows, rows),
     ]
-    (sums,) = households.likelihood.run("shared_density", arguments, [(edges[-1],)])
+    shapes = [arguments[-2].shape, (edges[-1],)]
+    of_offsets, sums = households.likelihood.run("shared_density", arguments, shapes)
     (density, likelihood), *parts = jnp.split(sums, edges[:-1])
     further, *gradient = (flat.reshape(own.shape) for flat, own in zip(parts, wanted, strict=True))
+    gradient.append(households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets)
     return (density, likelihood), (NonCentred(*gradient), further @ rotation)
 
 

@@ -37,6 +37,7 @@ class NonCentred(NamedTuple):
     absorption: jax.Array  # [1, coefficient, coefficient]
     shared: jax.Array  # [category, factor, period]
     trend: jax.Array  # [coefficient in the design's order, period], as in Coefficients
+    effects: jax.Array  # [trait, coefficient in the design's order], on the levels
 
     @classmethod
     def empty(cls, size: int, periods: int, categories: int) -> "NonCentred":
@@ -44,7 +45,9 @@ class NonCentred(NamedTuple):
         across, along = jnp.zeros((0, size)), jnp.zeros((0, periods))
         square, time_square = jnp.zeros((0, size, size)), jnp.zeros((0, periods, periods))
         shared = jnp.zeros((categories, 0, periods))
-        return cls(across, square, along, time_square, along, across, across, square, shared, along)
+        return cls(
+            across, square, along, time_square, along, across, across, square, shared, along, across
+        )
 
 
 class Metric(NamedTuple):
@@ -137,12 +140,17 @@ def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
     return transform.absorption @ (shift - transform.typical_shift[..., None])
 
 
-def as_coefficients(values: Noise, transform: NonCentred, order: np.ndarray) -> Coefficients:
-    across = values.across[:, jnp.argsort(order)].mT
+def as_coefficients(
+    values: Noise, transform: NonCentred, fisher: FisherInformation
+) -> Coefficients:
+    across = values.across[:, jnp.argsort(fisher.order)].mT
     along, shared, trend = values.along.mT, transform.shared, transform.trend
+    levels = across[0] if len(across) else jnp.zeros(across.shape[1:])
+    if len(transform.effects):
+        levels += fisher.regressors.T @ transform.effects
     if len(across):
-        return Coefficients(across[0], across[1:], shared, along, along[:0], trend)
-    return Coefficients(jnp.zeros(across.shape[1:]), across, shared, along[:0], along, trend)
+        return Coefficients(levels, across[1:], shared, along, along[:0], trend)
+    return Coefficients(levels, across, shared, along[:0], along, trend)
 
 
 def beta_at(
@@ -150,9 +158,10 @@ def beta_at(
 ) -> jax.Array:
     """Transforms only what these cells need."""
     category, household, coefficient, period = cells
+    offset = (fisher.regressors[:, household] * transform.effects[:, coefficient]).sum(axis=0)
     if not len(noise.across):
         own = transform.time_factor[coefficient, period] * noise.along[coefficient, :, household]
-        return transform.time_mean[coefficient, period] + own.sum(axis=1)
+        return offset + transform.time_mean[coefficient, period] + own.sum(axis=1)
     place = np.argsort(fisher.order)[coefficient]
     level, *weights = transform.mean[:, place] + jnp.einsum(
         "rck,rkc->rc", transform.factor[:, place], noise.across[..., household]
@@ -162,4 +171,4 @@ def beta_at(
     if len(transform.trend):
         level += transform.trend[coefficient, period]
     terms = zip(weights, factors, strict=True)
-    return level + sum(omega_of(w, transform.trend) * factor for w, factor in terms)
+    return offset + level + sum(omega_of(w, transform.trend) * factor for w, factor in terms)

@@ -10,14 +10,22 @@ from hdflogit.inference.structured.fisher import fisher_information
 from hdflogit.inference.structured.gpdh import GpdhStructure
 from hdflogit.inference.structured.hdf.structure import HdfStructure
 from hdflogit.inference.structured.native import NativeHouseholds
-from hdflogit.inference.structured.non_centred import Households, beta_at
+from hdflogit.inference.structured.non_centred import (
+    Households,
+    Noise,
+    as_coefficients,
+    beta_at,
+    values_of,
+)
 from hdflogit.inference.structured.sharded import ShardedHouseholds
-from hdflogit.inference.structured.structure import Sites, Structure
+from hdflogit.inference.structured.structure import Shared, Sites, Structure
 from hdflogit.inference.structured.tdf import TdfStructure
+from hdflogit.inference.structured.traits import WithTraits
 from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.inference.target import Cells
 from hdflogit.models.base import Model
 from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.population import reported
 from hdflogit.models.twin import twin_parts
 from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Backend, Sampling
@@ -34,13 +42,27 @@ def prepare(
     model: Model, training: Sequence[Choices], backend: Backend, shards: int = 1
 ) -> tuple[Structure, Households]:
     paths = model.spec.name == "gpdh"
-    fisher = fisher_information(model.design, training, paths, own=model.spec.factors[2])
+    regressors = model.regressors.values
+    fisher = fisher_information(model.design, training, paths, model.spec.factors[2], regressors)
     structure = STRUCTURES[model.spec.name](model, fisher)
+    if regressors.size:
+        structure = WithTraits(structure)
     if shards > 1:
         return structure, ShardedHouseholds.of(twin_parts(model.design, training, shards), fisher)
     likelihood = build_likelihood(model.design, training, backend)
     loops: Callable[..., Households] = NativeHouseholds if backend == "native" else TwinHouseholds
     return structure, jax.device_put(loops(likelihood, fisher))
+
+
+def sites_of(
+    structure: Structure, shared: Shared, noise: Noise, cells: Cells, key: jax.Array
+) -> Sites:
+    transform, fisher = structure.transform(shared), structure.fisher
+    sites = structure.sites(shared) | {"beta_cell": beta_at(transform, noise, fisher, cells)}
+    every = as_coefficients(
+        values_of(transform, noise), transform, fisher
+    )  # XLA drops it if unused
+    return reported(structure.model, sites, every, cells.coefficient, key)
 
 
 class Structured:
@@ -74,12 +96,10 @@ class Structured:
             "household_n_steps": report.household_steps,
             "household_acceptance_rate": report.household_acceptance,
         }
-        beta = beta_at(
-            structure.transform(state.shared), state.noise, structure.fisher, self._cells
-        )
+        key = jax.random.fold_in(state.key, 0)
         return (
-            structure.sites(state.shared)
-            | {"log_likelihood": report.log_likelihood, "beta_cell": beta}
+            sites_of(structure, state.shared, state.noise, self._cells, key)
+            | {"log_likelihood": report.log_likelihood}
             | {STATISTIC + name: value for name, value in statistics.items()}
         )
 

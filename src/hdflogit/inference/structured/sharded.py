@@ -13,6 +13,8 @@ from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.models.shards import Shards
 from hdflogit.models.twin import TwinLikelihood
 
+BY_HOUSEHOLD = ("by_household", "along_time", "regressors")
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class ShardedHouseholds:
             padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % len(likelihoods))]
             return np.split(np.pad(array, padding), len(likelihoods), axis=-1)
 
-        runs = zip(likelihoods, cut(fisher.by_household), cut(fisher.along_time), strict=True)
+        cuts = {name: cut(getattr(fisher, name)) for name in BY_HOUSEHOLD}
         parts = [
-            TwinHouseholds(own, fisher._replace(by_household=across, along_time=along))
-            for own, across, along in runs
+            TwinHouseholds(
+                own, fisher._replace(**{name: runs[part] for name, runs in cuts.items()})
+            )
+            for part, own in enumerate(likelihoods)
         ]
         return cls(Shards.of(parts), fisher)
 

@@ -27,16 +27,17 @@ RIDGE = 1e-3  # in information; a brand may be absent
 class Shear(NamedTuple):
     matrix: np.ndarray  # U before its rows are ordered: [coefficient, coefficient]
     order: np.ndarray
+    random: np.ndarray  # only these take part
 
     @classmethod
     def none(cls, size: int) -> Self:
-        return cls(np.eye(size), np.arange(size))
+        return cls(np.eye(size), np.arange(size), np.ones(size, bool))
 
     @classmethod
     def of(cls, design: Design, fisher: FisherInformation) -> Self:
         """A brand takes in a covariate if it holds more of its information than is left over."""
-        is_brand = design.coefficients()["term"].str.startswith("brand:").to_numpy()[fisher.order]
-        brands, covariates = np.flatnonzero(is_brand), np.flatnonzero(~is_brand)
+        is_brand, random = design.is_intercept[fisher.order], design.random[fisher.order]
+        brands, covariates = np.flatnonzero(is_brand & random), np.flatnonzero(~is_brand & random)
         among = fisher.total[np.ix_(brands, brands)] + RIDGE * np.eye(len(brands))
         between = fisher.total[np.ix_(brands, covariates)]
         usual = np.linalg.solve(among, between)
@@ -47,7 +48,7 @@ class Shear(NamedTuple):
         places = np.arange(design.size, dtype=float)
         last_brand = np.where(usual != 0, brands[:, None] + 0.5, 0).max(axis=0, initial=0)
         places[covariates] = np.maximum(covariates, last_brand)
-        return cls(matrix, np.argsort(places, kind="stable"))
+        return cls(matrix, np.argsort(places, kind="stable"), random)
 
     @property
     def brands(self) -> np.ndarray:
@@ -58,16 +59,19 @@ class Shear(NamedTuple):
         """The transform of the rotated noise. The levels' factor is no longer triangular."""
         if not self.brands.any():
             return transform
-        factor = np.linalg.inv(self.matrix[self.order]) @ self._root(transform.factor[0])
-        return transform._replace(factor=transform.factor.at[0].set(factor))
+        factor = np.linalg.inv(self.matrix[self.order]) @ self._root(self._factor(transform))
+        return transform._replace(factor=transform.factor.at[0].set(self.random[:, None] * factor))
 
     def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
         if not self.brands.any():
             return noise
-        factor = transform.factor[0]
+        factor = self._factor(transform)
         rotation = linalg.solve_lower(self._root(factor), self.matrix[self.order] @ factor)
         levels = (rotation.T if back else rotation) @ noise.across[0]
         return noise._replace(across=noise.across.at[0].set(levels))
+
+    def _factor(self, transform: NonCentred) -> jax.Array:
+        return transform.factor[0] + np.diag(~self.random)
 
     def _root(self, factor: jax.Array) -> jax.Array:
         """R. Its columns have the signs of the taus, so that it is smooth where one is zero."""

@@ -26,6 +26,7 @@ class Structure(ABC):
         self.model, self.fisher = model, fisher
         self.households = len(model.design.households)
         self.periods = model.design.train_periods
+        self.random = model.design.random[fisher.order]
         self.shear = Shear.none(model.design.size)
 
     def prior_noise(self, rng: np.random.Generator, across: int, along: int) -> Noise:

@@ -43,6 +43,7 @@ class TdfStructure(Structure):
             fisher.total,
             [PRIOR_SD, AMPLITUDE_SD],
             self.shear.brands,
+            self.random,
         )
         self._loadings = model.trend_loadings()
         ordered = self._loadings[fisher.order]
@@ -56,7 +57,7 @@ class TdfStructure(Structure):
         tau = np.exp(2 * near_zero(len(GROUPS), self._size)) * [[0.5], [AMPLITUDE_SD / 3]]
         shared = Shared(
             means=near_zero(1, self._size),
-            factors=tau[..., None] * np.eye(self._size),
+            factors=tau[..., None] * np.diag(self.random),
             log_rho=centre + 2 * near_zero(),
             log_kappa=centre + 2 * near_zero(),
             eta=np.exp(2 * near_zero(processes)) * AMPLITUDE_SD / 5,

@@ -131,7 +131,7 @@ class TwinHouseholds:
         return linalg.cholesky(precision), information
 
     def _log_likelihoods(self, transform: NonCentred, values: Noise) -> jax.Array:
-        coefficients = as_coefficients(values, transform, self.fisher.order)
+        coefficients = as_coefficients(values, transform, self.fisher)
         return self.likelihood.by_household(coefficients)
 
 

@@ -55,7 +55,7 @@ bool likelihood(const Problem& p, const Coefficients& c, int64_t first, int64_t 
   if (!arena.ready()) return false;
   for (int64_t household = first; household < last; ++household) {
     load_household(p, c, household, s, slopes);
-    sums[0] += s.evaluate(household);
+    sums[0] += c.log_likelihoods[household] = s.evaluate(household);
     store_gradients(p, c, household, s, slopes);
     if (household % kTile == kTile - 1 || household + 1 == last) s.move_d_shared(sums + 1);
   }

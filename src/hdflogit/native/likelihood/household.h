@@ -29,8 +29,9 @@ struct Scratch {
     path = arena.take<Vec>(row);
     theta = arena.take<Vec>(table_width);
     d_theta = arena.take<Vec>(table_width);
-    beta = arena.take<Vec>(p.covariates);
-    d_beta = arena.take<Vec>(p.covariates);
+    beta = arena.take<Vec>(p.most_covariates);
+    d_beta = arena.take<Vec>(p.most_covariates);
+    link_slope = arena.take<Vec>(p.most_covariates);
   }
 
   const int factors, table_width, table_size;
@@ -40,12 +41,12 @@ struct Scratch {
   float *paths, *d_paths;            // [period, coefficient]: the household's own, or the trend
   Vec* d_pair;                       // d_parameters of one category, lane by lane
   bool wants_shared = true;          // whether the gradients of shared and trend are needed
-  Vec *utility, *path, *theta, *d_theta, *beta, *d_beta;
+  Vec *utility, *path, *theta, *d_theta, *beta, *d_beta, *link_slope;
 };
 
 // One household's choices in one category.
 struct Pair {
-  int brands, first_coefficient, tiles, tile_values;
+  int brands, covariates, first_intercept, first_coefficient, tiles, tile_values;
   bool has_mask;
   const int32_t* codes;
   const float *values, *table;
@@ -58,7 +59,7 @@ template <int kFactors, int kCovariates, bool kPaths>
 float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
   const Pair pair = given;
   const int factors = kFactors == kAny ? s.factors : kFactors;
-  const int covariates = kCovariates == kAny ? p.covariates : kCovariates;
+  const int covariates = kCovariates == kAny ? pair.covariates : kCovariates;
   const int table_width = round_up(factors, 4);
   constexpr int kHeld = kFactors > 0 ? round_up(kFactors, 4) : 1;
   constexpr int kSlopes = kCovariates > 0 ? kCovariates : 1;
@@ -71,7 +72,11 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
   Vec* const __restrict path = s.path;
   const float* const __restrict parameters = s.parameters + pair.first_coefficient;
   const bool wants_shared = s.wants_shared;
-  const int64_t row = s.row, stride = round_up(covariates + pair.brands - 1, 4);
+  const float* const signs = p.signs + pair.first_coefficient;
+  bool has_signs = false;
+  for (int k = 0; k < covariates; ++k) has_signs |= signs[k] != 0;
+  const int intercepts = covariates - pair.first_intercept;  // plus a brand: its coefficient
+  const int64_t row = s.row, stride = round_up(intercepts + pair.brands, 4);
 
   Vec log_likelihood{};
   for (int first = 0; first < pair.tiles * kTile; first += kWidth) {
@@ -112,9 +117,15 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       beta[k] = coefficient(k);
       d_beta[k] = Vec{};
     }
+    if (has_signs)
+      for (int k = 0; k < covariates; ++k)
+        if (signs[k]) {
+          softplus(signs[k] * beta[k], beta[k], s.link_slope[k]);
+          beta[k] *= signs[k];
+        }
     Vec best = splat(-__builtin_inff()), chosen_utility{};
     for (int j = 0; j < pair.brands; ++j) {
-      Vec u = j == 0 ? Vec{} : coefficient(covariates + j - 1);
+      Vec u = j < pair.first_intercept ? Vec{} : coefficient(intercepts + j);
       for (int k = 0; k < covariates; ++k)
         u += beta[k] * load<Vec>(x + (j * covariates + k) * kTile);
       if (pair.has_mask) u += load<Vec>(mask + j * kTile);
@@ -131,13 +142,16 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       const Vec residual = keep(chosen == j, splat(1.f)) - utility[j] * inverse;
       for (int k = 0; k < covariates; ++k)
         d_beta[k] += residual * load<Vec>(x + (j * covariates + k) * kTile);
-      if (j > 0) pull_back(covariates + j - 1, residual);
+      if (j >= pair.first_intercept) pull_back(intercepts + j, residual);
     }
+    if (has_signs)
+      for (int k = 0; k < covariates; ++k)
+        if (signs[k]) d_beta[k] *= s.link_slope[k];
     for (int k = 0; k < covariates; ++k) pull_back(k, d_beta[k]);
     if (wants_shared || p.own_factors)
       for (int l = 0; l < table_width; l += 4) scatter_add4(pair.d_table + l, rows, d_theta + l);
     if (kPaths && (wants_shared || p.has_paths)) {
-      for (int i = covariates + pair.brands - 1; i < stride; ++i) path[i] = Vec{};
+      for (int i = intercepts + pair.brands; i < stride; ++i) path[i] = Vec{};
       for (int i = 0; i < stride; i += 4) scatter_add4(s.d_paths + i, path_rows, path + i);
     }
   }
@@ -166,11 +180,10 @@ PairKernel* specialise(int factors, int covariates) {
 class Household : public Scratch {
  public:
   Household(const Problem& p, Arena& arena)
-      : Scratch(p, arena),
-        p_(p),
-        kernel_(p.has_paths || p.has_trend ? specialise<8, true>(factors, p.covariates)
-                                           : specialise<8, false>(factors, p.covariates)) {
+      : Scratch(p, arena), p_(p), kernels_(arena.take<PairKernel*>(p.categories)) {
     if (!arena.ready()) return;
+    const auto kernel = p.has_paths || p.has_trend ? specialise<8, true> : specialise<8, false>;
+    for (int c = 0; c < p.categories; ++c) kernels_[c] = kernel(factors, p.shapes[c].covariates);
     for_shared([&](int64_t given, int64_t tabled) { tables[tabled] = p.shared[given]; });
     for_trend([&](int64_t given, int64_t tabled) { paths[tabled] = p.trend[given]; });
   }
@@ -188,11 +201,13 @@ class Household : public Scratch {
       const CategoryShape shape = p_.shapes[c];
       pair.first_coefficient = shape.first_coefficient;
       pair.brands = shape.brands;
+      pair.covariates = shape.covariates;
+      pair.first_intercept = shape.first_intercept;
       pair.has_mask = shape.has_mask;
-      pair.tile_values = shape.brands * (p_.covariates + shape.has_mask) * kTile;
+      pair.tile_values = shape.brands * (shape.covariates + shape.has_mask) * kTile;
       pair.table = tables + int64_t{c} * table_size;
       pair.d_table = d_tables + int64_t{c} * table_size;
-      log_likelihood += kernel_(p_, pair, *this);
+      log_likelihood += kernels_[c](p_, pair, *this);
       pair.codes += pair.tiles * kTile;
       pair.values += int64_t{pair.tiles} * pair.tile_values;
     }
@@ -238,7 +253,7 @@ class Household : public Scratch {
   }
 
   const Problem& p_;
-  PairKernel* const kernel_;
+  PairKernel** const kernels_;  // [category]
 };
 
 }  // namespace

@@ -155,7 +155,11 @@ class Batch {
       for (int r = 0; r < p_.own_factors; ++r)
         for (int64_t t = 0; t < along.length; ++t)
           s.set_own(r, t, along.value[r * along.n + t][lane]);
+      const int64_t size = h_.offsets ? p_.coefficients : 0, at = (first + lane) * size;
+      for (int64_t j = 0; j < size; ++j)  // with paths there are no levels to add to
+        s.parameters[j] = (p_.has_paths ? 0 : s.parameters[j]) + h_.offsets[at + j];
       log_likelihoods[lane] = s.evaluate(first + lane);
+      for (int64_t j = 0; h_.d_offsets && j < size; ++j) h_.d_offsets[at + j] = s.d_parameters[j];
       for (int r = 0; r < p_.own_factors; ++r)
         for (int64_t t = 0; t < along.length; ++t)
           along.d_value[r * along.n + t][lane] = s.take_d_own(r, t);

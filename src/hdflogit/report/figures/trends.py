@@ -18,14 +18,13 @@ from hdflogit.report.figures.theme import (
 )
 from hdflogit.report.findings import Findings, term_name
 from hdflogit.support.intervals import signs
-from hdflogit.tables.columns import PRICE
 
 MOST_COEFFICIENTS = 60
 
 
 def price_trends(findings: Findings) -> Drawing:
     numbers = findings.table("analysis/trends")
-    numbers = numbers[numbers["term"] == PRICE]
+    numbers = numbers[numbers["term"] == (findings.price_term)]
     figure, every = grid(len(findings.categories), 2, 1.45)
     for position, (axes, category) in enumerate(zip(every, findings.categories, strict=False)):
         for model, rows in numbers[numbers["category"] == category].groupby("model", sort=False):

@@ -5,7 +5,7 @@ const LONGEST_LABEL = 24, MOST_CORRELATIONS = 10, MOST_ROWS = 13;
 // Plotly reads tags in its labels, and names from the data must stay text.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const termName = (term) =>
-  new Map(Object.entries({ price: "Price", promo: "Promotion", display: "Display", mailer: "Mailer" })).get(term) ??
+  new Map(Object.entries({ price: "Price", promo: "Promotion", display: "Display", mailer: "Mailer", habit: "Habit" })).get(term) ??
   term.replace(/^brand:/, "");
 
 // Names go on numbered ticks, as two of them may look alike once shortened.
@@ -119,6 +119,17 @@ const charts = {
 
   sensitivity({ category, term }) {
     return [band(rowsOf("coefficients", { category, term }), "period"), overTime(titled("Coefficient"))];
+  },
+
+  traits({ category, term }) {
+    const clarity = (row) => Math.abs(row.mean / row.sd);
+    const rows = rowsOf("traits", { category, term })
+      .sort((a, b) => clarity(b) - clarity(a))
+      .slice(0, MOST_ROWS)
+      .sort((a, b) => a.mean - b.mean);
+    const names = column(rows, "trait"), colors = rows.map((row) => (row.lower > 0 || row.upper < 0 ? BLUE : GREY));
+    const xaxis = titled(rows.length ? `Change in ${plain(termName(term))}` : "This coefficient is fixed");
+    return [[dots(rows, "mean", names, colors)], { xaxis, yaxis: downwards(names) }];
   },
 
   correlation({ category, term }) {

@@ -58,7 +58,7 @@ element("category").addEventListener("change", () => {
   draw();
 });
 element("brand").addEventListener("change", () => draw());
-element("term").addEventListener("change", () => draw(["sensitivity", "correlation"]));
+element("term").addEventListener("change", () => draw(["sensitivity", "traits", "correlation"]));
 element("metric")?.addEventListener("change", () => draw(["comparison"]));
 element("percent")?.addEventListener("input", () => draw(["scenario"]));
 for (const button of document.querySelectorAll("[data-table]")) {

@@ -9,13 +9,14 @@ import pandas as pd
 from hdflogit.decisions.briefing import Briefing
 from hdflogit.panel.control import WEAK_F
 from hdflogit.report.claims import exceeds_placebo, listing, sign
-from hdflogit.report.findings import model_name
+from hdflogit.report.findings import model_name, only_price_term
 from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, monte_carlo_text
 from hdflogit.support.intervals import by_chance, signs
+from hdflogit.support.settings import HABIT_FIT
 from hdflogit.tables.columns import POOLED, PRICE
 
 RIVALS = ("tdf", "cml", "gpdh", "loyalty")
-MANY_POSITIVE = 0.05
+MANY_POSITIVE, MOST_NAMED = 0.05, 3
 
 
 def grade_sentence(briefing: Briefing) -> str:
@@ -34,6 +35,8 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
         "elasticities": ("Price response", _price_response),
         "drift": ("Change over time", _drift),
         "placebo": ("Against a placebo", _placebo),
+        "habits": ("Habit", _habit),
+        "traits": ("Who is most sensitive to price", _traits),
         "willingness": ("Willingness to pay", _willingness),
         "metrics": ("Forecasts", _forecasts),
         "shares": ("Fit to the data", _fit),
@@ -52,6 +55,10 @@ def limits(briefing: Briefing) -> Iterator[str]:
     if PRICE not in facts["covariates"]:
         yield "No covariate is called price, so there are no elasticities or price scenarios."
         return
+    if facts["weighted"]:
+        yield "Means, shares and elasticities are weighted. Checks and forecast scores are not."
+    if facts["habit"]:
+        yield "Price effects include the habits that form within the period, and no later ones."
     if facts["fixed_demand"]:
         yield FIXED_DEMAND
     units = pd.Series(facts["price_units"], dtype=str)
@@ -115,7 +122,10 @@ def _drift(briefing: Briefing) -> Iterator[str]:
             "there is none. To learn what rose and what fell, fit TDF."
         )
         return
-    span, price = f"from period {periods[0]} to {periods[-1]}", table[table["term"] == PRICE]
+    span, price = (
+        f"from period {periods[0]} to {periods[-1]}",
+        table[table["term"] == only_price_term(table["term"])],
+    )
     moves = {"fell": price["upper"] < 0, "rose": price["lower"] > 0}
     for verb, moved in moves.items():
         if moved.any():
@@ -133,7 +143,10 @@ def _drift(briefing: Briefing) -> Iterator[str]:
 def _placebo(briefing: Briefing) -> Iterator[str]:
     table = briefing.tables["placebo"].set_index("panel")
     real, placebo = table.loc["real"], table.loc["placebo"]
-    yield "We shuffled each household's purchases over time, and fitted the model again."
+    model = (
+        "TDF again, without habit" if briefing.facts["model"] == HABIT_FIT else "the model again"
+    )
+    yield f"We shuffled each household's purchases over time, and fitted {model}."
     for size, name in {
         "trend_size": "The common trends",
         "drift_size": "Households' own drifts",
@@ -149,9 +162,54 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
         f"came out clear, against {placebo['clear_correlations']:,} when shuffled and up to "
         f"{real['clear_correlations_by_chance']:,.0f} by chance."
     )
-    yield "Habits and passing shocks count as change here, as well as tastes."
+    if (habit := briefing.tables.get("habit")) is not None:
+        drift = habit.set_index("size").loc["drift_size"]
+        if drift["plain_lower"] > drift["placebo_upper"]:
+            yield (
+                f"With habit in the model, {drift['left']:.0%} of the drift beyond the placebo's "
+                f"is left ({drift['left_lower']:.0%} to {drift['left_upper']:.0%})."
+            )
+    yield "Lasting habits and passing shocks count as change here, as well as tastes."
     if placebo["grade"] == "rough":
         yield "The fit to the shuffled data is rough, so this comparison is provisional."
+
+
+def _habit(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["habits"]
+    for side, words in {1: "makes a brand more likely", -1: "makes a brand less likely"}.items():
+        if len(rows := table[signs(table) == side]):
+            odds = np.exp(rows["mean"])
+            span = dict.fromkeys(f"{own:.2f}" for own in (odds.min(), odds.max()))
+            yield (
+                f"Buying it last time {words}{_within(briefing, *rows['category'])}: at the mean "
+                f"coefficient, its odds are multiplied by {' to '.join(span)}."
+            )
+    if not signs(table).any():
+        yield "The brand bought last time has no clear effect on the next choice."
+
+
+def _traits(briefing: Briefing) -> Iterator[str]:
+    table = _identified(briefing.tables["traits"])
+    rows = table[table["term"] == only_price_term(table["term"])]
+    if rows.empty:
+        return
+    clear = rows[signs(rows) != 0]
+    yield (
+        f"Of {len(rows)} effects of traits on the price coefficient, {len(clear)} "
+        f"{'is' if len(clear) == 1 else 'are'} clear, where chance alone could give "
+        f"{by_chance(len(rows)):.1f}."
+    )
+    if len(clear) <= by_chance(len(rows)):
+        yield "So the data single out no kind of household."
+        return
+    strongest = (clear["mean"] / clear["sd"]).abs().nlargest(MOST_NAMED).index
+    for _, row in clear.loc[strongest].iterrows():
+        kind = briefing.facts["trait_phrases"][row["trait"]]
+        more = "more" if sign(row) < 0 else "less"
+        yield (
+            f"Price deters {more}{_within(briefing, row['category'])} "
+            f"{kind}: by {abs(row['mean']):.3g} in the coefficient."
+        )
 
 
 def _willingness(briefing: Briefing) -> Iterator[str]:
@@ -170,6 +228,9 @@ def _willingness(briefing: Briefing) -> Iterator[str]:
                 f"{abs(row['median']):,.2f} more for {better} than for {worse} ({low:,.2f} to "
                 f"{high:,.2f}), in the unit of price. No brand is further from its reference."
             )
+    if briefing.facts["negative_price"]:
+        yield "Every household's price coefficient is negative by construction."
+        return
     shares = table.groupby("category")["positive_price"].first()
     most = ", the most of any category" * (len(shares) > 1)
     yield (
@@ -196,6 +257,12 @@ def _forecasts(briefing: Briefing) -> Iterator[str]:
     if verdicts:
         parts = [f"{words[key]} {listing(verdicts[key])}" for key in words if key in verdicts]
         yield f"That is {'; and '.join(parts)}."
+    if "running" in set(scores["split"]):
+        yield (
+            "Those forecasts use no purchase after training. With each earlier purchase known, it "
+            f"predicts {scores.set_index('split')['value']['running']:.1%}, which cannot be ranked "
+            "against them."
+        )
     if briefing.facts["selected_on_holdout"]:
         yield "Its factors were chosen on the same holdout, which flatters it."
     if not held:

@@ -26,6 +26,7 @@ _BUILD: tuple[Callable[[Findings], Table], ...] = (
     estimates.elasticities,
     drift.placebo,
     drift.survival,
+    drift.habit,
     data.beside_published,
 )
 

@@ -43,3 +43,13 @@ def survival(findings: Findings) -> Table:
         for row in numbers.to_dict("records")
     ]
     return Table(numbers, "l" + "r" * len(headings), [["", *headings.values()]], [rows])
+
+
+def habit(findings: Findings) -> Table:
+    numbers = findings.table("habit")
+    headings = {"plain": "TDF", "habit": "With habit", "placebo": "The placebo"}
+    rows: list[Row] = [
+        [SIZES[row["size"]], *(with_interval(size_of(row, name), 3) for name in headings)]
+        for _, row in numbers.iterrows()
+    ]
+    return Table(numbers, "lrrr", [["", *headings.values()]], [rows])

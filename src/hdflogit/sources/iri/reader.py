@@ -98,6 +98,7 @@ def _read_panel(file: DataFile, is_copy: bool, reading: Reading) -> None:
     timed = {"minute": scan.ANYTHING} if "minute" in lines.columns else {}
     rows = f"""(
         SELECT panid AS household, concat_ws('-', {", ".join(["week", "iri_key", *timed])}) AS trip,
+            {"try_cast(minute AS DOUBLE)" if timed else "NULL"} AS moment,
             {_COLUMNS}
         FROM {lines.typed(_PANEL | timed)} LEFT JOIN products ON colupc = product)"""
     with reading.file(LINES, lines, _PANEL):

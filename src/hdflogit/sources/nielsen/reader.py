@@ -106,7 +106,7 @@ def _read_purchases(file: File, years: range, reading: Reading) -> None:
     rows = f"""(
         SELECT household_code AS household, trip_code_uc AS trip, products.*, quantity AS units,
             nullif(ltrim(store_code_uc, '0'), '') AS store, total_price_paid / quantity AS price,
-            date_trunc('week', purchase_date + 1)::DATE AS week
+            date_trunc('week', purchase_date + 1)::DATE AS week, epoch(purchase_date) AS moment
         FROM {scan.typed(fields)} LEFT JOIN trips USING (trip_code_uc)
             LEFT JOIN products ON upc = product AND version = {"upc_ver_uc" if old else 0})"""
     with reading.file(LINES, scan, fields):

@@ -14,7 +14,7 @@ from hdflogit.inference.structured.hdf.metric import Omega
 from hdflogit.inference.structured.hdf.shared_factors import SharedFactors
 from hdflogit.inference.structured.shear import Shear
 from hdflogit.models.base import Model
-from hdflogit.models.hdf import CATEGORY, GLOBAL, INDIVIDUAL, rho_prior
+from hdflogit.models.hdf import CATEGORY, GLOBAL, INDIVIDUAL, NO_WEIGHT, rho_prior
 
 
 class Shared(NamedTuple):
@@ -44,7 +44,10 @@ class Layout:
         self.has_levels = bool(self.kinds) and not model.spec.hdf.centre_factors
         # Where factors have levels, the levels' noise is busy absorbing them.
         self.shear = Shear.none(self.size) if self.has_levels else Shear.of(model.design, fisher)
-        self.covariances = Covariances(np.stack(blocks), fisher.total, reflected=self.shear.brands)
+        self._random = random = model.design.random[fisher.order]
+        self.covariances = Covariances(
+            np.stack(blocks), fisher.total, reflected=self.shear.brands, random=random
+        )
         self.shared_factors = {
             kind: SharedFactors(model, fisher, count, by_category=kind == CATEGORY)
             for kind, count in self.kinds.items()
@@ -55,7 +58,8 @@ class Layout:
 
     def all_means(self, means: jax.Array) -> jax.Array:
         """With zeros for those that are not estimated."""
-        return jnp.pad(means, ((0, len(self.names) - self.estimated_means), (0, 0)))
+        means = jnp.pad(means, ((0, len(self.names) - self.estimated_means), (0, 0)))
+        return means.at[1:, ~self._random].set(NO_WEIGHT)
 
     def rho(self, shared: Shared, kind: str) -> jax.Array:
         return self.to_rho(shared.rho[kind])

@@ -15,7 +15,9 @@ def shared_sites(layout: Layout, order: np.ndarray, periods: int, shared: Shared
     back = np.argsort(order)
     means = layout.all_means(shared.means)[:, back]
     sites = sites_of_factors(layout.names, shared.factors[:, back])
-    sites |= {f"mu_{layout.names[group]}": means[group] for group in range(layout.estimated_means)}
+    sites |= {
+        f"mu_{name}": mean[back] for name, mean in zip(layout.names, shared.means, strict=False)
+    }
     sites["population"] = jnp.tile(means[0][:, None], periods) if layout.kinds else means[0]
     for kind, own in layout.shared_factors.items():
         theta, rho = own.theta(layout.curves(shared, kind)), layout.rho(shared, kind)

@@ -42,7 +42,7 @@ class HdfStructure(Structure):
         tau = np.exp(2 * near_zero(len(layout.names), layout.size)) / 2
         shared = Shared(
             means=near_zero(layout.estimated_means, layout.size),
-            factors=tau[..., None] * np.eye(layout.size),
+            factors=tau[..., None] * np.diag(self.random),
             rho={kind: centre + near_zero(*shape) for kind, shape in rho_shapes.items()},
             theta_noise={k: 2 * near_zero(*s, curves) for k, s in shapes.items()},
             m_residual={k: near_zero(*shape) for k, shape in shapes.items() if layout.has_levels},

@@ -1,0 +1,128 @@
+"""Recovery of each option's true parameters, on panels simulated apart from the model's code.
+
+Run it with:  python benchmarks/specified.py
+"""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import hdflogit
+
+BRANDS = np.array(["A", "B", "C"])
+SIZES, SIZE_EFFECTS = np.array(["large", "medium", "small"]), np.array([0, -0.3, -0.8])
+PRICE, PRICE_SD, PROMO, INCOME, CITY = -1.5, 0.5, 0.6, 0.03, 0.5
+LOG_MEAN, LOG_SD = 0.2, 0.5  # of a log-normal price coefficient, which the model does not match
+CHEAP_SHARE, CHEAP_WEIGHT = 0.6, 3.0  # the population has more bargain hunters than the panel
+
+
+def panel(
+    seed: int,
+    truth: str = "",
+    habit: float = 0.0,
+    burn_in: int = 0,
+    households: int = 300,
+    occasions: int = 12,
+) -> pd.DataFrame:
+    """Households have lasting tastes for brands. `burn_in` purchases go unrecorded."""
+    rng = np.random.default_rng(seed)
+    shape = (households, burn_in + occasions, len(BRANDS))
+    price, promo = rng.uniform(1, 3, shape).round(2), 1.0 * (rng.random(shape) < 0.3)
+    size, income = rng.integers(3, size=shape), rng.normal(50, 15, households).round()
+    city, cheap = rng.random((2, households)) < [[0.4], [1 / 3]]
+    slope = PRICE + PRICE_SD * rng.standard_normal(households)
+    if truth == "signs":
+        slope = -rng.lognormal(LOG_MEAN, LOG_SD, households)
+    if truth == "traits":
+        slope += INCOME * (income - 50) + CITY * city
+    if truth == "weights":
+        slope -= cheap
+    utility = slope[:, None, None] * (2 * np.log(price) if truth == "formula" else price)
+    utility += PROMO * promo + rng.normal([0, -0.3, 0.2], 1, (households, 1, len(BRANDS)))
+    utility += rng.gumbel(size=shape) + (truth == "formula") * SIZE_EFFECTS[size]
+    chosen, last = np.zeros(shape, int), np.zeros(shape[::2])
+    for turn in range(shape[1]):
+        last = chosen[:, turn] = np.eye(3, dtype=int)[(utility[:, turn] + habit * last).argmax(1)]
+
+    household, occasion, brand = np.indices(shape)
+    columns = {"household": household, "occasion": occasion, "brand": BRANDS[brand]}
+    columns |= {"chosen": chosen, "price": price, "promo": promo}
+    if truth == "formula":
+        columns["size"] = SIZES[size]
+    if truth == "traits":
+        columns["income"] = np.where(rng.random(households) < 0.2, np.nan, income)[household]
+        columns["home"] = np.where(city, "city", "country")[household]
+    if truth == "weights":
+        columns["weight"] = np.where(cheap, CHEAP_WEIGHT, 1)[household]
+    return pd.DataFrame({name: values[:, burn_in:].ravel() for name, values in columns.items()})
+
+
+class Case(NamedTuple):
+    table: Callable[[int], pd.DataFrame]
+    options: dict[str, Any]
+    truth: dict[str, float]  # by term, or by a trait of the price coefficient
+
+
+CASES = {
+    "signs": Case(
+        lambda seed: panel(seed, "signs"),
+        {"signs": {"price": "negative"}},
+        {"price": -np.exp(LOG_MEAN + LOG_SD**2 / 2)},
+    ),
+    "fixed": Case(panel, {"fixed": ["promo"]}, {"promo": PROMO}),
+    "no habit": Case(panel, {"habit": True}, {"habit": 0}),
+    "habit": Case(lambda seed: panel(seed, habit=0.8), {"habit": True}, {"habit": 0.8}),
+    "habit from before the panel": Case(
+        lambda seed: panel(seed, habit=0.8, burn_in=20), {"habit": True}, {"habit": 0.8}
+    ),
+    "traits": Case(
+        lambda seed: panel(seed, "traits"),
+        {"traits": ["income", "home"]},
+        {"income": INCOME, "home[city]": CITY},
+    ),
+    "formula": Case(
+        lambda seed: panel(seed, "formula"),
+        {"formula": "log(price) + promo + size"},
+        {"log(price)": 2 * PRICE, "size[small]": SIZE_EFFECTS[2]},
+    ),
+    "weights": Case(
+        lambda seed: panel(seed, "weights"), {"weights": "weight"}, {"price": PRICE - CHEAP_SHARE}
+    ),
+}
+
+
+def estimates(name: str, seed: int, **sampling: Any) -> pd.DataFrame:
+    table, options, truth = CASES[name]
+    fit = hdflogit.fit(table(seed), "cml", reference_brands={"all": "A"}, **options, **sampling)
+    traits = fit.traits().query("term == 'price'").set_index("trait")
+    found = pd.concat(
+        [fit.summary().set_index("term"), traits]
+        if len(traits)
+        else [fit.summary().set_index("term")]
+    )
+    rows = found.loc[list(truth), ["mean", "lower", "upper"]].assign(truth=pd.Series(truth))
+    return rows.assign(
+        covers=rows["truth"].between(rows["lower"], rows["upper"]), usable=fit.grade != "rough"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", default=list(CASES))
+    parser.add_argument("--seeds", type=int, default=20)
+    arguments = parser.parse_args()
+    for name in arguments.cases:
+        each = pd.concat(
+            estimates(name, seed, warmup=200, draws=500) for seed in range(arguments.seeds)
+        )
+        how = dict.fromkeys(("truth", "mean", "lower", "upper"), "mean") | dict.fromkeys(
+            ("covers", "usable"), "sum"
+        )
+        print(name, each.groupby(level=0).agg(how).round(3), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,14 @@
+from pathlib import Path
+
+from hdflogit.analysis.drift import left_by_habit
+from hdflogit.inference.stored import StoredFit
+from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+
+
+def main(tdf: Path, with_habit: Path, shuffled: Path, out: Path) -> None:
+    write_table(left_by_habit(*(StoredFit(own.parent) for own in (tdf, with_habit, shuffled))), out)
+
+
+if __name__ == "__main__":
+    run(main)

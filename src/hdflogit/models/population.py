@@ -1,0 +1,43 @@
+"""A draw's means over households, where a link or weights keep them from being a parameter.
+
+They are taken over the panel with random Dirichlet weights (Rubin, 1981). That adds the
+uncertainty of having seen only these households, which a parameter such as mu_alpha has too.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.models.base import Model
+from hdflogit.models.coefficients import Coefficients, linked
+
+Sites = dict[str, jax.Array]
+
+
+def reported(
+    model: Model, sites: Sites, coefficients: Coefficients, cells: np.ndarray, key: jax.Array
+) -> Sites:
+    """`population` and `beta_cell` as the coefficients themselves, and the traits' effects.
+
+    `cells` holds the coefficient of each cell.
+    """
+    design, sites = model.design, dict(sites)
+    signs, slope = design.signs, jnp.ones(design.size)
+    if len(averaged := np.flatnonzero((signs != 0) | bool(design.weights))):
+        category = design.coefficients()["category_index"].to_numpy()[averaged, None, None]
+        households, periods = np.ogrid[: len(design.households), : len(design.train_periods)]
+        latent = coefficients.at(category, households[None], averaged[:, None, None], periods[None])
+        weights = design.household_weights() * jax.random.exponential(key, (len(households),))
+        weights /= weights.sum()
+        sign, population = signs[averaged, None, None], sites["population"]
+        means = weights @ jnp.where(sign, linked(latent, sign), latent)
+        sites["population"] = population.at[averaged].set(
+            means if population.ndim > 1 else means[:, 0]
+        )
+        slopes = weights @ jnp.where(sign, jax.nn.sigmoid(sign * latent), 1)
+        slope = slope.at[averaged].set(slopes.mean(axis=1))
+        latent, sign = sites["beta_cell"], signs[cells]
+        sites["beta_cell"] = jnp.where(sign, linked(latent, sign), latent)
+    if "Delta" in sites:
+        sites["trait_effect"] = sites["Delta"] * slope[:, None] / model.regressors.scales
+    return sites

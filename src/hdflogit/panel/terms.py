@@ -1,0 +1,165 @@
+"""The terms of utility, where a formula or a text attribute makes them of the covariates."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from hdflogit.support.errors import InputError
+from hdflogit.support.limits import MOST_LEVELS
+from hdflogit.support.settings import Settings, empty
+from hdflogit.tables.columns import BRAND_NAME, NO_PURCHASE
+from hdflogit.tables.expressions import Columns, expression
+from hdflogit.tables.formula import Formula, Variable
+
+BRAND = "brand"
+Levels = Mapping[str, Sequence[str]]  # by column of text; a level is coded by its place
+_IMAGINARY = 1e-30
+
+
+class Factor(Settings):
+    source: str  # a column, or an expression of columns
+    is_expression: bool = Field(default=False, exclude_if=empty)
+    equals: float | None = None  # for the dummy of a level, that level's code
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return expression(self.source).columns if self.is_expression else (self.source,)
+
+    def of(self, columns: Columns) -> Any:
+        if self.is_expression:
+            return expression(self.source).evaluate(columns)
+        values = columns[self.source]
+        return values if self.equals is None else values.real == self.equals
+
+
+class Term(Settings):
+    name: str
+    factors: tuple[Factor, ...]
+
+    @classmethod
+    def plain(cls, column: str) -> "Term":
+        return cls(name=column, factors=(Factor(source=column),))
+
+    @property
+    def columns(self) -> set[str]:
+        return {name for factor in self.factors for name in factor.columns}
+
+    def of(self, columns: Columns) -> Any:
+        """Not finite where the formula is undefined."""
+        value: Any = 1.0
+        with np.errstate(all="ignore"):
+            for factor in self.factors:
+                value = value * factor.of(columns)
+        return value
+
+    def slope(self, columns: Columns, covariate: str) -> Any:
+        """Its derivative, by a complex step, which is exact and is not upset by a threshold."""
+        nudged = {**columns, covariate: columns[covariate] + _IMAGINARY * 1j}
+        return np.imag(self.of(nudged)) / _IMAGINARY
+
+
+def coded(rows: pd.DataFrame, names: Sequence[str], levels: Levels) -> np.ndarray:
+    """[row, covariate]"""
+    codes = {n: pd.Index(levels[n]).get_indexer(rows[n]) for n in names if n in levels}
+    return rows[list(names)].assign(**codes).to_numpy(float)
+
+
+def term_values(
+    terms: Sequence[Term], rows: pd.DataFrame, levels: Levels, brands: Sequence[str]
+) -> pd.DataFrame:
+    """For rows of one category's real brands."""
+    names = sorted({name for term in terms for name in term.columns})
+    columns = dict(zip(names, coded(rows, names, {**levels, BRAND: brands}).T, strict=True))
+    values = pd.DataFrame({term.name: term.of(columns) for term in terms}, rows.index, dtype=float)
+    for term in terms:
+        if len(bad := rows[~(values[term.name].abs() < np.finfo("f4").max)]):
+            row = bad.iloc[0]
+            cells = ", ".join(f"{name} is {row[name]}" for name in sorted(term.columns - {BRAND}))
+            raise InputError(
+                f"The term '{term.name}' is not a finite number for '{row['brand']}' in occasion "
+                f"'{row['occasion']}' of household '{row['household']}', where {cells}. "
+                f"{len(bad):,} rows have this fault. Correct them, or change the formula."
+            )
+    return values
+
+
+def in_columns_of(formula: Formula, covariates: Collection[str]) -> Formula:
+    """Where the brand is an attribute, that is what a formula means by `brand`."""
+    products = [
+        tuple(
+            own._replace(name=BRAND_NAME) if own.name == BRAND and BRAND_NAME in covariates else own
+            for own in variables
+        )
+        for variables in formula.products
+    ]
+    own = formula._replace(products=products)
+    if unknown := [name for name in own.columns if name not in (*covariates, BRAND)]:
+        raise InputError(
+            f"The formula uses '{unknown[0]}', which is not a covariate. Choose from: "
+            f"{', '.join([*covariates, BRAND])}."
+        )
+    return own
+
+
+def expanded(
+    formula: Formula, training: pd.DataFrame, levels: Levels, brands: Sequence[str]
+) -> Iterator[Term]:
+    """One category's terms. A base level is left out where earlier terms already span it."""
+    levels = {**levels, BRAND: brands}
+    spanned = [(frozenset[str](), frozenset([BRAND] * formula.intercepts))]
+    for variables in formula.products:
+        for own in variables:
+            if text := [name for name in own.columns if name in levels and not own.is_column]:
+                raise InputError(
+                    f"In the formula, '{own.name}' computes with '{text[0]}', which is text. "
+                    f"Write an interaction instead, such as price:{text[0]}."
+                )
+        kinds = frozenset(own.name for own in variables if own.categorical or own.name in levels)
+        numbers = frozenset(own.name for own in variables) - kinds
+        choices, all_kept = [], bool(kinds)
+        for own in variables:
+            if own.name not in kinds:
+                choices.append(
+                    [(own.name, Factor(source=own.name, is_expression=not own.is_column))]
+                )
+                continue
+            dummies = _dummies(own, training, levels)
+            has_base = any(numbers == n and kinds - {own.name} <= k for n, k in spanned)
+            choices.append(dummies[has_base:])
+            all_kept &= not has_base
+        # Then the dummies sum to the numbers' product, which an earlier term may be.
+        skipped = all_kept and any(numbers == n for n, _ in spanned)
+        spanned.append((numbers, kinds))
+        if [own.name for own in variables] == [BRAND] and formula.intercepts:
+            continue
+        for parts in list(product(*choices))[skipped:]:
+            names, factors = zip(*parts, strict=True)
+            yield Term(name=":".join(names), factors=factors)
+
+
+def _dummies(
+    variable: Variable, training: pd.DataFrame, levels: Levels
+) -> list[tuple[str, Factor]]:
+    """Of the levels that training offers, the base first."""
+    name, seen = variable.name, set(training[variable.name].unique()) - {NO_PURCHASE}
+    if name in levels:
+        codes = {level: float(code) for code, level in enumerate(levels[name]) if level in seen}
+    else:
+        codes = {f"{value:.12g}": float(value) for value in sorted(seen)}
+    if len(codes) > MOST_LEVELS and name != BRAND:
+        raise InputError(
+            f"'{name}' has {len(codes):,} levels, and the limit is {MOST_LEVELS}. Group them, or "
+            "leave the column out: list the others with --covariates."
+        )
+    given = variable.base
+    base = given if given is None or isinstance(given, str) else f"{given:.12g}"
+    if base is not None and base not in codes:
+        raise InputError(f"'{name}' has no level '{base}'. Choose from: {', '.join(codes)}.")
+    return [
+        (f"{name}[{level}]", Factor(source=name, equals=codes[level]))
+        for level in sorted(codes, key=lambda level: level != base)
+    ]
