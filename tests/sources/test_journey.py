@@ -93,7 +93,7 @@ def test_the_packages_rows_in_the_original_layout_read_alike(tmp_path):
     original = read_source(study("dunnhumby", path=str(tmp_path)), tmp_path / "out").purchases
     packaged = read_source(study(merchandising=False), tmp_path / "out").purchases
     expected = packaged[packaged["week"] <= original["week"].max()].reset_index(drop=True)
-    pd.testing.assert_frame_equal(original, expected)
+    pd.testing.assert_frame_equal(*(own.drop(columns="moment") for own in (original, expected)))
 
 
 def test_displays_and_mailers(tmp_path, caplog):

@@ -63,7 +63,7 @@ def test_screening_runs_appear_only_in_the_table_of_configurations(project):
     winner = json.loads((project.results / "selection.json").read_text())["model"]
     for name in ("metrics", "runs", "summary", "diagnostics", "differences"):
         models = set(read_result(project.results / f"{name}.csv")["model"]) - {"loyalty"}
-        assert models == {"mnl", "cml", "gpdh", "tdf", winner}
+        assert models == {"mnl", "cml", "gpdh", "tdf", "tdf-habit", winner}
     table = (project.results / "tables" / "02-factor-configurations.tex").read_text()
     assert table.count("screening") == 4
 
@@ -77,6 +77,16 @@ def test_the_placebo_is_a_fit_of_the_same_choices_in_other_periods(project):
     assert (real["period"] != shuffled["period"]).mean() > 0.5
     placebo = read_result(project.results / "placebo.csv").set_index("panel")
     assert list(placebo.index) == ["real", "placebo"] and placebo["drift_size"].is_unique
+
+
+def test_the_manuscript_sets_habit_against_drift(project):
+    design = json.loads((project.results / "fits" / "tdf-habit" / "design.json").read_text())
+    assert design["habit"] and design["categories"][0]["signs"] == {"price": -1}
+    drift = read_result(project.results / "habit.csv").set_index("size").loc["drift_size"]
+    text = " ".join((project.results / "manuscript.tex").read_text().split())
+    assert f"{drift['habit']:.3f} {{[}}" in text and "not to be ranked against any other" in text
+    running = read_result(project.results / "metrics.csv").query("split == 'running'")
+    assert set(running["model"]) == {"tdf-habit"}
 
 
 def test_every_receipt_line_is_accounted_for(project):
@@ -202,3 +212,12 @@ def test_the_verdict_on_change_follows_the_results(
     }
     text = manuscript_with(project, tmp_path, changes)
     assert [phrase for phrase in (*present, *absent) if phrase in text] == present
+
+
+@pytest.mark.parametrize(
+    ("plain", "habit", "phrase"),
+    [(9, 9, "does not explain the drift away"), (9, 0, "may be habit"), (0, 0, "none for habit")],
+)
+def test_the_verdict_on_habit_follows_the_results(project, tmp_path, plain, habit, phrase):
+    changes = {"habit": {"plain_lower": plain, "habit_lower": habit}}
+    assert phrase in manuscript_with(project, tmp_path, changes)

@@ -1,7 +1,6 @@
 """A quick form of benchmarks/same_posterior.py, against the long runs of NUTS that it stored."""
 
 import pytest
-from panels import SMALL_MODELS
 from same_posterior import REFERENCES, limit, log_density, posterior, z_scores
 
 from hdflogit.support.files import read_json
@@ -9,7 +8,7 @@ from hdflogit.support.files import read_json
 DRAWS = 600
 
 
-@pytest.mark.parametrize("model", SMALL_MODELS)
+@pytest.mark.parametrize("model", [path.stem for path in sorted(REFERENCES.glob("*.json"))])
 def test_the_structured_sampler_agrees_with_nuts(model, optimised):
     reference = read_json(REFERENCES / f"{model}.json")
     stale = "the NumPyro model has changed: run benchmarks/same_posterior.py --store"
