@@ -28,7 +28,7 @@ from hdflogit.models.population import reported
 from hdflogit.models.registry import build_model
 from hdflogit.panel.coding import build_design, completed
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, pack
+from hdflogit.panel.packing import Choices, pack, scaled_terms
 from hdflogit.prediction.habit import with_habits
 from hdflogit.support.settings import Sampling
 
@@ -53,7 +53,7 @@ def choose(
         signs = design.signs[span]
         beta = np.where(signs, linked(beta, signs, np), beta)
         slopes, intercepts = np.split(beta, [len(design.covariates)], axis=1)
-        utility = np.einsum("ok,ojk->oj", slopes, c.x / design.covariate_scales(category))
+        utility = np.einsum("ok,ojk->oj", slopes, scaled_terms(c, design, category))
         utility[:, 1:] += intercepts
         utility += rng.gumbel(size=utility.shape)
         picks = utility.argmax(axis=1)
@@ -94,7 +94,7 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
             truth = model.prior()
         sites = {site: trace[site]["value"] for site in model.stored if site in trace}
         sites["beta_cell"] = truth.at(*cells)
-        return truth, reported(model, sites, truth, cells.coefficient, jax.random.fold_in(key, 99))
+        return truth, reported(model, sites, truth, cells, jax.random.fold_in(key, 99))
 
     @jax.jit
     def sample(households: NativeHouseholds, state: sweep.State) -> dict[str, Any]:

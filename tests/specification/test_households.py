@@ -56,6 +56,12 @@ def test_every_household_has_the_sign_and_the_fixed_coefficient(fitted):
 def test_the_stored_coefficients_give_the_samplers_likelihood(fitted):
     draws = fitted.to_arviz(log_likelihood=True)
     each = draws.log_likelihood["chosen"].values
+    cells = draws.posterior["beta_cell"].values.reshape(-1, draws.posterior.sizes["cell"])
+    place = [
+        fitted._fit.posterior[f"cell_{n}"].values for n in ("household", "coefficient", "period")
+    ]
+    beta = np.concatenate([fitted._fit.beta(c, np.arange(6)) for c in (0, 1)], axis=2)
+    np.testing.assert_allclose(beta[:, *place], cells, atol=1e-4)
     if fitted._fit.model.hierarchical:
         total = each.sum(axis=2)
     else:  # Kish's effective number of choices

@@ -48,17 +48,21 @@ def mean_correlations(fit: StoredFit) -> pd.DataFrame:
 FINDINGS = {"changes": changes, "correlations": correlations}
 
 
-def _mean_squares(tdf: StoredFit, counted: Any = True) -> dict[str, np.ndarray]:
+def _mean_squares(tdf: StoredFit, counted: Any = True, shifts: Any = 0) -> dict[str, np.ndarray]:
     """By draw, over time and over the `counted` scaled coefficients.
 
-    A coefficient counts by its category's choices, or the prior of rare ones would fill the sum.
+    Intercepts take in their `shifts` of the slopes. A coefficient
+    counts by its category's choices, or the prior of rare ones would fill the sum.
     """
     choices = tdf.table.groupby("category")["chosen"].sum()
     weights = tdf.design.coefficients()["category"].map(choices).to_numpy() * counted
-    squares = {
-        "trend_size": (_draws(tdf, "trend") ** 2).mean(axis=-1),
-        "drift_size": _draws(tdf, "tau_omega") ** 2,
-    }
+    trend, tau = _draws(tdf, "trend"), _draws(tdf, "tau_omega")
+    squares = {"trend_size": (trend**2).mean(axis=-1), "drift_size": tau**2}
+    if np.any(shifts):
+        mixed = np.eye(tdf.design.size) + shifts
+        loadings = mixed * tau[:, None]
+        squares["trend_size"] = ((mixed @ trend) ** 2).mean(axis=-1)
+        squares["drift_size"] = (loadings @ _draws(tdf, "Lambda_omega") * loadings).sum(axis=-1)
     return {name: np.average(own, axis=1, weights=weights) for name, own in squares.items()}
 
 
@@ -66,7 +70,8 @@ def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> 
     """Each size in the three fits, and the share of its excess over the placebo that is left.
 
     It covers the coefficients that mean the same in all three, so neither habit nor a signed one.
-    The excess is in squares, and the fits' draws are independent.
+    Intercepts are taken at usual prices in each. The excess is in squares,
+    and the fits' draws are independent.
     """
     fits = {"plain": tdf, "habit": with_habit, "placebo": placebo}
     labels = {
@@ -74,7 +79,13 @@ def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> 
         for n, f in fits.items()
     }
     alike = labels["habit"][with_habit.design.signs == 0].intersection(labels["plain"])
-    squares = {name: _mean_squares(fit, labels[name].isin(alike)) for name, fit in fits.items()}
+    usual = pd.DataFrame(with_habit.design.intercept_shifts(), labels["habit"], labels["habit"])
+    squares = {
+        name: _mean_squares(
+            fit, own.isin(alike), usual.loc[own, own].to_numpy() - fit.design.intercept_shifts()
+        )
+        for (name, fit), own in zip(fits.items(), labels.values(), strict=True)
+    }
     rng, rows = np.random.default_rng(tdf.settings.seed), []
     for size in squares["plain"]:
         row: dict[str, object] = {"size": size}

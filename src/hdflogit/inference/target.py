@@ -68,7 +68,7 @@ class Target:
         names = [name for name in (*self.model.stored, "log_likelihood") if name in trace]
         sites = {name: trace[name]["value"] for name in names}
         sites["beta_cell"] = coefficients.at(*cells)
-        return reported(self.model, sites, coefficients, cells.coefficient, key)
+        return reported(self.model, sites, coefficients, cells, key)
 
     def unflatten(self, position: jax.Array) -> dict[str, jax.Array]:
         pieces = jnp.split(position, self._cuts())

@@ -69,13 +69,16 @@ class Model(ABC):
         """All but the traits' part. Records the mean of the latent values as `population`."""
 
     def coefficients(self, draws: Draws, noise: "ForecastNoise") -> np.ndarray:
-        """As `beta`, with the traits' part and through any link."""
-        beta, signs = self.beta(draws, noise), self.design.signs[self.design.span(noise.category)]
+        """As `beta`, with traits, through any link, and with intercepts at offers of zero."""
+        span = self.design.span(noise.category)
+        beta, signs = self.beta(draws, noise), self.design.signs[span]
         if "Delta" in draws:
             traits = self.regressors.values[noise.households].astype(beta.dtype)
             beta = beta + (traits @ draws["Delta"].mT)[..., None]
         for k in np.flatnonzero(signs):
             beta[:, :, k] = linked(beta[:, :, k], int(signs[k]), np)
+            shifts = self.design.intercept_shifts()[span, span][:, k, None].astype(beta.dtype)
+            beta -= shifts * beta[:, :, k, None]
         return beta
 
     @abstractmethod

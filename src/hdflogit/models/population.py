@@ -4,6 +4,8 @@ They are taken over the panel with random Dirichlet weights (Rubin, 1981). That 
 uncertainty of having seen only these households, which a parameter such as mu_alpha has too.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,14 +17,18 @@ Sites = dict[str, jax.Array]
 
 
 def reported(
-    model: Model, sites: Sites, coefficients: Coefficients, cells: np.ndarray, key: jax.Array
+    model: Model,
+    sites: Sites,
+    coefficients: Coefficients,
+    cells: Sequence[np.ndarray],
+    key: jax.Array,
 ) -> Sites:
     """`population` and `beta_cell` as the coefficients themselves, and the traits' effects.
 
-    `cells` holds the coefficient of each cell.
+    `cells` are the category, household, coefficient and period of each.
     """
     design, sites = model.design, dict(sites)
-    signs, slope = design.signs, jnp.ones(design.size)
+    signs, slope, shifts = design.signs, jnp.ones(design.size), design.intercept_shifts()
     if len(averaged := np.flatnonzero((signs != 0) | bool(design.weights))):
         category = design.coefficients()["category_index"].to_numpy()[averaged, None, None]
         households, periods = np.ogrid[: len(design.households), : len(design.train_periods)]
@@ -30,14 +36,18 @@ def reported(
         weights = design.household_weights() * jax.random.exponential(key, (len(households),))
         weights /= weights.sum()
         sign, population = signs[averaged, None, None], sites["population"]
-        means = weights @ jnp.where(sign, linked(latent, sign), latent)
-        sites["population"] = population.at[averaged].set(
-            means if population.ndim > 1 else means[:, 0]
-        )
+        beta = jnp.where(sign, linked(latent, sign), latent)
+        means = weights @ beta
+        population = population.at[averaged].set(means if population.ndim > 1 else means[:, 0])
+        sites["population"] = population - shifts @ population
         slopes = weights @ jnp.where(sign, jax.nn.sigmoid(sign * latent), 1)
         slope = slope.at[averaged].set(slopes.mean(axis=1))
-        latent, sign = sites["beta_cell"], signs[cells]
-        sites["beta_cell"] = jnp.where(sign, linked(latent, sign), latent)
+
+        _, household, coefficient, period = cells
+        held = shifts[np.ix_(coefficient, averaged)].T * beta[:, household, period % beta.shape[2]]
+        latent, sign = sites["beta_cell"], signs[coefficient]
+        sites["beta_cell"] = jnp.where(sign, linked(latent, sign), latent) - held.sum(axis=0)
     if "Delta" in sites:
-        sites["trait_effect"] = sites["Delta"] * slope[:, None] / model.regressors.scales
+        effects = sites["Delta"] * slope[:, None] / model.regressors.scales
+        sites["trait_effect"] = effects - shifts @ effects
     return sites

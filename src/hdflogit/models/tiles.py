@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices
+from hdflogit.panel.packing import Choices, scaled_terms
 
 TILE = 8
 PERIOD_SHIFT = 16
@@ -26,7 +26,9 @@ def pack_tiles(design: Design, choices: Sequence[Choices]) -> Tiles:
     households = len(design.households)
     counts = np.stack([np.bincount(c.household, minlength=households) for c in choices], axis=1)
     tile_counts = -(-counts // TILE)
-    rows = [_value_rows(c, design.covariate_scales(index)) for index, c in enumerate(choices)]
+    rows = [
+        _value_rows(c._replace(x=scaled_terms(c, design, index))) for index, c in enumerate(choices)
+    ]
     widths = np.array([row.shape[1] for row in rows])
     code_starts, code_total = _offsets(tile_counts * TILE)
     value_starts, value_total = _offsets(tile_counts * TILE * widths)
@@ -63,9 +65,9 @@ def pack_tiles(design: Design, choices: Sequence[Choices]) -> Tiles:
     )
 
 
-def _value_rows(choices: Choices, scales: np.ndarray) -> np.ndarray:
+def _value_rows(choices: Choices) -> np.ndarray:
     occasions, brands, covariates = choices.x.shape
-    x = (choices.x / scales).reshape(occasions, brands * covariates)
+    x = choices.x.reshape(occasions, brands * covariates)
     if choices.available.all():
         return x
     return np.hstack([x, np.where(choices.available, 0.0, -np.inf)])

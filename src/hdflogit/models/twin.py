@@ -10,7 +10,7 @@ import numpy as np
 
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices
+from hdflogit.panel.packing import Choices, scaled_terms
 
 LANES = 8
 
@@ -81,7 +81,7 @@ def twin_parts(
     each = -(-len(design.households) // count)
     by_category = []
     for category, c in enumerate(training):
-        c = c._replace(x=c.x / design.covariate_scales(category))
+        c = c._replace(x=scaled_terms(c, design, category))
         part, household = np.divmod(c.household, each)
         runs = [c._replace(household=household).take(part == index) for index in range(count)]
         tiles = max(_tile_counts(run, each).sum() for run in runs)

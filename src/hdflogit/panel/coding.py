@@ -87,7 +87,13 @@ def build_design(
     )
     remedy = "Use fewer categories, brands or covariates"
     _require_within(design.size, limits.MOST_COEFFICIENTS, "coefficients", remedy)
-    return restricted(design, coding)
+    design = restricted(design, coding)
+    brands = (
+        sold.loc[(sold["period"] <= train_periods[-1]) & (sold["category"] == n), "brand"]
+        for n in names
+    )
+    with_gaps = map(_with_usual_gaps, design.categories, offers, brands)
+    return design.model_copy(update={"categories": tuple(with_gaps)}) if coding.signs else design
 
 
 def completed(table: pd.DataFrame, design: Design) -> pd.DataFrame:
@@ -192,6 +198,18 @@ def _scaled(
         typical[-1:] = 0
     own = tuple(scales[name] or _scale(offers[name].to_numpy()) for name in offers)
     return category.model_copy(update={"scales": own, "typical_offer": tuple(typical.tolist())})
+
+
+def _with_usual_gaps(category: Category, offers: pd.DataFrame, brands: pd.Series) -> Category:
+    """Only an intercept that differs between households can take a part of their slopes."""
+    names = pd.Series(category.brands)
+    takes = (names.index >= category.first_intercept) & ~("brand:" + names).isin(category.fixed)
+    gaps = {}
+    for term in category.signs:
+        means = offers[term].groupby(brands.to_numpy()).agg(lambda own: np.sort(own).mean())
+        usual = means.reindex(names).fillna(np.sort(offers[term]).mean()).to_numpy()
+        gaps[term] = tuple(np.where(takes, usual - usual[0], 0).tolist())
+    return category.model_copy(update={"usual_gaps": gaps})
 
 
 def _common_scale(values: pd.Series, as_format_1: bool) -> float | None:

@@ -26,6 +26,10 @@ class Category(Settings):
     unlabelled: bool = Field(default=False, exclude_if=empty)  # real brands have no intercepts
     signs: dict[str, int] = Field(default={}, exclude_if=empty)  # by term: -1 or 1
     fixed: tuple[str, ...] = Field(default=(), exclude_if=empty)
+    # By signed term: each brand's mean offer less the reference's. The models take that off, so
+    # their intercepts are utilities at the usual offers. Otherwise slope and intercepts would
+    # trade along a ridge, which the link bends and no sampler follows well.
+    usual_gaps: dict[str, tuple[float, ...]] = Field(default={}, exclude_if=empty)
 
     @property
     def first_intercept(self) -> int:
@@ -110,6 +114,22 @@ class Design(Settings):
 
     def covariate_scales(self, category: int) -> np.ndarray:
         return np.array(self.categories[category].scales)
+
+    def gaps(self, category: int) -> np.ndarray:
+        """[brand, slope]: `usual_gaps`, and zero for the terms with no sign."""
+        own = self.categories[category]
+        gaps = [
+            own.usual_gaps.get(term, np.zeros(len(own.brands))) for term in self.terms(category)
+        ]
+        return np.transpose(gaps)[:, : len(own.scales)]
+
+    def intercept_shifts(self) -> np.ndarray:
+        """[coefficient, coefficient]: what the models' intercepts hold of their scaled slopes."""
+        shifts = np.zeros((self.size, self.size))
+        for index, own in enumerate(self.categories):
+            block, slopes = shifts[self.span(index), self.span(index)], len(own.scales)
+            block[slopes:, :slopes] = self.gaps(index)[own.first_intercept :] / own.scales
+        return shifts
 
     def coefficients(self) -> pd.DataFrame:
         """One row per coefficient: `category`, `category_index`, `term` and `scale`."""

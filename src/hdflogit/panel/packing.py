@@ -72,6 +72,11 @@ def pack(table: pd.DataFrame, design: Design) -> list[Choices]:
     ]
 
 
+def scaled_terms(choices: Choices, design: Design, category: int) -> np.ndarray:
+    """`x` as the models see it."""
+    return (choices.x - design.gaps(category)) / design.covariate_scales(category)
+
+
 def training_part(choices: Sequence[Choices], design: Design) -> list[Choices]:
     return [c.take(c.period < len(design.train_periods)) for c in choices]
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices
+from hdflogit.panel.packing import Choices, scaled_terms
 
 # A household's shares stand in for its choice probabilities, which are in truth more extreme.
 DISCOUNT = 0.7
@@ -89,7 +89,7 @@ def _information(choices: Choices, design: Design, category: int) -> np.ndarray:
     p = (counts + market)[choices.household] * choices.available
     p /= p.sum(axis=1, keepdims=True)
     # Rounded as in the native kernel, so that cents and dollars lead to the same draws.
-    x = (choices.x / design.covariate_scales(category)).astype(np.float32).astype(float)
+    x = scaled_terms(choices, design, category).astype(np.float32).astype(float)
     x -= np.einsum("oj,ojk->ok", p, x)[:, None]
     by_household = csr_array(
         (np.ones(occasions), (choices.household, np.arange(occasions))), (households, occasions)

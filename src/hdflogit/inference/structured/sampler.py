@@ -62,7 +62,7 @@ def sites_of(
     every = as_coefficients(
         values_of(transform, noise), transform, fisher
     )  # XLA drops it if unused
-    return reported(structure.model, sites, every, cells.coefficient, key)
+    return reported(structure.model, sites, every, cells, key)
 
 
 class Structured:
