@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdflogit
+from hdflogit.decisions.demand import LinearDemand
 from hdflogit.decisions import coupons, cross_elasticities, pricing
 from hdflogit.decisions.changes import Amount
 from hdflogit.prediction import forecast
@@ -186,7 +187,7 @@ def test_the_best_prices_match_a_grid_search(fitted):
 def test_the_search_finds_the_higher_of_two_peaks():
     """A few households hardly mind the price, so profit peaks again far above the first peak."""
     slope, own = np.array([-5.0] * 9 + [-0.25]), np.array([[8.0] * 9 + [5]])
-    demand = pricing.Demand(np.zeros(10, int), slope, own, np.zeros(10))
+    demand = LinearDemand(np.zeros(10, int), np.ones(10), slope, own, np.zeros(10))
     prices = np.linspace(0.5, 30, 3000)
     profit = (prices[:, None] / (1 + np.exp(-own - slope * prices[:, None]))).mean(axis=1)
     assert (np.diff(np.sign(np.diff(profit))) < 0).sum() == 2
@@ -196,7 +197,7 @@ def test_the_search_finds_the_higher_of_two_peaks():
 
 def test_a_thinned_search_finds_nearly_the_same_price(fitted, monkeypatch):
     whole = fitted.optimise({"b3": 0.5})
-    monkeypatch.setattr(pricing, "MOST_PAIRS", 700)
+    monkeypatch.setattr("hdflogit.decisions.demand.MOST_PAIRS", 700)
     assert fitted.optimise({"b3": 0.5})["profit"].item() == pytest.approx(whole["profit"][0], 0.01)
 
 

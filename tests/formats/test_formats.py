@@ -99,7 +99,7 @@ def test_an_archive_writes_only_plain_files_inside_its_folder(tmp_path, monkeypa
     [
         ("brand", 501, "501 brands in category 'c'"),
         ("period", 2001, "2,001 periods"),
-        ("category", 2001, "2,001 coefficients"),
+        ("category", 2001, "2,001 categories"),
     ],
 )
 def test_limits(column, count, message):
@@ -117,3 +117,9 @@ def test_limits(column, count, message):
     )
     with pytest.raises(InputError, match=f"{message}, and the limit is"):
         build_design(table, 0, Coding())
+
+
+def test_the_limit_on_coefficients_counts_every_category(monkeypatch):
+    monkeypatch.setattr("hdflogit.support.limits.MOST_COEFFICIENTS", 5)
+    with pytest.raises(InputError, match="8 coefficients, and the limit is 5"):
+        build_design(random_table(0, brands=[3, 3]), 0, Coding())

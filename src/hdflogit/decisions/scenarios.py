@@ -110,10 +110,11 @@ def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
     """The outcome with no change, and then under each scenario."""
 
     weights = market.weights()
+    unit = weights.max()  # so that equal weights are exact in float32
 
     def measure(block: Block) -> np.ndarray:
         later, sums = np.isin(block.choices.period, market.after), []
-        during, after = (weights[block.choices.household] * own for own in (~later, later))
+        during, after = (weights[block.choices.household] / unit * own for own in (~later, later))
         for scenario in [None, *listed]:
             choices, probability = block.choices, block.probability
             if scenario:
@@ -126,7 +127,7 @@ def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
             sums.append(np.stack(rows, 1, dtype="f4") @ probability.T)
         return np.stack(sums)
 
-    means = total(market.fit, market.place, market.choices, measure)
+    means = unit * total(market.fit, market.place, market.choices, measure)
     if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
         means[:, :, 1::2] = np.nan  # no revenue
     return [Outcome(*own.transpose(1, 2, 0)) for own in means]

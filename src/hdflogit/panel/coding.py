@@ -139,6 +139,7 @@ def _check_limits(table: pd.DataFrame) -> None:
     brands = table.groupby("category")["brand"].nunique()
     what = f"brands in category '{brands.idxmax()}'"
     _require_within(brands.max(), limits.MOST_BRANDS, what, "Group products into brands")
+    _require_within(len(brands), limits.MOST_COEFFICIENTS, "categories", "Use fewer")
     _require_within(table["period"].nunique(), limits.MOST_PERIODS, "periods", "Use longer periods")
 
 
