@@ -45,7 +45,7 @@ def textbook(spans: Sequence[slice], c: Coefficients, choices: Sequence[Choices]
 
 
 def single(tree: Any) -> Any:
-    return jax.tree.map(lambda a: jnp.asarray(a, "float32" if a.dtype == float else None), tree)
+    return jax.tree.map(lambda a: jnp.asarray(a, "f4" if np.result_type(a) == "f8" else None), tree)
 
 
 def main() -> None:

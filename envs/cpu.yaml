@@ -45,7 +45,7 @@ dependencies:
       - kiwisolver==1.5.1
       - markupsafe==3.0.4
       - matplotlib==3.11.2
-      - ml-dtypes==0.7.0
+      - ml-dtypes==0.6.0
       - multipledispatch==1.0.0
       - narwhals==2.31.0
       - nbformat==5.11.1

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdflogit
-from hdflogit.decisions.demand import LinearDemand
 from hdflogit.decisions import coupons, cross_elasticities, pricing
 from hdflogit.decisions.changes import Amount
+from hdflogit.decisions.demand import LinearDemand
 from hdflogit.prediction import forecast
 
 OCCASION = ["household", "occasion"]

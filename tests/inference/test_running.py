@@ -74,6 +74,7 @@ def test_a_fit_killed_in_warm_up_and_in_sampling_resumes_to_the_same_draws(
         return step(self, states, *rest)
 
     monkeypatch.setattr(chains, "SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr("hdflogit.inference.steppers.STRIDE_SECONDS", 0)
     monkeypatch.setattr(Apart, "advance", mortal_step)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
@@ -103,6 +104,7 @@ def test_a_fit_resumes_after_a_full_disk(whole, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(chains, "SECONDS_BETWEEN_SAVES", 0)
+        patch.setattr("hdflogit.inference.steppers.STRIDE_SECONDS", 0)
         patch.setattr(np, "savez", fill_up)
         with pytest.raises(OSError, match="No space"):
             fit(TABLE, cml(), tmp_path, threads=1)

@@ -64,6 +64,7 @@ def store_unfinished(words):
     os.sched_setaffinity(0, {0})  # so that the chains stop at different places
     with (
         mock.patch.object(Apart, "advance", mortal),
+        mock.patch("hdflogit.inference.steppers.STRIDE_SECONDS", 0),
         mock.patch.object(chains, "SECONDS_BETWEEN_SAVES", 0),
     ):
         try:

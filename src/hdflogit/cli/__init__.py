@@ -22,7 +22,7 @@ from hdflogit.cli import (
     target,
     wtp,
 )
-from hdflogit.support.console import friendly_exit
+from hdflogit.support.console import collect_garbage_rarely, friendly_exit
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -44,5 +44,6 @@ def main(argv: Sequence[str] | None = None) -> None:
         command.add_arguments(own)
         own.set_defaults(run=command.run)
     arguments = parser.parse_args(words)
+    collect_garbage_rarely()
     with friendly_exit():
         arguments.run(arguments)

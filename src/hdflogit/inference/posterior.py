@@ -1,5 +1,6 @@
 """Streams the chains' raw arrays into labelled NetCDF files, a chunk at a time."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from hdflogit.inference.target import Cells
 from hdflogit.models.base import Model
 from hdflogit.support.settings import Sampling
 
+VALUES_AT_ONCE = 2**20  # a write costs a millisecond, however small
 STAMP = {"format_version": FORMAT_VERSION}
 # Over categories that were sampled apart, these add up; the other statistics are averaged.
 SUMMED = (
@@ -90,13 +92,15 @@ def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts,
     runs = {"chain": np.arange(sampling.chains), "draw": numbers}
     skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()), attrs=STAMP)
     skeleton.to_netcdf(path, engine=ENGINE)
+    block = max(VALUES_AT_ONCE // sum(map(math.prod, shapes.values())), 1)
     with h5netcdf.File(path, "a") as file:
         targets = _create(file, skeleton, arrays, np.float32)
         for chain, files in enumerate(zip(*parts, strict=True)):
-            for index, draw in enumerate(draws):
-                pieces = [own.load_households(draw) for own in files]
+            for first in range(0, len(draws), block):
+                rows = slice(first, first + block)
+                loaded = [[own.load_households(draw) for own in files] for draw in draws[rows]]
                 for name, target in targets.items():
-                    target[chain, index] = np.concatenate([piece[name] for piece in pieces])
+                    target[chain, rows] = [np.concat([p[name] for p in own]) for own in loaded]
 
 
 def _pieces(files: ChainFiles, skip: int) -> Iterator[tuple[slice, str, np.ndarray]]:

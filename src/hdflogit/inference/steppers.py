@@ -1,6 +1,7 @@
 """Two ways to run a sampler: a chain to a thread on the CPU, and all as one on an accelerator."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from hdflogit.models import linalg
 from hdflogit.models.shards import COPIED, mesh_of
 
 STRIDE = 16  # iterations between returns to the host
+STRIDE_SECONDS, STRIDE_BYTES = 0.2, 2**22  # on the CPU, where a return costs little
 
 
 class Stride(NamedTuple):
@@ -24,17 +26,24 @@ class Stride(NamedTuple):
 
 
 class Apart:
+    """Strides are as long as stay brief. Their lengths do not affect the draws."""
+
     def __init__(self, sampler: Sampler) -> None:
-        self.sampler = sampler
-        self._step, self._record, self._households = (
-            partial(compiled(function, sampler.data, sampler.state_shape), sampler.data)
-            for function in (sampler.step, sampler.record, sampler.record_households)
-        )
+        self.sampler, self._pace = sampler, 1
+        data, state, record = sampler.data, sampler.state_shape, jax.jit(sampler.record)
+        draw = jax.eval_shape(record, data, state).values()
+        self._length = int(np.clip(STRIDE_BYTES // (8 * sum(own.size for own in draw)), 1, STRIDE))
+        chain = partial(_iterate, sampler.step, record, self._length)
+        self._stride = partial(compiled(chain, data, state, np.int64(1)), data)
+        self._households = partial(compiled(sampler.record_households, data, state), data)
 
     def advance(self, states: Sequence[Any], most: int, recording: bool) -> Stride:
-        (state,) = map(self._step, states)
-        draw = self._record(state) if recording else {}
-        return Stride([state], 1, [{name: np.asarray(v)[None] for name, v in draw.items()}])
+        count, started = min(most, self._pace), time.perf_counter()
+        state, rows = self._stride(*states, np.int64(count))
+        pace = STRIDE_SECONDS * count / (time.perf_counter() - started)
+        self._pace = max(min(int(pace), self._length), 1)
+        rows = rows if recording else {}
+        return Stride([state], count, [{n: np.asarray(v)[:count].copy() for n, v in rows.items()}])
 
     def households(self, state: Any) -> Arrays:
         return jax.device_get(self._households(state))
@@ -64,20 +73,35 @@ def stride(
 ) -> tuple[list[Any], dict[str, jax.Array]]:
     """`count` iterations of every chain. The draws fill the start of [chain, STRIDE, ...]."""
 
-    def iterate(index: jax.Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
-        state = sampler.step(data, carried[0])
-        draw = sampler.record(data, state)
-        return state, jax.tree.map(lambda rows, new: rows.at[index].set(new), carried[1], draw)
-
     def chain(state: Any) -> tuple[Any, Any]:
         # With a count for each chain, vmap would run both branches of every condition on it.
         state = state._replace(i=states[0].i)
-        shapes = jax.eval_shape(sampler.record, data, state)
-        rows = jax.tree.map(lambda one: jnp.zeros((STRIDE, *one.shape), one.dtype), shapes)
-        return jax.lax.fori_loop(0, count, iterate, (state, rows))
+        return _iterate(sampler.step, sampler.record, STRIDE, data, state, count)
 
     stacked, rows = linalg.each(chain, jax.tree.map(lambda *own: jnp.stack(own), *states))
     return [jax.tree.map(lambda own, c=c: own[c], stacked) for c in range(len(states))], rows
+
+
+def _iterate(
+    step: Callable[..., Any],
+    record: Callable[..., Any],
+    length: int,
+    data: Any,
+    state: Any,
+    count: int,
+) -> tuple[Any, dict[str, jax.Array]]:
+    def once(index: jax.Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
+        state = step(data, carried[0])
+        draw = record(data, state)
+        return state, jax.tree.map(
+            lambda rows, new: jax.lax.dynamic_update_index_in_dim(rows, new, index, 0),
+            carried[1],
+            draw,
+        )
+
+    shapes = jax.eval_shape(record, data, state)
+    rows = jax.tree.map(lambda one: jnp.zeros((length, *one.shape), one.dtype), shapes)
+    return jax.lax.fori_loop(0, count, once, (state, rows))
 
 
 Stepper = Apart | Together

@@ -65,7 +65,7 @@ def _log_probability(beta: list[jax.Array], choices: Padded) -> jax.Array:
     """Brand by brand, as XLA fuses that into one pass, and reduces over a short axis slowly."""
     covariates = len(choices.x)
     utilities = []
-    intercepts = [jnp.zeros(())] * (len(choices.available) + covariates - len(beta))
+    intercepts = [jnp.zeros((), choices.x.dtype)] * (len(choices.available) + covariates - len(beta))
     for brand, intercept in enumerate(intercepts + beta[covariates:]):
         utility = intercept + sum(beta[k] * choices.x[k, brand] for k in range(covariates))
         utilities.append(jnp.where(choices.available[brand], utility, -jnp.inf))
