@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from hdflogit.inference.run import seeded_cells
 from hdflogit.inference.structured import covariances, gaussian, sweep
-from hdflogit.inference.structured.native import NativeHouseholds
+from hdflogit.inference.structured.non_centred import Households
 from hdflogit.inference.structured.sampler import prepare, sites_of
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.likelihood import build_likelihood
@@ -30,7 +30,7 @@ from hdflogit.panel.coding import build_design, completed
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, pack, scaled_terms
 from hdflogit.prediction.habit import with_habits
-from hdflogit.support.settings import Sampling
+from hdflogit.support.settings import Backend, Sampling
 
 WARMUP, DRAWS, THINNING = 100, 19, 8
 LEVEL = 0.01
@@ -79,13 +79,14 @@ def quantities(sites: dict[str, Any]) -> dict[str, Any]:
     return picked
 
 
-def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
+def ranks(name: str, replicates: int, backend: Backend) -> dict[str, np.ndarray]:
     table, coding = small_panel(name)
     design = build_design(table, 0, coding)
     table, cells = completed(table, design), seeded_cells(design, 0)
     model, offers = build_model(design, SMALL_MODELS[name]), pack(table, design)
     # The Fisher information only shapes the metrics, so all replicates share one compilation.
-    structure, first = prepare(model, offers, "native")
+    structure, first = prepare(model, offers, backend)
+    loops: Any = type(first)
     sampling = Sampling(warmup=WARMUP, max_tree_depth=5)
 
     @jax.jit
@@ -97,7 +98,7 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
         return truth, reported(model, sites, truth, cells, jax.random.fold_in(key, 99))
 
     @jax.jit
-    def sample(households: NativeHouseholds, state: sweep.State) -> dict[str, Any]:
+    def sample(households: Households, state: sweep.State) -> dict[str, Any]:
         def step(state: sweep.State, _: None) -> tuple[sweep.State, dict[str, Any]]:
             state = sweep.step(structure, sampling, households, state)
             key = jax.random.fold_in(state.key, 99)
@@ -113,9 +114,9 @@ def ranks(name: str, replicates: int) -> dict[str, np.ndarray]:
     for replicate in range(replicates):
         truth_key, chain_key = jax.random.split(jax.random.PRNGKey(replicate))
         truth, sites = from_prior(truth_key)
-        likelihood: Any = build_likelihood(design, choose(design, offers, truth, rng), "native")
+        likelihood: Any = build_likelihood(design, choose(design, offers, truth, rng), backend)
         true = quantities(sites | {"log_likelihood": likelihood(truth)})
-        draws = sample(NativeHouseholds(likelihood, first.fisher), sweep.init(structure, chain_key))
+        draws = sample(loops(likelihood, first.fisher), sweep.init(structure, chain_key))
         # A fixed coefficient's spread is zero in the truth and in every draw.
         free = [site for site in true if abs(true[site]) > 1e-30 or abs(draws[site]).max() > 1e-30]
         rows.append({site: np.sum(np.asarray(draws[site]) < float(true[site])) for site in free})
@@ -139,6 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
     parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--backend", choices=["native", "jax"], default="native")
     parser.add_argument("--sound-only", action="store_true", help="leave no Jacobian out")
     arguments = parser.parse_args()
     as_expected = True
@@ -146,7 +148,7 @@ def main() -> None:
         for broken in (False, True)[: 1 if arguments.sound_only else 2]:
             omission = mock.patch.object(*JACOBIANS[name.removesuffix(OPTIONS)], return_value=0.0)
             with omission if broken else contextlib.nullcontext(), threadpool_limits(1, "blas"):
-                found = ranks(name, arguments.replicates)
+                found = ranks(name, arguments.replicates, arguments.backend)
             as_expected &= report(name + broken * ", without a Jacobian", found) != broken
     raise SystemExit(not as_expected)
 

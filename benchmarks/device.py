@@ -1,60 +1,71 @@
-"""Seconds an iteration of HDF (4, 0, 0) on a device, and whether it computes what the CPU does.
+"""Every model on a device beside the CPU: whether they agree, and the ratio of their speeds.
 
 Run it alone on the machine:  python benchmarks/device.py --device gpu
+With --device cpu, the JAX twin on the CPU stands in for the GPU.
 """
 
 import argparse
+import subprocess
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import jax
-import numpy as np
-from numpyro.handlers import seed
-from panels import HOLDOUT, as_simulated
+from panels import HOLDOUT, mixing
+from same_posterior import limit, quantiles, z_scores
 
 from hdflogit.inference.devices import use_device
-from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import StoredFit, open_group
-from hdflogit.models.likelihood import build_likelihood
-from hdflogit.panel.packing import pack, training_part
-from hdflogit.simulate.panel import simulate
-from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
-from hdflogit.support.console import friendly_exit
-from hdflogit.support.settings import FitSettings, ModelSpec, Sampling
+from hdflogit.inference.stored import StoredFit
+from hdflogit.simulate.markets import REFERENCE
+from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
+
+MODELS = {"mnl": [], "cml": [], "gpdh": [], "tdf": [], "hdf": ["--centre-factors"]}
+# Those that a swap of factor labels leaves alone.
+COMPARED = ("population", "beta_cell", "tau_", "Lambda_")
 
 
-def gradient_error(fitted: StoredFit, shards: int) -> float:
-    """Of the likelihood, relative to the CPU's."""
-    training = training_part(pack(fitted.table, fitted.design), fitted.design)
-    point = jax.device_get(jax.jit(seed(fitted.model.prior, 0))())
-    gradient = jax.jit(jax.grad(lambda point, likelihood: likelihood(point)))
-    ours = np.asarray(gradient(point, build_likelihood(fitted.design, training, "jax", shards))[1])
-    with jax.default_device(jax.devices("cpu")[0]):
-        plain = np.asarray(gradient(point, build_likelihood(fitted.design, training, "jax"))[1])
-    return float(np.linalg.norm(ours - plain) / np.linalg.norm(plain))
+def hdflogit(*arguments: object) -> None:
+    command = [sys.executable, "-m", "hdflogit", *map(str, arguments)]
+    if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
+        sys.exit(1)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", choices=["cpu", "gpu"], required=True)
-    parser.add_argument("--households", type=int, default=PAPER_HOUSEHOLDS)
+    parser.add_argument("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
+    parser.add_argument("--households", type=int, default=PAPER_HOUSEHOLDS // 4)
+    parser.add_argument("--categories", type=int, default=7)
+    parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--shards", type=int, default=1)
     arguments = parser.parse_args()
-    use_device(arguments.device)
-    table = simulate(Simulation(households=arguments.households)).choices
-    settings = FitSettings(
-        model=ModelSpec(name="hdf", factors=(4, 0, 0)),
-        sampling=Sampling(warmup=100, draws=32, household_draws=2),
-        coding=as_simulated(table),
-        holdout=HOLDOUT,
-    )
-    with TemporaryDirectory() as folder:
-        fitted = fit(table, settings, Path(folder), shards=arguments.shards)
-        times = open_group(fitted.folder / "posterior.nc", "sample_stats")["perf_counter_diff"]
-        print(f"{fitted.run['device']}: {float(times.mean()):.3f} s an iteration of two chains")
-        print(f"Relative error of a gradient: {gradient_error(fitted, arguments.shards):.1e}")
+    use_device("cpu")  # the fits run as processes of their own, and one of them needs the GPU
+    sides = {
+        "device": ["--device", arguments.device, "--backend", "jax", "--shards", arguments.shards],
+        "cpu": ["--device", "cpu"],
+    }
+    agree = True
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        size = ["--households", arguments.households, "--categories", arguments.categories]
+        hdflogit("simulate", *size, "--out", folder)
+        common = [folder / "choices.parquet", "--holdout", HOLDOUT, "--reference", REFERENCE]
+        common += ["--warmup", 300, "--draws", arguments.draws, "--overwrite"]
+        for model in arguments.models:
+            for side, flags in sides.items():
+                own = ["--model", model, *MODELS[model], *flags, "--out", folder / side]
+                hdflogit("fit", *common, *own)
+            device, cpu = (StoredFit(folder / side) for side in sides)
+            sites = [site for site in cpu.posterior if str(site).startswith(COMPARED)]
+            z = z_scores(device.posterior[sites], quantiles(cpu.posterior[sites])).abs()
+            agree &= z.max() < limit(z)
+            print(
+                f"{model} on {device.run['device']}: {mixing(device).speed / mixing(cpu).speed:.2f} "
+                f"times the CPU's effective draws a second; largest z {z.max():.2f}, limit "
+                f"{limit(z):.2f}; {device.run['grade']}, and {cpu.run['grade']} on the CPU",
+                flush=True,
+            )
+    sys.exit(not agree)
 
 
 if __name__ == "__main__":
-    with friendly_exit():
-        main()
+    main()

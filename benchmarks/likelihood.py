@@ -24,6 +24,7 @@ from hdflogit.panel.coding import build_design
 from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
+from hdflogit.support.memory import tune_memory
 from hdflogit.support.settings import Coding
 
 FACTORS, HOLDOUT = 4, 4
@@ -45,7 +46,9 @@ def textbook(spans: Sequence[slice], c: Coefficients, choices: Sequence[Choices]
 
 
 def single(tree: Any) -> Any:
-    return jax.tree.map(lambda a: jnp.asarray(a, "f4" if np.result_type(a) == "f8" else None), tree)
+    return jax.tree.map(
+        lambda a: jnp.asarray(a, "f4" if np.asarray(a).dtype == float else None), tree
+    )
 
 
 def main() -> None:
@@ -53,6 +56,7 @@ def main() -> None:
     parser.add_argument("--households", type=int, default=PAPER_HOUSEHOLDS)
     parser.add_argument("--rounds", type=int, default=15)
     arguments = parser.parse_args()
+    tune_memory()
 
     table = simulate(Simulation(households=arguments.households, factors=FACTORS)).choices
     design = build_design(table, HOLDOUT, Coding(scale_covariates=False))
@@ -70,7 +74,7 @@ def main() -> None:
     ours = jax.jit(jax.value_and_grad(lambda point, likelihood: likelihood(point)))
     runs = {
         "textbook JAX, float32": partial(plain, single(point), single(training)),
-        "JAX twin, float64": partial(ours, point, build_likelihood(design, training, "jax")),
+        "JAX twin": partial(ours, point, build_likelihood(design, training, "jax")),
     }
     native = build_likelihood(design, training, "native")
     assert isinstance(native, FusedLikelihood)
@@ -92,7 +96,7 @@ def main() -> None:
     print(f"{choices:,} simulated training choices, {os.cpu_count()} cores, JAX {jax.__version__}")
     print(f"{'form':<24}{'median ms':>10}{'ratio':>8}{'log-likelihood':>17}{'gradient error':>16}")
     baseline = statistics.median(seconds["textbook JAX, float32"])
-    exact = results["JAX twin, float64"][1].weights
+    exact = plain(point, training)[1].weights  # in float64
     for name, (value, gradient) in results.items():
         median = statistics.median(seconds[name])
         error = jnp.linalg.norm(gradient.weights - exact) / jnp.linalg.norm(exact)

@@ -1,4 +1,4 @@
-"""Fits HDF (4, 0, 0) to a simulated panel of the paper's size, and sets it beside the truth.
+"""Fits HDF (4, 0, 0) or TDF to a simulated panel of the paper's size, and sets it beside the truth.
 
 Run it alone on the machine:  python benchmarks/paper_scale.py --out results/paper-scale
 The same command resumes. With --until converged it extends the fit.
@@ -23,7 +23,11 @@ from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
 from hdflogit.support.intervals import mean_and_interval
 
-WARMUP = 800  # the chains drift along a ridge for much of it
+MODELS = {
+    "hdf": ["hdf", "--warmup", "800"],  # the chains drift along a ridge for much of that
+    "hdf-centred": ["hdf", "--centre-factors", "--warmup", "300"],
+    "tdf": ["tdf", "--warmup", "200"],
+}
 
 
 def hdflogit(*arguments: object) -> None:
@@ -57,6 +61,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--households", type=int, default=PAPER_HOUSEHOLDS)
+    parser.add_argument("--model", choices=list(MODELS), default="hdf")
+    parser.add_argument("--seed", type=int, default=0, help="of the fit")
     parser.add_argument("--until", default="usable")
     parser.add_argument("--minutes", type=float, default=120)
     arguments = parser.parse_args()
@@ -65,8 +71,8 @@ def main() -> None:
     if not (panel / "choices.parquet").exists():
         hdflogit("simulate", "--households", arguments.households, "--seed", 0, "--out", panel)
     # With another reference brand, the truth is not an HDF model.
-    model = ["--model", "hdf", "--holdout", HOLDOUT, "--reference", REFERENCE]
-    sampling = ["--warmup", WARMUP, "--until", arguments.until]
+    model = ["--model", *MODELS[arguments.model], "--holdout", HOLDOUT, "--reference", REFERENCE]
+    sampling = ["--seed", arguments.seed, "--until", arguments.until]
     limit = ["--time-limit-minutes", arguments.minutes]
     hdflogit("fit", panel / "choices.parquet", *model, *sampling, *limit, "--out", folder)
 
@@ -78,6 +84,8 @@ def main() -> None:
     print(
         f"{PERCENTILE}th percentile of ESS: {slow:.0f}, or {slow / seconds:.3f} a second of draws"
     )
+    if arguments.model == "tdf":  # the truth is an HDF
+        return
     tree = (2**STOCK_DEPTH - 1) * textbook_seconds(fit, calls=10)
     print(
         f"A full tree of textbook NUTS takes {tree:.0f} s. Were its draws independent, the ratio "

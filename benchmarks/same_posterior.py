@@ -24,14 +24,14 @@ from hdflogit.models.registry import build_model
 from hdflogit.panel.coding import build_design, completed
 from hdflogit.panel.packing import pack
 from hdflogit.support.files import write_text
-from hdflogit.support.settings import FitSettings, SamplerName, Sampling
+from hdflogit.support.settings import Backend, FitSettings, SamplerName, Sampling
 
 LEVEL = 0.01
 QUANTILES = (0.2, 0.5, 0.8)
 REFERENCES = Path(__file__).parents[1] / "tests" / "inference" / "structured" / "nuts"
 
 
-def posterior(name: str, sampler: SamplerName, draws: int) -> xr.Dataset:
+def posterior(name: str, sampler: SamplerName, draws: int, backend: Backend = "auto") -> xr.Dataset:
     sampling = Sampling(
         sampler=sampler,
         warmup=300,
@@ -42,7 +42,9 @@ def posterior(name: str, sampler: SamplerName, draws: int) -> xr.Dataset:
     )
     with TemporaryDirectory() as folder:
         table, coding = small_panel(name)
-        settings = FitSettings(model=SMALL_MODELS[name], sampling=sampling, coding=coding)
+        settings = FitSettings(
+            model=SMALL_MODELS[name], sampling=sampling, coding=coding, backend=backend
+        )
         return fit(table, settings, Path(folder)).posterior.load()
 
 
@@ -105,11 +107,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
     parser.add_argument("--draws", type=int, default=5000)
+    parser.add_argument("--backend", choices=["auto", "jax"], default="auto", help="ours")
     parser.add_argument("--store", action="store_true", help="keep NUTS's results, for the tests")
     arguments = parser.parse_args()
     agree = True
     for name in arguments.models:
-        ours = posterior(name, "structured", arguments.draws)
+        ours = posterior(name, "structured", arguments.draws, arguments.backend)
         reference = quantiles(posterior(name, "nuts", arguments.draws))
         if arguments.store:
             stored = {"log_density": log_density(name), "sites": reference}

@@ -24,6 +24,20 @@ from hdflogit.support.settings import Sampling
 TABLE = random_table(3, brands=[3, 3], households=7, periods=3)
 
 
+@pytest.fixture
+def in_float64(monkeypatch):
+    """Programs that round differently then still agree closely."""
+    monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
+
+
+def equations(jaxpr, above=()):
+    """Each with the names of those that enclose it."""
+    for equation in jaxpr.eqns:
+        yield equation, above
+        for inner in jax.extend.core.jaxprs_in_params(equation.params):
+            yield from equations(inner, (*above, equation.primitive.name))
+
+
 def assert_close(fitted, expected):
     """Sums are taken in another order, and a few iterations do not amplify that much."""
     xr.testing.assert_allclose(fitted.posterior, expected.posterior, atol=1e-6)
@@ -46,7 +60,7 @@ def test_chains_and_categories_sampled_as_separate_jobs_merge_to_the_same_fit(
 
 
 @pytest.mark.parametrize(("name", "factors"), [("hdf", (1, 0, 1)), ("mnl", (0, 0, 0))])
-def test_a_fit_on_three_devices_agrees_with_one(name, factors, tmp_path):
+def test_a_fit_on_three_devices_agrees_with_one(name, factors, tmp_path, in_float64):
     own = settings(name, factors, backend="jax", warmup=4, draws=4, warm_start_steps=5)
     sharded = fit(TABLE, own, tmp_path / "sharded", shards=3)
     assert_close(sharded, fit(TABLE, own, tmp_path / "plain"))
@@ -94,24 +108,41 @@ def test_a_stride_of_all_chains_exports_for_cuda_with_no_call_to_the_host(
     assert not re.findall("callback|infeed|outfeed|lapack|hdflogit_fused", program)
 
 
-def test_on_a_gpu_the_dense_mass_is_factored_only_when_it_is_due(monkeypatch):
-    structure, loops = structured(random_table(1, brands=[3]), {"name": "cml"}, "jax")
+@pytest.mark.parametrize(
+    "spec", [{"name": "hdf", "factors": (2, 1, 1)}, {"name": "tdf"}, {"name": "gpdh"}], ids=str
+)
+def test_a_gpu_is_spared_float64_tf32_and_needless_factorisations(spec, monkeypatch):
+    households = 37  # no other dimension has this size
+    table = random_table(1, brands=[3], households=households)
+    structure, loops = structured(table, spec, "jax", signs={"price": "negative"})
     sampler = Structured(structure, loops, seeded_cells(structure.model.design, 0), Sampling())
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(2)]
-
-    def conditions_above_eigh(jaxpr, above):
-        for equation in jaxpr.eqns:
-            name = equation.primitive.name
-            yield from [above] * (name == "eigh")
-            for inner in jax.extend.core.jaxprs_in_params(equation.params):
-                yield from conditions_above_eigh(inner, above + (name == "cond"))
-
     program = jax.make_jaxpr(partial(steppers.stride, sampler))(loops, states, 3)
-    assert list(conditions_above_eigh(program.jaxpr, 0)) == [2]
+
+    found = list(equations(program.jaxpr))
+    dense = states[0].tuning.preconditioner.dense.shape
+    eighs = [
+        (e.invars[0].aval.shape[-2:], above) for e, above in found if e.primitive.name == "eigh"
+    ]
+    assert [above.count("cond") for shape, above in eighs if shape == dense] == [2]
+    products = [e for e, _ in found if e.primitive.name == "dot_general"]
+    single = [e.params["precision"] for e in products if e.outvars[0].aval.dtype == "float32"]
+    assert set(single) == {(jax.lax.Precision.HIGHEST,) * 2}
+
+    in_a_trajectory = [e for e, above in found if above.count("while") > 1]
+    tiles = len(loops.likelihood.choices[0].household)
+    for equation in in_a_trajectory:
+        for result in (own.aval for own in equation.outvars):
+            shape = getattr(result, "shape", ())
+            if households in shape or shape[-2:] == (tiles, 8):
+                assert equation.primitive.name not in ("cholesky", "triangular_solve")
+                assert result.dtype != "float64" or result.size <= len(states) * households, (
+                    equation
+                )
 
 
-def test_chains_vectorised_as_on_a_gpu_draw_what_they_draw_alone(monkeypatch):
+def test_chains_vectorised_as_on_a_gpu_draw_what_they_draw_alone(monkeypatch, in_float64):
     structure, loops = structured(random_table(1, brands=[3]), {"name": "cml"}, "jax")
     sampler = Structured(structure, loops, seeded_cells(structure.model.design, 0), Sampling())
     states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(2)]

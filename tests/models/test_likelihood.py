@@ -88,8 +88,8 @@ def check(forms, table, kind, seed=0, spread=1.0):
     value, gradient = reference(table, design, point)
     for form in forms:
         ours = jax.jit(jax.value_and_grad(build(form, table, design).__call__))(point)
-        # The kernel works in float32 within a choice, and its error grows with the utilities.
-        tolerance = 1e-10 if form == "jax" else 1e-5
+        # Both work in float32 within a choice, and their errors grow with the utilities.
+        tolerance = 1e-5
         assert ours[0] == pytest.approx(value, rel=tolerance)
         for actual, expected in zip(ours[1], gradient, strict=True):
             largest = np.abs(expected).max(initial=1)

@@ -40,8 +40,6 @@ RUN = (
     "PJRT_NPROC={threads} "
     # Keeps a job that has not been given a GPU off it.
     "JAX_PLATFORMS={params.platform} "
-    # Has glibc reuse JAX's large buffers. Mapping them afresh takes a sixth of a fit's time.
-    "MALLOC_ARENA_MAX=1 MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=1000000000 "
     "python {params.call:q} {params.settings:q} 2>&1 | tee {log:q}"
 )
 

@@ -22,7 +22,8 @@ from hdflogit.cli import (
     target,
     wtp,
 )
-from hdflogit.support.console import collect_garbage_rarely, friendly_exit
+from hdflogit.support.console import friendly_exit
+from hdflogit.support.memory import tune_memory
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -44,6 +45,6 @@ def main(argv: Sequence[str] | None = None) -> None:
         command.add_arguments(own)
         own.set_defaults(run=command.run)
     arguments = parser.parse_args(words)
-    collect_garbage_rarely()
+    tune_memory()
     with friendly_exit():
         arguments.run(arguments)

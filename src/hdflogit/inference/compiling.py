@@ -14,6 +14,7 @@ import jax
 from platformdirs import user_cache_path
 
 from hdflogit.inference.devices import cores
+from hdflogit.models.twin import TwinLikelihood
 
 CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
 CACHE_BYTES = 200 * 2**20
@@ -32,12 +33,22 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
         return jax.tree.unflatten(jax.tree.structure(result), flat)
 
     constants = jax.device_put(traced.consts)
-    return partial(jax.jit(program).lower(constants, *arguments).compile(_options()), constants)
+    lowered = jax.jit(program).lower(constants, *arguments)
+    return partial(lowered.compile({} if _holds_twin(arguments) else _options()), constants)
+
+
+def _holds_twin(arguments: Any) -> bool:
+    """Its long loops need all that XLA can do, and run half as fast under `_options`."""
+
+    def is_twin(node: Any) -> bool:
+        return isinstance(node, TwinLikelihood)
+
+    return any(map(is_twin, jax.tree.leaves(arguments, is_leaf=is_twin)))
 
 
 @cache
 def _options() -> dict[str, Any]:
-    """XLA's older emitters, and LLVM's first level, compile small loops sooner and lose nothing."""
+    """XLA's older emitters, and LLVM's first level, compile small loops sooner."""
     options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": min(cores(), MOST_MODULES)}
     if not jax.config.read("jax_disable_most_optimizations"):
         options["xla_backend_optimization_level"] = 1

@@ -1,8 +1,9 @@
 """The likelihood in plain JAX: the reference, the GPU path and the fallback."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import reduce, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,21 @@ from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, scaled_terms
 
 LANES = 8
+# As in the native kernel. Most GPUs are 30 times slower in float64, so only sums keep that.
+WITHIN_HOUSEHOLD: type = np.float32
+
+P, T = ParamSpec("P"), TypeVar("T")
+
+
+def without_tf32(function: Callable[P, T]) -> Callable[P, T]:
+    """By default a GPU rounds float32 matrices to three digits before it multiplies them."""
+
+    @wraps(function)
+    def exact(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments, **keywords)
+
+    return exact
 
 
 class Padded(NamedTuple):
@@ -39,39 +55,75 @@ class TwinLikelihood:
     def __call__(self, coefficients: Coefficients) -> jax.Array:
         return self.by_household(coefficients).sum()
 
+    def rounded(self, tree: Any) -> Any:
+        """With its floats in the precision of a household's own arithmetic."""
+        dtype = self.choices[0].x.dtype
+        return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, tree)
+
+    @without_tf32
     def by_household(self, coefficients: Coefficients) -> jax.Array:
-        c = coefficients
-        omega = c.omega
-        total = jnp.zeros(len(c.levels))
-        for category, (choices, bounds) in enumerate(zip(self.choices, self.spans, strict=True)):
-            household, span = choices.household, slice(*bounds)
-            paths = c.levels[:, None, span]  # [household, period or 1, coefficient]
-            if len(omega):
-                shared = jnp.tile(c.shared[category][:, None], (1, len(c.levels), 1))
-                paths += jnp.einsum("lit,lis->its", jnp.vstack([shared, c.own]), omega[..., span])
-            if len(c.paths):
-                paths += c.paths[span].transpose(1, 2, 0)
-            if len(c.trend):
-                paths += c.trend[span].T
-            beta = paths[household[:, None], choices.period if paths.shape[1] > 1 else 0]
-            terms = zip(beta.transpose(2, 0, 1), self.signs[span], strict=True)
-            signed = [linked(own, sign) if sign else own for own, sign in terms]
-            each = _log_probability(signed, choices).sum(axis=1)
-            total = total.at[household].add(each, indices_are_sorted=True)
+        c = self.rounded(coefficients)
+        total, tables = jnp.zeros(len(c.levels)), _tables(c, self.spans)
+        for choices, (first, end) in zip(self.choices, self.spans, strict=True):
+            terms = zip(tables[first:end], self.signs[first:end], strict=True)
+            beta = [_at_choices(own, choices, sign) for own, sign in terms]
+            each = _log_probability(beta, choices).sum(axis=1).astype(total.dtype)
+            total = total.at[choices.household].add(each, indices_are_sorted=True)
         return total if self.weights is None else total * self.weights
 
 
+def _tables(c: Coefficients, spans: Sequence[tuple[int, int]]) -> list[jax.Array]:
+    """Each coefficient before any link, as [household, period or 1]."""
+    shared = 1 + c.shared.shape[1]
+    weights = jnp.unstack(jnp.concatenate([c.levels[None], c.omega]), axis=2)
+    paths, trends, tables = jnp.unstack(c.paths), jnp.unstack(c.trend), []
+    for factors, bounds in zip(jnp.unstack(c.shared), spans, strict=True):
+        curves = jnp.pad(factors, [(1, 0), (0, 0)], constant_values=1)
+        for s in range(*bounds):
+            table = weights[s][:shared].T @ curves if shared > 1 else weights[s][:1].T
+            if len(c.own):
+                table += (weights[s][shared:, :, None] * c.own).sum(axis=0)
+            tables.append(sum((own[s] for own in (paths, trends) if own), start=table))
+    return tables
+
+
+def _at_choices(table: jax.Array, choices: Padded, sign: int) -> jax.Array:
+    """[tile, lane]. XLA gathers single numbers several times as fast as short rows."""
+    periods = table.shape[1]
+    place = choices.household[:, None] * periods + (choices.period if periods > 1 else 0)
+    values = table.ravel().at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.broadcast_to(linked(values, sign) if sign else values, choices.period.shape)
+
+
+@jax.custom_vjp
 def _log_probability(beta: list[jax.Array], choices: Padded) -> jax.Array:
-    """Brand by brand, as XLA fuses that into one pass, and reduces over a short axis slowly."""
-    covariates = len(choices.x)
+    return _value_and_gradient(beta, choices)[0]
+
+
+def _value_and_gradient(beta: list[jax.Array], choices: Padded) -> tuple[jax.Array, list]:
+    """Brand by brand, as XLA reduces over a short axis slowly.
+
+    The barriers keep it from working out a step again in each loop that uses it.
+    """
+    once, covariates = jax.lax.optimization_barrier, len(choices.x)
+    beta, first = once(beta), len(choices.available) + covariates - len(beta)
     utilities = []
-    intercepts = [jnp.zeros((), choices.x.dtype)] * (len(choices.available) + covariates - len(beta))
-    for brand, intercept in enumerate(intercepts + beta[covariates:]):
+    for brand, intercept in enumerate([jnp.zeros((), choices.x.dtype)] * first + beta[covariates:]):
         utility = intercept + sum(beta[k] * choices.x[k, brand] for k in range(covariates))
         utilities.append(jnp.where(choices.available[brand], utility, -jnp.inf))
-    top = jax.lax.stop_gradient(jnp.stack(utilities).max(axis=0))
+    utilities = once(utilities)
+    top = reduce(jnp.maximum, utilities)
+    odds = once([jnp.exp(utility - top) for utility in utilities])
     picked = sum(jnp.where(choices.chosen == brand, u, 0) for brand, u in enumerate(utilities))
-    return picked - top - jnp.log(sum(jnp.exp(utility - top) for utility in utilities))
+    inverse = once(1 / sum(odds))
+    residuals = [(choices.chosen == brand) - own * inverse for brand, own in enumerate(odds)]
+    slopes = [sum(r * x[brand] for brand, r in enumerate(residuals)) for x in choices.x]
+    return picked - top + jnp.log(inverse), slopes + residuals[first:]
+
+
+_log_probability.defvjp(
+    _value_and_gradient, lambda gradient, cotangent: ([cotangent * own for own in gradient], None)
+)
 
 
 def twin_parts(
@@ -114,6 +166,6 @@ def _padded(choices: Choices, households: int, tiles: int) -> Padded:
         household=np.repeat(np.arange(households, dtype=np.int32), counts),
         period=spread(choices.period),
         chosen=spread(choices.chosen),
-        x=spread(choices.x),
+        x=spread(choices.x.astype(WITHIN_HOUSEHOLD)),
         available=spread(choices.available, np.arange(choices.available.shape[1]) == 0),
     )

@@ -14,7 +14,8 @@ from typing import Any
 
 from pydantic import validate_call
 
-from hdflogit.support.console import collect_garbage_rarely, friendly_exit
+from hdflogit.support.console import friendly_exit
+from hdflogit.support.memory import tune_memory
 
 
 def share_this_python() -> None:
@@ -26,6 +27,6 @@ def share_this_python() -> None:
 def run(main: Callable[..., Any]) -> None:
     """The command line holds JSON objects. `main` gets the keys that it names, typed as it asks."""
     given = {key: value for text in sys.argv[1:] for key, value in json.loads(text).items()}
-    collect_garbage_rarely()
+    tune_memory()
     with friendly_exit():
         validate_call(main)(**{name: given[name] for name in inspect.signature(main).parameters})

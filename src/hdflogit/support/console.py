@@ -1,7 +1,5 @@
 """What a command or a workflow job shows on the terminal."""
 
-import atexit
-import gc
 import io
 import logging
 import sys
@@ -11,18 +9,11 @@ from contextlib import contextmanager
 from hdflogit.support.errors import InputError
 
 INTERRUPTED, PIPE_CLOSED = 130, 141
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-
-
-def collect_garbage_rarely() -> None:
-    """Imports and tracing make millions of lasting objects. Scanning them cost a command 2 s."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -47,8 +47,10 @@ def both_loops(households, transform, rotation, metric, noise, trajectory):
 
 
 @pytest.mark.parametrize("name", [*CASES, *CODINGS])
-def test_native_loops_match_their_twins(name):
+def test_native_loops_match_their_twins(name, monkeypatch):
     (structure, native), (_, twin) = case(name, "native"), case(name, "jax")
+    monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
+    _, exact = case(name, "jax")
     rng = np.random.default_rng(0)
     shared, noise = structure.start(rng)
     transform, metric = jax.jit(structure.transform_and_metric)(shared)
@@ -60,13 +62,15 @@ def test_native_loops_match_their_twins(name):
     trajectory = Trajectory(momentum, rng.uniform(0.1, 0.3, HOUSEHOLDS), steps)
     arguments = transform, rotation, metric, noise, trajectory
 
-    expected = both_loops(twin, *arguments)
+    expected = both_loops(exact, *arguments)
     assert 0 < abs(expected[3][2]).max() < 2, "leapfrog steps nearly conserve the energy"
+    close = partial(np.testing.assert_allclose, atol=2e-4)
+    if "options" in name or name == "hdf":
+        jax.tree.map(close, both_loops(twin, *arguments), expected)
     for instruction_set in usable_instruction_sets():
         own = replace(
             native, likelihood=replace(native.likelihood, instruction_set=instruction_set)
         )
-        close = partial(np.testing.assert_allclose, atol=2e-4)
         jax.tree.map(close, both_loops(own, *arguments), expected)
 
 
@@ -98,6 +102,6 @@ def test_a_step_gives_lapack_no_batch_that_could_hang_it(name, backend):
     structure, households = case(name, backend)
     step = jax.jit(partial(sweep.step, structure, Sampling()))
     program = step.lower(households, sweep.init(structure, jax.random.PRNGKey(0))).as_text()
-    shapes = re.findall(r"custom_call @lapack_.*: \(tensor<([\dx]+)xf64>", program)
+    shapes = re.findall(r"custom_call @lapack_.*: \(tensor<([\dx]+)xf\d\d>", program)
     assert shapes
     assert all(set(shape.split("x")[:-2]) <= {"1"} for shape in shapes)

@@ -105,7 +105,7 @@ def level_shift(transform: NonCentred, values: Noise) -> jax.Array:
     """What the factors add to each coefficient's mean over time, as [coefficient, household]."""
     levels = [*transform.level[..., None], *values.along.mean(axis=1)]
     terms = zip(jax.nn.softplus(values.across[1:]), levels, strict=True)
-    return sum((omega * level for omega, level in terms), start=jnp.zeros(()))
+    return sum((omega * level for omega, level in terms), start=jnp.asarray(0.0))
 
 
 def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformation) -> Noise:
@@ -135,7 +135,7 @@ def non_centre(transform: NonCentred, partial_noise: Noise, fisher: FisherInform
 
 def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
     if not len(transform.absorption):
-        return jnp.zeros(())
+        return jnp.asarray(0.0)
     shift = level_shift(transform, values_of(transform, noise))
     return transform.absorption @ (shift - transform.typical_shift[..., None])
 
@@ -145,7 +145,7 @@ def as_coefficients(
 ) -> Coefficients:
     across = values.across[:, jnp.argsort(fisher.order)].mT
     along, shared, trend = values.along.mT, transform.shared, transform.trend
-    levels = across[0] if len(across) else jnp.zeros(across.shape[1:])
+    levels = across[0] if len(across) else jnp.zeros(across.shape[1:], across.dtype)
     if len(transform.effects):
         levels += fisher.regressors.T @ transform.effects
     if len(across):

@@ -21,7 +21,9 @@ from hdflogit.inference.structured.non_centred import (
     values_of,
 )
 from hdflogit.models import linalg
-from hdflogit.models.twin import TwinLikelihood
+from hdflogit.models.twin import TwinLikelihood, without_tf32
+
+JITTER = 32  # rounding errors of the diagonal, which keep a metric positive definite
 
 
 @jax.tree_util.register_dataclass
@@ -44,15 +46,20 @@ class TwinHouseholds:
         density, likelihood = self.log_densities(transform, rotation, partial_noise)
         return density.sum(), jax.lax.stop_gradient(likelihood.sum())
 
+    @without_tf32
     def log_densities(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
-        noise = non_centre(transform, rotate_weights(partial_noise, rotation), self.fisher)
+        fisher, transform, rotation, partial_noise = self.likelihood.rounded(
+            (self.fisher, transform, rotation, partial_noise)
+        )
+        noise = non_centre(transform, rotate_weights(partial_noise, rotation), fisher)
         likelihood = self._log_likelihoods(transform, values_of(transform, noise))
-        jacobian = jnp.log(time_scale(transform, self.fisher)).sum(axis=(0, 1))
+        jacobian = jnp.log(time_scale(transform, fisher)).sum(axis=(0, 1))
         moving = noise._replace(across=noise.across[: len(transform.absorption)])
         return likelihood + jacobian - _half_square(moving), likelihood
 
+    @without_tf32
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
@@ -65,11 +72,14 @@ class TwinHouseholds:
 
             noise = start + R'^-1 position,    R R' = I + factor' H factor
         """
-        factors, information = self._precision_factors(transform, metric)
-        scale = time_scale(transform, self.fisher)
+        fisher, transform, metric, noise, trajectory = self.likelihood.rounded(
+            (self.fisher, transform, metric, noise, trajectory)
+        )
+        inverses, information = self._inverse_factors(transform, metric)
+        scale = time_scale(transform, fisher)
 
-        def unwhiten(factor: jax.Array, step: jax.Array) -> jax.Array:
-            return linalg.solve_lower(factor, step.mT[..., None], transposed=True)[..., 0].mT
+        def unwhiten(inverse: jax.Array, step: jax.Array) -> jax.Array:
+            return jnp.einsum("...ius,...ui->...si", inverse, step)
 
         def rotated_values(noise: Noise) -> Noise:
             rows = transform.factor @ noise.across
@@ -78,14 +88,16 @@ class TwinHouseholds:
             return values_of(transform, noise)._replace(across=transform.mean[..., None] + rows)
 
         def moved(by: Noise) -> Noise:
-            new = Noise(noise.across + unwhiten(factors, by.across), noise.along + scale * by.along)
+            new = Noise(
+                noise.across + unwhiten(inverses, by.across), noise.along + scale * by.along
+            )
             if not len(transform.absorption):
                 return new
             before, after = (level_shift(transform, rotated_values(n)) for n in (noise, new))
             change = before - after
             pull = transform.factor[0].T @ jnp.einsum("isu,ui->si", information, change)
-            pull = linalg.solve_lower(factors[0], pull.T[..., None])[..., 0].T
-            return new._replace(across=new.across.at[0].add(unwhiten(factors[0], pull)))
+            pull = jnp.einsum("isu,ui->si", inverses[0], pull)
+            return new._replace(across=new.across.at[0].add(unwhiten(inverses[0], pull)))
 
         def potential(by: Noise) -> tuple[jax.Array, jax.Array]:
             new = moved(by)
@@ -106,19 +118,22 @@ class TwinHouseholds:
             energy = each + _half_square(momentum)
             return position, momentum, gradient, jnp.where(step == 0, energy, first), energy
 
-        zero, none = jax.tree.map(jnp.zeros_like, noise), jnp.zeros_like(trajectory.step_size)
-        state = (zero, jax.tree.map(jnp.float64, trajectory.momentum), zero, none, none)
+        zero, none = jax.tree.map(jnp.zeros_like, noise), jnp.zeros(len(trajectory.steps))
+        state = (zero, trajectory.momentum, zero, none, none)
         state = jax.lax.fori_loop(0, trajectory.steps.max() + 1, leapfrog, state)
         position, momentum, _, first, last = state
-        return moved(position), momentum, last - first
+        return jax.tree.map(jnp.float64, (moved(position), momentum, last - first))
 
-    def _precision_factors(
+    def _inverse_factors(
         self, transform: NonCentred, metric: Metric
     ) -> tuple[jax.Array, jax.Array]:
-        """Cholesky factors as [row, household, ...], and the information as [household, ...]."""
+        """R^-1 as [row, household, ...], and the information as [household, ...].
+
+        A triangular solve in each step would be sequential, which a product is not.
+        """
         size, _, households = self.fisher.by_household.shape
         information = (
-            jnp.zeros((households, size, size))
+            jnp.zeros((households, size, size), transform.factor.dtype)
             .at[:, jnp.arange(size)[:, None], self.fisher.neighbour]
             .add(jnp.moveaxis(self.fisher.by_household, 2, 0))
         )
@@ -127,11 +142,13 @@ class TwinHouseholds:
         moving, steady = metric.moving[:, None], metric.steady[:, None] * damping
         response = sum(part[..., :, None] * part[..., None, :] for part in (moving, steady))
         factor = transform.factor[:, None]
-        precision = jnp.eye(size) + factor.mT @ (information * response) @ factor
-        return linalg.cholesky(precision), information
+        product = factor.mT @ (information * response) @ factor
+        eye, jitter = jnp.eye(size, dtype=product.dtype), JITTER * jnp.finfo(product.dtype).eps
+        roots = linalg.cholesky(product + eye * (1 + jitter * product))
+        return linalg.solve_lower(roots, jnp.broadcast_to(eye, roots.shape)), information
 
     def _log_likelihoods(self, transform: NonCentred, values: Noise) -> jax.Array:
-        coefficients = as_coefficients(values, transform, self.fisher)
+        coefficients = as_coefficients(values, transform, self.likelihood.rounded(self.fisher))
         return self.likelihood.by_household(coefficients)
 
 
