@@ -58,8 +58,9 @@ def main() -> None:
             sites = [site for site in cpu.posterior if str(site).startswith(COMPARED)]
             z = z_scores(device.posterior[sites], quantiles(cpu.posterior[sites])).abs()
             agree &= z.max() < limit(z)
+            ratio = mixing(device).speed / mixing(cpu).speed
             print(
-                f"{model} on {device.run['device']}: {mixing(device).speed / mixing(cpu).speed:.2f} "
+                f"{model} on {device.run['device']}: {ratio:.2f} "
                 f"times the CPU's effective draws a second; largest z {z.max():.2f}, limit "
                 f"{limit(z):.2f}; {device.run['grade']}, and {cpu.run['grade']} on the CPU",
                 flush=True,

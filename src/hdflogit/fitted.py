@@ -202,8 +202,7 @@ class Fit:
 
     def report(self, path: str | Path, *, household_ids: bool = False) -> None:
         """Writes the analyst's report, as one HTML file."""
-        contents = briefing.brief(self._fit, household_ids)
-        contents.tables.update(briefing.against_loyalty(self._fit))
+        contents = briefing.brief(self._fit, household_ids, scored=True)
         write_text(render_page(contents), Path(path))
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:

@@ -12,7 +12,7 @@ from hdflogit.prediction.forecast import blocks, coefficient_blocks, habit_apart
 from hdflogit.prediction.habit import drawn, seen_where, simulated
 from hdflogit.support.intervals import mean_and_interval
 
-BINS = 10
+BINS, DRAWS_AT_ONCE = 10, 16
 CHECKS = ("shares", "repeats", "calibration")
 
 
@@ -89,17 +89,26 @@ def _repeats(
     keys = choices.household.astype(np.int64) * 2 * (span + 1) + periods[choices.period]
     cells, cell = np.unique(keys, return_inverse=True)
     pairs = [np.intersect1d(cells + gap, cells, return_indices=True)[1:] for gap in gaps]
-    sums = np.zeros((len(gaps), 2, len(picks)))
-    for draw, pick in enumerate(picks):
-        bought = np.bincount(
-            cell + len(cells) * pick.astype(int), None, len(cells) * len(own.brands)
+    sums, size = np.zeros((len(gaps), 2, len(picks))), len(cells) * len(own.brands)
+    for start in range(0, len(picks), DRAWS_AT_ONCE):
+        draws = slice(start, start + DRAWS_AT_ONCE)
+        places = cell * len(own.brands) + picks[draws]
+        bought = np.stack(
+            [np.bincount(row, minlength=size) for row in places], dtype="f4", casting="unsafe"
         )
-        bought = bought.reshape(-1, len(cells))[: len(own.sold)]
-        every = bought.sum(axis=0)
+        # [cell, brand, draw], so that a pair of cells is two runs of memory.
+        bought = np.ascontiguousarray(
+            bought.T.reshape(len(cells), -1, len(places))[:, : len(own.sold)]
+        )
+        every = np.einsum("cjd->cd", bought)
         for total, gap, (first, later) in zip(sums, gaps, pairs, strict=True):
-            others = every[later] - (gap == 0)
-            same = np.einsum("jc,jc->c", bought[:, first], bought[:, later] - (gap == 0))
-            total[:, draw] = (same / np.maximum(others, 1)).sum(), every[first] @ (others > 0)
+            ours, itself = every.take(first, axis=0), gap == 0
+            others = every.take(later, axis=0) - itself
+            same = np.einsum("cjd,cjd->cd", bought.take(first, axis=0), bought.take(later, axis=0))
+            total[0, draws] = np.divide(
+                same - itself * ours, np.maximum(others, 1), dtype=float
+            ).sum(axis=0)
+            total[1, draws] = (ours * (others > 0)).sum(axis=0, dtype=float)
     for gap, (same, count) in zip(gaps, sums, strict=True):
         if count.all():
             yield [gap, *(np.ravel(v)[0] for v in _compared(int(count[0]), same / count).values())]

@@ -1,5 +1,7 @@
 """All that the analyst's report says of a fit, as facts and tidy tables."""
 
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -11,9 +13,10 @@ from hdflogit.analysis.checks import checks
 from hdflogit.analysis.correlations import correlation_matrix
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import matrices_of
-from hdflogit.decisions.market import Market, Scope, has_negative_prices, markets
+from hdflogit.decisions.market import NEXT, Market, Scope, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
 from hdflogit.decisions.willingness import willingness_to_pay
+from hdflogit.inference.devices import cores
 from hdflogit.inference.stored import TRAITS, StoredFit
 from hdflogit.panel.control import strength
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
@@ -23,6 +26,7 @@ from hdflogit.tables.columns import HABIT, PRICE
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
 MOST_BRANDS, MOST_CORRELATED, MOST_CORRELATION_DRAWS = 12, 150, 1000
+SCORES = ("metrics", "differences")  # graded already, by model
 # How tastes move together if the model has that, and otherwise how their levels go together.
 CORRELATIONS = {"Lambda_omega": "changes", "Lambda_alpha": "levels"}
 
@@ -48,10 +52,19 @@ class Briefing(NamedTuple):
         return cls(read_json(folder / "facts.json"), tables)
 
 
-def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
-    """A table that has no meaning for the fit is left out."""
+def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> Briefing:
+    """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts."""
     design, last = fit.design, max(fit.design.periods)
-    tables = {"coefficients": mean_paths(fit), **checks(fit)}
+    priced = PRICE in design.covariates and not any(
+        has_negative_prices(fit, index) for index in range(len(design.categories))
+    )
+    parts = [checks, *[against_loyalty] * scored, *[_of_prices] * priced]
+    with ThreadPoolExecutor(min(cores(), len(parts))) as pool:
+        # Each copy keeps the draws of the category that it has reached.
+        found = [pool.submit(part, copy(fit)) for part in parts]
+        tables = {"coefficients": mean_paths(fit)}
+        for part in found:
+            tables |= part.result()
     if fit.posterior["population"].sizes.get("period", 1) > 1:
         tables["drift"] = drift.changes(fit)
     tables["diagnostics"] = read_result(fit.folder / "diagnostics.csv")
@@ -67,14 +80,6 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
             draw=slice(None, None, 1 + draws.sizes["draw"] // MOST_CORRELATION_DRAWS)
         )
         tables["correlations"] = correlation_matrix(np.concatenate(draws.values), design)
-    priced = PRICE in design.covariates and not any(
-        has_negative_prices(fit, index) for index in range(len(design.categories))
-    )
-    if priced:
-        tables["elasticities"] = pd.concat(map(_elasticities, markets(fit, Scope())))
-        tables["scenarios"] = pd.concat(map(_price_steps, markets(fit, Scope(periods=last + 1))))
-        if any(len(own.sold) > 1 for own in design.categories):
-            tables["willingness"] = willingness_to_pay(fit, Scope())
     if household_ids:
         tables["households"] = household_paths(fit, np.arange(len(design.households)), [last])
     facts = {
@@ -107,7 +112,7 @@ def brief(fit: StoredFit, household_ids: bool = False) -> Briefing:
         "price_indices": [],
         **dict.fromkeys(("simulated", "inferred_offers", "selected_on_holdout"), False),
     }
-    graded = {n: fit.labelled(t) for n, t in tables.items() if len(t)}
+    graded = {n: t if n in SCORES else fit.labelled(t) for n, t in tables.items() if len(t)}
     return Briefing(facts, graded)
 
 
@@ -122,6 +127,16 @@ def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
         for name, rows in both.items()
     )
     return {"metrics": scores, "differences": metrics.differences(both, seed).assign(grade=grade)}
+
+
+def _of_prices(fit: StoredFit) -> dict[str, pd.DataFrame]:
+    tables = {
+        "elasticities": pd.concat(map(_elasticities, markets(fit, Scope()))),
+        "scenarios": pd.concat(map(_price_steps, markets(fit, Scope(periods=NEXT)))),
+    }
+    if any(len(own.sold) > 1 for own in fit.design.categories):
+        tables["willingness"] = willingness_to_pay(fit, Scope())
+    return tables
 
 
 def _elasticities(market: Market) -> pd.DataFrame:

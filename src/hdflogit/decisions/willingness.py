@@ -67,7 +67,7 @@ def _by_period(
     size = max(1, 4 * VALUES_PER_BLOCK // each)
     for some in (periods[start : start + size] for start in range(0, len(periods), size)):
         parts = [
-            fit.beta(category, block)[..., fit.places(some)]
+            fit.beta(category, block, periods=fit.places(some))
             for block in household_blocks(fit, category, households)
         ]
         yield from zip(some, np.moveaxis(np.concatenate(parts, axis=1), -1, 0), strict=True)

@@ -1,7 +1,7 @@
 """A finished fit on disk."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -147,21 +147,32 @@ class StoredFit:
     def places(self, periods: Iterable[int]) -> list[int]:
         return [self.design.periods.index(period) for period in periods]
 
-    def beta(self, category: int, households: np.ndarray, dtype: type = float) -> np.ndarray:
-        """[draw, household, coefficient, period] in the units of the input.
+    def beta(
+        self,
+        category: int,
+        households: np.ndarray,
+        dtype: type = float,
+        periods: Sequence[int] | None = None,
+    ) -> np.ndarray:
+        """[draw, household, coefficient, period] in the units of the input; `periods` are places.
 
         Holdout periods are forecasts. The result may be a read-only view.
         """
         coefficients = self.design.coefficients()[self.design.span(category)]
         draws, noise = self.draws(category, households)
         beta = self.model.coefficients(
-            {name: own.astype(dtype) for name, own in draws.items()}, noise
+            {name: own.astype(dtype) for name, own in draws.items()}, noise, periods
         )
         beta /= coefficients["scale"].to_numpy(beta.dtype)[:, None]
         if self._shifts is not None:
             shift = self._shifts[:, None, self.design.span(category)].astype(beta.dtype)
             beta = shifted(beta, shift, self.design, category)
-        shape = (self.draw_count, len(households), len(coefficients), len(self.design.periods))
+        shape = (
+            self.draw_count,
+            len(households),
+            len(coefficients),
+            len(periods or self.design.periods),
+        )
         return np.broadcast_to(beta, shape)
 
     def draws(self, category: int, households: np.ndarray) -> tuple[Draws, ForecastNoise]:

@@ -1,7 +1,7 @@
 """What every model provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -68,17 +68,22 @@ class Model(ABC):
     def tastes(self) -> Coefficients:
         """All but the traits' part. Records the mean of the latent values as `population`."""
 
-    def coefficients(self, draws: Draws, noise: "ForecastNoise") -> np.ndarray:
+    def coefficients(
+        self, draws: Draws, noise: "ForecastNoise", periods: Sequence[int] | None = None
+    ) -> np.ndarray:
         """As `beta`, with traits, through any link, and with intercepts at offers of zero."""
         span = self.design.span(noise.category)
         beta, signs = self.beta(draws, noise), self.design.signs[span]
+        if periods is not None and beta.shape[3] > 1:
+            beta = beta[..., periods]
         if "Delta" in draws:
             traits = self.regressors.values[noise.households].astype(beta.dtype)
             beta = beta + (traits @ draws["Delta"].mT)[..., None]
         for k in np.flatnonzero(signs):
             beta[:, :, k] = linked(beta[:, :, k], int(signs[k]), np)
-            shifts = self.design.intercept_shifts()[span, span][:, k, None].astype(beta.dtype)
-            beta -= shifts * beta[:, :, k, None]
+            shifts = self.design.intercept_shifts()[span, span][:, k].astype(beta.dtype)
+            for moved in np.flatnonzero(shifts):
+                beta[:, :, moved] -= shifts[moved] * beta[:, :, k]
         return beta
 
     @abstractmethod

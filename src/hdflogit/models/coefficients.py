@@ -75,7 +75,10 @@ class Coefficients(NamedTuple):
 
 def linked(latent: Any, sign: Any, xp: ModuleType = jnp) -> Any:
     """It has that sign, and rises with the latent value, which it nears far from zero."""
-    return sign * xp.logaddexp(0, sign * latent)
+    if xp is jnp:
+        return sign * jnp.logaddexp(0, sign * latent)
+    # NumPy's logaddexp takes one number at a time.
+    return sign * (xp.maximum(sign * latent, 0) + xp.log1p(xp.exp(-abs(latent))))
 
 
 def omega_of(weights: jax.Array, trend: jax.Array) -> jax.Array:

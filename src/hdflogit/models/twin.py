@@ -17,7 +17,8 @@ LANES = 8
 # As in the native kernel. Most GPUs are 30 times slower in float64, so only sums keep that.
 WITHIN_HOUSEHOLD: type = np.float32
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def without_tf32(function: Callable[P, T]) -> Callable[P, T]:

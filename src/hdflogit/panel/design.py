@@ -121,7 +121,7 @@ class Design(Settings):
         gaps = [
             own.usual_gaps.get(term, np.zeros(len(own.brands))) for term in self.terms(category)
         ]
-        return np.transpose(gaps)[:, : len(own.scales)]
+        return np.array(gaps).T[:, : len(own.scales)]
 
     def intercept_shifts(self) -> np.ndarray:
         """[coefficient, coefficient]: what the models' intercepts hold of their scaled slopes."""
