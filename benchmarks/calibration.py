@@ -79,7 +79,7 @@ def quantities(sites: dict[str, Any]) -> dict[str, Any]:
     return picked
 
 
-def ranks(name: str, replicates: int, backend: Backend) -> dict[str, np.ndarray]:
+def ranks(name: str, replicates: range, backend: Backend) -> dict[str, np.ndarray]:
     table, coding = small_panel(name)
     design = build_design(table, 0, coding)
     table, cells = completed(table, design), seeded_cells(design, 0)
@@ -110,8 +110,8 @@ def ranks(name: str, replicates: int, backend: Backend) -> dict[str, np.ndarray]
         draws = jax.lax.scan(step, state, length=WARMUP + DRAWS * THINNING)[1]
         return {site: values[WARMUP + THINNING - 1 :: THINNING] for site, values in draws.items()}
 
-    rng, rows = np.random.default_rng(1), []
-    for replicate in range(replicates):
+    rng, rows = np.random.default_rng(1 + replicates.start), []
+    for replicate in replicates:
         truth_key, chain_key = jax.random.split(jax.random.PRNGKey(replicate))
         truth, sites = from_prior(truth_key)
         likelihood: Any = build_likelihood(design, choose(design, offers, truth, rng), backend)
@@ -140,15 +140,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
     parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="replicate, for an independent run")
     parser.add_argument("--backend", choices=["native", "jax"], default="native")
     parser.add_argument("--sound-only", action="store_true", help="leave no Jacobian out")
     arguments = parser.parse_args()
+    replicates = range(arguments.first, arguments.first + arguments.replicates)
     as_expected = True
     for name in arguments.models:
         for broken in (False, True)[: 1 if arguments.sound_only else 2]:
             omission = mock.patch.object(*JACOBIANS[name.removesuffix(OPTIONS)], return_value=0.0)
             with omission if broken else contextlib.nullcontext(), threadpool_limits(1, "blas"):
-                found = ranks(name, arguments.replicates, arguments.backend)
+                found = ranks(name, replicates, arguments.backend)
             as_expected &= report(name + broken * ", without a Jacobian", found) != broken
     raise SystemExit(not as_expected)
 
