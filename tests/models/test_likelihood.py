@@ -151,3 +151,11 @@ def test_a_kernel_built_against_a_newer_jaxlib_is_not_called(monkeypatch, caplog
     monkeypatch.setattr("jaxlib.__version__", "0.9.0")
     assert usable_instruction_sets.__wrapped__() == ()
     assert "would crash under 0.9.0" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["static", "trend"])
+def test_a_long_history_in_one_category(kind):
+    table = random_table(4, brands=[5], households=2, periods=250)
+    # More than seven of the widest vectors, whose denominators share a logarithm.
+    assert table.groupby("household")["occasion"].nunique().max() > 7 * 16
+    check(FORMS, table, kind)

@@ -21,9 +21,12 @@ namespace {
 // Indexed as INSTRUCTION_SETS in library.py. Null where this CPU or build lacks the set.
 const Kernels* kernels_for(int64_t instruction_set) {
   if (instruction_set == 0) return &kernels_baseline;
-#ifdef HAS_AVX2_KERNEL
+#ifdef HAS_X86_KERNELS
   if (instruction_set == 1 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     return &kernels_avx2;
+  if (instruction_set == 2 && __builtin_cpu_supports("avx512f") &&
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+    return &kernels_avx512;
 #endif
   return nullptr;
 }
@@ -44,7 +47,7 @@ struct Job {
 
   // Whole batches, so that only the last chunk has empty lanes.
   int64_t edge(int64_t chunk) const {
-    return chunk == chunks ? households : households * chunk / chunks / kTile * kTile;
+    return chunk == chunks ? households : households * chunk / chunks / kBatch * kBatch;
   }
 
   void help() {

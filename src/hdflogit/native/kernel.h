@@ -7,6 +7,8 @@ namespace hdflogit {
 
 // Choices per tile. tiles.py writes the layout that is read here.
 constexpr int kTile = 8;
+// Households in the widest vector.
+constexpr int kBatch = 16;
 // A choice's code is (period << kPeriodShift) + chosen brand + 1; zero marks padding.
 constexpr int kPeriodShift = 16;
 
@@ -80,6 +82,6 @@ struct Kernels {
                      int64_t last);
 };
 
-extern const Kernels kernels_baseline, kernels_avx2;
+extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;
 
 }  // namespace hdflogit

@@ -12,7 +12,7 @@ from hdflogit import native
 
 TARGET = "hdflogit_fused_logit"
 # Slowest first, and indexed as in handler.cpp. The baseline is SSE2 on x86-64 and NEON on ARM.
-INSTRUCTION_SETS = ("baseline", "avx2")
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 ROUTINES = ("likelihood", "shared_density", "trajectory")
 
 

@@ -13,7 +13,9 @@
 
 namespace {
 
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+constexpr int kWidth = 16;
+#elif defined(__AVX2__)
 constexpr int kWidth = 8;
 #else
 constexpr int kWidth = 4;
@@ -34,7 +36,62 @@ INLINE void store(float* target, Vec vector) { std::memcpy(target, &vector, size
 INLINE Vec splat(float value) { return value - Vec{}; }
 INLINE Vec keep(Ints mask, Vec value) { return (Vec)(mask & (Ints)value); }
 
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+INLINE Vec larger(Vec a, Vec b) { return _mm512_max_ps(a, b); }
+INLINE Vec root(Vec v) { return _mm512_sqrt_ps(v); }
+INLINE float total(Vec v) { return _mm512_reduce_add_ps(v); }
+
+INLINE void totals4(const Vec* v, float* target) {
+  const Vec a = _mm512_unpacklo_ps(v[0], v[1]) + _mm512_unpackhi_ps(v[0], v[1]);
+  const Vec b = _mm512_unpacklo_ps(v[2], v[3]) + _mm512_unpackhi_ps(v[2], v[3]);
+  const Vec quarters = _mm512_shuffle_ps(a, b, 0x44) + _mm512_shuffle_ps(a, b, 0xEE);
+  const __m256 halves = _mm512_castps512_ps256(quarters) + _mm512_extractf32x8_ps(quarters, 1);
+  _mm_storeu_ps(target, _mm256_castps256_ps128(halves) + _mm256_extractf128_ps(halves, 1));
+}
+
+INLINE void transpose(Vec* v) {
+  const Vec a = _mm512_unpacklo_ps(v[0], v[1]), b = _mm512_unpackhi_ps(v[0], v[1]);
+  const Vec c = _mm512_unpacklo_ps(v[2], v[3]), d = _mm512_unpackhi_ps(v[2], v[3]);
+  v[0] = _mm512_shuffle_ps(a, c, 0x44);
+  v[1] = _mm512_shuffle_ps(a, c, 0xEE);
+  v[2] = _mm512_shuffle_ps(b, d, 0x44);
+  v[3] = _mm512_shuffle_ps(b, d, 0xEE);
+}
+
+INLINE void gather4(const float* table, const int* rows, Vec* columns) {
+  for (int i = 0; i < 4; ++i) {
+    Vec v = _mm512_broadcast_f32x4(_mm_loadu_ps(table + rows[i]));
+    for (int quarter = 1; quarter < 4; ++quarter)
+      v = _mm512_mask_broadcast_f32x4(v, 15 << 4 * quarter,
+                                      _mm_loadu_ps(table + rows[i + 4 * quarter]));
+    columns[i] = v;
+  }
+  transpose(columns);
+}
+
+INLINE void add4(float* target, __m128 four) { _mm_storeu_ps(target, _mm_loadu_ps(target) + four); }
+
+INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool whole) {
+  transpose(columns);
+  for (int i = 0; i < 4; ++i) {
+    add4(table + rows[i], _mm512_castps512_ps128(columns[i]));
+    add4(table + rows[i + 4], _mm512_extractf32x4_ps(columns[i], 1));
+    if (!whole) continue;
+    add4(table + rows[i + 8], _mm512_extractf32x4_ps(columns[i], 2));
+    add4(table + rows[i + 12], _mm512_extractf32x4_ps(columns[i], 3));
+  }
+}
+
+INLINE void scatter4(float* table, const int* rows, Vec* columns) {
+  transpose(columns);
+  for (int i = 0; i < 4; ++i) {
+    _mm_storeu_ps(table + rows[i], _mm512_castps512_ps128(columns[i]));
+    _mm_storeu_ps(table + rows[i + 4], _mm512_extractf32x4_ps(columns[i], 1));
+    _mm_storeu_ps(table + rows[i + 8], _mm512_extractf32x4_ps(columns[i], 2));
+    _mm_storeu_ps(table + rows[i + 12], _mm512_extractf32x4_ps(columns[i], 3));
+  }
+}
+#elif defined(__AVX2__)
 INLINE Vec larger(Vec a, Vec b) { return _mm256_max_ps(a, b); }
 INLINE Vec root(Vec v) { return _mm256_sqrt_ps(v); }
 
@@ -70,7 +127,8 @@ INLINE void gather4(const float* table, const int* rows, Vec* columns) {
 }
 
 // table[rows[lane] + c] += columns[c][lane]. Rows may repeat; columns are overwritten.
-INLINE void scatter_add4(float* table, const int* rows, Vec* columns) {
+// Sixteen lanes skip their upper half unless the vector is whole.
+INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
     float *low = table + rows[i], *high = table + rows[i + 4];
@@ -104,7 +162,7 @@ INLINE void gather4(const float* table, const int* rows, Vec* columns) {
         Vec{table[rows[0] + c], table[rows[1] + c], table[rows[2] + c], table[rows[3] + c]};
 }
 
-INLINE void scatter_add4(float* table, const int* rows, Vec* columns) {
+INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool) {
   for (int lane = 0; lane < kWidth; ++lane) {
     const Vec row = {columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]};
     store(table + rows[lane], load<Vec>(table + rows[lane]) + row);
@@ -127,8 +185,12 @@ INLINE Vec exp_nonpositive(Vec x) {
   const Vec r2 = r * r;
   const Vec tail = (r * (1.f / 120) + 1.f / 24) + r2 * (r * (1.f / 5040) + 1.f / 720);
   const Vec series = ((r + 1.f) + r2 * (r * (1.f / 6) + 0.5f)) + (r2 * r2) * tail;
+#ifdef __AVX512F__
+  return keep(~negligible, _mm512_scalef_ps(series, n));
+#else
   const Bits power_of_two = ((Bits)rounded + 127) << 23;  // n sits in the low bits
   return keep(~negligible, series * (Vec)power_of_two);
+#endif
 }
 
 // log((1 + s) / (1 - s)) for |s| <= 1/3.

@@ -10,6 +10,7 @@ namespace hdflogit {
 namespace {
 
 constexpr int kAny = -1;  // a count that is known only at run time
+constexpr int kLineValues = 16, kValuesAhead = 1024;
 
 // One household's parameters, and the gradients in them.
 struct Scratch {
@@ -53,6 +54,20 @@ struct Pair {
   float* d_table;
 };
 
+// A vector of sixteen lanes spans two tiles. Where there is no second, its lanes become padding.
+#ifdef __AVX512F__
+INLINE Ints load_codes(const int32_t* codes, bool whole) {
+  return (Ints)_mm512_maskz_loadu_epi32(whole ? 0xFFFF : 0xFF, codes);
+}
+INLINE Vec load_values(const float* values, int64_t to_next_tile) {
+  return _mm512_insertf32x8(_mm512_castps256_ps512(_mm256_loadu_ps(values)),
+                            _mm256_loadu_ps(values + to_next_tile), 1);
+}
+#else
+INLINE Ints load_codes(const int32_t* codes, bool) { return load<Ints>(codes); }
+INLINE Vec load_values(const float* values, int64_t) { return load<Vec>(values); }
+#endif
+
 // Returns the pair's log-likelihood, and leaves its gradients in d_parameters, d_table and d_paths.
 // Counts fixed at compile time let the factors and slopes stay in registers.
 template <int kFactors, int kCovariates, bool kPaths>
@@ -78,23 +93,27 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
   const int intercepts = covariates - pair.first_intercept;  // plus a brand: its coefficient
   const int64_t row = s.row, stride = round_up(intercepts + pair.brands, 4);
 
-  Vec log_likelihood{};
-  for (int first = 0; first < pair.tiles * kTile; first += kWidth) {
-    const int32_t* codes = pair.codes + first;
+  Vec log_likelihood{}, denominators = splat(1.f);
+  for (int first = 0, multiplied = 0; first < pair.tiles * kTile; first += kWidth) {
+    const bool whole = first + kWidth <= pair.tiles * kTile;
+    const int64_t next = whole * pair.tile_values;
+    const Ints codes = load_codes(pair.codes + first, whole), periods = codes >> kPeriodShift;
     const float* x = pair.values + int64_t{first / kTile} * pair.tile_values + first % kTile;
     const float* mask = x + pair.brands * covariates * kTile;
-    const Ints chosen = (load<Ints>(codes) & ((1 << kPeriodShift) - 1)) - 1;
+    // A large panel outgrows the cache, and the hardware alone fetches it too late.
+    const float* ahead = x + kValuesAhead;
+    __builtin_prefetch(pair.codes + first + kValuesAhead / 8);
+    const Ints chosen = (codes & ((1 << kPeriodShift) - 1)) - 1;
     const Ints real = chosen >= 0;
 
     int rows[kWidth];
-    for (int lane = 0; lane < kWidth; ++lane)
-      rows[lane] = (codes[lane] >> kPeriodShift) * table_width;
+    for (int lane = 0; lane < kWidth; ++lane) rows[lane] = periods[lane] * table_width;
     for (int l = 0; l < table_width; l += 4) gather4(pair.table + l, rows, theta + l);
     for (int l = 0; l < table_width; ++l) d_theta[l] = Vec{};
     int path_rows[kWidth];
     if (kPaths) {
       for (int lane = 0; lane < kWidth; ++lane)
-        path_rows[lane] = (codes[lane] >> kPeriodShift) * row + pair.first_coefficient;
+        path_rows[lane] = periods[lane] * int(row) + pair.first_coefficient;
       for (int i = 0; i < stride; i += 4) gather4(s.paths + i, path_rows, path + i);
     }
 
@@ -126,22 +145,31 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
     Vec best = splat(-__builtin_inff()), chosen_utility{};
     for (int j = 0; j < pair.brands; ++j) {
       Vec u = j < pair.first_intercept ? Vec{} : coefficient(intercepts + j);
+      for (int line = 0; line < covariates * kWidth; line += kLineValues)
+        __builtin_prefetch(ahead + j * covariates * kWidth + line);
       for (int k = 0; k < covariates; ++k)
-        u += beta[k] * load<Vec>(x + (j * covariates + k) * kTile);
-      if (pair.has_mask) u += load<Vec>(mask + j * kTile);
+        u += beta[k] * load_values(x + (j * covariates + k) * kTile, next);
+      if (pair.has_mask) u += load_values(mask + j * kTile, next);
       chosen_utility += keep(chosen == j, u);
       best = larger(best, u);
       utility[j] = u;
     }
     Vec sum{};
     for (int j = 0; j < pair.brands; ++j) sum += utility[j] = exp_nonpositive(utility[j] - best);
-    log_likelihood += keep(real, (chosen_utility - best) - log_from_one(sum));
+    log_likelihood += keep(real, chosen_utility - best);
+    // One logarithm serves several vectors. A sum is below 2^16, so seven cannot overflow.
+    if (multiplied++ == 7) {
+      log_likelihood -= log_from_one(denominators);
+      denominators = splat(1.f);
+      multiplied = 1;
+    }
+    denominators *= real ? sum : splat(1.f);
 
     const Vec inverse = keep(real, 1.f / sum);
     for (int j = 0; j < pair.brands; ++j) {
       const Vec residual = keep(chosen == j, splat(1.f)) - utility[j] * inverse;
       for (int k = 0; k < covariates; ++k)
-        d_beta[k] += residual * load<Vec>(x + (j * covariates + k) * kTile);
+        d_beta[k] += residual * load_values(x + (j * covariates + k) * kTile, next);
       if (j >= pair.first_intercept) pull_back(intercepts + j, residual);
     }
     if (has_signs)
@@ -149,10 +177,11 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
         if (signs[k]) d_beta[k] *= s.link_slope[k];
     for (int k = 0; k < covariates; ++k) pull_back(k, d_beta[k]);
     if (wants_shared || p.own_factors)
-      for (int l = 0; l < table_width; l += 4) scatter_add4(pair.d_table + l, rows, d_theta + l);
+      for (int l = 0; l < table_width; l += 4)
+        scatter_add4(pair.d_table + l, rows, d_theta + l, whole);
     if (kPaths && (wants_shared || p.has_paths)) {
       for (int i = intercepts + pair.brands; i < stride; ++i) path[i] = Vec{};
-      for (int i = 0; i < stride; i += 4) scatter_add4(s.d_paths + i, path_rows, path + i);
+      for (int i = 0; i < stride; i += 4) scatter_add4(s.d_paths + i, path_rows, path + i, whole);
     }
   }
   // The padding spills zeros into later categories, which have not been written yet.
@@ -162,7 +191,7 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       totals4(lanes, s.d_parameters + l * row + pair.first_coefficient + i);
       lanes[0] = lanes[1] = lanes[2] = lanes[3] = Vec{};
     }
-  return total(log_likelihood);
+  return total(log_likelihood - log_from_one(denominators));
 }
 
 using PairKernel = float(const Problem&, const Pair&, Scratch&);
