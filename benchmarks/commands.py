@@ -28,7 +28,7 @@ fit <- rhierMnlRwMixture(list(p = 4, lgtdata = unname(households)), list(ncomp =
 # Its random coefficients are independent, and it gives estimates where the others give draws.
 XLOGIT = """
 import pandas as pd, xlogit
-rows = pd.read_csv("long.csv")
+rows = pd.read_csv("long.csv").sort_values(["household", "occasion", "brand"], ignore_index=True)
 x = rows[["price", "disp", "feat"]].join(pd.get_dummies(rows.brand, drop_first=True, dtype=float))
 ids = rows.groupby(["household", "occasion"], sort=False).ngroup()
 model = xlogit.MixedLogit()
