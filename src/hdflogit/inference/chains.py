@@ -3,7 +3,7 @@
 import time
 from bisect import bisect_left
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from itertools import pairwise
 from typing import Any
 
@@ -49,7 +49,8 @@ def run_chains(
         reached = {files.iterations() or 0 for _, files in group}
         for start, end in pairwise(sorted({*reached, sampling.warmup + sampling.draws})):
             level = [files for _, files in group if files.iterations() == start]
-            _run_level(stepper, sampling, progress, level, end, len(group))
+            with ThreadPoolExecutor(1) as writer:  # so that the chain does not wait for the disk
+                _run_level(stepper, sampling, progress, level, end, len(group), writer)
 
     groups = [chains] if isinstance(stepper, Together) else [[chain] for chain in chains]
     with ThreadPoolExecutor(threads) as pool:
@@ -68,6 +69,7 @@ def _run_level(
     chains: list[ChainFiles],
     end: int,
     width: int,
+    writer: Executor,
 ) -> None:
     """Takes chains that stand at the same iteration to `end`, saving as it goes.
 
@@ -81,6 +83,7 @@ def _run_level(
     i = int(states[0].i)
     while (first := i) < end:
         pieces: list[list[Arrays]] = []
+        writes = []
         size, deadline = 0, time.monotonic() + SECONDS_BETWEEN_SAVES
         while i < end:
             most = stops[bisect_left(stops, i + 1)] - i
@@ -91,10 +94,13 @@ def _run_level(
             if (draw := i - sampling.warmup - 1) in with_households:
                 for files, state in zip(chains, states, strict=False):
                     if own := stepper.households(state):
-                        files.save_households(draw, own)
+                        writes.append(writer.submit(files.save_households, draw, own))
+                        size += sum(values.nbytes for values in own.values())
             progress.advance(progress.per_iteration * count * len(chains))
             if time.monotonic() > deadline or size > BYTES_BETWEEN_SAVES:
                 break
+        for write in writes:  # a saved state vouches for the draws before it
+            write.result()
         for chain, (files, state) in enumerate(zip(chains, states, strict=False)):
             names = pieces[0][chain] if pieces else ()
             files.save(state, first, {n: np.concat([p[chain][n] for p in pieces]) for n in names})
