@@ -54,3 +54,8 @@ def small_fit(tmp_path_factory):
 def pytest_collection_modifyitems(items):
     """The workflow runs are the longest, so they start first."""
     items.sort(key=lambda item: item.path.parent.name != "workflow")
+
+
+def pytest_xdist_setupnodes():
+    """ArviZ writes a file at its first import each day, and workers that race to do so fail."""
+    import arviz  # noqa: F401
