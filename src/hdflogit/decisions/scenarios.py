@@ -176,7 +176,9 @@ def beyond(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
 def tabulate(market: Market, scenario: Scenario, base: Outcome, new: Outcome) -> pd.DataFrame:
     brands, change = market.category.brands, new.share - base.share
     moved = np.isin(brands, scenario.brands)
-    lost = -change[:, moved].sum(axis=1, keepdims=True)
+    # Only occasions that are left with no brand change the total. Anything less is rounding.
+    unsold = -change.sum(axis=1, keepdims=True)
+    lost = change[:, ~moved].sum(axis=1, keepdims=True) + unsold * (unsold > SMALLEST_CHANGE)
     diversion = np.full((3, len(brands)), np.nan)
     if len(clear := np.flatnonzero(np.abs(lost) > SMALLEST_CHANGE)):
         ratios = change[clear][:, ~moved] / lost[clear]
