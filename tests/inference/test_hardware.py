@@ -60,6 +60,7 @@ def test_chains_and_categories_sampled_as_separate_jobs_merge_to_the_same_fit(
 
 
 @pytest.mark.parametrize(("name", "factors"), [("hdf", (1, 0, 1)), ("mnl", (0, 0, 0))])
+@pytest.mark.slow
 def test_a_fit_on_three_devices_agrees_with_one(name, factors, tmp_path, in_float64):
     own = settings(name, factors, backend="jax", warmup=4, draws=4, warm_start_steps=5)
     sharded = fit(TABLE, own, tmp_path / "sharded", shards=3)
