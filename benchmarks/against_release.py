@@ -13,13 +13,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from panels import PERCENTILE
+from panels import COMPARED, PERCENTILE
 
 from hdflogit.inference.diagnostics import diagnose
 from hdflogit.inference.stored import open_group
 
 LENGTHS = {"cml": (200, 1800), "gpdh": (120, 700)}  # the default study's warm-up and draws
-COMPARED = ("population", "beta_cell", "tau_", "Lambda_")
 
 
 def measure(python: str, table: Path, model: str, seed: int) -> dict[str, float]:

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from panels import HOLDOUT, mixing
+from panels import COMPARED, HOLDOUT, mixing
 from same_posterior import limit, quantiles, z_scores
 
 from hdflogit.inference.devices import use_device
@@ -19,8 +19,6 @@ from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
 
 MODELS = {"mnl": [], "cml": [], "gpdh": [], "tdf": [], "hdf": ["--centre-factors"]}
-# Those that a swap of factor labels leaves alone.
-COMPARED = ("population", "beta_cell", "tau_", "Lambda_")
 
 
 def hdflogit(*arguments: object) -> None:

@@ -12,6 +12,8 @@ from hdflogit.support.settings import Coding, DriftPrior, FactorPrior, ModelSpec
 
 HOLDOUT = 4
 PERCENTILE = 5
+# Prefixes of the sites that a swap of factor labels leaves alone.
+COMPARED = ("population", "beta_cell", "tau_", "Lambda_")
 
 
 def as_simulated(table: pd.DataFrame) -> Coding:

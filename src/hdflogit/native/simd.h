@@ -36,26 +36,43 @@ INLINE void store(float* target, Vec vector) { std::memcpy(target, &vector, size
 INLINE Vec splat(float value) { return value - Vec{}; }
 INLINE Vec keep(Ints mask, Vec value) { return (Vec)(mask & (Ints)value); }
 
+#ifdef __AVX2__
+// These shuffles act within each group of four lanes, whatever the width.
+#ifdef __AVX512F__
+#define BY_FOURS(name, ...) _mm512_##name##_ps(__VA_ARGS__)
+#else
+#define BY_FOURS(name, ...) _mm256_##name##_ps(__VA_ARGS__)
+#endif
+
+// Each group holds its own totals of the four vectors.
+INLINE Vec totals_by_fours(const Vec* v) {
+  const Vec a = BY_FOURS(unpacklo, v[0], v[1]) + BY_FOURS(unpackhi, v[0], v[1]);
+  const Vec b = BY_FOURS(unpacklo, v[2], v[3]) + BY_FOURS(unpackhi, v[2], v[3]);
+  return BY_FOURS(shuffle, a, b, 0x44) + BY_FOURS(shuffle, a, b, 0xEE);
+}
+
+// Transposes each group across four vectors.
+INLINE void transpose(Vec* v) {
+  const Vec a = BY_FOURS(unpacklo, v[0], v[1]), b = BY_FOURS(unpackhi, v[0], v[1]);
+  const Vec c = BY_FOURS(unpacklo, v[2], v[3]), d = BY_FOURS(unpackhi, v[2], v[3]);
+  v[0] = BY_FOURS(shuffle, a, c, 0x44);
+  v[1] = BY_FOURS(shuffle, a, c, 0xEE);
+  v[2] = BY_FOURS(shuffle, b, d, 0x44);
+  v[3] = BY_FOURS(shuffle, b, d, 0xEE);
+}
+
+INLINE void add4(float* target, __m128 four) { _mm_storeu_ps(target, _mm_loadu_ps(target) + four); }
+#endif
+
 #if defined(__AVX512F__)
 INLINE Vec larger(Vec a, Vec b) { return _mm512_max_ps(a, b); }
 INLINE Vec root(Vec v) { return _mm512_sqrt_ps(v); }
 INLINE float total(Vec v) { return _mm512_reduce_add_ps(v); }
 
 INLINE void totals4(const Vec* v, float* target) {
-  const Vec a = _mm512_unpacklo_ps(v[0], v[1]) + _mm512_unpackhi_ps(v[0], v[1]);
-  const Vec b = _mm512_unpacklo_ps(v[2], v[3]) + _mm512_unpackhi_ps(v[2], v[3]);
-  const Vec quarters = _mm512_shuffle_ps(a, b, 0x44) + _mm512_shuffle_ps(a, b, 0xEE);
+  const Vec quarters = totals_by_fours(v);
   const __m256 halves = _mm512_castps512_ps256(quarters) + _mm512_extractf32x8_ps(quarters, 1);
   _mm_storeu_ps(target, _mm256_castps256_ps128(halves) + _mm256_extractf128_ps(halves, 1));
-}
-
-INLINE void transpose(Vec* v) {
-  const Vec a = _mm512_unpacklo_ps(v[0], v[1]), b = _mm512_unpackhi_ps(v[0], v[1]);
-  const Vec c = _mm512_unpacklo_ps(v[2], v[3]), d = _mm512_unpackhi_ps(v[2], v[3]);
-  v[0] = _mm512_shuffle_ps(a, c, 0x44);
-  v[1] = _mm512_shuffle_ps(a, c, 0xEE);
-  v[2] = _mm512_shuffle_ps(b, d, 0x44);
-  v[3] = _mm512_shuffle_ps(b, d, 0xEE);
 }
 
 INLINE void gather4(const float* table, const int* rows, Vec* columns) {
@@ -69,8 +86,7 @@ INLINE void gather4(const float* table, const int* rows, Vec* columns) {
   transpose(columns);
 }
 
-INLINE void add4(float* target, __m128 four) { _mm_storeu_ps(target, _mm_loadu_ps(target) + four); }
-
+// The upper half of the lanes is skipped unless the vector is whole.
 INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool whole) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
@@ -103,20 +119,8 @@ INLINE float total(Vec v) {
 
 // Stores the totals of four vectors.
 INLINE void totals4(const Vec* v, float* target) {
-  const Vec a = _mm256_unpacklo_ps(v[0], v[1]) + _mm256_unpackhi_ps(v[0], v[1]);
-  const Vec b = _mm256_unpacklo_ps(v[2], v[3]) + _mm256_unpackhi_ps(v[2], v[3]);
-  const Vec halves = _mm256_shuffle_ps(a, b, 0x44) + _mm256_shuffle_ps(a, b, 0xEE);
+  const Vec halves = totals_by_fours(v);
   _mm_storeu_ps(target, _mm256_castps256_ps128(halves) + _mm256_extractf128_ps(halves, 1));
-}
-
-// Transposes the lower and the upper four lanes of four vectors.
-INLINE void transpose(Vec* v) {
-  const Vec a = _mm256_unpacklo_ps(v[0], v[1]), b = _mm256_unpackhi_ps(v[0], v[1]);
-  const Vec c = _mm256_unpacklo_ps(v[2], v[3]), d = _mm256_unpackhi_ps(v[2], v[3]);
-  v[0] = _mm256_shuffle_ps(a, c, 0x44);
-  v[1] = _mm256_shuffle_ps(a, c, 0xEE);
-  v[2] = _mm256_shuffle_ps(b, d, 0x44);
-  v[3] = _mm256_shuffle_ps(b, d, 0xEE);
 }
 
 // columns[c][lane] = table[rows[lane] + c], for four columns.
@@ -127,13 +131,11 @@ INLINE void gather4(const float* table, const int* rows, Vec* columns) {
 }
 
 // table[rows[lane] + c] += columns[c][lane]. Rows may repeat; columns are overwritten.
-// Sixteen lanes skip their upper half unless the vector is whole.
 INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
-    float *low = table + rows[i], *high = table + rows[i + 4];
-    _mm_storeu_ps(low, _mm_loadu_ps(low) + _mm256_castps256_ps128(columns[i]));
-    _mm_storeu_ps(high, _mm_loadu_ps(high) + _mm256_extractf128_ps(columns[i], 1));
+    add4(table + rows[i], _mm256_castps256_ps128(columns[i]));
+    add4(table + rows[i + 4], _mm256_extractf128_ps(columns[i], 1));
   }
 }
 
