@@ -82,14 +82,13 @@ def build(form, table, design):
     return built if form == "jax" else replace(built, instruction_set=form)
 
 
-def check(forms, table, kind, seed=0, spread=1.0):
+def check(forms, table, kind, seed=0, spread=1.0, tolerance=1e-5):
+    """Every form works in float32 within a choice, and its error grows with the utilities."""
     design = build_design(table, 0, Coding())
     point = random_point(design, kind, seed, spread)
     value, gradient = reference(table, design, point)
     for form in forms:
         ours = jax.jit(jax.value_and_grad(build(form, table, design).__call__))(point)
-        # Both work in float32 within a choice, and their errors grow with the utilities.
-        tolerance = 1e-5
         assert ours[0] == pytest.approx(value, rel=tolerance)
         for actual, expected in zip(ours[1], gradient, strict=True):
             largest = np.abs(expected).max(initial=1)
@@ -101,6 +100,12 @@ def check(forms, table, kind, seed=0, spread=1.0):
 @pytest.mark.parametrize("form", FORMS)
 def test_value_and_gradient_match_the_reference(form, kind, masked):
     check([form], random_table(1, masked=masked), kind)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_in_float64_the_twin_matches_the_reference_to_ten_digits(kind, monkeypatch):
+    monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
+    check(["jax"], random_table(1, masked=True), kind, tolerance=1e-10)
 
 
 @pytest.mark.parametrize("kind", ["static", "all factors", "paths", "trend"])
