@@ -24,7 +24,8 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(NATIVE src/hdflogit/native)
 
-add_library(fused MODULE ${NATIVE}/handler.cpp)
+add_library(fused MODULE
+  ${NATIVE}/handler.cpp ${NATIVE}/triangular.cpp ${NATIVE}/prediction/calls.cpp)
 target_include_directories(fused SYSTEM PRIVATE "${JAXLIB}/include")
 target_compile_definitions(fused PRIVATE JAXLIB_VERSION="${JAXLIB_VERSION}")
 target_link_libraries(fused PRIVATE Threads::Threads)

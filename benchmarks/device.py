@@ -5,12 +5,11 @@ With --device cpu, the JAX twin on the CPU stands in for the GPU.
 """
 
 import argparse
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from panels import COMPARED, HOLDOUT, mixing
+from panels import COMPARED, HOLDOUT, hdflogit, mixing
 from same_posterior import limit, quantiles, z_scores
 
 from hdflogit.inference.devices import use_device
@@ -19,12 +18,6 @@ from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
 
 MODELS = {"mnl": [], "cml": [], "gpdh": [], "tdf": [], "hdf": ["--centre-factors"]}
-
-
-def hdflogit(*arguments: object) -> None:
-    command = [sys.executable, "-m", "hdflogit", *map(str, arguments)]
-    if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
-        sys.exit(1)
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """What the sampling benchmarks share."""
 
+import subprocess
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,13 @@ HOLDOUT = 4
 PERCENTILE = 5
 # Prefixes of the sites that a swap of factor labels leaves alone.
 COMPARED = ("population", "beta_cell", "tau_", "Lambda_")
+
+
+def hdflogit(*arguments: object) -> None:
+    """In a process of its own, so that its peak memory is its own."""
+    command = [sys.executable, "-m", "hdflogit", *map(str, arguments)]
+    if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
+        sys.exit(1)
 
 
 def as_simulated(table: pd.DataFrame) -> Coding:

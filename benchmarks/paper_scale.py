@@ -5,8 +5,6 @@ The same command resumes. With --until converged it extends the fit.
 """
 
 import argparse
-import subprocess
-import sys
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -14,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from against_nuts import STOCK_DEPTH, textbook_seconds
-from panels import HOLDOUT, PERCENTILE, slow_and_median_ess
+from panels import HOLDOUT, PERCENTILE, hdflogit, slow_and_median_ess
 
 from hdflogit.analysis.recovery import estimates, matching
 from hdflogit.inference.stored import ENGINE, StoredFit, open_group
@@ -28,12 +26,6 @@ MODELS = {
     "hdf-centred": ["hdf", "--centre-factors", "--warmup", "300"],
     "tdf": ["tdf", "--warmup", "200"],
 }
-
-
-def hdflogit(*arguments: object) -> None:
-    """In a process of its own, so that its peak memory is its own."""
-    command = [sys.executable, "-c", "from hdflogit.cli import main; main()"]
-    subprocess.run([*command, *map(str, arguments)], check=True)
 
 
 def recovery(fit: StoredFit, truth: xr.Dataset) -> pd.DataFrame:

@@ -22,7 +22,7 @@ venv_fingerprint() {
     {
         pwd -P
         command -v "${CXX:-c++}" >/dev/null && echo compiler
-        cat envs/requirements.txt pyproject.toml CMakeLists.txt src/hdflogit/native/{*.cpp,*.h,*/*.h}
+        cat envs/requirements.txt pyproject.toml CMakeLists.txt src/hdflogit/native/{,*/}*.{cpp,h}
     } | cksum
 }
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import hdflogit
+from hdflogit.prediction import blocks
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 
@@ -15,7 +16,8 @@ BOUGHT = TABLE[TABLE["chosen"] == 1]
 @pytest.fixture(scope="module")
 def checks():
     run = {"holdout": 1, "warmup": 100, "draws": 100, "warm_start_steps": 200}
-    return {model: hdflogit.fit(TABLE, model, **run).checks() for model in ("cml", "mnl")}
+    fits = {model: hdflogit.fit(TABLE, model, **run) for model in ("cml", "mnl")}
+    return {model: fit.checks() for model, fit in fits.items()} | {"fit": fits["cml"]}
 
 
 def inside(table):
@@ -36,6 +38,16 @@ def test_observed_repeats_match_a_count_of_pairs(checks):
     expected = pairs.groupby(["gap", "occasion_x"])["same"].mean().groupby("gap").mean()
     observed = checks["cml"]["repeats"].set_index("gap")["observed"]
     pd.testing.assert_series_equal(observed, expected[[0, 1, 2, 4]], check_names=False)
+
+
+def test_the_counts_of_many_blocks_add_up(checks, monkeypatch):
+    monkeypatch.setattr(blocks, "VALUES_PER_BLOCK", 30_000)
+    for name, table in checks["fit"].checks().items():
+        whole, exact = checks["cml"][name], ["count", "observed"]
+        pd.testing.assert_frame_equal(table[exact], whole[exact])
+        width = whole["upper"] - whole["lower"]
+        assert ((table["mean"] - whole["mean"]).abs() <= 0.15 * width + 0.01).all()
+        assert (table["upper"] - table["lower"]).sum() == pytest.approx(width.sum(), rel=0.2)
 
 
 def test_the_pooled_logit_misses_the_repeat_purchases(checks):

@@ -13,7 +13,7 @@ import hdflogit
 from hdflogit.decisions import coupons, cross_elasticities, pricing
 from hdflogit.decisions.changes import Amount
 from hdflogit.decisions.demand import LinearDemand
-from hdflogit.prediction import forecast
+from hdflogit.prediction import blocks
 
 OCCASION = ["household", "occasion"]
 
@@ -78,7 +78,7 @@ def test_the_elasticity_of_a_share_is_the_matrixs_diagonal_and_not_the_plain_mea
 
 @pytest.mark.parametrize("group", [None, ["h00", "h03", "h07"]])
 def test_elasticities_match_finite_differences_of_demand(fitted, group, monkeypatch):
-    monkeypatch.setattr(cross_elasticities, "VALUES_PER_BLOCK", 10**7 if group else 700)
+    monkeypatch.setattr(cross_elasticities, "MOST_SUMS", 10**7 if group else 700)
     table = fitted.elasticity_matrices(category="c1", households=group)
     rows, step = ROWS[ROWS["household"].isin(group or ROWS["household"])], 1e-5
     for brand, ours in table.groupby("price_of"):
@@ -141,8 +141,8 @@ def test_answers_do_not_depend_on_the_size_of_a_block(fitted, monkeypatch):
         ]
 
     whole = answers()
-    monkeypatch.setattr(forecast, "VALUES_PER_BLOCK", 1000)
-    monkeypatch.setattr(forecast, "VALUES_IN_CACHE", 300)
+    monkeypatch.setattr(blocks, "VALUES_PER_BLOCK", 1000)
+    monkeypatch.setattr(blocks, "VALUES_IN_CACHE", 300)
     for table, expected in zip(answers(), whole, strict=True):
         pd.testing.assert_frame_equal(table, expected, atol=1e-4)
 

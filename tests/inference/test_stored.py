@@ -15,7 +15,8 @@ from hdflogit.analysis.elasticities import elasticities
 from hdflogit.inference.stored import StoredFit
 from hdflogit.models.kernels import JITTER
 from hdflogit.panel.packing import pack
-from hdflogit.prediction import forecast
+from hdflogit.prediction import blocks, forecast
+from hdflogit.prediction.probability import choice_probability
 from hdflogit.support.files import read_json, write_json
 
 HOUSEHOLDS = np.arange(TABLE["household"].nunique())
@@ -37,9 +38,9 @@ def test_rebuilt_paths_equal_those_that_the_sampler_used(stored):
 def test_probabilities_reproduce_the_samplers_log_likelihood(stored):
     total = 0
     for category, choices in enumerate(pack(TABLE, stored.design)):
-        for block in forecast.blocks(stored, category, choices.take(choices.period < 4)):
-            assert not block.probability[:, ~block.choices.available].any()
-            chosen = block.probability[
+        for block in blocks.pieces(stored, category, choices.take(choices.period < 4)):
+            assert not block.probability()[:, ~block.choices.available].any()
+            chosen = block.probability()[
                 :, np.arange(len(block.choices.chosen)), block.choices.chosen
             ]
             total += np.log(chosen).sum(axis=1)
@@ -48,8 +49,35 @@ def test_probabilities_reproduce_the_samplers_log_likelihood(stored):
 
 def test_predictions_do_not_depend_on_the_size_of_a_block(stored, monkeypatch):
     whole = forecast.predict(stored)
-    monkeypatch.setattr(forecast, "VALUES_PER_BLOCK", 500)
+    monkeypatch.setattr(blocks, "VALUES_PER_BLOCK", 500)
     pd.testing.assert_frame_equal(forecast.predict(stored), whole)
+
+
+def test_some_periods_are_those_of_the_whole_path(stored):
+    further = stored.reaching([8])
+    whole = further.beta(1, HOUSEHOLDS)
+    for periods in ([0], [6], [5, 1, 4]):
+        some = further.beta(1, HOUSEHOLDS, periods=periods)
+        np.testing.assert_allclose(some, whole[..., periods], atol=1e-12)
+
+
+def test_a_choice_too_unlikely_for_float32_keeps_its_log_score(small_fit, monkeypatch):
+    fit = StoredFit(small_fit("mnl").folder)
+    beta = fit.beta
+
+    def steep(category, households, dtype, periods):
+        drawn = beta(category, households, dtype, periods)
+        return np.broadcast_to(250 * drawn[:1] / np.abs(drawn[0]).sum(axis=1).max(), drawn.shape)
+
+    monkeypatch.setattr(fit, "beta", steep)
+    exact = [
+        piece.probability()[0, np.arange(len(piece.cell)), piece.choices.chosen]
+        for category in range(2)
+        for piece in blocks.pieces(fit, category, fit.choices(category))
+    ]
+    expected = np.log(np.concatenate(exact))
+    assert expected.min() < -90
+    np.testing.assert_allclose(forecast.predict(fit)["log_score"], expected, atol=1e-3)
 
 
 def test_elasticities_match_finite_differences(stored):
@@ -61,7 +89,7 @@ def test_elasticities_match_finite_differences(stored):
         for change in (step, -step):
             x = choices.x.copy()
             x[:, j, 0] *= np.exp(change)
-            probability = forecast.choice_probability(beta, choices._replace(x=x))
+            probability = choice_probability(beta, choices._replace(x=x))
             logs.append(np.log(probability[:, offered, j]))
         slopes = pd.Series(((logs[0] - logs[1]) / (2 * step)).mean(axis=0))
         expected = slopes.groupby(choices.period[offered] + 1).mean()

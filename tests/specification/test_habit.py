@@ -13,8 +13,8 @@ from specified import panel
 import hdflogit
 from hdflogit.panel.habit import with_habit
 from hdflogit.panel.packing import Choices
-from hdflogit.prediction.forecast import choice_probability, habit_apart
 from hdflogit.prediction.habit import seen_where, simulated
+from hdflogit.prediction.probability import choice_probability, habit_apart
 
 RAW = panel(0, habit=1.5, households=80).assign(period=lambda rows: rows["occasion"] // 3 + 1)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import pack, training_part
-from hdflogit.prediction.forecast import household_blocks
+from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.grades import worst
 
 PAIR = ["household", "category"]

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import Choices, pack
-from hdflogit.prediction.forecast import blocks, log_slope
+from hdflogit.panel.packing import Choices
+from hdflogit.prediction.blocks import pieces
+from hdflogit.prediction.probability import log_slopes, utility_slopes
 from hdflogit.support.intervals import mean_and_interval, named
 
 COLUMNS = ["category", "brand", "period", "occasions", "mean", "lower", "upper"]
@@ -19,7 +20,7 @@ def elasticities(fit: StoredFit, covariate: str) -> pd.DataFrame:
         return pd.DataFrame(columns=COLUMNS)
     tables = [
         mean_elasticity(fit, category, choices, covariate)
-        for category, choices in enumerate(pack(fit.table, fit.design))
+        for category, choices in enumerate(fit.every_category())
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -35,9 +36,9 @@ def mean_elasticity(
     brands, periods = design.categories[category].brands, len(design.periods)
     weights = design.household_weights()
     totals = np.zeros((3, periods, fit.draw_count * len(brands)))
-    for block in blocks(fit, category, choices):
-        p = block.probability
-        each = log_slope(block, design, category, covariate).T * (1 - p)
+    for block in pieces(fit, category, choices):
+        p, slopes = block.probability(), log_slopes(block.choices, design, category, covariate)
+        each = utility_slopes(block.beta(), design.using(category, covariate), slopes).T * (1 - p)
         by_period = _by_period(block.choices, periods, weights)
         for total, values in zip(totals, (each, each * p, p), strict=True):
             total += by_period @ values.swapaxes(0, 1).reshape(p.shape[1], -1)

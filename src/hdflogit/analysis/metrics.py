@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from hdflogit.panel.packing import places_of
 from hdflogit.support.intervals import REPLICATES, interval
 from hdflogit.tables.columns import AVERAGED, POOLED
 
@@ -53,7 +54,8 @@ def _replicates(rows: pd.DataFrame, seed: int) -> Replicates:
     for category, positions in rows.groupby("category").indices.items():
         own = rows.iloc[positions]
         brands = np.union1d(own["brand"].unique(), own["predicted"].unique())
-        chosen, predicted = (own[c].to_numpy()[:, None] == brands for c in ("brand", "predicted"))
+        codes = (places_of(own[name], brands.tolist()) for name in ("brand", "predicted"))
+        chosen, predicted = (code[:, None] == np.arange(len(brands)) for code in codes)
         parts = {"chosen": chosen, "predicted": predicted, "hit": chosen & predicted}
         parts |= {name: own[[name]].to_numpy() for name in scores}
         index = (household[positions], np.arange(len(own)))

@@ -6,7 +6,7 @@ import xarray as xr
 
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.design import Design
-from hdflogit.prediction.forecast import household_blocks
+from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 

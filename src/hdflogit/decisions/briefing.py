@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from hdflogit.analysis import drift, metrics
 from hdflogit.analysis.checks import checks
@@ -59,7 +60,8 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
         has_negative_prices(fit, index) for index in range(len(design.categories))
     )
     parts = [checks, *[against_loyalty] * scored, *[_of_prices] * priced]
-    with ThreadPoolExecutor(min(cores(), len(parts))) as pool:
+    fit.every_category()  # reads them once, for all the copies
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(cores(), len(parts))) as pool:
         # Each copy keeps the draws of the category that it has reached.
         found = [pool.submit(part, copy(fit)) for part in parts]
         tables = {"coefficients": mean_paths(fit)}
@@ -118,7 +120,8 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
 
 def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
     """The comparison that needs no other fit."""
-    both = {fit.run["model"]: predict(fit), "loyalty": predict_by_loyalty(fit.table, fit.design)}
+    loyalty = predict_by_loyalty(fit.chosen_rows, fit.design, fit.every_category())
+    both = {fit.run["model"]: predict(fit), "loyalty": loyalty}
     grade, seed = fit.run["grade"], fit.settings.seed
     scores = pd.concat(
         metrics.metrics(rows, seed).assign(

@@ -19,8 +19,9 @@ from hdflogit.decisions.pricing import parse_costs
 from hdflogit.decisions.scenarios import changed, check, prices
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
-from hdflogit.prediction.forecast import blocks, by_group, choice_probability
+from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.habit import last_purchases, with_habits
+from hdflogit.prediction.sums import by_group
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval
 from hdflogit.tables.columns import PRICE
@@ -132,9 +133,9 @@ def effects(market: Market, coupon: Coupon, occasions: Choices) -> Effects:
 
     households, counts = np.unique(occasions.household, return_counts=True)
     sums, squares = np.zeros((3, len(counts), market.fit.draw_count)), np.zeros(len(counts))
-    for block in blocks(market.fit, market.place, occasions):
+    for block in pieces(market.fit, market.place, occasions):
         cheaper = changed(market, coupon.scenario, block.choices)
-        before, after = block.probability.T, choice_probability(block.beta, cheaper).T
+        before, after = block.probability().T, block.offering(cheaper).probability().T
         gain = profit(cheaper, after) - profit(block.choices, before)
         present, group = np.unique(block.choices.household, return_inverse=True)
         values = np.stack([before[coupon.brand], after[coupon.brand], gain])

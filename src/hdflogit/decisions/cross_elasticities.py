@@ -1,6 +1,5 @@
 """How each brand's demand responds to each brand's price."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -10,19 +9,14 @@ from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.market import Market, Scope, markets, require_price_levels
 from hdflogit.decisions.scenarios import changed
 from hdflogit.inference.stored import StoredFit
-from hdflogit.prediction.forecast import (
-    VALUES_PER_BLOCK,
-    Block,
-    by_group,
-    choice_probability,
-    is_chained,
-    log_slope,
-    total,
-)
+from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.habit import seen_where
+from hdflogit.prediction.probability import is_chained, log_slopes
+from hdflogit.prediction.sums import by_group, demand_slopes
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 
+MOST_SUMS = 10_000_000  # in one pass over the occasions
 NUDGE = 1e-3  # of a price, where habit leaves no formula for the slope
 
 
@@ -38,26 +32,28 @@ def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
 def matrices_of(market: Market) -> pd.DataFrame:
     fit, choices, brands = market.fit, market.choices, np.array(market.category.brands)
     periods, weights = np.unique(choices.period), market.weights()
+    weights /= weights.max()  # so that float32 holds small probabilities times them
     if fit.design.habit:  # each fitted period by itself, so that none gains from those before it
         starts = np.diff(choices.period, prepend=-1) != 0
         choices = seen_where(choices, starts & (choices.period <= market.fitted.period.max()))
 
     def measure(block: Block, priced: np.ndarray) -> np.ndarray:
-        """[1 + price_of, brand, period, draw]: demand, and then its slopes in log price."""
-        p, group = block.probability.T, np.searchsorted(periods, block.choices.period)
-        weight = weights[block.choices.household]
-        sums = [by_group(p, group, len(periods), weight)]
-        for slopes in _slopes(market, block, priced):
-            sums.append(by_group(slopes, group, len(periods), weight))
-        return np.stack(sums)
+        """[period, 1 + price_of, brand, draw]: demand, and then its slopes in log price."""
+        present, group = np.unique(block.choices.period, return_inverse=True)
+        own = _slopes(market, block, group, weights[block.choices.household], priced)
+        if len(present) == len(periods):
+            return own
+        sums = np.zeros((len(periods), *own.shape[1:]))
+        sums[np.searchsorted(periods, present)] = own
+        return sums
 
     offered = np.stack([choices.available[choices.period == t].any(axis=0) for t in periods], 1)
     sold, tables = len(market.category.sold), []
-    passes = -(-sold * offered.size * fit.draw_count // VALUES_PER_BLOCK)
+    passes = -(-sold * offered.size * fit.draw_count // MOST_SUMS)
     for priced in np.array_split(np.arange(sold), min(passes, sold)):
         sums = total(fit, market.place, choices, partial(measure, priced=priced))
         k, j, t = np.nonzero(offered[priced, None] & offered)
-        ratios = sums[1 + k, j, t] / np.maximum(sums[0, j, t], np.finfo(float).tiny)
+        ratios = sums[t, 1 + k, j] / np.maximum(sums[t, 0, j], np.finfo(float).tiny)
         labels = {
             "category": market.category.name,
             "period": np.array(fit.design.periods)[periods[t]],
@@ -68,17 +64,22 @@ def matrices_of(market: Market) -> pd.DataFrame:
     return pd.concat(tables).sort_values("period", kind="stable")
 
 
-def _slopes(market: Market, block: Block, priced: np.ndarray) -> Iterator[np.ndarray]:
-    """Of the probabilities [brand, occasion, draw], in the log price of each of these brands."""
-    p = block.probability.T
-    if is_chained(block.choices):
-        for k in priced:
-            dearer = Scenario("", {(PRICE, market.category.brands[k]): Amount(1 + NUDGE, 0)})
-            offers = changed(market, dearer, block.choices)
-            yield (choice_probability(block.beta, offers).T - p) / NUDGE
-        return
-    pulls = log_slope(block, market.fit.design, market.place, PRICE, priced) * p[priced]
-    for k, pull in zip(priced, pulls, strict=True):
-        slopes = -pull * p
-        slopes[k] += pull
-        yield slopes
+def _slopes(
+    market: Market, block: Block, group: np.ndarray, weight: np.ndarray, priced: np.ndarray
+) -> np.ndarray:
+    """As `demand_slopes`, in the log price of each of these brands."""
+    design = market.fit.design
+    if not is_chained(block.choices):
+        slopes = log_slopes(block.choices, design, market.place, PRICE)
+        terms = design.using(market.place, PRICE)
+        return demand_slopes(block, group, weight, priced, terms, slopes)
+    brands, count = market.category.brands, group.max() + 1
+    sums = np.zeros((1 + len(priced), len(brands), count, market.fit.draw_count))
+    for rows, piece in block.pieces():
+        p, grouping = piece.probability().T, (group[rows], count, weight[rows])
+        sums[0] += by_group(p, *grouping)
+        for own, k in zip(sums[1:], priced, strict=True):
+            dearer = Scenario("", {(PRICE, brands[k]): Amount(1 + NUDGE, 0)})
+            nudged = piece.offering(changed(market, dearer, piece.choices)).probability().T
+            own += by_group((nudged - p) / NUDGE, *grouping)
+    return np.moveaxis(sums, 2, 0)

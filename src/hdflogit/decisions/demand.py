@@ -10,14 +10,9 @@ from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.market import Market
 from hdflogit.decisions.scenarios import changed
 from hdflogit.panel.packing import columns_of
-from hdflogit.prediction.forecast import (
-    MOST_HABIT,
-    as_odds,
-    coefficient_blocks,
-    is_chained,
-    utilities,
-)
+from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.habit import chained, with_habits
+from hdflogit.prediction.probability import MOST_HABIT, as_odds, is_chained, utilities
 from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
 
 MOST_PAIRS = 400_000  # of an occasion and a draw, in the search
@@ -74,7 +69,8 @@ class LinearDemand(NamedTuple):
             choices, stride = choices.take(slice(None, None, spacing)), fit.draw_count
         free = flat_prices("", market, {market.category.brands[j]: 0 for j in brands})
         parts, seen, weights = [], 0, market.weights()
-        for offers, beta in coefficient_blocks(fit, market.place, choices):
+        for piece in pieces(fit, market.place, choices):
+            offers, beta = piece.choices, piece.beta()
             numbers = seen + np.arange(len(offers.period))
             draw, occasion = np.nonzero(
                 (np.arange(fit.draw_count)[:, None] + numbers) % stride == 0
@@ -113,7 +109,7 @@ class GeneralDemand:
         choices = choices.take(np.isin(choices.household, households))
         flat = flat_prices("", market, {market.category.brands[j]: 1 for j in brands})
         self._choices = choices = changed(market, flat, choices)
-        beta = np.hstack([own[draws] for _, own in coefficient_blocks(fit, market.place, choices)])
+        beta = np.hstack([own.beta()[draws] for own in pieces(fit, market.place, choices)])
 
         using, self._brands = design.using(market.place, PRICE), list(brands)
         self._terms = [(design.slopes(market.place)[k], beta[..., k].T) for k in using]

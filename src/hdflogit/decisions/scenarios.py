@@ -17,7 +17,8 @@ from hdflogit.decisions.market import (
 )
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices, with_covariates
-from hdflogit.prediction.forecast import Block, choice_probability, total
+from hdflogit.prediction.blocks import Block, total
+from hdflogit.prediction.sums import demand
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.support.limits import MOST_AHEAD
@@ -113,24 +114,22 @@ def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
     unit = weights.max()  # so that equal weights are exact in float32
 
     def measure(block: Block) -> np.ndarray:
-        later, sums = np.isin(block.choices.period, market.after), []
-        during, after = (weights[block.choices.household] / unit * own for own in (~later, later))
-        for scenario in [None, *listed]:
-            choices, probability = block.choices, block.probability
-            if scenario:
-                choices = changed(market, scenario, choices)
-                probability = choice_probability(block.beta, choices)
-            paid = prices(market, choices).T
-            rows = [
-                weight * each for weight in (during, after) for each in (np.ones_like(paid), paid)
-            ]
-            sums.append(np.stack(rows, 1, dtype="f4") @ probability.T)
-        return np.stack(sums)
+        later = np.isin(block.choices.period, market.after)
+        stretches = np.stack([~later, later] if market.after else [~later], axis=1)
+        weight = (weights[block.choices.household, None] / unit * stretches)[..., None, None]
+        sums = np.zeros((1 + len(listed), 4, len(market.category.brands), market.fit.draw_count))
+        for own, scenario in zip(sums, [None, *listed], strict=True):
+            choices = changed(market, scenario, block.choices) if scenario else block.choices
+            paid = prices(market, choices)
+            values = weight * np.stack([np.ones_like(paid), paid], axis=1)[:, None]
+            found = demand(block.offering(choices), values.reshape(len(paid), -1, paid.shape[1]))
+            own[: len(found)] = found
+        return sums
 
     means = unit * total(market.fit, market.place, market.choices, measure)
     if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
-        means[:, :, 1::2] = np.nan  # no revenue
-    return [Outcome(*own.transpose(1, 2, 0)) for own in means]
+        means[:, 1::2] = np.nan  # no revenue
+    return [Outcome(*own.mT) for own in means]
 
 
 def check(market: Market, scenario: Scenario) -> None:

@@ -17,7 +17,7 @@ from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import columns_of
 from hdflogit.panel.terms import BRAND
-from hdflogit.prediction.forecast import VALUES_PER_BLOCK, household_blocks
+from hdflogit.prediction.blocks import VALUES_PER_BLOCK, household_blocks
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.tables.columns import PRICE, RESIDUAL
@@ -64,11 +64,11 @@ def _by_period(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """beta as [draw, household, coefficient]."""
     each = fit.draw_count * len(households) * len(fit.design.terms(category))
-    size = max(1, 4 * VALUES_PER_BLOCK // each)
+    size = max(1, 10 * VALUES_PER_BLOCK // each)
     for some in (periods[start : start + size] for start in range(0, len(periods), size)):
         parts = [
             fit.beta(category, block, periods=fit.places(some))
-            for block in household_blocks(fit, category, households)
+            for block in household_blocks(fit, category, households, len(some))
         ]
         yield from zip(some, np.moveaxis(np.concatenate(parts, axis=1), -1, 0), strict=True)
 

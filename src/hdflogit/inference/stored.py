@@ -12,7 +12,7 @@ import xarray as xr
 
 from hdflogit.inference.first_stage import SHIFT, shifted
 from hdflogit.inference.mixing import Mixing
-from hdflogit.models.base import Draws, ForecastNoise
+from hdflogit.models.base import EVERY, Draws, ForecastNoise
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
 from hdflogit.panel.identification import Unidentified, unidentified, with_warnings
@@ -79,7 +79,9 @@ class StoredFit:
         if self.design.first_stages and SHIFT in self.posterior:
             self._shifts = np.concatenate(self.posterior[SHIFT].isel(draw=self.kept).values)
         self.draw_count = self.settings.sampling.chains * len(self.kept)
-        self._loaded: tuple[int, xr.Dataset] | None = None
+        self._loaded: tuple[int, Draws] | None = None
+        self._scales = self.design.coefficients()["scale"].to_numpy()
+        self._choices: dict[int, Choices] = {}
 
     @cached_property
     def posterior(self) -> xr.Dataset:
@@ -88,6 +90,10 @@ class StoredFit:
     @cached_property
     def table(self) -> pd.DataFrame:
         return pd.read_parquet(self.folder / "fitted-table.parquet")
+
+    @cached_property
+    def chosen_rows(self) -> pd.DataFrame:
+        return pd.read_parquet(self.folder / "fitted-table.parquet", filters=[("chosen", "==", 1)])
 
     @cached_property
     def unidentified(self) -> list[Unidentified]:
@@ -118,9 +124,15 @@ class StoredFit:
 
     def choices(self, category: int) -> Choices:
         """Reads no more of the table than that category."""
-        own = [("category", "==", self.design.categories[category].name)]
-        rows = pd.read_parquet(self.folder / "fitted-table.parquet", filters=own)
-        return pack(rows, self.design.only(category))[0]
+        if category not in self._choices:
+            own = [("category", "==", self.design.categories[category].name)]
+            path, repeated = self.folder / "fitted-table.parquet", ["household", "brand"]
+            rows = pd.read_parquet(path, filters=own, read_dictionary=repeated)
+            self._choices[category] = pack(rows, self.design.only(category))[0].read_only()
+        return self._choices[category]
+
+    def every_category(self) -> list[Choices]:
+        return [self.choices(index) for index in range(len(self.design.categories))]
 
     def reaching(self, periods: Iterable[int]) -> Self:
         """The same fit, with these among the periods that it forecasts.
@@ -158,19 +170,22 @@ class StoredFit:
 
         Holdout periods are forecasts. The result may be a read-only view.
         """
-        coefficients = self.design.coefficients()[self.design.span(category)]
+        scales = self._scales[self.design.span(category)]
         draws, noise = self.draws(category, households)
         beta = self.model.coefficients(
-            {name: own.astype(dtype) for name, own in draws.items()}, noise, periods
+            {name: own.astype(dtype, "C") for name, own in draws.items()},
+            noise,
+            EVERY if periods is None else list(periods),
         )
-        beta /= coefficients["scale"].to_numpy(beta.dtype)[:, None]
+        for k in np.flatnonzero(scales != 1):
+            beta[:, :, k] /= beta.dtype.type(scales[k])
         if self._shifts is not None:
             shift = self._shifts[:, None, self.design.span(category)].astype(beta.dtype)
             beta = shifted(beta, shift, self.design, category)
         shape = (
             self.draw_count,
             len(households),
-            len(coefficients),
+            len(scales),
             len(periods or self.design.periods),
         )
         return np.broadcast_to(beta, shape)
@@ -178,9 +193,14 @@ class StoredFit:
     def draws(self, category: int, households: np.ndarray) -> tuple[Draws, ForecastNoise]:
         """What a model needs to rebuild these households' coefficients in one category."""
         if self._loaded is None or self._loaded[0] != category:
-            self._loaded = category, self._load(category)
-        block = self._loaded[1].isel(household=households, missing_dims="ignore")
-        return _chains_as_one(block), self._noise(category, households)
+            self._loaded = None  # frees the last before the next is read
+            self._loaded = category, _chains_as_one(self._load(category))
+        draws, index = {}, _as_slice(households)
+        for name, values in self._loaded[1].items():
+            if "household" in (dims := self.model.stored.get(name, ())):
+                values = values[*[slice(None)] * (1 + dims.index("household")), index]
+            draws[name] = values
+        return draws, self._noise(category, households)
 
     def shared_paths(self, category: int) -> Draws:
         """The sites that households share, with their paths continued through every period."""
@@ -198,11 +218,19 @@ class StoredFit:
         return self._load_shared(category).assign(households.data_vars)
 
     def _load_shared(self, category: int) -> xr.Dataset:
-        return self._cut(self.posterior.isel(draw=self.kept), category).load()
+        sites = [name for name in self.model.stored if name in self.posterior]
+        return self._cut(self.posterior[sites].isel(draw=self.kept), category).load()
 
     def _cut(self, draws: xr.Dataset, category: int) -> xr.Dataset:
         cut = {"coefficient": self.design.span(category), "factor_owner": category}
         return draws.isel(cut, missing_dims="ignore")
+
+
+def _as_slice(places: np.ndarray) -> np.ndarray | slice:
+    """Where they follow one another, which spares a copy."""
+    if len(places) and places[0] >= 0 and (np.diff(places) == 1).all():
+        return slice(places[0], places[-1] + 1)
+    return places
 
 
 def _chains_as_one(draws: xr.Dataset) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """What every model provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -16,6 +16,8 @@ from hdflogit.panel.traits import Regressors
 from hdflogit.support.settings import ModelSpec
 
 Draws = Mapping[str, np.ndarray]
+Places = slice | list[int]  # among the design's periods
+EVERY = slice(None)
 # The regressors' effects on the latent scaled coefficients, and on the coefficients themselves.
 TRAIT_SITES: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("Delta", "trait_effect"), ("coefficient", "trait")
@@ -46,6 +48,10 @@ class Model(ABC):
             traits.append(weights)
         return Regressors.of(traits, len(self.design.households))
 
+    @property
+    def has_household_paths(self) -> bool:
+        return self.by_category or bool(self.spec.name == "hdf" and self.spec.factors[2])
+
     def __call__(self, likelihood: Likelihood) -> Coefficients:
         """The NumPyro program."""
         coefficients = self.prior()
@@ -69,13 +75,11 @@ class Model(ABC):
         """All but the traits' part. Records the mean of the latent values as `population`."""
 
     def coefficients(
-        self, draws: Draws, noise: "ForecastNoise", periods: Sequence[int] | None = None
+        self, draws: Draws, noise: "ForecastNoise", periods: Places = EVERY
     ) -> np.ndarray:
         """As `beta`, with traits, through any link, and with intercepts at offers of zero."""
         span = self.design.span(noise.category)
-        beta, signs = self.beta(draws, noise), self.design.signs[span]
-        if periods is not None and beta.shape[3] > 1:
-            beta = beta[..., periods]
+        beta, signs = self.beta(draws, noise, periods), self.design.signs[span]
         if "Delta" in draws:
             traits = self.regressors.values[noise.households].astype(beta.dtype)
             beta = beta + (traits @ draws["Delta"].mT)[..., None]
@@ -87,8 +91,8 @@ class Model(ABC):
         return beta
 
     @abstractmethod
-    def beta(self, draws: Draws, noise: "ForecastNoise") -> np.ndarray:
-        """[draw, household, coefficient, period] in all of the design's periods: `tastes`.
+    def beta(self, draws: Draws, noise: "ForecastNoise", periods: Places = EVERY) -> np.ndarray:
+        """[draw, household, coefficient, period]: `tastes`, continued through the holdout.
 
         `draws` holds the stored sites, cut to one category and some households, each with the
         draw as its first dimension. A dimension that beta does not vary over may have size 1.
@@ -97,6 +101,17 @@ class Model(ABC):
     def shared_paths(self, draws: Draws, noise: "ForecastNoise") -> Draws:
         """The sites that are paths of all households, continued as `beta` continues them."""
         return {}
+
+
+def factor_sum(alpha: np.ndarray, omegas: list[np.ndarray], theta: np.ndarray) -> np.ndarray:
+    """[draw, coefficient, household, period]: alpha + omega @ theta, for shared factors.
+
+    It is one large product, with the level as the weight of a constant factor.
+    """
+    weights = np.concatenate([*omegas, alpha[..., None]], axis=-1)
+    factors = np.pad(theta, [(0, 0), (0, 1), (0, 0)], constant_values=1).astype(weights.dtype)
+    beta = weights.reshape(len(weights), -1, weights.shape[-1]) @ factors
+    return beta.reshape(*alpha.shape, theta.shape[-1])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from hdflogit.models import kernels
-from hdflogit.models.base import TRAIT_SITES, Draws, ForecastNoise, Model
+from hdflogit.models.base import EVERY, TRAIT_SITES, Draws, ForecastNoise, Model, Places
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.priors import sample_array, scales, white_noise
 from hdflogit.tables.calendar import months_per_period
@@ -51,11 +51,11 @@ class DynamicHeterogeneity(Model):
         z = white_noise(f"path{suffix}", size, count, len(periods))
         return kernels.paths_from_noise(KERNEL, kappa, periods, z, amplitude=eta)
 
-    def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
+    def beta(self, draws: Draws, noise: ForecastNoise, periods: Places = EVERY) -> np.ndarray:
         mu = self.shared_paths(draws, noise)["mu"][:, :, None]
         own = noise.per_household(mu.shape[1], across_categories=False)
         deviation = self._continued(draws["deviation"], draws["eta"], draws["kappa"], own)
-        return (mu + deviation).transpose(0, 2, 1, 3)
+        return (mu[..., periods] + deviation[..., periods]).transpose(0, 2, 1, 3)
 
     def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:
         c = draws["c"][:, :, None, None]

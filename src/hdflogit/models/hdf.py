@@ -15,7 +15,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from hdflogit.models import kernels
-from hdflogit.models.base import Draws, ForecastNoise, Model
+from hdflogit.models.base import EVERY, Draws, ForecastNoise, Model, Places, factor_sum
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.priors import (
     PRIOR_SD,
@@ -130,16 +130,16 @@ class HierarchicalDynamicFactor(Model):
         numpyro.deterministic(f"omega{kind}", jax.nn.softplus(w).T)
         return w, expected_softplus(mean, tau)
 
-    def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
-        beta = draws["alpha"].transpose(0, 2, 1)[..., None]
-        for kind, count in zip((GLOBAL, CATEGORY, INDIVIDUAL), self.spec.factors, strict=True):
-            if count:
-                omega = draws[f"omega{kind}"].transpose(0, 2, 1, 3)
-                paths = self.factor_paths(kind, draws, noise).astype(omega.dtype)
-                # Households that share their paths take one large product, which is faster.
-                moving = omega.reshape(*paths.shape[:2], -1, count) @ paths
-                moving = moving.reshape(*omega.shape[:3], paths.shape[-1])
-                beta = np.add(moving, beta, out=moving)
+    def beta(self, draws: Draws, noise: ForecastNoise, periods: Places = EVERY) -> np.ndarray:
+        beta = draws["alpha"][..., None]
+        if shared := [k for k, n in zip((GLOBAL, CATEGORY), self.spec.factors, strict=False) if n]:
+            omegas = [draws[f"omega{kind}"] for kind in shared]
+            theta = np.hstack([self.factor_paths(kind, draws, noise)[:, 0] for kind in shared])
+            beta = factor_sum(draws["alpha"], omegas, theta[..., periods])
+        beta = beta.swapaxes(1, 2)
+        if self.spec.factors[2]:
+            own = self.factor_paths(INDIVIDUAL, draws, noise)[..., periods].astype(beta.dtype)
+            beta = beta + draws[f"omega{INDIVIDUAL}"].swapaxes(1, 2) @ own
         return beta
 
     def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:

@@ -7,7 +7,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from hdflogit.models.base import TRAIT_SITES, Draws, ForecastNoise, Model
+from hdflogit.models.base import EVERY, TRAIT_SITES, Draws, ForecastNoise, Model, Places
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.priors import PRIOR_SD, household_levels, sample_array
 
@@ -27,7 +27,7 @@ class PooledLogit(Model):
         levels = jnp.tile(beta, (len(self.design.households), 1))
         return Coefficients.zero(self.design)._replace(levels=levels)
 
-    def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
+    def beta(self, draws: Draws, noise: ForecastNoise, periods: Places = EVERY) -> np.ndarray:
         return draws["beta"][:, None, :, None]
 
 
@@ -46,5 +46,5 @@ class CorrelatedMixedLogit(Model):
         numpyro.deterministic("population", mu)
         return Coefficients.zero(self.design)._replace(levels=alpha)
 
-    def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
+    def beta(self, draws: Draws, noise: ForecastNoise, periods: Places = EVERY) -> np.ndarray:
         return draws["alpha"].transpose(0, 2, 1)[..., None]

@@ -15,7 +15,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from hdflogit.models.base import Draws, ForecastNoise, Model
+from hdflogit.models.base import EVERY, Draws, ForecastNoise, Model, Places, factor_sum
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.cosines import as_curves, cosine_factor, cosines, normalised
 from hdflogit.models.priors import covariance_factor, household_levels, sample_array, white_noise
@@ -109,20 +109,20 @@ class TrendDynamicFactor(Model):
         numpyro.deterministic(name, value)
         return value
 
-    def beta(self, draws: Draws, noise: ForecastNoise) -> np.ndarray:
-        omega = draws["omega"].transpose(0, 2, 1, 3)
+    def beta(self, draws: Draws, noise: ForecastNoise, periods: Places = EVERY) -> np.ndarray:
+        omega, known = draws["omega"], len(self.design.train_periods)
         trend, theta, spread = (own.astype(omega.dtype) for own in self._continued(draws, noise))
-        beta = omega.reshape(len(omega), -1, omega.shape[-1]) @ theta
-        beta = beta.reshape(*omega.shape[:3], theta.shape[-1])
-        beta += draws["alpha"].transpose(0, 2, 1)[..., None]
-        beta += trend[:, None]
-        if noise.horizon:
+        places = np.arange(theta.shape[-1])[periods]
+        beta = factor_sum(draws["alpha"], [omega], theta[..., places])
+        beta += trend[:, :, None, places]
+        if len(later := np.flatnonzero(places >= known)):
             correlation = draws["Lambda_omega"][..., self.design.span(noise.category)]
             factor = draws["tau_omega"][..., None] * np.linalg.cholesky(correlation.astype(float))
-            z = noise.per_household(omega.shape[2], across_categories=False)
-            fresh = (factor @ z.reshape(*z.shape[:2], -1)).reshape(z.shape) @ spread[:, None]
-            beta[..., -noise.horizon :] += fresh.swapaxes(1, 2)
-        return beta
+            z = noise.per_household(omega.shape[1], across_categories=False)
+            z = (factor @ z.reshape(*z.shape[:2], -1)).reshape(len(z), -1, noise.horizon)
+            fresh = z @ spread[..., places[later] - known]
+            beta[..., later] += fresh.reshape(*omega.shape[:3], len(later))
+        return beta.swapaxes(1, 2)
 
     def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:
         """What the curves leave open about later periods comes as further curves."""

@@ -11,14 +11,10 @@
 #include "kernel.h"
 #include "xla/ffi/api/ffi.h"
 
-#define EXPORT extern "C" __attribute__((visibility("default")))
-
 namespace ffi = xla::ffi;
 
 namespace hdflogit {
-namespace {
 
-// Indexed as INSTRUCTION_SETS in library.py. Null where this CPU or build lacks the set.
 const Kernels* kernels_for(int64_t instruction_set) {
   if (instruction_set == 0) return &kernels_baseline;
 #ifdef HAS_X86_KERNELS
@@ -30,6 +26,8 @@ const Kernels* kernels_for(int64_t instruction_set) {
 #endif
   return nullptr;
 }
+
+namespace {
 
 using Work = std::function<bool(int64_t first, int64_t last, double* sums)>;
 

@@ -1,8 +1,11 @@
 // Compiled once for each instruction set.
 #include "likelihood/gradient.h"
+#include "prediction/counts.h"
+#include "prediction/logit.h"
 #include "sampler/shared_density.h"
 #include "sampler/trajectory.h"
 
 namespace hdflogit {
-const Kernels KERNELS = {likelihood, shared_density, trajectory};
+const Kernels KERNELS = {likelihood, shared_density, trajectory, probabilities,
+                         demand,     demand_slopes,  tally,      repeats};
 }

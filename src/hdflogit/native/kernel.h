@@ -1,7 +1,9 @@
-// What the XLA handlers and the per-instruction-set kernels share.
+// What the handlers and the per-instruction-set kernels share.
 #pragma once
 
 #include <cstdint>
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
 
 namespace hdflogit {
 
@@ -68,7 +70,42 @@ struct Trajectory {
   double *noise, *time_noise, *last_momentum, *last_time_momentum, *energy_error;
 };
 
-// Each works on households [first, last), and returns false if it ran out of memory.
+// The next five are filled in by prediction/native.py, so each field is 64 bits wide.
+struct Occasions {
+  int64_t count, brands, covariates, coefficients, draws;
+  const float* beta;      // [cell, coefficient, draw]: the slopes, then the last brands' intercepts
+  const int64_t* cell;    // [occasion]
+  const float* x;         // [occasion, brand, covariate]
+  const bool* available;  // [occasion, brand]
+};
+
+struct Sums {
+  const int64_t* group;  // [occasion]
+  const float* weight;   // [occasion]
+  double* sums;          // [group, row, brand, draw]
+};
+
+// Each changes some terms of one brand.
+struct Changes {
+  int64_t count, terms;
+  const int64_t *brand, *term;
+  const float* slope;  // [term, occasion, change]
+};
+
+struct Picks {
+  int64_t count, brands, outcomes;
+  const int16_t* picks;  // [occasion, outcome]
+  const int64_t* group;  // [occasion, brand]
+};
+
+// Of cells.
+struct Pairs {
+  int64_t count, brands, outcomes;
+  const int64_t *first, *later;
+  const float *bought, *every;  // [cell, brand, outcome], and its sum over the brands
+};
+
+// Each returns false if it ran out of memory. The first three work on households [first, last).
 struct Kernels {
   // Adds to sums the log-likelihood and the gradients of shared and trend, and writes the others.
   bool (*likelihood)(const Problem&, const Coefficients&, int64_t first, int64_t last,
@@ -80,8 +117,21 @@ struct Kernels {
   // Runs each household's trajectory.
   bool (*trajectory)(const Problem&, const Hierarchy&, const Trajectory&, int64_t first,
                      int64_t last);
+
+  // Writes [brand, occasion, draw].
+  bool (*probabilities)(const Occasions&, float* result);
+  // A row of sums for each value [occasion, value, brand], times the probabilities.
+  bool (*demand)(const Occasions&, const Sums&, int64_t values, const float* value);
+  // A row for the probabilities, and one for their derivatives in each change.
+  bool (*demand_slopes)(const Occasions&, const Sums&, const Changes&);
+  // As in prediction/counts.py.
+  bool (*tally)(const Picks&, float* counts);
+  bool (*repeats)(const Pairs&, double* sums);
 };
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;
+
+// Indexed as INSTRUCTION_SETS in library.py. Null where this CPU or build lacks the set.
+const Kernels* kernels_for(int64_t instruction_set);
 
 }  // namespace hdflogit

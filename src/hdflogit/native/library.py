@@ -10,7 +10,7 @@ import jaxlib
 
 from hdflogit import native
 
-TARGET = "hdflogit_fused_logit"
+TARGET, CHOLESKY, SOLVE_LOWER = "hdflogit_fused_logit", "hdflogit_cholesky", "hdflogit_solve_lower"
 # Slowest first, and indexed as in handler.cpp. The baseline is SSE2 on x86-64 and NEON on ARM.
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 ROUTINES = ("likelihood", "shared_density", "trajectory")
@@ -21,13 +21,21 @@ def _release(version: str) -> tuple[int, ...]:
 
 
 @cache
+def built_library() -> ctypes.CDLL:
+    # An editable install spreads the package over the source and the build folder.
+    for folder in native.__path__:
+        if (path := Path(folder, "libfused.so")).exists():
+            return ctypes.CDLL(str(path))
+    raise FileNotFoundError("libfused.so")
+
+
+@cache
 def usable_instruction_sets() -> tuple[str, ...]:
     """The kernels that this CPU can run, slowest first. Empty if none can be used."""
-    # An editable install spreads the package over the source and the build folder.
-    built = [path for folder in native.__path__ if (path := Path(folder, "libfused.so")).exists()]
-    if not built:
+    try:
+        library = built_library()
+    except FileNotFoundError:
         return ()
-    library = ctypes.CDLL(str(built[0]))
     library.hdflogit_jaxlib.restype = ctypes.c_char_p
     if _release(built_for := library.hdflogit_jaxlib().decode()) > _release(jaxlib.__version__):
         logging.getLogger(__name__).warning(
@@ -37,7 +45,8 @@ def usable_instruction_sets() -> tuple[str, ...]:
             jaxlib.__version__,
         )
         return ()
-    jax.ffi.register_ffi_target(TARGET, jax.ffi.pycapsule(getattr(library, TARGET)), platform="cpu")
+    for name in (TARGET, CHOLESKY, SOLVE_LOWER):
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(getattr(library, name)), platform="cpu")
     return tuple(
         name for index, name in enumerate(INSTRUCTION_SETS) if library.hdflogit_supports(index)
     )

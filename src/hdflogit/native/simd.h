@@ -178,9 +178,9 @@ INLINE void scatter4(float* table, const int* rows, Vec* columns) {
 #endif
 
 // exp(x) for x <= 0. Exactly zero far out, which masks brands and avoids slow subnormals.
-INLINE Vec exp_nonpositive(Vec x) {
-  constexpr float kCutoff = -50.f, kRounder = 12582912.f;  // 1.5 * 2^23
-  const Ints negligible = x < kCutoff;
+INLINE Vec exp_nonpositive(Vec x, float cutoff = -50.f) {
+  constexpr float kRounder = 12582912.f;  // 1.5 * 2^23
+  const Ints negligible = x < cutoff;
   const Vec rounded = x * 1.44269504f + kRounder, n = rounded - kRounder;
   const Vec r = (x - n * 0.693359375f) + n * 2.12194440e-4f;  // ln 2 in two parts
   // Terms are grouped in pairs (Estrin's scheme), as latency limits the kernel more than work.

@@ -36,6 +36,12 @@ class Choices(NamedTuple):
     def take(self, rows: np.ndarray | slice) -> "Choices":
         return Choices._make(own[rows] if isinstance(own, np.ndarray) else own for own in self)
 
+    def read_only(self) -> "Choices":
+        for own in self:
+            if isinstance(own, np.ndarray):
+                own.flags.writeable = False
+        return self
+
 
 def columns_of(covariates: np.ndarray, design: Design) -> dict[str, np.ndarray]:
     """What terms are evaluated on, from [..., brand, covariate]."""
@@ -94,7 +100,7 @@ def content_hash(choices: Sequence[Choices], design: Design) -> str:
 
 def positions(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> list[np.ndarray]:
     """Of each of a category's rows: its household, period, occasion and brand."""
-    household = _places(rows["household"], design.households)
+    household = places_of(rows["household"], design.households)
     period = pd.Index(design.periods).get_indexer(rows["period"])
     keys = {"household": household, "period": period}
     if design.habit and ORDER in rows:  # later periods may have been added out of order
@@ -105,10 +111,10 @@ def positions(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> list
     first[1:] = np.any([own[1:] != own[:-1] for own in keys.values()], axis=0)
     runs = pd.DataFrame({name: own[first] for name, own in keys.items()})
     occasion = runs.groupby(list(keys), sort=True).ngroup().to_numpy()[first.cumsum() - 1]
-    return [household, period, occasion, _places(rows["brand"], brands)]
+    return [household, period, occasion, places_of(rows["brand"], brands)]
 
 
-def _places(names: pd.Series, known: Sequence[str]) -> np.ndarray:
+def places_of(names: pd.Series, known: Sequence[str]) -> np.ndarray:
     """Looks each distinct name up once, which is many times as fast."""
     codes, distinct = pd.factorize(names)
     return pd.Index(known).get_indexer(distinct)[codes]

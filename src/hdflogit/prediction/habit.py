@@ -5,6 +5,7 @@ is followed exactly, and the others count by their probabilities.
 """
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 
@@ -102,9 +103,12 @@ def simulated(
 
 def drawn(odds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A brand for each entry of [brand, ...]."""
-    below = odds.cumsum(axis=0)
-    point = below[-1] * (1 - rng.random(below.shape[1:], np.float32))
-    return (below < point).sum(axis=0, dtype=np.int16)
+    below = list(accumulate(odds))  # many times as fast as cumsum along the first axis
+    point = below[-1] * (1 - rng.random(odds.shape[1:], np.float32))
+    picks = np.zeros(point.shape, np.int16)
+    for own in below[:-1]:
+        picks += own < point
+    return picks
 
 
 class _Runs:

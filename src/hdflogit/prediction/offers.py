@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.panel.packing import pack, positions
-from hdflogit.prediction.forecast import blocks
+from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import interval
 from hdflogit.tables.columns import OCCASION
@@ -28,10 +28,8 @@ def _of_view(view: View, offers: pd.DataFrame) -> pd.DataFrame:
     for name, rows in table.groupby("category"):
         category = fit.design.index(str(name))
         (choices,) = pack(rows, fit.design.only(category))
-        each = [
-            np.stack([block.probability.mean(axis=0), *interval(block.probability).values()])
-            for block in blocks(fit, category, choices)
-        ]
+        draws = (piece.probability() for piece in pieces(fit, category, choices))
+        each = [np.stack([p.mean(axis=0), *interval(p).values()]) for p in draws]
         *_, occasion, brand = positions(rows, fit.design, fit.design.categories[category].brands)
         values = np.concatenate(each, axis=1)[:, occasion, brand]
         tables.append(pd.DataFrame(values.T, rows.index, ESTIMATES))

@@ -1,12 +1,13 @@
 """Coefficients over time, as tidy tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
-from hdflogit.prediction.forecast import household_blocks
+from hdflogit.prediction.blocks import household_blocks, in_threads
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import mean_and_interval
 
@@ -22,7 +23,7 @@ def household_paths(
     places = fit.places(shown)
     return pd.concat(
         (
-            _table(fit, index, fit.beta(index, block)[..., places], shown, household=ids[block])
+            _table(fit, index, fit.beta(index, block, periods=places), shown, household=ids[block])
             for index, block in _blocks(fit, households)
         ),
         ignore_index=True,
@@ -36,14 +37,16 @@ def viewed_paths(view: View, periods: Iterable[int] | None = None) -> pd.DataFra
 
 def mean_paths(fit: StoredFit) -> pd.DataFrame:
     """The mean over the panel's households, with any weights, taken in each draw."""
-    count = len(fit.design.households)
-    weights = fit.design.household_weights()[:, None, None]
-    totals: dict[int, np.ndarray] = {}
-    for category, block in _blocks(fit, np.arange(count)):
-        beta = fit.beta(category, block)
-        beta = beta * weights[block] if fit.design.weights else beta
-        totals[category] = totals.get(category, 0) + beta.sum(axis=1)
-    tables = (_table(fit, i, total / count, fit.design.periods) for i, total in totals.items())
+    weights = fit.design.household_weights() / len(fit.design.households)
+
+    def part(category: int, households: np.ndarray) -> np.ndarray:
+        return weights[households] @ fit.beta(category, households).swapaxes(1, 2)
+
+    tables = []
+    for index in range(len(fit.design.categories)):
+        blocks = household_blocks(fit, index, np.arange(len(weights)))
+        mean = sum(in_threads(fit, index, partial(part, index), blocks), start=np.zeros(()))
+        tables.append(_table(fit, index, mean, fit.design.periods))
     return pd.concat(tables, ignore_index=True)
 
 

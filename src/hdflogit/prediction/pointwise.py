@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hdflogit.inference.stored import StoredFit
-from hdflogit.prediction.forecast import blocks
+from hdflogit.prediction.blocks import pieces
 
 
 def pointwise_log_likelihood(fit: StoredFit) -> xr.Dataset:
@@ -12,11 +12,11 @@ def pointwise_log_likelihood(fit: StoredFit) -> xr.Dataset:
     parts = []
     for category in range(len(fit.design.categories)):
         choices = fit.choices(category)
-        for block in blocks(
+        for block in pieces(
             fit, category, choices.take(choices.period < len(fit.design.train_periods))
         ):
             chosen = block.choices.chosen
-            of_chosen = block.probability[:, np.arange(len(chosen)), chosen]
+            of_chosen = block.probability()[:, np.arange(len(chosen)), chosen]
             parts.append(np.log(np.maximum(of_chosen, np.finfo(float).tiny)))
     values = np.hstack(parts).reshape(fit.settings.sampling.chains, len(fit.kept), -1)
     sizes = {"chain": len(values), "occasion": values.shape[2]}

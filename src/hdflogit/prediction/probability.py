@@ -1,0 +1,58 @@
+"""Choice probabilities from each occasion's coefficients, draw by draw."""
+
+import numpy as np
+
+from hdflogit.panel.design import Design
+from hdflogit.panel.packing import Choices, term_slopes
+from hdflogit.prediction.habit import chained, with_habits
+
+MOST_HABIT = 12.0  # in utility; beyond it float32 loses the other brands
+
+
+def utilities(beta: np.ndarray, choices: Choices) -> np.ndarray:
+    """[draw, occasion, brand] from beta [draw, occasion, coefficient]."""
+    occasions, brands, covariates = choices.x.shape
+    terms = np.empty((occasions, brands, beta.shape[2]), beta.dtype)
+    intercepts = np.eye(brands)[:, brands + covariates - beta.shape[2] :]
+    terms[..., :covariates], terms[..., covariates:] = choices.x, intercepts
+    utility = np.empty((brands, occasions, len(beta)), beta.dtype)
+    np.matmul(terms, beta.transpose(1, 2, 0), out=utility.swapaxes(0, 1))
+    utility[~choices.available.T] = -np.inf
+    return utility.T
+
+
+def choice_probability(beta: np.ndarray, choices: Choices) -> np.ndarray:
+    """Of the same shape. All zero where no brand is on offer."""
+    if is_chained(choices):
+        return chained(*habit_apart(beta, choices), choices).T
+    odds = as_odds(utilities(beta, choices).T)
+    odds *= 1 / np.maximum(odds.sum(axis=0), 1)
+    return odds.T
+
+
+def as_odds(utility: np.ndarray) -> np.ndarray:
+    """Against the best of [brand, ...], in place."""
+    utility -= utility.max(axis=0, initial=np.finfo(utility.dtype).min)
+    return np.exp(utility, out=utility)
+
+
+def is_chained(choices: Choices) -> bool:
+    return choices.unseen is not None and bool(choices.unseen.any())
+
+
+def habit_apart(beta: np.ndarray, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
+    """The odds [brand, occasion, draw] without habit, and the share that habit adds to them."""
+    without = with_habits(choices, np.zeros(choices.available.shape))
+    strength = beta[..., choices.x.shape[2] - 1].T.clip(-MOST_HABIT, MOST_HABIT)
+    return as_odds(utilities(beta, without).T), np.expm1(strength)
+
+
+def log_slopes(choices: Choices, design: Design, category: int, covariate: str) -> np.ndarray:
+    """[term, occasion, brand]: as `term_slopes`, but in the logarithm of the covariate."""
+    own = choices.covariates[..., design.covariates.index(covariate)]
+    return term_slopes(choices, design, category, covariate) * own
+
+
+def utility_slopes(beta: np.ndarray, terms: list[int], slopes: np.ndarray) -> np.ndarray:
+    """[brand, occasion, draw], from these terms' `slopes` [term, occasion, brand]."""
+    return np.einsum("kjo,kod->jod", slopes.mT.astype(beta.dtype), beta.T[terms])
