@@ -173,7 +173,7 @@ class StoredFit:
         scales = self._scales[self.design.span(category)]
         draws, noise = self.draws(category, households)
         beta = self.model.coefficients(
-            {name: own.astype(dtype, "C") for name, own in draws.items()},
+            {name: own.astype(dtype, copy=False) for name, own in draws.items()},
             noise,
             EVERY if periods is None else list(periods),
         )
@@ -199,7 +199,7 @@ class StoredFit:
         for name, values in self._loaded[1].items():
             if "household" in (dims := self.model.stored.get(name, ())):
                 values = values[*[slice(None)] * (1 + dims.index("household")), index]
-            draws[name] = values
+            draws[name] = np.broadcast_to(values, values.shape)  # read-only, as it is kept
         return draws, self._noise(category, households)
 
     def shared_paths(self, category: int) -> Draws:

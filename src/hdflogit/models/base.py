@@ -80,6 +80,7 @@ class Model(ABC):
         """As `beta`, with traits, through any link, and with intercepts at offers of zero."""
         span = self.design.span(noise.category)
         beta, signs = self.beta(draws, noise, periods), self.design.signs[span]
+        beta = beta if beta.flags.writeable else beta.copy()
         if "Delta" in draws:
             traits = self.regressors.values[noise.households].astype(beta.dtype)
             beta = beta + (traits @ draws["Delta"].mT)[..., None]
