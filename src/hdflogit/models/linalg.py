@@ -1,4 +1,4 @@
-"""Factorisations that, on the CPU, give LAPACK one matrix at a time.
+"""Factorisations. On the CPU small ones are native, and LAPACK gets one matrix at a time.
 
 jaxlib shares a batch out among its threads, and waits for them on one of those threads. With as
 many such calls at once as there are cores, every thread waits for ever. For the same reason,
@@ -13,6 +13,9 @@ import jax
 import jax.numpy as jnp
 import jax.scipy.linalg
 
+from hdflogit.native import triangular
+from hdflogit.native.library import usable_instruction_sets
+
 
 def each(function: Callable[..., Any], *stacks: Any) -> Any:
     """As jax.vmap(function)(*stacks)."""
@@ -22,6 +25,8 @@ def each(function: Callable[..., Any], *stacks: Any) -> Any:
 
 
 def cholesky(matrix: Any) -> jax.Array:
+    if _is_native(matrix):
+        return triangular.cholesky(matrix)
     return _over_matrices(jnp.linalg.cholesky, matrix)
 
 
@@ -30,8 +35,16 @@ def eigenvectors(matrix: Any) -> jax.Array:
 
 
 def solve_lower(factor: Any, columns: Any, *, transposed: bool = False) -> jax.Array:
+    if _is_native(factor, columns):
+        return triangular.solve_lower(factor, columns, transposed)
     solve = partial(jax.scipy.linalg.solve_triangular, lower=True, trans=int(transposed))
     return _over_matrices(solve, factor, columns)
+
+
+def _is_native(*arrays: Any) -> bool:
+    small = all(own.size and own.shape[-2] <= triangular.LARGEST for own in arrays)
+    precise = all(own.dtype == jnp.float64 for own in arrays)
+    return small and precise and jax.default_backend() == "cpu" and bool(usable_instruction_sets())
 
 
 def _over_matrices(function: Callable[..., jax.Array], *arrays: Any) -> jax.Array:

@@ -81,7 +81,7 @@ def test_the_working_parameters_leave_the_prior_as_it_is():
     @jax.jit
     def excess(flat):
         standard, prior = model_coordinates(unravel(flat))
-        jacobian = jax.jacfwd(lambda own: model_coordinates(unravel(own))[0])(flat)
+        jacobian = jax.jacrev(lambda own: model_coordinates(unravel(own))[0])(flat)
         return prior + (standard**2).sum() / 2 - jnp.linalg.slogdet(jacobian)[1]
 
     nudges = np.random.default_rng(1).uniform(0.5, 1.5, (4, len(flat)))
@@ -113,7 +113,7 @@ def test_whitening_a_sum_gives_unit_variance_and_the_right_jacobian():
     alone, summed = np.random.default_rng(0).normal(size=(2, 1, 3, 4, 4))
     whitening = gaussian.SumWhitening.of(jnp.asarray(alone), jnp.asarray(summed))
     white = jnp.zeros((1, 3, 4))
-    root = jax.jacfwd(lambda w: whitening.undo(w, np.eye(3))[0])(white).reshape(12, 12)
+    root = jax.jacrev(lambda w: whitening.undo(w, np.eye(3))[0])(white).reshape(12, 12)
     seen = np.vstack([jax.scipy.linalg.block_diag(*alone[0]), np.hstack(summed[0])])
     close(root @ root.T, np.linalg.inv(np.eye(12) + seen.T @ seen))
     close(whitening.undo(white, np.eye(3))[1], np.linalg.slogdet(root)[1])
