@@ -195,6 +195,14 @@ ffi::Error dispatch(ffi::ThreadPool threads, int64_t routine, int64_t instructio
   return kRoutines[routine](call, p);
 }
 
+ffi::Error normal(int64_t instruction_set, ffi::Buffer<ffi::U32> key,
+                  ffi::ResultBuffer<ffi::F32> result) {
+  const Kernels* kernels = kernels_for(instruction_set);
+  if (!kernels) return ffi::Error::InvalidArgument("this CPU lacks that instruction set");
+  kernels->normals(key.typed_data(), result->element_count(), result->typed_data());
+  return ffi::Error::Success();
+}
+
 }  // namespace
 }  // namespace hdflogit
 
@@ -202,6 +210,16 @@ EXPORT const char* hdflogit_jaxlib() { return JAXLIB_VERSION; }
 
 EXPORT int hdflogit_supports(int instruction_set) {
   return hdflogit::kernels_for(instruction_set) != nullptr;
+}
+
+EXPORT XLA_FFI_Error* hdflogit_normal(XLA_FFI_CallFrame* frame) {
+  static auto* const handler = ffi::Ffi::Bind()
+                                   .Attr<int64_t>("instruction_set")
+                                   .Arg<ffi::Buffer<ffi::U32>>()
+                                   .Ret<ffi::Buffer<ffi::F32>>()
+                                   .To(hdflogit::normal)
+                                   .release();
+  return handler->Call(frame);
 }
 
 EXPORT XLA_FFI_Error* hdflogit_fused_logit(XLA_FFI_CallFrame* frame) {

@@ -127,6 +127,8 @@ struct Kernels {
   // As in prediction/counts.py.
   bool (*tally)(const Picks&, float* counts);
   bool (*repeats)(const Pairs&, double* sums);
+
+  void (*normals)(const uint32_t* key, int64_t count, float* result);  // it takes no memory
 };
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

@@ -109,12 +109,17 @@ def kick_share(step: jax.Array) -> jax.Array:
     return jnp.where(step % 2, OUTER_KICK, 1 - OUTER_KICK)
 
 
-def refreshed(key: jax.Array, momentum: Any, kept: jax.Array | float) -> Any:
+def refreshed(
+    key: jax.Array,
+    momentum: Any,
+    kept: jax.Array | float,
+    normal: Callable[..., jax.Array] = jax.random.normal,
+) -> Any:
     """Partial refreshment: kept * momentum + sqrt(1 - kept^2) * N(0, I)."""
 
     def mixed(key: jax.Array, part: jax.Array) -> jax.Array:
         old, new = (jnp.asarray(share, part.dtype) for share in (kept, (1 - kept**2) ** 0.5))
-        return old * part + new * jax.random.normal(key, part.shape, part.dtype)
+        return old * part + new * normal(key, part.shape, part.dtype)
 
     parts, tree = jax.tree.flatten(momentum)
     return jax.tree.unflatten(tree, map(mixed, jax.random.split(key, len(parts)), parts))

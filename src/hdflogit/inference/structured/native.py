@@ -1,7 +1,7 @@
 """Calls the hot loops in C++, which lie in native/sampler."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,16 @@ from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hmc import OUTER_KICK
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
 from hdflogit.models.fused import FusedLikelihood
+from hdflogit.native.library import INSTRUCTION_SETS, NORMAL
+
+
+def standard_normal(key: jax.Array, shape: tuple[int, ...], instruction_set: str) -> jax.Array:
+    """In float32."""
+    result = jax.ShapeDtypeStruct(shape, jnp.float32)
+    return jax.ffi.ffi_call(NORMAL, result, vmap_method="sequential")(
+        _checked(key, "uint32", 2),
+        instruction_set=np.int64(INSTRUCTION_SETS.index(instruction_set)),
+    )
 
 
 @jax.tree_util.register_dataclass
@@ -18,7 +28,11 @@ from hdflogit.models.fused import FusedLikelihood
 class NativeHouseholds:
     likelihood: FusedLikelihood
     fisher: FisherInformation
-    generator: ClassVar[str] = "philox4x32"  # quicker, but JAX cannot yet shard it
+
+    def normal(self, key: jax.Array, shape: tuple[int, ...], dtype: Any) -> jax.Array:
+        if dtype != jnp.float32:
+            return jax.random.normal(key, shape, dtype)
+        return standard_normal(key, shape, self.likelihood.instruction_set)
 
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise

@@ -7,7 +7,7 @@ each factor's weights, in the order of `FisherInformation`. Rows `along` time ar
 factors or, where there are no rows across, each coefficient's path.
 """
 
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -70,10 +70,11 @@ class Trajectory(NamedTuple):
 class Households(Protocol):
     """The two hot loops. TwinHouseholds documents them."""
 
-    generator: ClassVar[str]  # of their momentum's random numbers
-
     @property
     def fisher(self) -> FisherInformation: ...
+
+    def normal(self, key: jax.Array, shape: tuple[int, ...], dtype: Any) -> jax.Array:
+        """Standard normal numbers, for the momentum."""
 
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import jax
 import numpy as np
@@ -21,7 +21,7 @@ BY_HOUSEHOLD = ("by_household", "along_time", "regressors")
 class ShardedHouseholds:
     shards: Shards
     fisher: FisherInformation
-    generator: ClassVar[str] = TwinHouseholds.generator
+    normal = staticmethod(jax.random.normal)
 
     @classmethod
     def of(cls, likelihoods: Sequence[TwinLikelihood], fisher: FisherInformation) -> Self:

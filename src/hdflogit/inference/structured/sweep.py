@@ -88,8 +88,7 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
 
     early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
     kept = jnp.where(early | (state.i == 0), 0, KEPT_MOMENTUM)
-    momentum_key = jax.random.wrap_key_data(keys[3], impl=households.generator)
-    momentum = hmc.refreshed(momentum_key, state.momentum, kept)
+    momentum = hmc.refreshed(keys[3], state.momentum, kept, households.normal)
     steps = hmc.plan_steps(keys[4], tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
     plan, trajectory = (
         structure.transform_and_metric(state.shared),

@@ -1,7 +1,6 @@
 """The hot loops in plain JAX: the reference, the GPU path and the fallback."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +30,7 @@ JITTER = 32  # rounding errors of the diagonal, which keep a metric positive def
 class TwinHouseholds:
     likelihood: TwinLikelihood
     fisher: FisherInformation
-    generator: ClassVar[str] = "threefry2x32"
+    normal = staticmethod(jax.random.normal)
 
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
