@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
-BESIDE = ("*.cpp", "*.h", "*/*.h", "*.j2", "*.js", "*.css")
+BESIDE = ("*.cpp", "*.h", "*/*.cpp", "*/*.h", "*.j2", "*.js", "*.css")
 
 
 def code_hash(script: Path) -> str:
