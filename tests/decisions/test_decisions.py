@@ -8,6 +8,7 @@ import pytest
 from builders import SHORT, random_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 
 import hdflogit
 from hdflogit.decisions import coupons, cross_elasticities, pricing
@@ -177,8 +178,17 @@ def test_the_best_prices_match_a_grid_search(fitted):
     )
     np.testing.assert_allclose(table["price"], pairs[found.mean(axis=1).argmax()], atol=0.06)
     assert 0 <= table["profit"].sum() - found.mean(axis=1).max() + 1e-6 < 1e-3
-    by_draw = np.quantile(np.array(pairs)[found.argmax(axis=0)], [0.025, 0.975], axis=0)
-    np.testing.assert_allclose(table[["lower", "upper"]].T, by_draw, atol=0.1)
+
+    def loss(prices, draw):
+        return -profits(fitted, costs, dict(zip(costs, prices, strict=True)), beta)[draw]
+
+    # Along a flat ridge, the grid's best can be more than a step from the peak.
+    peaks = [
+        minimize(loss, pairs[start], (draw,), bounds=[(1, 3)] * 2, tol=1e-9).x
+        for draw, start in enumerate(found.argmax(axis=0))
+    ]
+    by_draw = np.quantile(peaks, [0.025, 0.975], axis=0)
+    np.testing.assert_allclose(table[["lower", "upper"]].T, by_draw, atol=0.01)
     gain = profits(fitted, costs, table.set_index("brand")["price"], beta)
     gain -= profits(fitted, costs, {}, beta)
     assert table["total_gain"].iloc[0] == pytest.approx(gain.mean(), abs=1e-6)

@@ -16,6 +16,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 
 GRID, SWEEPS = np.linspace(0, 1, 9), 2
+OTHER_STARTS = (0.25, 0.75)  # the grid cannot rank peaks of nearly equal height
 AT_BOUND = 1e-4  # of the distance between the bounds
 
 log = logging.getLogger(__name__)
@@ -47,13 +48,16 @@ def best_prices(
         slopes = [np.bincount(group, weight * own) for own in demand.slopes(prices(place), costs)]
         return -profit(place).sum(), -(width * slopes).ravel()
 
+    def climb(start: np.ndarray) -> np.ndarray:
+        options, limits = {"ftol": 1e-12, "gtol": 1e-7, "maxiter": 100}, [(0, 1)] * start.size
+        found = minimize(loss, start.ravel(), jac=True, bounds=limits, options=options)
+        return found.x.reshape(-1, count)
+
     place = best_of([np.full((len(costs), count), level) for level in GRID])
     for row in [*np.eye(len(costs), dtype=bool)] * SWEEPS * (len(costs) > 1):
         place = best_of([np.where(row[:, None], level, place) for level in GRID])
-    options = {"ftol": 1e-12, "gtol": 1e-7, "maxiter": 100}
-    limits = [(0, 1)] * place.size
-    found = minimize(loss, place.ravel(), jac=True, bounds=limits, options=options)
-    return low[:, None] + width * found.x.reshape(-1, count)
+    starts = [place, *(np.full(place.shape, level) for level in OTHER_STARTS)]
+    return low[:, None] + width * best_of([climb(start) for start in starts])
 
 
 def optimise(
