@@ -51,9 +51,11 @@ def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
         if kept := CORRECTED.get(folder.parent.name, {}).get(question):
             now, then = (table.filter(regex=kept) for table in (now, then))
         tolerance = 2e-2 if question in LOOSE else 1e-4
-        pd.testing.assert_frame_equal(
-            now, then, check_dtype=False, rtol=tolerance, atol=tolerance, obj=question
-        )
+        # A diversion ratio divides by a small change in float32 shares, which costs it a digit.
+        ratios = then.filter(like="diversion").columns
+        for columns, within in [(then.columns.drop(ratios), tolerance), (ratios, 1e-3)]:
+            close = {"rtol": within, "atol": tolerance, "check_dtype": False}
+            pd.testing.assert_frame_equal(now[columns], then[columns], obj=question, **close)
 
 
 @pytest.mark.parametrize("folder", FITS, ids=named)

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import SMALL_TABLE as TABLE
+from builders import settings
 from refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from scipy.special import logsumexp
 
 import hdflogit
+from hdflogit.inference.fitting import fit
 from hdflogit.models.kernels import covariance
 from hdflogit.prediction.updated import Updated
 
@@ -59,13 +61,18 @@ def from_prior(stored, draw, rng):
 
 
 @pytest.mark.parametrize("name", ["hdf", "hdf-centred", "gpdh", "tdf"])
-def test_draws_match_importance_sampling_from_the_prior(small_fit, name):
+def test_draws_match_importance_sampling_from_the_prior(small_fit, name, tmp_path):
     """The purchases are in one category, and reach into a future period."""
+    if name == "hdf":  # far from its posterior, a household can have modes that its chain sticks in
+        warmed = settings("hdf", (2, 1, 1), 2, {"estimate_weight_mean": True}, warmup=100)
+        fitted = fit(TABLE, warmed, tmp_path)
+    else:
+        fitted = small_fit(name)
     own = TABLE.query("household == 'h00' and category == 'c0' and occasion < '4'")
     own = own.assign(period=own["period"].replace(4, 8))
     ids = [str(copy) for copy in range(COPIES)]
-    updated = Updated(small_fit(name), ids, pd.concat(own.assign(household=i) for i in ids), [])
-    stored, scores = small_fit(name).reaching([8]), []
+    updated = Updated(fitted, ids, pd.concat(own.assign(household=i) for i in ids), [])
+    stored, scores = fitted.reaching([8]), []
     scales = stored.design.coefficients()["scale"].to_numpy()[:, None]
     ours = np.concatenate([updated.beta(c, np.arange(COPIES)) for c in range(2)], axis=2)
     brands = stored.design.categories[0].brands

@@ -42,7 +42,7 @@ def draw_households(
             key, noise, step_size = state
             key, *keys = jax.random.split(key, 4)
             steps = hmc.plan_steps(keys[0], step_size, QUARTER_TURN, MOST_STEPS)
-            trajectory = Trajectory(hmc.refreshed(keys[1], at_rest(noise), 0, loops.normal), *steps)
+            trajectory = Trajectory(hmc.refreshed(keys[1], at_rest(noise), 0), *steps)
             noise, _, errors = move_households(keys[2], loops, plan, noise, trajectory)
             return key, noise, retuned(step_size, hmc.acceptance(errors) - TARGET_ACCEPT, rate)
 
