@@ -164,3 +164,16 @@ def test_a_long_history_in_one_category(kind):
     # More than seven of the widest vectors, whose denominators share a logarithm.
     assert table.groupby("household")["occasion"].nunique().max() > 7 * 16
     check(FORMS, table, kind)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_unlabelled_alternatives_may_far_outnumber_the_coefficients(form):
+    table = random_table(5, brands=[60], covariates=1, households=3)
+    design = build_design(table, 0, Coding(formula="0 + price"))
+    point = random_point(design, "static", 0, 1)
+    slope = point.levels[table["household"].map(design.households.index), 0]
+    utility = slope * table["price"] / design.categories[0].scales[0]
+    each = utility.groupby([table["household"], table["occasion"]]).agg(logsumexp)
+    assert design.size == 1
+    expected = utility @ table["chosen"] - each.sum()
+    assert build(form, table, design)(point) == pytest.approx(expected, rel=1e-5)

@@ -18,11 +18,11 @@ def lapack_solve(factor, columns, transposed):
 
 
 @pytest.mark.parametrize("transposed", [False, True])
-@pytest.mark.parametrize(("stack", "size", "width"), [((), 1, 1), ((), 7, 3), ((2, 3), 5, 9)])
+@pytest.mark.parametrize(("stack", "size", "width"), [((), 1, 1), ((2, 3), 5, 9), ((), 64, 37)])
 def test_values_and_gradients_are_lapacks(stack, size, width, transposed):
     rng = np.random.default_rng(size)
     root, lopsided = rng.normal(size=(2, *stack, size, size))
-    matrix = root @ root.mT + np.eye(size) + 0.01 * lopsided
+    matrix = root @ root.mT + size * np.eye(size) + 0.01 * lopsided
     columns = rng.normal(size=(*stack, size, width))
 
     def results(cholesky, solve):

@@ -27,10 +27,18 @@ class FusedLikelihood:
         return _log_likelihood(self, coefficients)
 
     def run(
-        self, routine: str, arguments: Sequence[jax.Array], shapes: Sequence[tuple[int, ...]]
+        self,
+        routine: str,
+        arguments: Sequence[jax.Array],
+        shapes: Sequence[tuple[int, ...]],
+        single: Sequence[tuple[int, ...]] = (),
     ) -> Sequence[jax.Array]:
-        """Calls a routine of handler.cpp. The last result holds its sums over households."""
-        results = [jax.ShapeDtypeStruct(shape, jnp.float64) for shape in shapes]
+        """Calls a routine of handler.cpp. The last result holds its sums over households.
+
+        Results of the `single` shapes come first, in float32.
+        """
+        results = [jax.ShapeDtypeStruct(shape, jnp.float32) for shape in single]
+        results += [jax.ShapeDtypeStruct(shape, jnp.float64) for shape in shapes]
         return jax.ffi.ffi_call(TARGET, results, vmap_method="sequential")(
             *self.tiles,
             *arguments,

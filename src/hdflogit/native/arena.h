@@ -26,21 +26,30 @@ class Arena {
 
   template <typename T>
   T* take(int64_t count) {
-    void* block;
-    const int64_t bytes = kLine + round_up(count * sizeof(T), kLine);
-    if (posix_memalign(&block, kLine, bytes) != 0) {
-      ready_ = false;
-      return nullptr;
-    }
-    std::memset(block, 0, bytes);
-    *static_cast<void**>(block) = last_;  // each block's first line points to the one before
-    last_ = block;
-    return reinterpret_cast<T*>(static_cast<char*>(block) + kLine);
+    const int64_t bytes = round_up(count * sizeof(T), kLine);
+    if (bytes > left_ && !grow(bytes > kBlock ? bytes : kBlock)) return nullptr;
+    void* const taken = std::memset(free_, 0, bytes);
+    free_ += bytes;
+    left_ -= bytes;
+    return static_cast<T*>(taken);
   }
 
  private:
-  static constexpr int kLine = 64;
+  static constexpr int64_t kLine = 64, kBlock = 96 << 10;  // malloc would map a larger one afresh
+
+  bool grow(int64_t bytes) {
+    void* block;
+    if (posix_memalign(&block, kLine, kLine + bytes) != 0) return ready_ = false;
+    *static_cast<void**>(block) = last_;  // each block's first line points to the one before
+    last_ = block;
+    free_ = static_cast<char*>(block) + kLine;
+    left_ = bytes;
+    return true;
+  }
+
   void* last_ = nullptr;
+  char* free_ = nullptr;
+  int64_t left_ = -1;
   bool ready_ = true;
 };
 

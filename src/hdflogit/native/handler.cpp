@@ -72,8 +72,9 @@ struct Call {
   }
   int64_t size(int dimension) const { return last->dimensions()[dimension]; }
 
-  double* result() {
-    return static_cast<double*>((*results.get<ffi::AnyBuffer>(next_result++))->untyped_data());
+  template <typename T = double>
+  T* result() {
+    return static_cast<T*>((*results.get<ffi::AnyBuffer>(next_result++))->untyped_data());
   }
 
   // Shares the households out, and leaves the sums in the next result.
@@ -170,10 +171,13 @@ ffi::Error trajectory(Call& call, Problem& p) {
   f.neighbours = call.size(1);
   call.take(f.information, f.rotation, f.moving, f.steady);
   call.take(f.momentum, f.time_momentum, f.step_size, f.steps, f.outer_kick);
-  for (double** result :
-       {&f.noise, &f.time_noise, &f.last_momentum, &f.last_time_momentum, &f.energy_error})
-    *result = call.result();
-  return call.run(p, 32, [&](int64_t first, int64_t last, double*) {
+  for (float** result : {&f.noise, &f.time_noise, &f.last_momentum, &f.last_time_momentum})
+    *result = call.result<float>();
+  f.energy_error = call.result();
+  // Nothing is summed, so the chunks may follow the threads. Each clears a large work space.
+  const int64_t chunks = 3 * std::max<int64_t>(call.threads.num_threads(), 1);
+  const int64_t fewest = std::max<int64_t>(32, p.households / chunks);
+  return call.run(p, fewest, [&](int64_t first, int64_t last, double*) {
     return call.kernels.trajectory(p, h, f, first, last);
   });
 }

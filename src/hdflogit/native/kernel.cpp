@@ -2,11 +2,13 @@
 #include "likelihood/gradient.h"
 #include "prediction/counts.h"
 #include "prediction/logit.h"
+#include "sampler/factorise.h"
 #include "sampler/normal.h"
 #include "sampler/shared_density.h"
 #include "sampler/trajectory.h"
 
 namespace hdflogit {
 const Kernels KERNELS = {likelihood,    shared_density, trajectory, probabilities, demand,
-                         demand_slopes, tally,          repeats,    normals};
+                         demand_slopes, tally,          repeats,    normals,
+                         cholesky,      solve_lower};
 }

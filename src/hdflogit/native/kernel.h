@@ -13,6 +13,8 @@ constexpr int kTile = 8;
 constexpr int kBatch = 16;
 // A choice's code is (period << kPeriodShift) + chosen brand + 1; zero marks padding.
 constexpr int kPeriodShift = 16;
+// LARGEST in triangular.py.
+constexpr int kLargestFactor = 64;
 
 struct CategoryShape {
   int32_t brands, first_coefficient, has_mask, covariates;
@@ -47,7 +49,8 @@ struct Hierarchy {
   int rows, time_rows;
   bool absorbs;
   const int32_t* order;
-  const double *noise, *time_noise, *time_information;
+  const float *noise, *time_noise;
+  const double* time_information;
   const double *mean, *factor, *time_mean, *time_factor, *time_spread;
   const double *level, *typical_shift, *absorption;
   // [household, coefficient]: what traits add to the levels, and room for its gradient. Or null.
@@ -67,7 +70,8 @@ struct Trajectory {
   const int32_t *neighbour, *steps;
   const float *information, *momentum, *time_momentum;
   const double *rotation, *moving, *steady, *step_size, *outer_kick;
-  double *noise, *time_noise, *last_momentum, *last_time_momentum, *energy_error;
+  float *noise, *time_noise, *last_momentum, *last_time_momentum;
+  double* energy_error;
 };
 
 // The next five are filled in by prediction/native.py, so each field is 64 bits wide.
@@ -128,7 +132,13 @@ struct Kernels {
   bool (*tally)(const Picks&, float* counts);
   bool (*repeats)(const Pairs&, double* sums);
 
-  void (*normals)(const uint32_t* key, int64_t count, float* result);  // it takes no memory
+  // The rest take no memory.
+  void (*normals)(const uint32_t* key, int64_t count, float* result);
+  // Of row-major matrices with n <= kLargestFactor rows. All NaN unless positive definite.
+  void (*cholesky)(const double* matrix, int64_t n, double* lower);
+  // Writes lower^-1 columns, or with lower transposed, for m columns.
+  void (*solve_lower)(const double* lower, int64_t n, const double* columns, int64_t m,
+                      bool transposed, double* solution);
 };
 
 extern const Kernels kernels_baseline, kernels_avx2, kernels_avx512;

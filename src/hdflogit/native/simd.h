@@ -75,30 +75,33 @@ INLINE void totals4(const Vec* v, float* target) {
   _mm_storeu_ps(target, _mm256_castps256_ps128(halves) + _mm256_extractf128_ps(halves, 1));
 }
 
-INLINE void gather4(const float* table, const int* rows, Vec* columns) {
-  for (int i = 0; i < 4; ++i) {
-    Vec v = _mm512_broadcast_f32x4(_mm_loadu_ps(table + rows[i]));
-    for (int quarter = 1; quarter < 4; ++quarter)
-      v = _mm512_mask_broadcast_f32x4(v, 15 << 4 * quarter,
-                                      _mm_loadu_ps(table + rows[i + 4 * quarter]));
-    columns[i] = v;
-  }
+// Unless the vector is whole, the upper half of the lanes repeats the first quarter.
+INLINE void gather4(const float* table, const uint32_t* rows, Vec* columns, bool whole = true) {
+  const auto fill = [&](int quarter) {
+    for (int i = 0; i < 4; ++i)
+      columns[i] = _mm512_mask_broadcast_f32x4(columns[i], 15 << 4 * quarter,
+                                               _mm_loadu_ps(table + rows[i + 4 * quarter]));
+  };
+  for (int i = 0; i < 4; ++i) columns[i] = _mm512_broadcast_f32x4(_mm_loadu_ps(table + rows[i]));
+  fill(1);
+  if (whole) fill(2), fill(3);
   transpose(columns);
 }
 
 // The upper half of the lanes is skipped unless the vector is whole.
-INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool whole) {
+INLINE void scatter_add4(float* table, const uint32_t* rows, Vec* columns, bool whole) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
     add4(table + rows[i], _mm512_castps512_ps128(columns[i]));
     add4(table + rows[i + 4], _mm512_extractf32x4_ps(columns[i], 1));
-    if (!whole) continue;
+  }
+  for (int i = 0; i < 4 && whole; ++i) {
     add4(table + rows[i + 8], _mm512_extractf32x4_ps(columns[i], 2));
     add4(table + rows[i + 12], _mm512_extractf32x4_ps(columns[i], 3));
   }
 }
 
-INLINE void scatter4(float* table, const int* rows, Vec* columns) {
+INLINE void scatter4(float* table, const uint32_t* rows, Vec* columns) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
     _mm_storeu_ps(table + rows[i], _mm512_castps512_ps128(columns[i]));
@@ -124,14 +127,14 @@ INLINE void totals4(const Vec* v, float* target) {
 }
 
 // columns[c][lane] = table[rows[lane] + c], for four columns.
-INLINE void gather4(const float* table, const int* rows, Vec* columns) {
+INLINE void gather4(const float* table, const uint32_t* rows, Vec* columns, bool = true) {
   for (int i = 0; i < 4; ++i)
     columns[i] = _mm256_loadu2_m128(table + rows[i + 4], table + rows[i]);
   transpose(columns);
 }
 
 // table[rows[lane] + c] += columns[c][lane]. Rows may repeat; columns are overwritten.
-INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool) {
+INLINE void scatter_add4(float* table, const uint32_t* rows, Vec* columns, bool) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) {
     add4(table + rows[i], _mm256_castps256_ps128(columns[i]));
@@ -140,7 +143,7 @@ INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool) {
 }
 
 // table[rows[lane] + c] = columns[c][lane]. The columns are overwritten.
-INLINE void scatter4(float* table, const int* rows, Vec* columns) {
+INLINE void scatter4(float* table, const uint32_t* rows, Vec* columns) {
   transpose(columns);
   for (int i = 0; i < 4; ++i) _mm256_storeu2_m128(table + rows[i + 4], table + rows[i], columns[i]);
 }
@@ -158,24 +161,34 @@ INLINE void totals4(const Vec* v, float* target) {
   store(target, Vec{total(v[0]), total(v[1]), total(v[2]), total(v[3])});
 }
 
-INLINE void gather4(const float* table, const int* rows, Vec* columns) {
+INLINE void gather4(const float* table, const uint32_t* rows, Vec* columns, bool = true) {
   for (int c = 0; c < 4; ++c)
     columns[c] =
         Vec{table[rows[0] + c], table[rows[1] + c], table[rows[2] + c], table[rows[3] + c]};
 }
 
-INLINE void scatter_add4(float* table, const int* rows, Vec* columns, bool) {
+INLINE void scatter_add4(float* table, const uint32_t* rows, Vec* columns, bool) {
   for (int lane = 0; lane < kWidth; ++lane) {
     const Vec row = {columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]};
     store(table + rows[lane], load<Vec>(table + rows[lane]) + row);
   }
 }
 
-INLINE void scatter4(float* table, const int* rows, Vec* columns) {
+INLINE void scatter4(float* table, const uint32_t* rows, Vec* columns) {
   for (int lane = 0; lane < kWidth; ++lane)
     for (int c = 0; c < 4; ++c) table[rows[lane] + c] = columns[c][lane];
 }
 #endif
+
+// 1 / sqrt(x) for finite x >= 1.
+INLINE Vec inverse_root(Vec x) {
+#ifdef __AVX512F__
+  const Vec guess = _mm512_rsqrt14_ps(x);  // one Newton step gives it every digit
+  return guess + 0.5f * guess * (1.f - x * guess * guess);
+#else
+  return 1.f / root(x);
+#endif
+}
 
 // exp(x) for x <= 0. Exactly zero far out, which masks brands and avoids slow subnormals.
 INLINE Vec exp_nonpositive(Vec x, float cutoff = -50.f) {

@@ -39,10 +39,9 @@ def case(name, backend):
 
 @jax.jit
 def both_loops(households, transform, rotation, metric, noise, trajectory):
+    full = transform._replace(factor=transform.factor + transform.factor.mT / 10)
     log_density = jax.value_and_grad(households.log_density, argnums=(0, 1), has_aux=True)
-    value, (gradient, of_rotation) = log_density(transform, rotation, noise)
-    weights = jax.numpy.tril(gradient.factor[1:])  # only the levels' factor may be full
-    gradient = gradient._replace(factor=gradient.factor.at[1:].set(weights))
+    value, (gradient, of_rotation) = log_density(full, rotation, noise)
     return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
 
 

@@ -13,11 +13,13 @@ from scipy import stats
 from hdflogit.inference.structured import covariances, gaussian
 from hdflogit.inference.structured.hdf.expansion import SPREAD
 from hdflogit.inference.structured.non_centred import (
+    NonCentred,
     as_coefficients,
     non_centre,
     partially_centre,
     values_of,
 )
+from hdflogit.inference.structured.square_roots import SquareRoots
 
 KEY = jax.random.PRNGKey(0)
 close = partial(np.testing.assert_allclose, atol=1e-7)
@@ -120,26 +122,49 @@ def test_whitening_a_sum_gives_unit_variance_and_the_right_jacobian():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_shear_rotates_the_noise_and_leaves_the_levels_alone(sign):
+@pytest.mark.parametrize(
+    ("spec", "fixed"),
+    [({"name": "cml"}, []), (SPECS["tdf"], ["promo"]), (SPECS["hdf"], [])],
+    ids=["cml", "tdf", "hdf"],
+)
+def test_other_square_roots_rotate_the_noise_and_leave_the_values_alone(spec, fixed, sign):
     table = random_table(3, brands=[3], households=20)
     table["price"] += table["brand"].map({"b0": 0, "b1": 5, "b2": 9})
-    structure, _ = structured(table, {"name": "cml"}, "native")
-    shear, rng = structure.shear, np.random.default_rng(0)
+    structure, _ = structured(table, spec, "native", fixed=fixed)
+    roots, rng = structure.square_roots, np.random.default_rng(0)
     shared, noise = structure.start(rng)
-    shared = shared._replace(factors=sign * (shared.factors + np.tril(rng.normal(size=(4, 4)), -1)))
+    below = np.tril(rng.normal(size=(4, 4)), -1) * np.outer(structure.random, structure.random)
+    shared = shared._replace(factors=sign * (shared.factors + below))
 
     @jax.jit
     def results(shared, noise):
         transform = structure.transform(shared)
-        rotated = shear.rotate(transform, noise)
+        rotated = roots.rotate(transform, noise)
         return {
-            "levels": (values_of(shear.transform(transform), rotated), values_of(transform, noise)),
+            "values": (values_of(roots.transform(transform), rotated), values_of(transform, noise)),
             "lengths": [(own.across**2).sum(axis=1) for own in (rotated, noise)],
-            "noise": (shear.rotate(transform, rotated, back=True), noise),
+            "noise": (roots.rotate(transform, rotated, back=True), noise),
             "shared": (structure.constrain(structure.unconstrain(KEY, shared)[0])[0], shared),
         }, rotated
 
     pairs, rotated = results(shared, noise)
-    assert shear.brands.sum() == 2 and abs(rotated.across - noise.across).max() > 0.1
+    assert abs(rotated.across[-1] - noise.across[-1]).max() > 0.1
     for pair in pairs.values():
         jax.tree.map(close, *pair)
+
+
+@pytest.mark.parametrize("information", [(1e8, 1e5), (1e5, 1e8), (1e6, 3e6)])
+def test_a_correlation_moves_the_coefficients_as_little_as_choices_can_notice(information):
+    """The least of h_0 x^2 + h_1 y^2, where x tau_1 + y tau_0 = tau_0 tau_1, by Lagrange."""
+    table = random_table(3, brands=[2], covariates=1)
+    structure, _ = structured(table, {"name": "cml"}, "native")
+    fisher, tau = structure.fisher._replace(total=np.diag(information)), np.array([0.5, 2])
+    roots = SquareRoots(fisher, structure.random, [slice(0, 1)])
+
+    def root(correlation):
+        unit = jnp.array([[1, 0], [correlation, jnp.sqrt(1 - correlation**2)]])
+        own = NonCentred.empty(2, 1, 1)._replace(factor=(tau[:, None] * unit)[None])
+        return roots.transform(own).factor[0]
+
+    noticed = np.array(information) @ (jax.jit(jax.jacrev(root))(0.0) ** 2).sum(axis=1)
+    assert noticed == pytest.approx(1 / (1 / (tau**2 * information)).sum(), rel=1e-4)

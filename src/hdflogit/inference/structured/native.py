@@ -59,8 +59,8 @@ class NativeHouseholds:
             _checked(trajectory.steps, "int32", households),
             jnp.float64(OUTER_KICK),
         ]
-        shapes = [*2 * [noise.across.shape, noise.along.shape], (households,), (0,)]
-        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, shapes)
+        shapes, single = [(households,), (0,)], 2 * [noise.across.shape, noise.along.shape]
+        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, shapes, single)
         return Noise(*parts[:2]), Noise(*parts[2:]), energy_error
 
     def _hierarchy(self, transform: NonCentred, noise: Noise) -> list[jax.Array]:
@@ -73,8 +73,8 @@ class NativeHouseholds:
         absorbs = rows > 1 and not has_trend and len(c.absorption) > 0
         return [
             _checked(self.fisher.order, "int32", size),
-            _checked(noise.across, "float64", rows, size, households),
-            _checked(noise.along, "float64", along, periods, households),
+            _checked(noise.across, "float32", rows, size, households),
+            _checked(noise.along, "float32", along, periods, households),
             _checked(self.fisher.along_time, "float64", along, households),
             _checked(c.mean, "float64", rows, size),
             _checked(c.factor, "float64", rows, size, size),

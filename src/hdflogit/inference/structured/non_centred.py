@@ -27,7 +27,7 @@ class NonCentred(NamedTuple):
     """All that the households need to know of the parameters that they share."""
 
     mean: jax.Array  # [row, coefficient]
-    factor: jax.Array  # [row, coefficient, coefficient], lower triangular
+    factor: jax.Array  # [row, coefficient, coefficient]; lower triangular for trajectories
     time_mean: jax.Array  # [row, period]
     time_factor: jax.Array  # [row, period, period]
     time_spread: jax.Array  # [row, period]: the variance that each entry of the noise causes

@@ -17,7 +17,6 @@ import numpy as np
 
 from hdflogit.inference.structured.covariances import signed_tau
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
 from hdflogit.models import linalg
 from hdflogit.panel.design import Design
 
@@ -27,11 +26,10 @@ RIDGE = 1e-3  # in information; a brand may be absent
 class Shear(NamedTuple):
     matrix: np.ndarray  # U before its rows are ordered: [coefficient, coefficient]
     order: np.ndarray
-    random: np.ndarray  # only these take part
 
     @classmethod
     def none(cls, size: int) -> Self:
-        return cls(np.eye(size), np.arange(size), np.ones(size, bool))
+        return cls(np.eye(size), np.arange(size))
 
     @classmethod
     def of(cls, design: Design, fisher: FisherInformation) -> Self:
@@ -48,33 +46,23 @@ class Shear(NamedTuple):
         places = np.arange(design.size, dtype=float)
         last_brand = np.where(usual != 0, brands[:, None] + 0.5, 0).max(axis=0, initial=0)
         places[covariates] = np.maximum(covariates, last_brand)
-        return cls(matrix, np.argsort(places, kind="stable"), random)
+        return cls(matrix, np.argsort(places, kind="stable"))
 
     @property
     def brands(self) -> np.ndarray:
         """Marks those that take in a covariate."""
         return np.count_nonzero(self.matrix, axis=1) > 1
 
-    def transform(self, transform: NonCentred) -> NonCentred:
-        """The transform of the rotated noise. The levels' factor is no longer triangular."""
-        if not self.brands.any():
-            return transform
-        factor = np.linalg.inv(self.matrix[self.order]) @ self._root(self._factor(transform))
-        return transform._replace(factor=transform.factor.at[0].set(self.random[:, None] * factor))
+    @property
+    def to_utilities(self) -> np.ndarray:
+        return self.matrix[self.order]
 
-    def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
-        if not self.brands.any():
-            return noise
-        factor = self._factor(transform)
-        rotation = linalg.solve_lower(self._root(factor), self.matrix[self.order] @ factor)
-        levels = (rotation.T if back else rotation) @ noise.across[0]
-        return noise._replace(across=noise.across.at[0].set(levels))
+    @property
+    def to_levels(self) -> np.ndarray:
+        return np.linalg.inv(self.to_utilities)
 
-    def _factor(self, transform: NonCentred) -> jax.Array:
-        return transform.factor[0] + np.diag(~self.random)
-
-    def _root(self, factor: jax.Array) -> jax.Array:
+    def root(self, factor: jax.Array) -> jax.Array:
         """R. Its columns have the signs of the taus, so that it is smooth where one is zero."""
         scale = jnp.where(self.brands, 1, signed_tau(factor))[self.order, None]
-        rows = self.matrix[self.order] @ factor / scale
+        rows = self.to_utilities @ factor / scale
         return scale * linalg.cholesky(rows @ rows.T)

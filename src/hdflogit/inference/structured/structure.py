@@ -8,7 +8,7 @@ import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
-from hdflogit.inference.structured.shear import Shear
+from hdflogit.inference.structured.square_roots import SquareRoots
 from hdflogit.models.base import Model
 
 Shared = Any  # a named tuple of the parameters that households share
@@ -27,7 +27,7 @@ class Structure(ABC):
         self.households = len(model.design.households)
         self.periods = model.design.train_periods
         self.random = model.design.random[fisher.order]
-        self.shear = Shear.none(model.design.size)
+        self.square_roots = SquareRoots(fisher, self.random)
 
     def prior_noise(self, rng: np.random.Generator, across: int, along: int) -> Noise:
         rows = [(across, self.model.design.size), (along, len(self.periods))]

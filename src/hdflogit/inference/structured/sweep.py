@@ -175,14 +175,15 @@ def _move_shared(
     auxiliary_key, plan_key, transition_key = jax.random.split(key, 3)
     point, first_rotation = structure.unconstrain(auxiliary_key, shared)
     start, unravel = ravel_pytree(hmc.choose(early, structure.steer_warmup(shared, point), point))
-    shear, transform = structure.shear, structure.transform(shared)
-    partial_noise = shear.rotate(transform, partially_centre(transform, noise, households.fisher))
+    roots, transform = structure.square_roots, structure.transform(shared)
+    partial_noise = partially_centre(transform, noise, households.fisher)
+    partial_noise = roots.rotate(transform, jax.tree.map(jnp.float32, partial_noise))
 
     def log_density(position: jax.Array) -> tuple[jax.Array, tuple[jax.Array, Shared, jax.Array]]:
         shared, rotation, prior = structure.constrain(unravel(position))
         rotation = rotation @ first_rotation.T
         density, likelihood = households.log_density(
-            shear.transform(structure.transform(shared)), rotation, partial_noise
+            roots.transform(structure.transform(shared)), rotation, partial_noise
         )
         return density + prior, (likelihood, shared, rotation)
 
@@ -193,5 +194,6 @@ def _move_shared(
     )
     _, shared, rotation = moved.extra
     transform = structure.transform(shared)
-    partial_noise = shear.rotate(transform, rotate_weights(partial_noise, rotation), back=True)
-    return shared, non_centre(transform, partial_noise, households.fisher), moved, steps
+    partial_noise = jax.tree.map(jnp.float64, roots.rotate(transform, partial_noise, back=True))
+    noise = non_centre(transform, rotate_weights(partial_noise, rotation), households.fisher)
+    return shared, noise, moved, steps

@@ -11,6 +11,7 @@ from hdflogit.inference.structured.centred import update_means_and_covariances
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, values_of
 from hdflogit.inference.structured.shear import Shear
+from hdflogit.inference.structured.square_roots import SquareRoots
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure, false_mask
 from hdflogit.models import linalg
 from hdflogit.models.cosines import as_curves, cosine_factor, cosines
@@ -37,12 +38,13 @@ class TdfStructure(Structure):
     def __init__(self, model: TrendDynamicFactor, fisher: FisherInformation) -> None:
         super().__init__(model, fisher)
         self._size, self._back = model.design.size, np.argsort(fisher.order)
-        self.shear = Shear.of(model.design, fisher)
+        shear, rows = Shear.of(model.design, fisher), [slice(0, 1), slice(1, 1 + model.curves)]
+        self.square_roots = SquareRoots(fisher, self.random, rows, shear)
         self._covariances = covariances.Covariances(
             np.zeros((len(GROUPS), self._size)),
             fisher.total,
             [PRIOR_SD, AMPLITUDE_SD],
-            self.shear.brands,
+            shear.brands,
             self.random,
         )
         self._loadings = model.trend_loadings()

@@ -24,7 +24,7 @@ class Shared(NamedTuple):
 class WithTraits(Structure):
     def __init__(self, inner: Structure) -> None:
         super().__init__(inner.model, inner.fisher)
-        self._inner, self.shear = inner, inner.shear
+        self._inner, self.square_roots = inner, inner.square_roots
         self._random, traits = self.model.design.random, self.fisher.regressors
         squares, self._axes = np.linalg.eigh(traits @ traits.T)
         # The axes' scores are orthogonal, so each has a Gibbs draw of its own.

@@ -121,7 +121,7 @@ class TwinHouseholds:
         state = (zero, trajectory.momentum, zero, none, none)
         state = jax.lax.fori_loop(0, trajectory.steps.max() + 1, leapfrog, state)
         position, momentum, _, first, last = state
-        return jax.tree.map(jnp.float64, (moved(position), momentum, last - first))
+        return moved(position), momentum, last - first
 
     def _inverse_factors(
         self, transform: NonCentred, metric: Metric

@@ -6,22 +6,22 @@
 namespace hdflogit {
 namespace {
 
-// Also leaves in slopes the derivative of each omega in its weight.
+// Also leaves in slopes the derivative of each omega in its weight, laid out as the parameters.
 void load_household(const Problem& p, const Coefficients& c, int64_t household, Household& s,
                     float* slopes) {
-  const int64_t size = p.coefficients, periods = p.periods, row = s.row;
+  const int64_t size = p.coefficients, periods = p.periods, row = s.row, each = 1 + s.factors;
   float* const parameters = s.parameters;
-  for (int64_t i = 0; i < size; ++i) parameters[i] = c.levels[household * size + i];
   for (int l = 0; l < s.factors; ++l) {
     const double* weights = c.weights + (l * p.households + household) * size;
-    for (int64_t i = 0; i < size; ++i) slopes[(1 + l) * row + i] = weights[i];
+    for (int64_t i = 0; i < size; ++i) slopes[i * each + 1 + l] = weights[i];
   }
-  for (int64_t i = row, end = (1 + s.factors) * row; i < end; i += kWidth) {
+  for (int64_t i = 0; s.factors && i < s.size; i += kWidth) {
     Vec omega = load<Vec>(slopes + i), slope = splat(1.f);
     if (!p.has_trend) softplus(omega, omega, slope);
     store(parameters + i, omega);
     store(slopes + i, slope);
   }
+  for (int64_t i = 0; i < size; ++i) parameters[i * each] = c.levels[household * size + i];
   for (int l = 0; l < p.own_factors; ++l)
     for (int64_t t = 0; t < periods; ++t)
       s.set_own(l, t, c.own[(l * p.households + household) * periods + t]);
@@ -32,12 +32,12 @@ void load_household(const Problem& p, const Coefficients& c, int64_t household, 
 
 void store_gradients(const Problem& p, const Coefficients& c, int64_t household, Household& s,
                      const float* slopes) {
-  const int64_t size = p.coefficients, periods = p.periods, row = s.row;
-  for (int64_t i = 0; i < size; ++i) c.d_levels[household * size + i] = s.d_parameters[i];
+  const int64_t size = p.coefficients, periods = p.periods, row = s.row, each = 1 + s.factors;
+  for (int64_t i = 0; i < size; ++i) c.d_levels[household * size + i] = s.d_parameters[i * each];
   for (int l = 0; l < s.factors; ++l) {
     double* d_weights = c.d_weights + (l * p.households + household) * size;
-    const float *d_omega = s.d_parameters + (1 + l) * row, *slope = slopes + (1 + l) * row;
-    for (int64_t i = 0; i < size; ++i) d_weights[i] = d_omega[i] * slope[i];
+    const float *d_omega = s.d_parameters + 1 + l, *slope = slopes + 1 + l;
+    for (int64_t i = 0; i < size; ++i) d_weights[i] = d_omega[i * each] * slope[i * each];
   }
   for (int l = 0; l < p.own_factors; ++l)
     for (int64_t t = 0; t < periods; ++t)
@@ -51,7 +51,7 @@ bool likelihood(const Problem& p, const Coefficients& c, int64_t first, int64_t 
                 double* sums) {
   Arena arena;
   Household s(p, arena);
-  float* slopes = arena.take<float>((1 + s.factors) * s.row);
+  float* slopes = arena.take<float>(s.size);
   if (!arena.ready()) return false;
   for (int64_t household = first; household < last; ++household) {
     load_household(p, c, household, s, slopes);

@@ -18,15 +18,19 @@ struct Scratch {
       : factors(p.shared_factors + p.own_factors),
         table_width(round_up(factors, 4)),
         table_size(p.periods * table_width),
-        row(round_up(p.coefficients + 3, kWidth)) {
-    parameters = arena.take<float>((1 + factors) * row);
-    d_parameters = arena.take<float>((1 + factors) * row);
+        row(round_up(p.coefficients + 3, 4)),
+        size(round_up(p.coefficients * (1 + factors) + 3, kWidth)) {
+    parameters = arena.take<float>(size);
+    d_parameters = arena.take<float>(size);
     tables = arena.take<float>(int64_t{p.categories} * table_size);
     d_tables = arena.take<float>(int64_t{p.categories} * table_size);
     paths = arena.take<float>((p.has_paths || p.has_trend) * p.periods * row);
     d_paths = arena.take<float>((p.has_paths || p.has_trend) * p.periods * row);
-    d_pair = arena.take<Vec>((1 + factors) * row);
-    utility = arena.take<Vec>(row + 1);
+    d_pair = arena.take<Vec>(size);
+    int brands = 0;  // without intercepts, they may outnumber the coefficients
+    for (int c = 0; c < p.categories; ++c)
+      if (p.shapes[c].brands > brands) brands = p.shapes[c].brands;
+    utility = arena.take<Vec>(brands);
     path = arena.take<Vec>(row);
     theta = arena.take<Vec>(table_width);
     d_theta = arena.take<Vec>(table_width);
@@ -35,9 +39,13 @@ struct Scratch {
     link_slope = arena.take<Vec>(p.most_covariates);
   }
 
+  // The log-likelihood so far is the total of chosen - log(denominators).
+  Vec chosen{}, denominators{};
+  int multiplied = 0;
+
   const int factors, table_width, table_size;
-  const int row;                     // padded so that four values can be moved from any coefficient
-  float *parameters, *d_parameters;  // [1 + factor, coefficient]: the levels and the omegas
+  const int row, size;               // padded so that four values can be moved from any place
+  float *parameters, *d_parameters;  // [coefficient, 1 + factor]: its level and its omegas
   float *tables, *d_tables;          // [category, period, factor]
   float *paths, *d_paths;            // [period, coefficient]: the household's own, or the trend
   Vec* d_pair;                       // d_parameters of one category, lane by lane
@@ -48,7 +56,7 @@ struct Scratch {
 // One household's choices in one category.
 struct Pair {
   int brands, covariates, first_intercept, first_coefficient, tiles, tile_values;
-  bool has_mask;
+  bool has_mask, has_signs;
   const int32_t* codes;
   const float *values, *table;
   float* d_table;
@@ -68,10 +76,20 @@ INLINE Ints load_codes(const int32_t* codes, bool) { return load<Ints>(codes); }
 INLINE Vec load_values(const float* values, int64_t) { return load<Vec>(values); }
 #endif
 
-// Returns the pair's log-likelihood, and leaves its gradients in d_parameters, d_table and d_paths.
+// Each lane's place in a table. Left to itself, the compiler would widen all of them beforehand.
+struct Places {
+  explicit Places(Ints places) { std::memcpy(rows, &places, sizeof rows); }
+  INLINE const uint32_t* read() {
+    asm("" : "+m"(rows));
+    return rows;
+  }
+  uint32_t rows[kWidth];
+};
+
+// Adds the pair's log-likelihood, and leaves its gradients in d_parameters, d_table and d_paths.
 // Counts fixed at compile time let the factors and slopes stay in registers.
 template <int kFactors, int kCovariates, bool kPaths>
-float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
+void evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
   const Pair pair = given;
   const int factors = kFactors == kAny ? s.factors : kFactors;
   const int covariates = kCovariates == kAny ? pair.covariates : kCovariates;
@@ -85,20 +103,18 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
   Vec* const d_beta = kCovariates == kAny ? s.d_beta : held_d_beta;
   Vec *const __restrict utility = s.utility, *const __restrict d_pair = s.d_pair;
   Vec* const __restrict path = s.path;
-  const float* const __restrict parameters = s.parameters + pair.first_coefficient;
+  const int64_t each = 1 + factors;
+  const float* const __restrict parameters = s.parameters + pair.first_coefficient * each;
   const bool wants_shared = s.wants_shared;
   const float* const signs = p.signs + pair.first_coefficient;
-  bool has_signs = false;
-  for (int k = 0; k < covariates; ++k) has_signs |= signs[k] != 0;
-  const int intercepts = covariates - pair.first_intercept;  // plus a brand: its coefficient
-  const int64_t row = s.row, stride = round_up(intercepts + pair.brands, 4);
+  const int64_t intercepts = covariates - pair.first_intercept;  // plus a brand: its coefficient
+  const int64_t coefficients = intercepts + pair.brands;
 
-  Vec log_likelihood{}, denominators = splat(1.f);
-  for (int first = 0, multiplied = 0; first < pair.tiles * kTile; first += kWidth) {
+  for (int64_t first = 0; first < pair.tiles * kTile; first += kWidth) {
     const bool whole = first + kWidth <= pair.tiles * kTile;
     const int64_t next = whole * pair.tile_values;
     const Ints codes = load_codes(pair.codes + first, whole), periods = codes >> kPeriodShift;
-    const float* x = pair.values + int64_t{first / kTile} * pair.tile_values + first % kTile;
+    const float* x = pair.values + first / kTile * pair.tile_values + first % kTile;
     const float* mask = x + pair.brands * covariates * kTile;
     // A large panel outgrows the cache, and the hardware alone fetches it too late.
     const float* ahead = x + kValuesAhead;
@@ -106,28 +122,28 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
     const Ints chosen = (codes & ((1 << kPeriodShift) - 1)) - 1;
     const Ints real = chosen >= 0;
 
-    int rows[kWidth];
-    for (int lane = 0; lane < kWidth; ++lane) rows[lane] = periods[lane] * table_width;
-    for (int l = 0; l < table_width; l += 4) gather4(pair.table + l, rows, theta + l);
+    Places in_table(periods * table_width), in_paths(periods * s.row + pair.first_coefficient);
+    for (int l = 0; l < table_width; l += 4)
+      gather4(pair.table + l, in_table.read(), theta + l, whole);
     for (int l = 0; l < table_width; ++l) d_theta[l] = Vec{};
-    int path_rows[kWidth];
-    if (kPaths) {
-      for (int lane = 0; lane < kWidth; ++lane)
-        path_rows[lane] = periods[lane] * int(row) + pair.first_coefficient;
-      for (int i = 0; i < stride; i += 4) gather4(s.paths + i, path_rows, path + i);
+    for (int64_t i = 0; kPaths && i < coefficients; i += 4) {
+      Vec four[4];
+      gather4(s.paths + i, in_paths.read(), four, whole);
+      for (int c = 0; c < 4; ++c) path[i + c] = four[c];
     }
 
-    const auto coefficient = [&](int index) {
-      Vec value = splat(parameters[index]);
-      for (int l = 0; l < factors; ++l) value += parameters[(1 + l) * row + index] * theta[l];
-      if (kPaths) value += path[index];
+    const auto coefficient = [&](int64_t index) {
+      const float* const own = parameters + index * each;
+      Vec value = kPaths ? own[0] + path[index] : splat(own[0]);
+      for (int l = 0; l < factors; ++l) value += own[1 + l] * theta[l];
       return value;
     };
-    const auto pull_back = [&](int index, Vec gradient) {
-      d_pair[index] += gradient;
+    const auto pull_back = [&](int64_t index, Vec gradient) {
+      Vec* const d_own = d_pair + index * each;
+      d_own[0] += gradient;
       for (int l = 0; l < factors; ++l) {
-        d_pair[(1 + l) * stride + index] += gradient * theta[l];
-        d_theta[l] += gradient * parameters[(1 + l) * row + index];
+        d_own[1 + l] += gradient * theta[l];
+        d_theta[l] += gradient * parameters[index * each + 1 + l];
       }
       if (kPaths) path[index] = gradient;
     };
@@ -136,65 +152,65 @@ float evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       beta[k] = coefficient(k);
       d_beta[k] = Vec{};
     }
-    if (has_signs)
+    if (pair.has_signs)
       for (int k = 0; k < covariates; ++k)
         if (signs[k]) {
           softplus(signs[k] * beta[k], beta[k], s.link_slope[k]);
           beta[k] *= signs[k];
         }
     Vec best = splat(-__builtin_inff()), chosen_utility{};
-    for (int j = 0; j < pair.brands; ++j) {
+    for (int64_t j = 0; j < pair.brands; ++j) {
       Vec u = j < pair.first_intercept ? Vec{} : coefficient(intercepts + j);
       for (int line = 0; line < covariates * kWidth; line += kLineValues)
         __builtin_prefetch(ahead + j * covariates * kWidth + line);
       for (int k = 0; k < covariates; ++k)
         u += beta[k] * load_values(x + (j * covariates + k) * kTile, next);
       if (pair.has_mask) u += load_values(mask + j * kTile, next);
-      chosen_utility += keep(chosen == j, u);
+      chosen_utility += keep(chosen == int(j), u);
       best = larger(best, u);
       utility[j] = u;
     }
     Vec sum{};
-    for (int j = 0; j < pair.brands; ++j) sum += utility[j] = exp_nonpositive(utility[j] - best);
-    log_likelihood += keep(real, chosen_utility - best);
+    for (int64_t j = 0; j < pair.brands; ++j) sum += utility[j] = exp_nonpositive(utility[j] - best);
+    s.chosen += keep(real, chosen_utility - best);
     // One logarithm serves several vectors. A sum is below 2^16, so seven cannot overflow.
-    if (multiplied++ == 7) {
-      log_likelihood -= log_from_one(denominators);
-      denominators = splat(1.f);
-      multiplied = 1;
+    if (s.multiplied++ == 7) {
+      s.chosen -= log_from_one(s.denominators);
+      s.denominators = splat(1.f);
+      s.multiplied = 1;
     }
-    denominators *= real ? sum : splat(1.f);
+    s.denominators *= real ? sum : splat(1.f);
 
     const Vec inverse = keep(real, 1.f / sum);
-    for (int j = 0; j < pair.brands; ++j) {
-      const Vec residual = keep(chosen == j, splat(1.f)) - utility[j] * inverse;
+    for (int64_t j = 0; j < pair.brands; ++j) {
+      const Vec residual = keep(chosen == int(j), splat(1.f)) - utility[j] * inverse;
       for (int k = 0; k < covariates; ++k)
         d_beta[k] += residual * load_values(x + (j * covariates + k) * kTile, next);
       if (j >= pair.first_intercept) pull_back(intercepts + j, residual);
     }
-    if (has_signs)
+    if (pair.has_signs)
       for (int k = 0; k < covariates; ++k)
         if (signs[k]) d_beta[k] *= s.link_slope[k];
     for (int k = 0; k < covariates; ++k) pull_back(k, d_beta[k]);
     if (wants_shared || p.own_factors)
       for (int l = 0; l < table_width; l += 4)
-        scatter_add4(pair.d_table + l, rows, d_theta + l, whole);
-    if (kPaths && (wants_shared || p.has_paths)) {
-      for (int i = intercepts + pair.brands; i < stride; ++i) path[i] = Vec{};
-      for (int i = 0; i < stride; i += 4) scatter_add4(s.d_paths + i, path_rows, path + i, whole);
-    }
+        scatter_add4(pair.d_table + l, in_table.read(), d_theta + l, whole);
+    if (kPaths && (wants_shared || p.has_paths))
+      for (int64_t i = 0; i < coefficients; i += 4) {
+        Vec four[4];
+        for (int c = 0; c < 4; ++c) four[c] = i + c < coefficients ? path[i + c] : Vec{};
+        scatter_add4(s.d_paths + i, in_paths.read(), four, whole);
+      }
   }
   // The padding spills zeros into later categories, which have not been written yet.
-  for (int l = 0; l <= factors; ++l)
-    for (int i = 0; i < stride; i += 4) {
-      Vec* lanes = d_pair + l * stride + i;
-      totals4(lanes, s.d_parameters + l * row + pair.first_coefficient + i);
-      lanes[0] = lanes[1] = lanes[2] = lanes[3] = Vec{};
-    }
-  return total(log_likelihood - log_from_one(denominators));
+  float* const d_parameters = s.d_parameters + pair.first_coefficient * each;
+  for (int64_t i = 0; i < coefficients * each; i += 4) {
+    totals4(d_pair + i, d_parameters + i);
+    d_pair[i] = d_pair[i + 1] = d_pair[i + 2] = d_pair[i + 3] = Vec{};
+  }
 }
 
-using PairKernel = float(const Problem&, const Pair&, Scratch&);
+using PairKernel = void(const Problem&, const Pair&, Scratch&);
 
 template <int kFactors, bool kPaths>
 PairKernel* specialise(int factors, int covariates) {
@@ -209,37 +225,52 @@ PairKernel* specialise(int factors, int covariates) {
 class Household : public Scratch {
  public:
   Household(const Problem& p, Arena& arena)
-      : Scratch(p, arena), p_(p), kernels_(arena.take<PairKernel*>(p.categories)) {
+      : Scratch(p, arena),
+        p_(p),
+        kernels_(arena.take<PairKernel*>(p.categories)),
+        pairs_(arena.take<Pair>(p.categories)) {
     if (!arena.ready()) return;
     const auto kernel = p.has_paths || p.has_trend ? specialise<8, true> : specialise<8, false>;
-    for (int c = 0; c < p.categories; ++c) kernels_[c] = kernel(factors, p.shapes[c].covariates);
-    for_shared([&](int64_t given, int64_t tabled) { tables[tabled] = p.shared[given]; });
-    for_trend([&](int64_t given, int64_t tabled) { paths[tabled] = p.trend[given]; });
-  }
-
-  double evaluate(int64_t household) {
-    std::memset(d_parameters, 0, (1 + factors) * row * sizeof(float));
-    std::memset(d_paths, 0, p_.has_paths * p_.periods * row * sizeof(float));
-    double log_likelihood = 0;
-    Pair pair{};
-    pair.codes = p_.codes + p_.starts[2 * household];
-    pair.values = p_.values + p_.starts[2 * household + 1];
-    for (int c = 0; c < p_.categories; ++c) {
-      pair.tiles = p_.tile_counts[household * p_.categories + c];
-      if (pair.tiles == 0) continue;
-      const CategoryShape shape = p_.shapes[c];
+    for (int64_t c = 0; c < p.categories; ++c) {
+      const CategoryShape shape = p.shapes[c];
+      kernels_[c] = kernel(factors, shape.covariates);
+      Pair& pair = pairs_[c];
       pair.first_coefficient = shape.first_coefficient;
       pair.brands = shape.brands;
       pair.covariates = shape.covariates;
       pair.first_intercept = shape.first_intercept;
       pair.has_mask = shape.has_mask;
+      for (int k = 0; k < shape.covariates; ++k)
+        pair.has_signs |= p.signs[shape.first_coefficient + k] != 0;
       pair.tile_values = shape.brands * (shape.covariates + shape.has_mask) * kTile;
-      pair.table = tables + int64_t{c} * table_size;
-      pair.d_table = d_tables + int64_t{c} * table_size;
-      log_likelihood += kernels_[c](p_, pair, *this);
-      pair.codes += pair.tiles * kTile;
-      pair.values += int64_t{pair.tiles} * pair.tile_values;
+      pair.table = tables + c * table_size;
+      pair.d_table = d_tables + c * table_size;
     }
+    for_shared([&](int64_t given, int64_t tabled) { tables[tabled] = p.shared[given]; });
+    for_trend([&](int64_t given, int64_t tabled) { paths[tabled] = p.trend[given]; });
+  }
+
+  double evaluate(int64_t household) {
+    std::memset(d_parameters, 0, size * sizeof(float));
+    if (p_.has_paths) std::memset(d_paths, 0, p_.periods * row * sizeof(float));
+    chosen = Vec{};
+    denominators = splat(1.f);
+    multiplied = 0;
+    const int32_t* codes = p_.codes + p_.starts[2 * household];
+    const float* values = p_.values + p_.starts[2 * household + 1];
+    for (int c = 0; c < p_.categories; ++c) {
+      Pair& pair = pairs_[c];
+      pair.tiles = p_.tile_counts[household * p_.categories + c];
+      if (pair.tiles == 0) continue;
+      pair.codes = codes;
+      pair.values = values;
+      kernels_[c](p_, pair, *this);
+      codes += pair.tiles * kTile;
+      values += int64_t{pair.tiles} * pair.tile_values;
+    }
+    const Vec each = chosen - log_from_one(denominators);
+    double log_likelihood = 0;
+    for (int lane = 0; lane < kWidth; ++lane) log_likelihood += each[lane];
     return log_likelihood;
   }
 
@@ -283,6 +314,7 @@ class Household : public Scratch {
 
   const Problem& p_;
   PairKernel** const kernels_;  // [category]
+  Pair* const pairs_;           // [category]
 };
 
 }  // namespace

@@ -15,8 +15,8 @@ struct Rows {
     mean = arena.take<float>(size);
     factor_ = arena.take<float>(size * n);
     noise = arena.take<Vec>(size);
-    value = arena.take<Vec>(size);
-    d_value = arena.take<Vec>(size);
+    value = arena.take<Vec>(size + 1);
+    d_value = arena.take<Vec>(size + 1);
     if (!arena.ready()) return;
     for_entries([&](int64_t given, int64_t padded) {
       mean[padded] = means[given];
@@ -61,13 +61,15 @@ class Batch {
         h_(h),
         level_(arena.take<float>(across.size)),
         own_means_(arena.take<Vec>(along.count)),
-        lane_size_((1 + factors + p.has_paths * p.periods) * household.row),
+        lane_size_(household.size + p.has_paths * p.periods * household.row),
         by_lane_(arena.take<float>(kWidth * lane_size_)),
         d_by_lane_(arena.take<float>(kWidth * lane_size_)),
-        place_(arena.take<int32_t>(p.coefficients)) {
+        tabled_(p.has_paths ? along : across),
+        fours_(arena.take<Four>(lane_size_ / 4)),
+        fours_end_(fours_) {
     if (!arena.ready()) return;
     for (int lane = 0; lane < kWidth; ++lane) lane_starts_[lane] = lane * lane_size_;
-    for (int64_t j = 0; j < p.coefficients; ++j) place_[h.order[j]] = j;
+    list_fours(arena);
     for (int64_t i = 0; i < across.size; ++i) slope[i] = splat(1.f);
     for (int r = 0; r < h.absorbs * p.shared_factors; ++r)
       for (int64_t j = 0; j < across.length; ++j)
@@ -75,16 +77,15 @@ class Batch {
   }
 
   // `source` is [row, entry, household].
-  template <typename T>
-  void read(const Rows& rows, const T* source, Vec* target) const {
+  void read(const Rows& rows, const float* source, Vec* target) const {
     rows.for_entries([&](int64_t given, int64_t padded) {
-      const T* lanes = source + given * p_.households + first;
+      const float* lanes = source + given * p_.households + first;
       __builtin_prefetch(lanes + 2 * kWidth, 0, 2);  // too many streams for the hardware to follow
       target[padded] = load_lanes(lanes, count);
     });
   }
 
-  void write(const Rows& rows, const Vec* source, double* target) const {
+  void write(const Rows& rows, const Vec* source, float* target) const {
     rows.for_entries([&](int64_t given, int64_t padded) {
       store_lanes(target + given * p_.households + first, count, source[padded]);
     });
@@ -99,7 +100,7 @@ class Batch {
       const Vec information = time_information(r);
       for (int64_t t = 0; t < along.length; ++t) {
         const float spread = h_.time_spread[r * along.length + t];
-        scale[r * along.n + t] = 1.f / root(1.f + information * spread);
+        scale[r * along.n + t] = inverse_root(1.f + information * spread);
       }
     }
   }
@@ -139,27 +140,30 @@ class Batch {
   // its gradients and its log-likelihood, and an empty one has none.
   void evaluate(Ints wanted, double* log_likelihoods) {
     Household& s = household;
-    for_fours([&](int64_t at, const Rows& rows, auto place) {
+    for (const Four* own = fours_; own < fours_end_; ++own) {
       Vec four[4];
-      for (int i = 0; i < 4; ++i) four[i] = place(i) < 0 ? Vec{} : rows.value[place(i)];
-      scatter4(by_lane_ + at, lane_starts_, four);
-    });
+      for (int i = 0; i < 4; ++i) four[i] = tabled_.value[own->places[i]];
+      scatter4(by_lane_ + own->start, lane_starts_, four);
+    }
     for (int lane = 0; lane < count; ++lane) {
       if (!wanted[lane]) continue;
       s.parameters = by_lane_ + lane_starts_[lane];
       s.d_parameters = d_by_lane_ + lane_starts_[lane];
       if (p_.has_paths) {
-        s.paths = s.parameters + s.row;
-        s.d_paths = s.d_parameters + s.row;
+        s.paths = s.parameters + s.size;
+        s.d_paths = s.d_parameters + s.size;
       }
       for (int r = 0; r < p_.own_factors; ++r)
         for (int64_t t = 0; t < along.length; ++t)
           s.set_own(r, t, along.value[r * along.n + t][lane]);
       const int64_t size = h_.offsets ? p_.coefficients : 0, at = (first + lane) * size;
-      for (int64_t j = 0; j < size; ++j)  // with paths there are no levels to add to
-        s.parameters[j] = (p_.has_paths ? 0 : s.parameters[j]) + h_.offsets[at + j];
+      for (int64_t j = 0; j < size; ++j) {
+        float& level = s.parameters[j * (1 + factors)];
+        level = (p_.has_paths ? 0 : level) + h_.offsets[at + j];  // paths have none to add to
+      }
       log_likelihoods[lane] = s.evaluate(first + lane);
-      for (int64_t j = 0; h_.d_offsets && j < size; ++j) h_.d_offsets[at + j] = s.d_parameters[j];
+      for (int64_t j = 0; h_.d_offsets && j < size; ++j)
+        h_.d_offsets[at + j] = s.d_parameters[j * (1 + factors)];
       for (int r = 0; r < p_.own_factors; ++r)
         for (int64_t t = 0; t < along.length; ++t)
           along.d_value[r * along.n + t][lane] = s.take_d_own(r, t);
@@ -170,12 +174,11 @@ class Batch {
       for (int64_t i = 0; i < along.size; ++i)
         for (int lane = count; lane < kWidth; ++lane) along.d_value[i][lane] = 0;
     }
-    for_fours([&](int64_t at, const Rows& rows, auto place) {
+    for (const Four* own = fours_; own < fours_end_; ++own) {
       Vec four[4];
-      gather4(d_by_lane_ + at, lane_starts_, four);
-      for (int i = 0; i < 4; ++i)
-        if (place(i) >= 0) rows.d_value[place(i)] = four[i];
-    });
+      gather4(d_by_lane_ + own->start, lane_starts_, four);
+      for (int i = 0; i < 4; ++i) tabled_.d_value[own->places[i]] = four[i];
+    }
   }
 
   Household household;
@@ -188,19 +191,25 @@ class Batch {
   int count = 0;
 
  private:
-  // Visits four coefficients at a time, with their start in a lane's table and their places in
-  // the rows. Padding has the place -1.
-  template <typename Visit>
-  INLINE void for_fours(Visit visit) const {
-    const int64_t size = p_.coefficients, row = household.row;
-    for (int64_t j = 0; j < size; j += 4) {
+  // Four neighbours in a lane's table, and their places in the rows.
+  struct Four {
+    int32_t start, places[4];
+  };
+
+  // Padding takes the spare place after the rows.
+  void list_fours(Arena& arena) {
+    int32_t* const place = arena.take<int32_t>(lane_size_);
+    if (!place) return;
+    for (int64_t i = 0; i < lane_size_; ++i) place[i] = tabled_.size;
+    for (int64_t j = 0; j < p_.coefficients; ++j) {
       for (int64_t r = 0; r < across.count; ++r)
-        visit(r * row + j, across,
-              [&](int i) { return j + i < size ? r * across.n + place_[j + i] : -1; });
+        place[h_.order[j] * across.count + r] = r * across.n + j;
       for (int64_t t = 0; t < p_.has_paths * along.length; ++t)
-        visit((1 + t) * row + j, along,
-              [&](int i) { return j + i < size ? (j + i) * along.n + t : -1; });
+        place[household.size + t * household.row + j] = j * along.n + t;
     }
+    for (int32_t i = 0; i < lane_size_; i += 4)
+      if (place[i] < tabled_.size)
+        *fours_end_++ = {i, {place[i], place[i + 1], place[i + 2], place[i + 3]}};
   }
 
   const Problem& p_;
@@ -210,8 +219,9 @@ class Batch {
   // Each lane's parameters and then its paths, laid out as Household reads them.
   const int64_t lane_size_;
   float *const by_lane_, *const d_by_lane_;
-  int32_t* const place_;  // [coefficient]: the inverse of the order
-  int lane_starts_[kWidth];
+  const Rows& tabled_;  // those that the tables hold
+  Four *const fours_, *fours_end_;
+  uint32_t lane_starts_[kWidth];
 };
 
 }  // namespace

@@ -22,7 +22,8 @@ INLINE Vec load_lanes(const T* source, int count) {
   return v;
 }
 
-INLINE void store_lanes(double* target, int count, Vec v) {
+template <typename T>
+INLINE void store_lanes(T* target, int count, Vec v) {
   if (count == kWidth)
     for (int lane = 0; lane < kWidth; ++lane) target[lane] = v[lane];
   else
@@ -125,7 +126,7 @@ struct Cholesky {
 #pragma GCC unroll 4
         for (int k = 0; k < c; ++k) entry -= rest[i][k] * own[c * n + j + k];
         // A pivot is at least 1, but for rounding.
-        entry = c == kDepth + i ? 1.f / root(1.f + larger(entry, Vec{}))
+        entry = c == kDepth + i ? inverse_root(1.f + larger(entry, Vec{}))
                                 : entry * own[c * n + j + c];
         rows[i * n + j + c] = entry;
       }

@@ -3,71 +3,10 @@
 #pragma once
 
 #include "batch.h"
+#include "row_sums.h"
 
 namespace hdflogit {
 namespace {
-
-// The gradient in the means and factors of some rows. It gathers several batches before it
-// multiplies, so that each sum stays in a register.
-class RowSums {
- public:
-  // Only the first `full_rows` have factors that need not be lower triangular.
-  RowSums(const Rows& rows, int full_rows, double* sums, Arena& arena)
-      : rows_(rows),
-        full_rows_(full_rows),
-        means_(sums),
-        factors_(sums + rows.count * rows.length),
-        d_values_(arena.take<Vec>(rows.size * kBatches)),
-        noise_(arena.take<Vec>(rows.size * kBatches)) {}
-
-  // The place after the last sum.
-  double* end() const { return factors_ + rows_.count * rows_.length * rows_.length; }
-
-  void add(const Vec* d_value) {
-    for (int64_t i = 0; i < rows_.size; i += 4) {
-      std::memcpy(d_values_ + i * kBatches + 4 * waiting_, d_value + i, 4 * sizeof(Vec));
-      std::memcpy(noise_ + i * kBatches + 4 * waiting_, rows_.noise + i, 4 * sizeof(Vec));
-    }
-    if (++waiting_ == kBatches) flush();
-  }
-
-  void flush() {
-    const int64_t length = rows_.length, n = rows_.n;
-    for (int64_t r = 0; r < rows_.count && waiting_; ++r)
-      for (int64_t j = 0; j < length; j += 2) {
-        const Vec* const d_value = d_values_ + (r * n + j / 4 * 4) * kBatches + j % 4;
-        const int pair = length - j > 1 ? 2 : 1;
-        for (int i = 0; i < pair; ++i) {
-          Vec sum{};
-          for (int b = 0; b < waiting_; ++b) sum += d_value[4 * b + i];
-          means_[r * length + j + i] += total(sum);
-        }
-        for (int64_t k = 0, end = r < full_rows_ ? length : j + pair; k < end; k += 4) {
-          const Vec* const noise = noise_ + (r * n + k) * kBatches;
-          Vec sums[2][4] = {};
-          for (int b = 0; b < waiting_; ++b)
-            for (int i = 0; i < 2; ++i)
-              for (int c = 0; c < 4; ++c) sums[i][c] += d_value[4 * b + i] * noise[4 * b + c];
-          float totals[2][4];
-          for (int i = 0; i < 2; ++i) totals4(sums[i], totals[i]);
-          for (int i = 0; i < pair; ++i) {
-            const int64_t last = r < full_rows_ ? length : j + i + 1;
-            double* const row = factors_ + (r * length + j + i) * length;
-            for (int c = 0; c < 4 && k + c < last; ++c) row[k + c] += totals[i][c];
-          }
-        }
-      }
-    waiting_ = 0;
-  }
-
- private:
-  static constexpr int kBatches = 24;
-  const Rows& rows_;
-  const int full_rows_;
-  double *const means_, *const factors_;
-  Vec *const d_values_, *const noise_;  // [entry / 4, batch, entry % 4]
-  int waiting_ = 0;
-};
 
 // The levels' noise is what was given, less absorption (shift - typical_shift).
 class Absorber {
@@ -77,7 +16,7 @@ class Absorber {
         batch_(batch),
         rows_(h.absorbs, p.coefficients, h.typical_shift, h.absorption, arena),
         level_sums_(sums),
-        sums_(rows_, 1, sums + shared_factors_ * p.coefficients, arena),
+        sums_(rows_, sums + shared_factors_ * p.coefficients, arena),
         d_level_(arena.take<Vec>(batch.across.size)),
         d_typical_(arena.take<Vec>(rows_.n)) {}
 
@@ -211,8 +150,8 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
   Arena arena;
   Batch batch(p, h, arena);
   Rows &across = batch.across, &along = batch.along;
-  RowSums across_sums(across, 1, sums + 2 + rotation.rows * rotation.rows, arena);
-  RowSums along_sums(along, along.count, across_sums.end(), arena);
+  RowSums across_sums(across, sums + 2 + rotation.rows * rotation.rows, arena);
+  RowSums along_sums(along, across_sums.end(), arena);
   double* const spread_sums = along_sums.end();
   Absorber absorber(p, h, batch, spread_sums + along.count * along.length, arena);
   Rotator rotator(rotation, across, arena);
@@ -223,7 +162,7 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
   for (; first < last; first += kWidth) {
     batch.start(first, last);
     rotator.rotate_noise();
-    for (int r = 1; r < across.count; ++r) across.transform<kLower>(r);
+    for (int r = 1; r < across.count; ++r) across.transform<kFull>(r);
     rotator.note_deviations();
     batch.apply_softplus();
     for (int64_t i = 0; i < along.size; ++i) along.noise[i] *= batch.scale[i];

@@ -110,7 +110,7 @@ class Integrator {
       float variance = 0;
       for (int64_t k = 0; k <= j; ++k)
         variance += across_.factor(0)[j * n_ + k] * across_.factor(0)[j * n_ + k];
-      damping[j] = 1.f / root(1.f + information_[j * width] * variance);
+      damping[j] = inverse_root(1.f + information_[j * width] * variance);
     }
     for (int r = 0; r < across_.count; ++r) {
       if (multiple_[r]) {

@@ -13,6 +13,7 @@ from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hdf.metric import Omega
 from hdflogit.inference.structured.hdf.shared_factors import SharedFactors
 from hdflogit.inference.structured.shear import Shear
+from hdflogit.inference.structured.square_roots import SquareRoots
 from hdflogit.models.base import Model
 from hdflogit.models.hdf import CATEGORY, GLOBAL, INDIVIDUAL, NO_WEIGHT, rho_prior
 
@@ -43,10 +44,11 @@ class Layout:
         blocks = [fisher.category * (kind == CATEGORY) for kind in (GLOBAL, *self.kinds)]
         self.has_levels = bool(self.kinds) and not model.spec.hdf.centre_factors
         # Where factors have levels, the levels' noise is busy absorbing them.
-        self.shear = Shear.none(self.size) if self.has_levels else Shear.of(model.design, fisher)
+        shear = Shear.none(self.size) if self.has_levels else Shear.of(model.design, fisher)
         self._random = random = model.design.random[fisher.order]
+        self.square_roots = SquareRoots(fisher, random, self.rows[self.has_levels :], shear)
         self.covariances = Covariances(
-            np.stack(blocks), fisher.total, reflected=self.shear.brands, random=random
+            np.stack(blocks), fisher.total, reflected=shear.brands, random=random
         )
         self.shared_factors = {
             kind: SharedFactors(model, fisher, count, by_category=kind == CATEGORY)

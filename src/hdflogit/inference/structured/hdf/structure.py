@@ -26,7 +26,7 @@ class HdfStructure(Structure):
     def __init__(self, model: Model, fisher: FisherInformation) -> None:
         super().__init__(model, fisher)
         self._layout = Layout(model, fisher)
-        self.shear = self._layout.shear
+        self.square_roots = self._layout.square_roots
         self.coordinates = Coordinates(self._layout, fisher.total)
         self._own_basis = factor_basis(model, np.ones((1, len(self.periods))))
 

@@ -1,0 +1,94 @@
+"""The square roots of the covariances, by which the non-centred update holds the noise still.
+
+Any root serves, since a rotation leaves the noise's prior as it is. Under a triangular one, a
+correlation moves only the later of its two coefficients, so it is pinned if that is the better
+informed. These roots divide the move, and give the larger part to the worse informed:
+
+    root = lower @ Q,    Q = I + A' - A + ...,    A_jk = a_j / (a_j + a_k) lower_jk / tau_j
+
+for k < j, where a = tau^2 information + floor. To first order, and but for the floor, that
+disturbs the likelihood least.
+"""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.inference.structured.covariances import signed_tau
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.shear import Shear
+from hdflogit.models import linalg
+
+# Times the root of the number of households. Below it, choices cannot tell a tau from zero.
+# Without it, the rotation would turn ever faster as two taus near zero together.
+FLOOR = 3.0
+
+
+class SquareRoots:
+    def __init__(
+        self,
+        fisher: FisherInformation,
+        random: np.ndarray,
+        groups: Sequence[slice] = (),
+        shear: Shear | None = None,
+    ) -> None:
+        """The rows of a group share a factor, and the groups run to the last row.
+
+        With a `shear`, the first group is the levels.
+        """
+        self._groups, self._random = groups, random
+        self._shear = shear if shear and shear.brands.any() else None
+        information = np.tile(fisher.total.diagonal(), (len(groups), 1))
+        if self._shear:
+            back = self._shear.to_levels
+            information[0] = (back.T @ fisher.total @ back).diagonal()
+        self._information, self._floor = information, FLOOR * fisher.by_household.shape[-1] ** 0.5
+
+    def transform(self, transform: NonCentred) -> NonCentred:
+        """The transform of the rotated noise. Its factors are no longer triangular."""
+        if not self._groups:
+            return transform
+        lower = self._lower(self._factors(transform))
+        roots = lower @ self._balancing(lower).mT
+        if self._shear:
+            roots = roots.at[0].set(self._shear.to_levels @ roots[0])
+        repeats = np.array([rows.stop - rows.start for rows in self._groups])
+        roots = jnp.repeat(self._random[:, None] * roots, repeats, axis=0)
+        return transform._replace(factor=transform.factor.at[self._groups[0].start :].set(roots))
+
+    def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
+        if not self._groups:
+            return noise
+        factors = self._factors(transform)
+        lower = self._lower(factors)
+        rotations = self._balancing(lower)
+        if self._shear:
+            sheared = linalg.solve_lower(lower[0], self._shear.to_utilities @ factors[0])
+            rotations = rotations.at[0].set(rotations[0] @ sheared)
+        rotations = (rotations.mT if back else rotations).astype(noise.across.dtype)
+        # Row by row, as XLA would transpose a stack first.
+        rotated = [
+            jnp.matmul(rotation, row, precision="highest")[None]
+            for rotation, rows in zip(rotations, self._groups, strict=True)
+            for row in noise.across[rows]
+        ]
+        return noise._replace(across=jnp.concat([noise.across[: self._groups[0].start], *rotated]))
+
+    def _factors(self, transform: NonCentred) -> jax.Array:
+        """One for each group, with a stand-in for each fixed coefficient's row."""
+        factors = jnp.stack([transform.factor[rows.start] for rows in self._groups])
+        return factors + np.diag(~self._random)
+
+    def _lower(self, factors: jax.Array) -> jax.Array:
+        return factors.at[0].set(self._shear.root(factors[0])) if self._shear else factors
+
+    def _balancing(self, lower: jax.Array) -> jax.Array:
+        """Q', which is I + A - A' made orthogonal."""
+        tau = signed_tau(lower)[..., None]
+        a = tau**2 * self._information[..., None] + self._floor
+        angles = jnp.tril(a / (a + a.mT) * lower / tau, -1)
+        nearly = np.eye(lower.shape[-1]) + angles - angles.mT
+        return linalg.solve_lower(linalg.cholesky(nearly @ nearly.mT), nearly)
