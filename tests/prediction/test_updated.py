@@ -1,19 +1,22 @@
 """Households' coefficients, inferred given a stored fit's shared draws."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from builders import SMALL_TABLE as TABLE
-from builders import settings
 from refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from scipy.special import logsumexp
 
 import hdflogit
-from hdflogit.inference.fitting import fit
+from hdflogit.inference.stored import StoredFit
 from hdflogit.models.kernels import covariance
 from hdflogit.prediction.updated import Updated
 
 COPIES, PRIOR_DRAWS = 400, 40_000
+# A short fit of SMALL_FITS["hdf"]. At its draw 1, trajectories alone leave a mean 9 SEs off.
+SEVERAL_MODES = Path(__file__).with_name("several-modes")
 
 
 def from_prior(stored, draw, rng):
@@ -60,14 +63,10 @@ def from_prior(stored, draw, rng):
     return paths
 
 
-@pytest.mark.parametrize("name", ["hdf", "hdf-centred", "gpdh", "tdf"])
-def test_draws_match_importance_sampling_from_the_prior(small_fit, name, tmp_path):
+@pytest.mark.parametrize("name", [SEVERAL_MODES.name, "hdf-centred", "gpdh", "tdf"])
+def test_draws_match_importance_sampling_from_the_prior(small_fit, name):
     """The purchases are in one category, and reach into a future period."""
-    if name == "hdf":  # far from its posterior, a household can have modes that its chain sticks in
-        warmed = settings("hdf", (2, 1, 1), 2, {"estimate_weight_mean": True}, warmup=100)
-        fitted = fit(TABLE, warmed, tmp_path)
-    else:
-        fitted = small_fit(name)
+    fitted = StoredFit(SEVERAL_MODES) if name == SEVERAL_MODES.name else small_fit(name)
     own = TABLE.query("household == 'h00' and category == 'c0' and occasion < '4'")
     own = own.assign(period=own["period"].replace(4, 8))
     ids = [str(copy) for copy in range(COPIES)]

@@ -26,6 +26,12 @@ class FusedLikelihood:
         coefficients.check_shapes(*self.sizes)
         return _log_likelihood(self, coefficients)
 
+    def by_household(self, coefficients: Coefficients) -> jax.Array:
+        """The log-likelihoods, with no gradient."""
+        coefficients.check_shapes(*self.sizes)
+        each = _evaluate(self, coefficients)[-2]
+        return each if self.weights is None else each * self.weights
+
     def run(
         self,
         routine: str,
@@ -48,13 +54,14 @@ class FusedLikelihood:
         )
 
 
-def _value_and_gradient(fused: FusedLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:
-    end = 1 + c.shared.size
+def _evaluate(fused: FusedLikelihood, c: Coefficients) -> Sequence[jax.Array]:
     shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape]
-    shapes += [c.levels.shape[:1], (end + c.trend.size,)]
-    levels, weights, own, paths, each, sums = fused.run(
-        "likelihood", [jnp.asarray(part, jnp.float64) for part in c], shapes
-    )
+    shapes += [c.levels.shape[:1], (1 + c.shared.size + c.trend.size,)]
+    return fused.run("likelihood", [jnp.asarray(part, jnp.float64) for part in c], shapes)
+
+
+def _value_and_gradient(fused: FusedLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:
+    (levels, weights, own, paths, each, sums), end = _evaluate(fused, c), 1 + c.shared.size
     shared, trend = sums[1:end].reshape(c.shared.shape), sums[end:].reshape(c.trend.shape)
     if fused.weights is not None:
         assert not any(part.size for part in c[1:])

@@ -7,11 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.non_centred import Households, Noise, Trajectory, at_rest
+from hdflogit.inference.structured.native import NativeHouseholds
+from hdflogit.inference.structured.non_centred import (
+    Noise,
+    NonCentred,
+    Trajectory,
+    as_coefficients,
+    at_rest,
+    values_of,
+)
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.inference.structured.structure import Sites
 from hdflogit.inference.structured.sweep import move_households
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, retuned
+from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.models.base import Draws, Model
 from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Backend
@@ -22,6 +31,9 @@ WARMUP_VISITS, TARGET_ACCEPT = 12, 0.9
 # the draws lie far apart, so a small job takes as many as cost it a few seconds.
 FEWEST, MOST = 3, 16
 BUDGET, HOUSEHOLD_COST = 1_000_000, 100  # in purchases
+PROPOSALS = 8  # from the prior, for each trajectory
+
+Loops = NativeHouseholds | TwinHouseholds
 
 
 def draw_households(
@@ -34,9 +46,13 @@ def draw_households(
 
     @jax.jit
     def visit(
-        loops: Households, sites: Sites, state: tuple[jax.Array, Noise, jax.Array], rate: float
+        loops: Loops, sites: Sites, state: tuple[jax.Array, Noise, jax.Array], rate: float
     ) -> tuple[tuple[jax.Array, Noise, jax.Array], Sites]:
         plan = structure.restore(sites)
+        if model.spec.factors[2]:
+            key, own = jax.random.split(state[0])
+            noise = _jump(own, loops, plan[0], state[1], PROPOSALS * trajectories)
+            state = key, noise, state[2]
 
         def transition(_index: jax.Array, state: tuple) -> tuple:
             key, noise, step_size = state
@@ -61,3 +77,25 @@ def draw_households(
         for name, value in own.items():
             draws[name][draw] = value
     return draws
+
+
+def _jump(
+    key: jax.Array, loops: Loops, transform: NonCentred, noise: Noise, proposals: int
+) -> Noise:
+    """Metropolis steps that propose from the prior, and so accept by the ratio of likelihoods.
+
+    An individual factor times its weights can explain a few purchases in several distinct ways,
+    between which trajectories seldom cross.
+    """
+
+    def with_log_likelihoods(noise: Noise) -> tuple[Noise, jax.Array]:
+        coefficients = as_coefficients(values_of(transform, noise), transform, loops.fisher)
+        return noise, loops.likelihood.by_household(coefficients)
+
+    def step(old: tuple[Noise, jax.Array], keys: jax.Array) -> tuple[tuple, None]:
+        fresh = hmc.refreshed(keys[0], at_rest(noise), 0, loops.normal)
+        new = with_log_likelihoods(jax.tree.map(jnp.float64, fresh))
+        return hmc.choose(hmc.accepted(keys[1], old[1] - new[1]), new, old), None
+
+    keys = jax.random.split(key, (proposals, 2))
+    return jax.lax.scan(step, with_log_likelihoods(noise), keys)[0][0]
