@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import pack, training_part
+from hdflogit.panel.packing import training_part
 from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.grades import worst
 
@@ -41,7 +41,7 @@ def path_correlations(first: StoredFit, second: StoredFit) -> np.ndarray:
     A household counts in a category only if it bought there in training. Flat paths give NaN.
     """
     design, correlations = first.design, []
-    for category, choices in enumerate(training_part(pack(first.table, design), design)):
+    for category, choices in enumerate(training_part(first.every_category(), design)):
         for households in household_blocks(first, category, np.unique(choices.household)):
             a, b = (_mean_shape(fit, category, households) for fit in (first, second))
             norm = np.sqrt((a**2).sum(axis=-1) * (b**2).sum(axis=-1))

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
 from hdflogit.prediction.blocks import pieces
+from hdflogit.prediction.counts import summed
 from hdflogit.prediction.probability import log_slopes, utility_slopes
 from hdflogit.support.intervals import mean_and_interval, named
 
@@ -35,21 +35,19 @@ def mean_elasticity(
     design = fit.design
     brands, periods = design.categories[category].brands, len(design.periods)
     weights = design.household_weights()
-    totals = np.zeros((3, periods, fit.draw_count * len(brands)))
+    totals = np.zeros((3, periods, fit.draw_count, len(brands)))
     for block in pieces(fit, category, choices):
         p, slopes = block.probability(), log_slopes(block.choices, design, category, covariate)
         each = utility_slopes(block.beta(), design.using(category, covariate), slopes).T * (1 - p)
-        by_period = _by_period(block.choices, periods, weights)
+        weight = weights[block.choices.household, None]
         for total, values in zip(totals, (each, each * p, p), strict=True):
-            total += by_period @ values.swapaxes(0, 1).reshape(p.shape[1], -1)
+            total += summed((weight * values).swapaxes(0, 1), block.choices.period, periods)
     counts, weight = (
-        _by_period(choices, periods, own) @ choices.available.astype(float)
+        summed(own[choices.household, None] * choices.available, choices.period, periods)
         for own in (np.ones(len(weights)), weights)
     )
     period, brand = np.nonzero(weight[:, : len(design.categories[category].sold)])
-    sums, weighted, demand = totals.reshape(3, periods, -1, len(brands)).swapaxes(1, 2)[
-        ..., period, brand
-    ]
+    sums, weighted, demand = totals.swapaxes(1, 2)[..., period, brand]
     return pd.DataFrame(
         {
             "category": design.categories[category].name,
@@ -59,11 +57,4 @@ def mean_elasticity(
             **mean_and_interval(sums / weight[period, brand]),
             **named("of_share", weighted / np.maximum(demand, np.finfo(float).tiny)),
         }
-    )
-
-
-def _by_period(choices: Choices, periods: int, weights: np.ndarray) -> csr_array:
-    count = len(choices.period)
-    return csr_array(
-        (weights[choices.household], (choices.period, np.arange(count))), shape=(periods, count)
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from hdflogit.analysis.display import Focus
 from hdflogit.analysis.elasticities import COLUMNS, mean_elasticity
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import Choices, pack
+from hdflogit.panel.packing import Choices
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 
@@ -60,4 +60,4 @@ def example_elasticities(fits: Mapping[str, StoredFit], focus: Focus) -> pd.Data
 
 def _choices(fit: StoredFit, focus: Focus) -> tuple[int, Choices]:
     category = fit.design.index(str(focus.category))
-    return category, pack(fit.table, fit.design.only(category))[0]
+    return category, fit.choices(category)

@@ -38,7 +38,7 @@ def rolling(folders: Sequence[Path], seed: int) -> tuple[pd.DataFrame, pd.DataFr
         origin = str(fit.design.train_periods[-1])
         found = {fit.run["model"]: pd.read_parquet(folder / "predictions.parquet")}
         if (origin, "loyalty") not in held:
-            found["loyalty"] = predict_by_loyalty(fit.table, fit.design)
+            found["loyalty"] = predict_by_loyalty(fit.chosen_rows, fit.design, fit.every_category())
         for model, rows in found.items():
             grade = "exact" if model == "loyalty" else fit.run["grade"]
             held[origin, model] = rows[rows["split"] == "holdout"].assign(grade=grade)

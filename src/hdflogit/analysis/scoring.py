@@ -7,6 +7,7 @@ import pandas as pd
 from hdflogit.analysis.metrics import metrics
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.coding import build_design
+from hdflogit.panel.packing import pack
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding
@@ -21,7 +22,8 @@ def score_fit(fit: StoredFit) -> pd.DataFrame:
 
 def score_loyalty(table: pd.DataFrame, holdout: int, seed: int, folder: Path) -> pd.DataFrame:
     table = table[FIXED]
-    predictions = predict_by_loyalty(table, build_design(table, holdout, Coding()))
+    design = build_design(table, holdout, Coding())
+    predictions = predict_by_loyalty(table, design, pack(table, design))
     return _write(predictions, seed, "exact", folder)
 
 

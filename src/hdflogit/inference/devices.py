@@ -11,6 +11,8 @@ import jax
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Device
 
+MOST_THREADS = 4  # for work on arrays, of which each thread holds a block
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

@@ -5,12 +5,14 @@ thousands of a fit costs a tenth of a study's time.
 """
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
+from hdflogit.inference.devices import MOST_THREADS, cores
 from hdflogit.support.grades import USABLE_ESS, USABLE_RHAT
 
 TAILS = (0.05, 0.95)
@@ -28,8 +30,8 @@ class Mixing(NamedTuple):
     def of(cls, draws: np.ndarray) -> "Mixing":
         """From [chain, draw, quantity]. One chain has no R-hat, and nor has one that is stuck."""
         count = min(draws.shape[2], -(-draws.size // VALUES_IN_CACHE))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return cls.joined(map(_mixing, np.array_split(draws.transpose(2, 0, 1), count)))
+        with ThreadPoolExecutor(min(cores(), MOST_THREADS)) as pool:
+            return cls.joined(pool.map(_mixing, np.array_split(draws.transpose(2, 0, 1), count)))
 
     @classmethod
     def joined(cls, parts: Iterable["Mixing"]) -> "Mixing":
@@ -43,6 +45,7 @@ class Mixing(NamedTuple):
         return float(np.mean((self.rhat <= rhat) & (self.ess >= ess)))
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _mixing(draws: np.ndarray) -> Mixing:
     """From here on, draws are [quantity, chain, draw]."""
     draws, half = np.ascontiguousarray(draws, float), draws.shape[2] // 2

@@ -99,7 +99,7 @@ class StoredFit:
     def unidentified(self) -> list[Unidentified]:
         if "unidentified" in self.run:
             return [Unidentified(**own) for own in self.run["unidentified"]]
-        return unidentified(training_part(pack(self.table, self.design), self.design), self.design)
+        return unidentified(training_part(self.every_category(), self.design), self.design)
 
     @property
     def omits_first_stage(self) -> bool:

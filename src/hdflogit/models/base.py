@@ -50,7 +50,7 @@ class Model(ABC):
 
     @property
     def has_household_paths(self) -> bool:
-        return self.by_category or bool(self.spec.name == "hdf" and self.spec.factors[2])
+        return False
 
     def __call__(self, likelihood: Likelihood) -> Coefficients:
         """The NumPyro program."""

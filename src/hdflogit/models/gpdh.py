@@ -32,6 +32,10 @@ class DynamicHeterogeneity(Model):
         "deviation": ("coefficient", "household", "period"),
     }
 
+    @property
+    def has_household_paths(self) -> bool:
+        return True
+
     def tastes(self) -> Coefficients:
         c = sample_array("c", dist.Normal(0, CONSTANT_SD), self.design.size)
         mu = c[:, None] + self._paths("0", 1, np.ones(self.design.size, bool))[:, 0]

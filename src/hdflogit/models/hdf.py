@@ -59,6 +59,10 @@ class HierarchicalDynamicFactor(Model):
         "theta_individual": ("factor_individual", "household", "period"),
     }
 
+    @property
+    def has_household_paths(self) -> bool:
+        return bool(self.spec.factors[2])
+
     def tastes(self) -> Coefficients:
         design = self.design
         households, periods = len(design.households), design.train_periods

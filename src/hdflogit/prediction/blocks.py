@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hdflogit.inference.devices import cores
+from hdflogit.inference.devices import MOST_THREADS, cores
 from hdflogit.inference.stored import StoredFit
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.panel.packing import Choices
@@ -17,7 +17,6 @@ from hdflogit.prediction.probability import choice_probability, is_chained
 
 VALUES_PER_BLOCK = 4_000_000
 VALUES_IN_CACHE = 200_000
-MOST_THREADS = 4  # each holds a block
 
 T = TypeVar("T")
 

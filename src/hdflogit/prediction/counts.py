@@ -1,5 +1,7 @@
 """Counts of the choices in several outcomes at once, such as simulations."""
 
+import math
+
 import numpy as np
 from scipy.sparse import csc_array
 
@@ -11,7 +13,9 @@ def summed(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
     """[group, ...]: `values` [row, ...] by each row's `group`."""
     ones, rows = np.ones(len(group), values.dtype), np.arange(len(group) + 1)
     members = csc_array((ones, group, rows), (groups, len(group)))
-    return (members @ values.reshape(len(group), -1)).reshape(groups, *values.shape[1:])
+    return (members @ values.reshape(len(group), math.prod(values.shape[1:]))).reshape(
+        groups, *values.shape[1:]
+    )
 
 
 def tally(group: np.ndarray, groups: int, picks: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import pandas as pd
 from hdflogit.inference.stored import StoredFit
 from hdflogit.models.loyalty import loyalty_prediction
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, pack
+from hdflogit.panel.packing import Choices
 from hdflogit.prediction.blocks import Block, measured
 from hdflogit.prediction.habit import seen_where
 from hdflogit.prediction.sums import mean_probability
@@ -44,16 +44,13 @@ def _means(fit: StoredFit, category: int, choices: Choices) -> np.ndarray:
     return np.vstack(list(measured(fit, category, choices, measure)))
 
 
-def predict_by_loyalty(
-    table: pd.DataFrame, design: Design, every: list[Choices] | None = None
-) -> pd.DataFrame:
+def predict_by_loyalty(table: pd.DataFrame, design: Design, every: list[Choices]) -> pd.DataFrame:
     """The rule is certain of its guess, so one miss would make its log score minus infinity.
 
-    Given `every` category's choices, the table needs only its chosen rows.
+    The table needs only its chosen rows, beside `every` category's choices.
     """
     probabilities = [
-        np.eye(choices.available.shape[1])[loyalty_prediction(choices, design)]
-        for choices in every or pack(table, design)
+        np.eye(choices.available.shape[1])[loyalty_prediction(choices, design)] for choices in every
     ]
     return _score(table, design, probabilities).drop(columns="log_score")
 

@@ -43,13 +43,14 @@ def draw_households(
     structure, loops = prepare(model, choices, backend)
     cost = sum(len(own.chosen) for own in choices) + HOUSEHOLD_COST * structure.households
     trajectories = int(np.clip(BUDGET // cost, FEWEST, MOST))
+    individual_factors = model.spec.factors[2]
 
     @jax.jit
     def visit(
         loops: Loops, sites: Sites, state: tuple[jax.Array, Noise, jax.Array], rate: float
     ) -> tuple[tuple[jax.Array, Noise, jax.Array], Sites]:
         plan = structure.restore(sites)
-        if model.spec.factors[2]:
+        if individual_factors:
             key, own = jax.random.split(state[0])
             noise = _jump(own, loops, plan[0], state[1], PROPOSALS * trajectories)
             state = key, noise, state[2]
