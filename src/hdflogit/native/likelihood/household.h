@@ -39,8 +39,8 @@ struct Scratch {
     link_slope = arena.take<Vec>(p.most_covariates);
   }
 
-  // The log-likelihood so far is the total of chosen - log(denominators).
-  Vec chosen{}, denominators{};
+  // The log-likelihood so far is the total of log_numerators - log(denominators).
+  Vec log_numerators{}, denominators{};
   int multiplied = 0;
 
   const int factors, table_width, table_size;
@@ -171,11 +171,12 @@ void evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       utility[j] = u;
     }
     Vec sum{};
-    for (int64_t j = 0; j < pair.brands; ++j) sum += utility[j] = exp_nonpositive(utility[j] - best);
-    s.chosen += keep(real, chosen_utility - best);
+    for (int64_t j = 0; j < pair.brands; ++j)
+      sum += utility[j] = exp_nonpositive(utility[j] - best);
+    s.log_numerators += keep(real, chosen_utility - best);
     // One logarithm serves several vectors. A sum is below 2^16, so seven cannot overflow.
     if (s.multiplied++ == 7) {
-      s.chosen -= log_from_one(s.denominators);
+      s.log_numerators -= log_from_one(s.denominators);
       s.denominators = splat(1.f);
       s.multiplied = 1;
     }
@@ -253,7 +254,7 @@ class Household : public Scratch {
   double evaluate(int64_t household) {
     std::memset(d_parameters, 0, size * sizeof(float));
     if (p_.has_paths) std::memset(d_paths, 0, p_.periods * row * sizeof(float));
-    chosen = Vec{};
+    log_numerators = Vec{};
     denominators = splat(1.f);
     multiplied = 0;
     const int32_t* codes = p_.codes + p_.starts[2 * household];
@@ -268,7 +269,7 @@ class Household : public Scratch {
       codes += pair.tiles * kTile;
       values += int64_t{pair.tiles} * pair.tile_values;
     }
-    const Vec each = chosen - log_from_one(denominators);
+    const Vec each = log_numerators - log_from_one(denominators);
     double log_likelihood = 0;
     for (int lane = 0; lane < kWidth; ++lane) log_likelihood += each[lane];
     return log_likelihood;
