@@ -62,6 +62,16 @@ def test_kernel_parameters_are_listed_and_decide_nothing():
     assert diagnosis.grade == "converged" and row["rhat_max"] > 1.3 and not row["graded"]
 
 
+def test_progress_names_what_stands_between_a_fit_and_the_wanted_grade():
+    draws = posterior(independent(2, 2000)).assign(
+        tau_alpha=(("chain", "draw", "coefficient"), independent(2, 2000))
+    )
+    draws["tau_alpha"][:, :, 0] = independent(2, 125)[..., 0].repeat(16, axis=1)  # an ESS of 250
+    diagnosis = diagnose(draws, 0)
+    assert diagnosis.grade == "usable"
+    assert diagnosis.describe("converged").endswith("80.0% of tau_alpha converged")
+
+
 def test_divergences_make_a_fit_rough_and_the_advice_says_so():
     draws = posterior(independent(2, 1000))
     assert diagnose(draws, 9).grade == "usable"

@@ -42,11 +42,11 @@ def mean_elasticity(
         weight = weights[block.choices.household, None]
         for total, values in zip(totals, (each, each * p, p), strict=True):
             total += summed((weight * values).swapaxes(0, 1), block.choices.period, periods)
-    counts, weight = (
+    counts, offered = (
         summed(own[choices.household, None] * choices.available, choices.period, periods)
         for own in (np.ones(len(weights)), weights)
     )
-    period, brand = np.nonzero(weight[:, : len(design.categories[category].sold)])
+    period, brand = np.nonzero(offered[:, : len(design.categories[category].sold)])
     sums, weighted, demand = totals.swapaxes(1, 2)[..., period, brand]
     return pd.DataFrame(
         {
@@ -54,7 +54,7 @@ def mean_elasticity(
             "brand": np.array(brands)[brand],
             "period": np.array(design.periods)[period],
             "occasions": counts[period, brand].astype(int),
-            **mean_and_interval(sums / weight[period, brand]),
+            **mean_and_interval(sums / offered[period, brand]),
             **named("of_share", weighted / np.maximum(demand, np.finfo(float).tiny)),
         }
     )

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import jax
@@ -16,6 +17,10 @@ MOST_THREADS = 4  # for work on arrays, of which each thread holds a block
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def array_threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(cores(), MOST_THREADS))
 
 
 def use_device(device: Device) -> None:

@@ -52,8 +52,7 @@ class Diagnosis(NamedTuple):
 
     @property
     def grade(self) -> str:
-        close = (own.share_within(CONVERGED_RHAT, CONVERGED_ESS) for own in self.graded.values())
-        if not self.divergences and min(close) == 1:
+        if not self.divergences and min(self._shares("converged").values()) == 1:
             return "converged"
         return "usable" if is_usable(self._shares(), self.divergences / self.draws) else "rough"
 
@@ -63,12 +62,12 @@ class Diagnosis(NamedTuple):
     def pooled(self) -> Mixing:
         return Mixing.joined(self.graded.values())
 
-    def describe(self) -> str:
-        every, shares = self.pooled(), self._shares()
+    def describe(self, wanted: str) -> str:
+        every, shares = self.pooled(), self._shares(wanted)
         slowest = min(shares, key=shares.__getitem__)
         return (
             f"R-hat up to {every.rhat.max():.3f}, ESS from {every.ess.min():.0f} with median "
-            f"{np.median(every.ess):.0f}; {shares[slowest]:.1%} of {slowest} usable"
+            f"{np.median(every.ess):.0f}; {shares[slowest]:.1%} of {slowest} {wanted}"
         )
 
     def advice(self, sampling: Sampling) -> str | None:
@@ -96,8 +95,10 @@ class Diagnosis(NamedTuple):
             )
         return " ".join(faults)
 
-    def _shares(self) -> dict[str, float]:
-        return {kind: own.share_within() for kind, own in self.graded.items()}
+    def _shares(self, grade: str = "usable") -> dict[str, float]:
+        """By kind, of the quantities within that grade's limits."""
+        limits = (CONVERGED_RHAT, CONVERGED_ESS) if grade == "converged" else ()
+        return {kind: own.share_within(*limits) for kind, own in self.graded.items()}
 
 
 def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> Diagnosis:

@@ -5,14 +5,13 @@ thousands of a fit costs a tenth of a study's time.
 """
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
-from hdflogit.inference.devices import MOST_THREADS, cores
+from hdflogit.inference.devices import array_threads
 from hdflogit.support.grades import USABLE_ESS, USABLE_RHAT
 
 TAILS = (0.05, 0.95)
@@ -30,7 +29,7 @@ class Mixing(NamedTuple):
     def of(cls, draws: np.ndarray) -> "Mixing":
         """From [chain, draw, quantity]. One chain has no R-hat, and nor has one that is stuck."""
         count = min(draws.shape[2], -(-draws.size // VALUES_IN_CACHE))
-        with ThreadPoolExecutor(min(cores(), MOST_THREADS)) as pool:
+        with array_threads() as pool:
             return cls.joined(pool.map(_mixing, np.array_split(draws.transpose(2, 0, 1), count)))
 
     @classmethod

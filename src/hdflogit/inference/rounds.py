@@ -53,7 +53,7 @@ def sample_and_grade(
         diagnosis = glances[skip]
         if obstacle or reaches(diagnosis.grade, wanted):
             diagnosis = _diagnose(path, skip)
-        log.info("Draws %s to %s: %s", f"{skip + 1:,}", f"{draws:,}", diagnosis.describe())
+        log.info("Draws %s to %s: %s", f"{skip + 1:,}", f"{draws:,}", diagnosis.describe(wanted))
         if obstacle or reaches(diagnosis.grade, wanted):
             break
         draws += more

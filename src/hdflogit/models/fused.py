@@ -33,18 +33,9 @@ class FusedLikelihood:
         return each if self.weights is None else each * self.weights
 
     def run(
-        self,
-        routine: str,
-        arguments: Sequence[jax.Array],
-        shapes: Sequence[tuple[int, ...]],
-        single: Sequence[tuple[int, ...]] = (),
+        self, routine: str, arguments: Sequence[jax.Array], results: Sequence[jax.ShapeDtypeStruct]
     ) -> Sequence[jax.Array]:
-        """Calls a routine of handler.cpp. The last result holds its sums over households.
-
-        Results of the `single` shapes come first, in float32.
-        """
-        results = [jax.ShapeDtypeStruct(shape, jnp.float32) for shape in single]
-        results += [jax.ShapeDtypeStruct(shape, jnp.float64) for shape in shapes]
+        """Calls a routine of handler.cpp. The last result holds its sums over households."""
         return jax.ffi.ffi_call(TARGET, results, vmap_method="sequential")(
             *self.tiles,
             *arguments,
@@ -54,10 +45,15 @@ class FusedLikelihood:
         )
 
 
+def results_of(dtype: str, *shapes: tuple[int, ...]) -> list[jax.ShapeDtypeStruct]:
+    return [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
+
+
 def _evaluate(fused: FusedLikelihood, c: Coefficients) -> Sequence[jax.Array]:
     shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape]
     shapes += [c.levels.shape[:1], (1 + c.shared.size + c.trend.size,)]
-    return fused.run("likelihood", [jnp.asarray(part, jnp.float64) for part in c], shapes)
+    arguments = [jnp.asarray(part, jnp.float64) for part in c]
+    return fused.run("likelihood", arguments, results_of("float64", *shapes))
 
 
 def _value_and_gradient(fused: FusedLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:

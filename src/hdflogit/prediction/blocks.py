@@ -1,14 +1,13 @@
 """A fit's coefficients on its occasions, rebuilt for a few households at a time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise, starmap
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hdflogit.inference.devices import MOST_THREADS, cores
+from hdflogit.inference.devices import array_threads
 from hdflogit.inference.stored import StoredFit
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.panel.packing import Choices
@@ -112,7 +111,7 @@ def in_threads(
 ) -> Iterator[T]:
     fit.draws(category, np.arange(0))  # loads them once, before the threads ask
     # BLAS's own threads would only fight these for the cores.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(cores(), MOST_THREADS)) as pool:
+    with threadpool_limits(1, "blas"), array_threads() as pool:
         yield from pool.map(work, parts)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hmc import OUTER_KICK
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
-from hdflogit.models.fused import FusedLikelihood
+from hdflogit.models.fused import FusedLikelihood, results_of
 from hdflogit.native.library import INSTRUCTION_SETS, NORMAL
 
 
@@ -59,8 +59,9 @@ class NativeHouseholds:
             _checked(trajectory.steps, "int32", households),
             jnp.float64(OUTER_KICK),
         ]
-        shapes, single = [(households,), (0,)], 2 * [noise.across.shape, noise.along.shape]
-        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, shapes, single)
+        like_noise = results_of("float32", noise.across.shape, noise.along.shape)
+        results = [*like_noise, *like_noise, *results_of("float64", (households,), (0,))]
+        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, results)
         return Noise(*parts[:2]), Noise(*parts[2:]), energy_error
 
     def _hierarchy(self, transform: NonCentred, noise: Noise) -> list[jax.Array]:
@@ -109,8 +110,8 @@ def _value_and_gradient(
         *households._hierarchy(transform, partial_noise),
         _checked(rotation, "float64", rows, rows),
     ]
-    shapes = [arguments[-2].shape, (edges[-1],)]
-    of_offsets, sums = households.likelihood.run("shared_density", arguments, shapes)
+    results = results_of("float64", arguments[-2].shape, (edges[-1],))
+    of_offsets, sums = households.likelihood.run("shared_density", arguments, results)
     (density, likelihood), *parts = jnp.split(sums, edges[:-1])
     further, *gradient = (flat.reshape(own.shape) for flat, own in zip(parts, wanted, strict=True))
     gradient.append(households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets)

@@ -28,10 +28,6 @@ class Shear(NamedTuple):
     order: np.ndarray
 
     @classmethod
-    def none(cls, size: int) -> Self:
-        return cls(np.eye(size), np.arange(size))
-
-    @classmethod
     def of(cls, design: Design, fisher: FisherInformation) -> Self:
         """A brand takes in a covariate if it holds more of its information than is left over."""
         is_brand, random = design.is_intercept[fisher.order], design.random[fisher.order]

@@ -44,11 +44,14 @@ class Layout:
         blocks = [fisher.category * (kind == CATEGORY) for kind in (GLOBAL, *self.kinds)]
         self.has_levels = bool(self.kinds) and not model.spec.hdf.centre_factors
         # Where factors have levels, the levels' noise is busy absorbing them.
-        shear = Shear.none(self.size) if self.has_levels else Shear.of(model.design, fisher)
+        shear = None if self.has_levels else Shear.of(model.design, fisher)
         self._random = random = model.design.random[fisher.order]
         self.square_roots = SquareRoots(fisher, random, self.rows[self.has_levels :], shear)
         self.covariances = Covariances(
-            np.stack(blocks), fisher.total, reflected=shear.brands, random=random
+            np.stack(blocks),
+            fisher.total,
+            reflected=shear.brands if shear else False,
+            random=random,
         )
         self.shared_factors = {
             kind: SharedFactors(model, fisher, count, by_category=kind == CATEGORY)
