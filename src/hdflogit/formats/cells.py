@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_float_dtype, is_numeric_dtype
 
 from hdflogit.formats import dates, numbers
+from hdflogit.formats.distinct import on_distinct
 from hdflogit.formats.numbers import Decimal
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
@@ -41,7 +42,9 @@ class Cells:
         return replace(self, frame=self.frame[kept])
 
     def text(self, column: str) -> pd.Series:
-        values = self.frame[column]
+        return on_distinct(self.frame[column], self._text)
+
+    def _text(self, values: pd.Series) -> pd.Series:
         if is_float_dtype(values) and (values.dropna() % 1 == 0).all():
             values = values.astype("Int64")
         text = values.astype(str).fillna("").str.strip()
@@ -50,11 +53,16 @@ class Cells:
         return text.mask(unusual, text[unusual].map(tidy)) if tidy else text
 
     def is_missing(self, column: str) -> pd.Series:
-        return self.text(column).str.lower().isin(MISSING)
+        return on_distinct(
+            self.frame[column], lambda values: self._text(values).str.lower().isin(MISSING)
+        )
 
     def codes(self, column: str) -> pd.Series:
         """The text, in which whole numbers that were all saved as decimals are whole again."""
-        text = self.text(column)
+        return on_distinct(self.frame[column], self._codes)
+
+    def _codes(self, values: pd.Series) -> pd.Series:
+        text = self._text(values)
         return text.str.removesuffix(".0") if text.str.fullmatch(r"(?:\d+\.0)?").all() else text
 
     def ids(self, column: str) -> pd.Series:

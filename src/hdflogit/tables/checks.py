@@ -3,6 +3,7 @@
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
+from hdflogit.formats.distinct import on_distinct
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import OCCASION
 
@@ -11,7 +12,7 @@ def one_spelling(names: pd.Series) -> pd.Series:
     """Names that differ only in letter case take the most common spelling."""
     counts = names.value_counts().sort_index().sort_values(ascending=True, kind="stable")
     usual = {name.casefold(): name for name in counts.index}
-    return names.map({name: usual[name.casefold()] for name in counts.index})
+    return on_distinct(names, lambda own: own.str.casefold().map(usual))
 
 
 def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) -> None:

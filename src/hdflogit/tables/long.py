@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
+from hdflogit.formats.distinct import casefolded
 from hdflogit.support.ledger import Ledger
 from hdflogit.tables.attributes import attribute, in_words
 from hdflogit.tables.checks import check_occasions, one_spelling
@@ -63,8 +64,8 @@ def is_label(cells: Cells, column: str, keys: pd.DataFrame, roles: dict[str, str
     """Text that only names or describes the brand, whose intercept stands for it already."""
     if "brand" not in roles or not (column == "brand" or in_words(cells, [column])):
         return False
-    brands = [keys["category"], cells.text(roles["brand"]).str.casefold()]
-    return bool((cells.text(column).str.casefold().groupby(brands).nunique() == 1).all())
+    brands = [keys["category"], casefolded(cells.text(roles["brand"]))]
+    return bool((casefolded(cells.text(column)).groupby(brands).nunique() == 1).all())
 
 
 def numbering_column(cells: Cells, keys: pd.DataFrame, spare: list[str]) -> str | None:
@@ -94,7 +95,7 @@ def _brands(cells: Cells, keys: pd.DataFrame, roles: dict[str, str]) -> pd.Serie
 
 def _chosen(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
     """From a flag, or from the chosen brand's name on all of the occasion's rows or on one."""
-    text, brand = cells.codes(column).str.casefold(), table["brand"].str.casefold()
+    text, brand = casefolded(cells.codes(column)), casefolded(table["brand"])
     occasion = [table[key] for key in OCCASION]
     if text.isin(brand.unique()).all() and (text.groupby(occasion).nunique() == 1).all():
         return (text == brand).astype("int8")
