@@ -246,3 +246,33 @@ def test_a_prepared_table_reads_back_unchanged(tmp_path_factory, names, kind):
     )
     if kind == "csv":
         assert not pd.read_csv(path, dtype=str)["brand"].str.match("[=+@-]").any()
+
+
+SPACED = {
+    "long": """household,category,occasion,brand,chosen,price,pack
+1,Soft drink,1,Big Cola,Big Cola,1,six pack
+1,Soft drink,1,Fizz,Big Cola,2,can
+1,Soft drink,2,Big Cola,Fizz,3,can
+1,Soft drink,2,Fizz,Fizz,1,six pack
+1,Soft{0}drink,3,Big{0}Cola,Big Cola,2,six{0}pack
+1,Soft drink,3,Fizz,Big{0}Cola,2,can
+""",
+    "wide": """household,choice,price.Big Cola,price.Fizz
+1,Big Cola,1,2
+1,Big Cola,1,3
+1,Fizz,3,1
+1,Big{0}Cola,2,2
+""",
+}
+
+
+@pytest.mark.parametrize("layout", SPACED)
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u3000", "  "])
+def test_another_kind_of_space_makes_no_new_brand_category_or_level(read, layout, space):
+    table = read(SPACED[layout].format(space)).table
+    assert set(table["brand"]) == {"Big Cola", "Fizz"}
+    pd.testing.assert_frame_equal(table, read(SPACED[layout].format(" ")).table)
+
+
+def test_a_name_that_is_always_spelt_with_an_odd_space_keeps_it(read):
+    assert set(read(CLEAN.replace("Café", "Le\u00a0Café")).table["brand"]) == {"Le\u00a0Café", "NA"}

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
-from hdflogit.formats.distinct import on_distinct
+from hdflogit.formats.distinct import folded, on_distinct
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import OCCASION
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
-    """Names that differ only in letter case take the most common spelling."""
+    """Names that differ only in letter case or spacing take the most common spelling."""
     counts = names.value_counts().sort_index().sort_values(ascending=True, kind="stable")
-    usual = {name.casefold(): name for name in counts.index}
-    return on_distinct(names, lambda own: own.str.casefold().map(usual))
+    usual = dict(zip(folded(counts.index.to_series()), counts.index, strict=True))
+    return on_distinct(names, lambda own: folded(own).map(usual))
 
 
 def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) -> None:

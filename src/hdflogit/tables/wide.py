@@ -135,7 +135,7 @@ def read_wide(
     no_purchase: bool,
 ) -> pd.DataFrame:
     """`keys` holds each row's household, category, period and any occasion."""
-    label = cells.codes(roles["chosen"]).str.lower()
+    label = one_spelling(cells.codes(roles["chosen"])).str.lower()
     nothing = ["", UNKNOWN_CHOICE, *filter(is_outside_option, label.unique())]
     known = label.isin([*wide.codes, *nothing * no_purchase])
     remedy = (
