@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdflogit.formats.distinct import folded, on_distinct
+from hdflogit.formats.distinct import casefolded, folded, on_distinct
 
 VALUES = {
     "str": st.sampled_from(["Maß", "MASS", " a", "", "1.0", None]),
@@ -23,4 +23,5 @@ def test_converting_the_distinct_values_equals_converting_every_row(dtype, data)
     values = pd.Series(rows, range(len(rows) + 1, 1, -1), dtype=dtype, name="brand")
     text = on_distinct(values, lambda own: own.astype(str))
     pd.testing.assert_series_equal(text, values.astype(str))
+    pd.testing.assert_series_equal(casefolded(text), text.str.casefold())
     pd.testing.assert_series_equal(folded(text), text.str.strip().str.casefold())

@@ -276,3 +276,14 @@ def test_another_kind_of_space_makes_no_new_brand_category_or_level(read, layout
 
 def test_a_name_that_is_always_spelt_with_an_odd_space_keeps_it(read):
     assert set(read(CLEAN.replace("Café", "Le\u00a0Café")).table["brand"]) == {"Le\u00a0Café", "NA"}
+
+
+def test_brands_of_one_occasion_may_differ_only_in_spacing(read):
+    table = read("""household,occasion,brand,chosen,price,maker
+1,1,A B,A B,1,North
+1,1,A  B,A B,2,South
+1,2,A B,A  B,3,North
+1,2,A  B,A  B,1,South
+""").table
+    assert table.loc[table["chosen"] == 1, "brand"].tolist() == ["A B", "A  B"]
+    assert "maker" not in table

@@ -15,6 +15,10 @@ def on_distinct(values: pd.Series, convert: Callable[[pd.Series], pd.Series]) ->
     return pd.Series(converted.array.take(places), values.index, name=values.name, copy=False)
 
 
+def casefolded(text: pd.Series) -> pd.Series:
+    return on_distinct(text, lambda own: own.str.casefold())
+
+
 def folded(text: pd.Series) -> pd.Series:
     """Equal for names that differ only in letter case, or in the kind and number of spaces."""
     return on_distinct(text, lambda own: own.map(_folded, na_action="ignore").astype(own.dtype))

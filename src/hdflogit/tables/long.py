@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
-from hdflogit.formats.distinct import folded
+from hdflogit.formats.distinct import casefolded, folded
 from hdflogit.support.ledger import Ledger
 from hdflogit.tables.attributes import attribute, in_words
 from hdflogit.tables.checks import check_occasions, one_spelling
@@ -64,7 +64,7 @@ def is_label(cells: Cells, column: str, keys: pd.DataFrame, roles: dict[str, str
     """Text that only names or describes the brand, whose intercept stands for it already."""
     if "brand" not in roles or not (column == "brand" or in_words(cells, [column])):
         return False
-    brands = [keys["category"], folded(cells.text(roles["brand"]))]
+    brands = [keys["category"], casefolded(cells.text(roles["brand"]))]
     return bool((folded(cells.text(column)).groupby(brands).nunique() == 1).all())
 
 
@@ -95,7 +95,9 @@ def _brands(cells: Cells, keys: pd.DataFrame, roles: dict[str, str]) -> pd.Serie
 
 def _chosen(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
     """From a flag, or from the chosen brand's name on all of the occasion's rows or on one."""
-    text, brand = folded(cells.codes(column)), folded(table["brand"])
+    names = table["brand"].drop_duplicates()
+    fold = folded if folded(names).is_unique else casefolded  # spacing may tell brands apart
+    text, brand = fold(cells.codes(column)), fold(table["brand"])
     occasion = [table[key] for key in OCCASION]
     if text.isin(brand.unique()).all() and (text.groupby(occasion).nunique() == 1).all():
         return (text == brand).astype("int8")
