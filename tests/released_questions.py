@@ -18,6 +18,12 @@ def command(*words):
         main([str(word) for word in words])
 
 
+def table_of(folder):
+    """The prepared table of a released fit: one of its own name, or else the release's."""
+    named = folder.with_suffix(".parquet")
+    return named if named.exists() else folder.parent / "choices.parquet"
+
+
 def answers(folder, scratch):
     """By question, a table. A later release adds questions under new names."""
     fit = hdflogit.load(folder)
@@ -29,7 +35,9 @@ def answers(folder, scratch):
         "summary": fit.summary(),
         "diagnostics": fit.diagnostics(),
         "first_stage": fit.first_stage(),
+        "traits": fit.traits(),
         "metrics": fit.metrics(),
+        "compare": hdflogit.compare({"first": fit, "second": fit}),
         "predict": fit.predict().head(40),
         "predict later": fit.predict(first.assign(period=first["period"] + 3)),
         "paths": fit.paths(),
@@ -39,9 +47,11 @@ def answers(folder, scratch):
         "elasticity_matrices": fit.elasticity_matrices(periods="last"),
         "willingness_to_pay": fit.willingness_to_pay(),
         "scenario": fit.scenario(price={"b1": "+10%"}, periods="next"),
+        **_of_habit(fit),
         "optimise": fit.optimise(COSTS, category="c0"),
         "target": fit.target("b1", "10%", COSTS, category="c0"),
         "to_arviz": _sites(fit.to_arviz()),
+        "log_likelihood": _sites(fit.to_arviz(log_likelihood=True), ["log_likelihood"]),
         **{f"checks {name}": own for name, own in fit.checks().items()},
     }
     fit.report(scratch / "report.html", household_ids=True)
@@ -50,6 +60,12 @@ def answers(folder, scratch):
     fit.save(scratch / "copy")
     found["save"] = hdflogit.load(scratch / "copy").summary()
     return found | _of_commands(folder, first, scratch)
+
+
+def _of_habit(fit):
+    if "habit" not in fit.table:
+        return {}
+    return {"scenario and after": fit.scenario(price={"b1": "-10%"}, periods="last", after=2)}
 
 
 def _of_commands(folder, offers, scratch):
@@ -70,10 +86,10 @@ def _of_commands(folder, offers, scratch):
     return {f"hdflogit {name}": pd.read_csv(scratch / f"{name}.csv") for name in names}
 
 
-def _sites(draws):
+def _sites(draws, groups=("posterior", "sample_stats")):
     return pd.DataFrame(
         {"site": f"{group}/{name}", "dims": " ".join(values.dims), "mean": float(values.mean())}
-        for group in ("posterior", "sample_stats")
+        for group in groups
         for name, values in draws[group].data_vars.items()
     )
 

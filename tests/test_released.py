@@ -9,13 +9,14 @@ import pytest
 import released_surface as surface
 import xarray as xr
 from builders import RELEASES
-from released_questions import answers, as_json, command
+from released_questions import answers, as_json, command, table_of
 
 import hdflogit
 from hdflogit.panel.control import FirstStage
 
 FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
 CHECKPOINTS = [path.parent for release in RELEASES for path in sorted(release.glob("*/checkpoint"))]
+PREPARED = [path for release in RELEASES for path in sorted(release.glob("*.parquet"))]
 # This follows a Markov chain in float32, which other processors round differently.
 LOOSE = ("paths of a newcomer",)
 # Version 1 kept the lift of promotions under a flat price.
@@ -29,7 +30,7 @@ REDRAWN = {("version-1", "hdf", "paths of a newcomer")}
 
 def fit_again(folder, out, *more):
     flags = json.loads((folder.parent / "flags.json").read_text())[folder.name].split()
-    command("fit", folder.parent / "choices.parquet", *flags, *more, "--out", out)
+    command("fit", table_of(folder), *flags, *more, "--out", out)
 
 
 def named(folder):
@@ -75,10 +76,12 @@ def test_its_own_command_recognises_a_stored_fit(folder, tmp_path, monkeypatch):
     assert (out / "run.json").read_bytes() == (folder / "run.json").read_bytes()
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-def test_prepared_data_opens_whole(release):
-    stored = pd.read_parquet(release / "choices.parquet")
-    pd.testing.assert_frame_equal(hdflogit.read_table(release / "choices.parquet"), stored)
+@pytest.mark.parametrize("path", PREPARED, ids=named)
+def test_prepared_data_opens_whole(path):
+    stored = pd.read_parquet(path)
+    described = {"habit": True, "traits": ["income", "region"], "weights": "survey"}
+    found = hdflogit.read_table(path, **(described if "survey" in stored else {}))
+    pd.testing.assert_frame_equal(found, stored)
 
 
 @pytest.mark.parametrize("folder", CHECKPOINTS, ids=named)

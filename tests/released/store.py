@@ -6,7 +6,6 @@ Run it with that release's own Python, and give it the results of that release's
 """
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -17,21 +16,33 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import released_surface as surface
-from released_questions import answers, as_json, command
+from released_questions import answers, as_json, command, table_of
 
 from hdflogit.inference import chains
 from hdflogit.inference.steppers import Apart
 
-SHORT = "--holdout 1 --warmup 40 --draws 6 --max-tree-depth 3 --warm-start-steps 60 "
-PLAIN = "--covariates price,promo --model "
+SHORT = "--warmup 40 --draws 6 --max-tree-depth 3 --warm-start-steps 60 "
+PLAIN = SHORT + "--covariates price,promo --holdout 1 --model "
+OPTIONS = (
+    SHORT + "--formula log(price)+promo+pack --signs log(price)=negative --fixed promo --habit "
+    "--traits income,region --weights survey --holdout 1 --model "
+)
+STATIC = SHORT + "--covariates price,promo --model "
 FLAGS = {
-    "hdf": SHORT + PLAIN + "hdf --factors 2,1,1 --estimate-weight-mean",
-    "cml": SHORT + PLAIN + "cml",
-    "gpdh": SHORT + PLAIN + "gpdh",
-    "mnl": SHORT + PLAIN + "mnl",
-    "instruments": SHORT + "--model cml --instruments cost",
-    "unfinished": SHORT + PLAIN + "hdf --factors 2,1,1",
+    "tdf": PLAIN + "tdf",
+    "tdf-options": OPTIONS + "tdf --curves 2",
+    "hdf": PLAIN + "hdf --factors 2,1,1 --centre-factors --kernel matern52",
+    "hdf-options": OPTIONS + "hdf --factors 1,0,0 --estimate-weight-mean --factor-mean-sd 2",
+    "gpdh": OPTIONS + "gpdh --period-unit month",
+    "cml": STATIC + "cml --sampler nuts --holdout-last 1 --reference b2 --no-scaling --seed 7",
+    "mnl": STATIC + "mnl --holdout-random 1 --traits income --weights survey --private-label b0",
+    "instruments": PLAIN + "cml --instruments cost --target-accept 0.8 --household-draws 3",
+    "no-purchase": PLAIN + "cml --no-purchase",
+    "unfinished": OPTIONS + "tdf --curves 2",
+    "unfinished-jax": PLAIN + "hdf --factors 2,0,0 --centre-factors --backend jax",
 }
+# The states of GPDH and of NUTS differ in kind from those of the unfinished fits.
+WITH_CHECKPOINT = ("gpdh", "cml")
 STOPPED_AT = 44
 
 
@@ -50,7 +61,26 @@ def table():
         "chosen": (utility == utility.max(axis=-1, keepdims=True)).astype(int),
     }
     columns |= {"price": price, "promo": promo, "cost": cost}
+    columns["pack"] = np.array(["large", "small"])[rng.integers(2, size=shape)]
+    columns["income"] = np.array([20.0, 35, 50, 90])[household]
+    columns["region"] = np.array(["north", "south"])[household % 2]
+    columns["survey"] = np.array([1.0, 2, 0.5, 1.5])[household]
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def store_tables(folder):
+    whole = table()
+    with_idle_trips = whole.assign(chosen=whole["chosen"] * (whole["occasion"] % 3 > 0))
+    described = ["--habit", "--traits", "income,region", "--weights", "survey"]
+    for name, rows, flags in [
+        ("choices", whole, described),
+        ("cml", whole.drop(columns="period"), described),
+        ("mnl", whole.drop(columns="period"), described),
+        ("no-purchase", with_idle_trips, ["--covariates", "price,promo", "--no-purchase"]),
+    ]:
+        with TemporaryDirectory() as scratch:
+            rows.to_csv(path := Path(scratch, "table.csv"), index=False)
+            command("prepare", path, *flags, "--out", folder / f"{name}.parquet")
 
 
 def store_unfinished(words):
@@ -61,8 +91,9 @@ def store_unfinished(words):
             raise KeyboardInterrupt
         return advance(self, states, *rest)
 
-    os.sched_setaffinity(0, {0})  # so that the chains stop at different places
     with (
+        # On one core the chains stop at different places.
+        mock.patch("hdflogit.inference.fitting.cores", lambda: 1),
         mock.patch.object(Apart, "advance", mortal),
         mock.patch("hdflogit.inference.steppers.STRIDE_SECONDS", 0),
         mock.patch.object(chains, "SECONDS_BETWEEN_SAVES", 0),
@@ -75,44 +106,47 @@ def store_unfinished(words):
 
 
 def store_study(folder):
-    sampling = {"warmup": 10, "draws": 6, "max_tree_depth": 3, "warm_start_steps": 50}
+    sampling = {
+        "warmup": 10,
+        "draws": 6,
+        "max_tree_depth": 3,
+        "warm_start_steps": 50,
+        "until": None,
+    }
     config = {
         "study": "study",
         "source": "table",
         "path": "choices.parquet",
         "table": {"covariates": ["price", "promo"]},
         "calendar": {"period_unit": "quarter", "holdout": 1},
-        "selection": {"global_factors": [1], "extra_factors": []},
-        "sampling": dict.fromkeys(("mnl", "cml", "gpdh", "hdf"), sampling),
+        "selection": {"global_factors": [1, 2], "extra_factors": []},
+        "sampling": dict.fromkeys(("mnl", "cml", "gpdh", "hdf", "tdf", "screening"), sampling),
     }
     (folder / "study.json").write_text(json.dumps(config, indent=1) + "\n")
     with TemporaryDirectory() as scratch:
         for name in ("study.json", "choices.parquet"):
             shutil.copy(folder / name, scratch)
-        words = ["-m", "hdflogit", "run", "fits", "--configfile", "study.json"]
+        words = ["-m", "hdflogit", "run", "--configfile", "study.json"]
         subprocess.run([sys.executable, *words], cwd=scratch, check=True)
-        for name in ("data", "fits"):
+        for name in ("data", "fits", "screening", "placebo"):
             shutil.copytree(Path(scratch, "results", "study", name), folder / "study" / name)
 
 
 def main(folder, smoke):
     folder.mkdir()
-    choices = folder / "choices.parquet"
-    with TemporaryDirectory() as scratch:
-        table().to_csv(Path(scratch, "table.csv"), index=False)
-        command("prepare", Path(scratch, "table.csv"), "--out", choices)
+    store_tables(folder)
     store_study(folder)
     (folder / "flags.json").write_text(json.dumps(FLAGS, indent=1) + "\n")
     for name, flags in FLAGS.items():
-        words = ["fit", choices, *flags.split(), "--out", folder / name]
-        if name == "unfinished":
+        words = ["fit", table_of(folder / name), *flags.split(), "--out", folder / name]
+        if name.startswith("unfinished"):
             store_unfinished(words)
             continue
         command(*words)
         with TemporaryDirectory() as scratch:
             found = as_json(answers(folder / name, Path(scratch)))
         (folder / f"{name}.json").write_text(json.dumps(found, separators=",:") + "\n")
-        if name != "gpdh":  # its checkpoint differs in kind from the unfinished one
+        if name not in WITH_CHECKPOINT:
             shutil.rmtree(folder / name / "checkpoint")
     names = {
         "command_line": surface.command_line(),
