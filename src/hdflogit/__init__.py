@@ -4,16 +4,16 @@ The names in `__all__` are the public Python interface. The modules are internal
 """
 
 from importlib import import_module
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from hdflogit.support.errors import InputError
+from hdflogit.support.versions import version_of
 
 if TYPE_CHECKING:
     from hdflogit.api import Fit, compare, fit, load, read_table
 
 __all__ = ["Fit", "InputError", "compare", "fit", "load", "read_table"]
-__version__ = version("hdflogit")
+__version__ = version_of("hdflogit")
 
 
 def __getattr__(name: str) -> Any:

@@ -132,11 +132,11 @@ def test_a_gpu_is_spared_float64_tf32_and_needless_factorisations(spec, monkeypa
     assert set(single) == {(jax.lax.Precision.HIGHEST,) * 2}
 
     in_a_trajectory = [e for e, above in found if above.count("while") > 1]
-    tiles = len(loops.likelihood.choices[0].household)
+    tiles = len(loops.likelihood.groups[0].choices.household)
     for equation in in_a_trajectory:
         for result in (own.aval for own in equation.outvars):
             shape = getattr(result, "shape", ())
-            if households in shape or shape[-2:] == (tiles, 8):
+            if households in shape or shape[-2:] == (8, tiles):
                 assert equation.primitive.name not in ("cholesky", "triangular_solve")
                 assert result.dtype != "float64" or result.size <= len(states) * households, (
                     equation

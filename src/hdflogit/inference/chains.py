@@ -13,7 +13,7 @@ import numpy as np
 from hdflogit.inference.checkpoint import ChainFiles
 from hdflogit.inference.progress import Progress
 from hdflogit.inference.sampler import STATISTIC, Arrays
-from hdflogit.inference.steppers import Stepper, Together
+from hdflogit.inference.steppers import Apart, Stepper
 from hdflogit.inference.target import NOT_FINITE
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Sampling
@@ -52,7 +52,7 @@ def run_chains(
             with ThreadPoolExecutor(1) as writer:  # so that the chain does not wait for the disk
                 _run_level(stepper, sampling, progress, level, end, len(group), writer)
 
-    groups = [chains] if isinstance(stepper, Together) else [[chain] for chain in chains]
+    groups = [[chain] for chain in chains] if isinstance(stepper, Apart) else [chains]
     with ThreadPoolExecutor(threads) as pool:
         try:
             for finished in as_completed([pool.submit(run, group) for group in groups]):
@@ -114,5 +114,7 @@ def _advance(
     if not all(np.isfinite(stepper.sampler.fitness(state)) for state in states):
         raise InputError(NOT_FINITE)
     seconds = np.full(count, (time.perf_counter() - started) / count)
-    timing = {f"{STATISTIC}perf_counter_diff": seconds} if recording else {}
-    return states, count, [draw | timing for draw in draws]
+    for draw in draws if recording else ():
+        draw["beta_cell"] = draw["beta_cell"][:, : len(stepper.sampler.cells.period)]
+        draw[f"{STATISTIC}perf_counter_diff"] = seconds
+    return states, count, draws

@@ -14,17 +14,27 @@ import jax
 from platformdirs import user_cache_path
 
 from hdflogit.inference.devices import cores
+from hdflogit.models.layout import on_cpu
 from hdflogit.models.twin import TwinLikelihood
 
 CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
 CACHE_BYTES = 200 * 2**20
 MOST_MODULES = 8  # each that XLA compiles apart repeats some work
+# Products go to cuBLAS. XLA's own kernels for them fail to compile for some of our shapes, and each
+# would first have to be tuned on the card.
+GPU_OPTIONS = {"xla_gpu_enable_triton_gemm": False}
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """jax.jit, with the options that a GPU needs."""
+    return jax.jit(function, compiler_options=None if on_cpu() else GPU_OPTIONS)
 
 
 def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
     """Compiles now, as chains that each met a cold cache would each compile for themselves.
 
-    The arrays that it closes over become arguments, so other data of that shape finds the program.
+    The arrays that it closes over become arguments, so another seed, or other data of that shape,
+    finds the program.
     """
     traced, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
 
@@ -33,8 +43,8 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
         return jax.tree.unflatten(jax.tree.structure(result), flat)
 
     constants = jax.device_put(traced.consts)
-    lowered = jax.jit(program).lower(constants, *arguments)
-    return partial(lowered.compile({} if _holds_twin(arguments) else _options()), constants)
+    options = _options() if on_cpu() and not _holds_twin(arguments) else {}
+    return partial(jit(program).lower(constants, *arguments).compile(options), constants)
 
 
 def _holds_twin(arguments: Any) -> bool:

@@ -30,7 +30,7 @@ class Nuts:
         self, target: Target, likelihood: Likelihood, cells: Cells, sampling: Sampling
     ) -> None:
         self.data, self._target = likelihood, target
-        self._cells, self._sampling = cells, sampling
+        self.cells, self._sampling = cells, sampling
         self._warm_start = warm_start = WarmStart(max(sampling.warm_start_steps, 1))
         init_kernel, self._sample_kernel = hmc(
             potential_fn_gen=lambda data: partial(target.potential, likelihood=data), algo="NUTS"
@@ -105,10 +105,10 @@ class Nuts:
     def _sites(
         self, data: Likelihood, state: HMCState, of_households: bool
     ) -> dict[str, jax.Array]:
-        key = jax.random.fold_in(state.rng_key, 0)
+        key, cells = jax.random.fold_in(state.rng_key, 0), self.cells.padded(self._target.model)
         return {
             name: value
-            for name, value in self._target.record(state.z, data, self._cells, key).items()
+            for name, value in self._target.record(state.z, data, cells, key).items()
             if ("household" in self._target.model.stored.get(name, ())) == of_households
         }
 

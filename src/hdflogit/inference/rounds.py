@@ -39,13 +39,11 @@ def sample_and_grade(
 
         # Chains that were still drifting after the warm-up would spoil every later round.
         glances = {}
-        for skip in (0, draws // 4, draws // 2):
+        for skip in (0, draws // 4, draws // 2) if draws >= FEWEST_TO_HALVE else (0,):
             glances[skip] = latest = _diagnose(path, skip, glance=True)
             if reaches(latest.grade, wanted):
                 break
-        skip = (
-            max(glances, key=lambda skip: glances[skip].merit()) if draws >= FEWEST_TO_HALVE else 0
-        )
+        skip = max(glances, key=lambda skip: glances[skip].merit())
         more = math.ceil((GROWTH - 1) * draws)
         if run.seconds_per_draw:
             more = min(more, int((end - time.monotonic()) / run.seconds_per_draw))

@@ -14,17 +14,16 @@ from hdflogit.inference.checkpoint import Checkpoint
 from hdflogit.inference.nuts import Nuts
 from hdflogit.inference.progress import Progress
 from hdflogit.inference.sampler import Sampler
-from hdflogit.inference.steppers import Apart, Stepper, Together
+from hdflogit.inference.steppers import Apart, Paced, Stepper, Together
 from hdflogit.inference.structured.sampler import Structured, prepare
-from hdflogit.inference.target import Cells, Target
+from hdflogit.inference.target import GRADED_CELLS, Cells, Target, cell_shape
 from hdflogit.models.base import Model
+from hdflogit.models.layout import on_cpu
 from hdflogit.models.likelihood import build_likelihood
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Backend, FitSettings, Sampling
-
-GRADED_CELLS = 1000
 
 
 class Hardware(NamedTuple):
@@ -35,7 +34,7 @@ class Hardware(NamedTuple):
     @property
     def together(self) -> bool:
         """Whether the chains run as one program."""
-        return self.shards > 1 or jax.default_backend() != "cpu"
+        return self.shards > 1 or not on_cpu()
 
 
 class Run:
@@ -75,7 +74,7 @@ class Run:
             for part, chains in enumerate(wanted):
                 if all(files.iterations() == end for files in chains.values()):
                     continue
-                stepper = self._stepper(part)
+                stepper = self._stepper(part, len(chains))
                 progress.skip_pause()
                 key = jax.random.fold_in(jax.random.PRNGKey(self._settings.seed), part)
                 keyed = [(jax.random.fold_in(key, c), files) for c, files in chains.items()]
@@ -86,12 +85,15 @@ class Run:
             self.seconds_per_draw = float(seconds / behind)
         return sampling
 
-    def _stepper(self, part: int) -> Stepper:
+    def _stepper(self, part: int, chains: int) -> Stepper:
         if part not in self._steppers:
-            sampler, hardware = self._sampler(part), self._hardware
-            self._steppers[part] = (
-                Together(sampler, hardware.shards) if hardware.together else Apart(sampler)
-            )
+            sampler, shards = self._sampler(part), self._hardware.shards
+            if not self._hardware.together:
+                self._steppers[part] = Apart(sampler)
+            elif isinstance(sampler, Structured) and shards == 1:
+                self._steppers[part] = Paced(sampler, chains)
+            else:
+                self._steppers[part] = Together(sampler, chains, shards)
         return self._steppers[part]
 
     def _sampler(self, part: int) -> Sampler:
@@ -122,7 +124,7 @@ def _independent_parts(
 
 def seeded_cells(design: Design, seed: int) -> Cells:
     """Sorted by coefficient, so that the cells of separately sampled categories join in order."""
-    shape = (design.size, len(design.households), len(design.train_periods))
+    shape = cell_shape(design)
     count = int(np.prod(shape))
     picked = np.random.default_rng(seed).choice(count, min(GRADED_CELLS, count), replace=False)
     coefficient, household, period = np.unravel_index(np.sort(picked), shape)

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
+from hdflogit.inference.target import Cells
+
 Arrays = dict[str, np.ndarray]
 STATISTIC = "statistic."
 
@@ -18,6 +20,7 @@ class Sampler(Protocol):
 
     data: Any
     state_shape: Any
+    cells: Cells  # a draw records beta at these, and then at any that pad them
 
     def init(self, key: jax.Array, tick: Callable[[], None]) -> Any:
         """A random start. Calls `tick` after each step of any warm start."""

@@ -1,9 +1,10 @@
-"""Two ways to run a sampler: a chain to a thread on the CPU, and all as one on an accelerator."""
+"""The ways to run a sampler: a chain to a thread on the CPU, and all at once on accelerators."""
 
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +13,13 @@ from jax.sharding import NamedSharding, Sharding
 
 from hdflogit.inference.compiling import compiled
 from hdflogit.inference.sampler import Arrays, Sampler
-from hdflogit.models import linalg
+from hdflogit.inference.structured.paced import PacedSweep
+from hdflogit.inference.structured.sampler import Structured
+from hdflogit.inference.structured.twin import TwinHouseholds
+from hdflogit.models import layout
 from hdflogit.models.shards import COPIED, mesh_of
 
-STRIDE = 16  # iterations between returns to the host
+STRIDE = 16  # iterations whose draws go to the host together
 STRIDE_SECONDS, STRIDE_BYTES = 0.2, 2**22  # on the CPU, where a return costs little
 
 
@@ -50,22 +54,67 @@ class Apart:
 
 
 class Together:
-    def __init__(self, sampler: Sampler, shards: int) -> None:
+    """One program, whose loops the devices run. It serves NUTS, and households in shards."""
+
+    def __init__(self, sampler: Sampler, chains: int, shards: int) -> None:
         self.sampler = sampler
         self._copied: Sharding = NamedSharding(mesh_of(shards), COPIED)
-        self._stride = jax.jit(partial(stride, sampler), out_shardings=self._copied)
-        self._households = jax.jit(sampler.record_households)
+        state = jax.tree.map(
+            lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=self._copied),
+            sampler.state_shape,
+        )
+        self._stride = compiled(
+            partial(stride, sampler), sampler.data, [state] * chains, np.int64(1)
+        )
+        self._households = compiled(sampler.record_households, sampler.data, state)
 
     def advance(self, states: Sequence[Any], most: int, recording: bool) -> Stride:
         count = min(most, STRIDE)
         placed = jax.device_put(list(states), self._copied)
-        moved, rows = self._stride(self.sampler.data, placed, count)
+        moved, rows = self._stride(self.sampler.data, placed, np.int64(count))
         rows = jax.device_get(rows) if recording else {}
         draws = [{n: v[chain, :count] for n, v in rows.items()} for chain in range(len(states))]
         return Stride(moved, count, draws)
 
     def households(self, state: Any) -> Arrays:
-        return jax.device_get(self._households(self.sampler.data, state))
+        placed = jax.device_put(state, self._copied)
+        return jax.device_get(self._households(self.sampler.data, placed))
+
+
+class Paced:
+    """The structured sampler on one GPU, where the host runs the loops. See paced.py."""
+
+    def __init__(self, sampler: Structured, chains: int) -> None:
+        self.sampler, data, state = sampler, sampler.data, sampler.state_shape
+        self.sweep = PacedSweep(sampler.structure, sampler.sampling)
+        self._stacked, self._unstacked = jax.jit(_stacked), jax.jit(_unstacked)
+        every = jax.eval_shape(_stacked, [state] * chains)
+        self._record = compiled(jax.vmap(sampler.record, in_axes=(None, 0)), data, every)
+        self._households = partial(compiled(sampler.record_households, data, state), data)
+
+    def advance(self, states: Sequence[Any], most: int, recording: bool) -> Stride:
+        count, data, state = min(most, STRIDE), self.sampler.data, self._stacked(list(states))
+        rows = []
+        for _ in range(count):
+            state = self.sweep(cast(TwinHouseholds, data), state)
+            rows += [self._record(data, state)] if recording else []
+        rows = jax.device_get(rows)
+        arrays = (
+            {name: np.stack([row[name] for row in rows], 1) for name in rows[0]} if rows else {}
+        )
+        draws = [{name: v[chain] for name, v in arrays.items()} for chain in range(len(states))]
+        return Stride(self._unstacked(state), count, draws)
+
+    def households(self, state: Any) -> Arrays:
+        return jax.device_get(self._households(state))
+
+
+def _stacked(states: list[Any]) -> Any:
+    return jax.tree.map(lambda *by_chain: jnp.stack(by_chain), *states)
+
+
+def _unstacked(state: Any) -> list[Any]:
+    return [jax.tree.map(itemgetter(chain), state) for chain in range(len(state.i))]
 
 
 def stride(
@@ -78,8 +127,8 @@ def stride(
         state = state._replace(i=states[0].i)
         return _iterate(sampler.step, sampler.record, STRIDE, data, state, count)
 
-    stacked, rows = linalg.each(chain, jax.tree.map(lambda *own: jnp.stack(own), *states))
-    return [jax.tree.map(lambda own, c=c: own[c], stacked) for c in range(len(states))], rows
+    stacked, rows = layout.each(chain, _stacked(states))
+    return _unstacked(stacked), rows
 
 
 def _iterate(
@@ -104,4 +153,4 @@ def _iterate(
     return jax.lax.fori_loop(0, count, once, (state, rows))
 
 
-Stepper = Apart | Together
+Stepper = Apart | Together | Paced

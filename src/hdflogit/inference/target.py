@@ -13,7 +13,9 @@ from numpyro.infer.util import potential_energy
 from hdflogit.models.base import Model
 from hdflogit.models.coefficients import Likelihood
 from hdflogit.models.population import reported
+from hdflogit.panel.design import Design
 
+GRADED_CELLS = 1000
 START_SPREAD = 0.5
 CORRELATION_START_SPREAD = 0.05  # a large matrix is near singular unless it starts near identity
 NOT_FINITE = (
@@ -29,6 +31,18 @@ class Cells(NamedTuple):
     household: np.ndarray
     coefficient: np.ndarray
     period: np.ndarray
+
+    def padded(self, model: Model) -> "Cells":
+        """To a number that no seed changes, so that every seed finds the same compiled program.
+
+        Where categories are sampled apart, the seed decides how many of the cells fall to each.
+        """
+        spare = min(GRADED_CELLS, math.prod(cell_shape(model.design))) - len(self.period)
+        return Cells._make(np.pad(index, (0, spare)) for index in self)
+
+
+def cell_shape(design: Design) -> tuple[int, int, int]:
+    return design.size, len(design.households), len(design.train_periods)
 
 
 class Target:

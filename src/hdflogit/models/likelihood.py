@@ -8,6 +8,7 @@ import numpy as np
 
 from hdflogit.models.coefficients import Likelihood
 from hdflogit.models.fused import FusedLikelihood
+from hdflogit.models.layout import on_cpu
 from hdflogit.models.shards import ShardedLikelihood, Shards, mesh_of
 from hdflogit.models.tiles import pack_tiles
 from hdflogit.models.twin import twin_parts
@@ -24,7 +25,7 @@ def resolve_backend(requested: Backend, shards: int = 1) -> Backend:
     mesh_of(shards)
     if requested == "jax":
         return "jax"
-    if jax.default_backend() != "cpu" or shards > 1:
+    if not on_cpu() or shards > 1:
         if requested == "native":
             raise InputError("The native likelihood needs one CPU device. Set backend to auto.")
         return "jax"

@@ -67,9 +67,12 @@ class TrendDynamicFactor(Model):
         return np.hstack([np.eye(design.size), -1.0 * (owns & design.is_intercept[:, None])])
 
     def theta(self, rho: jax.Array) -> jax.Array:
+        return self.theta_of(cosine_factor(rho, self.fitted_periods))
+
+    def theta_of(self, factor: jax.Array) -> jax.Array:
+        """[..., curve, period], from the `cosine_factor` of rho over the fitted periods."""
         periods = len(self.fitted_periods)
-        factor = normalised(cosine_factor(rho, self.fitted_periods), periods, self.curves)
-        return as_curves(factor, periods)[: self.curves]
+        return as_curves(normalised(factor, periods, self.curves), periods)[..., : self.curves, :]
 
     def tastes(self) -> Coefficients:
         design, periods = self.design, len(self.fitted_periods)

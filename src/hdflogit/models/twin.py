@@ -1,8 +1,8 @@
 """The likelihood in plain JAX: the reference, the GPU path and the fallback."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import reduce, wraps
+from dataclasses import dataclass
+from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
@@ -10,10 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.models.coefficients import Coefficients, linked
+from hdflogit.models.dense_choices import (
+    Group,
+    group_categories,
+    pack_group,
+    split_households,
+)
+from hdflogit.models.indexing import take
+from hdflogit.models.layout import each, most_padding, sum_of_products
 from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, scaled_terms
+from hdflogit.panel.packing import Choices
 
-LANES = 8
 # As in the native kernel. Most GPUs are 30 times slower in float64, so only sums keep that.
 WITHIN_HOUSEHOLD: type = np.float32
 
@@ -32,141 +39,139 @@ def without_tf32(function: Callable[P, T]) -> Callable[P, T]:
     return exact
 
 
-class Padded(NamedTuple):
-    """A category's choices in dense tiles, each of one household.
-
-    A spare lane offers only the brand that it chooses, and so adds nothing.
-    """
-
-    household: np.ndarray  # [tile], sorted
-    period: np.ndarray  # [tile, lane]
-    chosen: np.ndarray  # [tile, lane]
-    x: np.ndarray  # [covariate, brand, tile, lane], scaled
-    available: np.ndarray  # [brand, tile, lane]
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TwinLikelihood:
-    choices: tuple[Padded, ...]
-    spans: tuple[tuple[int, int], ...] = field(metadata={"static": True})
-    signs: tuple[int, ...] = field(metadata={"static": True})
+    groups: tuple[Group, ...]
     weights: np.ndarray | None = None  # [household]
 
     def __call__(self, coefficients: Coefficients) -> jax.Array:
-        return self.by_household(coefficients).sum()
+        if self.weights is not None:
+            return self.by_household(coefficients).sum()
+        return sum((tiles.sum() for tiles in self.by_tile(coefficients)), start=jnp.zeros(()))
 
     def rounded(self, tree: Any) -> Any:
         """With its floats in the precision of a household's own arithmetic."""
-        dtype = self.choices[0].x.dtype
+        dtype = self.groups[0].choices.x.dtype
         return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, tree)
 
-    @without_tf32
     def by_household(self, coefficients: Coefficients) -> jax.Array:
-        c = self.rounded(coefficients)
-        total, tables = jnp.zeros(len(c.levels)), _tables(c, self.spans)
-        for choices, (first, end) in zip(self.choices, self.spans, strict=True):
-            terms = zip(tables[first:end], self.signs[first:end], strict=True)
-            beta = [_at_choices(own, choices, sign) for own, sign in terms]
-            each = _log_probability(beta, choices).sum(axis=1).astype(total.dtype)
-            total = total.at[choices.household].add(each, indices_are_sorted=True)
+        total = self.sum_tiles(self.by_tile(coefficients), len(coefficients.levels))
         return total if self.weights is None else total * self.weights
 
+    def by_tile(self, coefficients: Coefficients) -> list[jax.Array]:
+        """For each group, the unweighted log-likelihood of each tile of choices."""
+        c = self.rounded(coefficients)
+        return [jnp.float64(_log_probability(_at_choices(c, g), g)) for g in self.groups]
 
-def _tables(c: Coefficients, spans: Sequence[tuple[int, int]]) -> list[jax.Array]:
-    """Each coefficient before any link, as [household, period or 1]."""
-    shared = 1 + c.shared.shape[1]
-    weights = jnp.unstack(jnp.concatenate([c.levels[None], c.omega]), axis=2)
-    paths, trends, tables = jnp.unstack(c.paths), jnp.unstack(c.trend), []
-    for factors, bounds in zip(jnp.unstack(c.shared), spans, strict=True):
-        curves = jnp.pad(factors, [(1, 0), (0, 0)], constant_values=1)
-        for s in range(*bounds):
-            table = weights[s][:shared].T @ curves if shared > 1 else weights[s][:1].T
-            if len(c.own):
-                table += (weights[s][shared:, :, None] * c.own).sum(axis=0)
-            tables.append(sum((own[s] for own in (paths, trends) if own), start=table))
-    return tables
+    def sum_tiles(self, by_tile: Sequence[jax.Array], households: int) -> jax.Array:
+        """[household]"""
+        total = jnp.zeros(households)
+        for group, tiles in zip(self.groups, by_tile, strict=True):
+            total = total.at[group.choices.household].add(tiles, mode="promise_in_bounds")
+        return total
 
 
-def _at_choices(table: jax.Array, choices: Padded, sign: int) -> jax.Array:
-    """[tile, lane]. XLA gathers single numbers several times as fast as short rows."""
-    periods = table.shape[1]
-    place = choices.household[:, None] * periods + (choices.period if periods > 1 else 0)
-    values = table.ravel().at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    return jnp.broadcast_to(linked(values, sign) if sign else values, choices.period.shape)
+class AtChoices(NamedTuple):
+    """beta[term, lane, tile] = weights[0] + sum over l of weights[1 + l] * factors[l] + paths
+
+    That is before any sign's link.
+    """
+
+    weights: jax.Array  # [row, term, tile]
+    factors: jax.Array  # [factor, lane, tile]
+    paths: jax.Array | None  # [term, lane, tile]: the trend, or a household's own path
+
+
+def _at_choices(c: Coefficients, group: Group) -> AtChoices:
+    household, member, period, *_ = group.choices
+    members, households, periods = len(group.categories.places), len(c.levels), c.shared.shape[2]
+    terms = len(group.coefficients.places) // members
+
+    def by_term(array: jax.Array, axis: int = 0) -> jax.Array:
+        """The coefficient and the axes after it become the term, and one axis led by the member."""
+        return group.coefficients.of(array, axis).reshape(*array.shape[:axis], terms, -1)
+
+    def at(array: jax.Array, places: jax.Array) -> jax.Array:
+        if not len(array):
+            return jnp.zeros((0, *places.shape), array.dtype)
+        return each(lambda row: take(row.ravel(), places), array)
+
+    # The shared factors and any trend are looked up together, so their gradient is one scatter.
+    shared = group.categories.of(c.shared).swapaxes(0, 1).reshape(-1, members * periods)
+    by_period = jnp.concatenate([shared, by_term(c.trend)]) if len(c.trend) else shared
+    shared, paths = jnp.split(at(by_period, member * periods + period), [len(shared)])
+    owner = member * households + household
+    if len(c.paths):  # no model has both these and a trend
+        paths = at(by_term(c.paths), owner * periods + period)
+    weights = by_term(jnp.concatenate([c.levels.T[None], c.omega.mT]), axis=1)
+    factors = jnp.concatenate([shared, at(c.own, household * periods + period)])
+    weights = at(weights.reshape(len(weights) * terms, -1), owner)
+    weights = weights.reshape(len(weights) // terms, terms, len(owner))
+    return AtChoices(weights, factors, paths if len(paths) else None)
 
 
 @jax.custom_vjp
-def _log_probability(beta: list[jax.Array], choices: Padded) -> jax.Array:
-    return _value_and_gradient(beta, choices)[0]
+def _log_probability(parts: AtChoices, group: Group) -> jax.Array:
+    """[tile]: of all the choices in each."""
+    return _value_and_gradient(parts, group)[0]
 
 
-def _value_and_gradient(beta: list[jax.Array], choices: Padded) -> tuple[jax.Array, list]:
-    """Brand by brand, as XLA reduces over a short axis slowly.
+def _value_and_gradient(parts: AtChoices, group: Group) -> tuple[jax.Array, AtChoices]:
+    (weights, factors, paths), choices = parts, group.choices
+    brands, slopes, *_ = choices.x.shape
+    without_intercept = brands + slopes - weights.shape[1]
+    beta = weights[0, :, None] + sum_of_products(weights[1:, :, None], factors[:, None])
+    beta = beta if paths is None else beta + paths
+    slope, link_derivative = beta[:slopes], jnp.ones((), beta.dtype)
+    if group.signs is not None:
+        sign = take(group.signs, choices.member, axis=1)[:, None]
+        link_derivative = jnp.where(sign, jax.nn.sigmoid(sign * slope), 1)
+        slope = jnp.where(sign, linked(slope, sign), slope)
 
-    The barriers keep it from working out a step again in each loop that uses it.
-    """
-    once, covariates = jax.lax.optimization_barrier, len(choices.x)
-    beta, first = once(beta), len(choices.available) + covariates - len(beta)
-    utilities = []
-    for brand, intercept in enumerate([jnp.zeros((), choices.x.dtype)] * first + beta[covariates:]):
-        utility = intercept + sum(beta[k] * choices.x[k, brand] for k in range(covariates))
-        utilities.append(jnp.where(choices.available[brand], utility, -jnp.inf))
-    utilities = once(utilities)
-    top = reduce(jnp.maximum, utilities)
-    odds = once([jnp.exp(utility - top) for utility in utilities])
-    picked = sum(jnp.where(choices.chosen == brand, u, 0) for brand, u in enumerate(utilities))
-    inverse = once(1 / sum(odds))
-    residuals = [(choices.chosen == brand) - own * inverse for brand, own in enumerate(odds)]
-    slopes = [sum(r * x[brand] for brand, r in enumerate(residuals)) for x in choices.x]
-    return picked - top + jnp.log(inverse), slopes + residuals[first:]
+    def utility_of(x: jax.Array, intercept: jax.Array, available: jax.Array) -> jax.Array:
+        return jnp.where(available, intercept + sum_of_products(slope, x), -jnp.inf)
+
+    intercepts = jnp.pad(beta[slopes:], [(without_intercept, 0), (0, 0), (0, 0)])
+    utility = each(utility_of, choices.x, intercepts, choices.available)
+    utility -= utility.max(axis=0)
+    total = jnp.exp(utility).sum(axis=0)
+    value = jnp.take_along_axis(utility, choices.chosen[None], 0, mode="promise_in_bounds")[
+        0
+    ] - jnp.log(total)
+
+    is_chosen = choices.chosen == jnp.arange(brands, dtype=np.int32)[:, None, None]
+    residual = is_chosen - jnp.exp(utility) / total
+    of_slopes = sum_of_products(residual[:, None], choices.x) * link_derivative
+    of_beta = jnp.concatenate([of_slopes, residual[without_intercept:]])
+    with_level = jnp.pad(factors, [(1, 0), (0, 0), (0, 0)], constant_values=1)
+    gradient = AtChoices(
+        sum_of_products(of_beta.swapaxes(0, 1)[:, None], with_level.swapaxes(0, 1)[:, :, None]),
+        sum_of_products(of_beta[:, None], weights[1:].swapaxes(0, 1)[:, :, None]),
+        None if paths is None else of_beta,
+    )
+    return value.sum(axis=0), gradient
 
 
-_log_probability.defvjp(
-    _value_and_gradient, lambda gradient, cotangent: ([cotangent * own for own in gradient], None)
-)
+def _pull_back(gradient: AtChoices, cotangent: jax.Array) -> tuple[AtChoices, None]:
+    return jax.tree.map(lambda part: cotangent * part, gradient), None
+
+
+_log_probability.defvjp(_value_and_gradient, _pull_back)
 
 
 def twin_parts(
     design: Design, training: Sequence[Choices], count: int, weights: np.ndarray | None = None
 ) -> list[TwinLikelihood]:
     """Likelihoods of equal shape, each of one run of households, which it numbers from 0."""
-    each = -(-len(design.households) // count)
-    by_category = []
-    for category, c in enumerate(training):
-        c = c._replace(x=scaled_terms(c, design, category))
-        part, household = np.divmod(c.household, each)
-        runs = [c._replace(household=household).take(part == index) for index in range(count)]
-        tiles = max(_tile_counts(run, each).sum() for run in runs)
-        by_category.append([_padded(run, each, tiles) for run in runs])
-    spans = tuple((span.start, span.stop) for span in map(design.span, range(len(training))))
-    signs, spare = tuple(design.signs.tolist()), (0, each * count - len(design.households))
+    households = -(-len(design.households) // count)
+    by_group = [
+        split_households(pack_group(design, training, members, WITHIN_HOUSEHOLD), count, households)
+        for members in group_categories(design, training, most_padding())
+    ]
+    spare = (0, households * count - len(design.households))
     by_part = [None] * count if weights is None else np.split(np.pad(weights, spare), count)
     return [
-        TwinLikelihood(choices, spans, signs, own)
-        for choices, own in zip(zip(*by_category, strict=True), by_part, strict=True)
+        TwinLikelihood(groups, own)
+        for groups, own in zip(zip(*by_group, strict=True), by_part, strict=True)
     ]
-
-
-def _tile_counts(choices: Choices, households: int) -> np.ndarray:
-    return -(-np.bincount(choices.household, minlength=households) // LANES)
-
-
-def _padded(choices: Choices, households: int, tiles: int) -> Padded:
-    counts, owner = _tile_counts(choices, households), choices.household
-    position = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    place = LANES * (counts.cumsum() - counts)[owner] + position
-    counts[-1] += tiles - counts.sum()
-
-    def spread(values: np.ndarray, spare: np.ndarray | int = 0) -> np.ndarray:
-        full = np.full((tiles * LANES, *values.shape[1:]), spare, values.dtype)
-        full[place] = values
-        return full.T.reshape(*full.T.shape[:-1], tiles, LANES)
-
-    return Padded(
-        household=np.repeat(np.arange(households, dtype=np.int32), counts),
-        period=spread(choices.period),
-        chosen=spread(choices.chosen),
-        x=spread(choices.x.astype(WITHIN_HOUSEHOLD)),
-        available=spread(choices.available, np.arange(choices.available.shape[1]) == 0),
-    )

@@ -1,7 +1,7 @@
 """The versions that a result records."""
 
 import platform
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 
 PACKAGES = (
     "hdflogit",
@@ -17,4 +17,12 @@ PACKAGES = (
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+    return {"python": platform.python_version()} | {name: version_of(name) for name in PACKAGES}
+
+
+def version_of(package: str) -> str:
+    """A fit needs only some of the packages, and runs from a checkout that was never installed."""
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.compiling import jit
 from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.household_update import move_households
 from hdflogit.inference.structured.native import NativeHouseholds
 from hdflogit.inference.structured.non_centred import (
     Noise,
@@ -18,7 +20,6 @@ from hdflogit.inference.structured.non_centred import (
 )
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.inference.structured.structure import Sites
-from hdflogit.inference.structured.sweep import move_households
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, retuned
 from hdflogit.inference.structured.twin import TwinHouseholds
 from hdflogit.models.base import Draws, Model
@@ -45,7 +46,7 @@ def draw_households(
     trajectories = int(np.clip(BUDGET // cost, FEWEST, MOST))
     individual_factors = model.spec.factors[2]
 
-    @jax.jit
+    @jit
     def visit(
         loops: Loops, sites: Sites, state: tuple[jax.Array, Noise, jax.Array], rate: float
     ) -> tuple[tuple[jax.Array, Noise, jax.Array], Sites]:

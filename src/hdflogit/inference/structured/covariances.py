@@ -16,7 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured.hmc import Preconditioner, transition
-from hdflogit.models import linalg
+from hdflogit.models import layout, linalg
+from hdflogit.models.indexing import Selection
 from hdflogit.models.priors import LKJ_CONCENTRATION, PRIOR_SD
 
 CENTRED_LENGTH = 1.6
@@ -64,9 +65,7 @@ class Covariances:
         self._eye = np.eye(blocks.shape[1], dtype=bool)
         self._size, self._rank = self.together.sum(axis=2), self._lower.sum(axis=2)
         self._chi_freedom = self._size - self._rank + 2 * LKJ_CONCENTRATION
-        # Unpacking is a gather from the entries and a final zero.
-        self._places = np.full(self._lower.shape, self._lower.sum())
-        self._places[self._lower] = np.arange(self._lower.sum())
+        self._unpacking = Selection.among(self._lower.size, np.flatnonzero(self._lower)).reversed()
 
     def unconstrain(self, key: jax.Array, factor: jax.Array) -> Unconstrained:
         """A factor leaves each |v| open, so that is drawn from its prior."""
@@ -86,7 +85,7 @@ class Covariances:
 
     def constrain(self, point: Unconstrained) -> tuple[jax.Array, jax.Array]:
         """The factors, and the log prior of `point`."""
-        v = jnp.append(point.entries, 0)[self._places]
+        v = self._unpacking.of(point.entries).reshape(self._lower.shape)
         log_last = (v * self._eye).sum(axis=-1)
         v = jnp.where(self._eye, jnp.exp(log_last)[..., None], self._couple @ jnp.tril(v, -1))
         squares = (v**2).sum(axis=-1)
@@ -150,7 +149,7 @@ class Covariances:
 
         indices = np.arange(len(factor))
         keys = jax.random.split(key, len(factor))
-        factor, maps = linalg.each(update, keys, factor @ old, old, counts, indices)
+        factor, maps = layout.each(update, keys, factor @ old, old, counts, indices)
         return self._masked(factor), maps
 
     def _log_prior(self, factor: jax.Array, index: jax.Array) -> jax.Array:
@@ -184,5 +183,8 @@ def inversion_log_jacobian(log_diagonal: jax.Array, size: jax.Array) -> jax.Arra
     return -((size + 1) * log_diagonal).sum()
 
 
-def signed_tau(factor: jax.Array) -> jax.Array:
-    return jnp.copysign(jnp.linalg.norm(factor, axis=-1), jnp.diagonal(factor, axis1=-2, axis2=-1))
+def signed_tau(factor: jax.Array, order: np.ndarray | None = None) -> jax.Array:
+    """`order` gives the row of a triangular factor that each row here was, if they were moved."""
+    rows = np.arange(factor.shape[-1])
+    last = jax.lax.stop_gradient(factor)[..., rows, rows if order is None else order]
+    return jnp.copysign(jnp.linalg.norm(factor, axis=-1), last)

@@ -25,6 +25,7 @@ class FisherInformation(NamedTuple):
     """
 
     order: np.ndarray  # [coefficient]: its position in the design
+    position: np.ndarray  # the reverse: where each of the design's coefficients lies here
     category: np.ndarray  # [coefficient]
     neighbour: np.ndarray  # [coefficient, slot]: itself, the rest of its category, then itself
     by_household: np.ndarray  # [coefficient, slot, household]; zero in unused slots
@@ -69,6 +70,7 @@ def fisher_information(
     overall = np.maximum(sum(block.sum(axis=(0, 1)) for block in blocks), 0)
     return FisherInformation(
         order=order.astype(np.int32),
+        position=position.astype(np.int32),
         category=design.coefficients()["category_index"].to_numpy()[order],
         neighbour=neighbour.astype(np.int32),
         by_household=information,

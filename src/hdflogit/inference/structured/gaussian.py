@@ -122,7 +122,7 @@ class SumWhitening(NamedTuple):
 
 def log_jacobian(triangular: jax.Array) -> jax.Array:
     """Of dividing by these matrices."""
-    return -jnp.log(jnp.diagonal(triangular, axis1=-2, axis2=-1)).sum()
+    return -jnp.log(linalg.diagonal(triangular)).sum()
 
 
 def redraw_mean(

@@ -11,7 +11,7 @@ from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure, false_mask
-from hdflogit.models import linalg
+from hdflogit.models import layout
 from hdflogit.models.base import Model
 from hdflogit.models.gpdh import CONSTANT_SD, ETA_RATE, KERNEL, ROOT_KAPPA_RATE
 from hdflogit.tables.calendar import months_per_period
@@ -88,7 +88,7 @@ class GpdhStructure(Structure):
 
     def update_centred(self, key: jax.Array, shared: Shared, noise: Noise) -> tuple[Shared, Noise]:
         """A Gibbs draw of each mean path, given the households' paths."""
-        mean_noise, shift = linalg.each(
+        mean_noise, shift = layout.each(
             partial(gaussian.redraw_mean, count=self.households),
             jax.random.split(key, len(shared.eta)),
             self._curves @ self._mean_factor(shared),

@@ -1,6 +1,7 @@
 """One Hamiltonian Monte Carlo transition of a vector."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,11 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from hdflogit.models.indexing import Selection
+
 DIVERGENT_ERROR = 1000.0  # in energy, as in NumPyro and Stan
 # Steps go in pairs, which kick less at their ends than in their middle. At a leapfrog's cost, that
 # errs far less in energy (McLachlan, 1995). The leapfrog itself would have 0.5.
 OUTER_KICK = 0.3864
 JITTER = 0.15
+
+LogDensity = Callable[[jax.Array], tuple[jax.Array, Any]]  # the value, and anything extra
 
 
 class Secants(NamedTuple):
@@ -35,16 +40,33 @@ class Preconditioner(NamedTuple):
     def diagonal(cls, scale: np.ndarray, dense_block: np.ndarray) -> "Preconditioner":
         return jax.device_put(cls._make([scale, dense_block, np.diag(scale[dense_block])]))
 
-    def apply(self, vector: jax.Array, *, transposed: bool = False) -> jax.Array:
-        dense = self.dense.T if transposed else self.dense
-        return (self.scale * vector).at[self.dense_block].set(dense @ vector[self.dense_block])
-
     def no_secants(self) -> Secants:
         parts = (self.scale, self.scale, self.dense, self.dense)
         return Secants._make(np.zeros(part.shape) for part in parts)
 
+    def indexed(self) -> "IndexedPreconditioner":
+        places = jnp.int32(self.dense_block)
+        back = jnp.full(len(self.scale), -1, np.int32)
+        back = back.at[places].set(jnp.arange(len(places), dtype=np.int32))
+        return IndexedPreconditioner(self.scale, Selection(places, back), self.dense)
+
+
+class IndexedPreconditioner(NamedTuple):
+    """The same, with the way back from the dense block worked out once for a whole trajectory."""
+
+    scale: jax.Array
+    block: Selection
+    dense: jax.Array
+
+    def apply(self, vector: jax.Array, *, transposed: bool = False) -> jax.Array:
+        if not len(self.dense):
+            return self.scale * vector
+        product = (self.dense.T if transposed else self.dense) @ self.block.of(vector)
+        in_block = self.block.back >= 0
+        return jnp.where(in_block, self.block.reversed().of(product), self.scale * vector)
+
     def secants(self, force: jax.Array, move: jax.Array) -> Secants:
-        dense = (jnp.outer(v[self.dense_block], v[self.dense_block]) for v in (force, move))
+        dense = (jnp.outer(self.block.of(v), self.block.of(v)) for v in (force, move))
         return Secants(force**2, move**2, *dense)
 
 
@@ -56,9 +78,37 @@ class Transition(NamedTuple):
     secants: Secants
 
 
+class Phase(NamedTuple):
+    """Where a trajectory stands between two of its steps."""
+
+    position: jax.Array
+    momentum: jax.Array
+    gradient: jax.Array  # of the log density
+    force: jax.Array  # the same, preconditioned
+    secants: Secants
+
+    @classmethod
+    def at(cls, start: jax.Array, momentum: jax.Array, preconditioner: Preconditioner) -> "Phase":
+        zero = jnp.zeros_like(start)
+        return cls(start, momentum, zero, zero, preconditioner.no_secants())
+
+
+class Energy(NamedTuple):
+    value: jax.Array
+    extra: Any  # what the density returned beside its value
+
+
+class Integrated(NamedTuple):
+    """A whole trajectory: its last phase, and what its first and last steps measured."""
+
+    phase: Any
+    first: Any
+    last: Any
+
+
 def transition(
     key: jax.Array,
-    log_density: Callable[[jax.Array], tuple[jax.Array, Any]],
+    log_density: LogDensity,
     extra_like: Any,
     start: jax.Array,
     momentum: jax.Array,
@@ -70,27 +120,64 @@ def transition(
 
     `momentum` is standard normal, and `steps` is even.
     """
+    phase = Phase.at(start, momentum, preconditioner)
+    advance = partial(leapfrog, log_density, preconditioner.indexed(), step_size, steps)
+    return conclude(key, phase, integrate(advance, steps, phase, Energy(jnp.zeros(()), extra_like)))
 
-    def leapfrog(step: jax.Array, state: tuple) -> tuple:
-        """Step 0 has no length. It finds the first gradient, so the density compiles once."""
-        position, momentum, gradient, first, _, secants = state
-        size = jnp.where(step > 0, step_size, 0)
-        momentum += size * kick_share(step) * preconditioner.apply(gradient, transposed=True)
-        move = size * preconditioner.apply(momentum)
-        (density, extra), new = jax.value_and_grad(log_density, has_aux=True)(position + move)
-        momentum += size * kick_share(step + 1) * preconditioner.apply(new, transposed=True)
-        last = ((momentum**2).sum() / 2 - density, extra)
-        own = preconditioner.secants((step > 0) * (new - gradient), move)
-        secants = jax.tree.map(jnp.add, secants, own)
-        return position + move, momentum, new, choose(step == 0, last, first), last, secants
 
-    blank = (jnp.zeros(()), extra_like)
-    state = (start, momentum, jnp.zeros_like(start), blank, blank, preconditioner.no_secants())
-    end, last_momentum, _, first, last, secants = jax.lax.fori_loop(0, steps + 1, leapfrog, state)
-    error = last[0] - first[0]
-    moved, stayed = (end, last_momentum, last[1]), (start, -momentum, first[1])
+def leapfrog(
+    log_density: LogDensity,
+    preconditioner: IndexedPreconditioner,
+    step_size: jax.Array | float,
+    steps: jax.Array | int,
+    step: jax.Array,
+    phase: Phase,
+) -> tuple[Phase, Energy]:
+    """Takes the step of that number. See `step_length` for those that stand still."""
+    size = step_length(step, steps, step_size)
+    momentum = phase.momentum + size * kick_share(step) * phase.force
+    move = size * preconditioner.apply(momentum)
+    position = phase.position + move
+    (density, extra), gradient = jax.value_and_grad(log_density, has_aux=True)(position)
+    force = preconditioner.apply(gradient, transposed=True)
+    momentum += size * kick_share(step + 1) * force
+    secants = preconditioner.secants((size > 0) * (gradient - phase.gradient), move)
+    secants = jax.tree.map(jnp.add, phase.secants, secants)
+    energy = Energy((momentum**2).sum() / 2 - density, extra)
+    return Phase(position, momentum, gradient, force, secants), energy
+
+
+def step_length(step: jax.Array, steps: jax.Array | int, step_size: jax.Array | float) -> jax.Array:
+    """Step 0 has no length. It finds the first gradient, so that the density compiles only once.
+
+    Nor have the steps past the last, which a trajectory takes while it waits for longer ones.
+    """
+    return jnp.where((step > 0) & (step <= steps), step_size, 0)
+
+
+def integrate(
+    advance: Callable[[jax.Array, Any], tuple[Any, Any]],
+    steps: jax.Array | int,
+    phase: Any,
+    measured_like: Any,
+) -> Integrated:
+    """Loops over `phase, measured = advance(step, phase)`, from step 0 to `steps`."""
+
+    def once(step: jax.Array, so_far: Integrated) -> Integrated:
+        phase, measured = advance(step, so_far.phase)
+        return Integrated(phase, choose(step == 0, measured, so_far.first), measured)
+
+    return jax.lax.fori_loop(0, steps + 1, once, Integrated(phase, measured_like, measured_like))
+
+
+def conclude(key: jax.Array, start: Phase, trajectory: Integrated) -> Transition:
+    """Accepts the trajectory's end, or goes back to its start with the momentum reversed."""
+    end, first, last = trajectory
+    error = last.value - first.value
+    moved = (end.position, end.momentum, last.extra)
+    stayed = (start.position, -start.momentum, first.extra)
     position, momentum, extra = choose(accepted(key, error), moved, stayed)
-    return Transition(position, momentum, extra, error, secants)
+    return Transition(position, momentum, extra, error, end.secants)
 
 
 def plan_steps(

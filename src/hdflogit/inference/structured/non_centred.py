@@ -16,6 +16,8 @@ import numpy as np
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.target import Cells
 from hdflogit.models.coefficients import Coefficients, omega_of
+from hdflogit.models.indexing import Selection
+from hdflogit.models.layout import sum_of_products
 
 
 class Noise(NamedTuple):
@@ -104,9 +106,9 @@ def values_of(transform: NonCentred, noise: Noise) -> Noise:
 
 def level_shift(transform: NonCentred, values: Noise) -> jax.Array:
     """What the factors add to each coefficient's mean over time, as [coefficient, household]."""
-    levels = [*transform.level[..., None], *values.along.mean(axis=1)]
-    terms = zip(jax.nn.softplus(values.across[1:]), levels, strict=True)
-    return sum((omega * level for omega, level in terms), start=jnp.asarray(0.0))
+    omega, shared = jax.nn.softplus(values.across[1:]), len(transform.level)
+    of_shared = sum_of_products(omega[:shared], transform.level[..., None])
+    return of_shared + sum_of_products(omega[shared:], values.along.mean(axis=1, keepdims=True))
 
 
 def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformation) -> Noise:
@@ -122,9 +124,11 @@ def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformat
 
 def rotate_weights(partial_noise: Noise, rotation: jax.Array) -> Noise:
     """With the first rows of the weights rotated."""
-    rows = partial_noise.across[1 : 1 + len(rotation)]
-    mixed = sum(rotation[:, q, None, None] * row for q, row in enumerate(rows))
-    return partial_noise._replace(across=partial_noise.across.at[1 : 1 + len(rotation)].set(mixed))
+    if not len(rotation):
+        return partial_noise
+    levels, rows, rest = jnp.split(partial_noise.across, [1, 1 + len(rotation)])
+    mixed = sum_of_products(rotation.T[..., None, None], rows[:, None])
+    return partial_noise._replace(across=jnp.concatenate([levels, mixed, rest]))
 
 
 def non_centre(transform: NonCentred, partial_noise: Noise, fisher: FisherInformation) -> Noise:
@@ -144,7 +148,7 @@ def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
 def as_coefficients(
     values: Noise, transform: NonCentred, fisher: FisherInformation
 ) -> Coefficients:
-    across = values.across[:, jnp.argsort(fisher.order)].mT
+    across = Selection(fisher.position, fisher.order).of(values.across, axis=1).mT
     along, shared, trend = values.along.mT, transform.shared, transform.trend
     levels = across[0] if len(across) else jnp.zeros(across.shape[1:], across.dtype)
     if len(transform.effects):
@@ -163,7 +167,7 @@ def beta_at(
     if not len(noise.across):
         own = transform.time_factor[coefficient, period] * noise.along[coefficient, :, household]
         return offset + transform.time_mean[coefficient, period] + own.sum(axis=1)
-    place = np.argsort(fisher.order)[coefficient]
+    place = fisher.position[coefficient]
     level, *weights = transform.mean[:, place] + jnp.einsum(
         "rck,rkc->rc", transform.factor[:, place], noise.across[..., household]
     )

@@ -69,25 +69,25 @@ class Structured:
     def __init__(
         self, structure: Structure, households: Households, cells: Cells, sampling: Sampling
     ) -> None:
-        self.data, self._structure = households, structure
-        self._cells, self._sampling = cells, sampling
+        self.data, self.structure = households, structure
+        self.cells, self.sampling = cells, sampling
         self.state_shape = jax.tree.map(
             lambda part: jax.ShapeDtypeStruct(part.shape, part.dtype),
             sweep.init(structure, jax.random.PRNGKey(0)),
         )
 
     def init(self, key: jax.Array, tick: Callable[[], None]) -> sweep.State:
-        return sweep.init(self._structure, key)
+        return sweep.init(self.structure, key)
 
     def step(self, data: Households, state: sweep.State) -> sweep.State:
-        return sweep.step(self._structure, self._sampling, data, state)
+        return sweep.step(self.structure, self.sampling, data, state)
 
     def fitness(self, state: sweep.State) -> jax.Array:
         return state.report.log_likelihood
 
     def record(self, data: Households, state: sweep.State) -> Sites:
         """The statistics without a prefix are those of the shared parameters' trajectory."""
-        structure, report = self._structure, state.report
+        structure, report = self.structure, state.report
         statistics = {
             "diverging": report.diverging,
             "n_steps": report.shared_steps,
@@ -98,10 +98,10 @@ class Structured:
         }
         key = jax.random.fold_in(state.key, 0)
         return (
-            sites_of(structure, state.shared, state.noise, self._cells, key)
+            sites_of(structure, state.shared, state.noise, self.cells.padded(structure.model), key)
             | {"log_likelihood": report.log_likelihood}
             | {STATISTIC + name: value for name, value in statistics.items()}
         )
 
     def record_households(self, data: Households, state: sweep.State) -> Sites:
-        return self._structure.household_sites(self._structure.transform(state.shared), state.noise)
+        return self.structure.household_sites(self.structure.transform(state.shared), state.noise)

@@ -59,6 +59,7 @@ class Shear(NamedTuple):
 
     def root(self, factor: jax.Array) -> jax.Array:
         """R. Its columns have the signs of the taus, so that it is smooth where one is zero."""
-        scale = jnp.where(self.brands, 1, signed_tau(factor))[self.order, None]
-        rows = self.to_utilities @ factor / scale
-        return scale * linalg.cholesky(rows @ rows.T)
+        rows = self.to_utilities @ factor
+        # Any other row is the factor's own, so its tau is its length with its diagonal's sign.
+        scale = jnp.where(self.brands[self.order], 1, signed_tau(rows, self.order))[:, None]
+        return scale * linalg.gram_root(rows / scale)

@@ -21,6 +21,7 @@ from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Noise, NonCentred
 from hdflogit.inference.structured.shear import Shear
 from hdflogit.models import linalg
+from hdflogit.models.indexing import repeated
 
 # Times the root of the number of households. Below it, choices cannot tell a tau from zero.
 # Without it, the rotation would turn ever faster as two taus near zero together.
@@ -45,6 +46,7 @@ class SquareRoots:
         if self._shear:
             back = self._shear.to_levels
             information[0] = (back.T @ fisher.total @ back).diagonal()
+            self._to_levels = np.stack([back, *[np.eye(len(back))] * (len(groups) - 1)])
         self._information, self._floor = information, FLOOR * fisher.by_household.shape[-1] ** 0.5
 
     def transform(self, transform: NonCentred) -> NonCentred:
@@ -54,10 +56,12 @@ class SquareRoots:
         lower = self._lower(self._factors(transform))
         roots = lower @ self._balancing(lower).mT
         if self._shear:
-            roots = roots.at[0].set(self._shear.to_levels @ roots[0])
-        repeats = np.array([rows.stop - rows.start for rows in self._groups])
-        roots = jnp.repeat(self._random[:, None] * roots, repeats, axis=0)
-        return transform._replace(factor=transform.factor.at[self._groups[0].start :].set(roots))
+            roots = self._to_levels @ roots
+        counts = [rows.stop - rows.start for rows in self._groups]
+        roots = repeated(self._random[:, None] * roots, counts)
+        return transform._replace(
+            factor=jnp.concat([transform.factor[: self._groups[0].start], roots])
+        )
 
     def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
         if not self._groups:
@@ -83,12 +87,13 @@ class SquareRoots:
         return factors + np.diag(~self._random)
 
     def _lower(self, factors: jax.Array) -> jax.Array:
-        return factors.at[0].set(self._shear.root(factors[0])) if self._shear else factors
+        if not self._shear:
+            return factors
+        return jnp.concatenate([self._shear.root(factors[0])[None], factors[1:]])
 
     def _balancing(self, lower: jax.Array) -> jax.Array:
         """Q', which is I + A - A' made orthogonal."""
         tau = signed_tau(lower)[..., None]
         a = tau**2 * self._information[..., None] + self._floor
         angles = jnp.tril(a / (a + a.mT) * lower / tau, -1)
-        nearly = np.eye(lower.shape[-1]) + angles - angles.mT
-        return linalg.solve_lower(linalg.cholesky(nearly @ nearly.mT), nearly)
+        return linalg.orthogonalised(np.eye(lower.shape[-1]) + angles - angles.mT)

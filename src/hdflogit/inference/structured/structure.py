@@ -1,9 +1,11 @@
 """What the sampler needs to know about a model."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
@@ -28,6 +30,19 @@ class Structure(ABC):
         self.periods = model.design.train_periods
         self.random = model.design.random[fisher.order]
         self.square_roots = SquareRoots(fisher, self.random)
+
+    @cached_property
+    def point_shape(self) -> Unconstrained:
+        """The shapes of the unconstrained parameters."""
+        shared = self.start(np.random.default_rng(0))[0]
+        return jax.eval_shape(self.unconstrain, jax.random.PRNGKey(0), shared)[0]
+
+    def unravel(self, position: jax.Array) -> Unconstrained:
+        """The unconstrained parameters from the one vector in which HMC moves them."""
+        parts, tree = jax.tree.flatten(self.point_shape)
+        pieces = jnp.split(position, np.cumsum([part.size for part in parts])[:-1])
+        shaped = (piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True))
+        return jax.tree.unflatten(tree, shaped)
 
     def prior_noise(self, rng: np.random.Generator, across: int, along: int) -> Noise:
         rows = [(across, self.model.design.size), (along, len(self.periods))]

@@ -10,15 +10,17 @@ Parts 2 and 3 interweave (Yu and Meng, 2011): the first mixes well where a house
 weak, and the second where it is strong.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jax.typing import ArrayLike
 
 from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.household_update import MovedHouseholds, move_households
 from hdflogit.inference.structured.non_centred import (
     Households,
     Metric,
@@ -31,7 +33,7 @@ from hdflogit.inference.structured.non_centred import (
     rotate_weights,
 )
 from hdflogit.inference.structured.structure import Shared, Structure
-from hdflogit.inference.structured.tuning import Tuning, first_tuning, tune
+from hdflogit.inference.structured.tuning import Tuning, first_tuning, renews_dense_mass, tune
 from hdflogit.support.settings import Sampling
 
 # Trajectories, in posterior SDs. A quarter turn, 1.57, gives an independent draw of a Gaussian.
@@ -69,7 +71,7 @@ class State(NamedTuple):
 def init(structure: Structure, key: jax.Array) -> State:
     """In NumPy, as JAX would compile each operation apart."""
     shared, noise = structure.start(np.random.default_rng(np.asarray(key)))
-    point = jax.eval_shape(structure.unconstrain, key, shared)[0]
+    point = structure.point_shape
     dense_block, whitened = (
         np.concatenate([part.ravel() for part in jax.tree.leaves(mask)])
         for mask in (structure.dense_block(point), structure.whitened(point))
@@ -82,118 +84,162 @@ def init(structure: Structure, key: jax.Array) -> State:
     return jax.device_put(State._make([np.int64(0), key, shared, noise, momentum, tuning, report]))
 
 
+class Keys(NamedTuple):
+    following: jax.Array  # of the next iteration
+    momentum: jax.Array
+    households: jax.Array
+    auxiliary: jax.Array
+    accept_shared: jax.Array
+    centred: jax.Array
+
+
+class Plan(NamedTuple):
+    """An iteration's random keys and numbers of steps. None depends on where the chain stands."""
+
+    keys: Keys
+    early: jax.Array
+    household_step_size: jax.Array  # [household]
+    household_steps: jax.Array
+    shared_step_size: jax.Array
+    shared_steps: jax.Array
+
+
+class HouseholdStart(NamedTuple):
+    """What the households' trajectories start from."""
+
+    transform: NonCentred
+    metric: Metric
+    momentum: Momentum
+
+
+class SharedStart(NamedTuple):
+    """What stays fixed along the shared parameters' trajectory, and where that starts."""
+
+    phase: hmc.Phase
+    preconditioner: hmc.IndexedPreconditioner
+    partial_noise: Noise
+    rotation: jax.Array
+    household_momentum: Noise
+    household_errors: jax.Array
+
+
 def step(structure: Structure, sampling: Sampling, households: Households, state: State) -> State:
-    key, *keys = jax.random.split(state.key, 6)
-    most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
-
-    early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
-    kept = jnp.where(early | (state.i == 0), 0, KEPT_MOMENTUM)
-    momentum = hmc.refreshed(keys[3], state.momentum, kept, households.normal)
-    steps = hmc.plan_steps(keys[4], tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
-    plan, trajectory = (
-        structure.transform_and_metric(state.shared),
-        Trajectory(momentum.households, *steps),
+    """One iteration as one program. paced.py runs the same stages as programs of their own."""
+    plan = plan_iteration(sampling, state)
+    start = start_households(structure, households, state, plan)
+    moved_households = move_households(
+        plan.keys.households, households, start[:2], state.noise, household_trajectory(plan, start)
     )
-    noise, last_momentum, errors = move_households(
-        keys[0], households, plan, state.noise, trajectory
-    )
-    # Far from the posterior, a long trajectory gathers speed and overshoots.
-    most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
-    shared, noise, moved, shared_steps = _move_shared(
-        keys[1],
-        structure,
-        households,
-        state.shared,
-        noise,
-        momentum.shared,
-        tuning,
-        most_steps,
-        early,
-    )
-    shared, noise = structure.update_centred(keys[2], shared, noise)
-
-    report = Report(
-        log_likelihood=moved.extra[0],
-        shared_acceptance=hmc.acceptance(moved.energy_error),
-        shared_steps=jnp.float64(shared_steps),
-        household_acceptance=hmc.acceptance(errors).mean(),
-        household_steps=trajectory.steps.mean(dtype=float),
-        diverging=hmc.diverged(moved.energy_error) | hmc.diverged(errors).any(),
-    )
+    shared_start = start_shared(structure, households, state, plan, start, moved_households)
+    advance = partial(shared_leapfrog, structure, households, plan, shared_start)
+    like = hmc.Energy(jnp.zeros(()), _extras_like(state, shared_start)[0])
+    trajectory = hmc.integrate(advance, plan.shared_steps, shared_start.phase, like)
+    new, moved = finish(structure, households, state, plan, shared_start, trajectory)
+    errors, renew = shared_start.household_errors, renews_dense_mass(state.i)
     tuning = jax.lax.cond(
         state.i < sampling.warmup,
-        lambda: tune(tuning, state.i, errors, moved, sampling),
-        lambda: tuning,
+        lambda: tune(state.tuning, state.i, errors, moved, sampling, renew),
+        lambda: state.tuning,
     )
-    momentum = Momentum(moved.momentum, last_momentum)
-    return State(state.i + 1, key, shared, noise, momentum, tuning, report)
+    return new._replace(tuning=tuning)
 
 
-def move_households(
-    key: jax.Array,
-    households: Households,
-    plan: tuple[NonCentred, Metric],
-    noise: Noise,
-    trajectory: Trajectory,
-) -> tuple[Noise, Noise, jax.Array]:
-    """The noise, the momentum and the errors in energy. A rejection reverses the momentum."""
-    transform, metric = plan
-
-    def rotate(noise: Noise, rotation: jax.Array) -> Noise:
-        if not len(rotation):
-            return noise
-        # Written out, as XLA reduces over a short leading axis slowly.
-        rotation = rotation.astype(noise.across.dtype)
-        weights = sum(rotation[:, q, :, None] * row for q, row in enumerate(noise.across[1:]))
-        return noise._replace(across=jnp.concatenate([noise.across[:1], weights]))
-
-    start, rotated = (
-        rotate(own, metric.rotation.swapaxes(0, 1)) for own in (noise, trajectory.momentum)
-    )
-    end, last_momentum, errors = households.integrate(
-        transform, metric, start, trajectory._replace(momentum=rotated)
-    )
-    moved = [
-        rotate(own, metric.rotation) for own in (end, jax.tree.map(jnp.float32, last_momentum))
-    ]
-    stayed = [noise, jax.tree.map(jnp.negative, trajectory.momentum)]
-    noise, momentum = hmc.choose(hmc.accepted(key, errors), moved, stayed)
-    return noise, momentum, errors
+def plan_iteration(sampling: Sampling, state: State) -> Plan:
+    following, households, shared, centred, momentum, lengths = jax.random.split(state.key, 6)
+    auxiliary, length, accept = jax.random.split(shared, 3)
+    keys = Keys(following, momentum, households, auxiliary, accept, centred)
+    most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
+    of_households = hmc.plan_steps(lengths, tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
+    # Far from the posterior, a long trajectory gathers speed and overshoots.
+    early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
+    most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
+    of_shared = hmc.plan_steps(length, tuning.shared_step, SHARED_LENGTH, most_steps)
+    return Plan(keys, early, *of_households, *of_shared)
 
 
-def _move_shared(
-    key: jax.Array,
+def start_households(
+    structure: Structure, households: Households, state: State, plan: Plan
+) -> HouseholdStart:
+    kept = jnp.where(plan.early | (state.i == 0), 0, KEPT_MOMENTUM)
+    momentum = hmc.refreshed(plan.keys.momentum, state.momentum, kept, households.normal)
+    return HouseholdStart(*structure.transform_and_metric(state.shared), momentum)
+
+
+def household_trajectory(plan: Plan, start: HouseholdStart) -> Trajectory:
+    return Trajectory(start.momentum.households, plan.household_step_size, plan.household_steps)
+
+
+def start_shared(
     structure: Structure,
     households: Households,
-    shared: Shared,
-    noise: Noise,
-    momentum: jax.Array,
-    tuning: Tuning,
-    most_steps: ArrayLike,
-    early: jax.Array,
-) -> tuple[Shared, Noise, hmc.Transition, jax.Array]:
-    auxiliary_key, plan_key, transition_key = jax.random.split(key, 3)
-    point, first_rotation = structure.unconstrain(auxiliary_key, shared)
-    start, unravel = ravel_pytree(hmc.choose(early, structure.steer_warmup(shared, point), point))
-    roots, transform = structure.square_roots, structure.transform(shared)
-    partial_noise = partially_centre(transform, noise, households.fisher)
-    partial_noise = roots.rotate(transform, jax.tree.map(jnp.float32, partial_noise))
-
-    def log_density(position: jax.Array) -> tuple[jax.Array, tuple[jax.Array, Shared, jax.Array]]:
-        shared, rotation, prior = structure.constrain(unravel(position))
-        rotation = rotation @ first_rotation.T
-        density, likelihood = households.log_density(
-            roots.transform(structure.transform(shared)), rotation, partial_noise
-        )
-        return density + prior, (likelihood, shared, rotation)
-
-    step_size, steps = hmc.plan_steps(plan_key, tuning.shared_step, SHARED_LENGTH, most_steps)
-    like = (jnp.zeros(()), shared, first_rotation)
-    moved = hmc.transition(
-        transition_key, log_density, like, start, momentum, tuning.preconditioner, step_size, steps
+    state: State,
+    plan: Plan,
+    start: HouseholdStart,
+    moved_households: MovedHouseholds,
+) -> SharedStart:
+    point, rotation = structure.unconstrain(plan.keys.auxiliary, state.shared)
+    point = hmc.choose(plan.early, structure.steer_warmup(state.shared, point), point)
+    phase = hmc.Phase.at(ravel_pytree(point)[0], start.momentum.shared, state.tuning.preconditioner)
+    transform, (noise, momentum, errors) = structure.transform(state.shared), moved_households
+    noise = jax.tree.map(jnp.float32, partially_centre(transform, noise, households.fisher))
+    noise = structure.square_roots.rotate(transform, noise)
+    return SharedStart(
+        phase, state.tuning.preconditioner.indexed(), noise, rotation, momentum, errors
     )
-    _, shared, rotation = moved.extra
+
+
+def shared_leapfrog(
+    structure: Structure,
+    households: Households,
+    plan: Plan,
+    start: SharedStart,
+    step: jax.Array,
+    phase: hmc.Phase,
+) -> tuple[hmc.Phase, hmc.Energy]:
+    def log_density(position: jax.Array) -> tuple[jax.Array, jax.Array]:
+        shared, rotation, prior = structure.constrain(structure.unravel(position))
+        rotation = rotation @ start.rotation.T
+        transform = structure.square_roots.transform(structure.transform(shared))
+        density, likelihood = households.log_density(transform, rotation, start.partial_noise)
+        return density + prior, ravel_pytree((likelihood, shared, rotation))[0]
+
+    steps = plan.shared_step_size, plan.shared_steps
+    return hmc.leapfrog(log_density, start.preconditioner, *steps, step, phase)
+
+
+def _extras_like(state: State, start: SharedStart) -> tuple[jax.Array, Callable[..., Any]]:
+    """A step hands on its log-likelihood, parameters and rotation as one vector, which is one copy.
+
+    Returns a vector of that length, and the function that unpacks one.
+    """
+    return ravel_pytree((jnp.zeros(()), state.shared, start.rotation))
+
+
+def finish(
+    structure: Structure,
+    households: Households,
+    state: State,
+    plan: Plan,
+    start: SharedStart,
+    trajectory: hmc.Integrated,
+) -> tuple[State, hmc.Transition]:
+    """Concludes the shared trajectory and makes the centred update. The tuning stays as it is."""
+    moved = hmc.conclude(plan.keys.accept_shared, start.phase, trajectory)
+    log_likelihood, shared, rotation = _extras_like(state, start)[1](moved.extra)
     transform = structure.transform(shared)
-    partial_noise = jax.tree.map(jnp.float64, roots.rotate(transform, partial_noise, back=True))
-    noise = non_centre(transform, rotate_weights(partial_noise, rotation), households.fisher)
-    return shared, noise, moved, steps
+    noise = structure.square_roots.rotate(transform, start.partial_noise, back=True)
+    noise = rotate_weights(jax.tree.map(jnp.float64, noise), rotation)
+    noise = non_centre(transform, noise, households.fisher)
+    shared, noise = structure.update_centred(plan.keys.centred, shared, noise)
+
+    report = Report(
+        log_likelihood=log_likelihood,
+        shared_acceptance=hmc.acceptance(moved.energy_error),
+        shared_steps=jnp.float64(plan.shared_steps),
+        household_acceptance=hmc.acceptance(start.household_errors).mean(),
+        household_steps=plan.household_steps.mean(dtype=float),
+        diverging=hmc.diverged(moved.energy_error) | hmc.diverged(start.household_errors).any(),
+    )
+    momentum = Momentum(moved.momentum, start.household_momentum)
+    new = State(state.i + 1, plan.keys.following, shared, noise, momentum, state.tuning, report)
+    return new, moved

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdflogit.inference.structured import covariances, gaussian
 from hdflogit.inference.structured.centred import update_means_and_covariances
+from hdflogit.inference.structured.differences import by_differences
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, values_of
 from hdflogit.inference.structured.shear import Shear
@@ -15,6 +16,7 @@ from hdflogit.inference.structured.square_roots import SquareRoots
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure, false_mask
 from hdflogit.models import linalg
 from hdflogit.models.cosines import as_curves, cosine_factor, cosines
+from hdflogit.models.indexing import repeated
 from hdflogit.models.priors import PRIOR_SD
 from hdflogit.models.tdf import AMPLITUDE_SD, TrendDynamicFactor
 
@@ -76,10 +78,13 @@ class TdfStructure(Structure):
         factors, prior = self._covariances.constrain(point.factors)
         whitening = self._whitening(point)
         noise = point.trend_noise / whitening
-        normals = (point.means / PRIOR_SD, point.eta / AMPLITUDE_SD, noise)
-        prior -= sum((z**2).sum() for z in normals) / 2 + jnp.log(whitening).sum()
-        lengths = jnp.stack([point.log_rho, point.log_kappa])
-        prior += self.model.log_inverse_length.log_prob(lengths).sum()
+        log_densities = [
+            -((point.means[0] / PRIOR_SD) ** 2) / 2,
+            -((point.eta / AMPLITUDE_SD) ** 2) / 2,
+            (-(noise**2) / 2 - jnp.log(whitening)).ravel(),
+            self.model.log_inverse_length.log_prob(jnp.stack([point.log_rho, point.log_kappa])),
+        ]
+        prior += jnp.concatenate(log_densities).sum()
         return point._replace(factors=factors, trend_noise=noise), jnp.eye(0), prior
 
     def dense_block(self, point: Shared) -> Shared:
@@ -91,8 +96,8 @@ class TdfStructure(Structure):
         return mask._replace(trend_noise=~mask.trend_noise)
 
     def transform(self, shared: Shared) -> NonCentred:
-        theta = self._theta(shared)
-        return self._transform(shared.means[0], shared.factors, self._trend(shared), theta)
+        theta, curves = self._curves(shared)
+        return self._transform(shared.means[0], shared.factors, self._trend(shared, curves), theta)
 
     def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
         return _with_metric(self.transform(shared))
@@ -113,7 +118,8 @@ class TdfStructure(Structure):
         return shared._replace(trend_noise=trend_noise), noise._replace(across=across)
 
     def sites(self, shared: Shared) -> Sites:
-        mu, trend = shared.means[0, self._back], self._trend(shared)
+        theta, curves = self._curves(shared)
+        mu, trend = shared.means[0, self._back], self._trend(shared, curves)
         return covariances.sites_of_factors(GROUPS, shared.factors[:, self._back]) | {
             "mu_alpha": mu,
             "population": mu[:, None] + trend,
@@ -121,7 +127,7 @@ class TdfStructure(Structure):
             "eta": jnp.abs(shared.eta[: self._size]),
             "eta_reference": jnp.abs(shared.eta[self._size :]),
             "kappa": jnp.exp(shared.log_kappa),
-            "theta": self._theta(shared),
+            "theta": theta,
             "rho": jnp.exp(shared.log_rho),
         }
 
@@ -140,24 +146,29 @@ class TdfStructure(Structure):
         categories = len(self.fisher.exposure)
         return NonCentred.empty(self._size, len(self.periods), categories)._replace(
             mean=jnp.pad(mean[None], [(0, len(theta)), (0, 0)]),
-            factor=factors[np.repeat([0, 1], [1, len(theta)])],
+            factor=repeated(factors, [1, len(theta)]),
             shared=jnp.tile(theta, (categories, 1, 1)),
             trend=trend,
         )
 
-    def _theta(self, shared: Shared) -> jax.Array:
-        return self.model.theta(jnp.exp(shared.log_rho))
+    def _curves(self, shared: Shared) -> tuple[jax.Array, jax.Array]:
+        """Theta and the trends' curves, each as [curve, period]. One batch factorises both."""
+        count = self.model.curves
 
-    def _trend_factor(self, shared: Shared) -> jax.Array:
-        return cosine_factor(jnp.exp(shared.log_kappa), self.periods)
+        def both(log_inverse_length: jax.Array) -> jax.Array:
+            factor = cosine_factor(jnp.exp(log_inverse_length), self.periods)
+            curves = [self.model.theta_of(factor), as_curves(factor, len(self.periods))]
+            return jnp.concatenate(curves, axis=-2)
 
-    def _trend(self, shared: Shared) -> jax.Array:
-        curves = as_curves(self._trend_factor(shared), len(self.periods))
-        return (self._loadings * shared.eta) @ shared.trend_noise @ curves
+        of_rho, of_kappa = by_differences(both, jnp.stack([shared.log_rho, shared.log_kappa]))
+        return of_rho[:count], of_kappa[count:]
+
+    def _trend(self, shared: Shared, curves: jax.Array) -> jax.Array:
+        return self._loadings @ (shared.eta[:, None] * shared.trend_noise) @ curves
 
     def _whitening(self, shared: Shared) -> jax.Array:
         """The root of the trend noise's rough posterior precision, 1 + eta^2 H spectrum."""
-        spectrum = (self._trend_factor(shared) ** 2).sum(axis=0)
+        spectrum = (self._curves(shared)[1] ** 2).mean(axis=1)
         return jnp.sqrt(1 + jnp.outer(shared.eta**2 * self._trend_information, spectrum))
 
     def _redraw_references(self, key: jax.Array, shared: Shared) -> jax.Array:
@@ -181,8 +192,8 @@ class TdfStructure(Structure):
         Returns the new trend noise, and what to add to each curve's noise.
         """
         periods = len(self.periods)
-        theta = self._theta(shared) @ cosines(periods) / periods
-        as_noise = linalg.solve_lower(self._trend_factor(shared), theta.T).T
+        theta, curves = (own @ cosines(periods) / periods for own in self._curves(shared))
+        as_noise = linalg.solve_lower(curves.T, theta.T).T
         loadings = (self._loadings * shared.eta)[self.fisher.order]
 
         def redraw(noise: jax.Array, curve: tuple) -> tuple[jax.Array, jax.Array]:

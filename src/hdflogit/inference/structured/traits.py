@@ -10,7 +10,7 @@ import numpy as np
 from hdflogit.inference.structured.gaussian import redraw_mean
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure
-from hdflogit.models import linalg
+from hdflogit.models import layout
 from hdflogit.models.priors import TRAIT_SD
 
 
@@ -79,7 +79,7 @@ class WithTraits(Structure):
                 return redraw(key, jnp.diag(reach)[order], old, transform.factor[0], z)
 
             seen = self._scores @ noise.across[0].T
-            new, shift = linalg.each(of_axis, keys[:, 0], reach, shared.effect_noise, seen)
+            new, shift = layout.each(of_axis, keys[:, 0], reach, shared.effect_noise, seen)
             across = noise.across.at[0].add(shift.T @ self._scores)
             return Shared(tastes, new), noise._replace(across=across)
 
@@ -91,7 +91,7 @@ class WithTraits(Structure):
 
         seen = jnp.einsum("ki,sti->kst", self._scores, noise.along)
         pairs = (keys, reach, shared.effect_noise, np.indices(reach.shape)[1], seen)
-        new, shift = linalg.each(of_path, *(own.reshape(-1, *own.shape[2:]) for own in pairs))
+        new, shift = layout.each(of_path, *(own.reshape(-1, *own.shape[2:]) for own in pairs))
         along = noise.along + jnp.einsum("kst,ki->sti", shift.reshape(seen.shape), self._scores)
         return Shared(tastes, new.reshape(reach.shape)), noise._replace(along=along)
 

@@ -5,7 +5,7 @@ a Gaussian that is its Hessian. Unlike a variance of draws it measures the condi
 and holds while the chain is still drifting.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -36,8 +36,18 @@ def first_tuning(households: int, mass: np.ndarray, dense_block: np.ndarray) -> 
     return Tuning._make([*steps, preconditioner, preconditioner.no_secants()])
 
 
+def renews_dense_mass(i: Any) -> Any:
+    """Whether this iteration of the warm-up does. It takes an eigendecomposition."""
+    return (i >= FIRST_DENSE_STEP) & (i % DENSE_EVERY == 0)
+
+
 def tune(
-    tuning: Tuning, i: jax.Array, errors: jax.Array, moved: hmc.Transition, sampling: Sampling
+    tuning: Tuning,
+    i: jax.Array,
+    errors: jax.Array,
+    moved: hmc.Transition,
+    sampling: Sampling,
+    renew_dense: jax.Array | bool,
 ) -> Tuning:
     """`errors` are the households' errors in energy, and `moved` the shared transition."""
     rate, target = (1 + i / 4) ** -0.6, sampling.target_accept or TARGET_ACCEPT
@@ -54,8 +64,7 @@ def tune(
     old, (forces, moves, *_) = tuning.preconditioner, moved.secants
     measured = jnp.where(sound & (forces > 0), (moves / forces) ** 0.25, old.scale)
     scale = old.scale * (measured / old.scale) ** (rate / 2)
-    due = (i >= FIRST_DENSE_STEP) & (i % DENSE_EVERY == 0)
-    dense = jax.lax.cond(due, lambda: _dense_root(secants), lambda: old.dense)
+    dense = jax.lax.cond(renew_dense, lambda: _dense_root(secants), lambda: old.dense)
     dense = jnp.where(jnp.isfinite(dense).all(), dense, old.dense)
     dense = jnp.where(i < FIRST_DENSE_STEP, jnp.diag(scale[old.dense_block]), dense)
     new = hmc.Preconditioner(scale, old.dense_block, dense)

@@ -29,7 +29,9 @@ class Unconstrained(NamedTuple):
 
 def _rescaled(factors: covariances.Unconstrained, by: jax.Array) -> covariances.Unconstrained:
     """The global factors' weights, widened by this logarithm."""
-    return factors._replace(tau=factors.tau.at[1].multiply(jnp.exp(by)))
+    return factors._replace(
+        tau=factors.tau * jnp.exp(by * (np.arange(len(factors.tau)) == 1))[:, None]
+    )
 
 
 class Coordinates:
@@ -80,7 +82,7 @@ class Coordinates:
         return Weights(self._layout.all_means(point.means)[1], jnp.abs(point.factors.tau[1]))
 
     def _whitening(self, shared: Shared, kind: str, point: Unconstrained) -> gaussian.SumWhitening:
-        rho, omega = self._layout.rho(shared, kind), self._layout.omega(shared, kind)
+        rho, omega = shared.rho[kind], self._layout.omega(shared, kind)
         if self.expansion and kind == GLOBAL:
             omega = self.expansion.unscaled_mean(omega, self.global_weights(point))
         level_variance = (shared.factors[0] ** 2).sum(axis=1)

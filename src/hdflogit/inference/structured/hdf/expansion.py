@@ -41,10 +41,9 @@ class Expansion:
         return SPREAD * jax.random.normal(key, (self.size,))
 
     def rotation(self, working: jax.Array) -> jax.Array:
-        """The rotation, by Cayley's formula."""
-        half = jnp.tensordot(working[1:], self._generators, 1) / 2
-        eye = jnp.eye(len(half))
-        return jnp.linalg.solve(eye - half, eye + half)
+        """To first order, the rotation by these angles. Any smooth choice leaves it exact."""
+        angles = (working[1:, None, None] * self._generators).sum(axis=0)
+        return linalg.orthogonalised(np.eye(len(angles)) + angles)
 
     def whiten(self, working: jax.Array, white: jax.Array, weights: Weights) -> jax.Array:
         return self._precision_factor(white, weights).T @ working
@@ -80,8 +79,8 @@ class Expansion:
         curved = (omega.slope_variance * weights.tau**2 / 4) @ self._information.diagonal()
 
         each = white - white.mean(axis=0) * (1 - jax.lax.rsqrt(1 + len(white) * ratio * moves))
-        moved = self._generators @ each
-        mean_path = jnp.vstack([growth * each.sum(axis=0), moved.sum(axis=1)])[:, moves]
+        moved = (self._generators[..., None] * each).sum(axis=2)
+        mean_path = jnp.vstack([growth * each.sum(axis=0), moved.sum(axis=1)]) * moves
         squares = jnp.concatenate([-each[None], moved]).reshape(self.size, -1)
         products = jnp.append(0, (moved.sum(axis=1) ** 2).sum(axis=1))
         curvature = (

@@ -37,7 +37,7 @@ class Layout:
         self.group = {kind: 1 + index for index, kind in enumerate(self.kinds)}
         self.names = ["alpha", *(f"omega{kind}" for kind in self.kinds)]  # by group
         sizes = np.array([1, *self.kinds.values()])
-        self.group_of_row = np.repeat(np.arange(len(sizes)), sizes)
+        self.row_counts = sizes.tolist()  # by group
         self.rows = [slice(*ends) for ends in pairwise([0, *sizes.cumsum()])]  # by group
         self.estimated_means = len(sizes) if model.spec.hdf.estimate_weight_mean else 1
         self.size, self.individual = model.design.size, counts[INDIVIDUAL]
@@ -75,7 +75,7 @@ class Layout:
         return Omega.of(self.all_means(shared.means)[group], tau)
 
     def curves(self, shared: Shared, kind: str) -> jax.Array:
-        return self.shared_factors[kind].curves(self.rho(shared, kind), shared.theta_noise[kind])
+        return self.shared_factors[kind].curves(shared.rho[kind], shared.theta_noise[kind])
 
     def levels(self, shared: Shared, kind: str) -> jax.Array:
         """Each shared factor's mean over time, as [factor, coefficient]."""

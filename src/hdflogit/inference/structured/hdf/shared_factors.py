@@ -3,11 +3,14 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpyro.distributions import biject_to
 
 from hdflogit.inference.structured import gaussian
+from hdflogit.inference.structured.differences import by_differences
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hdf.metric import Moments, Omega
 from hdflogit.models.base import Model
+from hdflogit.models.hdf import rho_prior
 from hdflogit.models.priors import PRIOR_SD
 
 
@@ -17,7 +20,10 @@ def factor_basis(model: Model, exposure: np.ndarray) -> gaussian.Basis:
 
 
 class SharedFactors:
-    """Each set of factors has an owner: a category, or everyone."""
+    """Each set of factors has an owner: a category, or everyone.
+
+    Every `rho` here is [owner, factor], and unconstrained as in `Shared`.
+    """
 
     def __init__(
         self, model: Model, fisher: FisherInformation, count: int, by_category: bool
@@ -74,4 +80,8 @@ class SharedFactors:
         )
 
     def _factor(self, rho: jax.Array) -> jax.Array:
-        return self._basis.factor(self._prior.kernel, rho, constant_sd=self._prior.factor_mean_sd)
+        kernel, constant_sd = self._prior.kernel, self._prior.factor_mean_sd
+        to_rho = biject_to(rho_prior(kernel).support)
+        return by_differences(
+            lambda own: self._basis.factor(kernel, to_rho(own), constant_sd=constant_sd), rho
+        )

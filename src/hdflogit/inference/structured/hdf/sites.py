@@ -25,7 +25,7 @@ def shared_sites(layout: Layout, order: np.ndarray, periods: int, shared: Shared
         sites["population"] += omega[:, None] * theta.sum(axis=1)[own.owner[back]]
         values = {"rho": rho, "theta": theta}
         if layout.has_levels:
-            values["m"] = own.m(rho, shared.theta_noise[kind], shared.m_residual[kind])
+            values["m"] = own.m(shared.rho[kind], shared.theta_noise[kind], shared.m_residual[kind])
         for name, value in values.items():
             sites[name + kind] = value[0] if kind == GLOBAL else value
     if layout.individual:
@@ -37,11 +37,11 @@ def restore(layout: Layout, order: np.ndarray, sites: Sites) -> Shared:
     means = [sites[f"mu_{name}"][order] for name in layout.names[: layout.estimated_means]]
     shared = Shared(jnp.stack(means), factors_from_sites(layout.names, sites, order), {}, {}, {})
     for kind in layout.kinds:
-        rho = sites[f"rho{kind}"]
+        rho = layout.to_rho.inv(sites[f"rho{kind}"])
         if own := layout.shared_factors.get(kind):
             rho, theta = rho.reshape(own.shape), sites[f"theta{kind}"].reshape(*own.shape, -1)
             shared.theta_noise[kind] = own.noise_of(rho, theta)
-        shared.rho[kind] = layout.to_rho.inv(rho)
+        shared.rho[kind] = rho
     return shared
 
 

@@ -18,6 +18,7 @@ from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred,
 from hdflogit.inference.structured.structure import Rotation, Sites, Structure, false_mask
 from hdflogit.models.base import Model
 from hdflogit.models.hdf import INDIVIDUAL, RHO_SCALE
+from hdflogit.models.indexing import repeated
 
 EARLY_TAU, EARLY_LEVEL = 1.0, 0.7  # the most that the first iterations of the warm-up allow
 
@@ -47,7 +48,7 @@ class HdfStructure(Structure):
             theta_noise={k: 2 * near_zero(*s, curves) for k, s in shapes.items()},
             m_residual={k: near_zero(*shape) for k, shape in shapes.items() if layout.has_levels},
         )
-        return shared, self.prior_noise(rng, len(layout.group_of_row), layout.individual)
+        return shared, self.prior_noise(rng, sum(layout.row_counts), layout.individual)
 
     def unconstrain(self, key: jax.Array, shared: Shared) -> tuple[Unconstrained, Rotation]:
         return self.coordinates.unconstrain(key, shared)
@@ -86,8 +87,8 @@ class HdfStructure(Structure):
             thetas.append(jnp.broadcast_to(theta, (categories, *theta.shape[1:])))
         time_factor, time_spread = self._individual_factors(shared)
         transform = empty._replace(
-            mean=layout.all_means(shared.means)[layout.group_of_row],
-            factor=shared.factors[layout.group_of_row],
+            mean=repeated(layout.all_means(shared.means), layout.row_counts),
+            factor=repeated(shared.factors, layout.row_counts),
             time_mean=jnp.zeros((layout.individual, periods)),
             time_factor=time_factor,
             time_spread=time_spread,

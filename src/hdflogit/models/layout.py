@@ -1,0 +1,39 @@
+"""The few ways in which the JAX code differs between a CPU and a GPU. None changes a result.
+
+A GPU wants few operations on whole arrays. On a CPU, XLA sums products over a leading axis up to
+a hundred times as slowly as it runs a loop over that axis.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+LONGEST_UNROLLED = 8
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def most_padding() -> float:
+    """A CPU pays for each padded number, and a GPU mostly for each further group of categories."""
+    return 1.25 if on_cpu() else 2.0
+
+
+def each(function: Callable[..., Any], *stacks: Any) -> Any:
+    """As jax.vmap(function)(*stacks), but on a CPU in a loop."""
+    if not on_cpu() or len(jax.tree.leaves(stacks)[0]) < 2:
+        return jax.vmap(function)(*stacks)
+    return jax.lax.map(lambda slices: function(*slices), stacks)
+
+
+def sum_of_products(first: Any, second: Any) -> jax.Array:
+    """The sum over i of first[i] * second[i]. The arrays have equal ranks, and broadcast."""
+    if not on_cpu() or not len(first):
+        return (first * second).sum(axis=0)
+    zero = jnp.zeros(jnp.broadcast_shapes(first.shape, second.shape)[1:], first.dtype)
+    if len(first) <= LONGEST_UNROLLED:
+        return sum((a * b for a, b in zip(first, second, strict=True)), start=zero)
+    return jax.lax.scan(lambda total, p: (total + p[0] * p[1], None), zero, (first, second))[0]
