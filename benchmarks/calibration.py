@@ -13,6 +13,7 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import numpy as np
+from as_on_a_gpu import pretend
 from numpyro import handlers
 from panels import OPTIONS, SMALL_MODELS, small_panel
 from scipy import stats
@@ -143,7 +144,10 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="replicate, for an independent run")
     parser.add_argument("--backend", choices=["native", "jax"], default="native")
     parser.add_argument("--sound-only", action="store_true", help="leave no Jacobian out")
+    parser.add_argument("--as-on-a-gpu", action="store_true", help="take the GPU's code path")
     arguments = parser.parse_args()
+    if arguments.as_on_a_gpu:
+        pretend()
     replicates = range(arguments.first, arguments.first + arguments.replicates)
     as_expected = True
     for name in arguments.models:

@@ -13,11 +13,13 @@ import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from panels import SMALL_MODELS, small_panel
+from as_on_a_gpu import pretend
+from panels import COMPARED, SMALL_MODELS, small_panel
 from scipy import stats
 
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.mixing import Mixing
+from hdflogit.inference.stored import StoredFit
 from hdflogit.inference.target import Target
 from hdflogit.models.likelihood import build_likelihood, resolve_backend
 from hdflogit.models.registry import build_model
@@ -103,13 +105,27 @@ def limit(scores: pd.Series) -> float:
     return float(stats.norm.isf(LEVEL / 2 / len(scores)))
 
 
+def agreement(ours: StoredFit, reference: StoredFit) -> tuple[float, float]:
+    """The largest score between two fits of one model, and its limit.
+
+    Each seed records beta at other cells, so those are left out.
+    """
+    sites = [name for name in map(str, ours.posterior) if name.startswith(COMPARED)]
+    sites.remove("beta_cell")
+    z = z_scores(ours.posterior[sites].load(), quantiles(reference.posterior[sites])).abs()
+    return float(z.max()), limit(z)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
     parser.add_argument("--draws", type=int, default=5000)
     parser.add_argument("--backend", choices=["auto", "jax"], default="auto", help="ours")
     parser.add_argument("--store", action="store_true", help="keep NUTS's results, for the tests")
+    parser.add_argument("--as-on-a-gpu", action="store_true", help="take the GPU's code path")
     arguments = parser.parse_args()
+    if arguments.as_on_a_gpu:
+        pretend()
     agree = True
     for name in arguments.models:
         ours = posterior(name, "structured", arguments.draws, arguments.backend)

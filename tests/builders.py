@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 from snakemake.utils import update_config
 
@@ -25,6 +26,15 @@ from hdflogit.support.settings import Coding, FitSettings, ModelSpec
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "tests" / "released").glob("version-*"))
 SHORT = {"warmup": 10, "draws": 8, "max_tree_depth": 3, "warm_start_steps": 60}
+
+
+def slow_unless(quick, cases, name=str):
+    """The cases as a test's parameters. Only those whose names are in `quick` run in ./check."""
+    assert set(quick) <= set(map(name, cases))
+    return [
+        pytest.param(case, id=name(case), marks=[] if name(case) in quick else pytest.mark.slow)
+        for case in cases
+    ]
 
 
 def random_table(seed, brands=(3, 4), covariates=2, households=6, periods=5, masked=False):

@@ -1,3 +1,4 @@
+import fcntl
 import os
 from functools import cache
 from importlib.metadata import version
@@ -18,11 +19,13 @@ os.environ |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
 import jax
 
 from hdflogit.inference.compiling import cache_folder
+from hdflogit.support.memory import tune_memory
 
 # Every program is kept, and not only those of fits, so that a second run compiles little.
 if folder := cache_folder():
     os.environ |= {"JAX_COMPILATION_CACHE_DIR": str(folder)}
     jax.config.update("jax_compilation_cache_dir", str(folder))
+tune_memory()
 jax.config.update("jax_num_cpu_devices", 3)  # virtual ones, to test sharding
 
 
@@ -47,8 +50,21 @@ def small_fit(tmp_path_factory):
     from builders import SMALL_FITS, SMALL_TABLE
 
     from hdflogit.inference.fitting import fit
+    from hdflogit.inference.stored import StoredFit
 
-    return cache(lambda name: fit(SMALL_TABLE, SMALL_FITS[name], tmp_path_factory.mktemp(name)))
+    # The workers' folders lie side by side. The first to ask makes the fit, and the others wait.
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+
+    @cache
+    def made_once(name):
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (shared / name / "run.json").exists():
+                fit(SMALL_TABLE, SMALL_FITS[name], shared / name)
+        return StoredFit(shared / name)
+
+    return made_once
 
 
 def pytest_collection_modifyitems(items):

@@ -104,6 +104,7 @@ def test_an_answer_never_replaces_the_fit(ask, folder):
         ask(f"scenario --out {folder / 'summary.csv'}")
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path):
     commands = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S)
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

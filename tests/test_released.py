@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import released_surface as surface
 import xarray as xr
-from builders import RELEASES
+from builders import RELEASES, slow_unless
 from released_questions import answers, as_json, command, table_of
 
 import hdflogit
@@ -45,7 +45,9 @@ def test_nothing_public_is_gone(release, kind):
     assert set(released) - getattr(surface, kind)() == set()
 
 
-@pytest.mark.parametrize("folder", FITS, ids=named)
+@pytest.mark.parametrize(
+    "folder", slow_unless(["version-1-mnl", "version-2-tdf-options"], FITS, named)
+)
 def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
     found = as_json(answers(folder, tmp_path))
     for question, stored in json.loads(folder.with_suffix(".json").read_text()).items():
@@ -84,7 +86,9 @@ def test_prepared_data_opens_whole(path):
     pd.testing.assert_frame_equal(found, stored)
 
 
-@pytest.mark.parametrize("folder", CHECKPOINTS, ids=named)
+@pytest.mark.parametrize(
+    "folder", slow_unless(["version-1-gpdh", "version-2-unfinished"], CHECKPOINTS, named)
+)
 def test_a_checkpoint_goes_on_and_keeps_its_draws(folder, tmp_path):
     out = shutil.copytree(folder, tmp_path / "fit")
     fit_again(folder, out, "--draws", 12)

@@ -26,7 +26,6 @@ from hdflogit.prediction.last_bought import history_with_habit, offers_with_habi
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
 from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.report.findings import model_name
-from hdflogit.report.html.page import render_page
 from hdflogit.report.text import estimates_text
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import read_result, write_text
@@ -202,6 +201,9 @@ class Fit:
 
     def report(self, path: str | Path, *, household_ids: bool = False) -> None:
         """Writes the analyst's report, as one HTML file."""
+        # Imported late, so that fitting needs neither Plotly nor Jinja.
+        from hdflogit.report.html.page import render_page
+
         contents = briefing.brief(self._fit, household_ids, scored=True)
         write_text(render_page(contents), Path(path))
 

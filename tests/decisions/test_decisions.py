@@ -169,6 +169,7 @@ def profits(fit, costs, prices, beta):
     return margin @ plain(fit, rows, beta) / ROWS["chosen"].sum()
 
 
+@pytest.mark.slow
 def test_the_best_prices_match_a_grid_search(fitted):
     costs, grid = {"b1": 0.4, "b2": 0.9}, np.linspace(1, 3, 21)
     table = fitted.optimise(costs, dict.fromkeys(costs, (1, 3)), category="c1")
@@ -260,6 +261,7 @@ def test_a_coupons_gain_does_not_depend_on_who_else_is_asked_about(fitted):
     assert list(two["gain"]) == list(everyone.query("household in ['h00', 'h03']")["gain"])
 
 
+@pytest.mark.slow
 def test_cents_and_dollars_give_equal_answers(fitted):
     cents = hdflogit.fit(
         TABLE.assign(price=100 * TABLE["price"]), "hdf", factors=(1, 0, 0), holdout=1, **RUN

@@ -11,17 +11,23 @@ import jax.extend
 import numpy as np
 import pytest
 import xarray as xr
-from builders import random_table, settings, structured
+from builders import random_table, settings, slow_unless, structured
 
 from hdflogit.inference import chains, devices, steppers
 from hdflogit.inference.checkpoint import ChainFiles
 from hdflogit.inference.fitting import fit, sample_chain
 from hdflogit.inference.run import seeded_cells
-from hdflogit.inference.structured.sampler import Structured
+from hdflogit.inference.structured.sampler import Structured, prepare
+from hdflogit.inference.target import Cells
+from hdflogit.models.registry import build_model
+from hdflogit.panel.coding import build_design
+from hdflogit.panel.packing import pack
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import Sampling
+from hdflogit.support.settings import Coding, ModelSpec, Sampling
 
 TABLE = random_table(3, brands=[3, 3], households=7, periods=3)
+SPECS = {name: {"name": name} for name in ("cml", "tdf", "gpdh")}
+SPECS["hdf"] = {"name": "hdf", "factors": (2, 1, 1)}
 
 
 @pytest.fixture
@@ -45,6 +51,7 @@ def assert_close(fitted, expected):
     xr.testing.assert_allclose(*own, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_chains_and_categories_sampled_as_separate_jobs_merge_to_the_same_fit(
     tmp_path, monkeypatch
 ):
@@ -74,6 +81,7 @@ def test_each_device_holds_only_its_share_of_the_choices():
         assert all(3 * shard.data.size == array.size for shard in array.addressable_shards)
 
 
+@pytest.mark.slow
 def test_chains_that_run_together_resume_after_a_kill_between_their_saves(tmp_path, monkeypatch):
     own = settings("cml", backend="jax", warmup=20, draws=20, household_draws=2)
     whole, save, saves = fit(TABLE, own, tmp_path / "whole", shards=2), ChainFiles.save, []
@@ -93,9 +101,8 @@ def test_chains_that_run_together_resume_after_a_kill_between_their_saves(tmp_pa
     xr.testing.assert_identical(resumed.posterior, whole.posterior)
 
 
-@pytest.mark.parametrize(
-    ("spec", "shards"), [({"name": "hdf", "factors": (2, 1, 1)}, 2), ({"name": "gpdh"}, 1)]
-)
+@pytest.mark.parametrize(("spec", "shards"), [(SPECS["hdf"], 2), (SPECS["gpdh"], 1)])
+@pytest.mark.slow
 def test_a_stride_of_all_chains_exports_for_cuda_with_no_call_to_the_host(
     spec, shards, monkeypatch
 ):
@@ -109,13 +116,11 @@ def test_a_stride_of_all_chains_exports_for_cuda_with_no_call_to_the_host(
     assert not re.findall("callback|infeed|outfeed|lapack|hdflogit_fused", program)
 
 
-@pytest.mark.parametrize(
-    "spec", [{"name": "hdf", "factors": (2, 1, 1)}, {"name": "tdf"}, {"name": "gpdh"}], ids=str
-)
-def test_a_gpu_is_spared_float64_tf32_and_needless_factorisations(spec, monkeypatch):
+@pytest.mark.parametrize("name", slow_unless(["tdf"], ["hdf", "tdf", "gpdh"]))
+def test_a_gpu_is_spared_float64_tf32_and_needless_factorisations(name, monkeypatch):
     households = 37  # no other dimension has this size
     table = random_table(1, brands=[3], households=households)
-    structure, loops = structured(table, spec, "jax", signs={"price": "negative"})
+    structure, loops = structured(table, SPECS[name], "jax", signs={"price": "negative"})
     sampler = Structured(structure, loops, seeded_cells(structure.model.design, 0), Sampling())
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(2)]
@@ -143,6 +148,7 @@ def test_a_gpu_is_spared_float64_tf32_and_needless_factorisations(spec, monkeypa
                 )
 
 
+@pytest.mark.slow
 def test_chains_vectorised_as_on_a_gpu_draw_what_they_draw_alone(monkeypatch, in_float64):
     structure, loops = structured(random_table(1, brands=[3]), {"name": "cml"}, "jax")
     sampler = Structured(structure, loops, seeded_cells(structure.model.design, 0), Sampling())
@@ -153,6 +159,41 @@ def test_chains_vectorised_as_on_a_gpu_draw_what_they_draw_alone(monkeypatch, in
     assert in_turn["mu_alpha"][0, 2, 0] != in_turn["mu_alpha"][1, 2, 0]
     # The households' momentum is float32, so its rounding shows.
     jax.tree.map(partial(np.testing.assert_allclose, atol=1e-6), at_once, in_turn)
+
+
+@pytest.mark.parametrize("name", slow_unless(["cml"], SPECS))
+def test_chains_paced_by_the_host_draw_what_one_program_draws(name, monkeypatch, in_float64):
+    """The iterations renew the dense mass, tune without that, and leave the warm-up."""
+    table = random_table(1, brands=[3] if name == "gpdh" else [3, 2], households=20)
+    structure, loops = structured(table, SPECS[name], "jax")
+    cells = seeded_cells(structure.model.design, 0)
+    sampler = Structured(structure, loops, cells, Sampling(warmup=32))
+    states = []
+    for chain, step_size in enumerate([0.05, 0.12]):  # so that one chain waits for the other
+        state = sampler.init(jax.random.PRNGKey(chain), print)
+        tuning = state.tuning._replace(shared_step=state.tuning.shared_step * 0 + step_size)
+        states.append(state._replace(i=state.i + 30, tuning=tuning))
+    expected = steppers.Together(sampler, 2, 1).advance(states, 3, recording=True)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    paced = steppers.Paced(sampler, 2).advance(states, 3, recording=True)
+    steps = [draws["statistic.n_steps"][0] for draws in paced.draws]
+    assert steps[0] > steps[1] and paced.draws[0]["statistic.acceptance_rate"].max() > 0.5
+    jax.tree.map(partial(np.testing.assert_allclose, atol=1e-4), paced, expected)
+
+
+def test_another_seed_gives_the_same_program_where_categories_are_sampled_apart():
+    table = random_table(0, households=40)
+    design = build_design(table, 0, Coding())
+    model = build_model(design.only(0), ModelSpec(name="gpdh"))
+    structure, loops = prepare(model, pack(table, design)[:1], "jax")
+    counts, programs = set(), set()
+    for seed in (0, 1):
+        cells = seeded_cells(design, seed)
+        cells = Cells._make(index[cells.category == 0] for index in cells)
+        sampler = Structured(structure, loops, cells, Sampling())
+        counts.add(len(cells.period))
+        programs.add(str(jax.make_jaxpr(sampler.record)(loops, sampler.state_shape).jaxpr))
+    assert (len(counts), len(programs)) == (2, 1)
 
 
 def test_more_shards_than_devices_are_refused(tmp_path):

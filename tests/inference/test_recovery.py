@@ -30,6 +30,7 @@ def fits(tmp_path_factory):
     }
 
 
+@pytest.mark.slow
 def test_hdf_recovers_the_paths(fits):
     hdf = fits["hdf"]
     design = hdf.design
@@ -59,6 +60,7 @@ def test_hdf_recovers_the_paths(fits):
 
 
 @pytest.mark.parametrize("model", ["hdf", "gpdh"])
+@pytest.mark.slow
 def test_dynamic_models_forecast_better_than_cml(fits, model):
     beta = PANEL.beta()
     drift = beta.isel(period=slice(-HOLDOUT, None)).mean("period") - beta.mean("period")

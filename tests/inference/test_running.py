@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import xarray as xr
-from builders import random_table, settings
+from builders import random_table, settings, slow_unless
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
@@ -45,9 +45,9 @@ def trace_each_sampler_once():
     """Every fit here is of the same table, and tracing it takes longer than sampling it."""
     build, steppers = Run._stepper, {}
 
-    def remembered(run, part):
+    def remembered(run, *which):
         key = (run._settings.sampler, run._settings.sampling.warmup, Structured.record)
-        return steppers.get(key) or steppers.setdefault(key, build(run, part))
+        return steppers.get(key) or steppers.setdefault(key, build(run, *which))
 
     with mock.patch.object(Run, "_stepper", remembered):
         yield
@@ -58,7 +58,7 @@ def whole(tmp_path_factory):
     return fit(TABLE, cml(), tmp_path_factory.mktemp("whole"))
 
 
-@pytest.mark.parametrize("sampler", ["structured", "nuts"])
+@pytest.mark.parametrize("sampler", slow_unless(["structured"], ["structured", "nuts"]))
 def test_a_fit_killed_in_warm_up_and_in_sampling_resumes_to_the_same_draws(
     sampler, tmp_path, monkeypatch
 ):
@@ -137,6 +137,7 @@ def test_until_usable(whole, tmp_path, caplog):
     assert " to 100: R-hat up to" in caplog.text
 
 
+@pytest.mark.slow
 def test_until_discards_the_draws_of_chains_that_were_still_drifting(tmp_path, monkeypatch):
     record = Structured.record
 
@@ -193,3 +194,8 @@ def test_a_longer_run_keeps_no_household_draw_that_a_shorter_one_skipped(draws, 
     )
     assert {draw for draw in long if draw < draws} <= set(short)
     assert min(draws, most) / 2 <= len(short) <= most
+
+
+def test_the_fewest_draws_can_be_graded_on_the_way_to_a_wanted_grade(tmp_path):
+    fitted = fit(TABLE, cml(draws=4, until="usable", time_limit_minutes=1e-6), tmp_path)
+    assert (fitted.run["draws"], fitted.run["grade"]) == (4, "rough")

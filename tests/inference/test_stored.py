@@ -6,7 +6,7 @@ import arviz
 import numpy as np
 import pandas as pd
 import pytest
-from builders import RELEASES, SMALL_FITS
+from builders import RELEASES, SMALL_FITS, slow_unless
 from builders import SMALL_TABLE as TABLE
 from released_questions import answers
 
@@ -22,7 +22,7 @@ from hdflogit.support.files import read_json, write_json
 HOUSEHOLDS = np.arange(TABLE["household"].nunique())
 
 
-@pytest.fixture(params=SMALL_FITS)
+@pytest.fixture(params=slow_unless(["mnl", "cml", "gpdh", "tdf", "hdf"], SMALL_FITS))
 def stored(request, small_fit):
     return StoredFit(small_fit(request.param).folder)
 
@@ -133,6 +133,7 @@ def test_gpdh_forecasts_a_households_deviation_by_conditioning(small_fit):
 
 
 @pytest.mark.parametrize("kind", ["", "_category", "_individual"])
+@pytest.mark.slow
 def test_a_centred_factor_has_no_level_and_continues_the_same_process(small_fit, kind):
     """Knowing a path but for its level is the limit of a constant with a very wide prior."""
     centred = small_fit("hdf-centred")
@@ -152,6 +153,7 @@ def first_noise(noise, kind, count):
     return noise.shared(count, across_categories=not kind)[:, 0, 0]
 
 
+@pytest.mark.slow
 def test_tdf_answers_every_public_question(small_fit, tmp_path):
     found = answers(small_fit("tdf").folder, tmp_path)
     assert [name for name, table in found.items() if table.empty] == ["first_stage", "traits"]

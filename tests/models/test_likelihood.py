@@ -4,7 +4,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from builders import random_table
+from builders import random_table, slow_unless
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, logsumexp
@@ -95,20 +95,22 @@ def check(forms, table, kind, seed=0, spread=1.0, tolerance=1e-5):
             np.testing.assert_allclose(actual, expected, atol=tolerance * spread * largest)
 
 
-@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize("masked", slow_unless(["True"], [False, True]))
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("form", FORMS)
 def test_value_and_gradient_match_the_reference(form, kind, masked):
     check([form], random_table(1, masked=masked), kind)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_unless(["all factors"], KINDS))
 def test_in_float64_the_twin_matches_the_reference_to_ten_digits(kind, monkeypatch):
     monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
     check(["jax"], random_table(1, masked=True), kind, tolerance=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["static", "all factors", "paths", "trend"])
+@pytest.mark.parametrize(
+    "kind", slow_unless(["all factors"], ["static", "all factors", "paths", "trend"])
+)
 @pytest.mark.parametrize("form", FORMS)
 def test_utilities_in_the_thousands_stay_exact(form, kind):
     check([form], random_table(2, masked=True), kind, spread=300.0)
@@ -123,8 +125,24 @@ def test_utilities_in_the_thousands_stay_exact(form, kind):
     masked=st.booleans(),
     kind=st.sampled_from(list(KINDS)),
 )
+@pytest.mark.slow
 def test_any_shape_of_table(seed, brands, covariates, periods, masked, kind):
     check(FORMS, random_table(seed, brands, covariates, 3, periods, masked), kind, seed)
+
+
+@pytest.mark.parametrize("device", ["cpu", "gpu"])
+@pytest.mark.parametrize("kind", slow_unless(["trend"], ["all factors", "paths", "trend"]))
+def test_wide_and_narrow_categories_in_the_layout_of_either_device(kind, device, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: device)
+    check(["jax"], random_table(6, brands=[3, 30, 2], households=3, masked=True), kind)
+
+
+@pytest.mark.parametrize("device", ["cpu", "gpu"])
+def test_a_narrow_category_is_not_padded_to_the_width_of_a_wide_one(device, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: device)
+    table = random_table(6, brands=[3, 3, 100, 3, 3], covariates=1)
+    groups = build("jax", table, build_design(table, 0, Coding())).groups
+    assert [len(group.choices.x) for group in groups] == [100, 3]
 
 
 @pytest.mark.parametrize("kind", ["all factors", "trend"])

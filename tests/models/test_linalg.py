@@ -49,3 +49,20 @@ def test_one_factor_serves_a_vmap_over_the_columns():
     factor, columns = jnp.array([[2.0, 0], [1, 1]]), np.arange(6.0).reshape(3, 2, 1)
     solutions = jax.vmap(lambda own: linalg.solve_lower(factor, own))(columns)
     np.testing.assert_allclose(factor @ solutions, columns)
+
+
+@pytest.mark.parametrize("part", ["lower", "orthogonal"])
+def test_the_lq_decomposition_and_its_gradient_are_those_of_qr(part):
+    rows, weights = np.random.default_rng(0).normal(size=(2, 3, 5, 5))
+
+    def by_qr(rows):
+        q, r = jnp.linalg.qr(rows.T)
+        sign = jnp.sign(r.diagonal())
+        return r.T * sign if part == "lower" else sign[:, None] * q.T
+
+    ours = linalg.gram_root if part == "lower" else linalg.orthogonalised
+    results = []
+    for function in (ours, lambda stack: jax.lax.map(by_qr, stack)):
+        value, back = jax.vjp(jax.jit(function), rows)
+        results.append([value, back(weights)[0]])
+    np.testing.assert_allclose(*results, atol=1e-8)

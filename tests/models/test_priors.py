@@ -30,6 +30,7 @@ def hdf():
     return prior_draws(name="hdf", factors=(2, 1, 1))
 
 
+@pytest.mark.slow
 def test_hdf_hyperparameters(hdf):
     assert_follows(hdf["mu_alpha"][:, 0], stats.norm(scale=5**0.5))
     assert_follows(hdf["tau_alpha"][:, 1], stats.halfnorm(scale=5**0.5))
@@ -41,6 +42,7 @@ def test_hdf_hyperparameters(hdf):
 
 
 @pytest.mark.parametrize("name", ["alpha", "omega"])
+@pytest.mark.slow
 def test_levels_and_weights_are_multivariate_normal(hdf, name):
     if name == "alpha":
         residual = hdf["alpha"][:, :, 0] - hdf["mu_alpha"]
@@ -51,6 +53,7 @@ def test_levels_and_weights_are_multivariate_normal(hdf, name):
     assert_follows(distance, stats.chi2(DESIGN.size))
 
 
+@pytest.mark.slow
 def test_factors_have_the_matern_covariance(hdf):
     d = 5 * hdf["rho"][:, 0]
     change = hdf["theta"][:, 0, 5] - hdf["theta"][:, 0, 0]
@@ -59,6 +62,7 @@ def test_factors_have_the_matern_covariance(hdf):
     assert_follows(hdf["theta_individual"][:, 0, 1, 3], stats.norm())
 
 
+@pytest.mark.slow
 def test_category_weights_are_uncorrelated_between_categories(hdf):
     assert not hdf["Lambda_omega_category"][:, DESIGN.span(0), DESIGN.span(1)].any()
     assert hdf["Lambda_omega_category"][:, 0, 1].all()

@@ -38,6 +38,7 @@ def test_with_every_curve_drift_has_the_kernels_covariance():
     np.testing.assert_allclose(theta.T @ theta, centred_kernel(RHO)[:6, :6], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_prior_is_as_documented():
     draws = jax.jit(Predictive(model(2).prior, num_samples=4000))(jax.random.PRNGKey(0))
     draws = jax.device_get(draws)

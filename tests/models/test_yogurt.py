@@ -44,6 +44,7 @@ def test_the_mode(yogurt, backend):
     assert mode[:2] / design.covariate_scales(0) == pytest.approx([PRICE, FEAT], abs=2e-4)
 
 
+@pytest.mark.slow
 def test_the_command_line_converges_to_it(yogurt, tmp_path):
     main(["fit", str(yogurt), "--model", "mnl", "--out", str(tmp_path), "--draws", "1000"])
     summary = pd.read_csv(tmp_path / "summary.csv").set_index("term")

@@ -57,6 +57,7 @@ def test_useless_instruments_are_refused(table, message):
         stage_of(table)
 
 
+@pytest.mark.slow
 def test_the_plain_fit_is_biased_and_the_control_function_covers_the_truth():
     estimates = price_estimates(endogenous_table(0), warmup=100, draws=200)
     assert estimates.loc["plain", "lower"] > TRUE_PRICE + 0.3
@@ -106,6 +107,7 @@ def test_a_changed_price_keeps_its_residual_and_a_new_table_gets_one(caplog, tmp
     np.testing.assert_allclose(shares, expected[shares.index], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_intervals_carry_the_first_stages_error(tmp_path):
     """With few offers and many choices it is most of the error: that of two-stage least squares."""
     table = endogenous_table(1, households=600, store_weeks=40)

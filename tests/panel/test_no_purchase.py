@@ -53,6 +53,7 @@ def test_long_and_wide_tables_read_alike():
         hdflogit.read_table(long)
 
 
+@pytest.mark.slow
 def test_a_price_rise_loses_the_category_what_the_truth_says():
     rng = np.random.default_rng(0)
     price = rng.normal(4, 0.4, (150, 30, 2))

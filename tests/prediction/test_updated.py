@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import SMALL_TABLE as TABLE
+from builders import slow_unless
 from refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from scipy.special import logsumexp
 
@@ -63,7 +64,9 @@ def from_prior(stored, draw, rng):
     return paths
 
 
-@pytest.mark.parametrize("name", [SEVERAL_MODES.name, "hdf-centred", "gpdh", "tdf"])
+@pytest.mark.parametrize(
+    "name", slow_unless(["tdf"], [SEVERAL_MODES.name, "hdf-centred", "gpdh", "tdf"])
+)
 def test_draws_match_importance_sampling_from_the_prior(small_fit, name):
     """The purchases are in one category, and reach into a future period."""
     fitted = StoredFit(SEVERAL_MODES) if name == SEVERAL_MODES.name else small_fit(name)
@@ -96,6 +99,7 @@ def test_draws_match_importance_sampling_from_the_prior(small_fit, name):
     assert inferred.max() < 4.5 < ignoring_the_purchases.max()
 
 
+@pytest.mark.slow
 def test_a_held_out_household_agrees_with_a_full_refit():
     gaps = against_refit("cml", households=200, held_out=5, periods=8, draws=300)
     assert gaps["largest gap in SDs"] < COEFFICIENT_TOLERANCE < gaps["that of the mean household"]

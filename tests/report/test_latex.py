@@ -54,6 +54,7 @@ def test_numbers():
 
 
 @needs_tex
+@pytest.mark.slow
 def test_every_character_compiles_in_text_and_at_the_start_of_a_row(tmp_path):
     codes = [*range(0x250), *range(0x250, 0x400, 9), *range(0x2000, 0x2130, 3), 0x4E2D, 0x1F600]
     rows = [[name, Cell(name, bold=True, grey=True)] for name in ("[x", "* y", r"\end{tabular}")]

@@ -22,6 +22,7 @@ def digests(root):
     return {p: hashlib.sha256(p.read_bytes()).digest() for p in root.rglob("*") if p.is_file()}
 
 
+@pytest.mark.slow
 def test_twelve_years_read_back_exactly(tmp_path):
     scanner = simulate_scanner(Simulation(households=25, seed=1), iri_weeks(2012))
     root = tmp_path / "IRI's [copy] *"

@@ -51,6 +51,7 @@ def test_a_score_is_never_set_against_one_of_the_other_kind(fits, tmp_path, caps
     assert running[["versus", "difference"]].isna().all()
 
 
+@pytest.mark.slow
 def test_only_fits_of_one_table_and_holdout_are_compared(fits):
     short = TABLE.query("household > 0 or occasion < 2")
     first, second = (hdflogit.fit(short, "mnl", holdout_random=3, seed=s, **QUICK) for s in (1, 2))

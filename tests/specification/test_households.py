@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import SHORT, random_table
+from builders import SHORT, random_table, slow_unless
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 from specified import estimates, panel
@@ -34,7 +34,7 @@ MODELS = {
 }
 
 
-@pytest.fixture(scope="module", params=MODELS)
+@pytest.fixture(scope="module", params=slow_unless(["tdf"], MODELS))
 def fitted(request):
     return hdflogit.fit(
         TABLE, request.param, holdout=1, **OPTIONS, **MODELS[request.param], **SHORT
@@ -95,6 +95,7 @@ def test_the_report_names_the_options(fitted, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["signs", "no habit", "traits", "weights"])
+@pytest.mark.slow
 def test_a_true_value_is_recovered(name, optimised):
     found = estimates(name, 1, warmup=100, draws=150)
     width = found["upper"] - found["lower"]
@@ -102,6 +103,7 @@ def test_a_true_value_is_recovered(name, optimised):
     assert (width < np.maximum(abs(found["truth"]), 0.3) * 1.2).all()
 
 
+@pytest.mark.slow
 def test_the_pooled_logit_matches_weighted_maximum_likelihood(optimised):
     table = panel(0, "weights")
     x = np.dstack(
@@ -123,6 +125,7 @@ def test_the_pooled_logit_matches_weighted_maximum_likelihood(optimised):
     assert abs(best(weight)[0] - best(weight**0)[0]) > 0.1
 
 
+@pytest.mark.slow
 def test_a_new_household_starts_from_its_traits(optimised, tmp_path):
     table = panel(1, "traits")
     table.to_csv(tmp_path / "panel.csv", index=False)
@@ -173,6 +176,7 @@ def test_faults_are_named(change, options, message):
         hdflogit.fit(table, "cml", **options)
 
 
+@pytest.mark.slow
 def test_a_control_function_keeps_signs_and_takes_habit():
     table = TABLE.assign(cost=TABLE["price"] + np.random.default_rng(0).normal(size=len(TABLE)))
     fitted = hdflogit.fit(table, "mnl", instruments=["cost"], **OPTIONS, **SHORT)

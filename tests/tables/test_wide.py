@@ -109,6 +109,7 @@ def test_faults(read, row, message):
 
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.sampled_from(["{0}.{1}", "{0}_{1}", "{1}_{0}"]), st.booleans())
+@pytest.mark.slow
 def test_wide_and_long_agree_in_any_order_of_rows_and_columns(tmp_path_factory, seed, form, upper):
     long = random_table(seed, brands=[4, 4], masked=True)
     keys = ["household", "category", "period", "occasion"]

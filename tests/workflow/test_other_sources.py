@@ -150,6 +150,7 @@ def fitted_in(plan):
     return set(re.findall(r"(\w+/[\w-]+)/posterior.nc", plan))
 
 
+@pytest.mark.slow
 def test_a_study_of_the_first_release_is_completed_and_not_refitted(tmp_path):
     config = read_json(RELEASES[0] / "study.json")
     config["sampling"]["tdf"] = QUICK["sampling"]["tdf"]
@@ -158,6 +159,16 @@ def test_a_study_of_the_first_release_is_completed_and_not_refitted(tmp_path):
     assert fitted_in(project.snakemake()) == {"fits/tdf", "placebo/tdf"}
     text = (project.results / "manuscript.tex").read_text()
     assert "The criterion is accuracy" in text and "we centre each factor" not in text
+
+
+@pytest.mark.slow
+def test_a_study_of_the_second_release_ends_in_a_manuscript_with_no_fit(tmp_path):
+    project = Project(
+        tmp_path, "table", **read_json(RELEASES[1] / "study.json") | {"study": "table"}
+    )
+    shutil.copytree(RELEASES[1] / "study", project.results)
+    assert fitted_in(project.snakemake()) == set()
+    assert (project.results / MANUSCRIPT).exists() and (project.results / "report.html").exists()
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from builders import RELEASES, ROOT, study
+from builders import RELEASES, ROOT, slow_unless, study
 from project import HAS_TEX, MANUSCRIPT, Installed
 from released_surface import study_outputs
 
@@ -105,8 +105,10 @@ def test_a_second_run_does_nothing(project):
     ("name", "rules"),
     [
         ("report/figures/paths.py", {"draw_figures"}),
-        ("report/tables/data.py", {"write_tables"}),
-        ("bundled/manuscript/limits.tex.j2", {"write_manuscript"}),
+        pytest.param("report/tables/data.py", {"write_tables"}, marks=pytest.mark.slow),
+        pytest.param(
+            "bundled/manuscript/limits.tex.j2", {"write_manuscript"}, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_report_edit_reruns_no_fit(project, name, rules):
@@ -114,18 +116,22 @@ def test_a_report_edit_reruns_no_fit(project, name, rules):
         assert project.would_run() == rules | PDF
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_pages_script_rewrites_only_the_page(project):
     with project.edited(project.package / "report" / "html" / "charts.js"):
         assert project.would_run() == {"write_page"}
 
 
-@pytest.mark.parametrize("name", ["models/hdf.py", "native/sampler/trajectory.h"])
+@pytest.mark.parametrize(
+    "name", slow_unless(["models/hdf.py"], ["models/hdf.py", "native/sampler/trajectory.h"])
+)
 def test_a_model_edit_refits_but_leaves_the_data(project, name):
     with project.edited(project.package / name):
         rules = project.would_run()
     assert "fit" in rules and not rules & {"clean", "offers", "choices"}
 
 
+@pytest.mark.slow
 def test_a_setting_reruns_only_what_reads_it(project):
     report = {"draw_figures", "write_tables", "write_manuscript", *PDF}
     assert project.would_run("--config", "display={purchase_bin: 7}") == {"examples", *report}
@@ -138,11 +144,13 @@ def test_the_wheel_holds_the_native_kernel(project):
     assert run["backend"] == resolve_backend("auto")
 
 
+@pytest.mark.slow
 def test_another_profile_reruns_nothing(project):
     assert project.would_run("--profile", "gpu") == set()
 
 
 @pytest.mark.parametrize("profile", ["gpu", "slurm-gpu"])
+@pytest.mark.slow
 def test_fits_alone_ask_for_a_gpu(project, profile):
     split = ["--config", "resources={split_fits: true}"]
     longer = ["--set-resources", "fit:runtime=777"]  # which must not displace the profile's
@@ -154,6 +162,7 @@ def test_fits_alone_ask_for_a_gpu(project, profile):
     assert "runtime=777" in asked["fit"]
 
 
+@pytest.mark.slow
 def test_snakemakes_report_shows_the_captions(project):
     project.snakemake("--report", "report.html")
     text = (project.root / "report.html").read_text()

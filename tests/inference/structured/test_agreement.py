@@ -1,20 +1,31 @@
 """A quick form of benchmarks/same_posterior.py, against the long runs of NUTS that it stored."""
 
 import pytest
+from builders import slow_unless
 from same_posterior import REFERENCES, limit, log_density, posterior, z_scores
 
 from hdflogit.support.files import read_json
 
 DRAWS = 600
+MODELS = [path.stem for path in sorted(REFERENCES.glob("*.json"))]
 
 
-@pytest.mark.parametrize("model", [path.stem for path in sorted(REFERENCES.glob("*.json"))])
-def test_the_structured_sampler_agrees_with_nuts(model, optimised):
+@pytest.mark.parametrize("model", slow_unless(["hdf", "tdf", "gpdh"], MODELS))
+def test_the_structured_sampler_agrees_with_nuts(model):
+    assert_agrees(model, "auto")
+
+
+@pytest.mark.parametrize("model", slow_unless(["cml"], MODELS))
+def test_so_does_its_jax_twin(model):
+    assert_agrees(model, "jax")
+
+
+def assert_agrees(model, backend):
     reference = read_json(REFERENCES / f"{model}.json")
     stale = "the NumPyro model has changed: run benchmarks/same_posterior.py --store"
     assert log_density(model) == pytest.approx(reference["log_density"], abs=1e-3), stale
 
-    ours = posterior(model, "structured", DRAWS)
+    ours = posterior(model, "structured", DRAWS, backend)
     z = z_scores(ours, reference["sites"]).abs()
     assert z.max() < limit(z), z.nlargest(5)
 

@@ -7,7 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from builders import random_table, structured
+from builders import random_table, slow_unless, structured
 
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.non_centred import Noise, Trajectory
@@ -45,7 +45,9 @@ def both_loops(households, transform, rotation, metric, noise, trajectory):
     return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
 
 
-@pytest.mark.parametrize("name", [*CASES, *CODINGS])
+@pytest.mark.parametrize(
+    "name", slow_unless(["hdf", "tdf with options", "gpdh"], [*CASES, *CODINGS])
+)
 def test_native_loops_match_their_twins(name, monkeypatch):
     (structure, native), (_, twin) = case(name, "native"), case(name, "jax")
     monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
@@ -95,7 +97,8 @@ def test_the_native_loops_refuse_a_wrong_shape():
 
 
 @pytest.mark.parametrize(
-    ("name", "backend"), [("hdf", "native"), ("hdf", "jax"), ("gpdh", "native")]
+    ("name", "backend"),
+    [pytest.param("hdf", "native", marks=pytest.mark.slow), ("hdf", "jax"), ("gpdh", "native")],
 )
 def test_a_step_gives_lapack_no_batch_that_could_hang_it(name, backend):
     structure, households = case(name, backend)

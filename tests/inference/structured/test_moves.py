@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from builders import random_table, structured
+from builders import random_table, slow_unless, structured
 from jax.flatten_util import ravel_pytree
 from scipy import stats
 
@@ -32,7 +32,7 @@ SPECS = {
 }
 
 
-@pytest.mark.parametrize("name", SPECS)
+@pytest.mark.parametrize("name", slow_unless(["hdf", "tdf", "gpdh"], SPECS))
 def test_coordinates_invert_and_the_centred_update_leaves_beta_alone(name):
     table = random_table(3, brands=[3] if name == "gpdh" else [2, 3], households=20)
     structure, households = structured(table, SPECS[name], "native")
@@ -121,7 +121,7 @@ def test_whitening_a_sum_gives_unit_variance_and_the_right_jacobian():
     close(whitening.undo(white, np.eye(3))[1], np.linalg.slogdet(root)[1])
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", slow_unless(["-1"], [1, -1]))
 @pytest.mark.parametrize(
     ("spec", "fixed"),
     [({"name": "cml"}, []), (SPECS["tdf"], ["promo"]), (SPECS["hdf"], [])],

@@ -1,0 +1,217 @@
+"""The parts of gpu.py, which starts this script once for each."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from as_on_a_gpu import pretend
+from panels import HOLDOUT, mixing
+from same_posterior import REFERENCES, agreement, limit, posterior, z_scores
+
+from hdflogit.inference.checkpoint import ChainFiles
+from hdflogit.inference.devices import use_device
+from hdflogit.inference.run import seeded_cells
+from hdflogit.inference.steppers import STRIDE, Paced, Stepper, Together
+from hdflogit.inference.stored import StoredFit, open_group
+from hdflogit.inference.structured.sampler import Structured, prepare
+from hdflogit.models.registry import build_model
+from hdflogit.panel.coding import build_design
+from hdflogit.panel.packing import pack
+from hdflogit.simulate.markets import REFERENCE
+from hdflogit.simulate.panel import simulate
+from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
+from hdflogit.support.console import friendly_exit
+from hdflogit.support.files import read_json
+from hdflogit.support.settings import Coding, ModelSpec, SamplerName, Sampling
+
+CHAINS = 4
+MODEL_FLAGS = {"tdf": ["tdf"], "hdf": ["hdf", "--factors", "2,0,0", "--centre-factors"]}
+LIKE_THE_DEFAULT = Simulation(households=1316, periods=5)  # about as many coefficients and choices
+TINY = Simulation(households=20, periods=6, categories=2)
+REPEATABLE = "--xla_gpu_exclude_nondeterministic_ops=true"
+
+
+class Row(NamedTuple):
+    measure: str
+    value: str
+    passes: bool | None = None  # None for a time, which is reported and not judged
+
+
+class Parts:
+    def __init__(self, scratch: Path, table: Path | None, rehearse: bool) -> None:
+        self._scratch, self._table, self._rehearse = scratch, table, rehearse
+
+    def exact(self) -> Iterator[Row]:
+        yield from map(self._beside_nuts, ("cml", "gpdh"))
+        yield self._beside_nuts("cml", "nuts")
+
+    def exact_drift(self) -> Iterator[Row]:
+        yield from map(self._beside_nuts, ("tdf", "hdf-centred"))
+
+    def resume(self) -> Iterator[Row]:
+        flags = [self._simulated(TINY), "--model", "cml", "--warmup", 100, "--draws", 3000]
+        cache = self._scratch / "cache"
+        setting = {"XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {REPEATABLE}"}
+        setting |= {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+        setting |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+        whole = self._fit("whole", *flags, setting=setting)
+
+        programs = set(cache.glob("*-cache"))
+        self._fit("seed", *flags, "--seed", 1, "--draws", 10, setting=setting)
+        added = len(set(cache.glob("*-cache")) - programs)
+        yield Row("Programs compiled for another seed", f"{added} of {len(programs)}", not added)
+
+        running = self._start("killed", *flags, setting=setting)
+        files = ChainFiles(self._scratch / "killed" / "checkpoint" / "part0-chain0")
+        while running.poll() is None and not files.iterations():
+            time.sleep(0.02)
+        running.kill()
+        running.wait()
+        unfinished = not (self._scratch / "killed" / "run.json").exists()
+        same = self._fit("killed", *flags, setting=setting).posterior.equals(whole.posterior)
+        value = ("the same draws" if same else "other draws") if unfinished else "ended too soon"
+        yield Row("A killed fit, resumed with repeatable sums", value, same and unfinished)
+
+        out = self._scratch / "shares.csv"
+        question = ["scenario", whole.folder, "--price", f"{REFERENCE}=+10%", "--out", out]
+        on_cpu = os.environ | {"JAX_PLATFORMS": "cpu"}
+        command = [sys.executable, "-m", "hdflogit", *question]
+        subprocess.run(list(map(str, command)), env=on_cpu, stdout=subprocess.DEVNULL, check=True)
+        dearer = pd.read_csv(out).query("brand == @REFERENCE")
+        falls = bool((dearer["share"] < dearer["base_share"]).all())
+        yield Row("Asked on the CPU, a dearer brand loses share", "yes" if falls else "no", falls)
+
+    def tdf(self) -> Iterator[Row]:
+        return self._beside_the_cpu("tdf")
+
+    def hdf(self) -> Iterator[Row]:
+        return self._beside_the_cpu("hdf")
+
+    def loops(self) -> Iterator[Row]:
+        """What the host's pacing gains over loops that wait for it."""
+        path, label = self._default_table()
+        design = build_design(table := pd.read_parquet(path), 0, Coding())
+        prepared = prepare(build_model(design, ModelSpec(name="tdf")), pack(table, design), "jax")
+        sampler = Structured(*prepared, seeded_cells(design, 0), Sampling(max_tree_depth=5))
+        paced, together = Paced(sampler, CHAINS), Together(sampler, CHAINS, 1)
+        states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(CHAINS)]
+        for _ in range(1 if self._rehearse else 12):
+            states = paced.advance(states, STRIDE, recording=True).states
+        steppers: dict[str, Stepper] = {"paced by the host": paced, "in one program": together}
+        for name, stepper in steppers.items():
+            seconds = []
+            for _ in range(3):
+                started = time.perf_counter()
+                jax.block_until_ready(stepper.advance(states, STRIDE, recording=True).states)
+                seconds.append((time.perf_counter() - started) / STRIDE)
+            yield Row(f"TDF, {label}: an iteration {name}", f"{1000 * min(seconds):.1f} ms")
+
+    def paper(self) -> Iterator[Row]:
+        flags = [*self._paper_scale(), "--centre-factors", "--chains", CHAINS]
+        flags += self._lengths(300, 500, "--until", "converged", "--time-limit-minutes", 5)
+        yield from _times("Simulated paper scale, centred HDF", self._fit("paper", *flags))
+
+    def paper_nuts(self) -> Iterator[Row]:
+        flags = [*self._paper_scale(), "--sampler", "nuts", "--chains", 1, "--max-tree-depth", 10]
+        statistics = _statistics(self._fit("paper", *flags, "--warmup", 10, "--draws", 10))
+        step = float(statistics["perf_counter_diff"].sum() / statistics["n_steps"].sum())
+        value = f"{1000 * step:.2f} ms, so {1000 * 1023 * step / 60:.0f} min for 1,000 full trees"
+        yield Row("Simulated paper scale, HDF by NUTS: a gradient", value)
+
+    def _beside_nuts(self, model: str, sampler: SamplerName = "structured") -> Row:
+        draws = posterior(model, sampler, 600, "jax")
+        z = z_scores(draws, read_json(REFERENCES / f"{model}.json")["sites"]).abs()
+        measure = f"{model} by the {sampler} sampler, against NUTS on a CPU"
+        return _gap(measure, z.max(), limit(z))
+
+    def _beside_the_cpu(self, model: str) -> Iterator[Row]:
+        path, label = self._default_table()
+        flags = [path, "--model", *MODEL_FLAGS[model], "--holdout", 2, "--max-tree-depth", 5]
+        label = f"{model.upper()}, {label}"
+        lengths = self._lengths(200, 500, "--until", "converged", "--time-limit-minutes", 3)
+        card = self._fit("card", *flags, "--chains", CHAINS, *lengths)
+        yield from _times(label, card)
+        cpu = self._fit("cpu", *flags, *self._lengths(200, 300), "--seed", 1, on_cpu=True)
+        yield from _times(f"{label}, {cpu.run['backend']} code on the CPU", cpu)
+        yield _gap(f"{label}: the card against the CPU", *agreement(card, cpu))
+
+    def _lengths(self, warmup: int, draws: int, *until: object) -> list[object]:
+        return ["--warmup", warmup, "--draws", draws, *(() if self._rehearse else until)]
+
+    def _default_table(self) -> tuple[Path, str]:
+        if self._table and not self._rehearse:
+            return self._table, self._table.name
+        return self._simulated(LIKE_THE_DEFAULT), "simulated"
+
+    def _paper_scale(self) -> list[object]:
+        table = self._simulated(Simulation(households=PAPER_HOUSEHOLDS))
+        holdout = 1 if self._rehearse else HOLDOUT
+        return [table, "--model", "hdf", "--holdout", holdout, "--reference", REFERENCE]
+
+    def _simulated(self, size: Simulation) -> Path:
+        simulate(TINY if self._rehearse else size).write(self._scratch / "panel")
+        return self._scratch / "panel" / "choices.parquet"
+
+    def _start(self, name: str, *flags: object, on_cpu: bool = False, setting: Any = ()) -> Any:
+        pretends = self._rehearse and not on_cpu
+        program = [Path(__file__).with_name("as_on_a_gpu.py")] if pretends else ["-m", "hdflogit"]
+        place = ["--device", "cpu" if on_cpu else "gpu", "--out", self._scratch / name]
+        command = list(map(str, [sys.executable, *program, "fit", *flags, *place]))
+        return subprocess.Popen(command, env=os.environ | dict(setting), stdout=subprocess.DEVNULL)
+
+    def _fit(self, name: str, *flags: object, **options: Any) -> StoredFit:
+        if self._start(name, *flags, **options).wait():
+            sys.exit(1)
+        return StoredFit(self._scratch / name)
+
+
+def _statistics(fit: StoredFit) -> Any:
+    return open_group(fit.folder / "posterior.nc", "sample_stats")
+
+
+def _times(label: str, fit: StoredFit) -> Iterator[Row]:
+    run, chains = fit.run, fit.settings.sampling.chains
+    whole = f"{run['seconds'] / 60:.1f} min for {run['draws']:,} draws, `{run['grade']}`"
+    yield Row(f"{label}: the fit, with {chains} chains", whole)
+    each = 1000 * np.median(_statistics(fit)["perf_counter_diff"])
+    yield Row(
+        f"{label}: an iteration; slow ESS a second", f"{each:.1f} ms; {mixing(fit).speed:.2f}"
+    )
+
+
+def _gap(measure: str, largest: float, most: float) -> Row:
+    return Row(measure, f"{largest:.2f} standard errors, of {most:.2f} allowed", largest < most)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part")
+    parser.add_argument("rows", type=Path)
+    parser.add_argument("table", type=Path, nargs="?")
+    parser.add_argument("--rehearse", action="store_true")
+    arguments = parser.parse_args()
+    (pretend if arguments.rehearse else partial(use_device, "gpu"))()
+    card = "none: a rehearsal on the CPU" if arguments.rehearse else jax.devices()[0].device_kind
+    with TemporaryDirectory() as scratch, arguments.rows.open("a") as file:
+        parts = Parts(Path(scratch), arguments.table, arguments.rehearse)
+        for measure, value, passes in getattr(parts, arguments.part.replace("-", "_"))():
+            verdict = "" if passes is None else "passes" if passes else "FAILS"
+            print(
+                json.dumps([card, arguments.part, measure, value, verdict]), file=file, flush=True
+            )
+
+
+if __name__ == "__main__":
+    with friendly_exit():
+        main()
