@@ -195,3 +195,14 @@ def test_unlabelled_alternatives_may_far_outnumber_the_coefficients(form):
     assert design.size == 1
     expected = utility @ table["chosen"] - each.sum()
     assert build(form, table, design)(point) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("bought", [["c0"], ["c1"], []])
+def test_new_households_may_have_bought_nothing_in_a_whole_group_of_categories(bought):
+    table = random_table(6, brands=[3, 30], households=3)
+    design = build_design(table, 0, Coding())
+    point, rows = random_point(design, "trend", 0, 1), table[table["category"].isin(bought)]
+    value, gradient = reference(rows, design, point)
+    ours = jax.jit(jax.value_and_grad(build("jax", rows, design).__call__))(point)
+    assert ours[0] == pytest.approx(value, rel=1e-5)
+    np.testing.assert_allclose(ours[1].trend, gradient.trend, atol=1e-4)

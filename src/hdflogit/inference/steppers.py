@@ -86,7 +86,7 @@ class Paced:
 
     def __init__(self, sampler: Structured, chains: int) -> None:
         self.sampler, data, state = sampler, sampler.data, sampler.state_shape
-        self.sweep = PacedSweep(sampler.structure, sampler.sampling)
+        self._sweep = PacedSweep(sampler.structure, sampler.sampling)
         self._stacked, self._unstacked = jax.jit(_stacked), jax.jit(_unstacked)
         every = jax.eval_shape(_stacked, [state] * chains)
         self._record = compiled(jax.vmap(sampler.record, in_axes=(None, 0)), data, every)
@@ -96,12 +96,10 @@ class Paced:
         count, data, state = min(most, STRIDE), self.sampler.data, self._stacked(list(states))
         rows = []
         for _ in range(count):
-            state = self.sweep(cast(TwinHouseholds, data), state)
+            state = self._sweep(cast(TwinHouseholds, data), state)
             rows += [self._record(data, state)] if recording else []
         rows = jax.device_get(rows)
-        arrays = (
-            {name: np.stack([row[name] for row in rows], 1) for name in rows[0]} if rows else {}
-        )
+        arrays = jax.tree.map(lambda *by_draw: np.stack(by_draw, axis=1), *rows) if rows else {}
         draws = [{name: v[chain] for name, v in arrays.items()} for chain in range(len(states))]
         return Stride(self._unstacked(state), count, draws)
 

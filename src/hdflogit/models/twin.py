@@ -10,12 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.models.coefficients import Coefficients, linked
-from hdflogit.models.dense_choices import (
-    Group,
-    group_categories,
-    pack_group,
-    split_households,
-)
+from hdflogit.models.dense_choices import Group, group_categories, pack_group, split_households
 from hdflogit.models.indexing import take
 from hdflogit.models.layout import each, most_padding, sum_of_products
 from hdflogit.panel.design import Design
@@ -136,15 +131,15 @@ def _value_and_gradient(parts: AtChoices, group: Group) -> tuple[jax.Array, AtCh
     utility = each(utility_of, choices.x, intercepts, choices.available)
     utility -= utility.max(axis=0)
     total = jnp.exp(utility).sum(axis=0)
-    value = jnp.take_along_axis(utility, choices.chosen[None], 0, mode="promise_in_bounds")[
-        0
-    ] - jnp.log(total)
+    picked = jnp.take_along_axis(utility, choices.chosen[None], 0, mode="promise_in_bounds")
+    value = picked[0] - jnp.log(total)
 
     is_chosen = choices.chosen == jnp.arange(brands, dtype=np.int32)[:, None, None]
     residual = is_chosen - jnp.exp(utility) / total
     of_slopes = sum_of_products(residual[:, None], choices.x) * link_derivative
     of_beta = jnp.concatenate([of_slopes, residual[without_intercept:]])
     with_level = jnp.pad(factors, [(1, 0), (0, 0), (0, 0)], constant_values=1)
+    # The weights' gradient is summed over the lanes, and the factors' over the terms.
     gradient = AtChoices(
         sum_of_products(of_beta.swapaxes(0, 1)[:, None], with_level.swapaxes(0, 1)[:, :, None]),
         sum_of_products(of_beta[:, None], weights[1:].swapaxes(0, 1)[:, :, None]),

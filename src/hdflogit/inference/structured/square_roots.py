@@ -59,9 +59,8 @@ class SquareRoots:
             roots = self._to_levels @ roots
         counts = [rows.stop - rows.start for rows in self._groups]
         roots = repeated(self._random[:, None] * roots, counts)
-        return transform._replace(
-            factor=jnp.concat([transform.factor[: self._groups[0].start], roots])
-        )
+        untouched = transform.factor[: self._groups[0].start]
+        return transform._replace(factor=jnp.concatenate([untouched, roots]))
 
     def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
         if not self._groups:

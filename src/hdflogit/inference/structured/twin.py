@@ -60,8 +60,8 @@ class Frame(NamedTuple):
     start: Noise
     inverses: jax.Array  # [household, row, coefficient, coefficient]: R^-1
     time_scale: jax.Array  # [row, period, household]
-    give_way: jax.Array | None  # [household, ...]: the levels' noise for each unit of that shift
-    first_shift: jax.Array | None  # [coefficient, household]: that shift at the start
+    give_way: jax.Array | None  # [household, ...]: the levels' noise per unit of `level_shift`
+    first_shift: jax.Array | None  # [coefficient, household]: `level_shift` at the start
     step_size: jax.Array  # [household]
     steps: jax.Array
 

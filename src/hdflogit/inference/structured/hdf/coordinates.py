@@ -29,9 +29,8 @@ class Unconstrained(NamedTuple):
 
 def _rescaled(factors: covariances.Unconstrained, by: jax.Array) -> covariances.Unconstrained:
     """The global factors' weights, widened by this logarithm."""
-    return factors._replace(
-        tau=factors.tau * jnp.exp(by * (np.arange(len(factors.tau)) == 1))[:, None]
-    )
+    of_weights = np.arange(len(factors.tau))[:, None] == 1
+    return factors._replace(tau=factors.tau * jnp.exp(by * of_weights))
 
 
 class Coordinates:
