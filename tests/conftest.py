@@ -1,5 +1,7 @@
 import fcntl
+import hashlib
 import os
+import shutil
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -25,6 +27,8 @@ from hdflogit.support.memory import tune_memory
 if folder := cache_folder():
     os.environ |= {"JAX_COMPILATION_CACHE_DIR": str(folder)}
     jax.config.update("jax_compilation_cache_dir", str(folder))
+FITS = Path(__file__).with_name("fits")
+
 tune_memory()
 jax.config.update("jax_num_cpu_devices", 3)  # virtual ones, to test sharding
 
@@ -65,6 +69,32 @@ def small_fit(tmp_path_factory):
         return StoredFit(shared / name)
 
     return made_once
+
+
+@pytest.fixture(scope="session")
+def stored_fit(request, tmp_path_factory):
+    """As hdflogit.fit, for a test of what a fit answers and not of how it was sampled.
+
+    It gives a copy of the folder of that name in tests/fits, which spares compiling a sampler.
+    """
+    import hdflogit
+
+    def copied(name, table, *arguments, **options):
+        folder, recipe = FITS / name, FITS / f"{name}.txt"
+        digest = hashlib.sha256(table.to_csv(float_format="%.6f").encode()).hexdigest()
+        asked = f"{digest} {arguments} {options}\n"
+        if request.config.getoption("--refit"):
+            shutil.rmtree(folder, ignore_errors=True)
+            hdflogit.fit(table, *arguments, **options).save(folder)
+            recipe.write_text(asked)
+        assert recipe.read_text() == asked, "the table or the settings have changed: add --refit"
+        return shutil.copytree(folder, tmp_path_factory.mktemp(name), dirs_exist_ok=True)
+
+    return copied
+
+
+def pytest_addoption(parser):
+    parser.addoption("--refit", action="store_true", help="write the fits in tests/fits afresh")
 
 
 def pytest_collection_modifyitems(items):

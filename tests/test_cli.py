@@ -23,6 +23,7 @@ def run(*arguments):
     main([str(argument) for argument in arguments])
 
 
+@pytest.mark.slow
 def test_simulate_prepare_and_fit(tmp_path, capsys):
     run("simulate", "--households", 12, "--categories", 1, "--periods", 6, "--out", tmp_path)
     assert xr.load_dataset(tmp_path / "truth.nc").sizes["household"] == 12

@@ -22,10 +22,8 @@ DATED = TABLE.assign(
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("fit")
-    hdflogit.fit(TABLE, "gpdh", folder=folder, **SHORT)
-    return folder
+def folder(stored_fit):
+    return stored_fit("questions", TABLE, "gpdh", **SHORT)
 
 
 @pytest.fixture

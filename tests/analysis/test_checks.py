@@ -12,6 +12,8 @@ from hdflogit.simulate.settings import Simulation
 TABLE = simulate(Simulation(households=80, periods=6, categories=1, factors=0)).choices
 BOUGHT = TABLE[TABLE["chosen"] == 1]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def checks():

@@ -32,8 +32,8 @@ RUN = SHORT | {"warmup": 40, "max_tree_depth": 5}
 
 
 @pytest.fixture(scope="module")
-def fitted():
-    return hdflogit.fit(TABLE, "hdf", factors=(1, 0, 0), holdout=1, **RUN)
+def fitted(stored_fit):
+    return hdflogit.load(stored_fit("decisions", TABLE, "hdf", factors=(1, 0, 0), holdout=1, **RUN))
 
 
 def coefficients(fit, rows):
@@ -262,9 +262,10 @@ def test_a_coupons_gain_does_not_depend_on_who_else_is_asked_about(fitted):
 
 
 @pytest.mark.slow
-def test_cents_and_dollars_give_equal_answers(fitted):
-    cents = hdflogit.fit(
-        TABLE.assign(price=100 * TABLE["price"]), "hdf", factors=(1, 0, 0), holdout=1, **RUN
+def test_cents_and_dollars_give_equal_answers():
+    fitted, cents = (
+        hdflogit.fit(table, "hdf", factors=(1, 0, 0), holdout=1, **RUN)
+        for table in (TABLE, TABLE.assign(price=100 * TABLE["price"]))
     )
     questions = [
         (lambda fit, unit: fit.elasticity_matrices(), ["mean", "lower"], []),

@@ -96,7 +96,7 @@ def check(forms, table, kind, seed=0, spread=1.0, tolerance=1e-5):
 
 
 @pytest.mark.parametrize("masked", slow_unless(["True"], [False, True]))
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_unless(["static", "all factors", "paths", "trend"], KINDS))
 @pytest.mark.parametrize("form", FORMS)
 def test_value_and_gradient_match_the_reference(form, kind, masked):
     check([form], random_table(1, masked=masked), kind)

@@ -22,8 +22,8 @@ DRAWN = """Object.fromEntries([...document.querySelectorAll('.chart')].map(
 
 
 @pytest.fixture(scope="module")
-def fitted():
-    return hdflogit.fit(TABLE, "hdf", factors=(1, 0, 0), holdout=1, **SHORT)
+def fitted(stored_fit):
+    return hdflogit.load(stored_fit("page", TABLE, "hdf", factors=(1, 0, 0), holdout=1, **SHORT))
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +116,7 @@ def test_a_phone_needs_no_sideways_scrolling(visit, report):
 
 @needs_chromium
 @pytest.mark.parametrize("dropped", [["period"], ["price"]])
+@pytest.mark.slow
 def test_a_pooled_fit_shows_what_it_can(visit, tmp_path, dropped):
     hdflogit.fit(TABLE.drop(columns=dropped), "mnl", **SHORT).report(tmp_path / "report.html")
     page = visit(tmp_path / "report.html")

@@ -82,9 +82,10 @@ def test_a_formula_runs_no_code_and_its_faults_are_named(formula, message, tmp_p
 
 
 @pytest.fixture(scope="module")
-def fitted():
+def fitted(stored_fit):
     formula = "log(price) + I(price**2):brand + promo + size"
-    return hdflogit.fit(TABLE, "mnl", formula=formula, warmup=50, draws=20, warm_start_steps=300)
+    run = {"warmup": 50, "draws": 20, "warm_start_steps": 300}
+    return hdflogit.load(stored_fit("formulas", TABLE, "mnl", formula=formula, **run))
 
 
 def test_a_stored_fit_runs_no_code_either(fitted, tmp_path):

@@ -34,7 +34,7 @@ MODELS = {
 }
 
 
-@pytest.fixture(scope="module", params=slow_unless(["tdf"], MODELS))
+@pytest.fixture(scope="module", params=slow_unless(["mnl"], MODELS))
 def fitted(request):
     return hdflogit.fit(
         TABLE, request.param, holdout=1, **OPTIONS, **MODELS[request.param], **SHORT

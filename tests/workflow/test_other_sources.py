@@ -230,6 +230,7 @@ def test_the_text_for_each_other_source_compiles(simulated, tmp_path, source, st
         typeset(folder / "manuscript.tex", folder / "other.pdf")
 
 
+@pytest.mark.slow
 def test_the_papers_study_stops_at_once_without_its_data(tmp_path):
     project = Project(tmp_path, "paper")
     output = project.snakemake(check=False)

@@ -1,4 +1,4 @@
-"""The smoke study, from a wheel, in a folder whose path and interpreter hold a space."""
+"""The smoke study, in a folder whose path and interpreter hold a space."""
 
 import json
 import re
@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 from builders import RELEASES, ROOT, slow_unless, study
-from project import HAS_TEX, MANUSCRIPT, Installed
+from project import HAS_TEX, MANUSCRIPT, QUICK, Installed, Project
 from released_surface import study_outputs
 
 from hdflogit.models.likelihood import resolve_backend
@@ -20,15 +20,28 @@ AWKWARD = "=Café's {pop} & 5% $(x)_$ ệ茶"
 PDF = {"typeset"} if HAS_TEX else set()
 
 
-@pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def finished(kind, root, **overrides):
     categories = [category.model_dump(mode="json") for category in study("smoke").categories]
     categories[0]["name"] = AWKWARD
     display = {"events": [{"label": "_Sale #1", "first_period": 4, "last_period": 7}]}
-    root = tmp_path_factory.mktemp("smoke") / "a study"
-    project = Installed(root, "smoke", categories=categories, display=display)
+    project = kind(root / "a study", "smoke", categories=categories, display=display, **overrides)
     project.snakemake()
     return project
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    return finished(Project, tmp_path_factory.mktemp("smoke"), sampling=QUICK["sampling"])
+
+
+@pytest.mark.slow
+def test_it_runs_from_a_wheel_that_holds_the_workflow_and_the_native_kernel(tmp_path):
+    project = finished(Installed, tmp_path)
+    test_every_output_is_there(project)
+    run = json.loads((project.results / "fits" / "cml" / "run.json").read_text())
+    assert run["backend"] == resolve_backend("auto")
+    with project.edited(project.package / "bundled" / "manuscript" / "limits.tex.j2"):
+        assert project.would_run() == {"write_manuscript"} | PDF
 
 
 def test_every_output_is_there(project):
@@ -106,9 +119,6 @@ def test_a_second_run_does_nothing(project):
     [
         ("report/figures/paths.py", {"draw_figures"}),
         pytest.param("report/tables/data.py", {"write_tables"}, marks=pytest.mark.slow),
-        pytest.param(
-            "bundled/manuscript/limits.tex.j2", {"write_manuscript"}, marks=pytest.mark.slow
-        ),
     ],
 )
 def test_a_report_edit_reruns_no_fit(project, name, rules):
@@ -139,11 +149,6 @@ def test_a_setting_reruns_only_what_reads_it(project):
     assert "fit" in rules and "choices" not in rules
 
 
-def test_the_wheel_holds_the_native_kernel(project):
-    run = json.loads((project.results / "fits" / "cml" / "run.json").read_text())
-    assert run["backend"] == resolve_backend("auto")
-
-
 @pytest.mark.slow
 def test_another_profile_reruns_nothing(project):
     assert project.would_run("--profile", "gpu") == set()
@@ -169,6 +174,7 @@ def test_snakemakes_report_shows_the_captions(project):
     assert "The selected model" in text and "Dew and Fan" in text
 
 
+@pytest.mark.slow
 def test_an_unknown_key_stops_the_run_at_once(project):
     output = project.snakemake("--config", "efort=2", check=False)
     assert "efort: unknown key" in output and "Traceback" not in output

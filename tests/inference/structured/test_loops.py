@@ -98,8 +98,9 @@ def test_the_native_loops_refuse_a_wrong_shape():
 
 @pytest.mark.parametrize(
     ("name", "backend"),
-    [pytest.param("hdf", "native", marks=pytest.mark.slow), ("hdf", "jax"), ("gpdh", "native")],
+    [("hdf", "native"), ("hdf", "jax"), ("gpdh", "native")],
 )
+@pytest.mark.slow
 def test_a_step_gives_lapack_no_batch_that_could_hang_it(name, backend):
     structure, households = case(name, backend)
     step = jax.jit(partial(sweep.step, structure, Sampling()))

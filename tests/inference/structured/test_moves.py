@@ -32,7 +32,7 @@ SPECS = {
 }
 
 
-@pytest.mark.parametrize("name", slow_unless(["hdf", "tdf", "gpdh"], SPECS))
+@pytest.mark.parametrize("name", slow_unless(["hdf", "tdf"], SPECS))
 def test_coordinates_invert_and_the_centred_update_leaves_beta_alone(name):
     table = random_table(3, brands=[3] if name == "gpdh" else [2, 3], households=20)
     structure, households = structured(table, SPECS[name], "native")
