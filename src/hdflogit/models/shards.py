@@ -45,22 +45,9 @@ class Shards:
         last shards, and are cut off again.
         """
         households = jax.tree.leaves(own)[0].shape[-1]
-        result = self._joined(function, shared, own)
-        return jax.tree.map(lambda array: jnp.moveaxis(array[:households], 0, -1), result)
-
-    def sum(self, function: Callable[[Any, Any, Any], Any], shared: Any, own: Any) -> Any:
-        """As `map`, for a function that sums over its households, to which empty ones add 0."""
-
-        def as_vectors(*arguments: Any) -> Any:
-            return jax.tree.map(jnp.atleast_1d, function(*arguments))
-
-        return jax.tree.map(jnp.sum, self._joined(as_vectors, shared, own))
-
-    def _joined(self, function: Callable[[Any, Any, Any], Any], shared: Any, own: Any) -> Any:
-        """The devices' results, joined along their last axis, which then comes first."""
 
         def filled(array: jax.Array) -> jax.Array:
-            spare = [(0, -array.shape[-1] % self.mesh.size)] + [(0, 0)] * (array.ndim - 1)
+            spare = [(0, -households % self.mesh.size)] + [(0, 0)] * (array.ndim - 1)
             return jnp.pad(jnp.moveaxis(array, -1, 0), spare)
 
         def on_device(part: Any, shared: Any, own: Any) -> Any:
@@ -73,7 +60,8 @@ class Shards:
             on_device, mesh=self.mesh, in_specs=specs, out_specs=DIVIDED, check_vma=False
         )
         result = everywhere(self.parts, shared, jax.tree.map(filled, own))
-        return jax.lax.with_sharding_constraint(result, NamedSharding(self.mesh, COPIED))
+        result = jax.lax.with_sharding_constraint(result, NamedSharding(self.mesh, COPIED))
+        return jax.tree.map(lambda array: jnp.moveaxis(array[:households], 0, -1), result)
 
 
 @jax.tree_util.register_dataclass
@@ -82,9 +70,11 @@ class ShardedLikelihood:
     shards: Shards
 
     def __call__(self, c: Coefficients) -> jax.Array:
-        def of_part(part: TwinLikelihood, shared: list, own: list) -> jax.Array:
+        def by_household(part: TwinLikelihood, shared: list, own: list) -> jax.Array:
             levels, weights, factors, paths = (array.mT for array in own)
-            return part(Coefficients(levels, weights, shared[0], factors, paths, shared[1]))
+            return part.by_household(
+                Coefficients(levels, weights, shared[0], factors, paths, shared[1])
+            )
 
         own = [array.mT for array in (c.levels, c.weights, c.own, c.paths)]
-        return self.shards.sum(of_part, [c.shared, c.trend], own)
+        return self.shards.map(by_household, [c.shared, c.trend], own).sum()

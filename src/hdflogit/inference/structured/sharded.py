@@ -41,12 +41,12 @@ class ShardedHouseholds:
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
-        density, likelihood = self.shards.sum(
-            lambda part, shared, own: part.log_density(*shared, own),
+        density, likelihood = self.shards.map(
+            lambda part, shared, own: part.log_densities(*shared, own),
             (transform, rotation),
             partial_noise,
         )
-        return density, jax.lax.stop_gradient(likelihood)
+        return density.sum(), jax.lax.stop_gradient(likelihood.sum())
 
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory

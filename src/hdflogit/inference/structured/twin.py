@@ -95,7 +95,6 @@ class TwinHouseholds:
     fisher: FisherInformation
     normal = staticmethod(jax.random.normal)
 
-    @without_tf32
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
@@ -106,15 +105,31 @@ class TwinHouseholds:
 
         Only the first has a gradient. The rows that are rotated share one factor.
         """
+        coefficients, rest = self._density_parts(transform, rotation, partial_noise)
+        likelihood = self.likelihood(coefficients)
+        return likelihood + rest.sum(dtype=likelihood.dtype), jax.lax.stop_gradient(likelihood)
+
+    def log_densities(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+    ) -> tuple[jax.Array, jax.Array]:
+        """The same for each household, since those that only fill a shard must not be counted."""
+        coefficients, rest = self._density_parts(transform, rotation, partial_noise)
+        likelihood = self.likelihood.by_household(coefficients)
+        return likelihood + rest, likelihood
+
+    @without_tf32
+    def _density_parts(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+    ) -> tuple[Coefficients, jax.Array]:
+        """The coefficients, and each household's log density but for its likelihood."""
         fisher, transform, rotation, partial_noise = self.likelihood.rounded(
             (self.fisher, transform, rotation, partial_noise)
         )
         noise = non_centre(transform, rotate_weights(partial_noise, rotation), fisher)
-        likelihood = self.likelihood(self._coefficients(transform, values_of(transform, noise)))
+        coefficients = self._coefficients(transform, values_of(transform, noise))
         jacobian = jnp.log(time_scale(transform, fisher)).sum(axis=(0, 1))
         moving = noise._replace(across=noise.across[: len(transform.absorption)])
-        rest = (jacobian - _half_square(moving)).sum(dtype=likelihood.dtype)
-        return likelihood + rest, jax.lax.stop_gradient(likelihood)
+        return coefficients, jacobian - _half_square(moving)
 
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
