@@ -137,6 +137,13 @@ def test_wide_and_narrow_categories_in_the_layout_of_either_device(kind, device,
     check(["jax"], random_table(6, brands=[3, 30, 2], households=3, masked=True), kind)
 
 
+@pytest.mark.parametrize("tabulated", [False, True])
+@pytest.mark.parametrize("kind", ["all factors", "paths", "trend"])
+def test_beta_may_come_from_a_table_or_from_its_parts(kind, tabulated, monkeypatch):
+    monkeypatch.setattr("hdflogit.models.at_choices.tabulates", lambda *_: tabulated)
+    check(["jax"], random_table(1, masked=True), kind)
+
+
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
 def test_a_narrow_category_is_not_padded_to_the_width_of_a_wide_one(device, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: device)

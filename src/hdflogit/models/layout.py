@@ -5,6 +5,7 @@ a hundred times as slowly as it runs a loop over that axis.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import jax
@@ -22,11 +23,25 @@ def most_padding() -> float:
     return 1.25 if on_cpu() else 2.0
 
 
+def tabulates(cells: int, choices: int, has_paths: bool) -> bool:
+    """Whether to work beta out in every cell of household and period, and look the choices up.
+
+    A CPU is quicker so, unless most cells hold no choice. Paths are such a table anyway.
+    """
+    return on_cpu() and (has_paths or cells <= 1.5 * choices)
+
+
 def each(function: Callable[..., Any], *stacks: Any) -> Any:
     """As jax.vmap(function)(*stacks), but on a CPU in a loop."""
     if not on_cpu() or len(jax.tree.leaves(stacks)[0]) < 2:
         return jax.vmap(function)(*stacks)
     return jax.lax.map(lambda slices: function(*slices), stacks)
+
+
+def sum_over(array: jax.Array) -> jax.Array:
+    """Over the first axis."""
+    unrolled = on_cpu() and len(array) <= LONGEST_UNROLLED
+    return reduce(jnp.add, array) if unrolled else array.sum(axis=0)
 
 
 def sum_of_products(first: Any, second: Any) -> jax.Array:

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.models.at_choices import AtChoices, at_choices
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.dense_choices import Group, group_categories, pack_group, split_households
 from hdflogit.models.indexing import take
-from hdflogit.models.layout import each, most_padding, sum_of_products
+from hdflogit.models.layout import each, most_padding, sum_of_products, sum_over
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
 
@@ -57,7 +58,7 @@ class TwinLikelihood:
     def by_tile(self, coefficients: Coefficients) -> list[jax.Array]:
         """For each group, the unweighted log-likelihood of each tile of choices."""
         c = self.rounded(coefficients)
-        return [jnp.float64(_log_probability(_at_choices(c, g), g)) for g in self.groups]
+        return [jnp.float64(_log_probability(at_choices(c, g), g)) for g in self.groups]
 
     def sum_tiles(self, by_tile: Sequence[jax.Array], households: int) -> jax.Array:
         """[household]"""
@@ -67,45 +68,6 @@ class TwinLikelihood:
         return total
 
 
-class AtChoices(NamedTuple):
-    """beta[term, lane, tile] = weights[0] + sum over l of weights[1 + l] * factors[l] + paths
-
-    That is before any sign's link.
-    """
-
-    weights: jax.Array  # [row, term, tile]
-    factors: jax.Array  # [factor, lane, tile]
-    paths: jax.Array | None  # [term, lane, tile]: the trend, or a household's own path
-
-
-def _at_choices(c: Coefficients, group: Group) -> AtChoices:
-    household, member, period, *_ = group.choices
-    members, households, periods = len(group.categories.places), len(c.levels), c.shared.shape[2]
-    terms = len(group.coefficients.places) // members
-
-    def by_term(array: jax.Array, axis: int = 0) -> jax.Array:
-        """The coefficient and the axes after it become the term, and one axis led by the member."""
-        return group.coefficients.of(array, axis).reshape(*array.shape[:axis], terms, -1)
-
-    def at(array: jax.Array, places: jax.Array) -> jax.Array:
-        if not len(array):
-            return jnp.zeros((0, *places.shape), array.dtype)
-        return each(lambda row: take(row.ravel(), places), array)
-
-    # The shared factors and any trend are looked up together, so their gradient is one scatter.
-    shared = group.categories.of(c.shared).swapaxes(0, 1).reshape(-1, members * periods)
-    by_period = jnp.concatenate([shared, by_term(c.trend)]) if len(c.trend) else shared
-    shared, paths = jnp.split(at(by_period, member * periods + period), [len(shared)])
-    owner = member * households + household
-    if len(c.paths):  # no model has both these and a trend
-        paths = at(by_term(c.paths), owner * periods + period)
-    weights = by_term(jnp.concatenate([c.levels.T[None], c.omega.mT]), axis=1)
-    factors = jnp.concatenate([shared, at(c.own, household * periods + period)])
-    weights = at(weights.reshape(len(weights) * terms, -1), owner)
-    weights = weights.reshape(len(weights) // terms, terms, len(owner))
-    return AtChoices(weights, factors, paths if len(paths) else None)
-
-
 @jax.custom_vjp
 def _log_probability(parts: AtChoices, group: Group) -> jax.Array:
     """[tile]: of all the choices in each."""
@@ -113,11 +75,9 @@ def _log_probability(parts: AtChoices, group: Group) -> jax.Array:
 
 
 def _value_and_gradient(parts: AtChoices, group: Group) -> tuple[jax.Array, AtChoices]:
-    (weights, factors, paths), choices = parts, group.choices
+    beta, choices = parts.beta(), group.choices
     brands, slopes, *_ = choices.x.shape
-    without_intercept = brands + slopes - weights.shape[1]
-    beta = weights[0, :, None] + sum_of_products(weights[1:, :, None], factors[:, None])
-    beta = beta if paths is None else beta + paths
+    without_intercept = brands + slopes - len(beta)
     slope, link_derivative = beta[:slopes], jnp.ones((), beta.dtype)
     if group.signs is not None:
         sign = take(group.signs, choices.member, axis=1)[:, None]
@@ -128,24 +88,20 @@ def _value_and_gradient(parts: AtChoices, group: Group) -> tuple[jax.Array, AtCh
         return jnp.where(available, intercept + sum_of_products(slope, x), -jnp.inf)
 
     intercepts = jnp.pad(beta[slopes:], [(without_intercept, 0), (0, 0), (0, 0)])
-    utility = each(utility_of, choices.x, intercepts, choices.available)
-    utility -= utility.max(axis=0)
-    total = jnp.exp(utility).sum(axis=0)
+    # Unless beta came from a table, only a loop keeps a CPU from working it out for every brand.
+    by_brand = jax.vmap(utility_of) if parts.weights is None else partial(each, utility_of)
+    utility = by_brand(choices.x, intercepts, choices.available)
+    top = utility.max(axis=0)
+    odds = jnp.exp(utility - top)
+    total = sum_over(odds)
     picked = jnp.take_along_axis(utility, choices.chosen[None], 0, mode="promise_in_bounds")
-    value = picked[0] - jnp.log(total)
+    value = sum_over(picked[0] - top - jnp.log(total))
 
     is_chosen = choices.chosen == jnp.arange(brands, dtype=np.int32)[:, None, None]
-    residual = is_chosen - jnp.exp(utility) / total
+    residual = is_chosen - odds * (1 / total)
     of_slopes = sum_of_products(residual[:, None], choices.x) * link_derivative
     of_beta = jnp.concatenate([of_slopes, residual[without_intercept:]])
-    with_level = jnp.pad(factors, [(1, 0), (0, 0), (0, 0)], constant_values=1)
-    # The weights' gradient is summed over the lanes, and the factors' over the terms.
-    gradient = AtChoices(
-        sum_of_products(of_beta.swapaxes(0, 1)[:, None], with_level.swapaxes(0, 1)[:, :, None]),
-        sum_of_products(of_beta[:, None], weights[1:].swapaxes(0, 1)[:, :, None]),
-        None if paths is None else of_beta,
-    )
-    return value.sum(axis=0), gradient
+    return value, parts.gradient(of_beta)
 
 
 def _pull_back(gradient: AtChoices, cotangent: jax.Array) -> tuple[AtChoices, None]:
