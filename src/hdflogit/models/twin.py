@@ -84,7 +84,7 @@ def _value_and_gradient(parts: AtChoices, group: Group) -> tuple[jax.Array, AtCh
         link_derivative = jnp.where(sign, jax.nn.sigmoid(sign * slope), 1)
         slope = jnp.where(sign, linked(slope, sign), slope)
 
-    def utility_of(x: jax.Array, intercept: jax.Array, available: jax.Array) -> jax.Array:
+    def utility_of(x: Any, intercept: jax.Array, available: Any) -> jax.Array:
         return jnp.where(available, intercept + sum_of_products(slope, x), -jnp.inf)
 
     intercepts = jnp.pad(beta[slopes:], [(without_intercept, 0), (0, 0), (0, 0)])
