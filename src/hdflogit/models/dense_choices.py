@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdflogit.models.indexing import Selection
+from hdflogit.models.layout import most_choices_in_group, most_padding
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices, scaled_terms
 
@@ -63,21 +64,25 @@ class Widths(NamedTuple):
         return (1 + self.slopes) * self.brands
 
 
-def group_categories(
-    design: Design, training: Sequence[Choices], most_padding: float
-) -> list[list[int]]:
+def group_categories(design: Design, training: Sequence[Choices]) -> list[list[int]]:
     """Few groups, none of which padding makes more than `most_padding` times as large."""
 
+    def choices(categories: Sequence[int]) -> int:
+        return sum(len(training[index].chosen) for index in categories)
+
     def numbers(categories: Sequence[int]) -> int:
-        occasions = sum(len(training[index].chosen) for index in categories)
-        return occasions * Widths.of(design, categories).numbers_per_choice
+        return choices(categories) * Widths.of(design, categories).numbers_per_choice
+
+    def may_join(categories: Sequence[int]) -> bool:
+        unpadded = sum(numbers([index]) for index in categories)
+        compact = numbers(categories) <= most_padding() * unpadded
+        return compact and choices(categories) <= most_choices_in_group()
 
     groups: list[list[int]] = []
     every = range(len(training))
     for index in sorted(every, key=lambda index: -Widths.of(design, [index]).numbers_per_choice):
-        joined = [*groups[-1], index] if groups else []
-        if joined and numbers(joined) <= most_padding * sum(numbers([own]) for own in joined):
-            groups[-1] = joined
+        if groups and may_join([*groups[-1], index]):
+            groups[-1].append(index)
         else:
             groups.append([index])
     return groups

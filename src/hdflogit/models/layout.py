@@ -23,6 +23,11 @@ def most_padding() -> float:
     return 1.25 if on_cpu() else 2.0
 
 
+def most_choices_in_group() -> float:
+    """A CPU works on separate groups with separate cores, which repays their compiling if large."""
+    return 200_000 if on_cpu() else float("inf")
+
+
 def tabulates(cells: int, choices: int, has_paths: bool) -> bool:
     """Whether to work beta out in every cell of household and period, and look the choices up.
 

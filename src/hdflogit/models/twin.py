@@ -13,7 +13,7 @@ from hdflogit.models.at_choices import AtChoices, at_choices
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.dense_choices import Group, group_categories, pack_group, split_households
 from hdflogit.models.indexing import take
-from hdflogit.models.layout import each, most_padding, sum_of_products, sum_over
+from hdflogit.models.layout import each, sum_of_products, sum_over
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
 
@@ -118,7 +118,7 @@ def twin_parts(
     households = -(-len(design.households) // count)
     by_group = [
         split_households(pack_group(design, training, members, WITHIN_HOUSEHOLD), count, households)
-        for members in group_categories(design, training, most_padding())
+        for members in group_categories(design, training)
     ]
     spare = (0, households * count - len(design.households))
     by_part = [None] * count if weights is None else np.split(np.pad(weights, spare), count)
