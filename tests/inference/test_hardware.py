@@ -17,6 +17,7 @@ from hdflogit.inference import chains, devices, steppers
 from hdflogit.inference.checkpoint import ChainFiles
 from hdflogit.inference.fitting import fit, sample_chain
 from hdflogit.inference.run import seeded_cells
+from hdflogit.inference.structured.paced import PacedSweep
 from hdflogit.inference.structured.sampler import Structured, prepare
 from hdflogit.inference.target import Cells
 from hdflogit.models.registry import build_model
@@ -146,6 +147,20 @@ def test_a_gpu_is_spared_float64_tf32_and_needless_factorisations(name, monkeypa
                 assert result.dtype != "float64" or result.size <= len(states) * households, (
                     equation
                 )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SPECS)
+def test_the_programs_that_the_host_paces_are_spared_tf32_too(name, monkeypatch):
+    structure, loops = structured(random_table(1, brands=[3]), SPECS[name], "jax")
+    sampler = Structured(structure, loops, seeded_cells(structure.model.design, 0), Sampling())
+    states = jax.tree.map(lambda a: a[None], sampler.init(jax.random.PRNGKey(0), print))
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(jax, "device_get", lambda _: np.ones((3, 1)))  # one step of each kind
+    program = jax.make_jaxpr(PacedSweep(structure, Sampling()))(loops, states)
+    products = [e for e, _ in equations(program.jaxpr) if e.primitive.name == "dot_general"]
+    single = [e.params["precision"] for e in products if e.outvars[0].aval.dtype == "float32"]
+    assert set(single) == {(jax.lax.Precision.HIGHEST,) * 2}
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """Looks up the coefficients at each choice of a group, for the JAX likelihood."""
 
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.dense_choices import Group
 from hdflogit.models.indexing import take
-from hdflogit.models.layout import LONGEST_UNROLLED, each, sum_of_products, tabulates
+from hdflogit.models.layout import each, each_side_by_side, sum_of_products, tabulates
 
 
 class AtChoices(NamedTuple):
@@ -100,8 +99,4 @@ def _from_tables(
             table += trend.reshape(len(table), 1, -1)
         return take(table.ravel() if paths is None else table.ravel() + paths, places)
 
-    if len(weights) > LONGEST_UNROLLED:
-        return each(of_term, weights, trend, paths)
-    # Written out, the terms' lookups can run on several cores at once.
-    parts = (weights, trend, paths)
-    return jnp.stack([of_term(*jax.tree.map(itemgetter(k), parts)) for k in range(len(weights))])
+    return each_side_by_side(of_term, weights, trend, paths)

@@ -110,6 +110,8 @@ def pack_group(
 
 def split_households(group: Group, count: int, households: int) -> list[Group]:
     """`count` parts of equal shape, each with that many households, which it numbers from 0."""
+    if count == 1:
+        return [group]
     part, household = np.divmod(group.choices.household, households)
     tiles, pieces = np.bincount(part, minlength=count), []
     for index, filled in enumerate(tiles):

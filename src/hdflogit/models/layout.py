@@ -1,11 +1,12 @@
 """The few ways in which the JAX code differs between a CPU and a GPU. None changes a result.
 
-A GPU wants few operations on whole arrays. On a CPU, XLA sums products over a leading axis up to
-a hundred times as slowly as it runs a loop over that axis.
+A GPU wants few operations on whole arrays. On a CPU, XLA reduces over a leading axis up to a
+hundred times as slowly as it runs a loop over that axis.
 """
 
 from collections.abc import Callable
 from functools import reduce
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -25,7 +26,7 @@ def most_padding() -> float:
 
 def most_choices_in_group() -> float:
     """A CPU works on separate groups with separate cores, which repays their compiling if large."""
-    return 200_000 if on_cpu() else float("inf")
+    return 100_000 if on_cpu() else float("inf")
 
 
 def tabulates(cells: int, choices: int, has_paths: bool) -> bool:
@@ -41,6 +42,22 @@ def each(function: Callable[..., Any], *stacks: Any) -> Any:
     if not on_cpu() or len(jax.tree.leaves(stacks)[0]) < 2:
         return jax.vmap(function)(*stacks)
     return jax.lax.map(lambda slices: function(*slices), stacks)
+
+
+def each_side_by_side(function: Callable[..., Any], *stacks: Any) -> jax.Array:
+    """As `each`, but a CPU has a few calls written out, so that its cores can share them."""
+    count = len(jax.tree.leaves(stacks)[0])
+    if not on_cpu() or count > LONGEST_UNROLLED:
+        return each(function, *stacks)
+    return jnp.stack([function(*jax.tree.map(itemgetter(k), stacks)) for k in range(count)])
+
+
+def max_over(array: jax.Array) -> jax.Array:
+    """Over the first axis."""
+    if not on_cpu():
+        return array.max(axis=0)
+    # Written out, the maximum would be worked out again inside each operation that uses it.
+    return jax.lax.scan(lambda top, row: (jnp.maximum(top, row), None), array[0], array)[0]
 
 
 def sum_over(array: jax.Array) -> jax.Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -13,7 +13,7 @@ from hdflogit.models.at_choices import AtChoices, at_choices
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.dense_choices import Group, group_categories, pack_group, split_households
 from hdflogit.models.indexing import take
-from hdflogit.models.layout import each, sum_of_products, sum_over
+from hdflogit.models.layout import each, max_over, sum_of_products, sum_over
 from hdflogit.panel.design import Design
 from hdflogit.panel.packing import Choices
 
@@ -88,10 +88,8 @@ def _value_and_gradient(parts: AtChoices, group: Group) -> tuple[jax.Array, AtCh
         return jnp.where(available, intercept + sum_of_products(slope, x), -jnp.inf)
 
     intercepts = jnp.pad(beta[slopes:], [(without_intercept, 0), (0, 0), (0, 0)])
-    # Unless beta came from a table, only a loop keeps a CPU from working it out for every brand.
-    by_brand = jax.vmap(utility_of) if parts.weights is None else partial(each, utility_of)
-    utility = by_brand(choices.x, intercepts, choices.available)
-    top = utility.max(axis=0)
+    utility = each(utility_of, choices.x, intercepts, choices.available)
+    top = max_over(utility)
     odds = jnp.exp(utility - top)
     total = sum_over(odds)
     picked = jnp.take_along_axis(utility, choices.chosen[None], 0, mode="promise_in_bounds")

@@ -17,7 +17,7 @@ from hdflogit.inference.structured import hmc, sweep
 from hdflogit.inference.structured.household_update import accept_or_reject, to_axes
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import renews_dense_mass, tune
-from hdflogit.inference.structured.twin import Frame, Phase, TwinHouseholds
+from hdflogit.inference.structured.twin import Frame, HouseholdPhase, TwinHouseholds
 from hdflogit.support.settings import Sampling
 
 
@@ -59,7 +59,7 @@ class PacedSweep:
 
     def _start_households(
         self, households: TwinHouseholds, state: sweep.State, plan: sweep.Plan
-    ) -> tuple[sweep.HouseholdStart, Frame, Phase]:
+    ) -> tuple[sweep.HouseholdStart, Frame, HouseholdPhase]:
         start = sweep.start_households(self._structure, households, state, plan)
         rotated = to_axes(start.metric, state.noise, sweep.household_trajectory(plan, start))
         return start, *households.start_trajectories(start.transform, start.metric, *rotated)

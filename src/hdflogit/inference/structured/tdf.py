@@ -39,7 +39,7 @@ class TdfStructure(Structure):
 
     def __init__(self, model: TrendDynamicFactor, fisher: FisherInformation) -> None:
         super().__init__(model, fisher)
-        self._size, self._back = model.design.size, np.argsort(fisher.order)
+        self._size, self._back = model.design.size, fisher.position
         shear, rows = Shear.of(model.design, fisher), [slice(0, 1), slice(1, 1 + model.curves)]
         self.square_roots = SquareRoots(fisher, self.random, rows, shear)
         self._covariances = covariances.Covariances(

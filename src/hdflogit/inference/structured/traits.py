@@ -32,7 +32,7 @@ class WithTraits(Structure):
         self._scores = (
             self._axes.T @ traits / np.where(self._lengths, self._lengths, np.inf)[:, None]
         )
-        back = np.argsort(self.fisher.order)
+        back = self.fisher.position
         information = self.fisher.total[np.ix_(back, back)] * np.outer(self._random, self._random)
         spectrum, self._directions = np.linalg.eigh(information / self.households)
         self._whitening = np.sqrt(1 + TRAIT_SD**2 * np.outer(self._lengths**2, spectrum.clip(0)))

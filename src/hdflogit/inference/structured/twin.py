@@ -30,7 +30,7 @@ from hdflogit.models.twin import TwinLikelihood, without_tf32
 JITTER = 32  # rounding errors of the diagonal, which keep a metric positive definite
 
 
-class Phase(NamedTuple):
+class HouseholdPhase(NamedTuple):
     """Where the households' trajectories stand between two steps."""
 
     position: Noise
@@ -38,7 +38,7 @@ class Phase(NamedTuple):
     gradient: Noise  # of the potential energy
 
 
-class Energy(NamedTuple):
+class HouseholdEnergy(NamedTuple):
     """In two parts, as only a trajectory's ends need the sum for each household."""
 
     half_squares: jax.Array  # [household]: of the noise and the momentum
@@ -140,14 +140,14 @@ class TwinHouseholds:
         """
         frame, phase = self.start_trajectories(transform, metric, noise, trajectory)
         tiles = [jnp.zeros(len(group.choices.household)) for group in self.likelihood.groups]
-        like = Energy(jnp.zeros_like(frame.step_size), tiles)
+        like = HouseholdEnergy(jnp.zeros_like(frame.step_size), tiles)
         integrated = hmc.integrate(partial(self.leapfrog, frame), frame.steps.max(), phase, like)
         return self.end_trajectories(frame, integrated)
 
     @without_tf32
     def start_trajectories(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
-    ) -> tuple[Frame, Phase]:
+    ) -> tuple[Frame, HouseholdPhase]:
         fisher, transform, metric, noise, (momentum, *steps) = self.likelihood.rounded(
             (self.fisher, transform, metric, noise, trajectory)
         )
@@ -156,17 +156,19 @@ class TwinHouseholds:
             shift = level_shift(transform, _values(transform, metric.rotation, noise))
         scale, zero = time_scale(transform, fisher), jax.tree.map(jnp.zeros_like, noise)
         frame = Frame(transform, metric.rotation, noise, inverses, scale, give_way, shift, *steps)
-        return frame, Phase(zero, momentum, zero)
+        return frame, HouseholdPhase(zero, momentum, zero)
 
     @without_tf32
-    def leapfrog(self, frame: Frame, step: jax.Array, phase: Phase) -> tuple[Phase, Energy]:
+    def leapfrog(
+        self, frame: Frame, step: jax.Array, phase: HouseholdPhase
+    ) -> tuple[HouseholdPhase, HouseholdEnergy]:
         """The phase after the step of that number, and the energy there."""
 
-        def potential(position: Noise) -> tuple[jax.Array, Energy]:
+        def potential(position: Noise) -> tuple[jax.Array, HouseholdEnergy]:
             noise, values = frame.at(position)
             tiles = self.likelihood.by_tile(self._coefficients(frame.transform, values))
             prior = _half_square(noise)
-            return prior.sum() - sum(group.sum() for group in tiles), Energy(prior, tiles)
+            return prior.sum() - sum(group.sum() for group in tiles), HouseholdEnergy(prior, tiles)
 
         def add(start: Noise, size: jax.Array, direction: Noise) -> Noise:
             return jax.tree.map(lambda a, b: a + size * b, start, direction)
@@ -177,7 +179,7 @@ class TwinHouseholds:
         gradient, energy = jax.grad(potential, has_aux=True)(position)
         momentum = add(momentum, -size * hmc.kick_share(step + 1), gradient)
         energy = energy._replace(half_squares=energy.half_squares + _half_square(momentum))
-        return Phase(position, momentum, gradient), energy
+        return HouseholdPhase(position, momentum, gradient), energy
 
     @without_tf32
     def end_trajectories(
