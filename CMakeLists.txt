@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.20)
 project(hdflogit LANGUAGES NONE)
 
+if(WIN32)
+  message(FATAL_ERROR "hdflogit does not run on Windows. Install it in WSL 2, or on Linux.")
+endif()
+
 include(CheckLanguage)
 check_language(CXX)
 if(NOT CMAKE_CXX_COMPILER)
@@ -8,6 +12,10 @@ if(NOT CMAKE_CXX_COMPILER)
   return()
 endif()
 enable_language(CXX)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 8.5)
+  message(WARNING "GCC is older than 8.5: hdflogit will use its slower JAX likelihood.")
+  return()
+endif()
 
 find_package(Python REQUIRED COMPONENTS Interpreter)
 find_package(Threads REQUIRED)
@@ -43,7 +51,8 @@ endfunction()
 add_kernel(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_kernel(avx2 -mavx2 -mfma)
-  add_kernel(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+  # Without BW, GCC 8 emits moves that do not assemble. Every CPU with DQ and VL has it too.
+  add_kernel(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl -mavx512bw)
   target_compile_definitions(fused PRIVATE HAS_X86_KERNELS)
 endif()
 

@@ -21,7 +21,8 @@ const Kernels* kernels_for(int64_t instruction_set) {
   if (instruction_set == 1 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     return &kernels_avx2;
   if (instruction_set == 2 && __builtin_cpu_supports("avx512f") &&
-      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
+      __builtin_cpu_supports("avx512bw"))
     return &kernels_avx512;
 #endif
   return nullptr;

@@ -36,6 +36,18 @@ INLINE void store(float* target, Vec vector) { std::memcpy(target, &vector, size
 INLINE Vec splat(float value) { return value - Vec{}; }
 INLINE Vec keep(Ints mask, Vec value) { return (Vec)(mask & (Ints)value); }
 
+// Converts each lane's value. GCC has the builtin only from version 9, and RHEL 8 comes with 8.5.
+template <typename V>
+INLINE Vec as_floats(const V& values) {
+#if defined(__clang__) || __GNUC__ >= 9
+  return __builtin_convertvector(values, Vec);
+#else
+  Vec floats{};
+  for (int lane = 0; lane < kWidth; ++lane) floats[lane] = values[lane];
+  return floats;
+#endif
+}
+
 #ifdef __AVX2__
 // These shuffles act within each group of four lanes, whatever the width.
 #ifdef __AVX512F__
@@ -129,7 +141,8 @@ INLINE void totals4(const Vec* v, float* target) {
 // columns[c][lane] = table[rows[lane] + c], for four columns.
 INLINE void gather4(const float* table, const uint32_t* rows, Vec* columns, bool = true) {
   for (int i = 0; i < 4; ++i)
-    columns[i] = _mm256_loadu2_m128(table + rows[i + 4], table + rows[i]);
+    columns[i] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(table + rows[i])),
+                                      _mm_loadu_ps(table + rows[i + 4]), 1);
   transpose(columns);
 }
 
@@ -145,7 +158,10 @@ INLINE void scatter_add4(float* table, const uint32_t* rows, Vec* columns, bool)
 // table[rows[lane] + c] = columns[c][lane]. The columns are overwritten.
 INLINE void scatter4(float* table, const uint32_t* rows, Vec* columns) {
   transpose(columns);
-  for (int i = 0; i < 4; ++i) _mm256_storeu2_m128(table + rows[i + 4], table + rows[i], columns[i]);
+  for (int i = 0; i < 4; ++i) {
+    _mm_storeu_ps(table + rows[i], _mm256_castps256_ps128(columns[i]));
+    _mm_storeu_ps(table + rows[i + 4], _mm256_extractf128_ps(columns[i], 1));
+  }
 }
 #else
 INLINE Vec larger(Vec a, Vec b) { return a > b ? a : b; }
@@ -220,7 +236,7 @@ INLINE Vec log_from_one(Vec x) {
   const Ints exponent = ((Ints)x >> 23) - 127;
   const Vec mantissa = (Vec)((Ints)x - (exponent << 23));
   return twice_atanh((mantissa - 1.f) / (mantissa + 1.f)) +
-         __builtin_convertvector(exponent, Vec) * 0.693147181f + (x - x);
+         as_floats(exponent) * 0.693147181f + (x - x);
 }
 
 INLINE void softplus(Vec w, Vec& value, Vec& slope) {

@@ -15,7 +15,7 @@ INLINE Vec load_lanes(const T* source, int count) {
   if (count == kWidth) {
     Wide whole;
     std::memcpy(&whole, source, sizeof whole);
-    return __builtin_convertvector(whole, Vec);
+    return as_floats(whole);
   }
   Vec v{};
   for (int lane = 0; lane < count; ++lane) v[lane] = source[lane];

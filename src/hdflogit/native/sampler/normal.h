@@ -25,7 +25,7 @@ INLINE void threefry(const uint32_t* key, Bits& a, Bits& b) {
 
 // In (0, 1], from the upper 31 bits.
 INLINE Vec uniform(Bits bits) {
-  return (__builtin_convertvector((Ints)(bits >> 1), Vec) + 0.5f) * 0x1p-31f;
+  return (as_floats((Ints)(bits >> 1)) + 0.5f) * 0x1p-31f;
 }
 
 // Counter c gives a pair, kBatch places apart, so the result is the same for every vector width.
