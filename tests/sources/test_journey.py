@@ -51,6 +51,13 @@ def test_a_truncated_file(tmp_path):
         read(tmp_path, LINES[:-15])
 
 
+def test_a_fraction_is_no_whole_number_and_a_decimal_zero_is(tmp_path):
+    with pytest.raises(InputError, match=r"line 2, column 'week_no': expected a whole number"):
+        read(tmp_path, LINES.replace("0915,6,", "0915,1.6,"))
+    found = read(tmp_path, LINES.replace("0915,6,", "0915,6.0,")).purchases
+    pd.testing.assert_frame_equal(found, read(tmp_path).purchases)
+
+
 @pytest.mark.parametrize(
     ("other", "message"),
     [("SAUCE", "no product_category 'SAUCE'. Choose from: SAUCES"), ("SAUCES", "share products")],
@@ -104,7 +111,7 @@ def test_displays_and_mailers(tmp_path, caplog):
         "1,901,6,A,D\n1,901,6,A,D\n2,901,8,7,0\n3,901,8,7,0\n"
     )
     extract = read(tmp_path)
-    assert extract.listed[["display", "mailer"]].to_numpy().tolist() == [[0, 1], [1, 0]]
+    assert extract.listed[["display", "mailer"]].to_numpy().tolist() == [[1, 1], [1, 0]]
     assert list(extract.listed["week"]) == list(extract.purchases["week"])
 
 

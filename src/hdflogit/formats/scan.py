@@ -22,7 +22,11 @@ class Kind(NamedTuple):
 
 
 TEXT = Kind("nullif(trim({}), '')", "an id")
-INTEGER = Kind("try_cast({} AS BIGINT)", "a whole number")
+# DuckDB's cast alone would round 1.6 to 2.
+INTEGER = Kind(
+    "if(contains({0}, '.') AND try_cast({0} AS DOUBLE) % 1 <> 0, NULL, try_cast({0} AS BIGINT))",
+    "a whole number",
+)
 NUMBER = Kind("try_cast({} AS DOUBLE)", "a number")
 DATE = Kind("coalesce(try_cast({0} AS DATE), try_strptime({0}, '%Y%m%d')::DATE)", "a date")
 ANYTHING = Kind("nullif(trim({}), '')", "", optional=True)
@@ -105,7 +109,7 @@ def delimited(content: Path, name: Path, text: Dialect, options: str = "") -> Sc
     rows = (
         f"read_csv({file_literal(content)}, delim={literal(text.delimiter)}, header=false, "
         f"skip={text.header_row}, columns={{{types}}}, auto_detect=false, "
-        f"hive_partitioning=false, {options})"
+        f"hive_partitioning=false, compression='none', {options})"
     )
     return Scan(name, columns, rows, text.header_row)
 

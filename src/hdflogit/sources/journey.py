@@ -148,10 +148,10 @@ def _add(transactions: str, reading: Reading, drops: dict[str, str]) -> None:
 
 
 def _add_listed(promotions: str, reading: Reading) -> None:
-    """The codes name places in the store and the mailer. Display A is the ordinary shelf."""
+    """The codes name places in the store and the mailer. Display A is one within the shelf."""
     rows = f"""(
         SELECT store_id AS store, {_monday("week_no")} AS week, product, known, category,
-            display NOT IN ('0', 'A') AS display, mailer <> '0' AS mailer
+            display <> '0' AS display, mailer <> '0' AS mailer
         FROM {promotions} LEFT JOIN products ON product_id::VARCHAR = products.product)"""
     reading.add(rows, PRODUCT_DROPS)
 
