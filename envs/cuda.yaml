@@ -25,6 +25,7 @@ dependencies:
       - duckdb==2.0.1
       - et-xmlfile==2.0.0
       - fastjsonschema==2.22.3
+      - filelock==4.7.0
       - fonttools==4.69.1
       - formulaic==1.2.2
       - gitdb==4.0.12
@@ -86,6 +87,7 @@ dependencies:
       - python-calamine==0.11.0
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
+      - rdata==1.1.0
       - referencing==0.37.0
       - requests==2.34.2
       - rpds-py==2026.9.1

@@ -8,8 +8,10 @@ from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
 
-def main(purchases: Path, calendar: Calendar, out: Path, weeks: Path) -> None:
-    dated = with_periods(pd.read_parquet(purchases), calendar.period_unit, calendar.holdout)
+def main(purchases: Path, calendar: Calendar, numbered: bool, out: Path, weeks: Path) -> None:
+    dated = with_periods(
+        pd.read_parquet(purchases), calendar.period_unit, calendar.holdout, numbered
+    )
     write_table(dated, out)
     write_table(dated[["week", "period", "training"]].drop_duplicates().sort_values("week"), weeks)
 

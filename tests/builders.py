@@ -107,7 +107,9 @@ def build_panel(own, work, simulated_files=None):
     lines = assign_markets(
         extract.purchases, prices, own.stores.min_week_share, own.offers.folds, ledger
     )
-    lines = with_periods(lines, own.calendar.period_unit, own.calendar.holdout)
+    lines = with_periods(
+        lines, own.calendar.period_unit, own.calendar.holdout, own.has_numbered_weeks
+    )
     brands = choose_brands(
         lines, prices, own.categories, own.offers.min_brand_share, own.stores.max_gap_weeks
     )

@@ -79,11 +79,14 @@ def stored_fit(request, tmp_path_factory):
     """
     import hdflogit
 
+    refitted = set()
+
     def copied(name, table, *arguments, **options):
         folder, recipe = FITS / name, FITS / f"{name}.txt"
         digest = hashlib.sha256(table.to_csv(float_format="%.6f").encode()).hexdigest()
         asked = f"{digest} {arguments} {options}\n"
-        if request.config.getoption("--refit"):
+        if request.config.getoption("--refit") and name not in refitted:
+            refitted.add(name)
             shutil.rmtree(folder, ignore_errors=True)
             hdflogit.fit(table, *arguments, **options).save(folder)
             recipe.write_text(asked)

@@ -94,11 +94,17 @@ def test_a_saved_fit_outlives_its_scratch_folder(tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda f: f.predict(TABLE.assign(brand="new")), "household 'h00': the brand 'new' is not"),
-        (lambda f: f.predict(TABLE.assign(period=1.5)), "period '1.5' is not a whole number"),
-        (lambda f: f.predict(history=TABLE.assign(chosen=1)), "The history, .* the chosen '1'"),
-        (lambda f: f.predict(TABLE.assign(price="dear")), "price 'dear' is not a number"),
-        (lambda f: f.predict(pd.concat([TABLE, TABLE[:1]])), "is not new to its occasion"),
+        (lambda f: f.predict(TABLE.replace({"b1": "new"})), "'h00': the brand 'new' is not"),
+        (
+            lambda f: f.predict(TABLE.assign(period=1.5)),
+            "'period': expected a whole number, found '1.5'",
+        ),
+        (lambda f: f.predict(history=TABLE.assign(chosen=1)), "The history, .* several chosen"),
+        (
+            lambda f: f.predict(TABLE.assign(price="dear")),
+            "'price': expected a number, found 'dear'",
+        ),
+        (lambda f: f.predict(pd.concat([TABLE, TABLE[:1]])), "lists a brand twice"),
         (lambda f: f.predict(TABLE.drop(columns="promo")), "no column 'promo'"),
         (lambda f: f.paths(["h01", "nobody"]), "no household 'nobody'"),
         (lambda f: f.elasticities("cost"), "no covariate 'cost'"),

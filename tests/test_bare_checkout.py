@@ -13,7 +13,7 @@ from builders import RELEASES, ROOT
 
 # The list in docs/cluster.md, and what those packages import in turn.
 OF_A_FIT = (
-    "h5netcdf h5py jax jaxlib numpy numpyro pandas platformdirs psutil pyarrow pydantic "
+    "filelock h5netcdf h5py jax jaxlib numpy numpyro pandas platformdirs psutil pyarrow pydantic "
     "python_calamine scipy threadpoolctl tqdm xarray yaml "
     "annotated_types dateutil ml_dtypes multipledispatch opt_einsum packaging pydantic_core six "
     "typing_extensions typing_inspection"

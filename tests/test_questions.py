@@ -121,3 +121,10 @@ def test_the_tutorial_runs(tmp_path):
     cut = read_result(tmp_path / "cheaper.csv").set_index("brand").loc["Mfr 1315"]
     assert 0 < cut["later_change"] < cut["change"] / 10
     assert (tmp_path / "fit" / "report.html").exists() and (tmp_path / "coupons.csv").exists()
+
+
+def test_a_coupon_that_pays_for_nobody_says_so_first_and_ranks_nobody(ask, capsys):
+    table = ask("target --coupon 007=100% --cost 007=1")
+    printed = capsys.readouterr().out
+    assert printed.startswith(f"The coupon pays for none of the {len(table)} households")
+    assert "h00" not in printed and len(table) > 3

@@ -2,9 +2,9 @@
 
 import logging
 import shutil
-import warnings
 import weakref
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any, TypeAlias
@@ -13,8 +13,10 @@ import pandas as pd
 
 from hdflogit.analysis.side_by_side import side_by_side
 from hdflogit.fitted import Fit
-from hdflogit.formats.settings import FileFormat
 from hdflogit.inference import devices, fitting
+from hdflogit.inference.unused import unused_in_fit
+from hdflogit.panel.coding import build_design
+from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.support.settings import (
     READ_BY_CODING,
     Backend,
@@ -27,13 +29,11 @@ from hdflogit.support.settings import (
     ModelSpec,
     PeriodUnit,
 )
-from hdflogit.tables.account import account
+from hdflogit.tables.account import give_account
 from hdflogit.tables.prepare import Prepared, prepare, source_name
-from hdflogit.tables.settings import TableLayout, TableOptions
+from hdflogit.tables.settings import TableOptions
 
 Table: TypeAlias = pd.DataFrame | str | Path
-
-log = logging.getLogger(__name__)
 
 
 def read_table(data: Table, *, period_unit: PeriodUnit = "quarter", **options: Any) -> pd.DataFrame:
@@ -76,11 +76,15 @@ def fit(
     devices.use_device(device)
     prepared = _prepare(data, period_unit, {}, settings.coding, bool(holdout_last))
     prepared.require_time(model, source_name(data))
+    design = build_design(*with_holdout(prepared.table, settings), settings.coding)
+    for warning in unused_in_fit(settings, design):
+        logging.getLogger(__name__).warning(warning)
+    run = partial(fitting.fit, prepared.table, settings, shards=shards, reading=prepared.reading)
     if folder is not None:
-        return Fit(fitting.fit(prepared.table, settings, Path(folder), shards=shards).folder)
+        return Fit(run(Path(folder)).folder)
     scratch = Path(mkdtemp(prefix="hdflogit-"))
     try:
-        fitting.fit(prepared.table, settings, scratch, scratch / "checkpoint", shards=shards)
+        run(scratch, scratch / "checkpoint")
     except BaseException:
         shutil.rmtree(scratch, ignore_errors=True)
         raise
@@ -106,20 +110,10 @@ def _prepare(
     coding: Coding,
     ordered: bool = False,
 ) -> Prepared:
-    values: dict[str, Any] = {
-        "coding": coding,
-        "ordered": ordered,
-        "format": _take(options, FileFormat),
-        "table": _take(options, TableLayout),
-    }
-    values |= {name: options.pop(name) for name in ("first_date", "no_purchase") if name in options}
-    values |= {"columns": options}
-    parsed = TableOptions.parse(values | {"period_unit": period_unit}, "The call of read_table")
+    rest = {"period_unit": period_unit, "coding": coding, "ordered": ordered}
+    parsed = TableOptions.from_keywords(options, "The call of read_table", **rest)
     prepared = prepare(data if isinstance(data, pd.DataFrame) else Path(data), parsed)
-    *understood, dropped = account(prepared, source_name(data), period_unit)
-    log.info("\n".join(understood))
-    if prepared.dropped["rows_dropped"].sum():
-        warnings.warn(f"{source_name(data)}: {dropped.strip()}", stacklevel=3)
+    give_account(prepared, source_name(data), period_unit, stacklevel=4)
     return prepared
 
 

@@ -19,17 +19,19 @@ from hdflogit.decisions import (
 )
 from hdflogit.decisions.market import Periods, Scope, places, require_price_levels
 from hdflogit.inference import arviz_calls, stored
+from hdflogit.inference.folder import FIT_FILES, OPTIONAL_FILES, TRAITS, held, staged
 from hdflogit.panel.control import strength
-from hdflogit.panel.matching import matched
-from hdflogit.prediction import forecast, newcomers, offers, paths
-from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
+from hdflogit.prediction import forecast, new_tables, newcomers, offers, paths
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
-from hdflogit.prediction.ranges import warn_of_far_offers
+from hdflogit.prediction.slopes import require_slope
 from hdflogit.report.findings import model_name
 from hdflogit.report.text import estimates_text
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import read_result, write_text
+from hdflogit.support.files import atomic, write_text
+from hdflogit.support.settings import PeriodUnit
+from hdflogit.tables.account import give_account
 from hdflogit.tables.columns import PRICE
+from hdflogit.tables.settings import TableOptions
 
 Ids = str | Iterable[object]
 
@@ -52,11 +54,11 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Each coefficient's population mean over the training periods."""
-        return self._graded(read_result(self._fit.folder / "summary.csv"))
+        return self._graded(self._fit.result("summary.csv"))
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and effective sample sizes, by kind of quantity."""
-        return read_result(self._fit.folder / "diagnostics.csv")
+        return self._fit.result("diagnostics.csv")
 
     def first_stage(self) -> pd.DataFrame:
         """The strength of the instruments; empty without any."""
@@ -68,7 +70,7 @@ class Fit:
             return pd.DataFrame(
                 columns=["category", "term", "trait", "mean", "sd", "lower", "upper"]
             )
-        return self._graded(read_result(self._fit.folder / stored.TRAITS))
+        return self._graded(self._fit.result(TRAITS))
 
     def metrics(self) -> pd.DataFrame:
         """Accuracy and the other scores, in training and on the holdout."""
@@ -79,20 +81,25 @@ class Fit:
         return {name: self._graded(table) for name, table in checks.checks(self._fit).items()}
 
     def predict(
-        self, table: pd.DataFrame | None = None, history: pd.DataFrame | None = None
+        self, table: pd.DataFrame | None = None, history: pd.DataFrame | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The probability of each row of a choice table; by default, of the fitted one.
+        """The probability of each row of a table of offers; by default, of the fitted one.
 
-        `history` holds further purchases, from which households' coefficients are inferred.
+        `history` holds further purchases, from which households' coefficients are inferred. Both
+        are read as the fitted table was, but for any `options`, which are those of `read_table`.
         """
-        given = self._fit.table if table is None else table
-        rows = matched(given, self._fit.design, "The table")
-        warn_of_far_offers(self._fit, rows, "The table")
-        history = self._history(history)
-        rows = offers_with_habit(self._fit, rows, history)
-        ids, periods = rows["household"].unique(), rows["period"].unique()
-        seen = newcomers.views(self._fit, ids, periods, history, rows)
-        return self._graded(offers.offer_probabilities(seen, rows).set_axis(given.index))
+        rows, prepared = self._fit.table, None
+        if table is not None:
+            rows, prepared = new_tables.read_offers(self._fit, table, _options(options))
+            give_account(prepared, Path("The table"), self._period_unit, stacklevel=3)
+        history = None if history is None else self._history(history, options)
+        seen, rows = new_tables.with_views(self._fit, rows, history)
+        found = offers.offer_probabilities(seen, rows)
+        if table is not None and prepared and not prepared.reading.wide:
+            # Under the table's own index, so without any rows that were added for buying nothing.
+            found = found.set_axis(prepared.rows - 1).drop(index=-1, errors="ignore").sort_index()
+            found = found.set_axis(table.index[found.index])
+        return self._graded(found)
 
     def paths(
         self, households: Ids | None = None, history: pd.DataFrame | None = None
@@ -107,21 +114,22 @@ class Fit:
             return self._graded(
                 paths.household_paths(self._fit, places(self._fit.design, households))
             )
-        given = history.get("household", ()) if households is None else households
+        history = self._history(history, {})
+        given = history["household"] if households is None else households
         ids = [given] if isinstance(given, str) else map(str, given)
-        tables = map(
-            paths.viewed_paths, newcomers.views(self._fit, ids, (), self._history(history))
-        )
+        tables = map(paths.viewed_paths, newcomers.views(self._fit, ids, (), history))
         return self._graded(pd.concat(tables, ignore_index=True))
 
     def elasticities(self, covariate: str = PRICE) -> pd.DataFrame:
         """Mean own elasticities, by brand and period."""
-        if covariate not in (known := self._fit.design.covariates):
+        known, every = self._fit.design.covariates, range(len(self._fit.design.categories))
+        if (covariate := changes.covariate_called(covariate, known)) not in known:
             raise InputError(f"The fit has no covariate '{covariate}'. It has: {', '.join(known)}.")
         if covariate in self._fit.design.levels:
             raise InputError(f"'{covariate}' is text, so it has no elasticity. Try a scenario.")
         if covariate == PRICE:
-            require_price_levels(self._fit, range(len(self._fit.design.categories)))
+            require_price_levels(self._fit, every)
+        require_slope(self._fit, every, covariate, "elasticity")
         return self._graded(elasticities.elasticities(self._fit, covariate))
 
     def elasticity_matrices(
@@ -165,10 +173,10 @@ class Fit:
         source = Path(named) if isinstance(named, str) else named
         if isinstance(after, Mapping):  # a covariate of that name
             change, after = change | {"after": after}, 0
-        levels = self._fit.design.levels
-        listed = [] if source is None else changes.read_scenarios(source, levels)
+        covariates = changes.covariates_of(self._fit.design)
+        listed = [] if source is None else changes.read_scenarios(source, covariates)
         if change or source is None:
-            listed.append(changes.Scenario.parse("scenario", change, levels))
+            listed.append(changes.Scenario.parse("scenario", change, covariates))
         scope = Scope(category, periods, households)
         return self._graded(scenarios.scenarios(self._fit, listed, scope, after))
 
@@ -177,13 +185,17 @@ class Fit:
         costs: Mapping[str, object],
         bounds: Mapping[str, Sequence[object]] | None = None,
         *,
+        promo: Mapping[str, object] | None = None,
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
     ) -> pd.DataFrame:
-        """The prices of the brands in `costs` that maximise their joint expected profit."""
+        """The prices of the brands in `costs` that maximise their joint expected profit.
+
+        `promo` gives a brand's promotion at that price: by default 0, and for text the level.
+        """
         scope = Scope(category, periods, households)
-        return self._graded(pricing.optimise(self._fit, costs, bounds or {}, scope))
+        return self._graded(pricing.optimise(self._fit, costs, bounds or {}, scope, promo or {}))
 
     def target(
         self,
@@ -213,17 +225,20 @@ class Fit:
         With each training choice's `log_likelihood`, only the draws that keep household parameters.
         """
         pointwise = pointwise_log_likelihood(self._fit) if log_likelihood else None
-        return arviz_calls.for_arviz(self._fit.folder / "posterior.nc", pointwise)
+        return arviz_calls.for_arviz(self._fit.posterior_groups(), pointwise)
 
     def save(self, folder: str | Path) -> None:
         """Copies the fit into a folder that holds no other."""
         target = Path(folder)
-        if taken := [name for name in stored.FIT_FILES if (target / name).exists()]:
-            raise InputError(f"{target} already holds {taken[0]}. Choose another folder.")
-        target.mkdir(parents=True, exist_ok=True)
-        extra = [name for name in stored.OPTIONAL_FILES if (self._fit.folder / name).exists()]
-        for name in [*extra, *reversed(stored.FIT_FILES)]:  # run.json marks a finished fit
-            shutil.copyfile(self._fit.folder / name, target / name)
+        self._fit.require_whole()
+        with held(target):
+            if taken := [name for name in FIT_FILES if (target / name).exists()]:
+                raise InputError(f"{target} already holds {taken[0]}. Choose another folder.")
+            extra = [name for name in OPTIONAL_FILES if (self._fit.folder / name).exists()]
+            with staged(target) as copy:
+                for name in [*extra, *reversed(FIT_FILES)]:  # run.json marks a finished fit
+                    with atomic(copy / name) as partial:
+                        shutil.copyfile(self._fit.folder / name, partial)
 
     def __repr__(self) -> str:
         design, run = self._fit.design, self._fit.run
@@ -238,12 +253,18 @@ class Fit:
             lines.append(f"Do not rely on its intervals. {run['advice']}")
         return "\n".join(lines)
 
-    def _history(self, history: pd.DataFrame | None) -> pd.DataFrame | None:
-        if history is None:
-            return None
-        history = matched(history, self._fit.design, "The history", chosen=True)
-        warn_of_far_offers(self._fit, history, "The history")
-        return history_with_habit(self._fit, history, "The history")
+    @property
+    def _period_unit(self) -> PeriodUnit:
+        return self._fit.settings.model.period_unit
+
+    def _history(self, history: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
+        rows, prepared = new_tables.read_history(self._fit, history, _options(options))
+        give_account(prepared, Path("The history"), self._period_unit, stacklevel=4)
+        return rows
 
     def _graded(self, table: pd.DataFrame) -> pd.DataFrame:
         return self._fit.labelled(table)
+
+
+def _options(keywords: Mapping[str, Any]) -> TableOptions:
+    return TableOptions.from_keywords(keywords, "The call of predict")

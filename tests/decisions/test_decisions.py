@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import hdflogit
-from hdflogit.decisions import coupons, cross_elasticities, pricing
+from hdflogit.decisions import coupons, cross_elasticities, search
 from hdflogit.decisions.changes import Amount
 from hdflogit.decisions.demand import LinearDemand
 from hdflogit.prediction import blocks
@@ -202,7 +202,7 @@ def test_the_search_finds_the_higher_of_two_peaks():
     prices = np.linspace(0.5, 30, 3000)
     profit = (prices[:, None] / (1 + np.exp(-own - slope * prices[:, None]))).mean(axis=1)
     assert (np.diff(np.sign(np.diff(profit))) < 0).sum() == 2
-    best = pricing.best_prices(demand, np.zeros(1), prices[:1], prices[-1:], demand.draw)
+    best = search.best_prices(demand, np.zeros(1), prices[:1], prices[-1:], demand.draw)
     assert best.item() == pytest.approx(prices[profit.argmax()], abs=0.02)
 
 

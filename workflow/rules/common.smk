@@ -14,6 +14,7 @@ from hdflogit.study.demands import gpus_of
 from hdflogit.study.inputs import fingerprint
 from hdflogit.study.job import share_this_python
 from hdflogit.study.origin import ORIGIN, as_stored, data_settings, stored_fits
+from hdflogit.study.unused import unused_in_study
 
 try:
     STUDY = Study.parse(config, "The config")
@@ -22,6 +23,8 @@ try:
     RAW_FILES = fingerprint(STUDY) if STORED is None else ""
 except InputError as error:
     raise WorkflowError(str(error)) from None
+for warning in unused_in_study(STUDY):
+    logger.warning(f"Warning: {warning}")
 if STORED is not None:
     STUDY = as_stored(STUDY, Path(OUT))
     logger.info(
@@ -130,6 +133,7 @@ def habit_fits():
         return [HABIT_FIT] * (not STUDY.coding.formula or PRICE in STUDY.coding.formula.lower())
     panel = panel_of_table()
     priced = PRICE in panel["covariates"] and not panel.get("negative_prices")
+    priced &= not panel.get("stepped_price")
     return [HABIT_FIT] * bool(panel.get("ordered") and panel["dynamic"] and priced)
 
 

@@ -75,7 +75,7 @@ rule split:
     resources:
         **READING,
     params:
-        **job("split", calendar=STUDY.calendar),
+        **job("split", calendar=STUDY.calendar, numbered=STUDY.has_numbered_weeks),
     shell:
         RUN
 

@@ -8,6 +8,7 @@ from hdflogit.panel.packing import Choices
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.counts import summed
 from hdflogit.prediction.probability import log_slopes, utility_slopes
+from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.intervals import mean_and_interval, named
 
 COLUMNS = ["category", "brand", "period", "occasions", "mean", "lower", "upper"]
@@ -15,8 +16,8 @@ COLUMNS += ["of_share", "of_share_lower", "of_share_upper"]
 
 
 def elasticities(fit: StoredFit, covariate: str) -> pd.DataFrame:
-    """`mean_elasticity` over all occasions of every category; empty without that covariate."""
-    if covariate not in fit.design.covariates:
+    """`mean_elasticity` over all occasions of every category; empty if it has no slope."""
+    if not has_slope(fit, covariate):
         return pd.DataFrame(columns=COLUMNS)
     tables = [
         mean_elasticity(fit, category, choices, covariate)

@@ -10,6 +10,7 @@ from hdflogit.analysis.display import Focus
 from hdflogit.analysis.elasticities import COLUMNS, mean_elasticity
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.packing import Choices
+from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 
@@ -41,7 +42,7 @@ def example_paths(fits: Mapping[str, StoredFit], focus: Focus, seed: int) -> pd.
 def example_elasticities(fits: Mapping[str, StoredFit], focus: Focus) -> pd.DataFrame:
     """The brand's price elasticity for the households that bought in the most periods."""
     first = next(iter(fits.values()))
-    if PRICE not in first.design.covariates:
+    if not has_slope(first, PRICE):
         return pd.DataFrame(columns=COLUMNS)
     category, choices = _choices(first, focus)
     brand = first.design.categories[category].brands.index(str(focus.brand))

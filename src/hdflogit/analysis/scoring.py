@@ -13,8 +13,6 @@ from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding
 from hdflogit.tables.columns import FIXED
 
-SCORE_FILES = ("predictions.parquet", "metrics.csv")
-
 
 def score_fit(fit: StoredFit) -> pd.DataFrame:
     return _write(predict(fit), fit.settings.seed, fit.run["grade"], fit.folder)

@@ -13,9 +13,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.checks import checks
+    from hdflogit.inference.folder import CHECKS
     from hdflogit.support.files import write_table
 
-    fit, out = open_fit(arguments.folder, []), arguments.out or arguments.folder / "checks"
+    fit, out = open_fit(arguments.folder, []), arguments.out or arguments.folder / CHECKS
     for name, table in checks(fit).items():
         write_table(fit.labelled(table), out / f"{name}.csv")
         inside = table["observed"].between(table["lower"], table["upper"]).sum()

@@ -2,6 +2,7 @@
 
 import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -20,6 +21,7 @@ from hdflogit.support.settings import (
     PRIVATE_LABEL,
     READ_BY_CODING,
     Backend,
+    Coding,
     Device,
     DriftPrior,
     FactorPrior,
@@ -35,6 +37,9 @@ from hdflogit.support.settings import (
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from hdflogit.inference.stored import StoredFit
+    from hdflogit.panel.design import Design
 
 LOYALTY = "loyalty"
 SAMPLING_HELP = {
@@ -67,7 +72,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--holdout-random", type=int, default=0, metavar="N", help="or that many of its occasions")
     add("--seed", type=int, default=0, help="(default: 0)")
-    add("--overwrite", action="store_true", help="replace a fit that DIR already holds")
+    add("--overwrite", action="store_true", help="once it has finished, replace any fit in DIR")
 
     add = parser.add_argument_group("hardware").add_argument
     add("--backend", choices=get_args(Backend), default="auto", help="the likelihood's code")
@@ -151,15 +156,14 @@ def _signs(text: str) -> list[tuple[str, str]]:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.scoring import SCORE_FILES, score_fit, score_loyalty
+    from hdflogit.analysis.scoring import score_fit, score_loyalty
     from hdflogit.inference.devices import use_device
-    from hdflogit.inference.fitting import discard, fit
-    from hdflogit.inference.stored import FIT_FILES
+    from hdflogit.inference.fitting import fit
+    from hdflogit.inference.folder import FIT_FILES, RECORD, SCORE_FILES, discard, held
     from hdflogit.models.registry import build_model
     from hdflogit.models.shards import mesh_of
     from hdflogit.panel.coding import build_design
     from hdflogit.panel.held_occasions import with_holdout
-    from hdflogit.report.text import estimates_text
 
     use_device(arguments.device)
     mesh_of(arguments.shards)
@@ -173,30 +177,23 @@ def run(arguments: Namespace) -> None:
     table = prepared.table
     prepared.require_time(arguments.model, arguments.table)
     settings = _settings(arguments, table)
-    # Every check precedes any deletion.
     split = with_holdout(table, settings)
-    build_model(build_design(*split, settings.coding), settings.model)
-    if arguments.overwrite:
-        discard(out, also=SCORE_FILES)
+    design = build_design(*split, settings.coding)
+    build_model(design, settings.model)  # refuses what cannot be
+    for warning in _unused(arguments, settings, design, prepared.roles):
+        logging.getLogger(__name__).warning(warning)
 
-    if arguments.model == LOYALTY:
-        if (out / "run.json").exists():
+    with held(out):
+        if arguments.model != LOYALTY:
+            options = {"overwrite": arguments.overwrite, "reading": prepared.reading}
+            fitted = fit(table, settings, out, shards=arguments.shards, **options)
+            _print_fit(fitted, score_fit(fitted))
+        elif (out / RECORD).exists() and not arguments.overwrite:
             raise InputError(f"{out} holds a fit. Choose another --out, or add --overwrite.")
-        _print_metrics(score_loyalty(*split, settings.seed, out))
-    else:
-        fitted = fit(table, settings, out, shards=arguments.shards)
-        scores = score_fit(fitted)
-        print(estimates_text(fitted))
-        for doubt in fitted.unidentified:
-            print(doubt.warning)
-        _print_metrics(scores)
-        print(f"Grade: {fitted.run['grade']}, with {fitted.run['divergences']} divergences")
-        if fitted.run["grade"] == "rough":
-            logging.getLogger(__name__).warning(
-                "This fit is rough: do not rely on its intervals. %s Repeating the command with "
-                "--until usable keeps the draws so far.",
-                fitted.run["advice"],
-            )
+        else:
+            _print_metrics(score_loyalty(*split, settings.seed, out))
+            if arguments.overwrite:
+                discard(out, keep=SCORE_FILES)
     print(f"Results are in {out}")
 
 
@@ -225,6 +222,20 @@ def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
     return FitSettings.parse(values, "The command line")
 
 
+def _unused(
+    arguments: Namespace, settings: FitSettings, design: "Design", roles: Collection[str]
+) -> Iterator[str]:
+    from hdflogit.inference.unused import unused_in_fit
+
+    groups_time = "date" in roles or arguments.time_unit
+    if arguments.period_unit != "quarter" and not groups_time and arguments.model != "gpdh":
+        yield "--period-unit has no effect, since the table numbers its periods itself."
+    if arguments.model != LOYALTY:
+        yield from unused_in_fit(settings, design)
+    elif settings.sampling != Sampling() or settings.coding != Coding():
+        yield "The options of sampling and of coefficients have no effect on the loyalty rule."
+
+
 def _references(given: list[str], table: "pd.DataFrame") -> dict[str, str]:
     """A bare brand is the reference in every category that has it."""
     references: dict[str, str] = {}
@@ -236,6 +247,22 @@ def _references(given: list[str], table: "pd.DataFrame") -> dict[str, str]:
             raise InputError(f"--reference {text} is not a brand. Choose from: {brands}.")
         references |= dict.fromkeys(owners, text) or {category: brand}
     return references
+
+
+def _print_fit(fitted: "StoredFit", scores: "pd.DataFrame") -> None:
+    from hdflogit.report.text import estimates_text
+
+    print(estimates_text(fitted))
+    for doubt in fitted.unidentified:
+        print(doubt.warning)
+    _print_metrics(scores)
+    print(f"Grade: {fitted.run['grade']}, with {fitted.run['divergences']} divergences")
+    if fitted.run["grade"] == "rough":
+        logging.getLogger(__name__).warning(
+            "This fit is rough: do not rely on its intervals. %s Repeating the command with "
+            "--until usable, and without --overwrite, keeps the draws so far.",
+            fitted.run["advice"],
+        )
 
 
 def _print_metrics(scores: "pd.DataFrame") -> None:

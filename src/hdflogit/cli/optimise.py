@@ -17,6 +17,7 @@ SHOWN = ("category", "brand", "base_price", "price", "lower", "upper", "base_pro
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "all fitted ones")
     add_pairs(parser, "--cost", "AMOUNT", "the unit cost of a brand to price; repeatable")
+    add_pairs(parser, "--promo", "VALUE", "its promotion at that price (default: 0); repeatable")
     text = "prices, or changes such as -10%%:+10%%; repeatable (default: the observed range)"
     add_pairs(parser, "--bounds", "LOW:HIGH", text)
 
@@ -26,7 +27,8 @@ def run(arguments: Namespace) -> None:
 
     fit, scope = open_question(arguments)
     bounds = {name: own.split(":") for name, own in once_each(arguments.bounds, "--bounds").items()}
-    table = optimise(fit, once_each(arguments.cost, "--cost"), bounds, scope)
+    costs, promotions = once_each(arguments.cost, "--cost"), once_each(arguments.promo, "--promo")
+    table = optimise(fit, costs, bounds, scope, promotions)
     answer(fit, table, arguments.out, SHOWN)
     print(
         "Profit per occasion changes by {total_gain:.4g} [{total_gain_lower:.4g}, "

@@ -4,7 +4,7 @@ import logging
 import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
@@ -12,6 +12,7 @@ from hdflogit.support.settings import READ_BY_CODING, Coding, PeriodUnit
 
 if TYPE_CHECKING:
     from hdflogit.tables.prepare import Prepared
+    from hdflogit.tables.settings import TableOptions
 
 ROLES = {
     "household": "who chooses",
@@ -35,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
-    formats = "CSV, TSV, compressed text, Parquet, Excel, Stata or SPSS; long or wide"
+    formats = "CSV, TSV, compressed text, Parquet, Excel, Stata, SPSS or R; long or wide"
     parser.add_argument("table", type=Path, metavar="TABLE", help=formats)
 
     add = parser.add_argument_group("columns, where their names do not tell").add_argument
@@ -106,31 +107,34 @@ def run(arguments: Namespace) -> None:
         if category.terms:
             print(f"  terms in {category.name}: {', '.join(design.terms(index))}")
     for own in unidentified(pack(completed(table, design), design), design):
-        logging.getLogger(__name__).warning(own.warning)
+        logging.getLogger(__name__).warning("%s %s", own.warning, own.remedy(design, coding))
     write_table(table, arguments.out)
     print(f"Wrote {len(table):,} rows to {arguments.out}")
 
 
-def read(
-    arguments: Namespace, path: Path, coding: Coding, choices: bool = True, to_fit: bool = True
-) -> "Prepared":
+def read(arguments: Namespace, path: Path, coding: Coding) -> "Prepared":
     """Reads the table, and prints what was understood and dropped."""
-    from hdflogit.tables.account import account
     from hdflogit.tables.prepare import prepare
+
+    ordered = bool(vars(arguments).get("holdout_last"))
+    prepared = prepare(path, table_options(arguments, coding=coding, ordered=ordered))
+    print_account(prepared, path, arguments.period_unit)
+    return prepared
+
+
+def table_options(arguments: Namespace, **rest: Any) -> "TableOptions":
     from hdflogit.tables.settings import TableLayout, TableOptions
 
-    given = vars(arguments)
-    values = {
-        **{name: given[name] for name in ("period_unit", "first_date", "no_purchase")},
-        "coding": coding,
-        "ordered": bool(given.get("holdout_last")),
-        "columns": {role: given[role] for role in ROLES},
-        "format": {name: given[name] for name in FileFormat.model_fields},
-        "table": {name: given[name] for name in TableLayout.model_fields},
-    }
-    prepared = prepare(path, TableOptions.parse(values, "The command line"), choices, to_fit)
-    print(*account(prepared, path, arguments.period_unit), sep="\n", flush=True)
-    return prepared
+    flags = ("period_unit", "first_date", "no_purchase", *FileFormat.model_fields, *ROLES)
+    given = {name: vars(arguments)[name] for name in (*flags, *TableLayout.model_fields)}
+    given = {name: value for name, value in given.items() if value is not None}
+    return TableOptions.from_keywords(given, "The command line", **rest)
+
+
+def print_account(prepared: "Prepared", path: Path, unit: PeriodUnit) -> None:
+    from hdflogit.tables.account import account
+
+    print(*account(prepared, path, unit), sep="\n", flush=True)
 
 
 def require_table_suffix(path: Path) -> None:

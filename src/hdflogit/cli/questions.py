@@ -62,8 +62,8 @@ def once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
 
 
 def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "StoredFit":
-    from hdflogit.analysis.scoring import SCORE_FILES
-    from hdflogit.inference.stored import FIT_FILES, OPTIONAL_FILES, StoredFit
+    from hdflogit.inference.folder import FIT_FILES, OPTIONAL_FILES, SCORE_FILES
+    from hdflogit.inference.stored import StoredFit
 
     fit, paths = StoredFit(folder), [path for path in outputs if path]
     for name in (*FIT_FILES, *SCORE_FILES, *OPTIONAL_FILES):
@@ -85,16 +85,23 @@ def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
     return fit, Scope(arguments.category, arguments.periods, group)
 
 
-def answer(fit: "StoredFit", table: "pd.DataFrame", out: Path | None, shown: Sequence[str]) -> None:
-    """Prints the main columns, and writes all of them."""
+def answer(
+    fit: "StoredFit",
+    table: "pd.DataFrame",
+    out: Path | None,
+    shown: Sequence[str],
+    rows: int = MOST_ROWS_SHOWN,
+) -> None:
+    """Prints the main columns of the first rows, and writes all of the table."""
     from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text, monte_carlo_text
     from hdflogit.support.files import write_table
 
     if out:
         write_table(fit.labelled(table), out)
-    print(as_text(table[list(shown)].head(MOST_ROWS_SHOWN)))
-    if len(table) > MOST_ROWS_SHOWN:
-        print(f"... and {len(table) - MOST_ROWS_SHOWN:,} more rows")
+    if rows := min(rows, MOST_ROWS_SHOWN):
+        print(as_text(table[list(shown)].head(rows)))
+        if len(table) > rows:
+            print(f"... and {len(table) - rows:,} more rows")
     if fit.omits_first_stage:
         print(FIRST_STAGE_OMITTED)
     print(monte_carlo_text(fit.draw_count, fit.effective_draws))

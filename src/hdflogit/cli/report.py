@@ -16,8 +16,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.fitted import Fit
+    from hdflogit.inference.folder import REPORT
 
-    out = arguments.out or arguments.folder / "report.html"
+    out = arguments.out or arguments.folder / REPORT
     fit = open_fit(arguments.folder, [out])
     Fit(fit.folder).report(out, household_ids=arguments.household_ids)
     print(f"Wrote {out}")

@@ -19,7 +19,9 @@ SHOWN = ("category", "brand", "share", "lower", "upper", "change", "revenue_chan
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "all fitted ones")
     add_pairs(parser, "--price", "CHANGE", "such as +10%%, -0.25, or the new price; repeatable")
-    add_pairs(parser, "--promo", "VALUE", "1 always promotes the brand, and 0 never; repeatable")
+    add_pairs(
+        parser, "--promo", "VALUE", "1 always promotes the brand, 0 never; or a level; repeatable"
+    )
     add = parser.add_argument
     add("--delist", action="append", default=[], metavar="BRAND", help="repeatable")
     add(
@@ -33,16 +35,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.decisions.changes import DELIST, Scenario, read_scenarios
+    from hdflogit.decisions.changes import DELIST, Scenario, covariates_of, read_scenarios
     from hdflogit.decisions.scenarios import scenarios
 
     fit, scope = open_question(arguments)
     change = {name: once_each(vars(arguments)[name], f"--{name}") for name in ("price", "promo")}
-    own = Scenario.parse("scenario", change | {DELIST: arguments.delist})
+    covariates = covariates_of(fit.design)
+    own = Scenario.parse("scenario", change | {DELIST: arguments.delist}, covariates)
     listed = [own] if own.brands or not arguments.file else []
     if arguments.file:
         refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
-        listed = [*read_scenarios(arguments.file, fit.design.levels), *listed]
+        listed = [*read_scenarios(arguments.file, covariates), *listed]
     table = scenarios(fit, listed, scope, arguments.after)
     later = ["later_change", "later_revenue_change"] * bool(arguments.after)
     answer(fit, table, arguments.out, ["scenario"] * (len(listed) > 1) + [*SHOWN, *later])

@@ -29,6 +29,12 @@ def run(arguments: Namespace) -> None:
     fit, scope = open_question(arguments)
     ((brand, value),) = arguments.coupon
     table = target(fit, brand, value, once_each(arguments.cost, "--cost"), scope)
-    answer(fit, table, arguments.out, SHOWN)
-    print(f"The coupon pays for {(table['gain'] > 0).sum():,} of {len(table):,} households.")
+    if paying := int((table["gain"] > 0).sum()):
+        print(f"The coupon pays for {paying:,} of {len(table):,} households.")
+    else:
+        print(
+            f"The coupon pays for none of the {len(table):,} households. Even the first in rank "
+            f"changes profit by {table['gain'].iloc[0]:.4g}."
+        )
+    answer(fit, table, arguments.out, SHOWN, rows=paying)
     state_limits(fit, table)

@@ -16,13 +16,15 @@ from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import matrices_of
 from hdflogit.decisions.market import NEXT, Market, Scope, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
-from hdflogit.decisions.willingness import willingness_to_pay
+from hdflogit.decisions.willingness import known_willingness
 from hdflogit.inference.devices import cores
-from hdflogit.inference.stored import TRAITS, StoredFit
+from hdflogit.inference.folder import TRAITS
+from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.control import strength
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.prediction.paths import household_paths, mean_paths
-from hdflogit.support.files import read_json, read_result, write_json, write_table
+from hdflogit.prediction.slopes import has_slope
+from hdflogit.support.files import read_json, write_json, write_table
 from hdflogit.tables.columns import HABIT, PRICE
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
@@ -56,7 +58,8 @@ class Briefing(NamedTuple):
 def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> Briefing:
     """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts."""
     design, last = fit.design, max(fit.design.periods)
-    priced = PRICE in design.covariates and not any(
+    sloped = has_slope(fit, PRICE)
+    priced = sloped and not any(
         has_negative_prices(fit, index) for index in range(len(design.categories))
     )
     parts = [checks, *[against_loyalty] * scored, *[_of_prices] * priced]
@@ -69,12 +72,12 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
             tables |= part.result()
     if fit.posterior["population"].sizes.get("period", 1) > 1:
         tables["drift"] = drift.changes(fit)
-    tables["diagnostics"] = read_result(fit.folder / "diagnostics.csv")
+    tables["diagnostics"] = fit.result("diagnostics.csv")
     tables["first_stage"] = strength(design.first_stages)
     if design.habit:
-        tables["habits"] = read_result(fit.folder / "summary.csv").query(f"term == '{HABIT}'")
+        tables["habits"] = fit.result("summary.csv").query(f"term == '{HABIT}'")
     if design.traits:
-        tables["traits"] = read_result(fit.folder / TRAITS)
+        tables["traits"] = fit.result(TRAITS)
     site = next((name for name in CORRELATIONS if name in fit.posterior), None)
     if site and 1 < design.size <= MOST_CORRELATED:
         draws = fit.posterior[site]
@@ -94,6 +97,7 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
         "effective_draws": fit.effective_draws,
         "omits_first_stage": fit.omits_first_stage,
         "priced": priced,
+        "stepped_price": PRICE in design.covariates and not sloped,
         "covariates": design.covariates,
         "brands": {own.name: own.sold[:MOST_BRANDS] for own in design.categories},
         "more_brands": any(len(own.sold) > MOST_BRANDS for own in design.categories),
@@ -137,9 +141,7 @@ def _of_prices(fit: StoredFit) -> dict[str, pd.DataFrame]:
         "elasticities": pd.concat(map(_elasticities, markets(fit, Scope()))),
         "scenarios": pd.concat(map(_price_steps, markets(fit, Scope(periods=NEXT)))),
     }
-    if any(len(own.sold) > 1 for own in fit.design.categories):
-        tables["willingness"] = willingness_to_pay(fit, Scope())
-    return tables
+    return tables | {"willingness": known_willingness(fit, Scope())}
 
 
 def _elasticities(market: Market) -> pd.DataFrame:

@@ -2,15 +2,18 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import yaml
 
+from hdflogit.panel.design import Design
 from hdflogit.panel.terms import Levels
 from hdflogit.support.errors import InputError
+from hdflogit.support.settings import as_headings
+from hdflogit.tables.columns import BRAND_NAME, as_named_in
 
 DELIST, CATEGORY = "delist", "category"
 _WORDS = {"on": 1, "true": 1, "yes": 1, "off": 0, "false": 0, "no": 0}
@@ -42,9 +45,10 @@ class Amount(NamedTuple):
     @classmethod
     def level(cls, given: object, levels: Sequence[str], what: str) -> Self:
         """Of a text attribute."""
-        if str(given) not in levels:
+        alike = [own for own in levels if as_headings([own]) == as_headings([str(given)])]
+        if str(given) not in levels and len(alike) != 1:
             raise InputError(f"{what} cannot be '{given}'. Choose from: {', '.join(levels)}.")
-        return cls(0, levels.index(str(given)))
+        return cls(0, levels.index(str(given) if str(given) in levels else alike[0]))
 
     def of(self, old: Any) -> Any:
         return self.factor * old + self.shift
@@ -57,8 +61,11 @@ class Scenario(NamedTuple):
     category: str | None = None
 
     @classmethod
-    def parse(cls, name: str, changes: object, levels: Levels = MappingProxyType({})) -> Self:
-        """From {price: {BRAND: +10%}, delist: [BRAND], category: NAME}; any covariate is a key."""
+    def parse(cls, name: str, changes: object, covariates: Levels = MappingProxyType({})) -> Self:
+        """From {price: {BRAND: +10%}, delist: [BRAND], category: NAME}; any covariate is a key.
+
+        `covariates` is as `covariates_of` gives it.
+        """
         if not isinstance(changes, Mapping):
             raise _malformed(name)
         amounts, delisted = {}, changes.get(DELIST) or []
@@ -69,9 +76,9 @@ class Scenario(NamedTuple):
                 raise _malformed(name)
             for brand, given in by_brand.items():
                 what = f"In scenario '{name}', the {covariate} of '{brand}'"
-                known = levels.get(str(covariate))
+                known = covariates.get(column := covariate_called(str(covariate), covariates))
                 amount = Amount.level(given, known, what) if known else Amount.parse(given, what)
-                amounts[str(covariate), str(brand)] = amount
+                amounts[column, str(brand)] = amount
         if isinstance(delisted, Mapping):
             raise _malformed(name)
         brands = [delisted] if isinstance(delisted, str | int) else delisted
@@ -80,6 +87,18 @@ class Scenario(NamedTuple):
     @property
     def brands(self) -> list[str]:
         return [*(brand for _, brand in self.amounts), *self.delisted]
+
+
+def covariates_of(design: Design) -> Levels:
+    """By covariate, its levels if it is text, and otherwise none."""
+    return {name: design.levels.get(name, ()) for name in design.covariates}
+
+
+def covariate_called(name: str, covariates: Collection[str]) -> str:
+    """As the fit spells it: in lower case, and by its own name for the promotion or the brand."""
+    heading = "".join(as_headings([name]))
+    meant = BRAND_NAME if heading == "brand" else as_named_in(heading, covariates)
+    return meant if meant in covariates and name not in covariates else name
 
 
 def _malformed(name: str) -> InputError:
@@ -102,17 +121,17 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_scenarios(
-    source: Path | Mapping[str, Any], levels: Levels = MappingProxyType({})
+    source: Path | Mapping[str, Any], covariates: Levels = MappingProxyType({})
 ) -> list[Scenario]:
     """From a mapping of names to changes, or a YAML file of one."""
     if isinstance(source, Mapping):
-        return [Scenario.parse(str(name), changes, levels) for name, changes in source.items()]
+        return [Scenario.parse(str(name), changes, covariates) for name, changes in source.items()]
     try:
         with source.open("rb") as file:
             named = yaml.load(file, _TextLoader)
         if not named or not isinstance(named, dict):
             raise InputError("It names no scenario. Write such as: dearer: {price: {BRAND: +10%}}")
-        return read_scenarios(named, levels)
+        return read_scenarios(named, covariates)
     except yaml.YAMLError as error:
         raise InputError(f"{source} is not valid YAML. Correct it:\n{error}") from None
     except RecursionError:

@@ -11,6 +11,7 @@ from hdflogit.decisions.market import (
     NEXT,
     Market,
     Scope,
+    last_full_period,
     markets,
     parse_periods,
     require_price_levels,
@@ -18,7 +19,8 @@ from hdflogit.decisions.market import (
 from hdflogit.decisions.pricing import parse_costs
 from hdflogit.decisions.scenarios import changed, check, prices
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import Choices
+from hdflogit.panel.levels import describes_occasion
+from hdflogit.panel.packing import Choices, with_covariates
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.habit import last_purchases, with_habits
 from hdflogit.prediction.sums import by_group
@@ -70,9 +72,10 @@ def target(
     market.require_on_offer([coupon.brand])
     check(market, coupon.scenario)
 
-    households, counts = np.unique(market.choices.household, return_counts=True)
-    own = effects(market, coupon, market.choices)
-    common = effects(market, coupon, common_offers(market, coupon.brand))
+    households = np.unique(market.fitted.household)
+    own = effects(market, coupon, market.choices, households)
+    common = effects(market, coupon, common_offers(market, coupon.brand, households), households)
+    counts = np.bincount(market.choices.household, minlength=households[-1] + 1)[households]
     weight = own_weight(own, common, counts)[:, None]
     base_share, share, gain = weight * own.means + (1 - weight) * common.means
     gain = (rate[:, None] * gain).T
@@ -96,14 +99,20 @@ def target(
 
 
 def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
-    """Each household's latest occasions, moved to the period; and how many it has in a period."""
+    """Each household's latest occasions, moved to the period; and how many it has in a period.
+
+    Only those count that offered the period's range of brands, so a household may have none.
+    """
     design, choices = market.fit.design, market.choices
     periods = parse_periods(NEXT if scope.periods is None else scope.periods, design)
     if len(periods) > 1:
         raise InputError("A coupon is for one period. Name only that one.")
-    fit, ends = market.fit.reaching(periods), choices.household
+    fit, is_fitted = market.fit.reaching(periods), periods[0] in design.periods
+    like = fit.places(periods)[0] if is_fitted else last_full_period(choices)
+    alike = choices.take(_has_range_of(choices, like))
+    ends = alike.household
     recent = np.searchsorted(ends, ends, "right") - np.arange(len(ends)) <= RECENT_OCCASIONS
-    moved = choices.take(recent)._replace(period=np.repeat(fit.places(periods), recent.sum()))
+    moved = alike.take(recent)._replace(period=np.repeat(fit.places(periods), recent.sum()))
     if design.habit:  # each stands for the next purchase
         final = last_purchases(market.fitted, len(design.households))
         moved = with_habits(moved, final[moved.household])._replace(unseen=None)
@@ -111,27 +120,50 @@ def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
     return market._replace(fit=fit, choices=moved), rate
 
 
-def common_offers(market: Market, brand: int) -> Choices:
+def _has_range_of(choices: Choices, period: int) -> np.ndarray:
+    """[occasion]: whether the same brands were launched, and not withdrawn, as in that period."""
+    periods, times = np.arange(choices.period.max() + 1)[:, None], choices.period[:, None]
+    first = np.where(choices.available, times, len(periods)).min(axis=0)
+    last = np.where(choices.available, times, -1).max(axis=0)
+    in_range = (first <= periods) & (periods <= last)
+    nearest = choices.period[np.abs(choices.period - period).argmin()]
+    return (in_range == in_range[nearest]).all(axis=1)[choices.period]
+
+
+def common_offers(market: Market, brand: int, households: np.ndarray) -> Choices:
     """The same offers for every household, spread evenly over the brand's prices."""
-    choices, households = market.choices, np.unique(market.choices.household)
+    choices = market.choices
     order = np.argsort(prices(market, choices)[:, brand], kind="stable")
     count = min(COMMON_OFFERS, len(order))
     rows = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
     offers = choices.take(np.tile(rows, len(households)))
-    offers = offers._replace(household=np.repeat(households, count))
+    offers = _with_own_traits(market, offers._replace(household=np.repeat(households, count)))
     if not market.fit.design.habit:
         return offers
-    return with_habits(
-        offers, choices.x[np.searchsorted(choices.household, offers.household), :, -1]
-    )
+    final = last_purchases(market.fitted, len(market.fit.design.households))
+    return with_habits(offers, final[offers.household])
 
 
-def effects(market: Market, coupon: Coupon, occasions: Choices) -> Effects:
+def _with_own_traits(market: Market, offers: Choices) -> Choices:
+    """A covariate such as income belongs to the household, and not to the offer that it borrows."""
+    design, fitted, covariates = market.fit.design, market.fitted, offers.covariates.copy()
+    brand, sold = fitted.available.argmax(axis=1), len(market.category.sold)
+    first, own = (np.searchsorted(fitted.household, c.household) for c in (fitted, offers))
+    for k, name in enumerate(design.covariates):
+        values = fitted.covariates[np.arange(len(brand)), brand, k]
+        if (values == values[first]).all() and describes_occasion(
+            fitted, design, market.place, name
+        ):
+            covariates[:, :sold, k] = values[own, None]
+    return with_covariates(offers, covariates, design, market.category)
+
+
+def effects(market: Market, coupon: Coupon, occasions: Choices, households: np.ndarray) -> Effects:
     def profit(choices: Choices, probability: np.ndarray) -> np.ndarray:
         margins = prices(market, choices)[:, coupon.owned] - coupon.costs
         return (probability[coupon.owned] * margins.T[..., None]).sum(axis=0)
 
-    households, counts = np.unique(occasions.household, return_counts=True)
+    counts = np.bincount(occasions.household, minlength=households[-1] + 1)[households].clip(1)
     sums, squares = np.zeros((3, len(counts), market.fit.draw_count)), np.zeros(len(counts))
     for block in pieces(market.fit, market.place, occasions):
         cheaper = changed(market, coupon.scenario, block.choices)
@@ -151,7 +183,8 @@ def own_weight(own: Effects, common: Effects, counts: np.ndarray) -> np.ndarray:
 
     Trusted outright, they would rank first whoever happened to meet high prices lately.
     """
-    gaps = (own.means[2] - common.means[2]).mean(axis=1)
-    chance = common.variance * (1 / counts + 1 / COMMON_OFFERS)
+    seen = counts > 0
+    gaps, variance = (own.means[2] - common.means[2]).mean(axis=1)[seen], common.variance[seen]
+    chance = variance * (1 / counts[seen] + 1 / COMMON_OFFERS)
     lasting = counts * max((gaps**2 - chance).sum(), 0)
-    return lasting / np.maximum(lasting + common.variance.sum(), np.finfo(float).tiny)
+    return lasting / np.maximum(lasting + variance.sum(), np.finfo(float).tiny)

@@ -12,6 +12,7 @@ from hdflogit.inference.stored import StoredFit
 from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.habit import seen_where
 from hdflogit.prediction.probability import is_chained, log_slopes
+from hdflogit.prediction.slopes import require_slope
 from hdflogit.prediction.sums import by_group, demand_slopes
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
@@ -26,6 +27,7 @@ def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
     As an elasticity of summed demand, it weights each occasion by its probability.
     """
     require_price_levels(fit, scope.categories(fit.design))
+    require_slope(fit, scope.categories(fit.design), PRICE, "elasticity")
     return pd.concat(map(matrices_of, markets(fit, scope)), ignore_index=True)
 
 

@@ -13,7 +13,7 @@ from hdflogit.panel.packing import columns_of
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.habit import chained, with_habits
 from hdflogit.prediction.probability import MOST_HABIT, as_odds, is_chained, utilities
-from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
+from hdflogit.tables.columns import PRICE
 
 MOST_PAIRS = 400_000  # of an occasion and a draw, in the search
 FEWEST_DRAWS = 100
@@ -36,20 +36,19 @@ class Demand(Protocol):
         """[brand, pair]: of that profit, as a price changes on all of the draw's occasions."""
 
 
-def demand_of(market: Market, brands: Sequence[int]) -> Demand:
+def demand_of(market: Market, brands: Sequence[int], promotions: Scenario) -> Demand:
+    """Under those `promotions`, which hold at whatever price."""
     design = market.fit.design
+    market = market._replace(choices=changed(market, promotions, market.choices))
     terms = [design.terms(market.place)[k] for k in design.using(market.place, PRICE)]
     is_linear = terms == [PRICE] and not is_chained(market.choices)
     return LinearDemand.of(market, brands) if is_linear else GeneralDemand(market, brands)
 
 
-def flat_prices(name: str, market: Market, prices: Mapping[str, float]) -> Scenario:
-    """One price on every occasion is never a price cut, so these brands' promotions end."""
+def flat_prices(prices: Mapping[str, float], promotions: Scenario | None = None) -> Scenario:
+    """One price for each of these brands on every occasion, beside any promotions."""
     amounts = {(PRICE, brand): Amount(0, price) for brand, price in prices.items()}
-    covariates = market.fit.design.covariates
-    if (promotion := as_named_in(PROMOTION, covariates)) in covariates:
-        amounts |= {(promotion, brand): Amount(0, 0) for brand in prices}
-    return Scenario(name, amounts)
+    return Scenario("best prices", amounts | (promotions.amounts if promotions else {}))
 
 
 class LinearDemand(NamedTuple):
@@ -67,7 +66,7 @@ class LinearDemand(NamedTuple):
         choices = market.choices
         if (spacing := stride // fit.draw_count) > 1:  # most occasions would meet no draw
             choices, stride = choices.take(slice(None, None, spacing)), fit.draw_count
-        free = flat_prices("", market, {market.category.brands[j]: 0 for j in brands})
+        free = flat_prices({market.category.brands[j]: 0 for j in brands})
         parts, seen, weights = [], 0, market.weights()
         for piece in pieces(fit, market.place, choices):
             offers, beta = piece.choices, piece.beta()
@@ -107,7 +106,7 @@ class GeneralDemand:
         spacing = math.ceil(len(choices.period) * count / MOST_PAIRS)
         households = np.unique(choices.household)[::spacing]
         choices = choices.take(np.isin(choices.household, households))
-        flat = flat_prices("", market, {market.category.brands[j]: 1 for j in brands})
+        flat = flat_prices({market.category.brands[j]: 1 for j in brands})
         self._choices = choices = changed(market, flat, choices)
         beta = np.hstack([own.beta()[draws] for own in pieces(fit, market.place, choices)])
 

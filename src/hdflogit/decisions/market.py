@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,10 @@ class Market(NamedTuple):
     def category(self) -> Category:
         return self.fit.design.categories[self.place]
 
+    @property
+    def levels(self) -> dict[str, np.ndarray]:
+        return self.fit.levels(self.place)
+
     def observed(self, brand: int, covariate: int) -> np.ndarray:
         return self.fitted.covariates[self.fitted.available[:, brand], brand, covariate]
 
@@ -87,9 +92,14 @@ class Market(NamedTuple):
             raise InputError("All of these households have a weight of zero. Name others.")
         return weights / total
 
+    def on_offer(self) -> list[str]:
+        """The brands of at least one occasion that counts."""
+        counted = self.weights()[self.choices.household] > 0
+        counted &= ~np.isin(self.choices.period, self.after)
+        return list(compress(self.category.brands, self.choices.available[counted].any(axis=0)))
+
     def require_on_offer(self, brands: Iterable[int]) -> None:
-        counted = self.choices.available[self.weights()[self.choices.household] > 0]
-        if absent := [j for j in brands if not counted[:, j].any()]:
+        if absent := [j for j in brands if self.category.brands[j] not in self.on_offer()]:
             raise InputError(
                 f"Brand '{self.category.brands[absent[0]]}' of '{self.category.name}' is on offer "
                 "in none of these occasions. Name other periods or households."
@@ -115,7 +125,7 @@ def markets(
     for index in wanted:
         choices = fitted = fit.choices(index)
         if periods:
-            latest = _last_full_period(fitted)
+            latest = last_full_period(fitted)
             if latest != fitted.period.max() and max(periods) > last:
                 message = (
                     "In '%s' the last period has few occasions, so later ones repeat period %d."
@@ -156,7 +166,7 @@ def _in_turn(
     return seen_where(choices, np.diff(stretch, prepend=-1) != 0)
 
 
-def _last_full_period(choices: Choices) -> int:
+def last_full_period(choices: Choices) -> int:
     """Data often ends a few days into a period, and such a stub stands for nobody."""
     periods, counts = np.unique(choices.period, return_counts=True)
     return periods[counts >= FULL_SHARE * np.median(counts[-RECENT_PERIODS:])][-1]
@@ -207,7 +217,7 @@ def price_index(design: Design) -> int:
 def has_negative_prices(fit: StoredFit, category: int) -> bool:
     """As paid. Such a price is logged, centred or negated."""
     own = [("category", "==", fit.design.categories[category].name), (PRICE, "<", 0)]
-    paid = pd.read_parquet(fit.folder / "fitted-table.parquet", filters=own, columns=["chosen"])
+    paid = fit.rows(filters=own, columns=["chosen"])
     return bool(paid["chosen"].any())
 
 

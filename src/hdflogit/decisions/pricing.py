@@ -1,63 +1,28 @@
 """The prices of a set of brands that maximise their expected profit, while rivals stand still."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
-from hdflogit.decisions.changes import Amount
-from hdflogit.decisions.demand import Demand, demand_of, flat_prices
-from hdflogit.decisions.market import Scope, markets, price_index, require_price_levels
+from hdflogit.decisions.changes import Amount, Scenario, covariates_of
+from hdflogit.decisions.demand import demand_of, flat_prices
+from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
 from hdflogit.decisions.scenarios import changed, check, replay
+from hdflogit.decisions.search import best_at_thresholds, best_levels, best_prices
 from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.levels import level_names, snapped
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
+from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
 
-GRID, SWEEPS = np.linspace(0, 1, 9), 2
-OTHER_STARTS = (0.25, 0.75)  # the grid cannot rank peaks of nearly equal height
+MOST_COMBINATIONS = 1000  # of the levels of several brands' prices
 AT_BOUND = 1e-4  # of the distance between the bounds
 
 log = logging.getLogger(__name__)
-
-
-def best_prices(
-    demand: Demand, costs: np.ndarray, low: np.ndarray, high: np.ndarray, group: np.ndarray
-) -> np.ndarray:
-    """[brand, group], for each group of pairs.
-
-    Mixed tastes can give profit several peaks, so a grid finds the highest before the climb.
-    """
-    count, width = group.max() + 1, (high - low)[:, None]
-    totals = np.maximum(np.bincount(group, demand.weight), np.finfo(float).tiny)
-    weight = demand.weight / totals[group] / np.abs(high).max()  # removes the currency
-
-    def prices(place: np.ndarray) -> np.ndarray:
-        return (low[:, None] + width * place)[:, group]
-
-    def profit(place: np.ndarray) -> np.ndarray:
-        return np.bincount(group, weight * demand.profit(prices(place), costs))
-
-    def best_of(candidates: list[np.ndarray]) -> np.ndarray:
-        winner = np.argmax([profit(place) for place in candidates], axis=0)
-        return np.stack(candidates)[winner, :, np.arange(count)].T
-
-    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        place = flat.reshape(-1, count)
-        slopes = [np.bincount(group, weight * own) for own in demand.slopes(prices(place), costs)]
-        return -profit(place).sum(), -(width * slopes).ravel()
-
-    def climb(start: np.ndarray) -> np.ndarray:
-        options, limits = {"ftol": 1e-12, "gtol": 1e-7, "maxiter": 100}, [(0, 1)] * start.size
-        found = minimize(loss, start.ravel(), jac=True, bounds=limits, options=options)
-        return found.x.reshape(-1, count)
-
-    place = best_of([np.full((len(costs), count), level) for level in GRID])
-    for row in [*np.eye(len(costs), dtype=bool)] * SWEEPS * (len(costs) > 1):
-        place = best_of([np.where(row[:, None], level, place) for level in GRID])
-    starts = [place, *(np.full(place.shape, level) for level in OTHER_STARTS)]
-    return low[:, None] + width * best_of([climb(start) for start in starts])
 
 
 def optimise(
@@ -65,6 +30,7 @@ def optimise(
     costs: Mapping[str, object],
     bounds: Mapping[str, Sequence[object]],
     scope: Scope,
+    promotions: Mapping[str, object],
 ) -> pd.DataFrame:
     """One price for each brand that has a cost, which replaces its price in every occasion."""
     price, unit_costs = price_index(fit.design), parse_costs(costs)
@@ -88,19 +54,23 @@ def optimise(
             for name, j, now, cost in zip(costs, brands, usual, unit_costs, strict=True)
         ]
     )
+    promoted = _promotions(market, names, promotions)
     for ends in (low, high):
-        offers = changed(
-            market, flat_prices("", market, dict(zip(names, ends, strict=True))), market.choices
-        )
-        if not np.isfinite(offers.x).all():
+        at_ends = flat_prices(dict(zip(names, ends, strict=True)), promoted)
+        if not np.isfinite(changed(market, at_ends, market.choices).x).all():
             raise InputError(
-                "The formula is undefined at one of the bounds. Give others with --bounds."
+                "The formula is undefined at one of the bounds, or without a promotion. Give other "
+                "values with --bounds or --promo."
             )
-    demand = demand_of(market, brands)
-    best = best_prices(demand, unit_costs, low, high, np.zeros_like(demand.draw))[:, 0]
-    by_draw = best_prices(demand, unit_costs, low, high, demand.draw)
+    demand = demand_of(market, brands, promoted)
+    if PRICE in market.levels:
+        search = partial(best_levels, demand, unit_costs, _levels_within(market, names, low, high))
+    else:
+        climb = best_at_thresholds if fit.design.jumps_in(index, PRICE) else best_prices
+        search = partial(climb, demand, unit_costs, low, high)
+    best, by_draw = search(np.zeros_like(demand.draw))[:, 0], search(demand.draw)
 
-    scenario = flat_prices("best prices", market, dict(zip(names, best, strict=True)))
+    scenario = flat_prices(dict(zip(names, best, strict=True)), promoted)
     check(market, scenario)
     outcomes = replay(market, [scenario])
     base, new = (o.revenue[:, brands] - unit_costs * o.share[:, brands] for o in outcomes)
@@ -127,6 +97,47 @@ def optimise(
         "chance_of_gain": (gain > 0).mean(),
     }
     return pd.DataFrame(columns)
+
+
+def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, object]) -> Scenario:
+    """One price on every occasion is never a price cut, so by default promotions end."""
+    design, given = market.fit.design, {str(brand): value for brand, value in given.items()}
+    if stray := [brand for brand in given if brand not in brands]:
+        raise InputError(f"'{stray[0]}' has a promotion but no cost. Add its cost, or remove that.")
+    if (name := as_named_in(PROMOTION, design.covariates)) not in design.covariates:
+        if given:
+            raise InputError("The fit has no covariate called promo. Leave out --promo.")
+        return Scenario("", {})
+    levels = market.levels.get(name)
+    has_no_zero = levels is not None and (name in design.levels or 0 not in levels)
+    if has_no_zero and (unset := [brand for brand in brands if brand not in given]):
+        raise InputError(
+            f"A best price ends the brand's promotions, and the fit cannot tell which {name} means "
+            f"none. Name it with --promo {unset[0]}=LEVEL, or promo= in Python. Choose from: "
+            f"{', '.join(level_names(name, market.levels[name], design))}."
+        )
+    values = {brand: given.get(brand, 0) for brand in brands}
+    return Scenario.parse("best prices", {name: values}, covariates_of(design))
+
+
+def _levels_within(
+    market: Market, brands: Sequence[str], low: np.ndarray, high: np.ndarray
+) -> list[np.ndarray]:
+    """For each brand. Where price enters as levels, the fit knows nothing of those between."""
+    levels = market.levels[PRICE]
+    ends = zip(snapped(low, levels), snapped(high, levels), strict=True)
+    within = [levels[(least <= levels) & (levels <= most)] for least, most in ends]
+    if empty := [brand for brand, own in zip(brands, within, strict=True) if not len(own)]:
+        raise InputError(
+            f"The bounds of '{empty[0]}' hold none of the levels of price, which are "
+            f"{', '.join(level_names(PRICE, levels, market.fit.design))}. Widen them."
+        )
+    if (count := math.prod(map(len, within))) > MOST_COMBINATIONS:
+        raise InputError(
+            f"These brands' levels of price make {count:,} combinations, and the limit is "
+            f"{MOST_COMBINATIONS:,}. Narrow them with --bounds, or price fewer brands."
+        )
+    return within
 
 
 def parse_costs(costs: Mapping[str, object]) -> np.ndarray:

@@ -16,13 +16,14 @@ from hdflogit.decisions.market import (
     require_price_levels,
 )
 from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.levels import describes_occasion, level_names, snapped
 from hdflogit.panel.packing import Choices, with_covariates
 from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.sums import demand
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.support.limits import MOST_AHEAD
-from hdflogit.tables.columns import HABIT, PRICE, RESIDUAL, as_named_in
+from hdflogit.tables.columns import HABIT, PRICE, RESIDUAL
 
 SMALLEST_CHANGE = 1e-6  # in share; below it, a diversion ratio is rounding error
 
@@ -46,7 +47,7 @@ def scenarios(
 
     Its effect is followed for `after` more periods, in which the offers are as usual again.
     """
-    if not 0 <= after <= MOST_AHEAD:
+    if after not in range(MOST_AHEAD + 1):
         raise InputError(f"A scenario can be followed for 0 to {MOST_AHEAD} periods, not {after}.")
     if after and not fit.design.habit:
         raise InputError(
@@ -57,7 +58,7 @@ def scenarios(
     changeable = [
         n for n in fit.design.covariates if n not in (RESIDUAL, *[HABIT] * fit.design.habit)
     ]
-    listed, touched = [_in_terms_of(scenario, changeable) for scenario in listed], []
+    touched = []
     for scenario in listed:
         if unknown := [name for name, _ in scenario.amounts if name not in changeable]:
             raise InputError(
@@ -66,20 +67,22 @@ def scenarios(
             )
         own = scope if scenario.category is None else scope._replace(category=scenario.category)
         touched.append(own.owners(fit.design, scenario.brands))
-    tables = {}
-    for market in markets(fit, scope, sorted(set().union(*touched)), after):
+    tables, on_offer = {}, set[tuple[int, str]]()
+    for market in markets(fit, scope, sorted(set().union(*touched)), int(after)):
         here = {n: listed[n] for n, owners in enumerate(touched) if market.place in owners}
         for scenario in here.values():
             check(market, scenario)
+        on_offer |= {(number, brand) for number in here for brand in market.on_offer()}
         base, *outcomes = replay(market, list(here.values()))
         for (number, scenario), outcome in zip(here.items(), outcomes, strict=True):
             tables[number, market.place] = tabulate(market, scenario, base, outcome)
+    for number, scenario in enumerate(listed):
+        if absent := [brand for brand in scenario.brands if (number, brand) not in on_offer]:
+            raise InputError(
+                f"Scenario '{scenario.name}' changes '{absent[0]}', which is on offer in none of "
+                "these occasions. Name other periods or households."
+            )
     return pd.concat([tables[key] for key in sorted(tables)], ignore_index=True)
-
-
-def _in_terms_of(scenario: Scenario, covariates: Sequence[str]) -> Scenario:
-    amounts = {(as_named_in(n, covariates), b): own for (n, b), own in scenario.amounts.items()}
-    return scenario._replace(amounts=amounts)
 
 
 def changed(market: Market, scenario: Scenario, choices: Choices) -> Choices:
@@ -89,7 +92,8 @@ def changed(market: Market, scenario: Scenario, choices: Choices) -> Choices:
     for (covariate, brand), amount in scenario.amounts.items():
         if brand in brands:
             column = x[:, brands.index(brand), market.fit.design.covariates.index(covariate)]
-            column[during] = amount.of(column[during])
+            new, levels = amount.of(column[during]), market.levels.get(covariate)
+            column[during] = new if levels is None else snapped(new, levels)
     delisted = [brands.index(brand) for brand in scenario.delisted if brand in brands]
     available[:, delisted] &= ~during[:, None]
     return with_covariates(
@@ -146,6 +150,16 @@ def check(market: Market, scenario: Scenario) -> None:
         j, k = market.category.sold.index(brand), market.fit.design.covariates.index(covariate)
         new, seen = after.covariates[after.available[:, j], j, k], market.observed(j, k)
         what = f"{scenario.name}: the {covariate} of '{brand}' in '{name}'"
+        _require_meaning(market, scenario, covariate)
+        if (levels := market.levels.get(covariate)) is not None:
+            during = ~np.isin(market.choices.period, market.after)[after.available[:, j]]
+            if len(unknown := np.setdiff1d(new[during], levels)):
+                (value,) = level_names(covariate, unknown[:1], market.fit.design)
+                known = ", ".join(level_names(covariate, levels, market.fit.design))
+                raise InputError(
+                    f"{what} cannot be {value}, since the fit knows it only as these levels: "
+                    f"{known}. Set it to one of them."
+                )
         if covariate == PRICE and scenario.amounts[covariate, brand].factor not in (0, 1):
             require_price_levels(market.fit, [market.place])
         for doubt in market.fit.unidentified:
@@ -165,6 +179,17 @@ def check(market: Market, scenario: Scenario) -> None:
                 "the result is an extrapolation.",
                 *(what, seen.min(), seen.max(), f"{outside:,}", f"{len(new):,}"),
             )
+
+
+def _require_meaning(market: Market, scenario: Scenario, covariate: str) -> None:
+    """A column such as income describes the occasion, and reaches utility through interactions."""
+    design, sold = market.fit.design, market.category.sold
+    amounts = {scenario.amounts.get((covariate, brand)) for brand in sold}
+    if len(amounts) > 1 and describes_occasion(market.fitted, design, market.place, covariate):
+        raise InputError(
+            f"Scenario '{scenario.name}' changes '{covariate}' for some brands only, but it is the "
+            f"same for all brands of an occasion. Change it alike for: {', '.join(sold)}."
+        )
 
 
 def beyond(values: np.ndarray, seen: np.ndarray) -> np.ndarray:

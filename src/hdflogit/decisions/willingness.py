@@ -1,5 +1,6 @@
 """Willingness to pay. It is a ratio of normals, which has no mean, so all is in quantiles."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,16 +15,23 @@ from hdflogit.decisions.market import (
     require_price_levels,
 )
 from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.design import Design
+from hdflogit.panel.levels import describes_occasion, lack_of_slope, level_names
 from hdflogit.panel.packing import columns_of
 from hdflogit.panel.terms import BRAND
 from hdflogit.prediction.blocks import VALUES_PER_BLOCK, household_blocks
+from hdflogit.prediction.slopes import require_slope
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.tables.columns import PRICE, RESIDUAL
 
 QUANTILES = {"median": 0.5, "q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
 MOST_OFFERS = 20_000
+_IF_PAID = (
+    "If the money is paid to those who choose, what they would accept is minus a coefficient over "
+    "the price's, in the fit's summary. Otherwise fit again with --signs price=negative."
+)
+
+log = logging.getLogger(__name__)
 
 
 class Valued(NamedTuple):
@@ -42,6 +50,33 @@ def willingness_to_pay(fit: StoredFit, scope: Scope) -> pd.DataFrame:
     A household whose price coefficient is positive in a draw has no willingness to pay in it.
     """
     require_price_levels(fit, scope.categories(fit.design))
+    require_slope(fit, scope.categories(fit.design), PRICE, "willingness to pay")
+    if (table := _every_row(fit, scope)).empty:
+        raise InputError("The fit has no second brand, and no covariate but price, to value.")
+    if (blank := table["median"].isna()).all():
+        raise InputError(
+            f"Utility rises with price in every draw, so nothing has a value in money. {_IF_PAID}"
+        )
+    for category, rows in table.groupby("category", sort=False):
+        if len(terms := rows.loc[blank, "term"].unique()):
+            message = "In '%s', utility always rises with price, which leaves no value for: %s."
+            log.warning(message, category, ", ".join(terms))
+        elif (share := rows["positive_price"].max()) > 0.5:
+            log.warning(
+                "In '%s', utility rises with price for %.0f%% of the households and draws, and "
+                "these values describe only the rest. %s",
+                *(category, 100 * share, _IF_PAID),
+            )
+    return table[~blank].reset_index(drop=True)
+
+
+def known_willingness(fit: StoredFit, scope: Scope) -> pd.DataFrame:
+    """The same for a report, which leaves out what has no answer. It may be empty."""
+    table = _every_row(fit, scope)
+    return table if table.empty else table.dropna(subset="median")
+
+
+def _every_row(fit: StoredFit, scope: Scope) -> pd.DataFrame:
     periods = parse_periods(LAST if scope.periods is None else scope.periods, fit.design)
     group = None if scope.households is None else places(fit.design, scope.households)
     reaching, tables = fit.reaching(periods), []
@@ -54,9 +89,7 @@ def willingness_to_pay(fit: StoredFit, scope: Scope) -> pd.DataFrame:
             continue
         for period, beta in _by_period(reaching, category, households, periods):
             tables.append(_summary(fit, category, period, beta, valued, weights))
-    if not tables:
-        raise InputError("The fit has no second brand, and no covariate but price, to value.")
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 def _by_period(
@@ -97,7 +130,10 @@ def _valued(fit: StoredFit, category: int) -> Valued:
 
     rows = []
     for name in (name for name in design.covariates if name not in (PRICE, RESIDUAL)):
-        if levels := _levels(design, category, name, columns[name]):
+        is_used = design.using(category, name)
+        if not is_used or describes_occasion(fit.choices(category), design, category, name):
+            continue
+        if levels := _levels(fit, category, name, columns[name]):
             (base, first), *others = levels
             rows += [
                 (f"{name}[{n}]", base, at(name, v) - at(name, first), slope(PRICE))
@@ -108,7 +144,8 @@ def _valued(fit: StoredFit, category: int) -> Valued:
             rows.append(
                 (name, "", at(name, 1) - at(name, 0) if is_flag else slope(name), slope(PRICE))
             )
-    for j in range(1, 0 if own.unlabelled else sold):
+    has_brands = not own.unlabelled or design.using(category, BRAND)
+    for j in range(1, sold if has_brands else 0):
         gain = at(BRAND, j) - at(BRAND, 0) + means(np.zeros(len(terms)), j)
         rows.append(
             (f"brand:{own.brands[j]}", own.brands[0], gain, slope(PRICE, brand=np.float64(j)))
@@ -117,15 +154,19 @@ def _valued(fit: StoredFit, category: int) -> Valued:
     return Valued(names, bases, np.array(gains).T, np.array(slopes).T, slope(PRICE))
 
 
-def _levels(design: Design, category: int, name: str, seen: np.ndarray) -> list[tuple[str, float]]:
-    """Their names and codes, the base first; none unless the covariate enters as dummies."""
+def _levels(fit: StoredFit, category: int, name: str, seen: np.ndarray) -> list[tuple[str, float]]:
+    """Their names and codes, the base first; none if the covariate has a slope.
+
+    One that enters only through a threshold is valued at its highest against its lowest.
+    """
+    design, codes = fit.design, fit.levels(category).get(name)
+    if codes is None:
+        is_stepped = lack_of_slope(fit.choices(category), design, category, name)
+        codes = np.unique([seen.min(), seen.max()]) if is_stepped else seen[:0]
     factors = (own for term in design.slopes(category) for own in term.factors)
-    coded = {own.equals for own in factors if own.source == name and own.equals is not None}
-    codes = sorted(
-        {*np.unique(seen), *coded} if coded else (), key=lambda code: (code in coded, code)
-    )
-    labels = design.levels.get(name)
-    return [(labels[int(code)] if labels else f"{code:.12g}", code) for code in codes]
+    coded = {own.equals for own in factors if own.source == name}
+    codes = np.array(sorted(codes, key=lambda code: (code in coded, code)))
+    return list(zip(level_names(name, codes, design), codes, strict=True))
 
 
 def _summary(
@@ -136,27 +177,34 @@ def _summary(
     valued: Valued,
     weights: np.ndarray,
 ) -> pd.DataFrame:
-    quantiles = []
-    for draw in beta:
+    quantiles = np.full((len(valued.names), len(QUANTILES), len(beta)), np.nan)
+    for index, draw in enumerate(beta):
         gains, slopes = draw @ valued.gains, draw @ valued.slopes
         averse = (slopes < 0) & (weights[:, None] > 0)
-        if averse.any(axis=0).all():
-            columns = zip(gains.T, slopes.T, averse.T, strict=True)
-            quantiles.append([_quantiles(g[a] / -s[a], weights[a]) for g, s, a in columns])
-    draws = np.array(quantiles or np.full((1, len(valued.names), len(QUANTILES)), np.nan)).mT
-    centres = dict(zip(QUANTILES, np.median(draws, axis=0), strict=True))
+        for item in np.flatnonzero(averse.any(axis=0)):
+            own = averse[:, item]
+            ratios = gains[own, item] / -slopes[own, item]
+            quantiles[item, :, index] = _quantiles(ratios, weights[own])
+    columns = ["median", "lower", "upper", *list(QUANTILES)[1:]]
+    rows = pd.DataFrame(map(_over_draws, quantiles), columns=columns, dtype=float)
     table = {
         "category": fit.design.categories[category].name,
         "period": period,
         "term": valued.names,
         "versus": valued.bases,
-        "median": centres.pop("median"),
-        **interval(draws[:, 0]),
-        **centres,
+        **{name: rows[name] for name in columns},
         **named("positive_price", np.average(beta @ valued.slope > 0, axis=1, weights=weights)),
         "households": beta.shape[1],
     }
     return pd.DataFrame(table)
+
+
+def _over_draws(quantiles: np.ndarray) -> dict[str, float]:
+    """From one item's [quantile, draw], without the draws in which it has no value."""
+    if not (known := quantiles[:, ~np.isnan(quantiles[0])]).size:
+        return {}
+    ends = {name: end.item() for name, end in interval(known[0]).items()}
+    return dict(zip(QUANTILES, np.median(known, axis=1), strict=True)) | ends
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

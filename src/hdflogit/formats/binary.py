@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hdflogit.formats import labelled, unpack
+from hdflogit.formats import labelled, r_data, unpack
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.workbook import read_workbook
 
@@ -47,6 +47,12 @@ def _spss(content: Path, path: Path, options: FileFormat) -> Contents:
     return Contents(frame, "SPSS", flags)
 
 
+def _r_data(content: Path, path: Path, options: FileFormat) -> Contents:
+    frame, description = r_data.read_r_data(content, path, options.sheet)
+    factors = dict.fromkeys(frame.select_dtypes("category"), str)
+    return Contents(numbered(frame.astype(factors)), description)
+
+
 # Before version 13, a Stata file starts with its format's number and its byte order.
 _OLD_STATA = (bytes([number, order, 1]) for number in range(104, 116) for order in (1, 2))
 KINDS = {
@@ -54,4 +60,5 @@ KINDS = {
     "Excel": Kind((unpack.ZIP, b"\xd0\xcf\x11\xe0"), _excel),
     "Stata": Kind((b"<stata_dta>", *_OLD_STATA), _stata),
     "SPSS": Kind((b"$FL2", b"$FL3"), _spss),
+    "R data": Kind(r_data.SIGNATURES, _r_data),
 }

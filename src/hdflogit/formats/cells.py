@@ -22,7 +22,7 @@ _LARGEST_NUMBER = 1e30  # the native likelihood holds covariates in float32
 _ROUNDED_ID = r"\d(?:[.,]\d+)?E\+\d+"
 _DATE_REMEDY = (
     "Write dates as YYYY-MM-DD or, if these count days or weeks, name the column with --period "
-    "and add --time-unit day or week"
+    "and add --time-unit day or week (columns.period and table.time_unit in a config)"
 )
 _INVISIBLE = "\ufeff\u200b"
 
@@ -125,7 +125,7 @@ class Cells:
         self.require(column, whole, "a whole number", remedy)
         return values.astype("int64")
 
-    def dates(self, column: str) -> pd.Series:
+    def dates(self, column: str, remedy: str = _DATE_REMEDY) -> pd.Series:
         values = self.frame[column]
         if is_datetime64_any_dtype(values):
             values = values.dt.tz_localize(None).dt.normalize()
@@ -133,7 +133,7 @@ class Cells:
             text = self.text(column)
             found = dates.readings(pd.Series(text.unique(), text.unique(), dtype=str))
             values = pd.to_datetime(text.map(self._date_reading(column, text, found)))
-        self.require(column, values.notna(), "a date", _DATE_REMEDY)
+        self.require(column, values.notna(), "a date", remedy)
         return values
 
     def moments(self, column: str) -> pd.Series:

@@ -10,6 +10,7 @@ from hdflogit.formats import dialect
 def read_text(path: Path, text: dialect.Dialect) -> pd.DataFrame:
     rows = pd.read_csv(
         path,
+        compression=None,  # whatever its name says, it has been unpacked
         sep=text.delimiter,
         names=range(len(text.header)),
         skiprows=text.header_row - 1,  # with the header in, pandas takes no column for an index

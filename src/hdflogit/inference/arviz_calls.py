@@ -1,19 +1,17 @@
 """Every call of ArviZ, whose interface differs between its major versions."""
 
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 
-def for_arviz(posterior: Path, log_likelihood: xr.Dataset | None = None) -> Any:
-    """InferenceData before ArviZ 1.0, and a DataTree since. It no longer needs the file.
+def for_arviz(tree: xr.DataTree, log_likelihood: xr.Dataset | None = None) -> Any:
+    """InferenceData before ArviZ 1.0, and a DataTree since.
 
     With a `log_likelihood`, it holds only the draws of that.
     """
     import arviz
 
-    tree = xr.load_datatree(posterior, engine="h5netcdf")
     if log_likelihood is not None:
         groups = {
             name: own.to_dataset().isel(draw=log_likelihood["draw"].values)

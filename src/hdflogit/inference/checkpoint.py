@@ -2,40 +2,56 @@
 
 import shutil
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from hdflogit.inference.folder import MANIFEST
 from hdflogit.inference.sampler import Arrays
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import atomic, discard_partial, read_json, write_json
+from hdflogit.support.files import atomic, discard_partial, intact, read_json, write_json
 
 FORMAT_VERSION = 1
-MANIFEST, COST = "manifest.json", "cost.json"
+COST = "cost.json"
 # A state's arrays are stored under their fields' names, but for these.
 STORED_AS = {"tuning.preconditioner.dense_block": "tuning.preconditioner.entangled"}
 
 
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """None if the folder holds no checkpoint."""
+    if not (folder / MANIFEST).exists():
+        if any(folder.glob("[!.]*")) and not (folder / MANIFEST).exists():  # a job may be starting
+            raise InputError(f"{folder} holds other files. Move them, or choose another --out.")
+        return None
+    with intact(folder / MANIFEST, f"Delete the folder {folder}, and fit again.") as path:
+        found = read_json(path)
+        return found | {"planned_draws": int(found["planned_draws"])}
+
+
 class Checkpoint:
-    def __init__(self, folder: Path, identity: Mapping[str, Any]) -> None:
-        """Refuses a checkpoint whose `identity` differs. Nothing is written before `plan`."""
+    def __init__(self, folder: Path, identity: Mapping[str, Any], replace: bool = False) -> None:
+        """Refuses one whose `identity` differs, unless it may `replace` it.
+
+        Nothing is written before `plan`.
+        """
         self.folder = folder
         self._identity = {"format_version": FORMAT_VERSION, **identity}
         self.planned_draws = 0
-        present = list(folder.glob("[!.]*"))  # first, as another chain's job may be starting too
-        if not (folder / MANIFEST).exists():
-            if present:  # --overwrite removes this folder
-                raise InputError(f"{folder} holds other files. Move them, or choose another --out.")
+        if (found := read_manifest(folder)) is None:
             return
-        found = read_json(folder / MANIFEST)
-        if changed := [name for name, value in self._identity.items() if found.get(name) != value]:
+        changed = [name for name, value in self._identity.items() if found.get(name) != value]
+        if not changed:
+            self.planned_draws = found["planned_draws"]
+        elif replace:
+            self.remove()
+        else:
             raise InputError(
                 f"{folder} holds an unfinished fit that differs in: {', '.join(changed)}. Repeat "
                 "its command to resume it, choose another --out, or discard it with --overwrite."
             )
-        self.planned_draws = found["planned_draws"]
 
     def plan(self, draws: int) -> None:
         """Records how far the chains are to go, so that a resumed fit goes just as far."""
@@ -52,7 +68,7 @@ class Checkpoint:
         return sum(path.stat().st_size for path in self.folder.rglob("*.npz"))
 
     def remove(self) -> None:
-        shutil.rmtree(self.folder)
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 class ChainFiles:
@@ -64,7 +80,7 @@ class ChainFiles:
         """How far the saved state has come; None before the first save."""
         if not self._state.exists():
             return None
-        with np.load(self._state) as saved:
+        with _opened(self._state) as saved:
             return int(saved["i"])
 
     def save(self, state: Any, first_iteration: int, draws: Arrays) -> None:
@@ -79,7 +95,7 @@ class ChainFiles:
         write_json(cost, self._folder / COST)
 
     def load_state(self, shape: Any) -> Any:
-        with np.load(self._state) as saved:
+        with _opened(self._state) as saved:
             return jax.tree.map_with_path(lambda path, _: jax.device_put(saved[_name(path)]), shape)
 
     def chunks(self) -> Iterator[Arrays]:
@@ -107,8 +123,15 @@ def _name(path: Any) -> str:
     return STORED_AS.get(name, name)
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    remedy = f"Delete the folder {path.parent}, and the same command samples that chain again."
+    with intact(path, remedy), path.open("rb") as file, np.load(file) as saved:
+        yield saved
+
+
 def _read(path: Path) -> Arrays:
-    with np.load(path) as saved:
+    with _opened(path) as saved:
         return dict(saved)
 
 

@@ -10,10 +10,10 @@ Each draw gets its own e, from the first stage's clustered sampling distribution
 
 from pathlib import Path
 
-import h5netcdf
 import numpy as np
 import pandas as pd
 
+from hdflogit.inference import netcdf
 from hdflogit.panel.control import FirstStage, clusters_of, distinct_offers
 from hdflogit.panel.design import Design
 from hdflogit.tables.columns import NO_PURCHASE, RESIDUAL
@@ -24,7 +24,7 @@ SHIFT = "first_stage_shift"
 def add_first_stage(posterior: Path, table: pd.DataFrame, design: Design, seed: int) -> None:
     """Stores each draw's shift, and applies it to `population`. Grade the chains before that."""
     sold = table[table["period"].isin(design.train_periods) & (table["brand"] != NO_PURCHASE)]
-    with h5netcdf.File(posterior, "a") as file:
+    with netcdf.extended(posterior) as file:
         population = file["posterior"]["population"]
         shifts = file["posterior"].create_variable(SHIFT, population.dimensions[:3], float)
         for index, category in enumerate(design.categories):

@@ -2,23 +2,33 @@
 
 import logging
 import resource
-import shutil
 import sys
 import time
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 import pandas as pd
 
 from hdflogit.inference import stored
 from hdflogit.inference.budget import Budget, free_disk
-from hdflogit.inference.checkpoint import MANIFEST, Checkpoint
+from hdflogit.inference.checkpoint import Checkpoint, read_manifest
 from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
 from hdflogit.inference.diagnostics import summarise, summarise_traits
 from hdflogit.inference.first_stage import add_first_stage
-from hdflogit.inference.identity import finished_run, laid_out
+from hdflogit.inference.folder import (
+    CHECKPOINT,
+    FIRST_STAGE,
+    FITTED_TABLE,
+    MANIFEST,
+    RECORD,
+    REPLACEMENT,
+    TRAITS,
+    held,
+    staged,
+)
+from hdflogit.inference.identity import LaidOut, finished_run, laid_out
 from hdflogit.inference.posterior import write_households
 from hdflogit.inference.rounds import sample_and_grade
 from hdflogit.inference.run import Hardware, Run
@@ -26,12 +36,14 @@ from hdflogit.models.likelihood import resolve_backend
 from hdflogit.models.registry import build_model
 from hdflogit.panel.control import WEAK_F, strength
 from hdflogit.panel.identification import unidentified, with_warnings
+from hdflogit.panel.levels import holdout_warnings
 from hdflogit.panel.packing import training_part
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import atomic, discard_partial, write_json, write_table
+from hdflogit.support.files import write_json, write_table
 from hdflogit.support.grades import reaches
 from hdflogit.support.settings import FitSettings, Sampling
 from hdflogit.support.versions import versions
+from hdflogit.tables.settings import TableReading
 
 log = logging.getLogger(__name__)
 
@@ -43,36 +55,66 @@ def fit(
     checkpoint_folder: Path | None = None,
     threads: int | None = None,
     shards: int = 1,
+    *,
+    overwrite: bool = False,
+    reading: TableReading | None = None,
 ) -> stored.StoredFit:
     """Fits, resumes a killed fit or extends a finished one. Does nothing if `folder` has enough.
 
-    The checkpoint stays in `folder`, for extending. One in a `checkpoint_folder` is removed.
+    The checkpoint stays in `folder`, for extending. One in a `checkpoint_folder` is removed. With
+    `overwrite`, whatever fit the folder holds stays until this one has finished. The `reading` of
+    the user's table is stored, so that new tables are read alike.
     """
     started = time.monotonic()
     use_cache()
-    saved = checkpoint_folder or folder / "checkpoint"
-    table, settings, design, choices, identity = laid_out(table, settings, folder, saved)
-    asked = settings.sampling
-    finished = finished_run(folder, identity)
-    taken = finished["discarded"] + finished["draws"] if finished else 0
-    if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
-        log.info("%s already holds this fit", folder)
+    with held(folder):
+        saved = checkpoint_folder or folder / (REPLACEMENT if overwrite else CHECKPOINT)
+        if overwrite and not (folder / CHECKPOINT / MANIFEST).exists():
+            read_manifest(folder / CHECKPOINT)  # refuses a user's own folder of that name
+        laid = laid_out(table, settings, saved if overwrite else folder, saved)
+        asked = laid.settings.sampling
+        finished = None if overwrite else finished_run(folder, laid.identity)
+        taken = finished["discarded"] + finished["draws"] if finished else 0
+        if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
+            (fitted := stored.StoredFit(folder)).require_whole()
+            log.info("%s already holds this fit", folder)
+            return fitted
+        checkpoint = Checkpoint(saved, laid.identity, replace=overwrite)
+        if finished and not checkpoint.planned_draws:
+            raise InputError(
+                f"{folder} cannot be extended without its folder '{checkpoint.folder.name}'. "
+                "Restore that, or fit again with --overwrite."
+            )
+        hardware = _hardware(laid.settings, asked.chains, threads, shards)
+        with staged(folder) as results:
+            record = _sample(laid, checkpoint, hardware, results, started)
+            record["seconds"] = round(record["seconds"] + (finished or {}).get("seconds", 0), 1)
+            if reading:
+                record["reading"] = reading.model_dump(mode="json")
+            write_json(record, results / RECORD)  # last, because it marks the fit as finished
+            if overwrite:
+                saved.rename(results / CHECKPOINT)
+        if checkpoint_folder:
+            checkpoint.remove()
         return stored.StoredFit(folder)
-    checkpoint = Checkpoint(saved, identity)
-    if finished and not checkpoint.planned_draws:
-        raise InputError(
-            f"{folder} cannot be extended without its folder '{checkpoint.folder.name}'. "
-            "Restore that, or fit again with --overwrite."
-        )
+
+
+def _sample(
+    laid: LaidOut, checkpoint: Checkpoint, hardware: Hardware, folder: Path, started: float
+) -> dict[str, Any]:
+    """Takes the chains as far as asked, and writes all but run.json, whose content it returns."""
+    table, settings, design, choices, identity = laid
+    asked = settings.sampling
     training = training_part(choices, design)
     for doubt in (doubts := unidentified(training, design)):
-        log.warning(doubt.warning)
+        log.warning("%s %s", doubt.warning, doubt.remedy(design, settings.coding))
+    for warning in holdout_warnings(choices, design):
+        log.warning(warning)
     for name, stage in design.first_stages.items():
         if stage.precision.f < WEAK_F:
             message = "Category '%s': the instruments are weak (F = %.1f), so price stays biased."
             log.warning(message, name, stage.precision.f)
     model = build_model(design, settings.model)
-    hardware = _hardware(settings, asked.chains, threads, shards)
     budget = Budget.of(model, hardware.backend, settings.sampler)
     first = max(asked.draws, checkpoint.planned_draws)
 
@@ -82,7 +124,7 @@ def fit(
     def room(draws: int) -> bool:
         return budget.disk(with_draws(draws)) - checkpoint.bytes_used() < free_disk(folder)
 
-    budget.require(with_draws(first), hardware, folder, checkpoint.bytes_used())
+    budget.require(with_draws(first), hardware, folder.parent, checkpoint.bytes_used())
     log.info(
         "Fitting %s to %s training choices: %s sampler, %s code on the %s, %d chains, %d at a time",
         settings.model.label,
@@ -95,38 +137,32 @@ def fit(
     )
     run = Run(model, training, settings, checkpoint, hardware)
     end = started + 60 * asked.time_limit_minutes
-    for name in ("posterior.nc", "households.nc"):
-        discard_partial(folder, name)
+    draws = folder / "posterior.nc"
     try:
-        with atomic(folder / "posterior.nc") as draws, atomic(folder / "households.nc") as own:
-            sampling, discarded, diagnosis = sample_and_grade(
-                run, settings, first, draws, room, end
-            )
-            if design.first_stages:
-                add_first_stage(draws, table, design, settings.seed)
-            write_households(own, model, sampling, run.files, discarded)
-            (folder / "run.json").unlink(missing_ok=True)  # of the shorter fit that these replace
+        sampling, discarded, diagnosis = sample_and_grade(run, settings, first, draws, room, end)
     except InputError:  # the same input would fail again, so leave no empty checkpoint
-        if not any(files.iterations() for part in run.files for files in part):
+        if not any(checkpoint.folder.glob("*/*.npz")):
             checkpoint.remove()
-        if not any(folder.iterdir()):
-            folder.rmdir()
         raise
-
-    write_table(table, folder / "fitted-table.parquet")
-    write_json(design.model_dump(mode="json"), folder / "design.json")
     if design.first_stages:
-        write_table(strength(design.first_stages), folder / stored.FIRST_STAGE)
-    write_table(diagnosis.table, folder / "diagnostics.csv")
-    with stored.open_group(folder / "posterior.nc", "posterior") as posterior:
-        summary = summarise(posterior).assign(grade=diagnosis.grade)
+        add_first_stage(draws, table, design, settings.seed)
+    write_households(folder / "households.nc", model, sampling, run.files, discarded)
+    write_table(table, folder / FITTED_TABLE)
+    write_json(design.model_dump(mode="json"), folder / "design.json")
+
+    tables = {"diagnostics.csv": diagnosis.table}
+    if design.first_stages:
+        tables[FIRST_STAGE] = strength(design.first_stages)
+    with stored.open_group(draws, "posterior") as posterior:
+        estimates = {"summary.csv": summarise(posterior)}
         if model.regressors.names:
-            traits = summarise_traits(posterior).assign(grade=diagnosis.grade)
-            write_table(with_warnings(traits, doubts), folder / stored.TRAITS)
-    write_table(with_warnings(summary, doubts), folder / "summary.csv")
+            estimates[TRAITS] = summarise_traits(posterior)
+    for name, rows in estimates.items():
+        tables[name] = with_warnings(rows.assign(grade=diagnosis.grade), doubts)
+    for name, rows in tables.items():
+        write_table(rows, folder / name)
     costs = [_cost(started), *checkpoint.costs_elsewhere()]
-    seconds = sum(cost["seconds"] for cost in costs) + (finished["seconds"] if finished else 0)
-    record = {
+    return {
         "format_version": stored.FORMAT_VERSION,
         "model": settings.model.label,
         "seed": settings.seed,
@@ -137,20 +173,17 @@ def fit(
         "backend": hardware.backend,
         "sampler": settings.sampler,
         "parallel_chains": hardware.threads,
-        "shards": shards,
+        "shards": hardware.shards,
         "draws": sampling.draws - discarded,
         "discarded": discarded,
-        "seconds": round(seconds, 1),
+        "seconds": sum(cost["seconds"] for cost in costs),
         "peak_memory_mb": max(cost["peak_memory_mb"] for cost in costs),
         "divergences": diagnosis.divergences,
         "grade": diagnosis.grade,
         "unidentified": [doubt._asdict() for doubt in doubts],
         "advice": diagnosis.advice(sampling),
+        "rows": {name: len(rows) for name, rows in tables.items()},
     }
-    write_json(record, folder / "run.json")  # last, because it marks the fit as finished
-    if checkpoint_folder:
-        checkpoint.remove()
-    return stored.StoredFit(folder)
 
 
 def sample_chain(
@@ -173,14 +206,6 @@ def sample_chain(
     run = Run(model, training_part(choices, design), settings, checkpoint, hardware)
     run.sample(max(settings.sampling.draws, checkpoint.planned_draws), only=place)
     checkpoint.chain(*place).save_cost(_cost(started))
-
-
-def discard(folder: Path, also: Sequence[str] = ()) -> None:
-    """Removes a finished or unfinished fit, and nothing else that the folder holds."""
-    for name in (*stored.FIT_FILES, *stored.OPTIONAL_FILES, *also):
-        (folder / name).unlink(missing_ok=True)
-    if (folder / "checkpoint" / MANIFEST).exists():
-        shutil.rmtree(folder / "checkpoint")
 
 
 def _hardware(settings: FitSettings, chains: int, threads: int | None, shards: int) -> Hardware:

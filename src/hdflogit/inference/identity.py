@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hdflogit.inference import stored
-from hdflogit.inference.checkpoint import MANIFEST
+from hdflogit.inference.checkpoint import read_manifest
+from hdflogit.inference.folder import RECORD
 from hdflogit.panel.coding import build_design, completed
 from hdflogit.panel.design import Design
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.panel.packing import Choices, content_hash, pack
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import read_json
 from hdflogit.support.settings import FitSettings, Sampling
 from hdflogit.tables.columns import RESIDUAL
 
@@ -31,10 +31,10 @@ class LaidOut(NamedTuple):
 
 def laid_out(table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoint: Path) -> LaidOut:
     """A fit that was begun under the defaults of format 1 goes on under them."""
-    records = [path for path in (folder / "run.json", checkpoint / MANIFEST) if path.exists()]
-    if not records:
+    begun = stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
+    if begun is None:
         return _laid_out(table, settings, folder, as_format_1=False)
-    begun, default = read_json(records[0]), Sampling().household_draws
+    default = Sampling().household_draws
     kept = (begun["settings"]["sampling"]["household_draws"], settings.sampling.household_draws)
     if kept == (FORMAT_1_HOUSEHOLD_DRAWS, default):
         sampling = settings.sampling.model_copy(update={"household_draws": kept[0]})
@@ -51,7 +51,7 @@ def _laid_out(
     table, holdout = with_holdout(table, settings)
     design = build_design(table, holdout, settings.coding, as_format_1)
     table = completed(table, design)
-    if design.first_stages and (folder / "run.json").exists():
+    if design.first_stages and (folder / RECORD).exists():
         # Another machine rounds the first stage differently, which must not make it other data.
         old = stored.StoredFit(folder)
         if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
@@ -68,7 +68,7 @@ def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def finished_run(folder: Path, identity: Mapping[str, Any]) -> dict[str, Any] | None:
-    if not (folder / "run.json").exists():
+    if not (folder / RECORD).exists():
         return None
     run = stored.read_run(folder)
     found = _identity(run["input_hash"], run["settings"])

@@ -9,6 +9,7 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
+from hdflogit.inference import netcdf
 from hdflogit.inference.chains import household_draw_indices
 from hdflogit.inference.checkpoint import ChainFiles
 from hdflogit.inference.sampler import STATISTIC
@@ -53,9 +54,10 @@ def write_posterior(
     cell_labels = {f"cell_{name}": ("cell", index) for name, index in cells._asdict().items()}
     skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()) | cell_labels)
     groups = {"/": xr.Dataset(attrs=STAMP), "posterior": skeleton}
-    xr.DataTree.from_dict(groups).to_netcdf(path, engine=ENGINE)
+    with netcdf.stream(path, "w+") as raw:
+        xr.DataTree.from_dict(groups).to_netcdf(raw, engine=ENGINE)
 
-    with h5netcdf.File(path, "a") as file:
+    with netcdf.extended(path) as file:
         targets = _create(file["posterior"], skeleton, arrays, np.float64)
         starts = dict.fromkeys(arrays, 0)
         for chains, first in zip(parts, firsts, strict=True):
@@ -77,7 +79,8 @@ def write_posterior(
         name = name.removeprefix(STATISTIC)
         values = values if name in SUMMED else values / len(parts)
         statistics[name] = (("chain", "draw"), values > 0 if name == "diverging" else values)
-    statistics.to_netcdf(path, mode="a", group="sample_stats", engine=ENGINE)
+    with netcdf.stream(path, "r+") as raw:
+        statistics.to_netcdf(raw, mode="a", group="sample_stats", engine=ENGINE)
 
 
 def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int) -> None:
@@ -85,15 +88,17 @@ def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts,
     draws = [draw for draw in household_draw_indices(sampling) if draw >= skip]
     numbers = np.array(draws) - skip
     if not any("household" in dims for dims in model.stored.values()):
-        xr.Dataset(coords={"draw": numbers}, attrs=STAMP).to_netcdf(path, engine=ENGINE)
+        with netcdf.stream(path, "w+") as raw:
+            xr.Dataset(coords={"draw": numbers}, attrs=STAMP).to_netcdf(raw, engine=ENGINE)
         return
     shapes = _joined_shapes([chains[0].load_households(draws[0]) for chains in parts])
     arrays = {name: (model.stored[name], shape) for name, shape in shapes.items()}
     runs = {"chain": np.arange(sampling.chains), "draw": numbers}
     skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()), attrs=STAMP)
-    skeleton.to_netcdf(path, engine=ENGINE)
+    with netcdf.stream(path, "w+") as raw:
+        skeleton.to_netcdf(raw, engine=ENGINE)
     block = max(VALUES_AT_ONCE // sum(map(math.prod, shapes.values())), 1)
-    with h5netcdf.File(path, "a") as file:
+    with netcdf.extended(path) as file:
         targets = _create(file, skeleton, arrays, np.float32)
         for chain, files in enumerate(zip(*parts, strict=True)):
             for first in range(0, len(draws), block):

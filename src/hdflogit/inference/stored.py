@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,14 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.inference.first_stage import SHIFT, shifted
+from hdflogit.inference.folder import CHECKPOINT, FITTED_TABLE, OPTIONAL_FILES, RECORD
 from hdflogit.inference.mixing import Mixing
 from hdflogit.models.base import EVERY, Draws, ForecastNoise
 from hdflogit.models.registry import build_model
 from hdflogit.panel.design import Design
 from hdflogit.panel.identification import Unidentified, unidentified, with_warnings
+from hdflogit.panel.levels import fitted_levels
 from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import read_json, read_result
+from hdflogit.support.files import intact, read_json, read_result
 from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS, USABLE_RHAT, is_usable
 from hdflogit.support.intervals import monte_carlo_errors
 from hdflogit.support.limits import MOST_AHEAD, MOST_PERIODS
@@ -26,17 +29,7 @@ from hdflogit.support.settings import FitSettings
 
 FORMAT_VERSION = 2
 ENGINE: Any = "h5netcdf"
-FIT_FILES = (
-    "run.json",
-    "summary.csv",
-    "diagnostics.csv",
-    "posterior.nc",
-    "households.nc",
-    "design.json",
-    "fitted-table.parquet",
-)
 FEWEST_FOR_ESS = 4
-FIRST_STAGE, TRAITS = OPTIONAL_FILES = ("first-stage.csv", "traits.csv")
 
 
 def open_group(path: Path, group: str | None = None) -> xr.Dataset:
@@ -44,11 +37,21 @@ def open_group(path: Path, group: str | None = None) -> xr.Dataset:
     return xr.open_dataset(path, group=group, engine=ENGINE, cache=False)
 
 
+def fit_file(folder: Path, name: str) -> AbstractContextManager[Path]:
+    """Yields the path of one of a fit's files, and explains a failure to read it."""
+    again = "fit again with --overwrite"
+    if (folder / CHECKPOINT).exists():
+        again = f"delete {folder / RECORD} and repeat the fit's command, which keeps its draws"
+    return intact(folder / name, f"Copy it again, or {again}.")
+
+
 def read_run(folder: Path) -> dict[str, Any]:
     """A fit's run.json. A grade of format 1 stands only if it meets today's rule too."""
-    run = read_json(folder / "run.json")
-    if run["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{folder} was written by a newer hdflogit. Upgrade to open it.")
+    with fit_file(folder, RECORD) as path:
+        run = read_json(path)
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} was written by a newer hdflogit. Upgrade to open it.")
+        FitSettings.model_validate(run["settings"])
     if run["format_version"] == 1 and run["grade"] == "usable" and not _still_usable(folder, run):
         advice = "It was graded by a rule that pooled all quantities. Extend it until it is usable."
         return run | {"grade": "rough", "advice": advice}
@@ -57,23 +60,35 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 def _still_usable(folder: Path, run: dict[str, Any]) -> bool:
     """Format 1 holds no tail ESS, so this goes by the bulk's."""
-    kinds, means = (read_result(folder / f"{name}.csv") for name in ("diagnostics", "summary"))
+    kinds, means = (_whole_result(folder, f"{name}.csv") for name in ("diagnostics", "summary"))
     usable = (means["rhat"] <= USABLE_RHAT) & (means["ess_bulk"] >= USABLE_ESS)
     shares = dict(zip(kinds["quantity"], kinds["share_usable"], strict=True))
     draws = run["draws"] * run["settings"]["sampling"]["chains"]
     return is_usable(shares | {POPULATION_MEAN: usable.mean()}, run["divergences"] / draws)
 
 
+def _whole_result(folder: Path, name: str, rows: int = 1) -> pd.DataFrame:
+    """A CSV that was cut short still parses, so this checks its end and its length."""
+    with fit_file(folder, name) as path:
+        table = read_result(path)
+        if not path.read_bytes().endswith(b"\n"):
+            raise ValueError("its last line is incomplete")
+        if len(table) < rows:
+            raise ValueError(f"it has {len(table)} of {rows} rows")
+        return table
+
+
 class StoredFit:
     def __init__(self, folder: Path) -> None:
-        if not (folder / "run.json").exists():
+        if not (folder / RECORD).exists():
             raise InputError(f"{folder} holds no finished fit. Run `hdflogit fit` to finish one.")
         self.folder = folder
         self.run = read_run(folder)
         self.settings = FitSettings.model_validate(self.run["settings"])
-        self.design = Design.model_validate(read_json(folder / "design.json"))
+        with fit_file(folder, "design.json") as path:
+            self.design = Design.model_validate(read_json(path))
         self.model = build_model(self.design, self.settings.model)
-        with open_group(folder / "households.nc") as households:
+        with fit_file(folder, "households.nc") as path, open_group(path) as households:
             self.kept = households["draw"].values  # the draws that hold household parameters
         self._shifts = None
         if self.design.first_stages and SHIFT in self.posterior:
@@ -82,18 +97,42 @@ class StoredFit:
         self._loaded: tuple[int, Draws] | None = None
         self._scales = self.design.coefficients()["scale"].to_numpy()
         self._choices: dict[int, Choices] = {}
+        self._levels: dict[int, dict[str, np.ndarray]] = {}
 
     @cached_property
     def posterior(self) -> xr.Dataset:
-        return open_group(self.folder / "posterior.nc", "posterior")
+        with fit_file(self.folder, "posterior.nc") as path:
+            return open_group(path, "posterior")
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return pd.read_parquet(self.folder / "fitted-table.parquet")
+        return self.rows()
 
     @cached_property
     def chosen_rows(self) -> pd.DataFrame:
-        return pd.read_parquet(self.folder / "fitted-table.parquet", filters=[("chosen", "==", 1)])
+        return self.rows(filters=[("chosen", "==", 1)])
+
+    def posterior_groups(self) -> xr.DataTree:
+        """All of posterior.nc, in memory."""
+        with fit_file(self.folder, "posterior.nc") as path:
+            return xr.load_datatree(path, engine=ENGINE)
+
+    def rows(self, **selection: Any) -> pd.DataFrame:
+        """Of the table that was fitted. The keywords are those of pandas.read_parquet."""
+        with fit_file(self.folder, FITTED_TABLE) as path:
+            return pd.read_parquet(path, **selection)
+
+    def result(self, name: str) -> pd.DataFrame:
+        """One of the CSV files that the fit wrote. Earlier releases did not record their rows."""
+        known = self.run.get("rows", {"summary.csv": self.design.size})
+        return _whole_result(self.folder, name, known.get(name, 1))
+
+    def require_whole(self) -> None:
+        """Opens every file that is otherwise opened only when a question needs it."""
+        optional = [name for name in OPTIONAL_FILES if (self.folder / name).exists()]
+        for name in ("summary.csv", "diagnostics.csv", *optional, *self.run.get("rows", ())):
+            self.result(name)
+        _ = self.posterior, self.chosen_rows
 
     @cached_property
     def unidentified(self) -> list[Unidentified]:
@@ -126,10 +165,15 @@ class StoredFit:
         """Reads no more of the table than that category."""
         if category not in self._choices:
             own = [("category", "==", self.design.categories[category].name)]
-            path, repeated = self.folder / "fitted-table.parquet", ["household", "brand"]
-            rows = pd.read_parquet(path, filters=own, read_dictionary=repeated)
+            rows = self.rows(filters=own, read_dictionary=["household", "brand"])
             self._choices[category] = pack(rows, self.design.only(category))[0].read_only()
         return self._choices[category]
+
+    def levels(self, category: int) -> dict[str, np.ndarray]:
+        """By covariate that enters as dummies, the only values that the category can score."""
+        if category not in self._levels:
+            self._levels[category] = fitted_levels(self.choices(category), self.design, category)
+        return self._levels[category]
 
     def every_category(self) -> list[Choices]:
         return [self.choices(index) for index in range(len(self.design.categories))]
@@ -213,7 +257,7 @@ class StoredFit:
         return ForecastNoise(self.settings.seed, category, households, self.draw_count, horizon)
 
     def _load(self, category: int) -> xr.Dataset:
-        with open_group(self.folder / "households.nc") as stored:
+        with fit_file(self.folder, "households.nc") as path, open_group(path) as stored:
             households = self._cut(stored, category).load()
         return self._load_shared(category).assign(households.data_vars)
 

@@ -1,6 +1,7 @@
 """Keeps the households that stayed in the panel from start to end."""
 
 import hashlib
+import logging
 
 import pandas as pd
 
@@ -19,6 +20,14 @@ def keep_active(purchases: pd.DataFrame, rule: Activity, ledger: Ledger) -> pd.D
     for name, inside in windows.items():
         active = kept["household"].isin(purchases.loc[inside, "household"])
         kept = ledger.keep(kept, active, f"Household bought nothing in the {name} periods")
+    before, after = (rows["household"].nunique() for rows in (purchases, kept))
+    if after < before / 2:
+        logging.getLogger(__name__).warning(
+            "Only %s of %s households bought in both the first %d and the last %d periods, and the "
+            "study keeps only those, who are its heavier buyers. To keep more, raise "
+            "activity.first_periods and activity.last_periods, or add categories.",
+            *(f"{after:,}", f"{before:,}", rule.first_periods, rule.last_periods),
+        )
     if rule.max_households is not None:
         sample = sorted(kept["household"].unique(), key=stable_hash)[: rule.max_households]
         reason = f"Household outside the sample of {rule.max_households}"

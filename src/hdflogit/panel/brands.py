@@ -7,7 +7,7 @@ import pandas as pd
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import PRIVATE_LABEL
-from hdflogit.tables.columns import CHOICE, KEPT, LONG_GAP, MINOR
+from hdflogit.tables.columns import CHOICE, KEPT, LONG_GAP, MINOR, SMALL
 
 
 def rank_brands(
@@ -30,9 +30,9 @@ def rank_brands(
             steady = priced.loc[priced["category"] == rule.name, "brand"]
             table.loc[~table["brand"].isin(steady), "status"] = LONG_GAP
         private = table["brand"] == PRIVATE_LABEL
-        eligible = table.index[
-            (table["status"] == MINOR) & (private | (table["share"] >= min_share))
-        ]
+        is_small = (table["status"] == MINOR) & ~private & (table["share"] < min_share)
+        table.loc[is_small, "status"] = SMALL
+        eligible = table.index[table["status"] == MINOR]
         kept = sorted(eligible, key=lambda row: not private[row])[: rule.max_brands]
         if len(kept) < 2:
             gaps = "" if priced is None else " and no long gap in its store prices"

@@ -4,7 +4,7 @@ import pandas as pd
 
 from hdflogit.panel.idle_trips import idle_trips
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP, ORDER
+from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP, ORDER, SMALL
 from hdflogit.tables.no_purchase import with_no_purchase
 
 PLACE = ["market", "category", "week"]
@@ -16,10 +16,13 @@ def build_choices(
 ) -> pd.DataFrame:
     """The choice table, with the offers' `filled` flag as one more column."""
     lines, names = purchases, ["category", "brand"]
-    if len(gappy := brands[brands["status"] == LONG_GAP]):
-        lines = ledger.keep(
-            lines, ~_found(lines, gappy, names), "Brand with a long gap in its prices"
-        )
+    reasons = {
+        LONG_GAP: "Brand with a long gap in its prices",
+        SMALL: "Brand with less than the least share",
+    }
+    for status, reason in reasons.items():
+        if len(left_out := brands[brands["status"] == status]):
+            lines = ledger.keep(lines, ~_found(lines, left_out, names), reason)
     lines = ledger.keep(
         lines, _found(lines, brands[brands["status"] == KEPT], names), "Not a top brand"
     )

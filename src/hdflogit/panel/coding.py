@@ -64,6 +64,12 @@ def build_design(
             rows = term_values(category.terms, rows, levels, category.brands)
         categories.append(category)
         offers.append(rows[training] if formula else rows.loc[training, covariates])
+    used = {name for category in categories for term in category.terms for name in term.columns}
+    if coding.formula and (idle := [name for name in covariates if name not in used]):
+        raise InputError(
+            f"The formula's '{idle[0]}' has a single level in training, so it gives no term. "
+            "Leave it out."
+        )
     scales = {
         name: _common_scale(values.dropna(), as_format_1) if coding.scale_covariates else 1.0
         for name, values in pd.concat(offers).items()

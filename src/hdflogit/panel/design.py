@@ -79,6 +79,9 @@ class Design(Settings):
         """The places of the slopes whose terms depend on it."""
         return [k for k, term in enumerate(self.slopes(category)) if covariate in term.columns]
 
+    def jumps_in(self, category: int, covariate: str) -> bool:
+        return any(term.jumps_in(covariate) for term in self.slopes(category))
+
     @property
     def signs(self) -> np.ndarray:
         """[coefficient]: -1, 1, or 0 where either sign is allowed."""

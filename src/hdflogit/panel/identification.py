@@ -1,5 +1,6 @@
 """Finds the coefficients that the training choices cannot pin down."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from hdflogit.panel.design import Category, Design
 from hdflogit.panel.packing import Choices
-from hdflogit.tables.columns import PRICE, is_term_of
+from hdflogit.support.settings import Coding
+from hdflogit.tables.columns import HABIT, PRICE, RESIDUAL, is_term_of
 
 _TOLERANCE = 1e-9
 
@@ -21,6 +23,19 @@ class Unidentified(NamedTuple):
     @property
     def warning(self) -> str:
         return f"Category '{self.category}': {self.problem}, so the prior drives that estimate."
+
+    def remedy(self, design: Design, coding: Coding) -> str:
+        """Which covariate to leave out, and how. Of collinear ones, price is the last to go."""
+        index = design.index(self.category)
+        slopes = [term for term in design.slopes(index) if term.name in self.terms]
+        if not slopes:
+            return "Remove that brand's rows, or group it with another."
+        last = max(reversed(slopes), key=lambda term: PRICE not in term.columns)
+        if coding.formula:
+            return f"Leave '{last.name}' out of the formula."
+        derived = (RESIDUAL, *[HABIT] * design.habit)
+        rest = ",".join(n for n in design.covariates if n not in (*last.columns, *derived))
+        return f"To leave out '{min(last.columns)}', give --covariates {shlex.quote(rest)}"
 
     def touches(self, covariate: str) -> bool:
         return any(is_term_of(term, covariate) for term in self.terms)

@@ -6,12 +6,20 @@ import pandas as pd
 
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import PeriodUnit
-from hdflogit.tables.calendar import period_of
+from hdflogit.tables.calendar import DAY_ONE, grouped, period_of
 
 
-def with_periods(purchases: pd.DataFrame, unit: PeriodUnit, holdout: int) -> pd.DataFrame:
-    """Adds `period`, and `training`, which is false in the holdout."""
-    period = period_of(purchases["week"], unit)
+def with_periods(
+    purchases: pd.DataFrame, unit: PeriodUnit, holdout: int, numbered: bool = False
+) -> pd.DataFrame:
+    """Adds `period`, and `training`, which is false in the holdout.
+
+    Weeks that were `numbered` have no calendar, and are grouped as a choice table's are.
+    """
+    if numbered:
+        period = grouped(period_of(purchases["week"], "week", DAY_ONE), "week", unit)
+    else:
+        period = period_of(purchases["week"], unit)
     training, _ = split_periods(period.unique(), holdout)
     if len(training) < 2:
         raise InputError(

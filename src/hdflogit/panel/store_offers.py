@@ -98,6 +98,6 @@ def _count(db: duckdb.DuckDBPyConnection, category: CategoryRule, tally: Tally) 
         FROM prices WHERE category = $category GROUP BY ALL"""
     counts = db.execute(query, {"category": category.name}).df()
     unsized = counts["top"] & counts["unsized"] & (category.price == "volume")
-    tally.drop("Not a top brand", int(counts.loc[~counts["top"], "rows"].sum()))
+    tally.drop("Brand not kept", int(counts.loc[~counts["top"], "rows"].sum()))
     tally.drop("No usable size", int(counts.loc[unsized, "rows"].sum()))
     tally.keep(int(counts.loc[counts["top"] & ~unsized, "rows"].sum()))

@@ -5,7 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.panel.coding import build_design
+from hdflogit.panel.coding import build_design, completed
+from hdflogit.panel.design import Design
+from hdflogit.panel.levels import lack_of_slope
+from hdflogit.panel.packing import pack
 from hdflogit.panel.periods import split_periods, usable_holdout
 from hdflogit.support.files import write_json, write_table
 from hdflogit.support.settings import Coding
@@ -51,6 +54,7 @@ def write_panel(
         "covariates": [name for name in covariates_of(choices) if name in design.covariates],
         "ordered": ORDER in table,
         "negative_prices": PRICE in table and bool((table[PRICE] * table["chosen"] < 0).any()),
+        "stepped_price": _has_stepped_price(choices, design),
         "train_periods": training,
         "holdout_periods": held,
         "dynamic": len(training) > 1,  # with one period, nothing can be seen to move
@@ -68,6 +72,14 @@ def write_panel(
     write_table(counts.sort_values("unit", kind="stable"), folder / "dropped.csv")
     write_json(panel, folder / "panel.json")
     write_table(choices, folder / "choices.parquet")
+
+
+def _has_stepped_price(table: pd.DataFrame, design: Design) -> bool:
+    """Whether the formula leaves price without a slope, and so without elasticities."""
+    if PRICE not in design.covariates or not any(own.terms for own in design.categories):
+        return False
+    every = enumerate(pack(completed(table, design), design))
+    return any(lack_of_slope(choices, design, index, PRICE) for index, choices in every)
 
 
 def describe(table: pd.DataFrame) -> pd.DataFrame:

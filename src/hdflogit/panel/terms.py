@@ -56,6 +56,15 @@ class Term(Settings):
                 value = value * factor.of(columns)
         return value
 
+    def jumps_in(self, covariate: str) -> bool:
+        """Whether it has a level or a threshold of the covariate, which no derivative shows."""
+        return any(
+            covariate in expression(own.source).compared
+            if own.is_expression
+            else own.source == covariate and own.equals is not None
+            for own in self.factors
+        )
+
     def slope(self, columns: Columns, covariate: str) -> Any:
         """Its derivative, by a complex step, which is exact and is not upset by a threshold."""
         nudged = {**columns, covariate: columns[covariate] + _IMAGINARY * 1j}
@@ -110,6 +119,12 @@ def expanded(
 ) -> Iterator[Term]:
     """One category's terms. A base level is left out where earlier terms already span it."""
     levels = {**levels, BRAND: brands}
+    for outer in formula.nesting:
+        if not any(own.categorical or own.name in levels for own in outer):
+            raise InputError(
+                f"In a formula, {outer[0].name} / b means {outer[0].name} + {outer[0].name}:b. "
+                f"Write that or, for a ratio, I({outer[0].name} / b)."
+            )
     spanned = [(frozenset[str](), frozenset([BRAND] * formula.intercepts))]
     for variables in formula.products:
         for own in variables:

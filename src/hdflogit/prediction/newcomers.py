@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
+from hdflogit.prediction.fingerprints import fingerprints
 from hdflogit.prediction.updated import Updated
 from hdflogit.tables.columns import OCCASION, RESIDUAL
 
@@ -72,17 +73,10 @@ def _purchases(
         return new
     old = fit.table[fit.table["household"].isin(ids)]
     old = old.loc[old["period"].isin(fit.design.train_periods), new.columns].astype(new.dtypes)
-    repeated = _fingerprints(new).isin(_fingerprints(old))
+    content = ["chosen", *(name for name in fit.design.covariates if name != RESIDUAL)]
+    repeated = fingerprints(new, content).isin(fingerprints(old, content))
     if count := new.loc[repeated, "chosen"].sum():
         log.info("%d purchases in the history are already in the fit, and count once", count)
     # Two files may number their occasions alike.
     new = new[~repeated].assign(occasion=lambda rows: "new " + rows["occasion"])
     return pd.concat([old.assign(occasion="old " + old["occasion"]), new], ignore_index=True)
-
-
-def _fingerprints(table: pd.DataFrame) -> pd.Series:
-    """For each row, a hash of its whole occasion, whatever the rounding of a text file."""
-    rows = table.drop(columns=RESIDUAL, errors="ignore")
-    rows = rows.astype(dict.fromkeys(rows.select_dtypes(float), "float32"))
-    hashes = pd.util.hash_pandas_object(rows, index=False)
-    return hashes.groupby([table[key] for key in OCCASION]).transform("sum")

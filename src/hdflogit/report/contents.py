@@ -42,6 +42,8 @@ def left_out(findings: Findings) -> dict[str, str]:
     reasons: dict[str, str] = {}
     if not findings.price_term:
         reasons["14-price-trends"] = "price has no single coefficient"
+    if findings.panel.get("stepped_price"):
+        reasons |= dict.fromkeys(_NEED_PRICE, "price enters only as levels or thresholds")
     if PRICE not in findings.panel["covariates"]:
         reasons |= dict.fromkeys(_NEED_PRICE, "no covariate is called price")
     if findings.panel.get("negative_prices"):

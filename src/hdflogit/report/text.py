@@ -4,7 +4,6 @@ import pandas as pd
 
 from hdflogit.inference.stored import StoredFit
 from hdflogit.panel.control import strength
-from hdflogit.support.files import read_result
 from hdflogit.support.intervals import monte_carlo_errors
 
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
@@ -19,9 +18,7 @@ def as_text(table: pd.DataFrame) -> str:
 
 
 def estimates_text(fit: StoredFit) -> str:
-    summary = read_result(fit.folder / "summary.csv").drop(
-        columns=["grade", "warning"], errors="ignore"
-    )
+    summary = fit.result("summary.csv").drop(columns=["grade", "warning"], errors="ignore")
     parts = [as_text(summary.round({"ess_bulk": 0}))]
     if stages := fit.design.first_stages:
         parts += ["First stage:", as_text(strength(stages))]

@@ -18,6 +18,7 @@ from hdflogit.formats.opening import (
 )
 from hdflogit.sources.products import classify
 from hdflogit.sources.reading import LINES, LISTED, PRICES, PRODUCT_DROPS, PRODUCTS, Reading
+from hdflogit.sources.receipt_values import days_of, line_totals, moments_of
 from hdflogit.sources.settings import PATHS, Source
 from hdflogit.support.errors import InputError
 from hdflogit.tables.roles import CATEGORY, HOUSEHOLD, find_column, find_roles, require_roles
@@ -36,6 +37,7 @@ _RECEIPT_ROLES = _SALE | {
     "household": HOUSEHOLD.removesuffix(" id"),  # on a receipt, that is the line's own id
     "trip": "trip tripid basket basketid receipt receiptid transactionid",
     "spend": "spend salesvalue sales amount",
+    "price": "price unitprice",
     "discount": "discount",
 }
 _PRICE_ROLES = _SALE | {
@@ -52,22 +54,17 @@ def read_receipts(source: Source, reading: Reading) -> None:
     reading.use_products(_read_products(Path(source.products_path), source, reading))
 
     listed = source.merchandising_path if source.merchandising else None
-    needed = [
-        "household",
-        "date",
-        "product",
-        "units",
-        "spend",
-        *["store"] * bool(source.prices_path or listed),
-    ]
+    needed = ["household", "date", "product", "units"]
+    needed += ["store"] * bool(source.prices_path or listed)
     with _rows(Path(source.path or ""), LINES, _RECEIPT_ROLES, needed, source, reading) as found:
         cells, roles, table = found
-        spend, day = cells.numbers(roles["spend"]), cells.dates(roles["date"]).astype(str)
+        spend = line_totals(cells, roles, table)
+        day = days_of(cells, roles["date"], source).astype(str)
+        table["moment"] = moments_of(cells, roles["date"], source)
         visit = day + "-" + table["store"] if "store" in table else day
         table["household"] = cells.ids(roles["household"])
         # Tills number their receipts afresh, so a trip's id holds only within its day and store.
         table["trip"] = visit + "-" + cells.ids(roles["trip"]) if "trip" in roles else visit
-        table["moment"] = cells.moments(roles["date"])
         table["price"] = spend / table["units"]
         if column := roles.get("discount"):  # exports differ in its sign, and leave a zero empty
             discount = cells.rows(~cells.is_missing(column)).numbers(column).abs()
@@ -150,7 +147,14 @@ def _roles(
     absent = {
         r: None for r, name in source.columns if name and headings([name], path)[0] not in names
     }
-    roles, _ = find_roles(names, usual, source.columns.model_copy(update=absent), path)
+    columns = source.columns.model_copy(update=absent)
+    columns = columns.model_copy(update={"date": columns.date or columns.period})
+    if "date" in usual and (counting := source.table.time_unit):
+        usual = {**usual, "date": f"{counting} {usual['date']} day period"}
+    roles, _ = find_roles(names, usual, columns, path)
+    if "spend" in usual and source.prices_path:  # the named price may be the store prices' alone
+        plain, _ = find_roles(names, usual, columns.model_copy(update={"price": None}), path)
+        roles = plain if "spend" in plain else roles
     require_roles(roles, needed, names, path, flags=False)
     return roles
 
@@ -203,14 +207,16 @@ def _rows(
                 reading.tallies[unit].require_some(needed=True)
             frame = pd.DataFrame({name: kept[f"cell_{role}"] for role, name in roles.items()})
             cells = as_cells(frame, path, source.format, file, file.description)
-            table = _sales(cells, roles).join(kept[["product", "category", "brand", "volume"]])
+            table = _sales(cells, roles, source).join(
+                kept[["product", "category", "brand", "volume"]]
+            )
             yield cells, roles, table
             reading.db.register("sales", table)
             reading.add("sales", {})
 
 
-def _sales(cells: Cells, roles: dict[str, str]) -> pd.DataFrame:
-    dates = cells.dates(roles["date"])
+def _sales(cells: Cells, roles: dict[str, str], source: Source) -> pd.DataFrame:
+    dates = days_of(cells, roles["date"], source)
     table = pd.DataFrame({"week": dates - pd.to_timedelta(dates.dt.day_of_week, unit="D")})
     table["units"] = cells.numbers(roles["units"]) if "units" in roles else 1.0
     if "store" in roles:

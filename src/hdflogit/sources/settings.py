@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, field_validator
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.settings import Settings
-from hdflogit.tables.settings import Columns
+from hdflogit.tables.settings import Columns, TableLayout
 
 
 class SourceCategory(Settings):
@@ -41,6 +41,7 @@ class Source(Settings):
     categories: tuple[SourceCategory, ...]
     columns: Columns = Columns()
     format: FileFormat = FileFormat()
+    table: TableLayout = TableLayout()
 
     @field_validator(*PATHS)
     @classmethod

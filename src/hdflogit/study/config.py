@@ -145,6 +145,10 @@ class Study(Source):
         """The part of each category that a step reads, so that no other part reruns it."""
         return [c.model_dump(mode="json", include=set(view.model_fields)) for c in self.categories]
 
+    @property
+    def has_numbered_weeks(self) -> bool:
+        return self.source == "receipts" and bool(self.table.time_unit)
+
     def price_units(self) -> dict[str, str]:
         """By category, what a price buys. A user's table does not say."""
         volume = "pound" if self.source in ("journey", "dunnhumby") else "unit of volume"

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hdflogit.support.errors import InputError
+from hdflogit.support.errors import NO_ROOM, InputError
 
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
@@ -32,6 +32,12 @@ def friendly_exit() -> Iterator[None]:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         sys.exit(PIPE_CLOSED)
     except OSError as error:
+        if error.errno in NO_ROOM:
+            sys.exit(
+                f"Error: There is no space to write {error.filename or 'a file'} "
+                f"({error.strerror}). Free some, or raise your quota or limit on file size. The "
+                "same command then resumes a fit."
+            )
         sys.exit(f"Error: {error}. Check the path, its permissions and the free disk space.")
     except KeyboardInterrupt:
         print("Stopped. The same command resumes a fit.", file=sys.stderr)

@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import pandas as pd
+
+from hdflogit.support.errors import NO_ROOM, InputError
 
 TABLE_FORMAT_VERSION = 1
 # A spreadsheet runs text that starts like this as a formula, unless an apostrophe precedes it.
@@ -26,8 +29,26 @@ def atomic(path: Path) -> Iterator[Path]:
         with partial.open("rb") as written:
             os.fsync(written.fileno())
         partial.replace(path)
+    except OSError as error:
+        if error.errno in NO_ROOM and not error.filename:  # a failed write names no file
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def intact(path: Path, remedy: str) -> Iterator[Path]:
+    """Yields the path of a file that we stored. A failure to read it is then reported as damage."""
+    try:
+        yield path
+    except (InputError, PermissionError):
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing. {remedy}") from None
+    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{path} is truncated or damaged ({reason}). {remedy}") from None
 
 
 def discard_partial(folder: Path, pattern: str) -> None:

@@ -1,5 +1,7 @@
 """Says in words what was understood of a user's table, and what was dropped."""
 
+import logging
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,6 +37,14 @@ def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
         yield f"  category {name}: {choices:,} choices, {brands} brands{outside}"
     dropped = [f"{s['rows_dropped']:,} ({s['reason'].lower()})" for s in steps if s["rows_dropped"]]
     yield f"  rows dropped: {', '.join(dropped) or 'none'}"
+
+
+def give_account(prepared: Prepared, path: Path, unit: PeriodUnit, stacklevel: int) -> None:
+    """To a Python program: what was understood is logged, and dropped rows are warned of."""
+    *understood, dropped = account(prepared, path, unit)
+    logging.getLogger(__name__).info("\n".join(understood))
+    if prepared.dropped["rows_dropped"].sum():
+        warnings.warn(f"{path}: {dropped.strip()}", stacklevel=stacklevel)
 
 
 def _levels(values: pd.Series) -> str:

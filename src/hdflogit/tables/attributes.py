@@ -7,7 +7,8 @@ import pandas as pd
 from hdflogit.formats.cells import Cells
 from hdflogit.support.limits import MOST_LEVELS
 from hdflogit.tables.checks import one_spelling
-from hdflogit.tables.columns import NO_LEVEL
+from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, PRICE
+from hdflogit.tables.settings import TableOptions
 
 _LEAVE_OUT = "To leave the column out, list the others with --covariates"
 
@@ -21,6 +22,13 @@ def in_words(cells: Cells, columns: Iterable[str]) -> bool:
             continue
         numbers, words = numbers + parsed.sum(), words + (~parsed & ~cells.is_missing(column)).sum()
     return words > numbers
+
+
+def is_worded(name: str, cells: Cells, columns: Iterable[str], options: TableOptions) -> bool:
+    """Whether the covariate of this name, which those columns hold, has levels."""
+    if options.fitted:
+        return name in options.fitted.text
+    return name == BRAND_NAME or (name != PRICE and in_words(cells, columns))
 
 
 def attribute(cells: Cells, column: str, worded: bool) -> pd.Series:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hdflogit.support.settings import PeriodUnit
 
+DAY_ONE = date(2001, 1, 1)  # a Monday, which stands for the first of numbered days or weeks
 _WEEKS = {"week": 1, "fortnight": 2}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _WEEKS_PER_MONTH = 365.25 / 12 / 7

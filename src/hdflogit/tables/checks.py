@@ -24,8 +24,9 @@ def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) ->
         "lists a brand twice. If brands may repeat in a task, name the column that numbers its "
         "alternatives with --brand. If these are different choices, give each its own occasion id. "
         "Remove a row only if it is a copy": table.duplicated([*OCCASION, "brand"]),
-        "has no chosen brand. Set 'chosen' to 1 on one row, remove its rows, or, if nothing was "
-        "bought, add --no-purchase": chosen < (not may_choose_none),
+        "has no chosen brand. Set 'chosen' to 1 on one row. If its choice is unknown, write NA on "
+        "all its rows. Only if nothing was bought, add --no-purchase": chosen
+        < (not may_choose_none),
         f"has several chosen brands. {own_id}": chosen > 1,
     }
     for fault, rows in faults.items():

@@ -23,6 +23,7 @@ NO_LEVEL = "none"  # of a text attribute that an alternative lacks
 ANY_BRAND, PRIVATE_BRAND = "brand:any", "brand:private_label"
 # A brand's status.
 KEPT, MINOR, LONG_GAP = "kept", "not a top brand", "long gap in its prices"
+SMALL = "below offers.min_brand_share"
 # Results use these in place of a category's name.
 POOLED, AVERAGED = "overall", "mean"
 

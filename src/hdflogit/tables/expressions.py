@@ -48,6 +48,7 @@ _QUOTED = "_quoted_"
 class Expression(NamedTuple):
     columns: tuple[str, ...]
     evaluate: Callable[[Columns], Any]
+    compared: frozenset[str]  # the columns within a comparison, at whose threshold it jumps
 
 
 def syntax_of(code: str) -> ast.expr:
@@ -97,8 +98,12 @@ def expression(code: str) -> Expression:
                 return applied(_FUNCTIONS[name][1], *node.args)
         raise _refusal(code)
 
-    evaluate = built(syntax_of(code))
-    return Expression(tuple(dict.fromkeys(columns)), evaluate)
+    evaluate = built(tree := syntax_of(code))
+    comparisons = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
+    compared = {
+        own.id for node in comparisons for own in ast.walk(node) if isinstance(own, ast.Name)
+    }
+    return Expression(tuple(dict.fromkeys(columns)), evaluate, frozenset(compared) & {*columns})
 
 
 def _refusal(code: str) -> InputError:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from hdflogit.support.errors import InputError
@@ -26,6 +27,7 @@ class Variable(NamedTuple):
 class Formula(NamedTuple):
     products: list[tuple[Variable, ...]]
     intercepts: bool = True
+    nesting: tuple[tuple[Variable, ...], ...] = ()  # what stands before each /, as in brand / price
 
     @property
     def columns(self) -> list[str]:
@@ -54,7 +56,43 @@ def parse_formula(text: str) -> Formula:
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError(f"The formula '{text}' has several parts. Give only its right-hand side.")
     products = [tuple(map(_variable, term.factors)) for term in parsed if term != "1"]
-    return Formula(list(dict.fromkeys(products)), intercepts=len(products) < len(parsed))
+    tree = formulaic.parser.DefaultFormulaParser().get_ast(text.strip().removeprefix("~"))
+    nesting = []
+    for symbol, left, right in _operations(tree):
+        _require_effect(symbol, left, right)
+        if symbol == "/":
+            nesting.append(tuple(_variable(own) for term in left for own in term.factors))
+    return Formula(list(dict.fromkeys(products)), len(products) < len(parsed), tuple(nesting))
+
+
+def _operations(node: Any) -> Iterator[tuple[str, list[Any], list[Any]]]:
+    """Each operator of formulaic's tree, with the terms on its two sides but for the intercept."""
+    if not hasattr(node, "operator"):
+        return
+    for argument in node.args:
+        yield from _operations(argument)
+    *left, right = ([term for term in own.to_terms() if term != "1"] for own in node.args)
+    yield node.operator.symbol, left[0] if left else [], right
+
+
+def _require_effect(symbol: str, left: list[Any], right: list[Any]) -> None:
+    """Outside I(), the operators combine terms and do no arithmetic, so some uses do nothing."""
+    if symbol in ("**", "^") and len(left) == 1:
+        raise InputError(
+            f"In a formula, {left[0]}{symbol}{right[0] if right else 1} is the same as {left[0]}. "
+            f"For a power, write I({left[0]}**{right[0] if right else 1})."
+        )
+    repeated = [term for term in left if term in right]
+    if symbol in ("*", ":") and repeated and 1 in (len(left), len(right)):
+        raise InputError(
+            f"In a formula, {repeated[0]}{symbol}{repeated[0]} is the same as {repeated[0]}. "
+            f"For its square, write I({repeated[0]}**2)."
+        )
+    if symbol == "-" and (absent := [term for term in right if term not in left]):
+        raise InputError(
+            f"In a formula, a minus removes a term, and '{absent[0]}' is not there to remove. For "
+            "a difference or a negative, write such as I(a - b) or I(-b)."
+        )
 
 
 def _variable(factor: Any) -> Variable:

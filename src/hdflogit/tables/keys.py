@@ -1,6 +1,6 @@
 """Which columns of a choice table say who chose, when and in which category, and their values."""
 
-from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -12,23 +12,30 @@ from hdflogit.tables.roles import CHOICE_ROLES, find_roles, require_roles
 from hdflogit.tables.settings import TableOptions
 
 ONLY_CATEGORY = "all"
+ChoicesAre = Literal["needed", "optional", "ignored"]
 
 
 def choice_roles(
-    names: list[str], options: TableOptions, path: Path, choices: bool
+    cells: Cells, options: TableOptions, choices: ChoicesAre
 ) -> tuple[dict[str, str], list[str]]:
     """By role, its column; and the columns whose role another one has taken."""
-    columns = options.columns
+    columns, names, path = options.columns, list(cells.frame), cells.path
     if (stem := (columns.available or "").lower()) not in names and any(stem in n for n in names):
         columns = columns.model_copy(update={"available": None})  # of a wide table's headings
     roles, spare = find_roles(names, CHOICE_ROLES, columns, path)
     if columns.date and not columns.period:
         spare.append(roles.pop("period", ""))
+    counting = options.table.time_unit
+    if counting and "period" not in roles and ("date" in roles or counting in names):
+        roles["period"] = roles.pop("date", counting)
     if "period" in roles:
         spare.append(roles.pop("date", ""))
     if options.table.alternatives:
         spare.append(roles.pop("brand", ""))
-    needed = ["chosen"] * (choices or "brand" not in roles)
+    is_optional = "chosen" in roles and choices != "needed"
+    if is_optional and (choices == "ignored" or cells.is_missing(roles["chosen"]).all()):
+        spare.append(roles.pop("chosen"))
+    needed = ["chosen"] * (choices == "needed")
     needed += ["occasion"] * ("brand" in roles and "household" not in roles)
     require_roles(roles, needed + ["period"] * bool(options.table.time_unit), names, path)
     return roles, spare
@@ -48,6 +55,7 @@ def read_keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.
         cells.require(column, ~reserved, "a name that results do not use", "Rename it")
     if column := roles.get("period"):
         remedy = f"Number the periods 1, 2, 3, ..., or give --date {column} if it holds dates"
+        remedy += ", and no --time-unit" * bool(options.table.time_unit)
         keys["period"] = cells.integers(column, remedy)
         if counting := options.table.time_unit:
             keys["period"] = grouped(keys["period"], counting, options.period_unit)

@@ -7,52 +7,61 @@ import pandas as pd
 from hdflogit.formats.cells import Cells
 from hdflogit.formats.distinct import casefolded, folded
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.attributes import attribute, in_words
+from hdflogit.support.settings import as_headings
+from hdflogit.tables.attributes import attribute, in_words, is_worded
 from hdflogit.tables.checks import check_occasions, one_spelling
-from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, NO_PURCHASE, OCCASION
-from hdflogit.tables.no_purchase import is_outside_option
+from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, NO_PURCHASE, OCCASION, PRICE
+from hdflogit.tables.no_purchase import UNANSWERED, are_outside_options, is_unknown_choice
 from hdflogit.tables.roles import CHOICE_ROLES
+from hdflogit.tables.settings import TableOptions
 
 
 def read_long(
     cells: Cells,
     keys: pd.DataFrame,
     roles: dict[str, str],
-    covariates: list[str],
-    price: str | None,
+    covariates: dict[str, str],
     ledger: Ledger,
-    no_purchase: bool,
+    options: TableOptions,
 ) -> pd.DataFrame:
-    """`keys` holds each row's household, category, period and occasion."""
-    table = keys.assign(brand=_brands(cells, keys, roles))
-    table["chosen"] = _chosen(cells, roles["chosen"], table) if "chosen" in roles else 0
-    outside = table["brand"].isin(list(filter(is_outside_option, table["brand"].unique())))
-    if no_purchase:
+    """`keys` holds each row's household, category, period and occasion.
+
+    `covariates` gives each column its name in the result.
+    """
+    table, columns = (
+        keys.assign(brand=_brands(cells, keys, roles)),
+        {n: c for c, n in covariates.items()},
+    )
+    if (column := roles.get("chosen")) and (unknown := _unanswered(cells, column, table)).any():
+        table, cells = ledger.keep(table, ~unknown, UNANSWERED), cells.rows(~unknown)
+    table["chosen"] = _chosen(cells, column, table) if column else 0
+    outside = are_outside_options(table["brand"])
+    if options.no_purchase:
+        if column := _brand_attribute(cells, roles):
+            named = are_outside_options(cells.text(column))
+            # Twice in one task, such a name is a level, as for goods with no brand.
+            outside |= named & (named.groupby([table[key] for key in OCCASION]).sum().max() == 1)
         table["brand"] = table["brand"].mask(outside, NO_PURCHASE)
-    check_occasions(table, cells, no_purchase or "chosen" not in roles)
+    check_occasions(table, cells, options.no_purchase or "chosen" not in roles)
     if column := roles.get("available"):
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove that occasion's rows"
         cells.require(column, available | (table["chosen"] == 0), "1 where chosen", remedy)
         table, cells = ledger.keep(table, available, "Brand not available"), cells.rows(available)
-    outside = outside[table.index]
+    outside, price = outside[table.index], columns.get(PRICE)
     if price and (absent := cells.is_missing(price) & (table["chosen"] == 0) & ~outside).any():
         table = ledger.keep(table, ~absent, "Brand has no price, so is not on offer")
         cells, outside = cells.rows(~absent), outside[~absent]
 
-    def values(name: str) -> pd.Series:
+    def values(name: str, column: str) -> pd.Series:
         """An outside option's cells may be empty."""
-        filled = cells.rows(~(outside & cells.is_missing(name))) if outside.any() else cells
-        worded = name == "brand" or (name != price and in_words(filled, [name]))
-        return attribute(filled, name, worded).reindex(
+        filled = cells.rows(~(outside & cells.is_missing(column))) if outside.any() else cells
+        worded = is_worded(name, filled, [column], options)
+        return attribute(filled, column, worded).reindex(
             table.index, fill_value=NO_LEVEL if worded else 0
         )
 
-    return table.join(pd.DataFrame({as_read(name): values(name) for name in covariates}))
-
-
-def as_read(column: str) -> str:
-    return BRAND_NAME if column == "brand" else column
+    return table.join(pd.DataFrame({name: values(name, own) for name, own in columns.items()}))
 
 
 def is_remark(cells: Cells, column: str, keys: pd.DataFrame) -> bool:
@@ -68,15 +77,32 @@ def is_label(cells: Cells, column: str, keys: pd.DataFrame, roles: dict[str, str
     return bool((folded(cells.text(column)).groupby(brands).nunique() == 1).all())
 
 
-def numbering_column(cells: Cells, keys: pd.DataFrame, spare: list[str]) -> str | None:
-    """In a conjoint task a brand may come twice. This column then numbers the alternatives."""
+def with_brand_as_attribute(
+    cells: Cells, keys: pd.DataFrame, roles: dict[str, str], spare: list[str], options: TableOptions
+) -> tuple[dict[str, str], list[str]]:
+    """The roles and the spare columns. In a conjoint task a brand may come twice.
+
+    Another column then numbers the alternatives. For a fit of such tasks, their places can.
+    """
+    if roles.get("brand") != "brand" or options.columns.brand or "occasion" not in keys:
+        return roles, spare
 
     def repeats(column: str) -> bool:
         return bool(keys[OCCASION].assign(own=cells.text(column)).duplicated().any())
 
     spellings = CHOICE_ROLES["brand"].split()
     others = [name for name in spare if re.sub(r"[\W_]", "", name) in spellings]
-    return next((name for name in others if repeats("brand") and not repeats(name)), None)
+    numbering = next((name for name in others if not repeats(name)), None)
+    is_attribute = bool(numbering) and repeats("brand")
+    if fitted := options.fitted:
+        is_attribute |= BRAND_NAME in fitted.covariates and BRAND_NAME not in cells.frame
+        known = casefolded(cells.codes("brand")).isin(as_headings(fitted.brands))
+        is_attribute |= bool(numbering) and not known.any()
+    if not is_attribute:
+        return roles, spare
+    roles = {role: numbering or "" if role == "brand" else own for role, own in roles.items()}
+    spare = ["brand", *(name for name in spare if name != numbering)]
+    return {role: column for role, column in roles.items() if column}, spare
 
 
 def differs(cells: Cells, column: str, keys: pd.DataFrame) -> bool:
@@ -91,6 +117,23 @@ def _brands(cells: Cells, keys: pd.DataFrame, roles: dict[str, str]) -> pd.Serie
     usual = one_spelling(names)
     # Spellings that meet in one occasion are different brands.
     return names if keys.assign(brand=usual).duplicated([*OCCASION, "brand"]).any() else usual
+
+
+def _brand_attribute(cells: Cells, roles: dict[str, str]) -> str | None:
+    """The column that names the brands of numbered alternatives."""
+    return next(
+        (n for n in ("brand", BRAND_NAME) if n in cells.frame and n != roles.get("brand")), None
+    )
+
+
+def _unanswered(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
+    """The rows of occasions whose choice is missing throughout."""
+    if not (missing := cells.is_missing(column)).any():
+        return missing
+    filled = cells.rows(~missing)
+    if not filled.try_numbers(column).isin([0, 1]).all():  # the column names brands
+        missing = is_unknown_choice(cells.text(column), table["brand"].unique())
+    return missing.groupby([table[key] for key in OCCASION]).transform("all")
 
 
 def _chosen(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:

@@ -1,17 +1,29 @@
 """The alternative of buying nothing in a category, which lets prices move category demand."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from hdflogit.formats.cells import MISSING
 from hdflogit.tables.columns import FIXED, NO_LEVEL, NO_PURCHASE, OCCASION, is_text
 
+UNANSWERED = "Choice unknown, as in an unanswered task"
 _OUTSIDE_NAMES = ("none", "nopurchase", "nochoice", "nobuy", "optout", "outside", "outsideoption")
 
 
 def is_outside_option(name: str) -> bool:
     return re.sub(r"[\W_]", "", name.lower()) in _OUTSIDE_NAMES
+
+
+def are_outside_options(names: pd.Series) -> pd.Series:
+    return names.isin(list(filter(is_outside_option, names.unique())))
+
+
+def is_unknown_choice(choices: pd.Series, brands: Iterable[str]) -> pd.Series:
+    """In a column that names the chosen brand. An empty cell or 'none' may be no purchase."""
+    marks = set(MISSING) - {"", *_OUTSIDE_NAMES, *map(str.lower, brands)}
+    return choices.str.lower().isin(marks)
 
 
 def with_no_purchase(table: pd.DataFrame, carried: Sequence[str] = ()) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.tables.columns import PRICE
-from hdflogit.tables.no_purchase import is_outside_option
+from hdflogit.tables.no_purchase import are_outside_options
 
 CODE_RATIO = 5  # a code in place of a price is that many times the dearest that was paid
 FEWEST_CODES, ROWS_NAMED = 2, 3
@@ -23,7 +23,7 @@ def price_warnings(table: pd.DataFrame) -> Iterator[str]:
     """`table` is indexed by the rows of the file."""
     if PRICE not in table or not table["chosen"].any():
         return
-    sold = table[~table["brand"].isin(list(filter(is_outside_option, table["brand"].unique())))]
+    sold = table[~are_outside_options(table["brand"])]
     for category, rows in sold.groupby("category"):
         paid = rows.loc[rows["chosen"] == 1, PRICE]
         if (paid < 0).any():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
@@ -13,18 +14,20 @@ from hdflogit.formats.opening import frame_cells, read_cells
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import DYNAMIC_MODELS, as_headings
-from hdflogit.tables import wide
-from hdflogit.tables.attributes import attribute, household_column, in_words
-from hdflogit.tables.columns import FIXED, HABIT, OCCASION, ORDER, PRICE, PROMOTION
-from hdflogit.tables.formula import parse_formula
-from hdflogit.tables.keys import choice_roles, read_keys
-from hdflogit.tables.long import as_read, differs, is_label, is_remark, numbering_column, read_long
+from hdflogit.tables import long, wide
+from hdflogit.tables.attributes import attribute, household_column, is_worded
+from hdflogit.tables.columns import FIXED, OCCASION, ORDER
+from hdflogit.tables.covariates import chosen_covariates, id_columns
+from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
 from hdflogit.tables.no_purchase import with_no_purchase
 from hdflogit.tables.order import read_order, require_order
 from hdflogit.tables.plausibility import period_warnings, price_warnings
 from hdflogit.tables.roles import find_column
-from hdflogit.tables.settings import Columns, TableOptions
+from hdflogit.tables.settings import TableOptions, TableReading
+from hdflogit.tables.stored_reading import reading_of, with_stored_reading
+from hdflogit.tables.unused import unused_options
 
+_ROW = "(row)"
 _ROW_LABELS = r"unnamed: \d+|rownames|row\.names|__index_level_\d+__|index"
 
 log = logging.getLogger(__name__)
@@ -39,6 +42,8 @@ class Prepared(NamedTuple):
     covariates: dict[str, list[str]]  # by covariate, its columns
     ignored: list[str]
     household_columns: list[str]
+    reading: TableReading
+    rows: np.ndarray  # for each row of the table, its number in the file; 0 for one that was added
 
     @property
     def timed(self) -> bool:
@@ -57,21 +62,35 @@ def source_name(data: pd.DataFrame | Path | str) -> Path:
     return Path("The DataFrame" if isinstance(data, pd.DataFrame) else data)
 
 
-def prepare(
-    data: pd.DataFrame | Path, options: TableOptions, choices: bool = True, to_fit: bool = True
-) -> Prepared:
-    """Unless `choices` are needed, a long table may leave them out, and then none is marked.
+class _Offers(NamedTuple):
+    """What reading either layout gives."""
 
-    Unless it is `to_fit`, it may lack the traits, the weights and an order.
+    table: pd.DataFrame  # indexed by the rows of the file
+    layout: str
+    covariates: dict[str, list[str]]  # by covariate, its columns
+    by_brand: set[str]  # the columns that differ between brands
+    form: wide.Wide | None = None
+    warnings: Sequence[str] = ()
+
+
+def prepare(
+    data: pd.DataFrame | Path,
+    options: TableOptions,
+    choices: ChoicesAre = "needed",
+    name: str | None = None,
+) -> Prepared:
+    """Where `choices` are not read, none is marked. `name` is what messages call a DataFrame.
+
+    A table that is put to a fit may lack the traits, the weights and an order.
     """
-    path, ledger = source_name(data), Ledger("prepare", "rows")
+    ledger, to_fit, coding = Ledger("prepare", "rows"), not options.fitted, options.coding
     if isinstance(data, pd.DataFrame):
-        cells = frame_cells(data, path, options.format)
+        cells = frame_cells(data, source_name(name or data), options.format)
     else:
-        cells = read_cells(path, options.format)
-    names = list(cells.frame.columns)
-    roles, spare = choice_roles(names, options, path, choices)
-    (price,), coding = as_headings([options.columns.price or PRICE]), options.coding
+        cells = read_cells(data, options.format)
+    names, path, given = list(cells.frame.columns), cells.path, options
+    options = with_stored_reading(options, names, path)
+    roles, spare = choice_roles(cells, options, choices)
     described = [
         find_column(n, names, path) for n in coding.household_columns if to_fit or n in names
     ]
@@ -79,87 +98,128 @@ def prepare(
         raise InputError(f"{path}: '{clash[0]}' has another role, so it is no trait or weight.")
 
     cells = _data_rows(cells, ledger, roles.get("household") or roles.get("occasion"))
-    keys, used = read_keys(cells, roles, options), set()
-    guessed = roles.get("brand") == "brand" and not options.columns.brand and "occasion" in keys
-    if guessed and (column := numbering_column(cells, keys, spare)):
-        roles["brand"], spare = column, ["brand", *(name for name in spare if name != column)]
-    taken = (
-        *roles.values(),
-        *spare,
-        *described,
-        ORDER,
-        *as_headings([options.columns.order or ""]),
-    )
+    keys = read_keys(cells, roles, options)
+    roles, spare = long.with_brand_as_attribute(cells, keys, roles, spare, options)
+    taken = (*roles.values(), *spare, *described, ORDER)
+    taken += tuple(as_headings([options.columns.order or ""]))
     free = [n for n in names if n not in taken and not re.fullmatch(_ROW_LABELS, n)]
-    warnings: list[str] = []
     if _is_long(cells, keys, roles, options):
-        if options.columns.available:
-            find_column(options.columns.available, names, path)  # only wide headings have stems
-        layout = "long, with one row per occasion and brand"
-        layout += "; the brands are the rows' places in their occasion" * ("brand" not in roles)
-        usual = [
-            name
-            for name in [*free, *["brand"] * ("brand" in spare)]
-            if not (is_remark(cells, name, keys) or is_label(cells, name, keys, roles))
-        ]
-        allowed = [*free, *spare, *described]
-        sources = {name: [name] for name in _wanted(usual, allowed, options, path)}
-        by_brand = {n for n in free if "household" in roles or differs(cells, n, keys)}
-        priced = price if price in sources else None
-        table = read_long(cells, keys, roles, list(sources), priced, ledger, options.no_purchase)
+        offers = _read_long(cells, keys, roles, free, [*spare, *described], options, ledger)
     else:
-        form = wide.understand(cells, free, roles, options)
-        headed = {column for own in form.covariates.values() for column in own.values()}
-        used = set(form.available.values())
-        by_brand = headed | used
-        beside = [name for name in (*free, *described) if name not in by_brand and coding.formula]
-        wanted = _wanted(list(form.covariates), [*form.covariates, *beside], options, path)
-        covariates = {n: form.covariates[n] for n in wanted if n in form.covariates}
-        form = form._replace(covariates=covariates)
-        warnings += wide.heading_warnings(form, sorted(set(free) - by_brand), price)
-        layout = _describe(form)
-        sources = {name: list(columns.values()) for name, columns in form.covariates.items()}
-        table = wide.read_wide(cells, keys, roles, form, price, ledger, options.no_purchase)
-        for name in (name for name in wanted if name not in covariates):
-            table[name], sources[name] = attribute(cells, name, in_words(cells, [name])), [name]
+        offers = _read_wide(cells, keys, roles, free, described, options, ledger)
+    table, layout, sources, warnings = offers.table, offers.layout, offers.covariates, []
+    table = table[[*FIXED, *sources]]
+    if to_fit and options.table.covariates is None and not coding.formula:
+        kept = (*as_headings(coding.instruments), *described)
+        if ids := id_columns(table, [name for name in sources if name not in kept]):
+            table, sources = (
+                table.drop(columns=ids),
+                {n: sources[n] for n in sources if n not in ids},
+            )
+            warnings.append(
+                f"{', '.join(map(repr, ids))} {'hold' if ids[1:] else 'holds'} ids, which are no "
+                "covariates. To use such a column, list it with the others in --covariates."
+            )
 
-    final = _final_names(list(sources), options.columns, path)
-    table = table[[*FIXED, *map(as_read, final)]]
-    table = table.rename(columns={as_read(old): new for old, new in final.items()})
     for name in (name for name in described if name not in sources):
         is_weight = to_fit and [name] == as_headings([coding.weights or ""])
         table[name] = household_column(cells, name, keys["household"], is_weight)
-    ordered = options.ordered or coding.habit or options.columns.order or ORDER in names
+    ordered = options.ordered or coding.habit
+    ordered |= to_fit and bool(options.columns.order or ORDER in names)
     if ordered and ((order := read_order(table, cells, roles, options)) or to_fit):
         ranks, column = require_order(order, cells)
         table[ORDER], roles = ranks.to_numpy(), roles | {"order": column}
-    used |= {*roles.values(), *described, *(own for columns in sources.values() for own in columns)}
-    warnings += price_warnings(table)
+    used = {*roles.values(), *described, *(own for columns in sources.values() for own in columns)}
+    used |= set(offers.form.available.values() if offers.form else ())
+    warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
     if "period" in roles and not options.table.time_unit:
         warnings += period_warnings(table["period"], roles["period"])
     if "household" not in roles:
         layout += "; each choice is another household's"
-        if doubtful := [name for name in free if name not in by_brand]:
+        if doubtful := [name for name in free if name not in offers.by_brand]:
             warnings.append(
                 "no column is named as the household's, so each choice is taken as another's. If "
                 f"{' or '.join(map(repr, doubtful[:5]))} says who chose, give --household NAME."
             )
     for warning in warnings:
         log.warning("%s: %s", path, warning)
+
+    table[_ROW] = table.index
     if options.no_purchase:
         table = with_no_purchase(table, [name for name in (*described, ORDER) if name in table])
+    table = table.sort_values(
+        ["category", "household", "period", "occasion", "brand"], ignore_index=True
+    )
+    first_date = cells.dates(roles["date"]).min().date() if "date" in roles else None
     return Prepared(
-        table.sort_values(
-            ["category", "household", "period", "occasion", "brand"], ignore_index=True
-        ),
+        table.drop(columns=_ROW),
         ledger.table(),
         cells.description,
         layout,
         roles,
-        {new: sources[old] for old, new in final.items()},
+        sources,
         [name for name in names if name not in used],
         described,
+        reading_of(options, first_date, offers.form),
+        table[_ROW].to_numpy(),
     )
+
+
+def _read_long(
+    cells: Cells,
+    keys: pd.DataFrame,
+    roles: dict[str, str],
+    free: list[str],
+    others: list[str],
+    options: TableOptions,
+    ledger: Ledger,
+) -> _Offers:
+    """The `free` columns have no role. The `others` are covariates only if they are asked for."""
+    if options.columns.available:  # only wide headings have stems
+        find_column(options.columns.available, list(cells.frame), cells.path)
+    layout = "long, with one row per occasion and brand"
+    layout += "; the brands are the rows' places in their occasion" * ("brand" not in roles)
+    usual = [
+        name
+        for name in [*free, *["brand"] * ("brand" in others)]
+        if not options.fitted
+        and not (long.is_remark(cells, name, keys) or long.is_label(cells, name, keys, roles))
+    ]
+    covariates = chosen_covariates(usual, [*free, *others], options, cells.path)
+    return _Offers(
+        long.read_long(cells, keys, roles, covariates, ledger, options),
+        layout,
+        {name: [column] for column, name in covariates.items()},
+        {name for name in free if "household" in roles or long.differs(cells, name, keys)},
+    )
+
+
+def _read_wide(
+    cells: Cells,
+    keys: pd.DataFrame,
+    roles: dict[str, str],
+    free: list[str],
+    described: list[str],
+    options: TableOptions,
+    ledger: Ledger,
+) -> _Offers:
+    form = wide.understand(cells, free, roles, options)
+    by_brand = {column for own in form.covariates.values() for column in own.values()}
+    by_brand |= set(form.available.values())
+    may_be_used = options.coding.formula or options.fitted
+    beside = [name for name in (*free, *described) if name not in by_brand and may_be_used]
+    stems = list(form.covariates)
+    covariates = chosen_covariates(stems, [*stems, *beside], options, cells.path)
+    headed = {name: form.covariates[stem] for stem, name in covariates.items() if stem in stems}
+    form = form._replace(covariates=headed)
+    table = wide.read_wide(cells, keys, roles, form, ledger, options)
+    sources = {}
+    for column, name in covariates.items():
+        sources[name] = list(headed[name].values()) if name in headed else [column]
+        if name not in headed:
+            table[name] = attribute(cells, column, is_worded(name, cells, [column], options))
+    warnings = list(wide.heading_warnings(form, sorted(set(free) - by_brand)))
+    return _Offers(table, wide.describe(form), sources, by_brand, form, warnings)
 
 
 def _is_long(
@@ -170,8 +230,11 @@ def _is_long(
         return True
     if options.table.alternatives or "occasion" not in roles:
         return False
-    several = keys.duplicated(OCCASION, keep=False).mean() > 0.5
-    return bool(several and cells.try_numbers(roles["chosen"]).isin([0, 1]).all())
+    several = bool(keys.duplicated(OCCASION, keep=False).mean() > 0.5)
+    if not several or "chosen" not in roles:
+        return several
+    answered = cells.rows(~cells.is_missing(roles["chosen"]))
+    return bool(answered.try_numbers(roles["chosen"]).isin([0, 1]).all())
 
 
 def _data_rows(cells: Cells, ledger: Ledger, household: str | None) -> Cells:
@@ -184,45 +247,3 @@ def _data_rows(cells: Cells, ledger: Ledger, household: str | None) -> Cells:
     rows = ledger.keep(rows, ~blank, "Empty row")
     ledger.keep(rows, ~header[rows.index], "Repeated header")
     return cells.rows(~blank & ~header)
-
-
-def _wanted(usual: list[str], allowed: list[str], options: TableOptions, path: Path) -> list[str]:
-    asked, coding, columns = options.table.covariates, options.coding, options.columns
-    if coding.formula:
-        renamed = {PRICE: columns.price, PROMOTION: columns.promo}
-        implied = ("brand", *[HABIT] * coding.habit)  # the model has these without a column
-        used = [*parse_formula(coding.formula).columns, *[HABIT] * coding.habit]
-        asked = tuple(renamed.get(n) or n for n in used if n not in implied or n in usual)
-        asked += coding.instruments
-    if asked is None:
-        return usual
-    return list(dict.fromkeys(find_column(name, allowed, path) for name in asked if name.strip()))
-
-
-def _final_names(covariates: Sequence[str], columns: Columns, path: Path) -> dict[str, str]:
-    """Price and promotion come first and the rest by name, however the file orders them."""
-    names = {name: as_read(name) for name in covariates}
-    for role, given in ((PRICE, columns.price), (PROMOTION, columns.promo)):
-        if given:
-            names[find_column(given, covariates, path)] = role
-    taken = [*FIXED, *names.values()]
-    if clash := [name for name in names.values() if taken.count(name) > 1]:
-        raise InputError(
-            f"{path}: a covariate cannot be called '{clash[0]}', as that name is taken. Rename it, "
-            "or list the columns to use with --covariates."
-        )
-    return dict(sorted(names.items(), key=lambda n: (n[1] != PRICE, n[1] != PROMOTION, n[1])))
-
-
-def _describe(form: wide.Wide) -> str:
-    coded = [
-        form.brands[b] if code == b else f"{code}={form.brands[b]}"
-        for code, b in form.codes.items()
-    ]
-    text = f"wide, with one row per occasion; the brands are {', '.join(coded)}"
-    if form.available:
-        text += f"; availability is in {', '.join(form.available.values())}"
-    for name, columns in form.covariates.items():
-        if lacking := [label for brand, label in form.brands.items() if brand not in columns]:
-            text += f"; {name} is 0 for {', '.join(lacking)}"
-    return text

@@ -1,7 +1,8 @@
 """The settings that say what a table's columns mean."""
 
+from collections.abc import Mapping
 from datetime import date
-from typing import Literal
+from typing import Any, Literal, Self
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.settings import Coding, PeriodUnit, Settings
@@ -42,6 +43,24 @@ class TableLayout(Settings):
     time_unit: Literal["day", "week"] | None = None
 
 
+class TableReading(Settings):
+    """What a fitted table did not say about itself. A fit stores it, to read new tables alike."""
+
+    columns: Columns = Columns()
+    table: TableLayout = TableLayout()
+    first_date: date | None = None
+    wide: bool = False
+
+
+class Fitted(Settings):
+    """What a fit looks for in a new table, which may be too small to show what its columns are."""
+
+    covariates: tuple[str, ...]
+    text: tuple[str, ...]  # those of the covariates that have levels
+    brands: tuple[str, ...]
+    reading: TableReading
+
+
 class TableOptions(Settings):
     period_unit: PeriodUnit = "quarter"
     first_date: date | None = None
@@ -51,3 +70,17 @@ class TableOptions(Settings):
     columns: Columns = Columns()
     format: FileFormat = FileFormat()
     table: TableLayout = TableLayout()
+    fitted: Fitted | None = None  # if the table is put to a fit, and is not to be fitted itself
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any], source: str, **rest: Any) -> Self:
+        """From the flat keywords of the Python interface, which are the command line's flags."""
+        left = dict(keywords)
+        values: dict[str, Any] = {
+            section: {name: left.pop(name) for name in kind.model_fields if name in left}
+            for section, kind in (("format", FileFormat), ("table", TableLayout))
+        }
+        values |= {
+            n: left.pop(n) for n in ("period_unit", "first_date", "no_purchase") if n in left
+        }
+        return cls.parse(rest | values | {"columns": left}, source)

@@ -8,13 +8,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hdflogit.formats.cells import Cells
+from hdflogit.formats.cells import MISSING, Cells
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.attributes import attribute, in_words
+from hdflogit.tables.attributes import attribute, is_worded
 from hdflogit.tables.checks import check_occasions, one_spelling
-from hdflogit.tables.columns import NO_LEVEL, NO_PURCHASE
-from hdflogit.tables.no_purchase import is_outside_option
+from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, NO_PURCHASE, PRICE
+from hdflogit.tables.no_purchase import (
+    UNANSWERED,
+    are_outside_options,
+    is_outside_option,
+    is_unknown_choice,
+)
 from hdflogit.tables.roles import CHOICE_ROLES, find_column
 from hdflogit.tables.settings import TableOptions
 from hdflogit.tables.wide_columns import Grid, likely_brands, sibling_brands, split_headings
@@ -35,13 +40,21 @@ class Wide(NamedTuple):
 def understand(
     cells: Cells, names: Sequence[str], roles: dict[str, str], options: TableOptions
 ) -> Wide:
-    labels = one_spelling(cells.codes(roles["chosen"])).unique()
+    labels = one_spelling(cells.codes(roles["chosen"])).unique() if "chosen" in roles else []
     seen = {label.lower(): label for label in labels if label}
     numbers = _numbers_in(seen, names)
     seen = {numbers.get(key, key): numbers.get(key, label) for key, label in seen.items()}
     if options.table.alternatives:
-        brands, codes = _declared(options.table.alternatives, seen, cells, options.no_purchase)
+        coded = {
+            key: label
+            for key, label in seen.items()
+            if key not in MISSING or is_outside_option(key)
+        }
+        brands, codes = _declared(options.table.alternatives, coded, cells, options.no_purchase)
     else:
+        are_flags = {"1"} <= set(seen) - set(MISSING) <= {UNKNOWN_CHOICE, "1"}
+        if options.fitted:  # a few new rows need not choose every brand
+            seen |= {brand.lower(): brand for brand in options.fitted.brands}
         headed = split_headings(names, [key for key in seen if key != UNKNOWN_CHOICE])
         named = {
             b for own in (*headed.values(), *split_headings(names, seen).values()) for b in own
@@ -49,8 +62,21 @@ def understand(
         brands = {brand: label for brand, label in seen.items() if brand in named}
         brands |= {b: b for b in sibling_brands(names, split_headings(names, named))}
         codes = {brand: brand for brand in brands}
+        if are_flags and len(brands) > 1 and UNKNOWN_CHOICE not in brands and not options.fitted:
+            raise InputError(
+                f"{cells.path}: '{roles['chosen']}' holds only 0 and 1, so the table seems to have "
+                "a row for each alternative. Name the column of the occasion or task with "
+                "--occasion, and any column of the alternatives with --brand. If it does have one "
+                "row per occasion, list the brands with --alternatives."
+            )
     codes = {label: codes[number] for label, number in numbers.items() if number in codes} | codes
     grid = split_headings(names, brands)
+    if not grid and options.fitted:
+        raise InputError(
+            f"{cells.path} has no column 'brand', and its headings do not name the fit's brands "
+            f"({', '.join(options.fitted.brands)}). Name the brands' column with --brand, or the "
+            "occasion's with --occasion."
+        )
     if not grid:
         hints = " or ".join(f"[{hint}]" for hint in likely_brands(names))
         raise InputError(
@@ -62,7 +88,11 @@ def understand(
             + (f"; the headings suggest {hints}." if hints else ".")
         )
     if options.no_purchase:
-        brands = {b: NO_PURCHASE if is_outside_option(b) else name for b, name in brands.items()}
+        # In a conjoint task, the last alternative may be numbered, and have the brand None.
+        headings = grid.get("brand") or grid.get(BRAND_NAME, {})
+        outside = [b for b, own in headings.items() if are_outside_options(cells.text(own)).all()]
+        outside += filter(is_outside_option, brands)
+        brands = {b: NO_PURCHASE if b in outside else name for b, name in brands.items()}
     stem = options.columns.available
     if stem and "available" not in roles:
         return Wide(brands, codes, grid, grid.pop(find_column(stem, list(grid), cells.path)))
@@ -106,7 +136,27 @@ def _declared(
     return brands, codes
 
 
-def heading_warnings(wide: Wide, unused: Sequence[str], price: str) -> Iterator[str]:
+def declared_alternatives(wide: Wide) -> tuple[str, ...]:
+    """As CODE=NAME, which leaves no doubt where the codes start."""
+    spelt = {b: b if name == NO_PURCHASE else name for b, name in wide.brands.items()}
+    return tuple(f"{code}={spelt[b]}" for b, code in {b: c for c, b in wide.codes.items()}.items())
+
+
+def describe(wide: Wide) -> str:
+    coded = [
+        wide.brands[b] if code == b else f"{code}={wide.brands[b]}"
+        for code, b in wide.codes.items()
+    ]
+    text = f"wide, with one row per occasion; the brands are {', '.join(coded)}"
+    if wide.available:
+        text += f"; availability is in {', '.join(wide.available.values())}"
+    for name, columns in wide.covariates.items():
+        if lacking := [label for brand, label in wide.brands.items() if brand not in columns]:
+            text += f"; {name} is 0 for {', '.join(lacking)}"
+    return text
+
+
+def heading_warnings(wide: Wide, unused: Sequence[str]) -> Iterator[str]:
     """A variable that a brand lacks is zero, which a mistyped heading would bring about unseen."""
     lone = [column for own in wide.covariates.values() if len(own) == 1 for column in own.values()]
     for name, columns in wide.covariates.items():
@@ -117,7 +167,7 @@ def heading_warnings(wide: Wide, unused: Sequence[str], price: str) -> Iterator[
             expected = brand.join(column.rsplit(other, 1))
             strays = [own for own in (*unused, *lone) if own != column]
             close = get_close_matches(expected, strays, 1, CLOSE_SPELLING)
-            if close or name == price:
+            if close or name == PRICE:
                 remedy = f"Is '{close[0]}' meant? Correct" if close else "If that is wrong, add"
                 yield (
                     f"there is no column '{expected}', so the {name} of {wide.brands[brand]} is 0 "
@@ -130,42 +180,50 @@ def read_wide(
     keys: pd.DataFrame,
     roles: dict[str, str],
     wide: Wide,
-    price: str,
     ledger: Ledger,
-    no_purchase: bool,
+    options: TableOptions,
 ) -> pd.DataFrame:
     """`keys` holds each row's household, category, period and any occasion."""
-    label = one_spelling(cells.codes(roles["chosen"])).str.lower()
-    nothing = ["", UNKNOWN_CHOICE, *filter(is_outside_option, label.unique())]
-    known = label.isin([*wide.codes, *nothing * no_purchase])
-    remedy = (
-        "Correct it; or list every brand with --alternatives, ending in 'none' for an opt-out; or, "
-        "if such a cell is empty or says none, add --no-purchase"
-    )
-    cells.require(
-        roles["chosen"], known | (label == UNKNOWN_CHOICE), "a brand that the headings name", remedy
-    )
-    keys, cells = ledger.keep(keys, known, "Choice unknown, coded 0"), cells.rows(known)
-    bought = label[known].map(wide.codes)
-
-    worded = {
-        n for n, own in wide.covariates.items() if n != price and in_words(cells, own.values())
-    }
+    bought = pd.Series("", keys.index)
+    if column := roles.get("chosen"):
+        keys, bought = _choices(cells, column, keys, wide, ledger, options.no_purchase)
+        cells = cells.rows(pd.Series(cells.frame.index.isin(keys.index), cells.frame.index))
+    worded = {n for n, own in wide.covariates.items() if is_worded(n, cells, own.values(), options)}
     offers = {
-        name: _offers(cells, brand, bought == brand, wide, price, worded)
+        name: _offers(cells, brand, bought == brand, wide, worded)
         for brand, name in wide.brands.items()
     }
     if "occasion" not in keys:
         keys = keys.assign(occasion=_numbered(keys, pd.concat(offers, axis=1).sort_index(axis=1)))
     table = pd.concat([keys.join(own).assign(brand=name) for name, own in offers.items()])
-    check_occasions(table, cells, no_purchase)
+    check_occasions(table, cells, options.no_purchase or "chosen" not in roles)
     ledger.start(table, "One row per occasion and brand")
     available = table.pop("(available)")
     return ledger.keep(table, available, "Brand not available")
 
 
+def _choices(
+    cells: Cells, column: str, keys: pd.DataFrame, wide: Wide, ledger: Ledger, no_purchase: bool
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The keys of the rows whose choice is known, and the brand that each chose, if any."""
+    label = one_spelling(cells.codes(column)).str.lower()
+    nothing = ["", UNKNOWN_CHOICE, *filter(is_outside_option, label.unique())]
+    known = label.isin([*wide.codes, *nothing * no_purchase])
+    unanswered = is_unknown_choice(label, wide.codes)
+    remedy = (
+        "Correct it, or write NA if it is unknown; or list every brand with --alternatives, ending "
+        "in 'none' for an opt-out; or, if such a cell is empty or says none, add --no-purchase"
+    )
+    sound = known | unanswered | (label == UNKNOWN_CHOICE)
+    cells.require(column, sound, "a brand that the headings name", remedy)
+    if unanswered.any():
+        keys = ledger.keep(keys, ~unanswered, UNANSWERED)
+    keys = ledger.keep(keys, known[keys.index], "Choice unknown, coded 0")
+    return keys, label[keys.index].map(wide.codes)
+
+
 def _offers(
-    cells: Cells, brand: str, chosen: pd.Series, wide: Wide, price: str, worded: set[str]
+    cells: Cells, brand: str, chosen: pd.Series, wide: Wide, worded: set[str]
 ) -> pd.DataFrame:
     """A variable that the brand lacks is zero. With no price, or all cells empty, it is absent."""
     own = {name: columns[brand] for name, columns in wide.covariates.items() if brand in columns}
@@ -174,10 +232,10 @@ def _offers(
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove the row"
         cells.require(column, available | ~chosen, "1 where chosen", remedy)
-    if is_outside_option(brand):  # always there, and its cells may be empty
+    if is_outside_option(wide.brands[brand]):  # always there, and its cells may be empty
         own = {name: column for name, column in own.items() if not cells.is_missing(column).all()}
     elif own:
-        telling = [own[price]] if price in own else own.values()
+        telling = [own[PRICE]] if PRICE in own else own.values()
         available &= chosen | ~pd.concat(map(cells.is_missing, telling), axis=1).all(axis=1)
     offered = cells.rows(available)
     values = {name: attribute(offered, column, name in worded) for name, column in own.items()}

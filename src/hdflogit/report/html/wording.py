@@ -49,6 +49,9 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
 def limits(briefing: Briefing) -> Iterator[str]:
     facts, stages = briefing.facts, briefing.tables.get("first_stage")
     yield from facts["warnings"]
+    if facts.get("stepped_price"):
+        yield "Price enters only as levels or thresholds, so it has no elasticities."
+        return
     if PRICE in facts["covariates"] and not facts["priced"]:
         yield "Some prices are negative, as logs may be, so there are no elasticities or scenarios."
         return

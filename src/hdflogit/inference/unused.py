@@ -1,0 +1,42 @@
+"""Finds the settings of a fit that differ from their defaults, and do nothing in it."""
+
+from collections.abc import Iterator
+
+from hdflogit.panel.design import Design
+from hdflogit.support.settings import Coding, FactorPrior, FitSettings, Sampling
+
+
+def unused_in_sampling(given: Sampling, usual: Sampling, model: str) -> Iterator[tuple[str, str]]:
+    """Each setting's name, and why it does nothing."""
+    is_nuts = model == "mnl" or given.sampler == "nuts"
+    reasons = {
+        "sampler": model == "mnl" and given.sampler != "nuts" and "the pooled logit uses NUTS",
+        "warm_start_steps": not is_nuts and "only the sampler nuts has a warm start",
+        "time_limit_minutes": not given.until and "it limits only the draws that `until` adds",
+    }
+    for name, reason in reasons.items():
+        if reason and getattr(given, name) != getattr(usual, name):
+            yield name, reason
+
+
+def unused_in_prior(given: FactorPrior) -> Iterator[tuple[str, str]]:
+    if given.centre_factors and given.factor_mean_sd != FactorPrior().factor_mean_sd:
+        yield "factor_mean_sd", "centred factors have no mean"
+
+
+def unused_in_fit(settings: FitSettings, design: Design) -> Iterator[str]:
+    """As warnings."""
+    coding, model = settings.coding, settings.model
+    found = dict(unused_in_sampling(settings.sampling, Sampling(), model.name))
+    found |= unused_in_prior(model.hdf)
+    if coding.fixed and model.name == "mnl" and not design.traits:
+        found["fixed"] = "all households share the pooled logit's coefficients anyway"
+    if coding.reference_brands and not any(
+        not own.unlabelled or design.using(index, "brand")
+        for index, own in enumerate(design.categories)
+    ):
+        found["reference_brands"] = "the formula has no brands"
+    is_named = coding.private_label != Coding().private_label
+    if is_named and not any(own.private_label for own in design.categories):
+        found["private_label"] = f"no brand is called '{coding.private_label}'"
+    return (f"The setting {name} has no effect, since {why}." for name, why in found.items())

@@ -1,0 +1,105 @@
+"""The one way from a user's new offers or purchases to a fit, for commands and Python alike."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from hdflogit.inference.stored import StoredFit
+from hdflogit.panel.matching import matched, readable_columns
+from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
+from hdflogit.prediction.newcomers import View, views
+from hdflogit.prediction.ranges import warn_of_far_offers
+from hdflogit.support.errors import InputError
+from hdflogit.tables.keys import ChoicesAre
+from hdflogit.tables.prepare import Prepared, prepare
+from hdflogit.tables.settings import Fitted, TableOptions, TableReading
+
+log = logging.getLogger(__name__)
+
+
+class NewTable(NamedTuple):
+    table: pd.DataFrame  # a choice table with the fit's covariates, and `chosen` if that was read
+    prepared: Prepared  # how it was read
+
+
+def read_offers(
+    fit: StoredFit, data: pd.DataFrame | Path, options: TableOptions, scored: bool = False
+) -> NewTable:
+    """If they are to be `scored`, their choices are read too, provided that all are known."""
+    name = "The table" if isinstance(data, pd.DataFrame) else str(data)
+    offers = _read(fit, data, options, "optional" if scored else "ignored", name)
+    dropped = offers.prepared.dropped
+    if dropped.loc[dropped["reason"].str.startswith("Choice unknown"), "rows_dropped"].any():
+        log.warning("%s: some choices are unknown, so the forecasts are not scored.", name)
+        return _read(fit, data, options, "ignored", name)
+    return offers
+
+
+def read_history(fit: StoredFit, data: pd.DataFrame | Path, options: TableOptions) -> NewTable:
+    name = "The history" if isinstance(data, pd.DataFrame) else str(data)
+    history = _read(fit, data, options, "needed", name)
+    return history._replace(table=history_with_habit(fit, history.table, name))
+
+
+def with_views(
+    fit: StoredFit, offers: pd.DataFrame, history: pd.DataFrame | None
+) -> tuple[Iterator[View], pd.DataFrame]:
+    """The views that hold the coefficients of the offers' households, and the offers with habit."""
+    offers = offers_with_habit(fit, offers, history)
+    households, periods = offers["household"].unique(), offers["period"].unique()
+    return views(fit, households, periods, history, offers), offers
+
+
+def _read(
+    fit: StoredFit, data: pd.DataFrame | Path, given: TableOptions, choices: ChoicesAre, name: str
+) -> NewTable:
+    design, options = fit.design, _as_fitted(fit, given)
+    prepared = prepare(data, options, choices, name)
+    if "household" not in prepared.roles:
+        raise InputError(f"{name} has no column 'household'. Add it, or name it with --household.")
+    if "date" in prepared.roles and not (given.first_date or _stored_reading(fit).first_date):
+        raise InputError(
+            f"{name} has dates, and the fit knows only period numbers. Give the first date of the "
+            "table that was fitted, with --first-date YYYY-MM-DD."
+        )
+    prepared.require_time(fit.settings.model.name, Path(name))
+    table = prepared.table if prepared.timed else prepared.table.assign(period=max(design.periods))
+    if "category" not in prepared.roles:
+        if len(design.categories) > 1:
+            raise InputError(
+                f"{name} has no column 'category'. Add it, or name it with --category."
+            )
+        table = table.assign(category=design.categories[0].name)
+    table = matched(table, design, fit.levels, name)
+    warn_of_far_offers(fit, table, name)
+    return NewTable(table if "chosen" in prepared.roles else table.drop(columns="chosen"), prepared)
+
+
+def _as_fitted(fit: StoredFit, given: TableOptions) -> TableOptions:
+    design = fit.design
+    fitted = Fitted(
+        covariates=tuple(readable_columns(design)),
+        text=tuple(design.levels),
+        brands=tuple(dict.fromkeys(brand for own in design.categories for brand in own.sold)),
+        reading=_stored_reading(fit),
+    )
+    # Where only some fitted occasions listed buying nothing, a new table must say so itself.
+    always_optional = all(own.sold != own.brands for own in design.categories) and all(
+        choices.available[:, -1].all() for choices in fit.every_category()
+    )
+    update = {
+        "fitted": fitted,
+        "coding": fit.settings.coding.for_reading(),
+        "no_purchase": given.no_purchase or always_optional,
+    }
+    if "period_unit" not in given.model_fields_set:
+        update["period_unit"] = fit.settings.model.period_unit
+    return given.model_copy(update=update)
+
+
+def _stored_reading(fit: StoredFit) -> TableReading:
+    """A study's fits, and those of earlier releases, know only the choice table."""
+    return TableReading.model_validate(fit.run.get("reading", {}))
