@@ -157,6 +157,7 @@ def test_the_programs_that_the_host_paces_are_spared_tf32_too(name, monkeypatch)
     states = jax.tree.map(lambda a: a[None], sampler.init(jax.random.PRNGKey(0), print))
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     monkeypatch.setattr(jax, "device_get", lambda _: np.ones((3, 1)))  # one step of each kind
+    monkeypatch.setattr("hdflogit.inference.structured.paced.jit", jax.jit)  # with no options
     program = jax.make_jaxpr(PacedSweep(structure, Sampling()))(loops, states)
     products = [e for e, _ in equations(program.jaxpr) if e.primitive.name == "dot_general"]
     single = [e.params["precision"] for e in products if e.outvars[0].aval.dtype == "float32"]
