@@ -179,3 +179,18 @@ class TestR:
 def test_an_option_with_no_effect_is_warned_of(option, caplog):
     same(hdflogit.read_table(TASKS, **option), CLEAN)
     assert f"--{next(iter(option)).replace('_', '-')} has no effect" in caplog.text
+
+
+@pytest.mark.parametrize("heading", ["trip_order", "Trip Order", "trip.order"])
+def test_the_order_of_trips_is_found_under_any_spelling(heading):
+    wide = pd.DataFrame(
+        {"id": 1, "choice": ["a", "b", "a"], "price.a": [1, 2, 3], "price.b": 2, heading: [3, 1, 2]}
+    )
+    chosen = hdflogit.read_table(wide).query("chosen == 1").sort_values("trip_order")
+    assert list(chosen["brand"]) == ["b", "a", "a"]
+
+
+def test_a_wide_table_with_no_choice_says_so():
+    wide = pd.DataFrame({"id": [1, 2], "choice": "", "price.a": [1, 2], "price.b": 2})
+    with pytest.raises(hdflogit.InputError, match="'choice' is empty"):
+        hdflogit.read_table(wide)

@@ -97,8 +97,8 @@ def detect(path: Path, name: Path, options: FileFormat) -> Dialect:
     sample = head(path, SAMPLE_BYTES).decode("utf-8-sig", errors="ignore")
     if "\0" in sample:
         raise InputError(
-            f"{name} holds NUL bytes, so it is not text. Give CSV, TSV, Parquet, Excel, Stata "
-            "or SPSS."
+            f"{name} holds NUL bytes, so it is not text. Give CSV, TSV, Parquet, Excel, Stata, "
+            "SPSS or an R data file."
         )
     declared = re.match(r'"?sep=(.)"?[\r\n]', sample)  # Excel's way to name the delimiter
     candidates = options.delimiter or (declared[1] if declared else DELIMITERS)

@@ -11,7 +11,7 @@ from hdflogit.panel.design import Design
 from hdflogit.panel.levels import level_names, snapped
 from hdflogit.panel.terms import coded, term_values
 from hdflogit.support.errors import InputError
-from hdflogit.tables.columns import FIXED, HABIT, NO_PURCHASE, ORDER, RESIDUAL, is_text
+from hdflogit.tables.columns import BRAND_NAME, FIXED, HABIT, NO_PURCHASE, ORDER, RESIDUAL, is_text
 
 
 def readable_columns(design: Design) -> list[str]:
@@ -32,8 +32,9 @@ def matched(
     covariates = [n for n in design.covariates if n in given or not (design.habit and n == HABIT)]
     needed = [n for n in readable_columns(design) if n != RESIDUAL] if stages else covariates
     if missing := [n for n in needed if n not in given and not (design.habit and n == HABIT)]:
+        column = "brand" if missing[0] == BRAND_NAME else missing[0]
         raise InputError(
-            f"{name} has no column '{missing[0]}', which the fit needs. Add it, or start from the "
+            f"{name} has no column '{column}', which the fit needs. Add it, or start from the "
             "fit's own `table`."
         )
     table = given.assign(**{n: _spelt_as(given[n], own) for n, own in design.levels.items()})

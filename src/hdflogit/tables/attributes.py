@@ -10,7 +10,7 @@ from hdflogit.tables.checks import one_spelling
 from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, PRICE
 from hdflogit.tables.settings import TableOptions
 
-_LEAVE_OUT = "To leave the column out, list the others with --covariates"
+_LEAVE_OUT = "To leave the column out of a fit, list the others with --covariates"
 
 
 def in_words(cells: Cells, columns: Iterable[str]) -> bool:

@@ -1,6 +1,8 @@
 """The order of each household's occasions. The order of a file's rows is never taken for it."""
 
 import logging
+import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,11 @@ class Order(NamedTuple):
     column: str
 
 
+def order_heading(names: Iterable[str]) -> str:
+    """The heading that spells the choice table's own column of order, or else an empty string."""
+    return next((name for name in names if re.sub(r"\W", "_", name) == ORDER), "")
+
+
 def read_order(
     table: pd.DataFrame, cells: Cells, roles: dict[str, str], options: TableOptions
 ) -> Order | None:
@@ -39,8 +46,8 @@ def read_order(
         column = find_column(given, names, cells.path)
         numbers = cells.try_numbers(column)
         values = numbers if numbers.notna().all() else cells.moments(column)
-    elif ORDER in names:
-        return Order(cells.integers(ORDER, "Number the trips in order").loc[table.index], ORDER)
+    elif column := order_heading(names):
+        return Order(cells.integers(column, "Number the trips in order").loc[table.index], column)
     elif column := dates.get("date", ""):
         values = cells.moments(column)
     elif options.table.time_unit:

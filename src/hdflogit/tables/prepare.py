@@ -20,7 +20,7 @@ from hdflogit.tables.columns import FIXED, OCCASION, ORDER
 from hdflogit.tables.covariates import chosen_covariates, id_columns
 from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
 from hdflogit.tables.no_purchase import with_no_purchase
-from hdflogit.tables.order import read_order, require_order
+from hdflogit.tables.order import order_heading, read_order, require_order
 from hdflogit.tables.plausibility import period_warnings, price_warnings
 from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import TableOptions, TableReading
@@ -100,7 +100,7 @@ def prepare(
     cells = _data_rows(cells, ledger, roles.get("household") or roles.get("occasion"))
     keys = read_keys(cells, roles, options)
     roles, spare = long.with_brand_as_attribute(cells, keys, roles, spare, options)
-    taken = (*roles.values(), *spare, *described, ORDER)
+    taken = (*roles.values(), *spare, *described, ORDER, order_heading(names))
     taken += tuple(as_headings([options.columns.order or ""]))
     free = [n for n in names if n not in taken and not re.fullmatch(_ROW_LABELS, n)]
     if _is_long(cells, keys, roles, options):
@@ -125,7 +125,7 @@ def prepare(
         is_weight = to_fit and [name] == as_headings([coding.weights or ""])
         table[name] = household_column(cells, name, keys["household"], is_weight)
     ordered = options.ordered or coding.habit
-    ordered |= to_fit and bool(options.columns.order or ORDER in names)
+    ordered |= to_fit and bool(options.columns.order or order_heading(names))
     if ordered and ((order := read_order(table, cells, roles, options)) or to_fit):
         ranks, column = require_order(order, cells)
         table[ORDER], roles = ranks.to_numpy(), roles | {"order": column}

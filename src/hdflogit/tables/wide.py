@@ -42,6 +42,11 @@ def understand(
 ) -> Wide:
     labels = one_spelling(cells.codes(roles["chosen"])).unique() if "chosen" in roles else []
     seen = {label.lower(): label for label in labels if label}
+    if "chosen" in roles and not seen and not options.fitted:
+        raise InputError(
+            f"{cells.path}: the column '{roles['chosen']}' is empty, so no choice is known. Fill "
+            "it in, or name the column of the choices with --chosen."
+        )
     numbers = _numbers_in(seen, names)
     seen = {numbers.get(key, key): numbers.get(key, label) for key, label in seen.items()}
     if options.table.alternatives:
