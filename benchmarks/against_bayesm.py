@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 from panels import Mixing, mixing, slow_and_median_ess
 
+from hdflogit.design.packing import pack
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import pack
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 from hdflogit.support.intervals import mean_and_interval, signs

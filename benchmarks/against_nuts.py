@@ -24,16 +24,16 @@ from numpyro.handlers import seed
 from panels import HOLDOUT, Mixing, as_simulated, mixing, slow_and_median_ess
 from threadpoolctl import threadpool_limits
 
+from hdflogit.design.packing import pack, training_part
+from hdflogit.inference.chains.run import seeded_cells
+from hdflogit.inference.chains.steppers import ThreadedChains
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.nuts import Nuts
-from hdflogit.inference.run import seeded_cells
+from hdflogit.inference.nuts.sampler import Nuts
+from hdflogit.inference.nuts.target import Target
 from hdflogit.inference.sampler import STATISTIC
-from hdflogit.inference.steppers import Apart
-from hdflogit.inference.stored import StoredFit, open_group
-from hdflogit.inference.target import Target
+from hdflogit.inference.storage.stored import StoredFit, open_group
 from hdflogit.models import kernels
-from hdflogit.models.likelihood import build_likelihood
-from hdflogit.panel.packing import pack, training_part
+from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 from hdflogit.support.settings import FitSettings, ModelSpec, Sampling
@@ -67,7 +67,7 @@ def nuts_mixing(fitted: StoredFit, draws: int) -> Mixing:
     )
     sampling = Sampling(warmup=STEP_SIZE_ITERATIONS, max_tree_depth=STOCK_DEPTH)
     nuts = Nuts(Target(fitted.model), likelihood, seeded_cells(design, 0), sampling)
-    stepper = Apart(nuts)
+    stepper = ThreadedChains(nuts)
 
     def chain(index: int) -> list[dict[str, np.ndarray]]:
         key = jax.random.PRNGKey(index)

@@ -16,7 +16,7 @@ import pandas as pd
 from panels import COMPARED, PERCENTILE
 
 from hdflogit.inference.diagnostics import diagnose
-from hdflogit.inference.stored import open_group
+from hdflogit.inference.storage.stored import open_group
 
 LENGTHS = {"cml": (200, 1800), "gpdh": (120, 700)}  # the default study's warm-up and draws
 

@@ -19,17 +19,17 @@ from panels import OPTIONS, SMALL_MODELS, small_panel
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from hdflogit.inference.run import seeded_cells
+from hdflogit.design.coding import build_design, completed
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices, pack, scaled_terms
+from hdflogit.inference.chains.run import seeded_cells
 from hdflogit.inference.structured import covariances, gaussian, sweep
 from hdflogit.inference.structured.non_centred import Households
 from hdflogit.inference.structured.sampler import prepare, sites_of
 from hdflogit.models.coefficients import Coefficients, linked
-from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.population import reported
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design, completed
-from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, pack, scaled_terms
 from hdflogit.prediction.habit import with_habits
 from hdflogit.support.settings import Backend, Sampling
 

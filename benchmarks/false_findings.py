@@ -19,17 +19,17 @@ from panels import as_simulated
 from threadpoolctl import threadpool_limits
 
 from hdflogit.analysis.recovery import matching
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
 from hdflogit.inference.compiling import compiled
 from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.fisher import fisher_information
-from hdflogit.inference.structured.native import NativeHouseholds
+from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.coefficients import Coefficients
-from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack
 from hdflogit.simulate.markets import MARKETS
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation

@@ -19,15 +19,15 @@ from as_on_a_gpu import pretend
 from panels import HOLDOUT, mixing
 from same_posterior import REFERENCES, agreement, limit, posterior, z_scores
 
-from hdflogit.inference.checkpoint import ChainFiles
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
+from hdflogit.inference.chains.run import seeded_cells
+from hdflogit.inference.chains.steppers import STRIDE, HostPacedChains, Stepper, VectorizedChains
 from hdflogit.inference.devices import use_device
-from hdflogit.inference.run import seeded_cells
-from hdflogit.inference.steppers import STRIDE, Paced, Stepper, Together
-from hdflogit.inference.stored import StoredFit, open_group
+from hdflogit.inference.storage.checkpoint import ChainFiles
+from hdflogit.inference.storage.stored import StoredFit, open_group
 from hdflogit.inference.structured.sampler import Structured, prepare
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
@@ -104,7 +104,7 @@ class Parts:
         design = build_design(table := pd.read_parquet(path), 0, Coding())
         prepared = prepare(build_model(design, ModelSpec(name="tdf")), pack(table, design), "jax")
         sampler = Structured(*prepared, seeded_cells(design, 0), Sampling(max_tree_depth=5))
-        paced, together = Paced(sampler, CHAINS), Together(sampler, CHAINS, 1)
+        paced, together = HostPacedChains(sampler, CHAINS), VectorizedChains(sampler, CHAINS, 1)
         states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(CHAINS)]
         for _ in range(1 if self._rehearse else 12):
             states = paced.advance(states, STRIDE, recording=True).states

@@ -21,12 +21,12 @@ import numpy as np
 import pandas as pd
 from jax.experimental import topologies
 
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack, training_part
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.paced import PacedSweep
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack, training_part
 from hdflogit.support.settings import Coding, FactorPrior, ModelSpec, Sampling
 
 MODELS = {

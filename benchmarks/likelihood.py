@@ -16,12 +16,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import Choices, pack, training_part
 from hdflogit.models.coefficients import Coefficients
-from hdflogit.models.fused import FusedLikelihood
-from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.likelihood.backends import build_likelihood
+from hdflogit.models.likelihood.native_likelihood import NativeLikelihood
 from hdflogit.native.library import usable_instruction_sets
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
 from hdflogit.support.memory import tune_memory
@@ -77,7 +77,7 @@ def main() -> None:
         "JAX twin": partial(ours, point, build_likelihood(design, training, "jax")),
     }
     native = build_likelihood(design, training, "native")
-    assert isinstance(native, FusedLikelihood)
+    assert isinstance(native, NativeLikelihood)
     for name in usable_instruction_sets():
         runs[f"native, {name}"] = partial(ours, point, replace(native, instruction_set=name))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.inference.diagnostics import diagnose
-from hdflogit.inference.stored import StoredFit, open_group
+from hdflogit.inference.storage.stored import StoredFit, open_group
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.support.settings import Coding, DriftPrior, FactorPrior, ModelSpec
 

@@ -15,7 +15,7 @@ from against_nuts import STOCK_DEPTH, textbook_seconds
 from panels import HOLDOUT, PERCENTILE, hdflogit, slow_and_median_ess
 
 from hdflogit.analysis.recovery import estimates, matching
-from hdflogit.inference.stored import ENGINE, StoredFit, open_group
+from hdflogit.inference.storage.stored import ENGINE, StoredFit, open_group
 from hdflogit.models.hdf import expected_softplus
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS

@@ -17,14 +17,14 @@ from as_on_a_gpu import pretend
 from panels import COMPARED, SMALL_MODELS, small_panel
 from scipy import stats
 
+from hdflogit.design.coding import build_design, completed
+from hdflogit.design.packing import pack
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.mixing import Mixing
-from hdflogit.inference.stored import StoredFit
-from hdflogit.inference.target import Target
-from hdflogit.models.likelihood import build_likelihood, resolve_backend
+from hdflogit.inference.nuts.target import Target
+from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.models.likelihood.backends import build_likelihood, resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design, completed
-from hdflogit.panel.packing import pack
 from hdflogit.support.files import write_text
 from hdflogit.support.settings import Backend, FitSettings, SamplerName, Sampling
 

@@ -16,14 +16,14 @@ import numpy as np
 from panels import HOLDOUT, as_simulated
 from threadpoolctl import threadpool_limits
 
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import Choices, pack, training_part
 from hdflogit.inference.compiling import compiled
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.non_centred import as_coefficients, values_of
 from hdflogit.inference.structured.sampler import prepare
-from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import Choices, pack, training_part
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 from hdflogit.support.settings import ModelSpec, Sampling

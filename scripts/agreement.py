@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from hdflogit.analysis.comparison import agreement
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_json
 

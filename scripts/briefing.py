@@ -2,7 +2,7 @@ from pathlib import Path
 
 from hdflogit.analysis.selection import most_trusted
 from hdflogit.decisions.briefing import brief
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 
 

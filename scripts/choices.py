@@ -2,11 +2,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from hdflogit.design.summary import write_panel
 from hdflogit.panel.choices import add_idle_trips, build_choices, with_trip_order
 from hdflogit.panel.merchandising import with_merchandising
 from hdflogit.panel.rules import OfferRules
 from hdflogit.panel.stores import has_store_prices
-from hdflogit.panel.summary import write_panel
 from hdflogit.study.job import run
 from hdflogit.support.files import read_result
 from hdflogit.support.ledger import Ledger

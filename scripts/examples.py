@@ -6,7 +6,7 @@ from hdflogit.analysis.comparison import accuracy_gain
 from hdflogit.analysis.display import Display, resolve
 from hdflogit.analysis.examples import example_elasticities, example_paths
 from hdflogit.analysis.prior import kernel_curves, prior_paths
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_json, write_table
 from hdflogit.support.grades import worst

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from hdflogit.analysis.drift import left_by_habit
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import xarray as xr
 
 from hdflogit.analysis import recovery
-from hdflogit.inference.stored import ENGINE, StoredFit
+from hdflogit.inference.storage.stored import ENGINE, StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 

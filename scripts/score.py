@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from hdflogit.analysis.scoring import score_fit
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 
 

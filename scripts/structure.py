@@ -2,7 +2,7 @@ from pathlib import Path
 
 from hdflogit.analysis import correlations
 from hdflogit.analysis.factors import aligned_factors
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 

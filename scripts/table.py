@@ -1,8 +1,8 @@
 from pathlib import Path
 
+from hdflogit.design.summary import brand_shares, write_panel
 from hdflogit.formats.settings import FileFormat
 from hdflogit.panel.rules import Calendar
-from hdflogit.panel.summary import brand_shares, write_panel
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding

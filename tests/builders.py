@@ -9,13 +9,13 @@ import pytest
 import yaml
 from snakemake.utils import update_config
 
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.registry import build_model
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.choices import build_choices
-from hdflogit.panel.coding import build_design
 from hdflogit.panel.merchandising import with_merchandising
-from hdflogit.panel.packing import pack
 from hdflogit.panel.periods import with_periods
 from hdflogit.panel.steps import assign_markets, build_offers, choose_brands
 from hdflogit.sources.registry import read_source

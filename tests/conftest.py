@@ -54,7 +54,7 @@ def small_fit(tmp_path_factory):
     from builders import SMALL_FITS, SMALL_TABLE
 
     from hdflogit.inference.fitting import fit
-    from hdflogit.inference.stored import StoredFit
+    from hdflogit.inference.storage.stored import StoredFit
 
     # The workers' folders lie side by side. The first to ask makes the fit, and the others wait.
     shared = tmp_path_factory.getbasetemp()

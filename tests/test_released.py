@@ -12,7 +12,7 @@ from builders import RELEASES, slow_unless
 from released_questions import answers, as_json, command, table_of
 
 import hdflogit
-from hdflogit.panel.control import FirstStage
+from hdflogit.design.control import FirstStage
 
 FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
 CHECKPOINTS = [path.parent for release in RELEASES for path in sorted(release.glob("*/checkpoint"))]

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hdflogit.analysis.side_by_side import side_by_side
+from hdflogit.design.coding import build_design
 from hdflogit.fitted import Fit
 from hdflogit.inference import devices, fitting
 from hdflogit.inference.unused import unused_in_fit
-from hdflogit.panel.coding import build_design
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.support.settings import (
     READ_BY_CODING,

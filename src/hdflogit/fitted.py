@@ -18,9 +18,9 @@ from hdflogit.decisions import (
     willingness,
 )
 from hdflogit.decisions.market import Periods, Scope, places, require_price_levels
-from hdflogit.inference import arviz_calls, stored
-from hdflogit.inference.folder import FIT_FILES, OPTIONAL_FILES, TRAITS, held, staged
-from hdflogit.panel.control import strength
+from hdflogit.design.control import strength
+from hdflogit.inference.storage import arviz_calls, stored
+from hdflogit.inference.storage.folder import FIT_FILES, OPTIONAL_FILES, TRAITS, held, staged
 from hdflogit.prediction import forecast, new_tables, newcomers, offers, paths
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
 from hdflogit.prediction.slopes import require_slope

@@ -8,7 +8,7 @@ import xarray as xr
 from builders import random_table
 
 from hdflogit.analysis import drift
-from hdflogit.panel.coding import build_design
+from hdflogit.design.coding import build_design
 from hdflogit.support.settings import Coding
 
 TABLE = random_table(0, brands=[2, 2], covariates=1, periods=3)

@@ -5,7 +5,7 @@ from builders import random_table
 from hdflogit.analysis.correlations import category_correlations, mean_cross_category
 from hdflogit.analysis.display import Display, resolve
 from hdflogit.analysis.factors import alignment
-from hdflogit.panel.coding import build_design
+from hdflogit.design.coding import build_design
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
 

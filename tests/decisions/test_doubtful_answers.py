@@ -7,7 +7,7 @@ from builders import SHORT, SMALL_TABLE, random_table
 
 import hdflogit
 from hdflogit.cli import main
-from hdflogit.panel.coding import build_design
+from hdflogit.design.coding import build_design
 from hdflogit.support.settings import Coding
 
 

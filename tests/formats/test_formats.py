@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from builders import random_table
 
+from hdflogit.design.coding import build_design
 from hdflogit.formats.unpack import extract
-from hdflogit.panel.coding import build_design
 from hdflogit.support import limits
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding

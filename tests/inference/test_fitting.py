@@ -8,7 +8,7 @@ from builders import random_table, settings
 
 from hdflogit.analysis.elasticities import elasticities
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.errors import InputError
 
 TABLE = random_table(5, brands=[3])

@@ -14,7 +14,7 @@ from released_questions import command
 import hdflogit
 from hdflogit.inference import fitting
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.folder import held, staged
+from hdflogit.inference.storage.folder import held, staged
 
 SETTINGS = SMALL_FITS["cml"]
 
@@ -30,7 +30,7 @@ def contents(folder):
 
 def test_a_folder_takes_one_fit_at_a_time_and_a_killed_one_frees_it(folder):
     hold = (
-        "import pathlib, sys; from hdflogit.inference.folder import held\n"
+        "import pathlib, sys; from hdflogit.inference.storage.folder import held\n"
         "with held(pathlib.Path(sys.argv[1])): print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -64,7 +64,9 @@ def test_a_fit_is_replaced_only_by_a_finished_one(folder, monkeypatch, caplog):
         fit(other, SETTINGS, folder, overwrite=True)
     assert contents(folder) == before and (folder / "checks" / "shares.csv").exists()
 
-    monkeypatch.delattr("hdflogit.inference.steppers.Apart.advance")  # it resumes, and is done
+    monkeypatch.delattr(
+        "hdflogit.inference.chains.steppers.ThreadedChains.advance"
+    )  # it resumes, and is done
     assert "x" in fit(other, SETTINGS, folder, overwrite=True).design.categories[0].brands
     assert set(before) - set(contents(folder)) == {"report.html"}
     assert [path.name for path in folder.iterdir() if path.is_dir()] == ["checkpoint"]

@@ -13,16 +13,18 @@ import pytest
 import xarray as xr
 from builders import random_table, settings, slow_unless, structured
 
-from hdflogit.inference import chains, devices, steppers
-from hdflogit.inference.checkpoint import ChainFiles
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
+from hdflogit.inference import devices
+from hdflogit.inference.chains import advancing as chains
+from hdflogit.inference.chains import steppers
+from hdflogit.inference.chains.run import seeded_cells
 from hdflogit.inference.fitting import fit, sample_chain
-from hdflogit.inference.run import seeded_cells
+from hdflogit.inference.nuts.target import Cells
+from hdflogit.inference.storage.checkpoint import ChainFiles
 from hdflogit.inference.structured.paced import PacedSweep
 from hdflogit.inference.structured.sampler import Structured, prepare
-from hdflogit.inference.target import Cells
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, ModelSpec, Sampling
 
@@ -34,7 +36,7 @@ SPECS["hdf"] = {"name": "hdf", "factors": (2, 1, 1)}
 @pytest.fixture
 def in_float64(monkeypatch):
     """Programs that round differently then still agree closely."""
-    monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
+    monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", np.float64)
 
 
 def equations(jaxpr, above=()):
@@ -60,7 +62,7 @@ def test_chains_and_categories_sampled_as_separate_jobs_merge_to_the_same_fit(
     whole = fit(table, own, tmp_path / "whole")
     for place in [(1, 1), (0, 1), (1, 0), (0, 0)]:
         sample_chain(table, own, tmp_path / "checkpoint", place)
-    monkeypatch.delattr(steppers.Apart, "advance")  # merging samples nothing
+    monkeypatch.delattr(steppers.ThreadedChains, "advance")  # merging samples nothing
     merged = fit(table, own, tmp_path / "merged", tmp_path / "checkpoint")
     xr.testing.assert_identical(merged.posterior, whole.posterior)
     own = (xr.load_dataset(f.folder / "households.nc") for f in (merged, whole))
@@ -189,9 +191,9 @@ def test_chains_paced_by_the_host_draw_what_one_program_draws(name, monkeypatch,
         state = sampler.init(jax.random.PRNGKey(chain), print)
         tuning = state.tuning._replace(shared_step=state.tuning.shared_step * 0 + step_size)
         states.append(state._replace(i=state.i + 30, tuning=tuning))
-    expected = steppers.Together(sampler, 2, 1).advance(states, 3, recording=True)
+    expected = steppers.VectorizedChains(sampler, 2, 1).advance(states, 3, recording=True)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    paced = steppers.Paced(sampler, 2).advance(states, 3, recording=True)
+    paced = steppers.HostPacedChains(sampler, 2).advance(states, 3, recording=True)
     steps = [draws["statistic.n_steps"][0] for draws in paced.draws]
     assert steps[0] > steps[1] and paced.draws[0]["statistic.acceptance_rate"].max() > 0.5
     jax.tree.map(partial(np.testing.assert_allclose, atol=1e-4), paced, expected)

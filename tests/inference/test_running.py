@@ -13,10 +13,12 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from hdflogit.inference import budget, chains, diagnostics
+from hdflogit.inference import diagnostics
+from hdflogit.inference.chains import advancing as chains
+from hdflogit.inference.chains import budget
+from hdflogit.inference.chains.run import Run
+from hdflogit.inference.chains.steppers import ThreadedChains
 from hdflogit.inference.fitting import fit
-from hdflogit.inference.run import Run
-from hdflogit.inference.steppers import Apart
 from hdflogit.inference.structured.sampler import Structured
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Sampling
@@ -64,7 +66,7 @@ def test_a_fit_killed_in_warm_up_and_in_sampling_resumes_to_the_same_draws(
 ):
     own, folder = cml(sampler=sampler), tmp_path / "killed"
     expected = fit(TABLE, own, tmp_path / "whole")
-    step, steps, kills = Apart.advance, [], [35, WARMUP + 4]
+    step, steps, kills = ThreadedChains.advance, [], [35, WARMUP + 4]
 
     def mortal_step(self, states, *rest):
         if kills and int(states[0].i) == kills[0]:
@@ -74,8 +76,8 @@ def test_a_fit_killed_in_warm_up_and_in_sampling_resumes_to_the_same_draws(
         return step(self, states, *rest)
 
     monkeypatch.setattr(chains, "SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr("hdflogit.inference.steppers.STRIDE_SECONDS", 0)
-    monkeypatch.setattr(Apart, "advance", mortal_step)
+    monkeypatch.setattr("hdflogit.inference.chains.steppers.STRIDE_SECONDS", 0)
+    monkeypatch.setattr(ThreadedChains, "advance", mortal_step)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             fit(TABLE, own, folder, threads=1)
@@ -104,7 +106,7 @@ def test_a_fit_resumes_after_a_full_disk(whole, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(chains, "SECONDS_BETWEEN_SAVES", 0)
-        patch.setattr("hdflogit.inference.steppers.STRIDE_SECONDS", 0)
+        patch.setattr("hdflogit.inference.chains.steppers.STRIDE_SECONDS", 0)
         patch.setattr(np, "savez", fill_up)
         with pytest.raises(OSError, match="No space"):
             fit(TABLE, cml(), tmp_path, threads=1)

@@ -12,9 +12,9 @@ from released_questions import answers
 
 import hdflogit
 from hdflogit.analysis.elasticities import elasticities
-from hdflogit.inference.stored import StoredFit
+from hdflogit.design.packing import pack
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.kernels import JITTER
-from hdflogit.panel.packing import pack
 from hdflogit.prediction import blocks, forecast
 from hdflogit.prediction.probability import choice_probability
 from hdflogit.support.files import read_json, write_json

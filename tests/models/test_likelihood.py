@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, logsumexp
 
-from hdflogit.models import likelihood
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
 from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.likelihood import backends as likelihood
 from hdflogit.native.library import usable_instruction_sets
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
 
@@ -104,7 +104,7 @@ def test_value_and_gradient_match_the_reference(form, kind, masked):
 
 @pytest.mark.parametrize("kind", slow_unless(["all factors"], KINDS))
 def test_in_float64_the_twin_matches_the_reference_to_ten_digits(kind, monkeypatch):
-    monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
+    monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", np.float64)
     check(["jax"], random_table(1, masked=True), kind, tolerance=1e-10)
 
 
@@ -140,7 +140,7 @@ def test_wide_and_narrow_categories_in_the_layout_of_either_device(kind, device,
 @pytest.mark.parametrize("tabulated", [False, True])
 @pytest.mark.parametrize("kind", ["all factors", "paths", "trend"])
 def test_beta_may_come_from_a_table_or_from_its_parts(kind, tabulated, monkeypatch):
-    monkeypatch.setattr("hdflogit.models.at_choices.tabulates", lambda *_: tabulated)
+    monkeypatch.setattr("hdflogit.models.likelihood.at_choices.tabulates", lambda *_: tabulated)
     check(["jax"], random_table(1, masked=True), kind)
 
 

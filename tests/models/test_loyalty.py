@@ -1,9 +1,9 @@
 import numpy as np
 from builders import random_table
 
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import Choices
 from hdflogit.models.loyalty import loyalty_prediction
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Coding
 
 

@@ -7,9 +7,9 @@ from builders import random_table
 from numpyro.infer import Predictive
 from scipy import integrate, stats
 
+from hdflogit.design.coding import build_design
 from hdflogit.models.hdf import expected_softplus
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
 from hdflogit.support.settings import Coding, ModelSpec
 
 DESIGN = build_design(random_table(0, households=2, periods=6), 0, Coding())

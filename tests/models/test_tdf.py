@@ -7,10 +7,10 @@ from builders import random_table
 from numpyro.infer import Predictive
 from scipy import stats
 
+from hdflogit.design.coding import build_design
 from hdflogit.models.base import ForecastNoise
 from hdflogit.models.cosines import cosines
 from hdflogit.models.registry import build_model
-from hdflogit.panel.coding import build_design
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, ModelSpec
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import softmax
 
+from hdflogit.design.packing import Choices
 from hdflogit.native.library import usable_instruction_sets
-from hdflogit.panel.packing import Choices
 from hdflogit.prediction import blocks, counts, native, sums
 from hdflogit.prediction.blocks import Block
 

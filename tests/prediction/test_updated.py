@@ -11,7 +11,7 @@ from refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from scipy.special import logsumexp
 
 import hdflogit
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.kernels import covariance
 from hdflogit.prediction.updated import Updated
 

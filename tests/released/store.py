@@ -18,8 +18,8 @@ import pandas as pd
 import released_surface as surface
 from released_questions import answers, as_json, command, table_of
 
-from hdflogit.inference import chains
-from hdflogit.inference.steppers import Apart
+from hdflogit.inference.chains import advancing as chains
+from hdflogit.inference.chains.steppers import ThreadedChains
 
 SHORT = "--warmup 40 --draws 6 --max-tree-depth 3 --warm-start-steps 60 "
 PLAIN = SHORT + "--covariates price,promo --holdout 1 --model "
@@ -84,7 +84,7 @@ def store_tables(folder):
 
 
 def store_unfinished(words):
-    advance = Apart.advance
+    advance = ThreadedChains.advance
 
     def mortal(self, states, *rest):
         if int(states[0].i) == STOPPED_AT:
@@ -94,8 +94,8 @@ def store_unfinished(words):
     with (
         # On one core the chains stop at different places.
         mock.patch("hdflogit.inference.fitting.cores", lambda: 1),
-        mock.patch.object(Apart, "advance", mortal),
-        mock.patch("hdflogit.inference.steppers.STRIDE_SECONDS", 0),
+        mock.patch.object(ThreadedChains, "advance", mortal),
+        mock.patch("hdflogit.inference.chains.steppers.STRIDE_SECONDS", 0),
         mock.patch.object(chains, "SECONDS_BETWEEN_SAVES", 0),
     ):
         try:

@@ -4,8 +4,8 @@ import tarfile
 import pandas as pd
 import pytest
 from builders import build_panel, occasions, study
+from nielsen_files import MODULES, nielsen_weeks, write_nielsen
 
-from hdflogit.simulate.nielsen import MODULES, nielsen_weeks, write_nielsen
 from hdflogit.simulate.scanner import UNKNOWN_PRODUCT, simulate_scanner
 from hdflogit.simulate.settings import Simulation
 from hdflogit.support.errors import InputError

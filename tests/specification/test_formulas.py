@@ -11,8 +11,8 @@ from specified import panel
 
 import hdflogit
 from hdflogit.cli import main
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
 from hdflogit.support.settings import Coding
 
 TABLE = hdflogit.read_table(panel(0, "formula", households=60))

@@ -11,8 +11,8 @@ from scipy.special import softmax
 from specified import panel
 
 import hdflogit
+from hdflogit.design.packing import Choices
 from hdflogit.panel.habit import with_habit
-from hdflogit.panel.packing import Choices
 from hdflogit.prediction.habit import seen_where, simulated
 from hdflogit.prediction.probability import choice_probability, habit_apart
 

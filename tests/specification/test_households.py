@@ -10,8 +10,8 @@ from specified import estimates, panel
 
 import hdflogit
 from hdflogit.cli import main
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.traits import Regressors
+from hdflogit.design.coding import build_design
+from hdflogit.design.traits import Regressors
 from hdflogit.support.files import read_result
 from hdflogit.support.settings import Coding
 

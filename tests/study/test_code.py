@@ -19,8 +19,8 @@ def test_a_fit_depends_on_the_models_and_the_kernel():
     expected = {
         "models/hdf.py",
         "native/likelihood/household.h",
-        "inference/nuts.py",
-        "panel/design.py",
+        "inference/nuts/sampler.py",
+        "design/design.py",
     }
     assert expected <= imported(ROOT / "scripts" / "fit.py")
 

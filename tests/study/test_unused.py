@@ -3,8 +3,8 @@
 import pytest
 from builders import ROOT, SMALL_TABLE, study
 
+from hdflogit.design.coding import build_design
 from hdflogit.inference.unused import unused_in_fit
-from hdflogit.panel.coding import build_design
 from hdflogit.study.unused import unused_in_study
 from hdflogit.support.settings import FitSettings
 

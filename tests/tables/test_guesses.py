@@ -11,7 +11,7 @@ import pytest
 from released_questions import command
 
 import hdflogit
-from hdflogit.panel.coding import build_design
+from hdflogit.design.coding import build_design
 from hdflogit.support.settings import Coding
 
 

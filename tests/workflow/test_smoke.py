@@ -10,7 +10,7 @@ from builders import RELEASES, ROOT, slow_unless, study
 from project import HAS_TEX, MANUSCRIPT, QUICK, Installed, Project
 from released_surface import study_outputs
 
-from hdflogit.models.likelihood import resolve_backend
+from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
 from hdflogit.report.names import FIGURES, TABLES

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, measured
 from hdflogit.prediction.counts import repeats, summed, tally
 from hdflogit.prediction.habit import drawn, seen_where, simulated

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.analysis.metrics import differences
-from hdflogit.inference.stored import ENGINE, read_run
+from hdflogit.inference.storage.stored import ENGINE, read_run
 from hdflogit.support.files import read_result
 from hdflogit.support.grades import worst
 

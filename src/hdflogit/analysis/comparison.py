@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import training_part
+from hdflogit.design.packing import training_part
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.grades import worst
 

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from hdflogit.panel.design import Design
+from hdflogit.design.design import Design
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import ANY_BRAND, NO_PURCHASE, PRIVATE_BRAND
 

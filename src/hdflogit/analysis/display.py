@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from pydantic import Field
 
-from hdflogit.panel.design import Design
+from hdflogit.design.design import Design
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Settings
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.analysis.correlations import correlation_matrix, mean_cross_category
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.grades import worst
 from hdflogit.support.intervals import by_chance, mean_and_interval, named, signs
 

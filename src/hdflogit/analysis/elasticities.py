@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import Choices
+from hdflogit.design.packing import Choices
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.counts import summed
 from hdflogit.prediction.probability import log_slopes, utility_slopes

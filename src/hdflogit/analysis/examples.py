@@ -8,8 +8,8 @@ import pandas as pd
 
 from hdflogit.analysis.display import Focus
 from hdflogit.analysis.elasticities import COLUMNS, mean_elasticity
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.packing import Choices
+from hdflogit.design.packing import Choices
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.hdf import GLOBAL, HierarchicalDynamicFactor
 from hdflogit.support.intervals import mean_and_interval
 

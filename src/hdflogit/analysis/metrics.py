@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from hdflogit.panel.packing import places_of
+from hdflogit.design.packing import places_of
 from hdflogit.support.intervals import REPLICATES, interval
 from hdflogit.tables.columns import AVERAGED, POOLED
 

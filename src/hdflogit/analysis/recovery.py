@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.design import Design
+from hdflogit.design.design import Design
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hdflogit.analysis.metrics import differences, metrics
 from hdflogit.analysis.selection import LOWER_IS_BETTER
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict_by_loyalty
 from hdflogit.support.errors import InputError
 from hdflogit.support.grades import worst

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.analysis.metrics import metrics
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.coding import build_design
-from hdflogit.panel.packing import pack
+from hdflogit.design.coding import build_design
+from hdflogit.design.packing import pack
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding

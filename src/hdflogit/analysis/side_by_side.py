@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from hdflogit.analysis.metrics import differences, metrics
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import RUNNING, predict
 from hdflogit.support.errors import InputError
 from hdflogit.support.grades import worst

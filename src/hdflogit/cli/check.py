@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.checks import checks
-    from hdflogit.inference.folder import CHECKS
+    from hdflogit.inference.storage.folder import CHECKS
     from hdflogit.support.files import write_table
 
     fit, out = open_fit(arguments.folder, []), arguments.out or arguments.folder / CHECKS

@@ -38,8 +38,8 @@ from hdflogit.support.settings import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hdflogit.inference.stored import StoredFit
-    from hdflogit.panel.design import Design
+    from hdflogit.design.design import Design
+    from hdflogit.inference.storage.stored import StoredFit
 
 LOYALTY = "loyalty"
 SAMPLING_HELP = {
@@ -157,12 +157,12 @@ def _signs(text: str) -> list[tuple[str, str]]:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.scoring import score_fit, score_loyalty
+    from hdflogit.design.coding import build_design
     from hdflogit.inference.devices import use_device
     from hdflogit.inference.fitting import fit
-    from hdflogit.inference.folder import FIT_FILES, RECORD, SCORE_FILES, discard, held
+    from hdflogit.inference.storage.folder import FIT_FILES, RECORD, SCORE_FILES, discard, held
+    from hdflogit.models.likelihood.shards import mesh_of
     from hdflogit.models.registry import build_model
-    from hdflogit.models.shards import mesh_of
-    from hdflogit.panel.coding import build_design
     from hdflogit.panel.held_occasions import with_holdout
 
     use_device(arguments.device)

@@ -93,9 +93,9 @@ def names(text: str) -> list[str]:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.panel.coding import build_design, completed
-    from hdflogit.panel.identification import unidentified
-    from hdflogit.panel.packing import pack
+    from hdflogit.design.coding import build_design, completed
+    from hdflogit.design.identification import unidentified
+    from hdflogit.design.packing import pack
     from hdflogit.support.files import write_table
 
     require_table_suffix(arguments.out)

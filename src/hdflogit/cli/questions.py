@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hdflogit.decisions.market import Scope
-    from hdflogit.inference.stored import StoredFit
+    from hdflogit.inference.storage.stored import StoredFit
 
 MOST_ROWS_SHOWN = 40
 
@@ -62,8 +62,8 @@ def once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
 
 
 def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "StoredFit":
-    from hdflogit.inference.folder import FIT_FILES, OPTIONAL_FILES, SCORE_FILES
-    from hdflogit.inference.stored import StoredFit
+    from hdflogit.inference.storage.folder import FIT_FILES, OPTIONAL_FILES, SCORE_FILES
+    from hdflogit.inference.storage.stored import StoredFit
 
     fit, paths = StoredFit(folder), [path for path in outputs if path]
     for name in (*FIT_FILES, *SCORE_FILES, *OPTIONAL_FILES):

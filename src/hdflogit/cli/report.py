@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.fitted import Fit
-    from hdflogit.inference.folder import REPORT
+    from hdflogit.inference.storage.folder import REPORT
 
     out = arguments.out or arguments.folder / REPORT
     fit = open_fit(arguments.folder, [out])

@@ -17,10 +17,10 @@ from hdflogit.decisions.cross_elasticities import matrices_of
 from hdflogit.decisions.market import NEXT, Market, Scope, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
 from hdflogit.decisions.willingness import known_willingness
+from hdflogit.design.control import strength
 from hdflogit.inference.devices import cores
-from hdflogit.inference.folder import TRAITS
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.control import strength
+from hdflogit.inference.storage.folder import TRAITS
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.prediction.paths import household_paths, mean_paths
 from hdflogit.prediction.slopes import has_slope

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import yaml
 
-from hdflogit.panel.design import Design
-from hdflogit.panel.terms import Levels
+from hdflogit.design.design import Design
+from hdflogit.design.terms import Levels
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import as_headings
 from hdflogit.tables.columns import BRAND_NAME, as_named_in

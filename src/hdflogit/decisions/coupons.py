@@ -18,9 +18,9 @@ from hdflogit.decisions.market import (
 )
 from hdflogit.decisions.pricing import parse_costs
 from hdflogit.decisions.scenarios import changed, check, prices
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.levels import describes_occasion
-from hdflogit.panel.packing import Choices, with_covariates
+from hdflogit.design.levels import describes_occasion
+from hdflogit.design.packing import Choices, with_covariates
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.habit import last_purchases, with_habits
 from hdflogit.prediction.sums import by_group

@@ -8,7 +8,7 @@ import pandas as pd
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.market import Market, Scope, markets, require_price_levels
 from hdflogit.decisions.scenarios import changed
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.habit import seen_where
 from hdflogit.prediction.probability import is_chained, log_slopes

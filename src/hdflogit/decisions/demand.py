@@ -9,7 +9,7 @@ import numpy as np
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.market import Market
 from hdflogit.decisions.scenarios import changed
-from hdflogit.panel.packing import columns_of
+from hdflogit.design.packing import columns_of
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.habit import chained, with_habits
 from hdflogit.prediction.probability import MOST_HABIT, as_odds, is_chained, utilities

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.design import Category, Design
-from hdflogit.panel.packing import Choices
+from hdflogit.design.design import Category, Design
+from hdflogit.design.packing import Choices
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.habit import last_purchases, seen_where, with_habits
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import MOST_PERIODS

@@ -13,8 +13,8 @@ from hdflogit.decisions.demand import demand_of, flat_prices
 from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
 from hdflogit.decisions.scenarios import changed, check, replay
 from hdflogit.decisions.search import best_at_thresholds, best_levels, best_prices
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.levels import level_names, snapped
+from hdflogit.design.levels import level_names, snapped
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in

@@ -15,9 +15,9 @@ from hdflogit.decisions.market import (
     markets,
     require_price_levels,
 )
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.levels import describes_occasion, level_names, snapped
-from hdflogit.panel.packing import Choices, with_covariates
+from hdflogit.design.levels import describes_occasion, level_names, snapped
+from hdflogit.design.packing import Choices, with_covariates
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.sums import demand
 from hdflogit.support.errors import InputError

@@ -14,10 +14,10 @@ from hdflogit.decisions.market import (
     places,
     require_price_levels,
 )
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.levels import describes_occasion, lack_of_slope, level_names
-from hdflogit.panel.packing import columns_of
-from hdflogit.panel.terms import BRAND
+from hdflogit.design.levels import describes_occasion, lack_of_slope, level_names
+from hdflogit.design.packing import columns_of
+from hdflogit.design.terms import BRAND
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import VALUES_PER_BLOCK, household_blocks
 from hdflogit.prediction.slopes import require_slope
 from hdflogit.support.errors import InputError

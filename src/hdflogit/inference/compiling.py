@@ -15,7 +15,7 @@ from platformdirs import user_cache_path
 
 from hdflogit.inference.devices import cores
 from hdflogit.models.layout import on_cpu
-from hdflogit.models.twin import TwinLikelihood
+from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
 
 CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
 CACHE_BYTES = 200 * 2**20
@@ -43,17 +43,17 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
         return jax.tree.unflatten(jax.tree.structure(result), flat)
 
     constants = jax.device_put(traced.consts)
-    options = _options() if on_cpu() and not _holds_twin(arguments) else {}
+    options = _options() if on_cpu() and not _holds_jax_likelihood(arguments) else {}
     return partial(jit(program).lower(constants, *arguments).compile(options), constants)
 
 
-def _holds_twin(arguments: Any) -> bool:
+def _holds_jax_likelihood(arguments: Any) -> bool:
     """Its long loops need all that XLA can do, and run half as fast under `_options`."""
 
-    def is_twin(node: Any) -> bool:
-        return isinstance(node, TwinLikelihood)
+    def is_jax_likelihood(node: Any) -> bool:
+        return isinstance(node, JaxLikelihood)
 
-    return any(map(is_twin, jax.tree.leaves(arguments, is_leaf=is_twin)))
+    return any(map(is_jax_likelihood, jax.tree.leaves(arguments, is_leaf=is_jax_likelihood)))
 
 
 @cache

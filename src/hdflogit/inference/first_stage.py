@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference import netcdf
-from hdflogit.panel.control import FirstStage, clusters_of, distinct_offers
-from hdflogit.panel.design import Design
+from hdflogit.design.control import FirstStage, clusters_of, distinct_offers
+from hdflogit.design.design import Design
+from hdflogit.inference.storage import netcdf
 from hdflogit.tables.columns import NO_PURCHASE, RESIDUAL
 
 SHIFT = "first_stage_shift"

@@ -10,14 +10,21 @@ from typing import Any
 import jax
 import pandas as pd
 
-from hdflogit.inference import stored
-from hdflogit.inference.budget import Budget, free_disk
-from hdflogit.inference.checkpoint import Checkpoint, read_manifest
+from hdflogit.design.control import WEAK_F, strength
+from hdflogit.design.identification import unidentified, with_warnings
+from hdflogit.design.levels import holdout_warnings
+from hdflogit.design.packing import training_part
+from hdflogit.inference.chains.budget import Budget, free_disk
+from hdflogit.inference.chains.rounds import sample_and_grade
+from hdflogit.inference.chains.run import Hardware, Run
 from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
 from hdflogit.inference.diagnostics import summarise, summarise_traits
 from hdflogit.inference.first_stage import add_first_stage
-from hdflogit.inference.folder import (
+from hdflogit.inference.identity import PreparedFit, finished_run, prepare_fit
+from hdflogit.inference.storage import stored
+from hdflogit.inference.storage.checkpoint import Checkpoint, read_manifest
+from hdflogit.inference.storage.folder import (
     CHECKPOINT,
     FIRST_STAGE,
     FITTED_TABLE,
@@ -28,16 +35,9 @@ from hdflogit.inference.folder import (
     held,
     staged,
 )
-from hdflogit.inference.identity import LaidOut, finished_run, laid_out
-from hdflogit.inference.posterior import write_households
-from hdflogit.inference.rounds import sample_and_grade
-from hdflogit.inference.run import Hardware, Run
-from hdflogit.models.likelihood import resolve_backend
+from hdflogit.inference.storage.posterior import write_households
+from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.control import WEAK_F, strength
-from hdflogit.panel.identification import unidentified, with_warnings
-from hdflogit.panel.levels import holdout_warnings
-from hdflogit.panel.packing import training_part
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import write_json, write_table
 from hdflogit.support.grades import reaches
@@ -71,23 +71,23 @@ def fit(
         saved = checkpoint_folder or folder / (REPLACEMENT if overwrite else CHECKPOINT)
         if overwrite and not (folder / CHECKPOINT / MANIFEST).exists():
             read_manifest(folder / CHECKPOINT)  # refuses a user's own folder of that name
-        laid = laid_out(table, settings, saved if overwrite else folder, saved)
-        asked = laid.settings.sampling
-        finished = None if overwrite else finished_run(folder, laid.identity)
+        prepared = prepare_fit(table, settings, saved if overwrite else folder, saved)
+        asked = prepared.settings.sampling
+        finished = None if overwrite else finished_run(folder, prepared.identity)
         taken = finished["discarded"] + finished["draws"] if finished else 0
         if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
             (fitted := stored.StoredFit(folder)).require_whole()
             log.info("%s already holds this fit", folder)
             return fitted
-        checkpoint = Checkpoint(saved, laid.identity, replace=overwrite)
+        checkpoint = Checkpoint(saved, prepared.identity, replace=overwrite)
         if finished and not checkpoint.planned_draws:
             raise InputError(
                 f"{folder} cannot be extended without its folder '{checkpoint.folder.name}'. "
                 "Restore that, or fit again with --overwrite."
             )
-        hardware = _hardware(laid.settings, asked.chains, threads, shards)
+        hardware = _hardware(prepared.settings, asked.chains, threads, shards)
         with staged(folder) as results:
-            record = _sample(laid, checkpoint, hardware, results, started)
+            record = _sample(prepared, checkpoint, hardware, results, started)
             record["seconds"] = round(record["seconds"] + (finished or {}).get("seconds", 0), 1)
             if reading:
                 record["reading"] = reading.model_dump(mode="json")
@@ -100,10 +100,10 @@ def fit(
 
 
 def _sample(
-    laid: LaidOut, checkpoint: Checkpoint, hardware: Hardware, folder: Path, started: float
+    prepared: PreparedFit, checkpoint: Checkpoint, hardware: Hardware, folder: Path, started: float
 ) -> dict[str, Any]:
     """Takes the chains as far as asked, and writes all but run.json, whose content it returns."""
-    table, settings, design, choices, identity = laid
+    table, settings, design, choices, identity = prepared
     asked = settings.sampling
     training = training_part(choices, design)
     for doubt in (doubts := unidentified(training, design)):
@@ -196,7 +196,7 @@ def sample_chain(
     """Samples one chain of one part, which is a category in GPDH, for `fit` to find finished."""
     started = time.monotonic()
     use_cache()
-    _, settings, design, choices, identity = laid_out(
+    _, settings, design, choices, identity = prepare_fit(
         table, settings, checkpoint_folder, checkpoint_folder
     )
     model, checkpoint = build_model(design, settings.model), Checkpoint(checkpoint_folder, identity)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hdflogit.inference import stored
-from hdflogit.inference.checkpoint import read_manifest
-from hdflogit.inference.folder import RECORD
-from hdflogit.panel.coding import build_design, completed
-from hdflogit.panel.design import Design
+from hdflogit.design.coding import build_design, completed
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices, content_hash, pack
+from hdflogit.inference.storage import stored
+from hdflogit.inference.storage.checkpoint import read_manifest
+from hdflogit.inference.storage.folder import RECORD
 from hdflogit.panel.held_occasions import with_holdout
-from hdflogit.panel.packing import Choices, content_hash, pack
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import FitSettings, Sampling
 from hdflogit.tables.columns import RESIDUAL
@@ -21,7 +21,7 @@ LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
 FORMAT_1_HOUSEHOLD_DRAWS = 100
 
 
-class LaidOut(NamedTuple):
+class PreparedFit(NamedTuple):
     table: pd.DataFrame  # with any habit, and any control function's residual
     settings: FitSettings
     design: Design
@@ -29,25 +29,27 @@ class LaidOut(NamedTuple):
     identity: dict[str, Any]
 
 
-def laid_out(table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoint: Path) -> LaidOut:
+def prepare_fit(
+    table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoint: Path
+) -> PreparedFit:
     """A fit that was begun under the defaults of format 1 goes on under them."""
     begun = stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
     if begun is None:
-        return _laid_out(table, settings, folder, as_format_1=False)
+        return _prepare_fit(table, settings, folder, as_format_1=False)
     default = Sampling().household_draws
     kept = (begun["settings"]["sampling"]["household_draws"], settings.sampling.household_draws)
     if kept == (FORMAT_1_HOUSEHOLD_DRAWS, default):
         sampling = settings.sampling.model_copy(update={"household_draws": kept[0]})
         settings = settings.model_copy(update={"sampling": sampling})
-    laid = _laid_out(table, settings, folder, as_format_1=False)
-    if laid.identity["input_hash"] == begun["input_hash"]:
-        return laid
-    return _laid_out(table, settings, folder, as_format_1=True)
+    prepared = _prepare_fit(table, settings, folder, as_format_1=False)
+    if prepared.identity["input_hash"] == begun["input_hash"]:
+        return prepared
+    return _prepare_fit(table, settings, folder, as_format_1=True)
 
 
-def _laid_out(
+def _prepare_fit(
     table: pd.DataFrame, settings: FitSettings, folder: Path, as_format_1: bool
-) -> LaidOut:
+) -> PreparedFit:
     table, holdout = with_holdout(table, settings)
     design = build_design(table, holdout, settings.coding, as_format_1)
     table = completed(table, design)
@@ -58,7 +60,7 @@ def _laid_out(
             table, design = old.table, old.design
     choices = pack(table, design)
     identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
-    return LaidOut(table, settings, design, choices, identity)
+    return PreparedFit(table, settings, design, choices, identity)
 
 
 def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hdflogit.panel.design import Design
+from hdflogit.design.design import Design
 from hdflogit.support.settings import Coding, FactorPrior, FitSettings, Sampling
 
 

@@ -9,10 +9,10 @@ from typing import ClassVar
 import numpy as np
 import numpyro
 
+from hdflogit.design.design import Design
+from hdflogit.design.traits import Regressors
 from hdflogit.models.coefficients import Coefficients, Likelihood, linked
 from hdflogit.models.priors import TRAIT_SD, white_noise
-from hdflogit.panel.design import Design
-from hdflogit.panel.traits import Regressors
 from hdflogit.support.settings import ModelSpec
 
 Draws = Mapping[str, np.ndarray]

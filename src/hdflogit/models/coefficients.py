@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from hdflogit.panel.design import Design
+from hdflogit.design.design import Design
 
 
 class Coefficients(NamedTuple):

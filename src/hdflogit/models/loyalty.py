@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices
 
 
 def loyalty_prediction(choices: Choices, design: Design) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from hdflogit.design.design import Design
 from hdflogit.models.base import Model
 from hdflogit.models.gpdh import DynamicHeterogeneity
 from hdflogit.models.hdf import HierarchicalDynamicFactor
 from hdflogit.models.static import CorrelatedMixedLogit, PooledLogit
 from hdflogit.models.tdf import TrendDynamicFactor
-from hdflogit.panel.design import Design
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import ModelName, ModelSpec
 

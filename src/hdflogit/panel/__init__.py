@@ -1,1 +1,1 @@
-"""From purchases to the choice table, and from the choice table to arrays."""
+"""From purchases to the choice table: brands, offers, periods and the activity filter."""

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hdflogit.design.packing import Choices
 from hdflogit.inference.devices import array_threads
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.native.library import usable_instruction_sets
-from hdflogit.panel.packing import Choices
 from hdflogit.prediction import native
 from hdflogit.prediction.probability import choice_probability, is_chained
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.loyalty import loyalty_prediction
-from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices
 from hdflogit.prediction.blocks import Block, measured
 from hdflogit.prediction.habit import seen_where
 from hdflogit.prediction.sums import mean_probability

@@ -9,7 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from hdflogit.panel.packing import Choices
+from hdflogit.design.packing import Choices
 
 _TINY = 1e-30  # with no brand on offer, nothing is bought
 

@@ -4,9 +4,9 @@ import logging
 
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.design.packing import UNSEEN
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.panel.habit import bought_last_time
-from hdflogit.panel.packing import UNSEEN
 from hdflogit.prediction.fingerprints import fingerprints
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import FIXED, HABIT, OCCASION, ORDER, RESIDUAL

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hdflogit.design.packing import Choices
 from hdflogit.native.library import INSTRUCTION_SETS, built_library, usable_instruction_sets
-from hdflogit.panel.packing import Choices
 
 
 def draws_last(beta: np.ndarray, household: np.ndarray, period: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.matching import matched, readable_columns
+from hdflogit.design.matching import matched, readable_columns
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.fingerprints import fingerprints
 from hdflogit.prediction.updated import Updated
 from hdflogit.tables.columns import OCCASION, RESIDUAL

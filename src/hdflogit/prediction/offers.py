@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from hdflogit.panel.packing import pack, positions
+from hdflogit.design.packing import pack, positions
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import interval

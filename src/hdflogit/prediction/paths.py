@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks, in_threads
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import mean_and_interval

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import pieces
 
 

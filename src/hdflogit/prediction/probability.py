@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, term_slopes
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices, term_slopes
 from hdflogit.prediction.habit import chained, with_habits
 
 MOST_HABIT = 12.0  # in utility; beyond it float32 loses the other brands

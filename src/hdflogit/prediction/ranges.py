@@ -4,7 +4,7 @@ import logging
 
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.tables.columns import HABIT, NO_PURCHASE, RESIDUAL
 
 SMALLEST_SHARE = 0.2  # of the least fitted value, where all are positive

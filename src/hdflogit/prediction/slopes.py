@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterable
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.levels import lack_of_slope
+from hdflogit.design.levels import lack_of_slope
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.errors import InputError
 
 log = logging.getLogger(__name__)

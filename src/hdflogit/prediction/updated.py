@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.inference.structured.conditional import draw_households
-from hdflogit.models.likelihood import resolve_backend
+from hdflogit.design.packing import Choices, pack
+from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.inference.structured.households.conditional import draw_households
+from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.models.registry import build_model
-from hdflogit.panel.packing import Choices, pack
 
 
 class Updated(StoredFit):

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from hdflogit.inference.stored import StoredFit
-from hdflogit.panel.control import strength
+from hdflogit.design.control import strength
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.intervals import monte_carlo_errors
 
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."

@@ -20,7 +20,7 @@ RAW_SHARE_IN_MEMORY, RAW_BYTES_A_MINUTE = 0.5, 0.5e9
 BYTES_PER_OFFER, OFFERS_A_MINUTE = 300, 200_000
 BYTES_PER_PARAMETER, BYTES_PER_KEPT_VALUE = 100, 12
 GRADIENT_SECONDS, SECONDS_PER_CHOICE, SECONDS_PER_PARAMETER = 2e-3, 2e-8, 4e-8
-USUAL_STRUCTURED_GRADIENTS, NUTS_SLOWDOWN, TWIN_SLOWDOWN = 40, 3, 30
+USUAL_STRUCTURED_GRADIENTS, NUTS_SLOWDOWN, JAX_SLOWDOWN = 40, 3, 30
 
 
 class Demand(NamedTuple):
@@ -90,7 +90,7 @@ def fitting(size: Size, settings: FitSettings, threads: int, chains: int) -> Dem
 
     parts = size.categories if settings.model.name == "gpdh" else 1
     seconds = parts * (GRADIENT_SECONDS + SECONDS_PER_PARAMETER * parameters)
-    seconds = (seconds + SECONDS_PER_CHOICE * size.choices) * (TWIN_SLOWDOWN if twin else 1)
+    seconds = (seconds + SECONDS_PER_CHOICE * size.choices) * (JAX_SLOWDOWN if twin else 1)
     most = 2**sampling.max_tree_depth
     nuts = settings.sampler == "nuts"
     gradients = NUTS_SLOWDOWN * most if nuts else min(2 * most, USUAL_STRUCTURED_GRADIENTS)

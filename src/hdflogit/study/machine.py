@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import psutil
 
-from hdflogit.inference.budget import free_memory
+from hdflogit.inference.chains.budget import free_memory
 from hdflogit.inference.devices import platform, why_no_gpu
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.support.limits import GIGABYTE

@@ -50,7 +50,7 @@ def both_loops(households, transform, rotation, metric, noise, trajectory):
 )
 def test_native_loops_match_their_twins(name, monkeypatch):
     (structure, native), (_, twin) = case(name, "native"), case(name, "jax")
-    monkeypatch.setattr("hdflogit.models.twin.WITHIN_HOUSEHOLD", np.float64)
+    monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", np.float64)
     _, exact = case(name, "jax")
     rng = np.random.default_rng(0)
     shared, noise = structure.start(rng)

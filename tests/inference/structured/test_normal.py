@@ -6,7 +6,7 @@ import pytest
 from jax.extend.random import threefry2x32_p
 from scipy import stats
 
-from hdflogit.inference.structured.native import standard_normal
+from hdflogit.inference.structured.households.native_loops import standard_normal
 from hdflogit.native.library import usable_instruction_sets
 
 KEY = jax.random.PRNGKey(2**40 + 7)

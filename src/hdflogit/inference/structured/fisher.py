@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from hdflogit.panel.design import Design
-from hdflogit.panel.packing import Choices, scaled_terms
+from hdflogit.design.design import Design
+from hdflogit.design.packing import Choices, scaled_terms
 
 # A household's shares stand in for its choice probabilities, which are in truth more extreme.
 DISCOUNT = 0.7

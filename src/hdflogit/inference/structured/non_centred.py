@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.nuts.target import Cells
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.target import Cells
 from hdflogit.models.coefficients import Coefficients, omega_of
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products
@@ -70,7 +70,7 @@ class Trajectory(NamedTuple):
 
 
 class Households(Protocol):
-    """The two hot loops. TwinHouseholds documents them."""
+    """The two hot loops. JaxHouseholds documents them."""
 
     @property
     def fisher(self) -> FisherInformation: ...

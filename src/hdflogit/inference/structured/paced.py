@@ -14,10 +14,10 @@ import numpy as np
 
 from hdflogit.inference.compiling import jit
 from hdflogit.inference.structured import hmc, sweep
-from hdflogit.inference.structured.household_update import accept_or_reject, to_axes
+from hdflogit.inference.structured.households.jax_loops import Frame, HouseholdPhase, JaxHouseholds
+from hdflogit.inference.structured.households.update import accept_or_reject, to_axes
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import renews_dense_mass, tune
-from hdflogit.inference.structured.twin import Frame, HouseholdPhase, TwinHouseholds
 from hdflogit.support.settings import Sampling
 
 
@@ -29,7 +29,7 @@ class PacedSweep:
         stages: dict[str, Callable[..., Any]] = {
             "plan": lambda _, state: sweep.plan_iteration(sampling, state),
             "start_households": self._start_households,
-            "household_step": _numbered(TwinHouseholds.leapfrog),
+            "household_step": _numbered(JaxHouseholds.leapfrog),
             "start_shared": self._start_shared,
             "shared_step": _numbered(partial(sweep.shared_leapfrog, structure)),
             "finish": partial(sweep.finish, structure),
@@ -38,7 +38,7 @@ class PacedSweep:
         }
         self.programs = {name: jit(_over_chains(stage)) for name, stage in stages.items()}
 
-    def __call__(self, households: TwinHouseholds, state: sweep.State) -> sweep.State:
+    def __call__(self, households: JaxHouseholds, state: sweep.State) -> sweep.State:
         def run(name: str, *arguments: Any) -> Any:
             return self.programs[name](households, *arguments)
 
@@ -58,7 +58,7 @@ class PacedSweep:
         return new._replace(tuning=run(name, state, start, moved))
 
     def _start_households(
-        self, households: TwinHouseholds, state: sweep.State, plan: sweep.Plan
+        self, households: JaxHouseholds, state: sweep.State, plan: sweep.Plan
     ) -> tuple[sweep.HouseholdStart, Frame, HouseholdPhase]:
         start = sweep.start_households(self._structure, households, state, plan)
         rotated = to_axes(start.metric, state.noise, sweep.household_trajectory(plan, start))
@@ -66,7 +66,7 @@ class PacedSweep:
 
     def _start_shared(
         self,
-        households: TwinHouseholds,
+        households: JaxHouseholds,
         state: sweep.State,
         plan: sweep.Plan,
         start: sweep.HouseholdStart,
@@ -85,7 +85,7 @@ class PacedSweep:
     def _tune(
         self,
         renew_dense: bool,
-        _: TwinHouseholds,
+        _: JaxHouseholds,
         state: sweep.State,
         start: sweep.SharedStart,
         moved: hmc.Transition,

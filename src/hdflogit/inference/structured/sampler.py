@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 
 import jax
 
+from hdflogit.design.packing import Choices
+from hdflogit.inference.nuts.target import Cells
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.fisher import fisher_information
 from hdflogit.inference.structured.gpdh import GpdhStructure
 from hdflogit.inference.structured.hdf.structure import HdfStructure
-from hdflogit.inference.structured.native import NativeHouseholds
+from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
+from hdflogit.inference.structured.households.native_loops import NativeHouseholds
+from hdflogit.inference.structured.households.sharded_loops import ShardedHouseholds
 from hdflogit.inference.structured.non_centred import (
     Households,
     Noise,
@@ -17,17 +21,13 @@ from hdflogit.inference.structured.non_centred import (
     beta_at,
     values_of,
 )
-from hdflogit.inference.structured.sharded import ShardedHouseholds
 from hdflogit.inference.structured.structure import Shared, Sites, Structure
 from hdflogit.inference.structured.tdf import TdfStructure
 from hdflogit.inference.structured.traits import WithTraits
-from hdflogit.inference.structured.twin import TwinHouseholds
-from hdflogit.inference.target import Cells
 from hdflogit.models.base import Model
-from hdflogit.models.likelihood import build_likelihood
+from hdflogit.models.likelihood.backends import build_likelihood
+from hdflogit.models.likelihood.jax_likelihood import likelihood_parts
 from hdflogit.models.population import reported
-from hdflogit.models.twin import twin_parts
-from hdflogit.panel.packing import Choices
 from hdflogit.support.settings import Backend, Sampling
 
 STRUCTURES: dict[str, Callable[..., Structure]] = {
@@ -48,9 +48,11 @@ def prepare(
     if regressors.size:
         structure = WithTraits(structure)
     if shards > 1:
-        return structure, ShardedHouseholds.of(twin_parts(model.design, training, shards), fisher)
+        return structure, ShardedHouseholds.of(
+            likelihood_parts(model.design, training, shards), fisher
+        )
     likelihood = build_likelihood(model.design, training, backend)
-    loops: Callable[..., Households] = NativeHouseholds if backend == "native" else TwinHouseholds
+    loops: Callable[..., Households] = NativeHouseholds if backend == "native" else JaxHouseholds
     return structure, jax.device_put(loops(likelihood, fisher))
 
 

@@ -15,10 +15,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.design.design import Design
 from hdflogit.inference.structured.covariances import signed_tau
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.models import linalg
-from hdflogit.panel.design import Design
 
 RIDGE = 1e-3  # in information; a brand may be absent
 

@@ -20,7 +20,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.household_update import MovedHouseholds, move_households
+from hdflogit.inference.structured.households.update import MovedHouseholds, move_households
 from hdflogit.inference.structured.non_centred import (
     Households,
     Metric,

@@ -1,5 +1,5 @@
 // The log density as a function of the transform, and its gradient, given partially centred noise.
-// TwinHouseholds.log_density in twin.py states the same function.
+// JaxHouseholds.log_density in twin.py states the same function.
 #pragma once
 
 #include "batch.h"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.briefing import Briefing
-from hdflogit.panel.control import WEAK_F
+from hdflogit.design.control import WEAK_F
 from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import model_name, only_price_term
 from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, monte_carlo_text

@@ -1,0 +1,99 @@
+"""Checks a new table against the design of a stored fit."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.design.control import with_residuals
+from hdflogit.design.design import Design
+from hdflogit.design.levels import level_names, snapped
+from hdflogit.design.terms import coded, term_values
+from hdflogit.formats.distinct import folded, on_distinct
+from hdflogit.support.errors import InputError
+from hdflogit.tables.columns import BRAND_NAME, FIXED, HABIT, NO_PURCHASE, ORDER, RESIDUAL, is_text
+
+
+def readable_columns(design: Design) -> list[str]:
+    """The covariates that a new table may hold, with the instruments that give any residual."""
+    instruments = (name for stage in design.first_stages.values() for name in stage.standard_errors)
+    return list(dict.fromkeys([*design.covariates, *instruments]))
+
+
+def matched(
+    given: pd.DataFrame, design: Design, levels: Callable[[int], dict[str, np.ndarray]], name: str
+) -> pd.DataFrame:
+    """A choice table in the fit's spelling. Any household and period may come.
+
+    `levels` gives a category's `fitted_levels`. A control function's residual is kept if the table
+    has one, and otherwise worked out. Habit, an order and traits are kept if it has them.
+    """
+    stages = {} if RESIDUAL in given else design.first_stages
+    covariates = [n for n in design.covariates if n in given or not (design.habit and n == HABIT)]
+    needed = [n for n in readable_columns(design) if n != RESIDUAL] if stages else covariates
+    if missing := [n for n in needed if n not in given and not (design.habit and n == HABIT)]:
+        column = "brand" if missing[0] == BRAND_NAME else missing[0]
+        raise InputError(
+            f"{name} has no column '{column}', which the fit needs. Add it, or start from the "
+            "fit's own `table`."
+        )
+    table = given.assign(**{n: _spelt_as(given[n], own) for n, own in design.levels.items()})
+    names = [category.name for category in design.categories]
+    table["category"] = _spelt_as(table["category"], names)
+    _require_among(table, "category", table["category"].isin(names), names, name)
+    for index, category in enumerate(design.categories):
+        here = table["category"] == category.name
+        table.loc[here, "brand"] = _spelt_as(table.loc[here, "brand"], category.brands)
+        rows = table[here]
+        _require_among(rows, "brand", rows["brand"].isin(category.brands), category.brands, name)
+        rows = rows[rows["brand"] != NO_PURCHASE]
+        for covariate, known in levels(index).items() if len(rows) else ():
+            values = snapped(coded(rows, [covariate], design.levels)[:, 0], known)
+            spelt = level_names(covariate, known, design)
+            _require_among(rows, covariate, np.isin(values, known), spelt, name)
+            if covariate not in design.levels:
+                table.loc[rows.index, covariate] = values
+    table = with_residuals(table, stages)
+    for category in (own for own in design.categories if own.terms):
+        rows = table[(table["category"] == category.name) & (table["brand"] != NO_PURCHASE)]
+        terms = [term for term in category.terms if term.columns <= set(table)]
+        try:
+            term_values(terms, rows, design.levels, category.brands)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    traits = {
+        own.name: _spelt_as(_as_text(given[own.name]), own.levels)
+        if own.levels
+        else given[own.name]
+        for own in design.household_columns
+        if own.name in given and own.name not in covariates
+    }
+    keys = [own for own in (*FIXED, ORDER) if own in table]
+    return table[[*keys, *covariates]].assign(**traits)
+
+
+def _require_among(
+    rows: pd.DataFrame, column: str, sound: pd.Series | np.ndarray, known: Iterable[str], name: str
+) -> None:
+    if not sound.all():
+        row = rows.iloc[int(np.argmin(sound))]
+        value = row[column] if is_text(rows[column]) else f"{row[column]:.12g}"
+        raise InputError(
+            f"{name}, occasion '{row['occasion']}' of household '{row['household']}': the {column} "
+            f"'{value}' is not one that the fit knows. Choose from: {', '.join(known)}. Or remove "
+            "those rows, or fit again with them."
+        )
+
+
+def _spelt_as(names: pd.Series, known: Iterable[str]) -> pd.Series:
+    """Letter case and spacing may differ from the fitted table's."""
+    usual = pd.Series(list(known), dtype=str)
+    spellings = dict(zip(folded(usual), usual, strict=True))
+    respelt = on_distinct(names.fillna(""), lambda own: folded(own).map(spellings))
+    return names.mask(~names.isin(usual) & respelt.notna(), respelt)
+
+
+def _as_text(values: pd.Series) -> pd.Series:
+    """A file that holds only such levels as 1 and 2 was read as numbers."""
+    text = values.astype(str)
+    return text if is_text(values) else text.str.removesuffix(".0")

@@ -1,0 +1,1 @@
+"""NumPyro's NUTS, which is the paper's method and our reference."""

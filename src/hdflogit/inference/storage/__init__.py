@@ -1,0 +1,1 @@
+"""A fit on disk: its folder, its checkpoint and its draws."""

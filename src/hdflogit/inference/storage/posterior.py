@@ -1,0 +1,163 @@
+"""Streams the chains' raw arrays into labelled NetCDF files, a chunk at a time."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from hdflogit.inference.chains.advancing import household_draw_indices
+from hdflogit.inference.nuts.target import Cells
+from hdflogit.inference.sampler import STATISTIC
+from hdflogit.inference.storage import netcdf
+from hdflogit.inference.storage.checkpoint import ChainFiles
+from hdflogit.inference.storage.stored import ENGINE, FORMAT_VERSION
+from hdflogit.models.base import Model
+from hdflogit.support.settings import Sampling
+
+VALUES_AT_ONCE = 2**20  # a write costs a millisecond, however small
+STAMP = {"format_version": FORMAT_VERSION}
+# Over categories that were sampled apart, these add up; the other statistics are averaged.
+SUMMED = (
+    "log_likelihood",
+    "diverging",
+    "n_steps",
+    "household_n_steps",
+    "energy",
+    "lp",
+    "perf_counter_diff",
+)
+
+Parts = Sequence[Sequence[ChainFiles]]  # by part, then by chain
+
+
+def write_posterior(
+    path: Path, model: Model, sampling: Sampling, cells: Cells, parts: Parts, skip: int = 0
+) -> None:
+    """Leaves out the first `skip` draws, and numbers the rest from 0.
+
+    `population`, `trait_effect` and `beta_cell` are in the input's units; the rest stay scaled.
+    """
+    dims = {**model.stored, "beta_cell": ("cell",)}
+    scale = model.design.coefficients()["scale"].to_numpy()
+    divisors = {"population": scale, "trait_effect": scale, "beta_cell": scale[cells.coefficient]}
+    firsts = [next(chains[0].chunks()) for chains in parts]
+    shapes = _joined_shapes([{n: v[0] for n, v in first.items()} for first in firsts])
+    runs = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws - skip)}
+    scalars = {
+        name: np.zeros((sampling.chains, len(runs["draw"]))) for name in shapes if not shapes[name]
+    }
+    arrays = {name: (dims[name], shape) for name, shape in shapes.items() if shape}
+    cell_labels = {f"cell_{name}": ("cell", index) for name, index in cells._asdict().items()}
+    skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()) | cell_labels)
+    groups = {"/": xr.Dataset(attrs=STAMP), "posterior": skeleton}
+    with netcdf.stream(path, "w+") as raw:
+        xr.DataTree.from_dict(groups).to_netcdf(raw, engine=ENGINE)
+
+    with netcdf.extended(path) as file:
+        targets = _create(file["posterior"], skeleton, arrays, np.float64)
+        starts = dict.fromkeys(arrays, 0)
+        for chains, first in zip(parts, firsts, strict=True):
+            for chain, files in enumerate(chains):
+                for rows, name, values in _pieces(files, skip):
+                    if name in scalars:
+                        scalars[name][chain, rows] += values
+                        continue
+                    own = slice(starts[name], starts[name] + values.shape[1])
+                    if name in divisors:
+                        values = (values.swapaxes(1, -1) / divisors[name][own]).swapaxes(1, -1)
+                    targets[name][chain, rows, own] = values
+            starts = {name: start + first[name].shape[1] for name, start in starts.items()}
+        for name in [name for name in scalars if not name.startswith(STATISTIC)]:
+            file["posterior"].create_variable(name, ("chain", "draw"), data=scalars.pop(name))
+
+    statistics = xr.Dataset(coords=runs)
+    for name, values in scalars.items():
+        name = name.removeprefix(STATISTIC)
+        values = values if name in SUMMED else values / len(parts)
+        statistics[name] = (("chain", "draw"), values > 0 if name == "diverging" else values)
+    with netcdf.stream(path, "r+") as raw:
+        statistics.to_netcdf(raw, mode="a", group="sample_stats", engine=ENGINE)
+
+
+def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int) -> None:
+    """The household-level parameters, at some of the draws."""
+    draws = [draw for draw in household_draw_indices(sampling) if draw >= skip]
+    numbers = np.array(draws) - skip
+    if not any("household" in dims for dims in model.stored.values()):
+        with netcdf.stream(path, "w+") as raw:
+            xr.Dataset(coords={"draw": numbers}, attrs=STAMP).to_netcdf(raw, engine=ENGINE)
+        return
+    shapes = _joined_shapes([chains[0].load_households(draws[0]) for chains in parts])
+    arrays = {name: (model.stored[name], shape) for name, shape in shapes.items()}
+    runs = {"chain": np.arange(sampling.chains), "draw": numbers}
+    skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()), attrs=STAMP)
+    with netcdf.stream(path, "w+") as raw:
+        skeleton.to_netcdf(raw, engine=ENGINE)
+    block = max(VALUES_AT_ONCE // sum(map(math.prod, shapes.values())), 1)
+    with netcdf.extended(path) as file:
+        targets = _create(file, skeleton, arrays, np.float32)
+        for chain, files in enumerate(zip(*parts, strict=True)):
+            for first in range(0, len(draws), block):
+                rows = slice(first, first + block)
+                loaded = [[own.load_households(draw) for own in files] for draw in draws[rows]]
+                for name, target in targets.items():
+                    target[chain, rows] = [np.concat([p[name] for p in own]) for own in loaded]
+
+
+def _pieces(files: ChainFiles, skip: int) -> Iterator[tuple[slice, str, np.ndarray]]:
+    """Each chunk of each array, with its place among the draws that are kept."""
+    start = -skip
+    for chunk in files.chunks():
+        stop = start + len(chunk["log_likelihood"])
+        for name, values in chunk.items():
+            if (kept := values[max(-start, 0) :]).size:
+                yield slice(max(start, 0), stop), name, kept
+        start = stop
+
+
+Layout = tuple[tuple[str, ...], tuple[int, ...]]  # one draw's dimensions and shape
+
+
+def _joined_shapes(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, tuple[int, ...]]:
+    """Parts join along their first dimension."""
+    return {
+        name: (sum(len(part[name]) for part in parts), *value.shape[1:]) if value.ndim else ()
+        for name, value in parts[0].items()
+    }
+
+
+def _create(
+    group: h5netcdf.Group, skeleton: xr.Dataset, arrays: Mapping[str, Layout], dtype: type
+) -> dict[str, h5netcdf.Variable]:
+    targets = {}
+    for name, (dims, _) in arrays.items():
+        targets[name] = group.create_variable(name, ("chain", "draw", *dims), dtype)
+        beside = [str(n) for n, c in skeleton.coords.items() if c.dims[0] in dims and n not in dims]
+        if beside:
+            targets[name].attrs["coordinates"] = " ".join(beside)
+    return targets
+
+
+def _labels(model: Model, layouts: Iterable[Layout]) -> dict[str, Any]:
+    design = model.design
+    coefficients = design.coefficients()
+    names = list(coefficients["category"] + " | " + coefficients["term"])
+    known = {
+        "coefficient": names,
+        "other_coefficient": names,
+        "household": list(design.households),
+        "trait": model.regressors.names,
+        "period": list(design.train_periods),
+        "factor_owner": [category.name for category in design.categories],
+    }
+    sizes = {dim: size for layout in layouts for dim, size in zip(*layout, strict=True)}
+    labels: dict[str, Any] = {dim: known.get(dim, np.arange(size)) for dim, size in sizes.items()}
+    if not design.random.all():
+        labels["random"] = ("coefficient", design.random.astype(np.int8))
+    return labels | {
+        n: ("coefficient", list(coefficients[n])) for n in ("category", "term", "scale")
+    }

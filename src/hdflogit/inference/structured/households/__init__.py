@@ -1,0 +1,1 @@
+"""The sampler's two loops over households, and the updates that use them."""

@@ -1,0 +1,135 @@
+"""Calls the hot loops in C++, which lie in native/sampler."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.hmc import OUTER_KICK
+from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.models.likelihood.native_likelihood import NativeLikelihood, results_of
+from hdflogit.native.library import INSTRUCTION_SETS, NORMAL
+
+
+def standard_normal(key: jax.Array, shape: tuple[int, ...], instruction_set: str) -> jax.Array:
+    """In float32."""
+    result = jax.ShapeDtypeStruct(shape, jnp.float32)
+    return jax.ffi.ffi_call(NORMAL, result, vmap_method="sequential")(
+        _checked(key, "uint32", 2),
+        instruction_set=np.int64(INSTRUCTION_SETS.index(instruction_set)),
+    )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class NativeHouseholds:
+    likelihood: NativeLikelihood
+    fisher: FisherInformation
+
+    def normal(self, key: jax.Array, shape: tuple[int, ...], dtype: Any) -> jax.Array:
+        if dtype != jnp.float32:
+            return jax.random.normal(key, shape, dtype)
+        return standard_normal(key, shape, self.likelihood.instruction_set)
+
+    def log_density(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+    ) -> tuple[jax.Array, jax.Array]:
+        return _log_density(self, transform, rotation, partial_noise)
+
+    def integrate(
+        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
+    ) -> tuple[Noise, Noise, jax.Array]:
+        (rows, size, households), fisher = noise.across.shape, self.fisher
+        factors, rotation = max(rows - 1, 0), metric.rotation
+        if not len(rotation):
+            rotation = jnp.tile(jnp.eye(factors)[..., None], size)
+        arguments = [
+            *self._hierarchy(transform, noise),
+            _checked(fisher.neighbour, "int32", size, fisher.neighbour.shape[1]),
+            _checked(fisher.by_household, "float32", *fisher.neighbour.shape, households),
+            _checked(rotation, "float64", factors, factors, size),
+            _checked(metric.moving, "float64", rows, size),
+            _checked(metric.steady, "float64", rows, size),
+            _checked(trajectory.momentum.across, "float32", *noise.across.shape),
+            _checked(trajectory.momentum.along, "float32", *noise.along.shape),
+            _checked(trajectory.step_size, "float64", households),
+            _checked(trajectory.steps, "int32", households),
+            jnp.float64(OUTER_KICK),
+        ]
+        like_noise = results_of("float32", noise.across.shape, noise.along.shape)
+        results = [*like_noise, *like_noise, *results_of("float64", (households,), (0,))]
+        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, results)
+        return Noise(*parts[:2]), Noise(*parts[2:]), energy_error
+
+    def _hierarchy(self, transform: NonCentred, noise: Noise) -> list[jax.Array]:
+        households, categories, size, periods = self.likelihood.sizes
+        rows, c = len(noise.across), transform
+        along = len(noise.along) if rows else size
+        shared = rows and rows - 1 - along
+        has_trend = rows > 0 and len(c.trend) > 0
+        offsets = self.fisher.regressors.T @ c.effects if len(c.effects) else c.effects
+        absorbs = rows > 1 and not has_trend and len(c.absorption) > 0
+        return [
+            _checked(self.fisher.order, "int32", size),
+            _checked(noise.across, "float32", rows, size, households),
+            _checked(noise.along, "float32", along, periods, households),
+            _checked(self.fisher.along_time, "float64", along, households),
+            _checked(c.mean, "float64", rows, size),
+            _checked(c.factor, "float64", rows, size, size),
+            _checked(c.time_mean, "float64", along, periods),
+            _checked(c.time_factor, "float64", along, periods, periods),
+            _checked(c.time_spread, "float64", along, periods),
+            _checked(c.level, "float64", shared * absorbs, size),
+            _checked(c.typical_shift, "float64", absorbs, size),
+            _checked(c.absorption, "float64", absorbs, size, size),
+            _checked(c.shared, "float64", categories, shared, periods),
+            _checked(c.trend, "float64", size * has_trend, periods),
+            _checked(offsets, "float64", households * bool(len(c.effects)), size),
+        ]
+
+
+def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Array:
+    """The kernels trust their arguments blindly."""
+    if array.shape != shape:
+        raise ValueError(f"an array has shape {array.shape}, but the kernel needs {shape}")
+    return jnp.asarray(array, dtype)
+
+
+def _value_and_gradient(
+    households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array]]:
+    wanted = [rotation, *transform[:-1]]
+    edges, rows = (
+        np.cumsum([2, *(part.size for part in wanted)]),
+        min(len(rotation), transform.shared.shape[1]),
+    )
+    arguments = [
+        *households._hierarchy(transform, partial_noise),
+        _checked(rotation, "float64", rows, rows),
+    ]
+    results = results_of("float64", arguments[-2].shape, (edges[-1],))
+    of_offsets, sums = households.likelihood.run("shared_density", arguments, results)
+    (density, likelihood), *parts = jnp.split(sums, edges[:-1])
+    further, *gradient = (flat.reshape(own.shape) for flat, own in zip(parts, wanted, strict=True))
+    gradient.append(households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets)
+    return (density, likelihood), (NonCentred(*gradient), further @ rotation)
+
+
+@jax.custom_vjp
+def _log_density(
+    households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+) -> tuple[jax.Array, jax.Array]:
+    return _value_and_gradient(households, transform, rotation, partial_noise)[0]
+
+
+def _pull_back(
+    gradient: tuple[NonCentred, jax.Array], cotangents: tuple[jax.Array, jax.Array]
+) -> tuple[None, NonCentred, jax.Array, None]:
+    transform, rotation = jax.tree.map(lambda part: cotangents[0] * part, gradient)
+    return None, transform, rotation, None
+
+
+_log_density.defvjp(_value_and_gradient, _pull_back)

@@ -1,0 +1,56 @@
+"""The JAX twin's loops, with the households divided among devices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import jax
+import numpy as np
+
+from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
+from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
+from hdflogit.models.likelihood.shards import Shards
+
+BY_HOUSEHOLD = ("by_household", "along_time", "regressors")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ShardedHouseholds:
+    shards: Shards
+    fisher: FisherInformation
+    normal = staticmethod(jax.random.normal)
+
+    @classmethod
+    def of(cls, likelihoods: Sequence[JaxLikelihood], fisher: FisherInformation) -> Self:
+        def cut(array: np.ndarray) -> list[np.ndarray]:
+            padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % len(likelihoods))]
+            return np.split(np.pad(array, padding), len(likelihoods), axis=-1)
+
+        cuts = {name: cut(getattr(fisher, name)) for name in BY_HOUSEHOLD}
+        parts = [
+            JaxHouseholds(own, fisher._replace(**{name: runs[part] for name, runs in cuts.items()}))
+            for part, own in enumerate(likelihoods)
+        ]
+        return cls(Shards.of(parts), fisher)
+
+    def log_density(
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+    ) -> tuple[jax.Array, jax.Array]:
+        density, likelihood = self.shards.map(
+            lambda part, shared, own: part.log_densities(*shared, own),
+            (transform, rotation),
+            partial_noise,
+        )
+        return density.sum(), jax.lax.stop_gradient(likelihood.sum())
+
+    def integrate(
+        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
+    ) -> tuple[Noise, Noise, jax.Array]:
+        return self.shards.map(
+            lambda part, shared, own: part.integrate(*shared, *own),
+            (transform, metric),
+            (noise, trajectory),
+        )

@@ -1,0 +1,1 @@
+"""The logit likelihood of all choices, in C++ and in JAX."""
