@@ -25,7 +25,7 @@ from panels import HOLDOUT, Mixing, as_simulated, mixing, slow_and_median_ess
 from threadpoolctl import threadpool_limits
 
 from hdflogit.design.packing import pack, training_part
-from hdflogit.inference.chains.run import seeded_cells
+from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.chains.steppers import ThreadedChains
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.nuts.sampler import Nuts

@@ -15,21 +15,21 @@ import jax.numpy as jnp
 import numpy as np
 from as_on_a_gpu import pretend
 from numpyro import handlers
-from panels import OPTIONS, SMALL_MODELS, small_panel
+from panels import SMALL_MODELS, small_panel
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from hdflogit.design.coding import build_design, completed
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, pack, scaled_terms
-from hdflogit.inference.chains.run import seeded_cells
+from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.structured import covariances, gaussian, sweep
 from hdflogit.inference.structured.non_centred import Households
 from hdflogit.inference.structured.sampler import prepare, sites_of
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.likelihood.backends import build_likelihood
+from hdflogit.models.model import Model
 from hdflogit.models.population import reported
-from hdflogit.models.registry import build_model
 from hdflogit.prediction.habit import with_habits
 from hdflogit.support.settings import Backend, Sampling
 
@@ -84,7 +84,7 @@ def ranks(name: str, replicates: range, backend: Backend) -> dict[str, np.ndarra
     table, coding = small_panel(name)
     design = build_design(table, 0, coding)
     table, cells = completed(table, design), seeded_cells(design, 0)
-    model, offers = build_model(design, SMALL_MODELS[name]), pack(table, design)
+    model, offers = Model(design, SMALL_MODELS[name]), pack(table, design)
     # The Fisher information only shapes the metrics, so all replicates share one compilation.
     structure, first = prepare(model, offers, backend)
     loops: Any = type(first)
@@ -95,7 +95,6 @@ def ranks(name: str, replicates: range, backend: Backend) -> dict[str, np.ndarra
         with handlers.trace() as trace, handlers.seed(rng_seed=key):
             truth = model.prior()
         sites = {site: trace[site]["value"] for site in model.stored if site in trace}
-        sites["beta_cell"] = truth.at(*cells)
         return truth, reported(model, sites, truth, cells, jax.random.fold_in(key, 99))
 
     @jax.jit
@@ -152,7 +151,7 @@ def main() -> None:
     as_expected = True
     for name in arguments.models:
         for broken in (False, True)[: 1 if arguments.sound_only else 2]:
-            omission = mock.patch.object(*JACOBIANS[name.removesuffix(OPTIONS)], return_value=0.0)
+            omission = mock.patch.object(*JACOBIANS[name.split("+")[0]], return_value=0.0)
             with omission if broken else contextlib.nullcontext(), threadpool_limits(1, "blas"):
                 found = ranks(name, replicates, arguments.backend)
             as_expected &= report(name + broken * ", without a Jacobian", found) != broken

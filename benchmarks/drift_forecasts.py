@@ -12,12 +12,11 @@ from panels import HOLDOUT, as_simulated
 import hdflogit
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation, TruthName
-from hdflogit.support.settings import ModelName
 
 RUN = {"holdout": HOLDOUT, "warmup": 150, "draws": 200, "max_tree_depth": 5}
 
 
-def log_score(table: pd.DataFrame, model: ModelName, curves: int | None) -> float:
+def log_score(table: pd.DataFrame, model: str, curves: int | None) -> float:
     options: dict[str, Any] = RUN | {"reference_brands": as_simulated(table).reference_brands}
     options |= {"centre_factors": True} if model == "hdf" else {}
     options |= {"curves": curves} if model == "tdf" and curves else {}

@@ -29,7 +29,7 @@ from hdflogit.inference.structured.households.native_loops import NativeHousehol
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.likelihood.backends import build_likelihood
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.simulate.markets import MARKETS
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
@@ -57,7 +57,7 @@ def fitter(model_name: str, size: Size, threads: int = 2) -> Callable[[str, int]
     table = simulate(base).choices
     design = build_design(table, 0, as_simulated(table))
     offers, sampling = pack(table, design), Sampling(warmup=size.warmup)
-    structure, first = prepare(build_model(design, MODELS[model_name]), offers, "native")
+    structure, first = prepare(Model(design, MODELS[model_name]), offers, "native")
 
     def chain(households: NativeHouseholds, state: sweep.State) -> dict[str, Any]:
         def step(state: sweep.State, _: None) -> tuple[sweep.State, dict[str, Any]]:
@@ -76,7 +76,7 @@ def fitter(model_name: str, size: Size, threads: int = 2) -> Callable[[str, int]
         beta = truth["beta"].values * design.coefficients()["scale"].to_numpy()[:, None]
         paths = Coefficients.zero(design)._replace(paths=beta.swapaxes(0, 1))
         choices = choose(design, offers, paths, rng)
-        fisher = fisher_information(design, choices, paths=False, own=0)
+        fisher = fisher_information(structure.model, choices)
         rows = np.argsort(fisher.order)[structure.fisher.order]
         fisher = structure.fisher._replace(by_household=fisher.by_household[rows])
         likelihood: Any = build_likelihood(design, choices, "native")

@@ -21,13 +21,13 @@ from same_posterior import REFERENCES, agreement, limit, posterior, z_scores
 
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
-from hdflogit.inference.chains.run import seeded_cells
+from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.chains.steppers import STRIDE, HostPacedChains, Stepper, VectorizedChains
 from hdflogit.inference.devices import use_device
 from hdflogit.inference.storage.checkpoint import ChainFiles
 from hdflogit.inference.storage.stored import StoredFit, open_group
 from hdflogit.inference.structured.sampler import Structured, prepare
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, Simulation
@@ -102,7 +102,7 @@ class Parts:
         """What the host's pacing gains over loops that wait for it."""
         path, label = self._default_table()
         design = build_design(table := pd.read_parquet(path), 0, Coding())
-        prepared = prepare(build_model(design, ModelSpec(name="tdf")), pack(table, design), "jax")
+        prepared = prepare(Model(design, ModelSpec(name="tdf")), pack(table, design), "jax")
         sampler = Structured(*prepared, seeded_cells(design, 0), Sampling(max_tree_depth=5))
         paced, together = HostPacedChains(sampler, CHAINS), VectorizedChains(sampler, CHAINS, 1)
         states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(CHAINS)]

@@ -26,7 +26,7 @@ from hdflogit.design.packing import pack, training_part
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.paced import PacedSweep
 from hdflogit.inference.structured.sampler import prepare
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.support.settings import Coding, FactorPrior, ModelSpec, Sampling
 
 MODELS = {
@@ -114,7 +114,7 @@ def programs(table: pd.DataFrame, spec: ModelSpec, card: jax.sharding.Sharding) 
         table = table[table["category"] == table["category"].mode()[0]]
     design = build_design(table, HOLDOUT, Coding())
     training = training_part(pack(table, design), design)
-    structure, households = prepare(build_model(design, spec), training, "jax")
+    structure, households = prepare(Model(design, spec), training, "jax")
     paced, traced = PacedSweep(structure, Sampling()), {}
 
     def noting(name: str, program: Any) -> Any:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hdflogit.inference.diagnostics import diagnose
 from hdflogit.inference.storage.stored import StoredFit, open_group
+from hdflogit.models.priors import constants_of, with_priors
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.support.settings import Coding, DriftPrior, FactorPrior, ModelSpec
 
@@ -60,7 +61,7 @@ def slow_and_median_ess(posterior: Any) -> np.ndarray:
     return np.percentile(diagnose(posterior, 0).pooled().ess_bulk, [PERCENTILE, 50])
 
 
-OPTIONS = "+options"
+OPTIONS, PRIORS = "+options", "+priors"
 SMALL_MODELS = {
     "hdf": ModelSpec(name="hdf", factors=(2, 1, 1)),
     "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=True)),
@@ -69,6 +70,24 @@ SMALL_MODELS = {
     "gpdh": ModelSpec(name="gpdh"),
 }
 SMALL_MODELS |= {name + OPTIONS: SMALL_MODELS[name] for name in ("hdf", "tdf", "cml", "gpdh")}
+
+
+def with_other_priors(spec: ModelSpec) -> ModelSpec:
+    """Every constant differs from its default, and each by another factor."""
+    constants = constants_of(spec.name)
+    factors = np.geomspace(0.35, 2.2, len(constants))
+    given = {n: c.default * f for (n, c), f in zip(constants.items(), factors, strict=True)}
+    return with_priors(spec, given, "The benchmark")
+
+
+SMALL_MODELS |= {
+    name + PRIORS + OPTIONS: with_other_priors(spec)
+    for name, spec in SMALL_MODELS.items()
+    if name in ("tdf", "cml", "gpdh")
+}
+SMALL_MODELS["hdf" + PRIORS + OPTIONS] = with_other_priors(
+    ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(estimate_weight_mean=True))
+)
 
 
 def small_panel(name: str) -> tuple[pd.DataFrame, Coding]:

@@ -16,7 +16,7 @@ from panels import HOLDOUT, PERCENTILE, hdflogit, slow_and_median_ess
 
 from hdflogit.analysis.recovery import estimates, matching
 from hdflogit.inference.storage.stored import ENGINE, StoredFit, open_group
-from hdflogit.models.hdf import expected_softplus
+from hdflogit.models.terms.factors import expected_softplus
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
 from hdflogit.support.intervals import mean_and_interval

@@ -10,7 +10,6 @@ from panels import as_simulated
 import hdflogit
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
-from hdflogit.support.settings import ModelName
 
 # In posterior SDs. With 200 draws a side, Monte Carlo error alone is 0.1 for each coefficient.
 COEFFICIENT_TOLERANCE, SD_TOLERANCE = 0.5, 0.1
@@ -18,7 +17,7 @@ WIDTH = 2 * 1.96
 
 
 def against_refit(
-    model: ModelName, households: int, held_out: int, periods: int, draws: int
+    model: str, households: int, held_out: int, periods: int, draws: int
 ) -> pd.Series:
     table = simulate(
         Simulation(households=households, periods=periods, categories=2, factors=2)
@@ -53,7 +52,7 @@ def against_refit(
 
 
 def main() -> None:
-    models: tuple[ModelName, ...] = ("cml", "hdf", "gpdh")
+    models: tuple[str, ...] = ("cml", "hdf", "gpdh")
     each = [against_refit(m, households=300, held_out=5, periods=16, draws=800) for m in models]
     print(pd.DataFrame(each).round(3).to_string())
 

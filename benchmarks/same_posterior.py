@@ -24,7 +24,7 @@ from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.nuts.target import Target
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.likelihood.backends import build_likelihood, resolve_backend
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.support.files import write_text
 from hdflogit.support.settings import Backend, FitSettings, SamplerName, Sampling
 
@@ -54,7 +54,7 @@ def log_density(name: str) -> float:
     """Of the NumPyro model at a fixed point, by which a test knows a stored run to be of it."""
     table, coding = small_panel(name)
     design = build_design(table, 0, coding)
-    target = Target(build_model(design, SMALL_MODELS[name]))
+    target = Target(Model(design, SMALL_MODELS[name]))
     likelihood = build_likelihood(
         design, pack(completed(table, design), design), resolve_backend("auto")
     )

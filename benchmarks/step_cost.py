@@ -23,7 +23,7 @@ from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.non_centred import as_coefficients, values_of
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.likelihood.backends import build_likelihood
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 from hdflogit.support.settings import ModelSpec, Sampling
@@ -55,7 +55,7 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
     count = len(design.households)
     training = [repeated(c, count, times) for c in training_part(pack(table, design), design)]
     design = design.model_copy(update={"households": tuple(map(str, range(count * times)))})
-    model = build_model(design, ModelSpec(name="hdf", factors=(4, 0, 0)))
+    model = Model(design, ModelSpec(name="hdf", factors=(4, 0, 0)))
     structure, loops = prepare(model, training, "native")
 
     # The first step sizes are small, so every trajectory runs to this limit.

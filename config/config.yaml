@@ -113,6 +113,8 @@ hdf:
 tdf:
   curves: 4
 
+priors: {}  # such as {mu_alpha_sd: 1, tdf: {tau_omega_sd: 0.25}}; docs/priors.md lists them
+
 habit_fit: true  # one more TDF, with habit and a negative price, where purchases have an order
 
 selection:

@@ -15,11 +15,13 @@ def main(
     diagnostics: Path,
     summary: Path,
     runs: Path,
+    priors: Path,
     contest: Path,
 ) -> None:
     fits = [record.parent for record in records]
     scored = [*fits, loyalty.parent]
     write_table(collection.runs(fits), runs)
+    write_table(collection.priors(fits), priors)
     write_table(collection.stack(scored, "metrics.csv"), metrics)
     write_table(collection.stack(fits, "diagnostics.csv"), diagnostics)
     write_table(collection.stack(fits, "summary.csv"), summary)

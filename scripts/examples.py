@@ -5,7 +5,7 @@ import pandas as pd
 from hdflogit.analysis.comparison import accuracy_gain
 from hdflogit.analysis.display import Display, resolve
 from hdflogit.analysis.examples import example_elasticities, example_paths
-from hdflogit.analysis.prior import kernel_curves, prior_paths
+from hdflogit.analysis.prior import kernel_curves, mean_rho, prior_paths
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_json, write_table
@@ -38,7 +38,9 @@ def main(
     grade = worst(fit.run["grade"] for fit in dynamic.values())
     write_table(accuracy_gain(first, second, display.purchase_bin).assign(grade=grade), gain)
     write_table(kernel_curves(design.periods), kernel)
-    write_table(prior_paths(design.periods, seed), prior)
+    write_table(
+        prior_paths(design.periods, seed, mean_rho(dynamic["hdf"].settings.model.priors)), prior
+    )
 
 
 if __name__ == "__main__":

@@ -24,12 +24,12 @@ def main(
         key = job_hash(Path(__file__), table, settings.model_dump_json())
         checkpoint, shards = checkpoints / f"{settings.model.label}-{key}", max(gpus, 1)
         choices = pd.read_parquet(table)
-        own = settings.model_copy(update={"holdout": usable_holdout(choices, settings.holdout)})
+        usable = settings.model_copy(update={"holdout": usable_holdout(choices, settings.holdout)})
         if place:
-            sample_chain(choices, own, checkpoint, place, shards)
+            sample_chain(choices, usable, checkpoint, place, shards)
             record.touch()
             return
-        done = fit(choices, own, record.parent, checkpoint, threads, shards).run
+        done = fit(choices, usable, record.parent, checkpoint, threads, shards).run
     print(f"{done['model']} took {done['seconds']:.0f} s; grade: {done['grade']}")
     print(done["advice"] or "", end="")
 

@@ -7,7 +7,9 @@ from hdflogit.support.files import write_table
 
 
 def main(tdf: Path, with_habit: Path, shuffled: Path, out: Path) -> None:
-    write_table(left_by_habit(*(StoredFit(own.parent) for own in (tdf, with_habit, shuffled))), out)
+    write_table(
+        left_by_habit(*(StoredFit(record.parent) for record in (tdf, with_habit, shuffled))), out
+    )
 
 
 if __name__ == "__main__":

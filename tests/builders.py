@@ -12,7 +12,7 @@ from snakemake.utils import update_config
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
 from hdflogit.inference.structured.sampler import prepare
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.panel.activity import keep_active
 from hdflogit.panel.choices import build_choices
 from hdflogit.panel.merchandising import with_merchandising
@@ -77,7 +77,7 @@ SMALL_FITS = {
 def structured(table, spec, backend, shards=1, **coding):
     """The structured sampler's view of a model, and its hot loops."""
     design = build_design(table, 0, Coding(**coding))
-    return prepare(build_model(design, ModelSpec(**spec)), pack(table, design), backend, shards)
+    return prepare(Model(design, ModelSpec(**spec)), pack(table, design), backend, shards)
 
 
 def default_config():

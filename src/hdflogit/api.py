@@ -16,6 +16,7 @@ from hdflogit.design.coding import build_design
 from hdflogit.fitted import Fit
 from hdflogit.inference import devices, fitting
 from hdflogit.inference.unused import unused_in_fit
+from hdflogit.models.priors import with_priors
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.support.settings import (
     READ_BY_CODING,
@@ -25,7 +26,6 @@ from hdflogit.support.settings import (
     DriftPrior,
     FactorPrior,
     FitSettings,
-    ModelName,
     ModelSpec,
     PeriodUnit,
 )
@@ -37,16 +37,22 @@ Table: TypeAlias = pd.DataFrame | str | Path
 
 
 def read_table(data: Table, *, period_unit: PeriodUnit = "quarter", **options: Any) -> pd.DataFrame:
-    """The choice table from a long or wide one. Options are the flags of `hdflogit prepare`."""
+    """Turns a long or wide table, as a DataFrame or a file, into the choice table.
+
+    Dates are grouped by `period_unit`, and the `options` are the flags of `hdflogit prepare`.
+    Returns a row for each occasion and brand on offer: `household, category, occasion, period,
+    brand, chosen`, and then the covariates.
+    """
     given = {name: options.pop(name) for name in READ_BY_CODING if name in options}
     return _prepare(data, period_unit, options, Coding.parse(given, "The call of read_table")).table
 
 
 def fit(
     data: Table,
-    model: ModelName = "hdf",
+    model: str = "hdf",
     *,
     factors: Sequence[int] | None = None,
+    priors: Mapping[str, float] | None = None,
     holdout: int = 0,
     holdout_last: int = 0,
     holdout_random: int = 0,
@@ -58,9 +64,14 @@ def fit(
     shards: int = 1,
     **options: Any,
 ) -> Fit:
-    """Options are the keys of the config's sections `sampling.MODEL`, `coding`, `hdf` and `tdf`.
+    """Fits `mnl`, `cml`, `hdf`, `gpdh` or `tdf` to any table that `read_table` reads unaided.
 
-    In a `folder` the fit lasts, resumes and can be extended. Without one, `save` keeps it.
+    `factors` counts HDF's global, category and individual factors. `priors` sets constants of the
+    priors, such as {"mu_alpha_sd": 1}. `holdout` is the number of last periods that are forecast
+    and not fitted. The `options` are the keys of the config's sections `sampling.MODEL`, `coding`,
+    `hdf` and `tdf`.
+
+    In a `folder` the fit lasts, resumes and can be extended. Without one, `Fit.save` keeps it.
     """
     prior = {**_take(options, FactorPrior), **_take(options, DriftPrior)}
     coding = _take(options, Coding)
@@ -73,6 +84,8 @@ def fit(
     }
     values |= {"holdout": holdout, "holdout_last": holdout_last, "holdout_random": holdout_random}
     settings = FitSettings.parse(values | {"seed": seed}, "The call of fit")
+    with_constants = with_priors(settings.model, priors or {}, "The call of fit")
+    settings = settings.model_copy(update={"model": with_constants})
     devices.use_device(device)
     prepared = _prepare(data, period_unit, {}, settings.coding, bool(holdout_last))
     prepared.require_time(model, source_name(data))
@@ -94,13 +107,13 @@ def fit(
 
 
 def load(folder: str | Path) -> Fit:
-    """A fit that `save`, `hdflogit fit` or the workflow wrote."""
+    """Opens the fit that `Fit.save`, `hdflogit fit` or the workflow wrote in that folder."""
     return Fit(Path(folder))
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """The scores of these fits of one table, by name, and each one's difference from the first."""
-    return side_by_side({str(name): own._fit for name, own in fits.items()})
+    return side_by_side({str(name): fitted._fit for name, fitted in fits.items()})
 
 
 def _prepare(

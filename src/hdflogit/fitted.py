@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hdflogit.analysis import checks, elasticities, metrics
+from hdflogit.analysis.sensitivity import sensitivity
 from hdflogit.decisions import (
     briefing,
     changes,
@@ -21,6 +22,7 @@ from hdflogit.decisions.market import Periods, Scope, places, require_price_leve
 from hdflogit.design.control import strength
 from hdflogit.inference.storage import arviz_calls, stored
 from hdflogit.inference.storage.folder import FIT_FILES, OPTIONAL_FILES, TRAITS, held, staged
+from hdflogit.models.priors import prior_table
 from hdflogit.prediction import forecast, new_tables, newcomers, offers, paths
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
 from hdflogit.prediction.slopes import require_slope
@@ -44,7 +46,7 @@ class Fit:
 
     @property
     def grade(self) -> str:
-        """`converged`, `usable` or `rough`."""
+        """How well the chains have mixed: `converged`, `usable` or `rough`."""
         return self._fit.run["grade"]
 
     @property
@@ -53,19 +55,36 @@ class Fit:
         return self._fit.table.copy()
 
     def summary(self) -> pd.DataFrame:
-        """Each coefficient's population mean over the training periods."""
+        """Each coefficient's population mean over the training periods, in the input's units.
+
+        Returns a row for each `category` and `term`: `mean, sd, lower, upper, rhat, ess_bulk`.
+        """
         return self._graded(self._fit.result("summary.csv"))
 
     def diagnostics(self) -> pd.DataFrame:
-        """R-hat and effective sample sizes, by kind of quantity."""
+        """The largest R-hat and least effective sample size, a row for each kind of quantity."""
         return self._fit.result("diagnostics.csv")
 
+    def priors(self) -> pd.DataFrame:
+        """The constants of this fit's priors: `name, value, default, part, meaning`."""
+        return prior_table(self._fit.model)
+
+    def sensitivity(self) -> pd.DataFrame:
+        """How far each population mean, scale and headline correlation depends on each prior.
+
+        It reweights the stored draws, with no refit. docs/priors.md explains the columns.
+        """
+        return self._graded(sensitivity(self._fit))
+
     def first_stage(self) -> pd.DataFrame:
-        """The strength of the instruments; empty without any."""
+        """The strength of each instrument in each category. It is empty without any."""
         return strength(self._fit.design.first_stages)
 
     def traits(self) -> pd.DataFrame:
-        """The change in each coefficient per unit of each trait; empty without any."""
+        """The change in each coefficient per unit of each trait. It is empty without any.
+
+        Returns a row for each `category`, `term` and `trait`: `mean, sd, lower, upper`.
+        """
         if not self._fit.model.regressors.names:
             return pd.DataFrame(
                 columns=["category", "term", "trait", "mean", "sd", "lower", "upper"]
@@ -73,17 +92,20 @@ class Fit:
         return self._graded(self._fit.result(TRAITS))
 
     def metrics(self) -> pd.DataFrame:
-        """Accuracy and the other scores, in training and on the holdout."""
+        """Accuracy and the other scores: a `value` for each `split`, `category` and `metric`."""
         return self._graded(metrics.metrics(forecast.predict(self._fit), self._fit.settings.seed))
 
     def checks(self) -> dict[str, pd.DataFrame]:
-        """Posterior predictive `shares`, `repeats` and `calibration`."""
+        """Posterior predictive checks, as the tables `shares`, `repeats` and `calibration`.
+
+        Each sets an `observed` value beside the interval that the model gives it.
+        """
         return {name: self._graded(table) for name, table in checks.checks(self._fit).items()}
 
     def predict(
         self, table: pd.DataFrame | None = None, history: pd.DataFrame | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The probability of each row of a table of offers; by default, of the fitted one.
+        """The `probability` of each row of a table of offers; by default, of the fitted one.
 
         `history` holds further purchases, from which households' coefficients are inferred. Both
         are read as the fitted table was, but for any `options`, which are those of `read_table`.
@@ -104,9 +126,10 @@ class Fit:
     def paths(
         self, households: Ids | None = None, history: pd.DataFrame | None = None
     ) -> pd.DataFrame:
-        """Coefficients by period: of these households, or else of those in the `history`.
+        """Coefficients by period, of these `households` or else of those in the `history`.
 
-        With neither, the mean over the panel's households.
+        With neither, it gives the mean over the panel's households. Returns a row for each
+        `category`, `term`, `period` and any `household`: `mean, lower, upper`.
         """
         if history is None:
             if households is None:
@@ -121,7 +144,10 @@ class Fit:
         return self._graded(pd.concat(tables, ignore_index=True))
 
     def elasticities(self, covariate: str = PRICE) -> pd.DataFrame:
-        """Mean own elasticities, by brand and period."""
+        """Own elasticities of choice probabilities in that covariate, averaged over occasions.
+
+        Returns a row for each `category`, `brand` and `period`: `mean, lower, upper`.
+        """
         known, every = self._fit.design.covariates, range(len(self._fit.design.categories))
         if (covariate := changes.covariate_called(covariate, known)) not in known:
             raise InputError(f"The fit has no covariate '{covariate}'. It has: {', '.join(known)}.")
@@ -139,7 +165,11 @@ class Fit:
         periods: Periods | None = None,
         households: Ids | None = None,
     ) -> pd.DataFrame:
-        """Own and cross-price elasticities of demand, by period."""
+        """Own and cross-price elasticities of demand: a row for each pair of brands and period.
+
+        `category`, `periods` (such as `[5, 6]`, `"last"` or `"next"`) and `households` narrow the
+        occasions.
+        """
         scope = Scope(category, periods, households)
         return self._graded(cross_elasticities.elasticity_matrices(self._fit, scope))
 
@@ -150,7 +180,11 @@ class Fit:
         periods: Periods | None = None,
         households: Ids | None = None,
     ) -> pd.DataFrame:
-        """For brands and the other covariates, in the unit of price."""
+        """What households would pay for each brand and covariate, in the unit of price.
+
+        Returns a row for each `category`, `period` and `term`, with the `median` household's value.
+        The keywords are as in `elasticity_matrices`.
+        """
         scope = Scope(category, periods, households)
         return self._graded(willingness.willingness_to_pay(self._fit, scope))
 
@@ -192,7 +226,9 @@ class Fit:
     ) -> pd.DataFrame:
         """The prices of the brands in `costs` that maximise their joint expected profit.
 
-        `promo` gives a brand's promotion at that price: by default 0, and for text the level.
+        `costs` maps each brand to its unit cost, and `bounds` to its lowest and highest price.
+        `promo` gives a brand's promotion at that price: by default 0, and for text the level. The
+        other keywords are as in `elasticity_matrices`. Returns a row for each of those brands.
         """
         scope = Scope(category, periods, households)
         return self._graded(pricing.optimise(self._fit, costs, bounds or {}, scope, promo or {}))
@@ -207,12 +243,16 @@ class Fit:
         period: int | str | None = None,
         households: Ids | None = None,
     ) -> pd.DataFrame:
-        """Households, ranked by the profit that a coupon for the brand adds in one period."""
+        """Ranks households by the profit that a coupon for the brand adds in one period.
+
+        `coupon` is an amount or a share such as "10%", and `costs` maps brands to unit costs.
+        Returns a row for each household, the most profitable first.
+        """
         scope = Scope(category, period, households)
         return self._graded(coupons.target(self._fit, brand, coupon, costs, scope))
 
     def report(self, path: str | Path, *, household_ids: bool = False) -> None:
-        """Writes the analyst's report, as one HTML file."""
+        """Writes the analyst's report as one HTML file, naming households only if asked."""
         # Imported late, so that fitting needs neither Plotly nor Jinja.
         from hdflogit.report.html.page import render_page
 

@@ -1,6 +1,8 @@
 """The cache of compiled programs is private, bounded, and never needed."""
 
 import os
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -17,7 +19,7 @@ def home(tmp_path, monkeypatch):
 
 def test_only_a_private_folder_is_used(home):
     assert compiling.cache_folder().parent.stat().st_mode & 0o777 == 0o700
-    (home / "compiled").chmod(0o777)
+    (home / "programs").chmod(0o777)
     assert compiling.cache_folder() is None
 
 
@@ -27,14 +29,19 @@ def test_it_may_be_off_or_impossible(monkeypatch, named):
     assert compiling.cache_folder() is None
 
 
-def test_the_oldest_entries_make_room(home, monkeypatch):
-    monkeypatch.setattr(compiling, "CACHE_BYTES", 25)
-    folder = compiling.cache_folder()
-    for age in range(4):
-        (path := folder / f"{age}-cache").write_bytes(b"0123456789")
-        os.utime(path, (1e9 - age, 1e9 - age))
-    compiling.cache_folder()
-    assert sorted(path.name for path in folder.iterdir()) == ["0-cache", "1-cache"]
+def test_the_cache_stays_within_its_limit(home):
+    code = """
+import jax
+from hdflogit.inference import compiling
+compiling.CACHE_BYTES = 10_000
+compiling.use_cache()
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+for size in range(1, 12):
+    jax.jit(lambda x: x.sum())(jax.numpy.ones(size))
+"""
+    unset = {n: v for n, v in os.environ.items() if n != "JAX_COMPILATION_CACHE_DIR"}
+    subprocess.run([sys.executable, "-c", code], env=unset, check=True)
+    assert 5_000 < sum(path.stat().st_size for path in home.rglob("*-cache")) <= 10_000
 
 
 def test_other_data_of_one_shape_shares_a_program_and_gets_its_own_answer():

@@ -12,7 +12,6 @@ from builders import RELEASES, SMALL_FITS, SMALL_TABLE, slow_unless
 from released_questions import command
 
 import hdflogit
-from hdflogit.inference import fitting
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage.folder import held, staged
 
@@ -60,13 +59,12 @@ def test_a_fit_is_replaced_only_by_a_finished_one(folder, monkeypatch, caplog):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(fitting, "summarise", stop)
+        patch.setattr("hdflogit.inference.results.summarise", stop)
         fit(other, SETTINGS, folder, overwrite=True)
     assert contents(folder) == before and (folder / "checks" / "shares.csv").exists()
 
-    monkeypatch.delattr(
-        "hdflogit.inference.chains.steppers.ThreadedChains.advance"
-    )  # it resumes, and is done
+    # It resumes, and is done.
+    monkeypatch.delattr("hdflogit.inference.chains.steppers.ThreadedChains.advance")
     assert "x" in fit(other, SETTINGS, folder, overwrite=True).design.categories[0].brands
     assert set(before) - set(contents(folder)) == {"report.html"}
     assert [path.name for path in folder.iterdir() if path.is_dir()] == ["checkpoint"]

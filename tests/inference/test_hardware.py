@@ -16,15 +16,15 @@ from builders import random_table, settings, slow_unless, structured
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
 from hdflogit.inference import devices
+from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.chains import advancing as chains
 from hdflogit.inference.chains import steppers
-from hdflogit.inference.chains.run import seeded_cells
 from hdflogit.inference.fitting import fit, sample_chain
 from hdflogit.inference.nuts.target import Cells
 from hdflogit.inference.storage.checkpoint import ChainFiles
 from hdflogit.inference.structured.paced import PacedSweep
 from hdflogit.inference.structured.sampler import Structured, prepare
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, ModelSpec, Sampling
 
@@ -202,7 +202,7 @@ def test_chains_paced_by_the_host_draw_what_one_program_draws(name, monkeypatch,
 def test_another_seed_gives_the_same_program_where_categories_are_sampled_apart():
     table = random_table(0, households=40)
     design = build_design(table, 0, Coding())
-    model = build_model(design.only(0), ModelSpec(name="gpdh"))
+    model = Model(design.only(0), ModelSpec(name="gpdh"))
     structure, loops = prepare(model, pack(table, design)[:1], "jax")
     counts, programs = set(), set()
     for seed in (0, 1):

@@ -112,7 +112,7 @@ def standardised_forecast(path, mean, rho, amplitude=1.0, level=0.0):
 @pytest.mark.parametrize("kind", ["", "_category", "_individual"])
 def test_hdf_forecasts_each_kind_of_factor_by_conditioning(small_fit, kind):
     draws, noise = small_fit("hdf").draws(1, HOUSEHOLDS)
-    paths = small_fit("hdf").model.factor_paths(kind, draws, noise)[:, 0, 0]
+    paths = small_fit("hdf").model.terms[1]._continued(kind, draws, noise)[:, 0, 0]
     means = draws[f"m{kind}"][:, 0] if kind != "_individual" else np.zeros(len(paths))
     residuals = list(map(standardised_forecast, paths, means, draws[f"rho{kind}"][:, 0]))
     white = first_noise(noise, kind, draws[f"rho{kind}"].shape[1])
@@ -122,7 +122,7 @@ def test_hdf_forecasts_each_kind_of_factor_by_conditioning(small_fit, kind):
 def test_gpdh_forecasts_a_households_deviation_by_conditioning(small_fit):
     gpdh = small_fit("gpdh")
     draws, noise = gpdh.draws(0, HOUSEHOLDS)
-    beta = gpdh.model.beta(draws, noise)
+    beta = gpdh.model.coefficients(draws, noise)
     gap = beta[:, 0, 0] - beta[:, 1, 0]  # the population path cancels
     zero = np.zeros(len(gap))
     residuals = list(
@@ -138,7 +138,7 @@ def test_a_centred_factor_has_no_level_and_continues_the_same_process(small_fit,
     """Knowing a path but for its level is the limit of a constant with a very wide prior."""
     centred = small_fit("hdf-centred")
     draws, noise = centred.draws(1, HOUSEHOLDS)
-    paths = centred.model.factor_paths(kind, draws, noise)[:, 0, 0]
+    paths = centred.model.terms[1]._continued(kind, draws, noise)[:, 0, 0]
     np.testing.assert_allclose(paths[:, :4].mean(axis=1), 0, atol=1e-6)
     rhos = draws[f"rho{kind}"][:, 0]
     residuals = [

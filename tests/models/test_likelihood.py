@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
-from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.coefficients import Coefficients, Link
 from hdflogit.models.likelihood import backends as likelihood
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.support.errors import InputError
@@ -27,23 +27,25 @@ KINDS = {
     "all factors": (7, 1, 1, None),
     "paths": (0, 0, 0, "paths"),
     "trend": (3, 0, 0, "trend"),
+    "trend and softplus": (2, 0, 1, "trend"),
+    "signed weights": (2, 0, 0, None),
 }
 
 
 def reference(table, design, c):
     """The value and its gradient by hand, one occasion at a time, straight from the table."""
-    gradient = Coefficients(*map(np.zeros_like, c))
+    gradient = jax.tree.map(np.zeros_like, c)
     total, shared = 0.0, c.shared.shape[1]
     for (name, household, _), rows in table.groupby(["category", "household", "occasion"]):
         k, i = design.index(name), design.households.index(household)
         t, s = design.periods.index(rows["period"].iloc[0]), design.span(k)
         dummies = rows["brand"].to_numpy()[:, None] == np.array(design.categories[k].brands[1:])
         x = np.hstack([rows[list(design.covariates)] / design.covariate_scales(k), dummies])
-        theta = np.append(c.shared[k, :, t], c.own[:, i, t])
-        w, signed = c.weights[:, i, s], bool(len(c.trend))
+        theta = np.append(c.shared[k, :, t], c.individual[:, i, t])
+        w, signed = c.weights[:, i, s], c.link is Link.IDENTITY
         omega = w if signed else np.logaddexp(0, w)
         beta = c.levels[i, s] + theta @ omega + (c.paths[s, i, t] if len(c.paths) else 0)
-        beta += c.trend[s, t] if signed else 0
+        beta += c.trend[s, t] if len(c.trend) else 0
         log_probability = x @ beta - logsumexp(x @ beta)
         chosen = rows["chosen"].to_numpy()
         total += chosen @ log_probability
@@ -51,27 +53,28 @@ def reference(table, design, c):
         gradient.levels[i, s] += slope
         gradient.weights[:, i, s] += np.outer(theta, slope) * (1 if signed else expit(w))
         gradient.shared[k, :, t] += omega[:shared] @ slope
-        gradient.own[:, i, t] += omega[shared:] @ slope
+        gradient.individual[:, i, t] += omega[shared:] @ slope
         if len(c.paths):
             gradient.paths[s, i, t] += slope
-        if signed:
+        if len(c.trend):
             gradient.trend[s, t] += slope
     return total, gradient
 
 
 def random_point(design, kind, seed, spread):
     rng = np.random.default_rng(seed)
-    n_global, n_category, n_own, further = KINDS[kind]
+    n_global, n_category, n_individual, further = KINDS[kind]
     households, periods, size = len(design.households), len(design.periods), design.size
     shared = rng.normal(size=(len(design.categories), n_global + n_category, periods))
     shared[:, :n_global] = shared[0, :n_global]
     return Coefficients(
         levels=spread * rng.normal(size=(households, size)),
-        weights=spread * rng.normal(size=(n_global + n_category + n_own, households, size)),
+        weights=spread * rng.normal(size=(n_global + n_category + n_individual, households, size)),
         shared=shared,
-        own=rng.normal(size=(n_own, households, periods)),
+        individual=rng.normal(size=(n_individual, households, periods)),
         paths=spread * rng.normal(size=(size * (further == "paths"), households, periods)),
         trend=spread * rng.normal(size=(size * (further == "trend"), periods)),
+        link=Link.IDENTITY if kind in ("trend", "signed weights") else Link.SOFTPLUS,
     )
 
 
@@ -90,20 +93,22 @@ def check(forms, table, kind, seed=0, spread=1.0, tolerance=1e-5):
     for form in forms:
         ours = jax.jit(jax.value_and_grad(build(form, table, design).__call__))(point)
         assert ours[0] == pytest.approx(value, rel=tolerance)
-        for actual, expected in zip(ours[1], gradient, strict=True):
+        for actual, expected in zip(ours[1][:-1], gradient[:-1], strict=True):
             largest = np.abs(expected).max(initial=1)
             np.testing.assert_allclose(actual, expected, atol=tolerance * spread * largest)
 
 
 @pytest.mark.parametrize("masked", slow_unless(["True"], [False, True]))
-@pytest.mark.parametrize("kind", slow_unless(["static", "all factors", "paths", "trend"], KINDS))
+@pytest.mark.parametrize(
+    "kind", slow_unless(["static", "all factors", "paths", "trend", "trend and softplus"], KINDS)
+)
 @pytest.mark.parametrize("form", FORMS)
 def test_value_and_gradient_match_the_reference(form, kind, masked):
     check([form], random_table(1, masked=masked), kind)
 
 
 @pytest.mark.parametrize("kind", slow_unless(["all factors"], KINDS))
-def test_in_float64_the_twin_matches_the_reference_to_ten_digits(kind, monkeypatch):
+def test_in_float64_jax_matches_the_reference_to_ten_digits(kind, monkeypatch):
     monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", np.float64)
     check(["jax"], random_table(1, masked=True), kind, tolerance=1e-10)
 

@@ -8,15 +8,15 @@ from numpyro.infer import Predictive
 from scipy import integrate, stats
 
 from hdflogit.design.coding import build_design
-from hdflogit.models.hdf import expected_softplus
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
+from hdflogit.models.terms.factors import expected_softplus
 from hdflogit.support.settings import Coding, ModelSpec
 
 DESIGN = build_design(random_table(0, households=2, periods=6), 0, Coding())
 
 
 def prior_draws(**spec):
-    model = build_model(DESIGN, ModelSpec(**spec))
+    model = Model(DESIGN, ModelSpec(**spec))
     draw = jax.jit(Predictive(model.prior, num_samples=4000))
     return jax.device_get(draw(jax.random.PRNGKey(0)))
 

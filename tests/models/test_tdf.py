@@ -8,9 +8,9 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 from hdflogit.design.coding import build_design
-from hdflogit.models.base import ForecastNoise
-from hdflogit.models.cosines import cosines
-from hdflogit.models.registry import build_model
+from hdflogit.models.cosines import cosine_factor, cosines
+from hdflogit.models.forecast_noise import ForecastNoise
+from hdflogit.models.model import Model
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, ModelSpec
 
@@ -22,7 +22,11 @@ RHO, KAPPA = 0.3, 0.7
 
 def model(curves, holdout=2):
     spec = ModelSpec(name="tdf", tdf={"curves": curves})
-    return build_model(build_design(TABLE, holdout, Coding()), spec)
+    return Model(build_design(TABLE, holdout, Coding()), spec)
+
+
+def curves(tdf):
+    return tdf.terms[1].curves_of(cosine_factor(np.array(RHO), tdf.fitted_periods))
 
 
 def centred_kernel(rho):
@@ -34,7 +38,7 @@ def centred_kernel(rho):
 
 
 def test_with_every_curve_drift_has_the_kernels_covariance():
-    theta = model(32).theta(np.array(RHO))
+    theta = curves(model(32))
     np.testing.assert_allclose(theta.T @ theta, centred_kernel(RHO)[:6, :6], atol=1e-9)
 
 
@@ -51,20 +55,20 @@ def test_the_prior_is_as_documented():
         (9 * draws["rho"], stats.lognorm(1, scale=5)),
         (draws["omega"][:, 2, 0, 1] / draws["tau_omega"][:, 2], stats.norm()),
     ]
-    assert min(stats.kstest(own, law.cdf).pvalue for own, law in pairs) > 1e-3
+    assert min(stats.kstest(sample, law.cdf).pvalue for sample, law in pairs) > 1e-3
     assert np.mean((draws["trend"][:, 0].T / draws["eta"][:, 0]) ** 2) == pytest.approx(1, abs=0.06)
     # The gap between two brands has the same prior whether or not one is the reference.
     first, second = draws["trend"][:, 1, 0], draws["trend"][:, 2, 0]
     assert stats.ks_2samp(first[:2000], (first - second)[2000:]).pvalue > 1e-3
 
 
-def one_draw(own, count, households):
+def one_draw(tdf, count, households):
     """The same parameters in every draw, for households that are all alike."""
     rng = np.random.default_rng(0)
     sites = {
         "alpha": np.zeros((3, households)),
         "omega": np.repeat(rng.normal(size=(3, 1, 2)), households, axis=1),
-        "theta": np.asarray(own.theta(np.array(RHO))),
+        "theta": np.asarray(curves(tdf)),
         "trend": rng.normal(size=(3, 5)) @ cosines(6).T / 3,
         "eta": np.array([0.5, 0.3, 0.2]),
         "eta_reference": 0.4,
@@ -90,20 +94,20 @@ def assert_moments(samples, mean, covariance):
 
 
 def test_a_trend_is_forecast_by_conditioning():
-    sites, draws, noise = one_draw(own := model(2), 4000, 1)
+    sites, draws, noise = one_draw(tdf := model(2), 4000, 1)
     regression, left = conditional(centred_kernel(KAPPA), cosines(6).T)
     amplitudes = np.diag(sites["eta"] ** 2) + 0.4**2 * np.outer([0, 1, 1], [0, 1, 1])
-    future = own.shared_paths(draws, noise)["trend"][..., 6:]
+    future = tdf.shared_paths(draws, noise)["trend"][..., 6:]
     assert_moments(future, sites["trend"] @ regression.T, np.kron(amplitudes, left))
 
 
 def test_drift_is_forecast_by_the_whole_process_and_not_by_its_curves():
-    sites, draws, noise = one_draw(own := model(2), 1, 4000)
+    sites, draws, noise = one_draw(tdf := model(2), 1, 4000)
     kernel, seen = centred_kernel(RHO), cosines(6).T[:2]
     explained = kernel[:6, :6] @ seen.T @ np.linalg.inv(seen @ kernel[:6, :6] @ seen.T) @ seen
     regression, left = conditional(kernel / np.trace(explained @ kernel[:6, :6]) * 6, seen)
-    shared = own.shared_paths(draws, noise)
-    drift = own.beta(draws, noise)[0] - shared["trend"]
+    shared = tdf.shared_paths(draws, noise)
+    drift = tdf.coefficients(draws, noise)[0] - shared["trend"]
     sigma = sites["Lambda_omega"] * np.outer(sites["tau_omega"], sites["tau_omega"])
     assert_moments(drift[..., 6:], drift[0, :, :6] @ regression.T, np.kron(sigma, left))
     further = shared["theta"][0, 2:]  # what new households get in its place

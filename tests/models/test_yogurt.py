@@ -13,7 +13,7 @@ from hdflogit.design.packing import pack
 from hdflogit.inference.nuts.target import Target
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.likelihood.backends import build_likelihood, resolve_backend
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.support.settings import Coding, ModelSpec
 from hdflogit.tables.prepare import prepare
 from hdflogit.tables.settings import TableOptions
@@ -34,7 +34,7 @@ def test_the_mode(yogurt, backend):
     table = prepare(yogurt, TableOptions()).table
     design = build_design(table, 0, Coding())
     likelihood = build_likelihood(design, pack(table, design), resolve_backend(backend))
-    target = Target(build_model(design, ModelSpec(name="mnl")))
+    target = Target(Model(design, ModelSpec(name="mnl")))
     energy = jax.jit(jax.value_and_grad(target.potential))
     mode = minimize(energy, np.zeros(design.size), (likelihood,), method="BFGS", jac=True).x
 

@@ -4,7 +4,17 @@ from builders import ROOT
 from hdflogit.study.code import PACKAGE, sources_of
 
 LAYERS = [
-    *("support", "formats", "tables", "sources", "panel", "native", "models", "inference"),
+    *(
+        "support",
+        "formats",
+        "tables",
+        "sources",
+        "panel",
+        "design",
+        "native",
+        "models",
+        "inference",
+    ),
     *("prediction", "analysis", "decisions", "report"),
 ]
 # These use the layers, and no layer uses them.
@@ -17,7 +27,7 @@ def imported(path):
 
 def test_a_fit_depends_on_the_models_and_the_kernel():
     expected = {
-        "models/hdf.py",
+        "models/terms/factors.py",
         "native/likelihood/household.h",
         "inference/nuts/sampler.py",
         "design/design.py",
@@ -35,3 +45,9 @@ def test_imports_never_point_back(layer):
     later = {*LAYERS[LAYERS.index(layer) + 1 :], *ABOVE}
     for module in (PACKAGE / layer).rglob("*.py"):
         assert not {name.split("/")[0] for name in imported(module)} & later, module
+
+
+def test_the_python_interface_and_the_commands_do_not_use_each_other():
+    for module in ("api.py", "fitted.py"):
+        assert not {name.split("/")[0] for name in imported(PACKAGE / module)} & {"cli", "study"}
+    assert not imported(PACKAGE / "cli" / "__init__.py") & {"api.py", "fitted.py"}

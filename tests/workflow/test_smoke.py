@@ -133,7 +133,10 @@ def test_an_edit_to_the_pages_script_rewrites_only_the_page(project):
 
 
 @pytest.mark.parametrize(
-    "name", slow_unless(["models/hdf.py"], ["models/hdf.py", "native/sampler/trajectory.h"])
+    "name",
+    slow_unless(
+        ["models/terms/factors.py"], ["models/terms/factors.py", "native/sampler/trajectory.h"]
+    ),
 )
 def test_a_model_edit_refits_but_leaves_the_data(project, name):
     with project.edited(project.package / name):

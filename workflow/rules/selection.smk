@@ -79,6 +79,7 @@ rule aggregate:
         diagnostics=shown(f"{OUT}/diagnostics.csv", "diagnostics", "Tables"),
         summary=f"{OUT}/summary.csv",
         runs=f"{OUT}/runs.csv",
+        priors=f"{OUT}/priors.csv",
         contest=f"{OUT}/analysis/candidates.csv",
     log:
         f"{OUT}/logs/aggregate.log",

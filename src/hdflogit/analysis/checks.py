@@ -42,10 +42,10 @@ def checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
             _repeats(fit.design, counts),
             _calibration(counts),
         )
-        for own, table in zip(tables.values(), found, strict=True):
+        for of_kind, table in zip(tables.values(), found, strict=True):
             table.insert(0, "category", category.name)
-            own.append(table)
-    return {name: pd.concat(own, ignore_index=True) for name, own in tables.items()}
+            of_kind.append(table)
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
 
 
 def _count(fit: StoredFit, category: int, block: Block) -> _Counts:
@@ -84,8 +84,8 @@ def _simulate_in_turn(block: Block, rng: np.random.Generator) -> np.ndarray:
     """Likewise, but each choice follows the simulated ones before it, and not the observed ones."""
     unseen = block.offering(seen_where(block.choices, np.zeros(len(block.cell), bool)))
     picks = [
-        simulated(*habit_apart(own.beta(), own.choices), own.choices, rng)
-        for _, own in unseen.pieces()
+        simulated(*habit_apart(piece.beta(), piece.choices), piece.choices, rng)
+        for _, piece in unseen.pieces()
     ]
     return _after_observed(block, picks)
 

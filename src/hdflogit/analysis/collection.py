@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.analysis.metrics import differences
-from hdflogit.inference.storage.stored import ENGINE, read_run
+from hdflogit.inference.storage.stored import ENGINE, StoredFit, read_run
+from hdflogit.models.priors import prior_table
 from hdflogit.support.files import read_result
 from hdflogit.support.grades import worst
 
@@ -57,3 +58,9 @@ def runs(folders: Sequence[Path]) -> pd.DataFrame:
             | {name: run[name] for name in names}
         )
     return pd.DataFrame(rows)
+
+
+def priors(folders: Sequence[Path]) -> pd.DataFrame:
+    """The constants of each fit's priors."""
+    tables = {folder.name: prior_table(StoredFit(folder).model) for folder in folders}
+    return pd.concat(tables, names=["model"]).reset_index("model")

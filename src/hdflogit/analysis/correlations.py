@@ -38,15 +38,22 @@ def category_correlations(draws: np.ndarray, design: Design) -> pd.DataFrame:
 
 def mean_cross_category(draws: np.ndarray, design: Design) -> pd.DataFrame:
     """For each kind of term, the mean correlation over all pairs from different categories."""
-    category = design.coefficients()["category_index"].to_numpy()
-    tables = []
+    tables = [
+        {"kind": kind, **_summary(draws[:, rows, columns].mean(axis=1))}
+        for kind, (rows, columns) in pairs_across_categories(design).items()
+    ]
+    return pd.DataFrame(tables, columns=["kind", "mean", "lower", "upper"])
+
+
+def pairs_across_categories(design: Design) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each kind of term that has any, the rows and columns of its pairs in Lambda."""
+    category, pairs = design.coefficients()["category_index"].to_numpy(), {}
     for kind, members in _kinds(design).items():
-        positions = np.array([p for own in members.values() for p in own], int)
+        positions = np.array([p for places in members.values() for p in places], int)
         rows, columns = np.meshgrid(positions, positions)
         if (apart := category[rows] < category[columns]).any():
-            mean = draws[:, rows[apart], columns[apart]].mean(axis=1)
-            tables.append({"kind": kind, **_summary(mean)})
-    return pd.DataFrame(tables, columns=["kind", "mean", "lower", "upper"])
+            pairs[kind] = rows[apart], columns[apart]
+    return pairs
 
 
 def _summary(draws: np.ndarray) -> dict[str, float]:
@@ -62,7 +69,7 @@ def _kinds(design: Design) -> dict[str, dict[str, list[int]]]:
     for position, category, term in names.itertuples():
         if term == f"brand:{NO_PURCHASE}" or not random[position]:
             continue
-        own = [ANY_BRAND] if is_intercept[position] else [term]
-        for kind in own + [PRIVATE_BRAND] * (term == private.get(category)):
+        general = [ANY_BRAND] if is_intercept[position] else [term]
+        for kind in general + [PRIVATE_BRAND] * (term == private.get(category)):
             kinds.setdefault(kind, {}).setdefault(category, []).append(position)
     return kinds

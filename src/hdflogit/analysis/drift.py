@@ -63,7 +63,7 @@ def _mean_squares(tdf: StoredFit, counted: Any = True, shifts: Any = 0) -> dict[
         loadings = mixed * tau[:, None]
         squares["trend_size"] = ((mixed @ trend) ** 2).mean(axis=-1)
         squares["drift_size"] = (loadings @ _draws(tdf, "Lambda_omega") * loadings).sum(axis=-1)
-    return {name: np.average(own, axis=1, weights=weights) for name, own in squares.items()}
+    return {name: np.average(square, axis=1, weights=weights) for name, square in squares.items()}
 
 
 def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> pd.DataFrame:
@@ -82,9 +82,11 @@ def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> 
     usual = pd.DataFrame(with_habit.design.intercept_shifts(), labels["habit"], labels["habit"])
     squares = {
         name: _mean_squares(
-            fit, own.isin(alike), usual.loc[own, own].to_numpy() - fit.design.intercept_shifts()
+            fit,
+            terms.isin(alike),
+            usual.loc[terms, terms].to_numpy() - fit.design.intercept_shifts(),
         )
-        for (name, fit), own in zip(fits.items(), labels.values(), strict=True)
+        for (name, fit), terms in zip(fits.items(), labels.values(), strict=True)
     }
     rng, rows = np.random.default_rng(tdf.settings.seed), []
     for size in squares["plain"]:

@@ -44,8 +44,8 @@ def mean_elasticity(
         for total, values in zip(totals, (each, each * p, p), strict=True):
             total += summed((weight * values).swapaxes(0, 1), block.choices.period, periods)
     counts, offered = (
-        summed(own[choices.household, None] * choices.available, choices.period, periods)
-        for own in (np.ones(len(weights)), weights)
+        summed(weight[choices.household, None] * choices.available, choices.period, periods)
+        for weight in (np.ones(len(weights)), weights)
     )
     period, brand = np.nonzero(offered[:, : len(design.categories[category].sold)])
     sums, weighted, demand = totals.swapaxes(1, 2)[..., period, brand]

@@ -6,7 +6,6 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.models.hdf import GLOBAL, HierarchicalDynamicFactor
 from hdflogit.support.intervals import mean_and_interval
 
 MOST_ROUNDS = 50
@@ -33,8 +32,7 @@ def alignment(theta: np.ndarray) -> np.ndarray:
 
 def aligned_factors(fit: StoredFit) -> pd.DataFrame:
     """`factor, period, mean, lower, upper`, with forecasts in the holdout periods."""
-    assert isinstance(fit.model, HierarchicalDynamicFactor)
-    theta = fit.model.factor_paths(GLOBAL, *fit.draws(0, np.array([0])))[:, 0]
+    theta = fit.shared_paths(0)["theta"]
     orders = alignment(theta[..., : len(fit.design.train_periods)])
     index = pd.MultiIndex.from_product(
         [range(1, theta.shape[1] + 1), fit.design.periods], names=["factor", "period"]

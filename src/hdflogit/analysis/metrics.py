@@ -52,14 +52,14 @@ def _replicates(rows: pd.DataFrame, seed: int) -> Replicates:
 
     totals = {}
     for category, positions in rows.groupby("category").indices.items():
-        own = rows.iloc[positions]
-        brands = np.union1d(own["brand"].unique(), own["predicted"].unique())
-        codes = (places_of(own[name], brands.tolist()) for name in ("brand", "predicted"))
+        of_category = rows.iloc[positions]
+        brands = np.union1d(of_category["brand"].unique(), of_category["predicted"].unique())
+        codes = (places_of(of_category[name], brands.tolist()) for name in ("brand", "predicted"))
         chosen, predicted = (code[:, None] == np.arange(len(brands)) for code in codes)
         parts = {"chosen": chosen, "predicted": predicted, "hit": chosen & predicted}
-        parts |= {name: own[[name]].to_numpy() for name in scores}
-        index = (household[positions], np.arange(len(own)))
-        membership = csr_array((np.ones(len(own)), index), shape=(count, len(own)))
+        parts |= {name: of_category[[name]].to_numpy() for name in scores}
+        index = (household[positions], np.arange(len(of_category)))
+        membership = csr_array((np.ones(len(of_category)), index), shape=(count, len(of_category)))
         totals[str(category)] = {name: weights @ (membership @ v) for name, v in parts.items()}
 
     pooled = {name: np.hstack([total[name] for total in totals.values()]) for name in parts}

@@ -1,12 +1,13 @@
 """Illustrations of the HDF prior. They use no data."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.models.hdf import RHO_SCALE
 from hdflogit.models.kernels import cholesky, correlation
+from hdflogit.models.terms.factors import Factors
 
 RHOS = (0.02, 0.05, 0.1, 0.3, 1.0)
 FACTORS, PATHS = 4, 10
@@ -18,11 +19,18 @@ def kernel_curves(periods: Sequence[int]) -> pd.DataFrame:
     return grid.assign(covariance=correlation("matern32", grid["rho"], grid["distance"]))
 
 
-def prior_paths(periods: Sequence[int], seed: int) -> pd.DataFrame:
-    """Factors with rho at its prior mean, and paths with standard normal alpha and w."""
+def mean_rho(priors: Mapping[str, float]) -> float:
+    """The mean of the Weibull prior with these constants, or with the defaults where they lack."""
+    names = ("rho_scale", "rho_shape")
+    scale, shape = (priors.get(name, Factors.constants[name].default) for name in names)
+    return scale * math.gamma(1 + 1 / shape)
+
+
+def prior_paths(periods: Sequence[int], seed: int, rho: float) -> pd.DataFrame:
+    """Factors with that inverse length, and paths with standard normal alpha and w."""
     rng = np.random.default_rng(seed)
-    factor = cholesky("matern32", np.array(RHO_SCALE), periods, np)
-    theta = rng.standard_normal((FACTORS, len(periods))) @ factor.T
+    scale_tril = cholesky("matern32", np.array(rho), periods, np)
+    theta = rng.standard_normal((FACTORS, len(periods))) @ scale_tril.T
     omega = np.logaddexp(0, rng.standard_normal((PATHS, FACTORS)))
     beta = rng.standard_normal((PATHS, 1)) + omega @ theta
     tables = [

@@ -43,7 +43,9 @@ def rolling(folders: Sequence[Path], seed: int) -> tuple[pd.DataFrame, pd.DataFr
             grade = "exact" if model == "loyalty" else fit.run["grade"]
             held[origin, model] = rows[rows["split"] == "holdout"].assign(grade=grade)
     models = dict.fromkeys(model for _, model in held)
-    pooled = {m: pd.concat(rows for (_, own), rows in held.items() if own == m) for m in models}
+    pooled = {
+        m: pd.concat(rows for (_, fitted), rows in held.items() if fitted == m) for m in models
+    }
     held |= {(EVERY_ORIGIN, model): rows for model, rows in pooled.items()}
 
     table = pd.concat(

@@ -30,8 +30,10 @@ def side_by_side(fits: Mapping[str, StoredFit]) -> pd.DataFrame:
         log.warning("Nothing was held out, so these scores favour the most flexible model.")
     tables = []
     for split in ("holdout", RUNNING) if held else ("train",):
-        rows = {name: own[own["split"] == split] for name, own in predictions.items()}
-        if rows := {name: own for name, own in rows.items() if len(own)}:
+        rows = {
+            name: predicted[predicted["split"] == split] for name, predicted in predictions.items()
+        }
+        if rows := {name: predicted for name, predicted in rows.items() if len(predicted)}:
             tables.append(_of_one_kind(rows, fits))
     return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS)
 
@@ -39,10 +41,10 @@ def side_by_side(fits: Mapping[str, StoredFit]) -> pd.DataFrame:
 def _of_one_kind(rows: Mapping[str, pd.DataFrame], fits: Mapping[str, StoredFit]) -> pd.DataFrame:
     first, *others = rows
     tables = []
-    for name, own in rows.items():
-        table = metrics(own, SEED).assign(fit=name, model=fits[name].run["model"])
+    for name, predicted in rows.items():
+        table = metrics(predicted, SEED).assign(fit=name, model=fits[name].run["model"])
         if name in others:
-            gaps = differences({name: own, first: rows[first]}, SEED)
+            gaps = differences({name: predicted, first: rows[first]}, SEED)
             gaps = gaps[gaps["model"] == name].drop(columns="model")
             ends = {"lower": "difference_lower", "upper": "difference_upper"}
             table = table.merge(gaps.rename(columns={"value": "difference", **ends}))
@@ -53,11 +55,14 @@ def _of_one_kind(rows: Mapping[str, pd.DataFrame], fits: Mapping[str, StoredFit]
 def _require_same_choices(predictions: Mapping[str, pd.DataFrame]) -> None:
     keys = [*OCCASION, "brand", "split"]
     (first, reference), *others = (
-        (name, own.loc[own["split"] != RUNNING, keys].sort_values(keys, ignore_index=True))
-        for name, own in predictions.items()
+        (
+            name,
+            predicted.loc[predicted["split"] != RUNNING, keys].sort_values(keys, ignore_index=True),
+        )
+        for name, predicted in predictions.items()
     )
-    for name, own in others:
-        if not own[keys[:-1]].equals(reference[keys[:-1]]):
+    for name, occasions in others:
+        if not occasions[keys[:-1]].equals(reference[keys[:-1]]):
             raise InputError(f"{name} and {first} are fits of different choices. Fit one table.")
-        if not own.equals(reference):
+        if not occasions.equals(reference):
             raise InputError(f"{name} and {first} hold out different choices. Give one holdout.")

@@ -18,6 +18,7 @@ from hdflogit.cli import (
     report,
     run,
     scenario,
+    sensitivity,
     simulate,
     target,
     wtp,
@@ -37,13 +38,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     commands.add_parser("run", help=run.__doc__)
     questions = (elasticities, wtp, scenario, optimise, target, predict, check, compare, report)
-    for command in (init, doctor, prepare, fit, simulate, *questions):
+    for command in (init, doctor, prepare, fit, simulate, *questions, sensitivity):
         name = command.__name__.rpartition(".")[2]
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             name, help=command.__doc__, description=command.__doc__, allow_abbrev=False
         )
-        command.add_arguments(own)
-        own.set_defaults(run=command.run)
+        command.add_arguments(subparser)
+        subparser.set_defaults(run=command.run)
     arguments = parser.parse_args(words)
     tune_memory()
     with friendly_exit():

@@ -31,7 +31,9 @@ def run(arguments: Namespace) -> None:
 
     if arguments.out:
         require_table_suffix(arguments.out)
-    table = side_by_side({str(own): open_fit(own, [arguments.out]) for own in arguments.folders})
+    table = side_by_side(
+        {str(folder): open_fit(folder, [arguments.out]) for folder in arguments.folders}
+    )
     shown = table[(table["category"] == POOLED) & table["metric"].isin(["accuracy", "log_score"])]
     for split, rows in shown.groupby("split", sort=False):
         print(

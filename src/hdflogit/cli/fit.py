@@ -15,6 +15,7 @@ from hdflogit.cli.prepare import (
     refuse_to_replace,
 )
 from hdflogit.cli.questions import once_each
+from hdflogit.support.catalogue import MODELS
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import (
     DRIFT_CURVES,
@@ -27,7 +28,6 @@ from hdflogit.support.settings import (
     FactorPrior,
     FitSettings,
     KernelName,
-    ModelName,
     ModelSpec,
     SamplerName,
     Sampling,
@@ -60,7 +60,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_table_arguments(parser)
     add_model_columns(parser)
     add = parser.add_argument
-    add("--model", required=True, choices=[*get_args(ModelName), LOYALTY])
+    add("--model", required=True, choices=[*MODELS, LOYALTY])
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--holdout", type=int, default=0, metavar="N", help="last periods to forecast (default: 0)")
     add(
@@ -102,6 +102,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         metavar="A,B",
         help="terms with one coefficient for all households",
+    )
+    add(
+        "--prior",
+        type=_priors,
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE,...",
+        help="a constant of a prior, such as mu_alpha_sd=1; docs/priors.md lists them",
     )
     add("--private-label", default=PRIVATE_LABEL, metavar="BRAND", help="(default: %(default)s)")
     add("--no-scaling", action="store_true", help="put the priors on covariates in their own units")
@@ -149,10 +157,17 @@ def _counts(text: str) -> tuple[int, ...]:
 
 
 def _signs(text: str) -> list[tuple[str, str]]:
-    pairs = [tuple(map(str.strip, own.rpartition("=")[::2])) for own in names(text)]
+    pairs = [tuple(map(str.strip, entry.rpartition("=")[::2])) for entry in names(text)]
     if not all(term and sign in get_args(Sign) for term, sign in pairs):
         raise ArgumentTypeError("write such as price=negative,promo=positive")
     return [(term, sign) for term, sign in pairs]
+
+
+def _priors(text: str) -> list[tuple[str, str]]:
+    pairs = [entry.partition("=") for entry in names(text)]
+    if not pairs or not all(name and value for name, _, value in pairs):
+        raise ArgumentTypeError("write such as mu_alpha_sd=1, with a point for any decimals")
+    return [(name.strip(), value) for name, _, value in pairs]
 
 
 def run(arguments: Namespace) -> None:
@@ -162,7 +177,7 @@ def run(arguments: Namespace) -> None:
     from hdflogit.inference.fitting import fit
     from hdflogit.inference.storage.folder import FIT_FILES, RECORD, SCORE_FILES, discard, held
     from hdflogit.models.likelihood.shards import mesh_of
-    from hdflogit.models.registry import build_model
+    from hdflogit.models.model import Model
     from hdflogit.panel.held_occasions import with_holdout
 
     use_device(arguments.device)
@@ -179,7 +194,7 @@ def run(arguments: Namespace) -> None:
     settings = _settings(arguments, table)
     split = with_holdout(table, settings)
     design = build_design(*split, settings.coding)
-    build_model(design, settings.model)  # refuses what cannot be
+    Model(design, settings.model)  # refuses what cannot be
     for warning in _unused(arguments, settings, design, prepared.roles):
         logging.getLogger(__name__).warning(warning)
 
@@ -198,6 +213,8 @@ def run(arguments: Namespace) -> None:
 
 
 def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
+    from hdflogit.models.priors import with_priors
+
     given = vars(arguments)
     keys = [*FactorPrior.model_fields, *DriftPrior.model_fields]
     prior = {name: given[name] for name in keys if given[name] is not None}
@@ -219,7 +236,9 @@ def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
             for name in ("holdout", "holdout_last", "holdout_random", "seed", "backend")
         },
     }
-    return FitSettings.parse(values, "The command line")
+    settings = FitSettings.parse(values, "The command line")
+    model = with_priors(settings.model, once_each(arguments.prior, "--prior"), "The command line")
+    return settings.model_copy(update={"model": model})
 
 
 def _unused(
@@ -232,7 +251,7 @@ def _unused(
         yield "--period-unit has no effect, since the table numbers its periods itself."
     if arguments.model != LOYALTY:
         yield from unused_in_fit(settings, design)
-    elif settings.sampling != Sampling() or settings.coding != Coding():
+    elif settings.sampling != Sampling() or settings.coding != Coding() or arguments.prior:
         yield "The options of sampling and of coefficients have no effect on the loyalty rule."
 
 

@@ -26,7 +26,9 @@ def run(arguments: Namespace) -> None:
     from hdflogit.decisions.pricing import optimise
 
     fit, scope = open_question(arguments)
-    bounds = {name: own.split(":") for name, own in once_each(arguments.bounds, "--bounds").items()}
+    bounds = {
+        name: ends.split(":") for name, ends in once_each(arguments.bounds, "--bounds").items()
+    }
     costs, promotions = once_each(arguments.cost, "--cost"), once_each(arguments.promo, "--promo")
     table = optimise(fit, costs, bounds, scope, promotions)
     answer(fit, table, arguments.out, SHOWN)

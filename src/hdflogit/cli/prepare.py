@@ -106,8 +106,8 @@ def run(arguments: Namespace) -> None:
     for index, category in enumerate(design.categories):
         if category.terms:
             print(f"  terms in {category.name}: {', '.join(design.terms(index))}")
-    for own in unidentified(pack(completed(table, design), design), design):
-        logging.getLogger(__name__).warning("%s %s", own.warning, own.remedy(design, coding))
+    for doubt in unidentified(pack(completed(table, design), design), design):
+        logging.getLogger(__name__).warning("%s %s", doubt.warning, doubt.remedy(design, coding))
     write_table(table, arguments.out)
     print(f"Wrote {len(table):,} rows to {arguments.out}")
 

@@ -125,6 +125,10 @@ def state_limits(fit: "StoredFit", table: "pd.DataFrame") -> None:
     from hdflogit.report.text import FIXED_DEMAND
 
     touched = set(table["category"])
-    if any(own.sold == own.brands for own in fit.design.categories if own.name in touched):
+    if any(
+        category.sold == category.brands
+        for category in fit.design.categories
+        if category.name in touched
+    ):
         print(FIXED_DEMAND)
     state_grade(fit)

@@ -15,11 +15,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.fitted import Fit
+    from hdflogit.decisions.briefing import brief
     from hdflogit.inference.storage.folder import REPORT
+    from hdflogit.report.html.page import render_page
+    from hdflogit.support.files import write_text
 
     out = arguments.out or arguments.folder / REPORT
     fit = open_fit(arguments.folder, [out])
-    Fit(fit.folder).report(out, household_ids=arguments.household_ids)
+    write_text(render_page(brief(fit, arguments.household_ids, scored=True)), out)
     print(f"Wrote {out}")
     state_grade(fit)

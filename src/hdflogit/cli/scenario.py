@@ -41,8 +41,8 @@ def run(arguments: Namespace) -> None:
     fit, scope = open_question(arguments)
     change = {name: once_each(vars(arguments)[name], f"--{name}") for name in ("price", "promo")}
     covariates = covariates_of(fit.design)
-    own = Scenario.parse("scenario", change | {DELIST: arguments.delist}, covariates)
-    listed = [own] if own.brands or not arguments.file else []
+    from_flags = Scenario.parse("scenario", change | {DELIST: arguments.delist}, covariates)
+    listed = [from_flags] if from_flags.brands or not arguments.file else []
     if arguments.file:
         refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
         listed = [*read_scenarios(arguments.file, covariates), *listed]

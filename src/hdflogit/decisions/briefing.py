@@ -99,17 +99,17 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
         "priced": priced,
         "stepped_price": PRICE in design.covariates and not sloped,
         "covariates": design.covariates,
-        "brands": {own.name: own.sold[:MOST_BRANDS] for own in design.categories},
-        "more_brands": any(len(own.sold) > MOST_BRANDS for own in design.categories),
-        "fixed_demand": any(own.sold == own.brands for own in design.categories),
+        "brands": {category.name: category.sold[:MOST_BRANDS] for category in design.categories},
+        "more_brands": any(len(category.sold) > MOST_BRANDS for category in design.categories),
+        "fixed_demand": any(category.sold == category.brands for category in design.categories),
         "habit": design.habit,
         "trait_phrases": dict(
             zip(fit.model.regressors.names, fit.model.regressors.phrases, strict=True)
         ),
         "weighted": bool(design.weights),
         "negative_price": all(
-            own.signs.get(design.terms(c)[k]) == -1
-            for c, own in enumerate(design.categories)
+            category.signs.get(design.terms(c)[k]) == -1
+            for c, category in enumerate(design.categories)
             for k in design.using(c, PRICE)
         ),
         "correlated": CORRELATIONS.get(site or ""),

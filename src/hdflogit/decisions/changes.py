@@ -45,7 +45,9 @@ class Amount(NamedTuple):
     @classmethod
     def level(cls, given: object, levels: Sequence[str], what: str) -> Self:
         """Of a text attribute."""
-        alike = [own for own in levels if as_headings([own]) == as_headings([str(given)])]
+        alike = [
+            spelling for spelling in levels if as_headings([spelling]) == as_headings([str(given)])
+        ]
         if str(given) not in levels and len(alike) != 1:
             raise InputError(f"{what} cannot be '{given}'. Choose from: {', '.join(levels)}.")
         return cls(0, levels.index(str(given) if str(given) in levels else alike[0]))

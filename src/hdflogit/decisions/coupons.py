@@ -73,11 +73,11 @@ def target(
     check(market, coupon.scenario)
 
     households = np.unique(market.fitted.household)
-    own = effects(market, coupon, market.choices, households)
+    personal = effects(market, coupon, market.choices, households)
     common = effects(market, coupon, common_offers(market, coupon.brand, households), households)
     counts = np.bincount(market.choices.household, minlength=households[-1] + 1)[households]
-    weight = own_weight(own, common, counts)[:, None]
-    base_share, share, gain = weight * own.means + (1 - weight) * common.means
+    weight = own_weight(personal, common, counts)[:, None]
+    base_share, share, gain = weight * personal.means + (1 - weight) * common.means
     gain = (rate[:, None] * gain).T
     columns = {
         "household": np.array(fit.design.households)[households],
@@ -148,13 +148,13 @@ def _with_own_traits(market: Market, offers: Choices) -> Choices:
     """A covariate such as income belongs to the household, and not to the offer that it borrows."""
     design, fitted, covariates = market.fit.design, market.fitted, offers.covariates.copy()
     brand, sold = fitted.available.argmax(axis=1), len(market.category.sold)
-    first, own = (np.searchsorted(fitted.household, c.household) for c in (fitted, offers))
+    first, usual_row = (np.searchsorted(fitted.household, c.household) for c in (fitted, offers))
     for k, name in enumerate(design.covariates):
         values = fitted.covariates[np.arange(len(brand)), brand, k]
         if (values == values[first]).all() and describes_occasion(
             fitted, design, market.place, name
         ):
-            covariates[:, :sold, k] = values[own, None]
+            covariates[:, :sold, k] = values[usual_row, None]
     return with_covariates(offers, covariates, design, market.category)
 
 
@@ -178,13 +178,13 @@ def effects(market: Market, coupon: Coupon, occasions: Choices, households: np.n
     return Effects(means, np.maximum(squares / counts - means[2].mean(axis=1) ** 2, 0))
 
 
-def own_weight(own: Effects, common: Effects, counts: np.ndarray) -> np.ndarray:
+def own_weight(personal: Effects, common: Effects, counts: np.ndarray) -> np.ndarray:
     """How far each household's own offers foretell its next ones, by the method of moments.
 
     Trusted outright, they would rank first whoever happened to meet high prices lately.
     """
     seen = counts > 0
-    gaps, variance = (own.means[2] - common.means[2]).mean(axis=1)[seen], common.variance[seen]
+    gaps, variance = (personal.means[2] - common.means[2]).mean(axis=1)[seen], common.variance[seen]
     chance = variance * (1 / counts[seen] + 1 / COMMON_OFFERS)
     lasting = counts * max((gaps**2 - chance).sum(), 0)
     return lasting / np.maximum(lasting + variance.sum(), np.finfo(float).tiny)

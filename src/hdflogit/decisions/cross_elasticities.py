@@ -42,11 +42,11 @@ def matrices_of(market: Market) -> pd.DataFrame:
     def measure(block: Block, priced: np.ndarray) -> np.ndarray:
         """[period, 1 + price_of, brand, draw]: demand, and then its slopes in log price."""
         present, group = np.unique(block.choices.period, return_inverse=True)
-        own = _slopes(market, block, group, weights[block.choices.household], priced)
+        slopes = _slopes(market, block, group, weights[block.choices.household], priced)
         if len(present) == len(periods):
-            return own
-        sums = np.zeros((len(periods), *own.shape[1:]))
-        sums[np.searchsorted(periods, present)] = own
+            return slopes
+        sums = np.zeros((len(periods), *slopes.shape[1:]))
+        sums[np.searchsorted(periods, present)] = slopes
         return sums
 
     offered = np.stack([choices.available[choices.period == t].any(axis=0) for t in periods], 1)
@@ -80,8 +80,8 @@ def _slopes(
     for rows, piece in block.pieces():
         p, grouping = piece.probability().T, (group[rows], count, weight[rows])
         sums[0] += by_group(p, *grouping)
-        for own, k in zip(sums[1:], priced, strict=True):
+        for summed_up, k in zip(sums[1:], priced, strict=True):
             dearer = Scenario("", {(PRICE, brands[k]): Amount(1 + NUDGE, 0)})
             nudged = piece.offering(changed(market, dearer, piece.choices)).probability().T
-            own += by_group((nudged - p) / NUDGE, *grouping)
+            summed_up += by_group((nudged - p) / NUDGE, *grouping)
     return np.moveaxis(sums, 2, 0)

@@ -55,7 +55,7 @@ class LinearDemand(NamedTuple):
     draw: np.ndarray  # [pair]
     weight: np.ndarray  # [pair]
     slope: np.ndarray  # [pair]: the price coefficient
-    own: np.ndarray  # [brand, pair]: utility at a price of zero
+    unpriced: np.ndarray  # [brand, pair]: utility at a price of zero
     rivals: np.ndarray  # [pair]: the log of their summed odds
 
     @classmethod
@@ -90,7 +90,7 @@ class LinearDemand(NamedTuple):
         return p * (1 + self.slope * (margin - (p * margin).sum(axis=0)))
 
     def _probability(self, prices: np.ndarray) -> np.ndarray:
-        utility = self.own + self.slope * prices
+        utility = self.unpriced + self.slope * prices
         top = np.maximum(utility.max(axis=0), self.rivals)
         odds = np.exp(utility - top)
         return odds / (odds.sum(axis=0) + np.exp(self.rivals - top))
@@ -108,13 +108,14 @@ class GeneralDemand:
         choices = choices.take(np.isin(choices.household, households))
         flat = flat_prices({market.category.brands[j]: 1 for j in brands})
         self._choices = choices = changed(market, flat, choices)
-        beta = np.hstack([own.beta()[draws] for own in pieces(fit, market.place, choices)])
+        beta = np.hstack([piece.beta()[draws] for piece in pieces(fit, market.place, choices)])
 
         using, self._brands = design.using(market.place, PRICE), list(brands)
         self._terms = [(design.slopes(market.place)[k], beta[..., k].T) for k in using]
         columns = columns_of(choices.covariates, design)
         self._columns = {
-            name: own.T[self._brands].reshape(len(brands), -1, 1) for name, own in columns.items()
+            name: values.T[self._brands].reshape(len(brands), -1, 1)
+            for name, values in columns.items()
         }
         self._gain = None
         if is_chained(choices):
@@ -141,6 +142,6 @@ class GeneralDemand:
     def slopes(self, prices: np.ndarray, costs: np.ndarray) -> np.ndarray:
         steps = NUDGE * prices.max() * np.eye(len(prices))[..., None]
         rises = [
-            self.profit(prices + own, costs) - self.profit(prices - own, costs) for own in steps
+            self.profit(prices + step, costs) - self.profit(prices - step, costs) for step in steps
         ]
         return np.stack(rises) / (2 * steps.max())

@@ -45,22 +45,22 @@ class Scope(NamedTuple):
         """The categories that have any of these brands, each of which must be in one."""
         wanted = set(brands)
         sold = {index: design.categories[index].sold for index in self.categories(design)}
-        known = dict.fromkeys(brand for own in sold.values() for brand in own)
+        known = dict.fromkeys(brand for on_sale in sold.values() for brand in on_sale)
         if unknown := sorted(wanted - set(known)):
             place = "The fit" if self.category is None else f"Category '{self.category}'"
             raise InputError(
                 f"{place} has no brand '{unknown[0]}'. Choose from: {', '.join(known)}."
             )
-        return [index for index, own in sold.items() if not wanted or wanted & set(own)]
+        return [index for index, on_sale in sold.items() if not wanted or wanted & set(on_sale)]
 
     def owner(self, design: Design, brands: Sequence[str]) -> int:
         """The one category that has all of these brands."""
         names = {index: design.categories[index] for index in self.owners(design, brands)}
-        full = [index for index, own in names.items() if set(brands) <= set(own.sold)]
+        full = [index for index, candidate in names.items() if set(brands) <= set(candidate.sold)]
         if len(full) != 1:
             raise InputError(
                 f"The brands {', '.join(brands)} are in the categories "
-                f"{', '.join(own.name for own in names.values())}. Keep to the brands of one, and "
+                f"{', '.join(c.name for c in names.values())}. Keep to the brands of one, and "
                 "name it with --category."
             )
         return full[0]
@@ -135,8 +135,8 @@ def markets(
                 (fitted.period == (latest if period > last else place), place)
                 for period, place in zip(periods, reaching.places(periods), strict=True)
             ]
-            rows = np.concatenate([np.flatnonzero(own) for own, _ in copies])
-            moved = np.concatenate([np.full(own.sum(), place) for own, place in copies])
+            rows = np.concatenate([np.flatnonzero(copied) for copied, _ in copies])
+            moved = np.concatenate([np.full(copied.sum(), place) for copied, place in copies])
             choices = fitted.take(rows)._replace(period=moved)
             choices = choices.take(np.lexsort((choices.period, choices.household)))
         if households is not None:
@@ -216,8 +216,8 @@ def price_index(design: Design) -> int:
 
 def has_negative_prices(fit: StoredFit, category: int) -> bool:
     """As paid. Such a price is logged, centred or negated."""
-    own = [("category", "==", fit.design.categories[category].name), (PRICE, "<", 0)]
-    paid = fit.rows(filters=own, columns=["chosen"])
+    negative = [("category", "==", fit.design.categories[category].name), (PRICE, "<", 0)]
+    paid = fit.rows(filters=negative, columns=["chosen"])
     return bool(paid["chosen"].any())
 
 

@@ -127,7 +127,7 @@ def _levels_within(
     levels = market.levels[PRICE]
     ends = zip(snapped(low, levels), snapped(high, levels), strict=True)
     within = [levels[(least <= levels) & (levels <= most)] for least, most in ends]
-    if empty := [brand for brand, own in zip(brands, within, strict=True) if not len(own)]:
+    if empty := [brand for brand, allowed in zip(brands, within, strict=True) if not len(allowed)]:
         raise InputError(
             f"The bounds of '{empty[0]}' hold none of the levels of price, which are "
             f"{', '.join(level_names(PRICE, levels, market.fit.design))}. Widen them."

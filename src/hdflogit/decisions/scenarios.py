@@ -65,8 +65,10 @@ def scenarios(
                 f"Scenario '{scenario.name}' changes '{unknown[0]}', which the fit lacks. Its "
                 f"covariates are: {', '.join(changeable)}."
             )
-        own = scope if scenario.category is None else scope._replace(category=scenario.category)
-        touched.append(own.owners(fit.design, scenario.brands))
+        narrowed = (
+            scope if scenario.category is None else scope._replace(category=scenario.category)
+        )
+        touched.append(narrowed.owners(fit.design, scenario.brands))
     tables, on_offer = {}, set[tuple[int, str]]()
     for market in markets(fit, scope, sorted(set().union(*touched)), int(after)):
         here = {n: listed[n] for n, owners in enumerate(touched) if market.place in owners}
@@ -122,18 +124,18 @@ def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
         stretches = np.stack([~later, later] if market.after else [~later], axis=1)
         weight = (weights[block.choices.household, None] / unit * stretches)[..., None, None]
         sums = np.zeros((1 + len(listed), 4, len(market.category.brands), market.fit.draw_count))
-        for own, scenario in zip(sums, [None, *listed], strict=True):
+        for of_scenario, scenario in zip(sums, [None, *listed], strict=True):
             choices = changed(market, scenario, block.choices) if scenario else block.choices
             paid = prices(market, choices)
             values = weight * np.stack([np.ones_like(paid), paid], axis=1)[:, None]
             found = demand(block.offering(choices), values.reshape(len(paid), -1, paid.shape[1]))
-            own[: len(found)] = found
+            of_scenario[: len(found)] = found
         return sums
 
     means = unit * total(market.fit, market.place, market.choices, measure)
     if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
         means[:, 1::2] = np.nan  # no revenue
-    return [Outcome(*own.mT) for own in means]
+    return [Outcome(*of_scenario.mT) for of_scenario in means]
 
 
 def check(market: Market, scenario: Scenario) -> None:

@@ -37,7 +37,9 @@ def best_prices(
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
         place = flat.reshape(-1, count)
-        slopes = [np.bincount(group, weight * own) for own in demand.slopes(prices(place), costs)]
+        slopes = [
+            np.bincount(group, weight * slope) for slope in demand.slopes(prices(place), costs)
+        ]
         return -profit(place).sum(), -(width * slopes).ravel()
 
     def climb(start: np.ndarray) -> np.ndarray:
@@ -70,7 +72,9 @@ def best_levels(
 ) -> np.ndarray:
     """Tries every combination of the brands' levels."""
     count = group.max() + 1
-    combinations = [np.tile(np.array(own)[:, None], count) for own in product(*levels)]
+    combinations = [
+        np.tile(np.array(combination)[:, None], count) for combination in product(*levels)
+    ]
     return _best_of(demand, costs, combinations, group)
 
 
@@ -78,5 +82,5 @@ def _best_of(
     demand: Demand, costs: np.ndarray, candidates: Sequence[np.ndarray], group: np.ndarray
 ) -> np.ndarray:
     each = (demand.weight * demand.profit(prices[:, group], costs) for prices in candidates)
-    winner = np.argmax([np.bincount(group, own) for own in each], axis=0)
+    winner = np.argmax([np.bincount(group, profits) for profits in each], axis=0)
     return np.stack(candidates)[winner, :, np.arange(len(winner))].T

@@ -108,10 +108,10 @@ def _by_period(
 
 def _valued(fit: StoredFit, category: int) -> Valued:
     """Utility is compared at the category's mean price, with all else as it was on offer."""
-    design, own = fit.design, fit.design.categories[category]
-    choices, terms, sold = fit.choices(category), design.slopes(category), len(own.sold)
+    design, coded = fit.design, fit.design.categories[category]
+    choices, terms, sold = fit.choices(category), design.slopes(category), len(coded.sold)
     choices = choices.take(slice(None, None, 1 + len(choices.period) // MOST_OFFERS))
-    offered = choices.available & (np.arange(len(own.brands)) < sold)
+    offered = choices.available & (np.arange(len(coded.brands)) < sold)
     every = columns_of(choices.covariates, design)
     columns = {
         name: np.broadcast_to(values, offered.shape)[offered] for name, values in every.items()
@@ -119,7 +119,7 @@ def _valued(fit: StoredFit, category: int) -> Valued:
     columns[PRICE] = np.full(offered.sum(), columns[PRICE].mean())
 
     def means(each: Iterable[Any], brand: int = -1) -> np.ndarray:
-        intercepts = np.arange(own.first_intercept, len(own.brands)) == brand
+        intercepts = np.arange(coded.first_intercept, len(coded.brands)) == brand
         return np.array([*map(np.mean, each), *intercepts], float)
 
     def at(name: str, value: float) -> np.ndarray:
@@ -140,15 +140,15 @@ def _valued(fit: StoredFit, category: int) -> Valued:
                 for n, v in others
             ]
         else:
-            is_flag = own.terms and np.isin(columns[name], (0, 1)).all()
+            is_flag = coded.terms and np.isin(columns[name], (0, 1)).all()
             rows.append(
                 (name, "", at(name, 1) - at(name, 0) if is_flag else slope(name), slope(PRICE))
             )
-    has_brands = not own.unlabelled or design.using(category, BRAND)
+    has_brands = not coded.unlabelled or design.using(category, BRAND)
     for j in range(1, sold if has_brands else 0):
         gain = at(BRAND, j) - at(BRAND, 0) + means(np.zeros(len(terms)), j)
         rows.append(
-            (f"brand:{own.brands[j]}", own.brands[0], gain, slope(PRICE, brand=np.float64(j)))
+            (f"brand:{coded.brands[j]}", coded.brands[0], gain, slope(PRICE, brand=np.float64(j)))
         )
     names, bases, gains, slopes = zip(*rows, strict=True) if rows else ((),) * 4
     return Valued(names, bases, np.array(gains).T, np.array(slopes).T, slope(PRICE))
@@ -163,8 +163,8 @@ def _levels(fit: StoredFit, category: int, name: str, seen: np.ndarray) -> list[
     if codes is None:
         is_stepped = lack_of_slope(fit.choices(category), design, category, name)
         codes = np.unique([seen.min(), seen.max()]) if is_stepped else seen[:0]
-    factors = (own for term in design.slopes(category) for own in term.factors)
-    coded = {own.equals for own in factors if own.source == name}
+    factors = (factor for term in design.slopes(category) for factor in term.factors)
+    coded = {factor.equals for factor in factors if factor.source == name}
     codes = np.array(sorted(codes, key=lambda code: (code in coded, code)))
     return list(zip(level_names(name, codes, design), codes, strict=True))
 
@@ -182,9 +182,9 @@ def _summary(
         gains, slopes = draw @ valued.gains, draw @ valued.slopes
         averse = (slopes < 0) & (weights[:, None] > 0)
         for item in np.flatnonzero(averse.any(axis=0)):
-            own = averse[:, item]
-            ratios = gains[own, item] / -slopes[own, item]
-            quantiles[item, :, index] = _quantiles(ratios, weights[own])
+            is_averse = averse[:, item]
+            ratios = gains[is_averse, item] / -slopes[is_averse, item]
+            quantiles[item, :, index] = _quantiles(ratios, weights[is_averse])
     columns = ["median", "lower", "upper", *list(QUANTILES)[1:]]
     rows = pd.DataFrame(map(_over_draws, quantiles), columns=columns, dtype=float)
     table = {

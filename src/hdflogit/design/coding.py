@@ -82,8 +82,8 @@ def build_design(
         holdout_periods=holdout_periods,
         covariates=tuple(covariates),
         categories=tuple(
-            _scaled(category, own, scales, coding.habit)
-            for category, own in zip(categories, offers, strict=True)
+            _scaled(category, its_offers, scales, coding.habit)
+            for category, its_offers in zip(categories, offers, strict=True)
         ),
         first_stages=stages,
         levels=levels,
@@ -114,10 +114,10 @@ def _covariates(table: pd.DataFrame, coding: Coding) -> tuple[list[str], Formula
     if coding.formula:
         formula = in_columns_of(parse_formula(coding.formula), covariates_of(table))
         if habit and any(
-            HABIT in own.columns
+            HABIT in variable.columns
             for p in formula.products
             if len(p) > 1 or not p[0].is_column
-            for own in p
+            for variable in p
         ):
             raise InputError("Habit enters utility alone. Leave it out of the formula.")
         names = [name for name in covariates_of(table) if name in formula.columns]
@@ -132,7 +132,7 @@ def _covariates(table: pd.DataFrame, coding: Coding) -> tuple[list[str], Formula
             "Instruments need numeric covariates that enter utility as they are. Add the "
             "formula's terms and any dummies to the table as columns, and give no formula."
         )
-    products = [own for own in formula.products if own[0].name not in habit]
+    products = [product for product in formula.products if product[0].name not in habit]
     return names, formula._replace(products=products + [(Variable(name),) for name in habit])
 
 
@@ -203,8 +203,8 @@ def _scaled(
     )
     if habit:
         typical[-1:] = 0
-    own = tuple(scales[name] or _scale(offers[name].to_numpy()) for name in offers)
-    return category.model_copy(update={"scales": own, "typical_offer": tuple(typical.tolist())})
+    by_term = tuple(scales[name] or _scale(offers[name].to_numpy()) for name in offers)
+    return category.model_copy(update={"scales": by_term, "typical_offer": tuple(typical.tolist())})
 
 
 def _with_usual_gaps(category: Category, offers: pd.DataFrame, brands: pd.Series) -> Category:
@@ -213,7 +213,7 @@ def _with_usual_gaps(category: Category, offers: pd.DataFrame, brands: pd.Series
     takes = (names.index >= category.first_intercept) & ~("brand:" + names).isin(category.fixed)
     gaps = {}
     for term in category.signs:
-        means = offers[term].groupby(brands.to_numpy()).agg(lambda own: np.sort(own).mean())
+        means = offers[term].groupby(brands.to_numpy()).agg(lambda values: np.sort(values).mean())
         usual = means.reindex(names).fillna(np.sort(offers[term]).mean()).to_numpy()
         gaps[term] = tuple(np.where(takes, usual - usual[0], 0).tolist())
     return category.model_copy(update={"usual_gaps": gaps})

@@ -108,7 +108,7 @@ def first_stage(training: pd.DataFrame, instruments: Sequence[str]) -> FirstStag
     covariance = scores.T @ scores * len(offers) / freedom
     f = slopes @ np.linalg.solve(covariance, slopes) / len(slopes)
     levels = [keys for name in instruments if (keys := _level_of(offers, name))]
-    coarser = min(map(precision, levels), key=lambda own: own.f, default=None)
+    coarser = min(map(precision, levels), key=lambda clustered: clustered.f, default=None)
     every = unit * np.concatenate([slopes, through[:, 0] - through[:, 1:] @ slopes])
     return FirstStage(
         intercepts=(means[PRICE] - means[names[1:]] @ every).to_dict(),
@@ -150,8 +150,8 @@ def with_residuals(table: pd.DataFrame, stages: Mapping[str, FirstStage]) -> pd.
         return table
     residual = np.zeros(len(table))
     for category, stage in stages.items():
-        if (own := (table["category"] == category).to_numpy()).any():
-            residual[own] = stage.residual(table[own])
+        if (in_category := (table["category"] == category).to_numpy()).any():
+            residual[in_category] = stage.residual(table[in_category])
     return table.assign(**{RESIDUAL: residual})
 
 
@@ -162,13 +162,13 @@ def strength(stages: Mapping[str, FirstStage]) -> pd.DataFrame:
             name,
             stage.slopes[name],
             error,
-            own.f,
+            precision.f,
             stage.partial_r2,
             stage.offers,
-            own.clusters,
+            precision.clusters,
         )
         for category, stage in stages.items()
-        for own in [stage.precision]
-        for name, error in own.standard_errors.items()
+        for precision in [stage.precision]
+        for name, error in precision.standard_errors.items()
     ]
     return pd.DataFrame(rows, columns=COLUMNS)

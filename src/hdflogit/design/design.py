@@ -65,15 +65,15 @@ class Design(Settings):
         return self.span(len(self.categories) - 1).stop
 
     def index(self, category: str) -> int:
-        return [own.name for own in self.categories].index(category)
+        return [coded.name for coded in self.categories].index(category)
 
     def slopes(self, category: int) -> tuple[Term, ...]:
         return self.categories[category].terms or tuple(map(Term.plain, self.covariates))
 
     def terms(self, category: int) -> list[str]:
-        own = self.categories[category]
-        slopes = [term.name for term in own.terms] or self.covariates
-        return [*slopes, *(f"brand:{brand}" for brand in own.brands[own.first_intercept :])]
+        coded = self.categories[category]
+        slopes = [term.name for term in coded.terms] or self.covariates
+        return [*slopes, *(f"brand:{brand}" for brand in coded.brands[coded.first_intercept :])]
 
     def using(self, category: int, covariate: str) -> list[int]:
         """The places of the slopes whose terms depend on it."""
@@ -86,19 +86,19 @@ class Design(Settings):
     def signs(self) -> np.ndarray:
         """[coefficient]: -1, 1, or 0 where either sign is allowed."""
         every = enumerate(self.categories)
-        return np.array([own.signs.get(term, 0) for c, own in every for term in self.terms(c)])
+        return np.array([coded.signs.get(term, 0) for c, coded in every for term in self.terms(c)])
 
     @property
     def random(self) -> np.ndarray:
         """[coefficient]: whether it differs between households."""
         every = enumerate(self.categories)
-        return np.array([term not in own.fixed for c, own in every for term in self.terms(c)])
+        return np.array([term not in coded.fixed for c, coded in every for term in self.terms(c)])
 
     @property
     def is_intercept(self) -> np.ndarray:
         every = enumerate(self.categories)
         return np.concatenate(
-            [np.arange(len(self.terms(c))) >= len(own.scales) for c, own in every]
+            [np.arange(len(self.terms(c))) >= len(coded.scales) for c, coded in every]
         )
 
     @property
@@ -120,18 +120,18 @@ class Design(Settings):
 
     def gaps(self, category: int) -> np.ndarray:
         """[brand, slope]: `usual_gaps`, and zero for the terms with no sign."""
-        own = self.categories[category]
+        coded = self.categories[category]
         gaps = [
-            own.usual_gaps.get(term, np.zeros(len(own.brands))) for term in self.terms(category)
+            coded.usual_gaps.get(term, np.zeros(len(coded.brands))) for term in self.terms(category)
         ]
-        return np.array(gaps).T[:, : len(own.scales)]
+        return np.array(gaps).T[:, : len(coded.scales)]
 
     def intercept_shifts(self) -> np.ndarray:
         """[coefficient, coefficient]: what the models' intercepts hold of their scaled slopes."""
         shifts = np.zeros((self.size, self.size))
-        for index, own in enumerate(self.categories):
-            block, slopes = shifts[self.span(index), self.span(index)], len(own.scales)
-            block[slopes:, :slopes] = self.gaps(index)[own.first_intercept :] / own.scales
+        for index, coded in enumerate(self.categories):
+            block, slopes = shifts[self.span(index), self.span(index)], len(coded.scales)
+            block[slopes:, :slopes] = self.gaps(index)[coded.first_intercept :] / coded.scales
         return shifts
 
     def coefficients(self) -> pd.DataFrame:

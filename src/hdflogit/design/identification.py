@@ -59,9 +59,9 @@ def with_warnings(table: pd.DataFrame, found: Sequence[Unidentified]) -> pd.Data
     term = table["term"] if "term" in table else "brand:" + table["brand"]
     about_prices = "term" not in table or "versus" in table
     warning = pd.Series("", table.index)
-    for own in found:
-        touched = term.isin(own.terms) | (about_prices and own.touches(PRICE))
-        warning = warning.mask(touched & (table["category"] == own.category), own.warning)
+    for doubt in found:
+        touched = term.isin(doubt.terms) | (about_prices and doubt.touches(PRICE))
+        warning = warning.mask(touched & (table["category"] == doubt.category), doubt.warning)
     return table.assign(warning=warning)
 
 
@@ -73,8 +73,8 @@ def _problems(
         np.arange(category.unlabelled * category.first_intercept, len(brands)), choices.chosen
     ):
         # Every intercept is measured against the first brand.
-        own = [f"brand:{name}" for name in ([brands[brand]] if brand else brands)]
-        yield own, f"brand '{brands[brand]}' is never chosen in training"
+        intercepts = [f"brand:{name}" for name in ([brands[brand]] if brand else brands)]
+        yield intercepts, f"brand '{brands[brand]}' is never chosen in training"
 
     # The logit sees only the differences between the chosen brand and its rivals.
     occasion, rival = np.nonzero(choices.available)

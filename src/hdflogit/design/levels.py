@@ -17,7 +17,7 @@ ROUNDING = 1e-6  # relative, as after float32 or a percent change
 def fitted_levels(choices: Choices, design: Design, category: int) -> dict[str, np.ndarray]:
     """By covariate, the codes or numbers that the category offered in training, in order."""
     factors = (factor for term in design.slopes(category) for factor in term.factors)
-    coded = {*design.levels, *(own.source for own in factors if own.equals is not None)}
+    coded = {*design.levels, *(factor.source for factor in factors if factor.equals is not None)}
     training = choices.period < len(design.train_periods)
     return {
         name: np.unique(offered(choices, name, design, category, training))
@@ -74,9 +74,9 @@ def describes_occasion(choices: Choices, design: Design, category: int, covariat
 
 
 def holdout_warnings(choices: Sequence[Choices], design: Design) -> Iterator[str]:
-    for index, own in enumerate(choices):
-        for name, levels in fitted_levels(own, design, index).items():
-            if len(new := np.setdiff1d(offered(own, name, design, index), levels)):
+    for index, of_category in enumerate(choices):
+        for name, levels in fitted_levels(of_category, design, index).items():
+            if len(new := np.setdiff1d(offered(of_category, name, design, index), levels)):
                 yield (
                     f"Category '{design.categories[index].name}': only the holdout offers the "
                     f"{name} {', '.join(level_names(name, new, design))}, so forecasts take that "

@@ -37,7 +37,7 @@ def matched(
             f"{name} has no column '{column}', which the fit needs. Add it, or start from the "
             "fit's own `table`."
         )
-    table = given.assign(**{n: _spelt_as(given[n], own) for n, own in design.levels.items()})
+    table = given.assign(**{n: _spelt_as(given[n], known) for n, known in design.levels.items()})
     names = [category.name for category in design.categories]
     table["category"] = _spelt_as(table["category"], names)
     _require_among(table, "category", table["category"].isin(names), names, name)
@@ -54,7 +54,7 @@ def matched(
             if covariate not in design.levels:
                 table.loc[rows.index, covariate] = values
     table = with_residuals(table, stages)
-    for category in (own for own in design.categories if own.terms):
+    for category in (category for category in design.categories if category.terms):
         rows = table[(table["category"] == category.name) & (table["brand"] != NO_PURCHASE)]
         terms = [term for term in category.terms if term.columns <= set(table)]
         try:
@@ -62,13 +62,13 @@ def matched(
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     traits = {
-        own.name: _spelt_as(_as_text(given[own.name]), own.levels)
-        if own.levels
-        else given[own.name]
-        for own in design.household_columns
-        if own.name in given and own.name not in covariates
+        trait.name: _spelt_as(_as_text(given[trait.name]), trait.levels)
+        if trait.levels
+        else given[trait.name]
+        for trait in design.household_columns
+        if trait.name in given and trait.name not in covariates
     }
-    keys = [own for own in (*FIXED, ORDER) if own in table]
+    keys = [key for key in (*FIXED, ORDER) if key in table]
     return table[[*keys, *covariates]].assign(**traits)
 
 
@@ -89,7 +89,7 @@ def _spelt_as(names: pd.Series, known: Iterable[str]) -> pd.Series:
     """Letter case and spacing may differ from the fitted table's."""
     usual = pd.Series(list(known), dtype=str)
     spellings = dict(zip(folded(usual), usual, strict=True))
-    respelt = on_distinct(names.fillna(""), lambda own: folded(own).map(spellings))
+    respelt = on_distinct(names.fillna(""), lambda distinct: folded(distinct).map(spellings))
     return names.mask(~names.isin(usual) & respelt.notna(), respelt)
 
 

@@ -34,12 +34,12 @@ class Choices(NamedTuple):
         return self.x if self.raw is None else self.raw
 
     def take(self, rows: np.ndarray | slice) -> "Choices":
-        return Choices._make(own[rows] if isinstance(own, np.ndarray) else own for own in self)
+        return Choices._make(part[rows] if isinstance(part, np.ndarray) else part for part in self)
 
     def read_only(self) -> "Choices":
-        for own in self:
-            if isinstance(own, np.ndarray):
-                own.flags.writeable = False
+        for part in self:
+            if isinstance(part, np.ndarray):
+                part.flags.writeable = False
         return self
 
 
@@ -65,7 +65,7 @@ def term_slopes(choices: Choices, design: Design, category: int, covariate: str)
     """[term, occasion, brand]: the derivatives of the terms that are `using` the covariate."""
     columns, terms = columns_of(choices.covariates, design), design.slopes(category)
     slopes = [terms[k].slope(columns, covariate) for k in design.using(category, covariate)]
-    slopes = [np.where(choices.available, own, 0) for own in slopes]
+    slopes = [np.where(choices.available, slope, 0) for slope in slopes]
     stacked = np.reshape(slopes, (len(slopes), *choices.available.shape))
     stacked[..., len(design.categories[category].sold) :] = 0
     return stacked
@@ -93,7 +93,7 @@ def content_hash(choices: Sequence[Choices], design: Design) -> str:
     described = design.model_dump_json(exclude={"first_stages": {"__all__": {"coarser"}}})
     digest = hashlib.sha256(described.encode())
     for category in choices:
-        for array in (own for own in category if isinstance(own, np.ndarray)):
+        for array in (part for part in category if isinstance(part, np.ndarray)):
             digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 
@@ -108,8 +108,8 @@ def positions(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> list
     keys["id"] = rows["occasion"].astype(str).array
     # An occasion's rows mostly stand together, so only the first of each run is sorted.
     first = np.ones(len(rows), bool)
-    first[1:] = np.any([own[1:] != own[:-1] for own in keys.values()], axis=0)
-    runs = pd.DataFrame({name: own[first] for name, own in keys.items()})
+    first[1:] = np.any([key[1:] != key[:-1] for key in keys.values()], axis=0)
+    runs = pd.DataFrame({name: key[first] for name, key in keys.items()})
     occasion = runs.groupby(list(keys), sort=True).ngroup().to_numpy()[first.cumsum() - 1]
     return [household, period, occasion, places_of(rows["brand"], brands)]
 

@@ -13,23 +13,23 @@ def restricted(design: Design, coding: Coding) -> Design:
     signs: list[dict[str, int]] = [{} for _ in design.categories]
     fixed: list[set[str]] = [set() for _ in design.categories]
     for name, sign in coding.signs.items():
-        for own, terms in zip(signs, _terms_called(name, design, "signs"), strict=True):
+        for signed, terms in zip(signs, _terms_called(name, design, "signs"), strict=True):
             if any(term.startswith("brand:") for term in terms):
                 raise InputError(
                     f"signs: '{name}' is an intercept, whose sign depends on the reference brand. "
                     "Give signs to slopes alone."
                 )
-            if clash := [term for term in terms if own.get(term) == -SIGNS[sign]]:
+            if clash := [term for term in terms if signed.get(term) == -SIGNS[sign]]:
                 raise InputError(f"signs: '{clash[0]}' is given both signs. Name whole terms.")
-            own |= dict.fromkeys(terms, SIGNS[sign])
+            signed |= dict.fromkeys(terms, SIGNS[sign])
     for name in coding.fixed:
         for chosen, terms in zip(fixed, _terms_called(name, design, "fixed"), strict=True):
             chosen.update(terms)
     categories = tuple(
         category.model_copy(
-            update={"signs": dict(sorted(own.items())), "fixed": tuple(sorted(chosen))}
+            update={"signs": dict(sorted(signed.items())), "fixed": tuple(sorted(chosen))}
         )
-        for category, own, chosen in zip(design.categories, signs, fixed, strict=True)
+        for category, signed, chosen in zip(design.categories, signs, fixed, strict=True)
     )
     return design.model_copy(update={"categories": categories})
 
@@ -43,11 +43,14 @@ def _terms_called(name: str, design: Design, option: str) -> list[list[str]]:
     every = [design.terms(index) for index in range(len(design.categories))]
     column = as_named_in("".join(as_headings([name])), design.covariates)
     readings = (
-        [[term for term in own if bare(term) in (bare(name), bare(column))] for own in every],
-        [[term for term in own if column == BRAND and term.startswith("brand:")] for own in every],
-        [[own[k] for k in design.using(index, column)] for index, own in enumerate(every)],
+        [[term for term in terms if bare(term) in (bare(name), bare(column))] for terms in every],
+        [
+            [term for term in terms if column == BRAND and term.startswith("brand:")]
+            for terms in every
+        ],
+        [[terms[k] for k in design.using(index, column)] for index, terms in enumerate(every)],
     )
     if found := next((reading for reading in readings if any(reading)), None):
         return found
-    known = dict.fromkeys(term for own in every for term in own)
+    known = dict.fromkeys(term for terms in every for term in terms)
     raise InputError(f"{option}: the model has no term '{name}'. Choose from: {', '.join(known)}.")

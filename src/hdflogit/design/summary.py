@@ -76,7 +76,7 @@ def write_panel(
 
 def _has_stepped_price(table: pd.DataFrame, design: Design) -> bool:
     """Whether the formula leaves price without a slope, and so without elasticities."""
-    if PRICE not in design.covariates or not any(own.terms for own in design.categories):
+    if PRICE not in design.covariates or not any(coded.terms for coded in design.categories):
         return False
     every = enumerate(pack(completed(table, design), design))
     return any(lack_of_slope(choices, design, index, PRICE) for index, choices in every)

@@ -59,10 +59,10 @@ class Term(Settings):
     def jumps_in(self, covariate: str) -> bool:
         """Whether it has a level or a threshold of the covariate, which no derivative shows."""
         return any(
-            covariate in expression(own.source).compared
-            if own.is_expression
-            else own.source == covariate and own.equals is not None
-            for own in self.factors
+            covariate in expression(factor.source).compared
+            if factor.is_expression
+            else factor.source == covariate and factor.equals is not None
+            for factor in self.factors
         )
 
     def slope(self, columns: Columns, covariate: str) -> Any:
@@ -100,18 +100,20 @@ def in_columns_of(formula: Formula, covariates: Collection[str]) -> Formula:
     """Where the brand is an attribute, that is what a formula means by `brand`."""
     products = [
         tuple(
-            own._replace(name=BRAND_NAME) if own.name == BRAND and BRAND_NAME in covariates else own
-            for own in variables
+            variable._replace(name=BRAND_NAME)
+            if variable.name == BRAND and BRAND_NAME in covariates
+            else variable
+            for variable in variables
         )
         for variables in formula.products
     ]
-    own = formula._replace(products=products)
-    if unknown := [name for name in own.columns if name not in (*covariates, BRAND)]:
+    renamed = formula._replace(products=products)
+    if unknown := [name for name in renamed.columns if name not in (*covariates, BRAND)]:
         raise InputError(
             f"The formula uses '{unknown[0]}', which is not a covariate. Choose from: "
             f"{', '.join([*covariates, BRAND])}."
         )
-    return own
+    return renamed
 
 
 def expanded(
@@ -120,36 +122,47 @@ def expanded(
     """One category's terms. A base level is left out where earlier terms already span it."""
     levels = {**levels, BRAND: brands}
     for outer in formula.nesting:
-        if not any(own.categorical or own.name in levels for own in outer):
+        if not any(variable.categorical or variable.name in levels for variable in outer):
             raise InputError(
                 f"In a formula, {outer[0].name} / b means {outer[0].name} + {outer[0].name}:b. "
                 f"Write that or, for a ratio, I({outer[0].name} / b)."
             )
     spanned = [(frozenset[str](), frozenset([BRAND] * formula.intercepts))]
     for variables in formula.products:
-        for own in variables:
-            if text := [name for name in own.columns if name in levels and not own.is_column]:
+        for variable in variables:
+            if text := [
+                name for name in variable.columns if name in levels and not variable.is_column
+            ]:
                 raise InputError(
-                    f"In the formula, '{own.name}' computes with '{text[0]}', which is text. "
+                    f"In the formula, '{variable.name}' computes with '{text[0]}', which is text. "
                     f"Write an interaction instead, such as price:{text[0]}."
                 )
-        kinds = frozenset(own.name for own in variables if own.categorical or own.name in levels)
-        numbers = frozenset(own.name for own in variables) - kinds
+        kinds = frozenset(
+            variable.name
+            for variable in variables
+            if variable.categorical or variable.name in levels
+        )
+        numbers = frozenset(variable.name for variable in variables) - kinds
         choices, all_kept = [], bool(kinds)
-        for own in variables:
-            if own.name not in kinds:
+        for variable in variables:
+            if variable.name not in kinds:
                 choices.append(
-                    [(own.name, Factor(source=own.name, is_expression=not own.is_column))]
+                    [
+                        (
+                            variable.name,
+                            Factor(source=variable.name, is_expression=not variable.is_column),
+                        )
+                    ]
                 )
                 continue
-            dummies = _dummies(own, training, levels)
-            has_base = any(numbers == n and kinds - {own.name} <= k for n, k in spanned)
+            dummies = _dummies(variable, training, levels)
+            has_base = any(numbers == n and kinds - {variable.name} <= k for n, k in spanned)
             choices.append(dummies[has_base:])
             all_kept &= not has_base
         # Then the dummies sum to the numbers' product, which an earlier term may be.
         skipped = all_kept and any(numbers == n for n, _ in spanned)
         spanned.append((numbers, kinds))
-        if [own.name for own in variables] == [BRAND] and formula.intercepts:
+        if [variable.name for variable in variables] == [BRAND] and formula.intercepts:
             continue
         for parts in list(product(*choices))[skipped:]:
             names, factors = zip(*parts, strict=True)

@@ -42,15 +42,15 @@ class Regressors(NamedTuple):
         names, columns, scales, phrases = [], [np.zeros((households, 0))], [], []
         for trait in traits:
             codes = np.array(trait.values, float)[:, None]
-            own = [f"{trait.name}[{level}]" for level in trait.levels[1:]] or [trait.name]
+            dummies = [f"{trait.name}[{level}]" for level in trait.levels[1:]] or [trait.name]
             centred = (_dummies(codes, trait.levels) - trait.centres) / trait.scale
-            names += own
+            names += dummies
             phrases += [
                 f"where {trait.name} is {level} than where it is {trait.levels[0]}"
                 for level in trait.levels[1:]
             ] or [f"with each unit of {trait.name}"]
             columns.append(np.where(np.isnan(codes), 0, centred))
-            scales += [trait.scale] * len(own)
+            scales += [trait.scale] * len(dummies)
             if trait.flag:
                 names.append(trait.flag)
                 phrases.append(f"where {trait.name} is not known")
@@ -72,7 +72,11 @@ def coded_traits(
                 f"and at most {MOST_LEVELS} if it is text. Group them, or leave it out."
             )
         trait = _trait(column, (counts.index[0], *sorted(counts.index[1:])) * is_text(column))
-        alike = [other for other, own in columns.items() if own.isna().equals(column.isna())]
+        alike = [
+            other
+            for other, other_column in columns.items()
+            if other_column.isna().equals(column.isna())
+        ]
         if column.hasnans and alike[0] == name:
             flag = {"flag": f"missing({', '.join(alike)})", "missing_share": column.isna().mean()}
             trait = Trait(**dict(trait) | flag)

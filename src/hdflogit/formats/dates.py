@@ -71,7 +71,7 @@ def _with_short_years(text: pd.Series) -> pd.Series:
     years = sorted({int(_full_year(year)) for year in found[1]})
     if not years or years[-1] - years[0] >= min(len(years), found[0].nunique() * 2):
         return text
-    return text.str.replace(pattern, lambda own: f"{own[1]} {_full_year(own[2])}", regex=True)
+    return text.str.replace(pattern, lambda match: f"{match[1]} {_full_year(match[2])}", regex=True)
 
 
 def _iso(fields: list[str], order: str) -> str | None:

@@ -16,12 +16,14 @@ def on_distinct(values: pd.Series, convert: Callable[[pd.Series], pd.Series]) ->
 
 
 def casefolded(text: pd.Series) -> pd.Series:
-    return on_distinct(text, lambda own: own.str.casefold())
+    return on_distinct(text, lambda distinct: distinct.str.casefold())
 
 
 def folded(text: pd.Series) -> pd.Series:
     """Equal for names that differ only in letter case, or in the kind and number of spaces."""
-    return on_distinct(text, lambda own: own.map(_folded, na_action="ignore").astype(own.dtype))
+    return on_distinct(
+        text, lambda distinct: distinct.map(_folded, na_action="ignore").astype(distinct.dtype)
+    )
 
 
 def _folded(name: str) -> str:

@@ -12,7 +12,9 @@ def read_stata(content: Path) -> tuple[pd.DataFrame, Labels]:
     values = pd.read_stata(content, convert_categoricals=False)
     shown = pd.read_stata(content, order_categoricals=False).select_dtypes("category")
     pairs = {name: pd.Series(shown[name].array, values[name]).dropna() for name in shown}
-    return values, {name: own[~own.index.duplicated()].to_dict() for name, own in pairs.items()}
+    return values, {
+        name: named[~named.index.duplicated()].to_dict() for name, named in pairs.items()
+    }
 
 
 def read_spss(content: Path) -> tuple[pd.DataFrame, Labels]:
@@ -29,8 +31,8 @@ def with_labels(values: pd.DataFrame, labels: Labels) -> tuple[pd.DataFrame, pd.
     """The table as the program shows it, and the values of its labelled columns of 0 and 1."""
     flags = [name for name in labels if values[name].dropna().isin([0, 1]).all()]
     shown = values.copy()
-    for name, own in labels.items():
-        shown[name] = values[name].map(lambda value, own=own: own.get(value, _plain(value)))
+    for name, named in labels.items():
+        shown[name] = values[name].map(lambda value, named=named: named.get(value, _plain(value)))
     return shown, values[flags].astype(float)
 
 

@@ -28,7 +28,9 @@ def read_r_data(content: Path, path: Path, name: str | None) -> tuple[pd.DataFra
     except Exception as error:  # it has no error of its own
         raise ValueError(str(error) or "R's format is incomplete") from None
     named = found if isinstance(found, Mapping) else {"": found}
-    frames = {str(key): own for key, own in named.items() if isinstance(own, pd.DataFrame)}
+    frames = {
+        str(key): content for key, content in named.items() if isinstance(content, pd.DataFrame)
+    }
     if not frames:
         raise InputError(f"{path} holds no data frame. Save one: saveRDS(as.data.frame(x), file).")
     if list(frames) == [""]:

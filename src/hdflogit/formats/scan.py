@@ -150,8 +150,8 @@ def spaced(path: Path, name: Path, source: str | None = None) -> Scan:
     spaces = "replace(replace(replace(line, ',', ' '), '\t', ' '), '\r', ' ')"
     split = f"list_filter(string_split({spaces}, ' '), lambda cell: cell <> '')"
     cells = ", ".join(
-        f"CASE WHEN len(cells) = {len(columns)} THEN cells[{position}] END AS {identifier(own)}"
-        for position, own in enumerate(columns, start=1)
+        f"CASE WHEN len(cells) = {len(columns)} THEN cells[{position}] END AS {identifier(column)}"
+        for position, column in enumerate(columns, start=1)
     )
     filled = f"SELECT {split} AS cells FROM {source or lines(path)} WHERE NOT {_BLANK}"
     return Scan(name, columns, f"(SELECT {cells} FROM ({filled}))")

@@ -38,8 +38,8 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
     """
     traced, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
 
-    def program(constants: list[Any], *own: Any) -> Any:
-        flat = jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(own))
+    def program(constants: list[Any], *given: Any) -> Any:
+        flat = jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(given))
         return jax.tree.unflatten(jax.tree.structure(result), flat)
 
     constants = jax.device_put(traced.consts)
@@ -76,33 +76,23 @@ def use_cache() -> None:
         return
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
 
 
 def cache_folder() -> Path | None:
-    """Made ready and pruned. None unless only this user can write to it: programs are code."""
+    """Makes the folder. It is None unless only this user can write to it: programs are code."""
     if (named := os.environ.get(CACHE_VARIABLE)) == "off":
         return None
     try:
-        root = Path(named or user_cache_path("hdflogit")) / "compiled"
+        root = Path(named or user_cache_path("hdflogit")) / "programs"
         root.mkdir(mode=0o700, parents=True, exist_ok=True)
         if root.stat().st_uid != os.getuid() or root.stat().st_mode & 0o077:
             return None
         (folder := root / _processor()).mkdir(exist_ok=True)
     except (OSError, RuntimeError):  # the latter, without a home
         return None
-    with contextlib.suppress(OSError):  # another job may be pruning too
-        _prune(root)
     return folder
-
-
-def _prune(root: Path) -> None:
-    """Removes the oldest entries beyond the limit, and any that a killed job left empty."""
-    entries, total = [(path.stat(), path) for path in root.glob("*/*-cache")], 0
-    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-        total += status.st_size
-        if total > CACHE_BYTES or not status.st_size:
-            path.unlink()
 
 
 def _processor() -> str:

@@ -32,22 +32,24 @@ class Diagnosis(NamedTuple):
 
     @property
     def graded(self) -> dict[str, Mixing]:
-        return {k: own for k, own in self.kinds.items() if not k.startswith(KERNEL_PARAMETERS)}
+        return {
+            k: mixing for k, mixing in self.kinds.items() if not k.startswith(KERNEL_PARAMETERS)
+        }
 
     @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(
             {
                 "quantity": kind,
-                "count": len(own.rhat),
-                "rhat_max": own.rhat.max(),
-                "ess_bulk_min": own.ess_bulk.min(),
-                "ess_bulk_median": np.median(own.ess_bulk),
-                "share_usable": own.share_within(),
-                "ess_tail_min": own.ess_tail.min(),
+                "count": len(mixing.rhat),
+                "rhat_max": mixing.rhat.max(),
+                "ess_bulk_min": mixing.ess_bulk.min(),
+                "ess_bulk_median": np.median(mixing.ess_bulk),
+                "share_usable": mixing.share_within(),
+                "ess_tail_min": mixing.ess_tail.min(),
                 "graded": kind in self.graded,
             }
-            for kind, own in self.kinds.items()
+            for kind, mixing in self.kinds.items()
         )
 
     @property
@@ -98,7 +100,7 @@ class Diagnosis(NamedTuple):
     def _shares(self, grade: str = "usable") -> dict[str, float]:
         """By kind, of the quantities within that grade's limits."""
         limits = (CONVERGED_RHAT, CONVERGED_ESS) if grade == "converged" else ()
-        return {kind: own.share_within(*limits) for kind, own in self.graded.items()}
+        return {kind: mixing.share_within(*limits) for kind, mixing in self.graded.items()}
 
 
 def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> Diagnosis:

@@ -62,10 +62,10 @@ def shift_root(rows: pd.DataFrame, stage: FirstStage, design: Design, category: 
     errors = np.linalg.qr(sums, mode="r") * np.sqrt(len(sums) / max(len(sums) - 1, 1))
     slopes = errors @ (regression(covariates) @ within[regressors].to_numpy()).T
 
-    own = design.categories[category]
-    typical = means[covariates].reindex(own.brands)
+    coded = design.categories[category]
+    typical = means[covariates].reindex(coded.brands)
     typical = typical.fillna(
-        dict(zip(covariates, own.typical_offer or typical.mean(), strict=False))
+        dict(zip(covariates, coded.typical_offer or typical.mean(), strict=False))
     )
     intercepts = -slopes @ (typical - typical.iloc[0]).to_numpy()[1:].T
     return np.hstack([slopes, np.zeros((len(slopes), int(design.habit))), intercepts])

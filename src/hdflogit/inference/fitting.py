@@ -10,8 +10,8 @@ from typing import Any
 import jax
 import pandas as pd
 
-from hdflogit.design.control import WEAK_F, strength
-from hdflogit.design.identification import unidentified, with_warnings
+from hdflogit.design.control import WEAK_F
+from hdflogit.design.identification import Unidentified, unidentified
 from hdflogit.design.levels import holdout_warnings
 from hdflogit.design.packing import training_part
 from hdflogit.inference.chains.budget import Budget, free_disk
@@ -19,30 +19,24 @@ from hdflogit.inference.chains.rounds import sample_and_grade
 from hdflogit.inference.chains.run import Hardware, Run
 from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
-from hdflogit.inference.diagnostics import summarise, summarise_traits
-from hdflogit.inference.first_stage import add_first_stage
 from hdflogit.inference.identity import PreparedFit, finished_run, prepare_fit
+from hdflogit.inference.results import run_record, write_results
 from hdflogit.inference.storage import stored
 from hdflogit.inference.storage.checkpoint import Checkpoint, read_manifest
 from hdflogit.inference.storage.folder import (
     CHECKPOINT,
-    FIRST_STAGE,
-    FITTED_TABLE,
     MANIFEST,
     RECORD,
     REPLACEMENT,
-    TRAITS,
     held,
     staged,
 )
-from hdflogit.inference.storage.posterior import write_households
 from hdflogit.models.likelihood.backends import resolve_backend
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import write_json, write_table
+from hdflogit.support.files import write_json
 from hdflogit.support.grades import reaches
 from hdflogit.support.settings import FitSettings, Sampling
-from hdflogit.support.versions import versions
 from hdflogit.tables.settings import TableReading
 
 log = logging.getLogger(__name__)
@@ -103,23 +97,14 @@ def _sample(
     prepared: PreparedFit, checkpoint: Checkpoint, hardware: Hardware, folder: Path, started: float
 ) -> dict[str, Any]:
     """Takes the chains as far as asked, and writes all but run.json, whose content it returns."""
-    table, settings, design, choices, identity = prepared
-    asked = settings.sampling
-    training = training_part(choices, design)
-    for doubt in (doubts := unidentified(training, design)):
-        log.warning("%s %s", doubt.warning, doubt.remedy(design, settings.coding))
-    for warning in holdout_warnings(choices, design):
-        log.warning(warning)
-    for name, stage in design.first_stages.items():
-        if stage.precision.f < WEAK_F:
-            message = "Category '%s': the instruments are weak (F = %.1f), so price stays biased."
-            log.warning(message, name, stage.precision.f)
-    model = build_model(design, settings.model)
+    settings, model = prepared.settings, Model(prepared.design, prepared.settings.model)
+    training, doubts = training_part(prepared.choices, prepared.design), _doubts(prepared)
+    run = Run(model, training, settings, checkpoint, hardware)
     budget = Budget.of(model, hardware.backend, settings.sampler)
-    first = max(asked.draws, checkpoint.planned_draws)
+    first = max(settings.sampling.draws, checkpoint.planned_draws)
 
     def with_draws(draws: int) -> Sampling:
-        return asked.model_copy(update={"draws": draws})
+        return settings.sampling.model_copy(update={"draws": draws})
 
     def room(draws: int) -> bool:
         return budget.disk(with_draws(draws)) - checkpoint.bytes_used() < free_disk(folder)
@@ -127,63 +112,34 @@ def _sample(
     budget.require(with_draws(first), hardware, folder.parent, checkpoint.bytes_used())
     log.info(
         "Fitting %s to %s training choices: %s sampler, %s code on the %s, %d chains, %d at a time",
-        settings.model.label,
-        f"{sum(len(category.chosen) for category in training):,}",
-        settings.sampler,
-        hardware.backend,
-        jax.default_backend().upper(),
-        asked.chains,
-        hardware.threads,
+        *(settings.model.label, f"{sum(len(category.chosen) for category in training):,}"),
+        *(settings.sampler, hardware.backend, jax.default_backend().upper()),
+        *(settings.sampling.chains, hardware.threads),
     )
-    run = Run(model, training, settings, checkpoint, hardware)
-    end = started + 60 * asked.time_limit_minutes
-    draws = folder / "posterior.nc"
+    end = started + 60 * settings.sampling.time_limit_minutes
     try:
-        sampling, discarded, diagnosis = sample_and_grade(run, settings, first, draws, room, end)
+        outcome = sample_and_grade(run, settings, first, folder / "posterior.nc", room, end)
     except InputError:  # the same input would fail again, so leave no empty checkpoint
         if not any(checkpoint.folder.glob("*/*.npz")):
             checkpoint.remove()
         raise
-    if design.first_stages:
-        add_first_stage(draws, table, design, settings.seed)
-    write_households(folder / "households.nc", model, sampling, run.files, discarded)
-    write_table(table, folder / FITTED_TABLE)
-    write_json(design.model_dump(mode="json"), folder / "design.json")
-
-    tables = {"diagnostics.csv": diagnosis.table}
-    if design.first_stages:
-        tables[FIRST_STAGE] = strength(design.first_stages)
-    with stored.open_group(draws, "posterior") as posterior:
-        estimates = {"summary.csv": summarise(posterior)}
-        if model.regressors.names:
-            estimates[TRAITS] = summarise_traits(posterior)
-    for name, rows in estimates.items():
-        tables[name] = with_warnings(rows.assign(grade=diagnosis.grade), doubts)
-    for name, rows in tables.items():
-        write_table(rows, folder / name)
+    rows = write_results(folder, prepared, run, outcome, doubts)
     costs = [_cost(started), *checkpoint.costs_elsewhere()]
-    return {
-        "format_version": stored.FORMAT_VERSION,
-        "model": settings.model.label,
-        "seed": settings.seed,
-        "input_hash": identity["input_hash"],
-        "settings": settings.model_dump(mode="json"),
-        "versions": versions(),
-        "device": jax.devices()[0].device_kind,
-        "backend": hardware.backend,
-        "sampler": settings.sampler,
-        "parallel_chains": hardware.threads,
-        "shards": hardware.shards,
-        "draws": sampling.draws - discarded,
-        "discarded": discarded,
-        "seconds": sum(cost["seconds"] for cost in costs),
-        "peak_memory_mb": max(cost["peak_memory_mb"] for cost in costs),
-        "divergences": diagnosis.divergences,
-        "grade": diagnosis.grade,
-        "unidentified": [doubt._asdict() for doubt in doubts],
-        "advice": diagnosis.advice(sampling),
-        "rows": {name: len(rows) for name, rows in tables.items()},
-    }
+    return run_record(prepared, model, hardware, outcome, doubts, costs) | {"rows": rows}
+
+
+def _doubts(prepared: PreparedFit) -> list[Unidentified]:
+    """Warns of all that the data cannot support. Returns the coefficients that it leaves open."""
+    design = prepared.design
+    for doubt in (doubts := unidentified(training_part(prepared.choices, design), design)):
+        log.warning("%s %s", doubt.warning, doubt.remedy(design, prepared.settings.coding))
+    for warning in holdout_warnings(prepared.choices, design):
+        log.warning(warning)
+    for name, stage in design.first_stages.items():
+        if stage.precision.f < WEAK_F:
+            message = "Category '%s': the instruments are weak (F = %.1f), so price stays biased."
+            log.warning(message, name, stage.precision.f)
+    return doubts
 
 
 def sample_chain(
@@ -199,7 +155,7 @@ def sample_chain(
     _, settings, design, choices, identity = prepare_fit(
         table, settings, checkpoint_folder, checkpoint_folder
     )
-    model, checkpoint = build_model(design, settings.model), Checkpoint(checkpoint_folder, identity)
+    model, checkpoint = Model(design, settings.model), Checkpoint(checkpoint_folder, identity)
     hardware = _hardware(settings, 1, 1, shards)
     budget = Budget.of(model, hardware.backend, settings.sampler)
     budget.require(settings.sampling, hardware, checkpoint_folder, checkpoint.bytes_used())

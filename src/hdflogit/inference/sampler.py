@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
-from hdflogit.inference.nuts.target import Cells
+from hdflogit.inference.cells import Cells
 
 Arrays = dict[str, np.ndarray]
 STATISTIC = "statistic."

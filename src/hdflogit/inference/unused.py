@@ -26,17 +26,22 @@ def unused_in_prior(given: FactorPrior) -> Iterator[tuple[str, str]]:
 
 def unused_in_fit(settings: FitSettings, design: Design) -> Iterator[str]:
     """As warnings."""
+    from hdflogit.models.model import Model  # late, since a study's config needs no JAX
+    from hdflogit.models.priors import prior_table
+
     coding, model = settings.coding, settings.model
     found = dict(unused_in_sampling(settings.sampling, Sampling(), model.name))
     found |= unused_in_prior(model.hdf)
+    used = set(prior_table(Model(design, model))["name"])
+    found |= {name: "this fit has no such parameter" for name in model.priors if name not in used}
     if coding.fixed and model.name == "mnl" and not design.traits:
         found["fixed"] = "all households share the pooled logit's coefficients anyway"
     if coding.reference_brands and not any(
-        not own.unlabelled or design.using(index, "brand")
-        for index, own in enumerate(design.categories)
+        not category.unlabelled or design.using(index, "brand")
+        for index, category in enumerate(design.categories)
     ):
         found["reference_brands"] = "the formula has no brands"
     is_named = coding.private_label != Coding().private_label
-    if is_named and not any(own.private_label for own in design.categories):
+    if is_named and not any(category.private_label for category in design.categories):
         found["private_label"] = f"no brand is called '{coding.private_label}'"
     return (f"The setting {name} has no effect, since {why}." for name, why in found.items())

@@ -1,46 +1,62 @@
 """The one form in which every model hands its coefficients to the likelihood."""
 
 from collections.abc import Callable
+from enum import Enum
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from hdflogit.design.design import Design
 
 
-class Coefficients(NamedTuple):
-    """beta[i, s, t] = levels[i, s] + sum_l softplus(weights[l, i, s]) factor_l(t) + paths[s, i, t]
+@jax.tree_util.register_static
+class Link(Enum):
+    """What the households' weights pass through before they multiply the factors."""
 
-    The factors are those in `shared`, then those in `own`. A part that a model lacks is empty.
-    A model with a `trend` adds that, and its weights are signed: they pass through no softplus.
-    A coefficient that the design gives a sign is then `linked`.
+    IDENTITY, SOFTPLUS = range(2)
+
+    def __call__(self, weights: jax.Array) -> jax.Array:
+        return jax.nn.softplus(weights) if self is Link.SOFTPLUS else weights
+
+
+class Coefficients(NamedTuple):
+    """Every household's coefficients in every training period, in parts that are seldom summed:
+
+    beta[i, s, t] = levels[i, s] + sum over l of link(weights[l, i, s]) * factor_l(t)
+                    + paths[s, i, t] or trend[s, t]
+
+    The factors are those in `shared`, then those in `individual`. A part that a model lacks is
+    empty. A coefficient that the design gives a sign is then `linked`.
     """
 
     levels: jax.Array  # [household, coefficient]
     weights: jax.Array  # [factor, household, coefficient]
     shared: jax.Array  # [category, factor, period]: global and category factors
-    own: jax.Array  # [factor, household, period]: individual factors
+    individual: jax.Array  # [factor, household, period]
     paths: jax.Array  # [coefficient, household, period]
     trend: jax.Array  # [coefficient, period]
+    link: Link
 
     @classmethod
-    def zero(cls, design: Design) -> "Coefficients":
+    def zero(cls, design: Design, link: Link = Link.IDENTITY) -> "Coefficients":
         households, periods = len(design.households), len(design.train_periods)
         return cls(
             levels=jnp.zeros((households, design.size)),
             weights=jnp.zeros((0, households, design.size)),
             shared=jnp.zeros((len(design.categories), 0, periods)),
-            own=jnp.zeros((0, households, periods)),
+            individual=jnp.zeros((0, households, periods)),
             paths=jnp.zeros((0, households, periods)),
             trend=jnp.zeros((0, periods)),
+            link=link,
         )
 
     @property
     def omega(self) -> jax.Array:
-        return omega_of(self.weights, self.trend)
+        return self.link(self.weights)
 
     def at(
         self, category: ArrayLike, household: ArrayLike, coefficient: ArrayLike, period: ArrayLike
@@ -49,7 +65,7 @@ class Coefficients(NamedTuple):
         beta = self.levels[household, coefficient]
         if len(self.weights):
             shared = jnp.moveaxis(self.shared, 1, 0)[:, category, period]
-            factors = [*shared, *self.own[:, household, period]]
+            factors = [*shared, *self.individual[:, household, period]]
             for omega, factor in zip(self.omega, factors, strict=True):
                 beta = beta + omega[household, coefficient] * factor
         if len(self.paths):
@@ -59,30 +75,35 @@ class Coefficients(NamedTuple):
         return beta
 
     def check_shapes(self, households: int, categories: int, size: int, periods: int) -> None:
-        shared, own = self.shared.shape[1], len(self.own)
+        shared, individual = self.shared.shape[1], len(self.individual)
         expected = [
             (households, size),
-            (shared + own, households, size),
+            (shared + individual, households, size),
             (categories, shared, periods),
-            (own, households, periods),
+            (individual, households, periods),
             (size if len(self.paths) else 0, households, periods),
             (size if len(self.trend) and not len(self.paths) else 0, periods),
         ]
-        actual = [part.shape for part in self]
+        actual = [part.shape for part in jax.tree.leaves(self)]
         if actual != expected:
             raise ValueError(f"coefficients have shapes {actual}, but the data needs {expected}")
 
 
 def linked(latent: Any, sign: Any, xp: ModuleType = jnp) -> Any:
-    """It has that sign, and rises with the latent value, which it nears far from zero."""
+    """The coefficient sign * softplus(sign * latent), which nears `latent` far from zero."""
     if xp is jnp:
         return sign * jnp.logaddexp(0, sign * latent)
     # NumPy's logaddexp takes one number at a time.
     return sign * (xp.maximum(sign * latent, 0) + xp.log1p(xp.exp(-abs(latent))))
 
 
-def omega_of(weights: jax.Array, trend: jax.Array) -> jax.Array:
-    return weights if len(trend) else jax.nn.softplus(weights)
+def weighted_factors(omega: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Stored weights [draw, coefficient, household, factor] times factors [draw, factor, period].
+
+    It is one large product for each draw, and returns [draw, coefficient, household, period].
+    """
+    product = omega.reshape(len(omega), -1, omega.shape[-1]) @ theta
+    return product.reshape(*omega.shape[:3], theta.shape[-1])
 
 
 Likelihood = Callable[[Coefficients], jax.Array]

@@ -38,12 +38,14 @@ def cosine_factor(
     return normalised(factorise(contrasts @ covariance @ contrasts.T), count, count - 1, xp)
 
 
-def normalised(factor: Any, periods: int, curves: int, xp: ModuleType = jnp) -> Any:
+def normalised(scale_tril: Any, periods: int, curves: int, xp: ModuleType = jnp) -> Any:
     """Scaled so that the mean squares of the first `curves`, over the fitted periods, sum to 1."""
-    return factor / xp.sqrt((factor[..., : periods - 1, :curves] ** 2).sum((-2, -1), keepdims=True))
+    return scale_tril / xp.sqrt(
+        (scale_tril[..., : periods - 1, :curves] ** 2).sum((-2, -1), keepdims=True)
+    )
 
 
-def as_curves(factor: Any, periods: int) -> Any:
+def as_curves(scale_tril: Any, periods: int) -> Any:
     """[..., curve, period], in the fitted periods and then in any later ones."""
-    later = factor.shape[-2] - (periods - 1)
-    return factor.mT @ block_diag(cosines(periods).T, np.eye(later))
+    later = scale_tril.shape[-2] - (periods - 1)
+    return scale_tril.mT @ block_diag(cosines(periods).T, np.eye(later))

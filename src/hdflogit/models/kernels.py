@@ -46,10 +46,10 @@ def paths_from_noise(
     amplitude: jax.Array | None = None,
 ) -> jax.Array:
     """Turns white noise [..., path, period] into GP paths; `rho` has the leading shape."""
-    factor = cholesky(kernel, rho, periods)
+    scale_tril = cholesky(kernel, rho, periods)
     if amplitude is not None:
-        factor *= amplitude[..., None, None]
-    return jnp.einsum("...iu,...tu->...it", z, factor)
+        scale_tril *= amplitude[..., None, None]
+    return jnp.einsum("...iu,...tu->...it", z, scale_tril)
 
 
 def condition(

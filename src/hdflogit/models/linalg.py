@@ -65,19 +65,19 @@ def diagonal(matrix: jax.Array) -> jax.Array:
 
 
 def eigenvectors(matrix: Any) -> jax.Array:
-    return _over_matrices(lambda own: jnp.linalg.eigh(own)[1], matrix)
+    return _over_matrices(lambda square: jnp.linalg.eigh(square)[1], matrix)
 
 
-def solve_lower(factor: Any, columns: Any, *, transposed: bool = False) -> jax.Array:
-    if _is_native(factor, columns):
-        return triangular.solve_lower(factor, columns, transposed)
+def solve_lower(scale_tril: Any, columns: Any, *, transposed: bool = False) -> jax.Array:
+    if _is_native(scale_tril, columns):
+        return triangular.solve_lower(scale_tril, columns, transposed)
     solve = partial(jax.scipy.linalg.solve_triangular, lower=True, trans=int(transposed))
-    return _over_matrices(solve, factor, columns)
+    return _over_matrices(solve, scale_tril, columns)
 
 
 def _is_native(*arrays: Any) -> bool:
-    small = all(own.size and own.shape[-2] <= triangular.LARGEST for own in arrays)
-    precise = all(own.dtype == jnp.float64 for own in arrays)
+    small = all(array.size and array.shape[-2] <= triangular.LARGEST for array in arrays)
+    precise = all(array.dtype == jnp.float64 for array in arrays)
     return small and precise and on_cpu() and bool(usable_instruction_sets())
 
 

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.models.base import Model
 from hdflogit.models.coefficients import Coefficients, linked
+from hdflogit.models.model import Model
 
 Sites = dict[str, jax.Array]
 
@@ -23,11 +23,12 @@ def reported(
     cells: Sequence[np.ndarray],
     key: jax.Array,
 ) -> Sites:
-    """`population` and `beta_cell` as the coefficients themselves, and the traits' effects.
+    """The `sites`, with `population` and the traits' effects as those of the coefficients
+    themselves.
 
-    `cells` are the category, household, coefficient and period of each.
+    It adds `beta_cell`, at the category, household, coefficient and period in each of the `cells`.
     """
-    design, sites = model.design, dict(sites)
+    design, sites = model.design, sites | {"beta_cell": coefficients.at(*cells)}
     signs, slope, shifts = design.signs, jnp.ones(design.size), design.intercept_shifts()
     if len(averaged := np.flatnonzero((signs != 0) | bool(design.weights))):
         category = design.coefficients()["category_index"].to_numpy()[averaged, None, None]

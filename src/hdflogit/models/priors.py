@@ -1,65 +1,65 @@
-"""Priors that several models share."""
+"""The constants of a model's priors, as the user sets and reads them."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
-from jax.scipy.linalg import block_diag
+import pandas as pd
+from numpyro import validation_enabled
 
-# The paper gives variances of 5; NumPyro takes standard deviations.
-PRIOR_SD = math.sqrt(5)
-LKJ_CONCENTRATION = 2.0
-TRAIT_SD = 1.0  # of the effect of a level, or of one SD of a number, on a scaled coefficient
+from hdflogit.models.model import Model, term_classes
+from hdflogit.models.term import Constant, Draws, Term
+from hdflogit.models.terms.traits import Traits
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import FactorPrior, ModelSpec
 
-
-def sample_array(name: str, prior: dist.Distribution, *shape: int) -> jax.Array:
-    return jnp.asarray(numpyro.sample(name, prior.expand(shape).to_event(len(shape))))
+MEAN_SD = "factor_mean_sd"  # a setting of HDF too, and stored as that
 
 
-def white_noise(name: str, *shape: int) -> jax.Array:
-    """The standard normals behind a non-centred parameter."""
-    return sample_array(f"z_{name}", dist.Normal(), *shape)
+def constants_of(model: str) -> dict[str, Constant]:
+    """Every constant that the priors of the model of that name can have."""
+    terms: list[type[Term]] = [*term_classes(model), Traits]
+    return {n: c for term in terms for n, c in term.constants.items()}
 
 
-def scales(name: str, prior: dist.Distribution, random: np.ndarray) -> jax.Array:
-    """[coefficient]; zero for the fixed ones."""
-    if random.all():
-        return sample_array(name, prior, len(random))
-    drawn = sample_array(f"random_{name}", prior, int(random.sum()))
-    return jnp.asarray(numpyro.deterministic(name, jnp.zeros(len(random)).at[random].set(drawn)))
+def with_priors(spec: ModelSpec, given: Mapping[str, Any], source: str) -> ModelSpec:
+    """`spec` with the user's constants, once they are checked. Messages call them the `source`.
 
-
-def covariance_factor(
-    name: str, blocks: Sequence[int], random: np.ndarray, tau_sd: float = PRIOR_SD
-) -> tuple[jax.Array, jax.Array]:
-    """tau, and the Cholesky factor of diag(tau) Lambda diag(tau).
-
-    Lambda is LKJ among the random coefficients of each block.
+    A constant at its default is left out, so that naming it does not make this another fit.
     """
-    tau = scales(f"tau_{name}", dist.HalfNormal(tau_sd), random)
-    sizes = [int(own.sum()) for own in np.split(random, np.cumsum(blocks)[:-1])]
-    factors = [
-        numpyro.sample(f"L_{name}_{index}", dist.LKJCholesky(size, LKJ_CONCENTRATION))
-        if size > 1
-        else jnp.ones((1, 1))
-        for index, size in enumerate(sizes)
-    ]
-    factor = block_diag(*factors)
-    if not random.all():
-        factor = jnp.eye(len(random)).at[np.ix_(random, random)].set(factor)
-    numpyro.deterministic(f"Lambda_{name}", factor @ factor.T)
-    return tau, tau[:, None] * factor
+    known = constants_of(spec.name)
+    values = ModelSpec.parse(dict(spec) | {"priors": given}, source).priors
+    if unknown := [name for name in values if name not in known]:
+        raise InputError(
+            f"{source} sets the prior '{unknown[0]}', which {spec.name} does not have. "
+            f"Choose from: {', '.join(known)}."
+        )
+    hdf = spec.hdf
+    if (mean_sd := values.pop(MEAN_SD, None)) is not None:
+        if hdf.factor_mean_sd not in (FactorPrior().factor_mean_sd, mean_sd):
+            raise InputError(f"{source} gives {MEAN_SD} two values. Keep one.")
+        hdf = hdf.model_copy(update={MEAN_SD: mean_sd})
+    changed = {name: values[name] for name in sorted(values) if values[name] != known[name].default}
+    return spec.model_copy(update={"priors": changed, "hdf": hdf})
 
 
-def household_levels(households: int, random: np.ndarray) -> tuple[jax.Array, jax.Array]:
-    """mu_alpha, and alpha_i ~ MVN(mu_alpha, Sigma_alpha) as [household, coefficient]."""
-    size = len(random)
-    mu = sample_array("mu_alpha", dist.Normal(0, PRIOR_SD), size)
-    _, factor = covariance_factor("alpha", [size], random)
-    alpha = mu + white_noise("alpha", households, size) @ factor.T
-    numpyro.deterministic("alpha", alpha.T)
-    return mu, alpha
+def prior_table(model: Model) -> pd.DataFrame:
+    """The constants that this model uses: `name, value, default, part, meaning`."""
+    return pd.DataFrame(
+        (name, term.constant(name), constant.default, type(term).__name__, constant.meaning)
+        for term in model.terms
+        for name, constant in term.constants.items()
+        if name not in term.unused_constants()
+    ).set_axis(["name", "value", "default", "part", "meaning"], axis=1)
+
+
+def log_priors(model: Model, draws: Draws) -> dict[str, np.ndarray]:
+    """By shared parameter, its log prior density in each draw, up to a constant."""
+    densities: dict[str, Any] = {}
+    with validation_enabled(False):  # a fixed coefficient's scale is zero, outside the support
+        for term in model.terms:
+            priors = term.priors()
+            for effects in term.random_effects():
+                priors |= effects.priors(model.design.size)
+            densities |= {s: p.log_prob(term.sampled_value(s, draws)) for s, p in priors.items()}
+    return {s: np.asarray(d).reshape(len(d), -1).sum(axis=1) for s, d in densities.items()}

@@ -122,12 +122,12 @@ ffi::Error likelihood(Call& call, Problem& p) {
   p.coefficients = call.size(1);
   call.take(c.weights);
   take_shared(call, p);
-  call.take(c.own);
-  p.own_factors = call.size(0);
+  call.take(c.individual);
+  p.individual_factors = call.size(0);
   call.take(c.paths);
   p.has_paths = call.size(0);
   take_trend(call, p);
-  for (double** gradient : {&c.d_levels, &c.d_weights, &c.d_own, &c.d_paths})
+  for (double** gradient : {&c.d_levels, &c.d_weights, &c.d_individual, &c.d_paths})
     *gradient = call.result();
   c.log_likelihoods = call.result();
   return call.run(p, 32, [&](int64_t first, int64_t last, double* sums) {
@@ -143,7 +143,7 @@ Hierarchy take_hierarchy(Call& call, Problem& p) {
   call.take(h.time_noise);
   h.time_rows = call.size(0);
   p.has_paths = h.rows == 0;
-  p.own_factors = p.has_paths ? 0 : h.time_rows;
+  p.individual_factors = p.has_paths ? 0 : h.time_rows;
   call.take(h.time_information, h.mean, h.factor, h.time_mean, h.time_factor, h.time_spread);
   call.take(h.level, h.typical_shift, h.absorption);
   h.absorbs = call.size(0);
@@ -187,12 +187,14 @@ ffi::Error trajectory(Call& call, Problem& p) {
 constexpr ffi::Error (*kRoutines[])(Call&, Problem&) = {likelihood, shared_density, trajectory};
 
 ffi::Error dispatch(ffi::ThreadPool threads, int64_t routine, int64_t instruction_set,
-                    int64_t covariates, ffi::RemainingArgs arguments, ffi::RemainingRets results) {
+                    int64_t covariates, int64_t softplus, ffi::RemainingArgs arguments,
+                    ffi::RemainingRets results) {
   const Kernels* kernels = kernels_for(instruction_set);
   if (!kernels) return ffi::Error::InvalidArgument("this CPU lacks that instruction set");
   Call call{*kernels, threads, arguments, results};
   Problem p;
   p.most_covariates = covariates;
+  p.has_softplus = softplus;
   call.take(p.shapes, p.tile_counts);
   p.households = call.size(0);
   p.categories = call.size(1);
@@ -233,6 +235,7 @@ EXPORT XLA_FFI_Error* hdflogit_fused_logit(XLA_FFI_CallFrame* frame) {
                                    .Attr<int64_t>("routine")
                                    .Attr<int64_t>("instruction_set")
                                    .Attr<int64_t>("covariates")
+                                   .Attr<int64_t>("softplus")
                                    .RemainingArgs()
                                    .RemainingRets()
                                    .To(hdflogit::dispatch)

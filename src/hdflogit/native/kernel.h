@@ -24,8 +24,9 @@ struct CategoryShape {
 // The choices, and the factors that households share.
 struct Problem {
   int64_t households, coefficients, periods;
-  int categories, most_covariates, shared_factors, own_factors;
-  bool has_paths, has_trend;  // never both; with a trend, weights pass through no softplus
+  int categories, most_covariates, shared_factors, individual_factors;
+  bool has_paths, has_trend;  // never both
+  bool has_softplus;          // whether the weights pass through one
 
   const CategoryShape* shapes;  // [category]
   const int32_t* tile_counts;   // [household, category]
@@ -39,8 +40,8 @@ struct Problem {
 
 // As Coefficients in coefficients.py, with room for the gradients.
 struct Coefficients {
-  const double *levels, *weights, *own, *paths;
-  double *d_levels, *d_weights, *d_own, *d_paths;
+  const double *levels, *weights, *individual, *paths;
+  double *d_levels, *d_weights, *d_individual, *d_paths;
   double* log_likelihoods;  // [household]
 };
 

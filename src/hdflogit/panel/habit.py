@@ -34,6 +34,6 @@ def bought_last_time(table: pd.DataFrame) -> np.ndarray:
     bought = ((table["chosen"] == 1) & (table["brand"] != NO_PURCHASE)).to_numpy()
     trips, first = np.unique(trip[bought], return_index=True)
     before = np.searchsorted(trips, trip)
-    last, last_owner = (np.append(-1, own)[before] for own in (trips, owner[bought][first]))
+    last, last_owner = (np.append(-1, values)[before] for values in (trips, owner[bought][first]))
     same = np.isin(last * len(brands) + brand, (trip * len(brands) + brand)[bought])
     return 1.0 * (same & (last_owner == owner))

@@ -68,14 +68,14 @@ def _listed_shares(
     ].drop_duplicates()
     shares = {}
     for brand, lines in sales.merge(offers[BRAND].drop_duplicates()).groupby(BRAND):
-        own = lines.pivot_table("weight", "product", "fold", aggfunc="sum", fill_value=0)
-        own = own.reindex(columns=range(rules.folds), fill_value=0)
-        others = own.to_numpy() @ (1 - np.eye(rules.folds))
-        rows = promoted[promoted["product"].isin(own.index)]
+        by_fold = lines.pivot_table("weight", "product", "fold", aggfunc="sum", fill_value=0)
+        by_fold = by_fold.reindex(columns=range(rules.folds), fill_value=0)
+        others = by_fold.to_numpy() @ (1 - np.eye(rules.folds))
+        rows = promoted[promoted["product"].isin(by_fold.index)]
         places = shelves.get_indexer(pd.MultiIndex.from_frame(rows[SHELF]))
         flags = csr_array(
-            (np.ones(len(rows)), (places, own.index.get_indexer(rows["product"]))),
-            (len(shelves), len(own)),
+            (np.ones(len(rows)), (places, by_fold.index.get_indexer(rows["product"]))),
+            (len(shelves), len(by_fold)),
         )
         shares[brand] = (pd.DataFrame(flags @ others, shelves) / others.sum(axis=0)).fillna(0)
     return shares
@@ -96,8 +96,8 @@ def _store_shares(
     shares = {}
     for brand in offers.groupby(BRAND).groups:
         known = found[found["category"] == brand[0]].set_index(SHELF)
-        own = known.loc[known["brand"] == brand[1], ["share"]]
-        shares[brand] = own.reindex(known.index.unique(), fill_value=0.0)
+        of_brand = known.loc[known["brand"] == brand[1], ["share"]]
+        shares[brand] = of_brand.reindex(known.index.unique(), fill_value=0.0)
     return shares
 
 
@@ -105,7 +105,7 @@ def _look_up(shares: pd.DataFrame, offers: pd.DataFrame, last_week: pd.Timestamp
     """An unknown store takes that week's mean, and an unknown week the mean in training."""
     weekly = shares.groupby("week").mean()
     usual = weekly[weekly.index <= last_week].mean().fillna(0)
-    own = shares.reindex(pd.MultiIndex.from_frame(offers[SHELF])).reset_index(drop=True)
-    whole = own.fillna(weekly.reindex(offers["week"]).reset_index(drop=True)).fillna(usual)
+    of_shelf = shares.reindex(pd.MultiIndex.from_frame(offers[SHELF])).reset_index(drop=True)
+    whole = of_shelf.fillna(weekly.reindex(offers["week"]).reset_index(drop=True)).fillna(usual)
     share = whole.to_numpy()[np.arange(len(offers)), offers["fold"]].round(10)
-    return pd.DataFrame({"share": share, "filled": own.iloc[:, 0].isna().array}, offers.index)
+    return pd.DataFrame({"share": share, "filled": of_shelf.iloc[:, 0].isna().array}, offers.index)

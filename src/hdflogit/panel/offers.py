@@ -89,8 +89,8 @@ def _relative(lines: pd.DataFrame) -> pd.DataFrame:
     known = regular.where(lines["training"])
     usual = known.groupby(lines["product"]).transform("median")
     spent, sold = (
-        own.groupby(lines["brand"]).transform("sum")
-        for own in (known * lines["units"], lines["units"].where(lines["training"]))
+        amount.groupby(lines["brand"]).transform("sum")
+        for amount in (known * lines["units"], lines["units"].where(lines["training"]))
     )
     # What is first sold in the holdout has no usual price, and stands for itself.
     factor = (spent / sold).fillna(regular) / usual.fillna(regular)

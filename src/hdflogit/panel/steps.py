@@ -14,7 +14,7 @@ from hdflogit.panel.offers import fold_of, infer_offers
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.panel.store_offers import store_offers
 from hdflogit.support.database import scratch_database
-from hdflogit.support.ledger import Ledger, Tally
+from hdflogit.support.ledger import Ledger
 from hdflogit.tables.columns import KEPT
 
 
@@ -60,10 +60,10 @@ def build_offers(
     rules: OfferRules,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The offers, and the ledger of store rows."""
-    kept, tally = brands[brands["status"] == KEPT], Tally("offers", "store rows")
+    kept, ledger = brands[brands["status"] == KEPT], Ledger("offers", "store rows")
     if not stores.has_store_prices(prices):
-        return infer_offers(purchases, kept, categories, rules), tally.table()
+        return infer_offers(purchases, kept, categories, rules), ledger.table()
     with _prices(prices, purchases) as db:
         untracked = pyarrow.parquet.read_metadata(prices).num_rows - len(db.table("prices"))
-        tally.drop("Store not tracked throughout", untracked)
-        return store_offers(db, purchases, kept, categories, rules, tally), tally.table()[1:]
+        ledger.count(untracked, dropped_as="Store not tracked throughout")
+        return store_offers(db, purchases, kept, categories, rules, ledger), ledger.table()[1:]

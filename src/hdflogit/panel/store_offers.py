@@ -7,7 +7,7 @@ import pandas as pd
 
 from hdflogit.panel.offers import check_sizes
 from hdflogit.panel.rules import CategoryRule, OfferRules
-from hdflogit.support.ledger import Tally
+from hdflogit.support.ledger import Ledger
 
 # Threads add in no fixed order, so the last digits of a sum are rounded away.
 _DIGITS = 10
@@ -19,7 +19,7 @@ def store_offers(
     brands: pd.DataFrame,
     categories: Sequence[CategoryRule],
     rules: OfferRules,
-    tally: Tally,
+    ledger: Ledger,
 ) -> pd.DataFrame:
     """`market, category, brand, week, price, promo, filled`, wherever a household shopped.
 
@@ -28,11 +28,11 @@ def store_offers(
     last_training = purchases.loc[purchases["training"], "week"].max().date()
     offers = []
     for category in categories:
-        own = purchases[purchases["category"] == category.name]
-        check_sizes(own, category)
+        bought = purchases[purchases["category"] == category.name]
+        check_sizes(bought, category)
         db.register("top", brands.loc[brands["category"] == category.name, ["category", "brand"]])
         db.register("visits", purchases[["store", "week"]].drop_duplicates())
-        _count(db, category, tally)
+        _count(db, category, ledger)
         divisor = "volume" if category.price == "volume" else "usual / typical"
         query = f"""
             WITH upcs AS ({_upcs(rules)}),
@@ -92,12 +92,12 @@ def _upcs(rules: OfferRules) -> str:
                 RANGE INTERVAL {7 * (rules.regular_price_weeks - 1)} DAYS PRECEDING)"""
 
 
-def _count(db: duckdb.DuckDBPyConnection, category: CategoryRule, tally: Tally) -> None:
+def _count(db: duckdb.DuckDBPyConnection, category: CategoryRule, ledger: Ledger) -> None:
     query = """
         SELECT brand IN (SELECT brand FROM top) AS top, volume IS NULL AS unsized, count(*) AS rows
         FROM prices WHERE category = $category GROUP BY ALL"""
     counts = db.execute(query, {"category": category.name}).df()
     unsized = counts["top"] & counts["unsized"] & (category.price == "volume")
-    tally.drop("Brand not kept", int(counts.loc[~counts["top"], "rows"].sum()))
-    tally.drop("No usable size", int(counts.loc[unsized, "rows"].sum()))
-    tally.keep(int(counts.loc[counts["top"] & ~unsized, "rows"].sum()))
+    ledger.count(int(counts.loc[~counts["top"], "rows"].sum()), dropped_as="Brand not kept")
+    ledger.count(int(counts.loc[unsized, "rows"].sum()), dropped_as="No usable size")
+    ledger.count(int(counts.loc[counts["top"] & ~unsized, "rows"].sum()))

@@ -85,8 +85,8 @@ def household_blocks(
 
 def pieces(fit: StoredFit, category: int, choices: Choices, dtype: type = float) -> Iterator[Block]:
     """Small blocks that cover the occasions in order."""
-    for own in _by_households(fit, category, choices):
-        yield from (piece for _, piece in Block.of(fit, category, own, dtype).pieces())
+    for some in _by_households(fit, category, choices):
+        yield from (piece for _, piece in Block.of(fit, category, some, dtype).pieces())
 
 
 def measured(
@@ -94,8 +94,8 @@ def measured(
 ) -> Iterator[T]:
     """Of blocks of whole households, in order: in float32, and on several cores."""
 
-    def of(own: Choices) -> T:
-        return measure(Block.of(fit, category, own, np.float32))
+    def of(some: Choices) -> T:
+        return measure(Block.of(fit, category, some, np.float32))
 
     return in_threads(fit, category, of, _by_households(fit, category, choices))
 
@@ -126,6 +126,6 @@ def _by_households(fit: StoredFit, category: int, choices: Choices) -> Iterator[
 
 def _path_values(fit: StoredFit, category: int, periods: int | None) -> int:
     """Of one household in one draw. A model with paths of its own rebuilds them whole."""
-    if periods is None or fit.model.has_household_paths:
+    if periods is None or fit.model.household_paths:
         periods = len(fit.design.periods)
     return len(fit.design.terms(category)) * max(periods, len(fit.design.holdout_periods))

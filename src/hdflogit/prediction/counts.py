@@ -22,7 +22,9 @@ def tally(group: np.ndarray, groups: int, picks: np.ndarray) -> np.ndarray:
     """[group, outcome]: `picks` [occasion, outcome], by each offer's `group` [occasion, brand]."""
     if usable_instruction_sets():
         return native.tally(group, groups, picks)
-    each = (summed((picks == j).astype("f4"), own, groups) for j, own in enumerate(group.T))
+    each = (
+        summed((picks == j).astype("f4"), of_brand, groups) for j, of_brand in enumerate(group.T)
+    )
     return sum(each, start=np.zeros((), np.float32))
 
 
@@ -35,7 +37,7 @@ def repeats(bought: np.ndarray, pairs: list[tuple[np.ndarray, np.ndarray]]) -> n
     every, sums = bought.sum(axis=1), np.zeros((2, len(pairs), bought.shape[2]))
     if usable_instruction_sets():
         bought = np.ascontiguousarray(bought)
-        return np.stack([native.repeats(bought, every, *own) for own in pairs], axis=1)
+        return np.stack([native.repeats(bought, every, *pair) for pair in pairs], axis=1)
     for place, (first, later) in enumerate(pairs):
         ours, itself = every[first], (first == later)[:, None]
         others = every[later] - itself

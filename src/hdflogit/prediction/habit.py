@@ -19,7 +19,7 @@ def trip_starts(choices: Choices) -> np.ndarray:
     assert choices.trip is not None
     starts = np.ones(len(choices.trip), bool)
     keys = (choices.household, choices.period, choices.trip)
-    starts[1:] = np.any([own[1:] != own[:-1] for own in keys], axis=0)
+    starts[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     return starts
 
 
@@ -106,8 +106,8 @@ def drawn(odds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     below = list(accumulate(odds))  # many times as fast as cumsum along the first axis
     point = below[-1] * (1 - rng.random(odds.shape[1:], np.float32))
     picks = np.zeros(point.shape, np.int16)
-    for own in below[:-1]:
-        picks += own < point
+    for cumulative in below[:-1]:
+        picks += cumulative < point
     return picks
 
 

@@ -83,13 +83,15 @@ def _as_fitted(fit: StoredFit, given: TableOptions) -> TableOptions:
     fitted = Fitted(
         covariates=tuple(readable_columns(design)),
         text=tuple(design.levels),
-        brands=tuple(dict.fromkeys(brand for own in design.categories for brand in own.sold)),
+        brands=tuple(
+            dict.fromkeys(brand for category in design.categories for brand in category.sold)
+        ),
         reading=_stored_reading(fit),
     )
     # Where only some fitted occasions listed buying nothing, a new table must say so itself.
-    always_optional = all(own.sold != own.brands for own in design.categories) and all(
-        choices.available[:, -1].all() for choices in fit.every_category()
-    )
+    always_optional = all(
+        category.sold != category.brands for category in design.categories
+    ) and all(choices.available[:, -1].all() for choices in fit.every_category())
     update = {
         "fitted": fitted,
         "coding": fit.settings.coding.for_reading(),

@@ -49,8 +49,8 @@ def habit_apart(beta: np.ndarray, choices: Choices) -> tuple[np.ndarray, np.ndar
 
 def log_slopes(choices: Choices, design: Design, category: int, covariate: str) -> np.ndarray:
     """[term, occasion, brand]: as `term_slopes`, but in the logarithm of the covariate."""
-    own = choices.covariates[..., design.covariates.index(covariate)]
-    return term_slopes(choices, design, category, covariate) * own
+    values = choices.covariates[..., design.covariates.index(covariate)]
+    return term_slopes(choices, design, category, covariate) * values
 
 
 def utility_slopes(beta: np.ndarray, terms: list[int], slopes: np.ndarray) -> np.ndarray:

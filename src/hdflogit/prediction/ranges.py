@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 def warn_of_far_offers(fit: StoredFit, offers: pd.DataFrame, name: str) -> None:
     """Far is beyond the fitted range by more than its width."""
     skipped = (RESIDUAL, HABIT, *fit.design.levels)
-    covariates = [own for own in fit.design.covariates if own not in skipped]
+    covariates = [covariate for covariate in fit.design.covariates if covariate not in skipped]
     fitted, given = (t[t["brand"] != NO_PURCHASE].groupby("category") for t in (fit.table, offers))
     for category, rows in given:
         seen = fitted.get_group(category)

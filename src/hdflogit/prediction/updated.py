@@ -10,7 +10,7 @@ from hdflogit.design.packing import Choices, pack
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.inference.structured.households.conditional import draw_households
 from hdflogit.models.likelihood.backends import resolve_backend
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 
 
 class Updated(StoredFit):
@@ -38,11 +38,13 @@ class Updated(StoredFit):
                 "households": tuple(households),
                 "train_periods": tuple(sorted(self._fit.design.periods)),
                 "holdout_periods": (),
-                "traits": tuple(own.of_households(known, households) for own in self.design.traits),
+                "traits": tuple(
+                    trait.of_households(known, households) for trait in self.design.traits
+                ),
                 "weights": weights and weights.of_households(known, households),
             }
         )
-        self.model = build_model(self.design, self.settings.model, fit.model.fitted_periods)
+        self.model = Model(self.design, self.settings.model, fit.model.fitted_periods)
         self.table = purchases
         self._joint: xr.Dataset | None = None
 
@@ -76,15 +78,15 @@ class Updated(StoredFit):
         if not any("household" in dims for dims in self.model.stored.values()):
             return shared
         design = self.design if category is None else self.design.only(category)
-        own = draw_households(
-            build_model(design, self.settings.model, self.model.fitted_periods),
+        drawn = draw_households(
+            Model(design, self.settings.model, self.model.fitted_periods),
             pack(self.table, design),
             {str(name): values.values[0] for name, values in shared.items()},
             resolve_backend("auto"),
             [self.settings.seed, category or 0],
         )
         dims = self.model.stored
-        return shared.assign({n: (("chain", "draw", *dims[n]), v[None]) for n, v in own.items()})
+        return shared.assign({n: (("chain", "draw", *dims[n]), v[None]) for n, v in drawn.items()})
 
 
 def _joined(parts: Sequence[xr.DataArray]) -> xr.DataArray:

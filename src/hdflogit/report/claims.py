@@ -67,8 +67,10 @@ class Claims:
     def wrong_signs(self, role: str, term: str) -> list[str]:
         """The categories where price attracts, or promotion repels, by the posterior mean."""
         summary = self._findings.table("summary")
-        own = self._findings.price_term if term == PRICE else term
-        rows = summary[(summary["model"] == self._findings.label(role)) & (summary["term"] == own)]
+        wanted = self._findings.price_term if term == PRICE else term
+        rows = summary[
+            (summary["model"] == self._findings.label(role)) & (summary["term"] == wanted)
+        ]
         expected = {PRICE: -1, PROMOTION: 1}[term]
         return list(rows.loc[np.sign(rows["mean"]) != expected, "category"])
 

@@ -6,19 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from hdflogit.support.catalogue import MODELS
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
 from hdflogit.support.settings import HABIT_FIT
 from hdflogit.tables.columns import POOLED, PRICE, is_term_of
 
-NAMES = {
-    "hdf": "HDF",
-    "gpdh": "GPDH",
-    "cml": "CML",
-    "tdf": "TDF",
-    "mnl": "Pooled MNL",
-    "loyalty": "Loyalty rule",
-}
+# The study's models, in the order of their colours.
+NAMES = {name: MODELS[name].title for name in ("hdf", "gpdh", "cml", "tdf", "mnl")}
+NAMES["loyalty"] = "Loyalty rule"
 
 
 def model_name(label: str) -> str:
@@ -26,7 +22,7 @@ def model_name(label: str) -> str:
     if label == HABIT_FIT:
         return "TDF with habit"
     name, *factors = label.split("-")
-    return NAMES[name] + (f" ({', '.join(factors)})" if factors else "")
+    return (NAMES.get(name) or MODELS[name].title) + (f" ({', '.join(factors)})" if factors else "")
 
 
 def term_name(term: str) -> str:
@@ -76,6 +72,11 @@ class Findings:
 
     def label(self, role: str) -> str:
         return self.selection["model"] if role == "hdf" else role
+
+    def priors(self, role: str) -> dict[str, float]:
+        """By name, the constants of that fit's priors."""
+        table = self.table("priors")
+        return table[table["model"] == self.label(role)].set_index("name")["value"].to_dict()
 
     def grade(self, *roles: str) -> str:
         """The placebo may be among them."""

@@ -46,7 +46,9 @@ def escape(text: object) -> str:
     for gap in re.finditer(f"(?<={_RIGHT_TO_LEFT}) (?={_RIGHT_TO_LEFT})", chars):
         known[gap.start()] = False  # such words must be laid out together
     runs = groupby(zip(known, chars, strict=True), itemgetter(0))
-    return "".join((_known if own else _foreign)("".join(c for _, c in run)) for own, run in runs)
+    return "".join(
+        (_known if has_font else _foreign)("".join(c for _, c in run)) for has_font, run in runs
+    )
 
 
 def _foreign(word: str) -> str:
@@ -83,6 +85,11 @@ def number(value: float | None, digits: int = 0) -> str:
     if value is None or math.isnan(value):
         return DASH
     return f"{value:z,.{digits}f}".replace("-", MINUS)
+
+
+def significant(value: float) -> str:
+    """A positive number with up to three significant digits, and never an exponent."""
+    return f"{float(f'{value:.3g}'):,.7f}".rstrip("0").rstrip(".")
 
 
 def percent(share: float | None, digits: int = 0) -> str:

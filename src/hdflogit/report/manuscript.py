@@ -6,15 +6,15 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from hdflogit import __version__
 from hdflogit.report import published
 from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
 from hdflogit.report.contents import left_out
 from hdflogit.report.findings import NAMES, Findings, model_name
-from hdflogit.report.latex import escape, number, percent
+from hdflogit.report.latex import escape, number, percent, significant
 from hdflogit.report.names import PAPER_LIKE, title_of
 from hdflogit.support import grades
 from hdflogit.support.intervals import LEVEL, REPLICATES, by_chance
+from hdflogit.support.versions import version_of
 
 TEMPLATE = "manuscript.tex.j2"
 
@@ -42,6 +42,7 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
         number,
         percent,
         sign,
+        significant,
         title_of,
         with_interval,
     ):
@@ -58,5 +59,5 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
         names=NAMES,
         level=percent(LEVEL),
         replicates=REPLICATES,
-        version=__version__,
+        version=version_of("hdflogit"),
     )

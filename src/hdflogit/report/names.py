@@ -34,6 +34,7 @@ TABLES = (
     "16-placebo",
     "17-survival",
     "18-habit",
+    "19-priors",
 )
 PAPER_DATA_TABLE = "15-published-data"
 PAPER_LIKE = ("iri", "simulated")  # the sources whose data can be compared with the paper's

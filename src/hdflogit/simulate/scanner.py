@@ -44,8 +44,8 @@ def simulate_scanner(
     sales, purchases, choices = [], [], []
     for market in markets:
         stocked, first = shelves.stock(market, weeks, variants, rng), sum(map(len, products))
-        own = truth.isel(coefficient=truth["category"] == market.name)
-        household, period = draw_occasions(market, own, rng)
+        of_market = truth.isel(coefficient=truth["category"] == market.name)
+        household, period = draw_occasions(market, of_market, rng)
         week = np.searchsorted(quarter, period) + rng.integers(np.bincount(quarter)[period])
         visits = pd.DataFrame(
             {
@@ -60,7 +60,13 @@ def simulate_scanner(
             x[:, visits["store"], visits["week"]].T for x in stocked.offers(market.brands)
         )
         table = choose(
-            market, own, visits["household"].to_numpy(), quarter[visits["week"]], price, promo, rng
+            market,
+            of_market,
+            visits["household"].to_numpy(),
+            quarter[visits["week"]],
+            price,
+            promo,
+            rng,
         )
         visits["brand"] = table["chosen"].to_numpy().reshape(price.shape).argmax(axis=1)
         lines = _with_strays(visits, stocked, simulation.households, rng)

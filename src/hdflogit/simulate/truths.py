@@ -95,7 +95,7 @@ def _change(
         omega = np.repeat(mean[:, None], simulation.households, axis=1)
         return Change(omega, _standardised(shape[None]), mean, np.zeros(size), np.eye(size))
 
-    def own(theta: np.ndarray, correlation: np.ndarray, trend_sd: float = 0) -> Change:
+    def drifting(theta: np.ndarray, correlation: np.ndarray, trend_sd: float = 0) -> Change:
         mean, tau = trend_sd * rng.standard_normal((len(theta), size)), DRIFT_SHARE * tau_alpha
         omega = mean[:, None] + tau * _correlated(
             rng, correlation, len(theta), simulation.households
@@ -111,7 +111,7 @@ def _change(
             mean = np.full((len(theta), size), norm(0, TAU_OMEGA).expect(_softplus))
             return Change(_softplus(w), theta, mean, np.full(size, TAU_OMEGA), kindred)
         case "tdf":
-            return own(smooth, kindred, TREND_SD / 2)
+            return drifting(smooth, kindred, TREND_SD / 2)
         case "opposed-trends":
             return common(time, {"brand:Brand B": 1, "brand:Brand C": -1})
         case "step":
@@ -119,9 +119,9 @@ def _change(
         case "season":
             return common(np.cos(2 * np.pi * time / SEASON_PERIODS), {"brand:Brand B": 1})
         case "random-walks":
-            return own(walk, np.eye(size))
+            return drifting(walk, np.eye(size))
         case "correlated-drift":
-            return own(walk, _between_like(term, [PRIVATE], STRONG_CORRELATION))
+            return drifting(walk, _between_like(term, [PRIVATE], STRONG_CORRELATION))
         case "skewed":
             none = np.zeros((0, simulation.households, size))
             return Change(none, smooth[:0], none[:, 0], np.zeros(size), np.eye(size))

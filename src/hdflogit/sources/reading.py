@@ -8,7 +8,7 @@ import duckdb
 import pandas as pd
 
 from hdflogit.formats.scan import Kind, Scan
-from hdflogit.support.ledger import Tally
+from hdflogit.support.ledger import Ledger
 
 LINES, PRICES, PRODUCTS = "receipt lines", "store rows", "product rows"
 LISTED = "display and mailer rows"
@@ -36,7 +36,7 @@ class Reading:
         )
         db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN, {_FLAGS})")
         db.execute(f"CREATE TABLE listed (store VARCHAR, week DATE, product VARCHAR, {_FLAGS})")
-        self.tallies = {unit: Tally("clean", unit) for unit in (*_TABLES, PRODUCTS)}
+        self.ledgers = {unit: Ledger("clean", unit) for unit in (*_TABLES, PRODUCTS)}
         self.files: list[dict[str, object]] = []
         self._columns = {table: db.table(table).columns for table in _TABLES.values()}
         self._unit = LINES
@@ -63,11 +63,11 @@ class Reading:
     @contextmanager
     def file(self, unit: str, scan: Scan, fields: Mapping[str, Kind]) -> Iterator[None]:
         """Inside, `filter` and `add` count towards this file, and a bad cell is traced to it."""
-        self._unit, tally = unit, self.tallies[unit]
-        total, kept = tally.total, tally.kept
+        self._unit, ledger = unit, self.ledgers[unit]
+        total, kept = ledger.total, ledger.kept
         with self.tracing(scan, fields):
             yield
-        self.note(scan.name, unit, tally.total - total, tally.kept - kept)
+        self.note(scan.name, unit, ledger.total - total, ledger.kept - kept)
 
     def filter(self, rows: str, drops: Mapping[str, str]) -> str:
         """Counts each row under the first reason whose SQL holds. Returns the rest, as a table."""
@@ -84,7 +84,7 @@ class Reading:
         table = _TABLES[self._unit]
         wanted = f"COLUMNS(lambda name: name IN {self._columns[table]})"
         self.db.execute(f"INSERT INTO {table} BY NAME SELECT {wanted} FROM {rest}")
-        self.tallies[self._unit].keep(counts)
+        self.ledgers[self._unit].count(counts)
 
     def _sift(self, rows: str, drops: Mapping[str, str]) -> tuple[str, pd.DataFrame]:
         """SQL for the rows that no reason drops, and their counts."""
@@ -96,7 +96,7 @@ class Reading:
             f"FROM {rows} GROUP BY ALL"
         ).df()
         for index, name in enumerate(drops):
-            self.tallies[self._unit].drop(name, counts[counts["reason"] == index])
+            self.ledgers[self._unit].count(counts[counts["reason"] == index], dropped_as=name)
         return f"{rows} WHERE {reason} = -1", counts[counts["reason"] == -1]
 
     def note(
@@ -105,4 +105,4 @@ class Reading:
         self.files.append({"file": str(path), "holds": holds, "rows": rows, "rows_kept": kept})
 
     def dropped(self) -> pd.DataFrame:
-        return pd.concat([tally.table() for tally in self.tallies.values()], ignore_index=True)
+        return pd.concat([ledger.table() for ledger in self.ledgers.values()], ignore_index=True)

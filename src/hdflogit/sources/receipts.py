@@ -125,12 +125,12 @@ def _read_products(path: Path, source: Source, reading: Reading) -> pd.DataFrame
     if column := roles.get("volume"):
         volume = cells.try_numbers(column)
         table["volume"] = volume.where(volume > 0)
-    repeated, tally = table.duplicated(), reading.tallies[PRODUCTS]
+    repeated, ledger = table.duplicated(), reading.ledgers[PRODUCTS]
     conflict = table["product"].duplicated() & ~repeated
     cells.require(roles["product"], ~conflict, "a new id", "Give each product one row")
-    tally.drop("Empty row", int(blank.sum()))
-    tally.drop("Repeated row", int(repeated.sum()))
-    tally.keep(int((~repeated).sum()))
+    ledger.count(int(blank.sum()), dropped_as="Empty row")
+    ledger.count(int(repeated.sum()), dropped_as="Repeated row")
+    ledger.count(int((~repeated).sum()))
     reading.note(path, PRODUCTS, count, int((~repeated).sum()))
     classified = classify(table[~repeated], source.categories, str(path))
     return classified[["product", "category", "brand", "volume"]]
@@ -204,7 +204,7 @@ def _rows(
                 .sort_index()
             )
             if kept.empty:
-                reading.tallies[unit].require_some(needed=True)
+                reading.ledgers[unit].require_some(needed=True)
             frame = pd.DataFrame({name: kept[f"cell_{role}"] for role, name in roles.items()})
             cells = as_cells(frame, path, source.format, file, file.description)
             table = _sales(cells, roles, source).join(

@@ -38,7 +38,7 @@ def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
         reading = Reading(db, scratch)
         _READERS[source.source](source, reading)
         for unit in (LINES, PRICES, LISTED):
-            reading.tallies[unit].require_some(needed=unit == LINES)
+            reading.ledgers[unit].require_some(needed=unit == LINES)
         purchases = db.sql("FROM purchases ORDER BY ALL").df()
         listed = db.sql("SELECT DISTINCT * FROM listed ORDER BY ALL").df()
         if missing := {c.name for c in source.categories} - set(purchases["category"].unique()):

@@ -50,6 +50,8 @@ def _imports(path: Path) -> set[Path]:
         if top == PACKAGE.name:
             stems = [PACKAGE.joinpath(*parts[:depth]) for depth in range(1, len(parts) + 1)]
             files |= {f for stem in stems for f in (stem.with_suffix(".py"), stem / "__init__.py")}
+    if path.parent.name == "terms":  # a model imports its terms by the names in the catalogue
+        files |= set(path.parent.glob("*.py"))
     return {file for file in files if file.is_file()}
 
 

@@ -13,6 +13,7 @@ from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import SimulatedFiles
 from hdflogit.sources.iri.layout import ALL_YEARS
 from hdflogit.sources.settings import PATHS, Source, SourceCategory
+from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import (
     DEEPEST_TREE,
     HABIT_FIT,
@@ -22,6 +23,8 @@ from hdflogit.support.settings import (
     FactorPrior,
     FitSettings,
     ModelSpec,
+    PriorValue,
+    PriorValues,
     Sampling,
     SelectionRule,
     Settings,
@@ -74,6 +77,7 @@ class Study(Source):
     coding: Coding
     hdf: FactorPrior
     tdf: DriftPrior
+    priors: dict[str, PriorValue | PriorValues]
     habit_fit: bool
     selection: Selection
     rolling_origins: PositiveInt
@@ -141,6 +145,34 @@ class Study(Source):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _priors_exist(self) -> Self:
+        if not self.priors:
+            return self
+        from hdflogit.models.priors import constants_of  # late, as it imports JAX
+
+        models = [name for name in SamplingByModel.model_fields if name in MODELS]
+        known = list(dict.fromkeys(name for model in models for name in constants_of(model)))
+        for key, value in self.priors.items():
+            if key.lower() not in (models if isinstance(value, dict) else known):
+                raise ValueError(
+                    f"priors: '{key}' is unknown; give a number for any of {', '.join(known)}, or "
+                    f"a section of those for one of {', '.join(models)}"
+                )
+        for model in models:
+            self.fit_settings(self.first_stage()[0] if model == "hdf" else model)
+        return self
+
+    def _with_priors(self, spec: ModelSpec) -> ModelSpec:
+        """With each constant that the model has, and then with those of its own section."""
+        if not self.priors:
+            return spec
+        from hdflogit.models.priors import constants_of, with_priors
+
+        given: dict[str, Any] = {key.lower(): value for key, value in self.priors.items()}
+        common = {name: given[name] for name in constants_of(spec.name) if name in given}
+        return with_priors(spec, common | given.get(spec.name, {}), "The config")
+
     def categories_as(self, view: type[Settings]) -> list[dict[str, Any]]:
         """The part of each category that a step reads, so that no other part reruns it."""
         return [c.model_dump(mode="json", include=set(view.model_fields)) for c in self.categories]
@@ -183,7 +215,7 @@ class Study(Source):
             references = {category.name: REFERENCE for category in self.categories}
             coding = coding.model_copy(update={"reference_brands": references})
         return FitSettings(
-            model=ModelSpec.parse(spec, label),
+            model=self._with_priors(ModelSpec.parse(spec, label)),
             sampling=with_effort(
                 getattr(self.sampling, "screening" if screened else name), self.effort
             ),

@@ -84,13 +84,13 @@ def analysing(size: Size, gpdh: FitSettings) -> Demand:
 def fitting(size: Size, settings: FitSettings, threads: int, chains: int) -> Demand:
     """Of a job that samples so many chains. A GPU gets the time of one CPU core."""
     sampling, parameters = settings.sampling, size.parameters(settings)
-    at_once, twin = min(threads, chains), settings.backend == "jax"
-    per_parameter = BYTES_PER_PARAMETER + twin * 24 * size.coefficients
+    at_once, in_jax = min(threads, chains), settings.backend == "jax"
+    per_parameter = BYTES_PER_PARAMETER + in_jax * 24 * size.coefficients
     held = BYTES_PER_OFFER * size.offers + at_once * per_parameter * parameters
 
     parts = size.categories if settings.model.name == "gpdh" else 1
     seconds = parts * (GRADIENT_SECONDS + SECONDS_PER_PARAMETER * parameters)
-    seconds = (seconds + SECONDS_PER_CHOICE * size.choices) * (JAX_SLOWDOWN if twin else 1)
+    seconds = (seconds + SECONDS_PER_CHOICE * size.choices) * (JAX_SLOWDOWN if in_jax else 1)
     most = 2**sampling.max_tree_depth
     nuts = settings.sampler == "nuts"
     gradients = NUTS_SLOWDOWN * most if nuts else min(2 * most, USUAL_STRUCTURED_GRADIENTS)

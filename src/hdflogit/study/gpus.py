@@ -1,13 +1,14 @@
 """Gives each job GPUs of its own, where no scheduler has done so."""
 
-import fcntl
 import os
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
+
+from filelock import FileLock, Timeout
 
 from hdflogit.inference.devices import driver_gpus, use_device
 
@@ -39,8 +40,10 @@ def claim(count: int) -> Iterator[list[str]]:
             won: list[str] = []
             for name in visible:
                 path = Path(tempfile.gettempdir(), f"hdflogit-gpu-{owner}-{quote(name, '')}.lock")
-                if len(won) < count and _lock(path, held):
-                    won.append(name)
+                with suppress(Timeout):
+                    if len(won) < count:
+                        held.enter_context(FileLock(path, blocking=False))
+                        won.append(name)
             if len(won) == min(count, len(visible)):
                 yield won
                 return
@@ -48,11 +51,3 @@ def claim(count: int) -> Iterator[list[str]]:
             told = True
             print("Waiting for a GPU that no other fit holds", flush=True)
         time.sleep(SECONDS_BETWEEN_TRIES)
-
-
-def _lock(path: Path, held: ExitStack) -> bool:
-    try:
-        fcntl.flock(held.enter_context(path.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

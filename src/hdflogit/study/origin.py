@@ -59,7 +59,9 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
         raise InputError(f"{results} holds stored data with other {', '.join(changed)}. {_REMEDY}")
     folders = [run.parent for run in sorted(results.glob("*/*/run.json"))]
     if origin["format_version"] > 1:  # an older fit is left over from before the data was remade
-        folders = [own for own in folders if read_json(own / "run.json")["format_version"] > 1]
+        folders = [
+            found for found in folders if read_json(found / "run.json")["format_version"] > 1
+        ]
     for folder in folders:
         _require_same_settings(as_stored(study, results), folder)
     return folders

@@ -35,14 +35,16 @@ def _keeping_resources(words: list[str]) -> list[str]:
         return words
     by_rule = yaml.safe_load(profile.read_text()).get(SET_RESOURCES.lstrip("-"), [])
     if isinstance(by_rule, dict):
-        by_rule = [f"{rule}:{k}={v}" for rule, own in by_rule.items() for k, v in own.items()]
+        by_rule = [
+            f"{rule}:{k}={v}" for rule, resources in by_rule.items() for k, v in resources.items()
+        ]
     after = len(words) - words[::-1].index(SET_RESOURCES)
     return [*words[:after], *by_rule, *words[after:]]
 
 
 def copy_settings(folder: Path) -> Iterator[tuple[Path, bool]]:
     """Yields each config and profile, and whether it was written. None is overwritten."""
-    for source in sorted(p for own in (CONFIGS, PROFILES) for p in (ROOT / own).rglob("*.yaml")):
+    for source in sorted(p for part in (CONFIGS, PROFILES) for p in (ROOT / part).rglob("*.yaml")):
         target = folder / source.relative_to(ROOT)
         if missing := not target.exists():
             target.parent.mkdir(parents=True, exist_ok=True)

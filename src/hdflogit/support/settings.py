@@ -1,13 +1,22 @@
 """The settings of one fit, shared by the command line and the workflow."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
+from hdflogit.support.catalogue import MODELS, has_term, is_dynamic
 from hdflogit.support.errors import InputError
 
-ModelName = Literal["mnl", "cml", "hdf", "gpdh", "tdf"]
 KernelName = Literal["matern12", "matern32", "matern52", "squared_exponential", "ar1"]
 PeriodUnit = Literal["week", "fortnight", "month", "quarter", "year"]
 Backend = Literal["auto", "native", "jax"]
@@ -21,7 +30,6 @@ FactorCounts = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
 PRIVATE_LABEL = "Private label"
 PAPER_FACTORS = (4, 0, 0)
 DRIFT_CURVES, MOST_DRIFT_CURVES = 4, 32
-DYNAMIC_MODELS = ("hdf", "gpdh", "tdf")
 HABIT_FIT = "tdf-habit"  # in a study: TDF with habit and a negative price
 DEEPEST_TREE = 15
 READ_BY_CODING = ("formula", "habit", "traits", "weights")
@@ -85,6 +93,27 @@ def as_headings(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(filter(None, (" ".join(name.lower().split()) for name in names))))
 
 
+def _by_lower_case(given: Any) -> Any:
+    """Sites such as Lambda_alpha have capitals, so a constant's name may have them too."""
+    if not isinstance(given, Mapping):
+        return given
+    lowered = {str(name).strip().lower(): value for name, value in given.items()}
+    if len(lowered) < len(given):
+        raise ValueError("a name is given twice; keep one")
+    return lowered
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+# Beyond these limits a prior is flat or a point, and float32 can no longer follow it.
+PriorValue = Annotated[float, Field(ge=1e-4, le=1e4), BeforeValidator(_no_flag)]
+PriorValues = Annotated[dict[str, PriorValue], BeforeValidator(_by_lower_case)]
+
+
 class FactorPrior(Settings):
     kernel: KernelName = "matern32"
     estimate_weight_mean: bool = False
@@ -97,23 +126,32 @@ class DriftPrior(Settings):
 
 
 class ModelSpec(Settings):
-    name: ModelName
+    name: str
     factors: FactorCounts = (0, 0, 0)
     hdf: FactorPrior = FactorPrior()
     tdf: DriftPrior | None = Field(default=None, exclude_if=empty)
     period_unit: PeriodUnit = "quarter"
+    # The constants that differ from their defaults. `models.priors.with_priors` checks the names.
+    priors: PriorValues = Field(default={}, exclude_if=empty)
+
+    @field_validator("name")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in MODELS:
+            raise ValueError(f"there is no model '{name}'; choose from {', '.join(MODELS)}")
+        return name
 
     @model_validator(mode="before")
     @classmethod
     def _tdf_records_its_prior(cls, values: Any) -> Any:
-        is_tdf = isinstance(values, dict) and values.get("name") == "tdf"
-        return {"tdf": {}} | values if is_tdf else values
+        drifts = isinstance(values, dict) and has_term(str(values.get("name")), "Drift")
+        return {"tdf": {}} | values if drifts else values
 
     @model_validator(mode="after")
     def _only_hdf_has_factors(self) -> Self:
-        if self.name == "hdf" and not any(self.factors):
-            raise ValueError("hdf needs at least one factor; with none, fit cml")
-        if self.name != "hdf" and any(self.factors):
+        if has_term(self.name, "Factors") and not any(self.factors):
+            raise ValueError(f"{self.name} needs at least one factor; with none, fit cml")
+        if not has_term(self.name, "Factors") and any(self.factors):
             raise ValueError(f"{self.name} has no factors; leave them out, or fit hdf")
         return self
 
@@ -123,14 +161,15 @@ class ModelSpec(Settings):
     ) -> dict[str, Any]:
         """From what a user gave, with the paper's factors as HDF's default."""
         prior = {key: value for key, value in prior.items() if key != "centre_factors" or value}
+        section, term = ("tdf", "Drift") if has_term(name, "Drift") else ("hdf", "Factors")
         for key in prior:
             owner = "tdf" if key in DriftPrior.model_fields else "hdf"
-            if name != owner:
+            if owner != section or not has_term(name, term):
                 raise InputError(f"The setting {key} is for the model {owner} alone.")
         if factors is None:
-            factors = PAPER_FACTORS if name == "hdf" else (0, 0, 0)
-        own = {name: prior} if prior else {}
-        return {"name": name, "factors": factors, "period_unit": unit} | own
+            factors = PAPER_FACTORS if has_term(name, "Factors") else (0, 0, 0)
+        values = {"name": name, "factors": factors, "period_unit": unit}
+        return values | ({section: prior} if prior else {})
 
     @property
     def label(self) -> str:
@@ -172,11 +211,11 @@ class FitSettings(Settings):
             raise ValueError("give only one of holdout, holdout_last and holdout_random")
         if self.holdout_random and self.coding.habit:
             raise ValueError("habit would reveal choices held out at random; use holdout_last")
-        if (self.holdout_last or self.holdout_random) and self.model.name in DYNAMIC_MODELS:
+        if (self.holdout_last or self.holdout_random) and is_dynamic(self.model.name):
             raise ValueError(f"{self.model.name} forecasts whole periods; use holdout")
         return self
 
     @property
     def sampler(self) -> SamplerName:
         """The pooled logit has no structure to use."""
-        return "nuts" if self.model.name == "mnl" else self.sampling.sampler
+        return "nuts" if has_term(self.model.name, "Pooled") else self.sampling.sampler

@@ -12,7 +12,7 @@ def one_spelling(names: pd.Series) -> pd.Series:
     """Names that differ only in letter case or spacing take the most common spelling."""
     counts = names.value_counts().sort_index().sort_values(ascending=True, kind="stable")
     usual = dict(zip(folded(counts.index.to_series()), counts.index, strict=True))
-    return on_distinct(names, lambda own: folded(own).map(usual))
+    return on_distinct(names, lambda distinct: folded(distinct).map(usual))
 
 
 def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) -> None:

@@ -94,6 +94,6 @@ def _of_fit(fitted: Fitted, allowed: Sequence[str], given: Columns, path: Path) 
             spellings[:0] = as_headings([getattr(fitted.reading.columns, role) or ""])
             if column := getattr(given, role):
                 spellings = [find_column(column, allowed, path)]
-        if column := next((own for own in spellings if own in allowed), None):
+        if column := next((spelling for spelling in spellings if spelling in allowed), None):
             names[column] = name
     return names

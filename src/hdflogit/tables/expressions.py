@@ -101,7 +101,10 @@ def expression(code: str) -> Expression:
     evaluate = built(tree := syntax_of(code))
     comparisons = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
     compared = {
-        own.id for node in comparisons for own in ast.walk(node) if isinstance(own, ast.Name)
+        operand.id
+        for node in comparisons
+        for operand in ast.walk(node)
+        if isinstance(operand, ast.Name)
     }
     return Expression(tuple(dict.fromkeys(columns)), evaluate, frozenset(compared) & {*columns})
 

@@ -32,7 +32,7 @@ class Formula(NamedTuple):
     @property
     def columns(self) -> list[str]:
         variables = (variable for product in self.products for variable in product)
-        return list(dict.fromkeys(name for own in variables for name in own.columns))
+        return list(dict.fromkeys(name for variable in variables for name in variable.columns))
 
 
 def parse_formula(text: str) -> Formula:
@@ -61,7 +61,7 @@ def parse_formula(text: str) -> Formula:
     for symbol, left, right in _operations(tree):
         _require_effect(symbol, left, right)
         if symbol == "/":
-            nesting.append(tuple(_variable(own) for term in left for own in term.factors))
+            nesting.append(tuple(_variable(factor) for term in left for factor in term.factors))
     return Formula(list(dict.fromkeys(products)), len(products) < len(parsed), tuple(nesting))
 
 
@@ -71,7 +71,7 @@ def _operations(node: Any) -> Iterator[tuple[str, list[Any], list[Any]]]:
         return
     for argument in node.args:
         yield from _operations(argument)
-    *left, right = ([term for term in own.to_terms() if term != "1"] for own in node.args)
+    *left, right = ([term for term in side.to_terms() if term != "1"] for side in node.args)
     yield node.operator.symbol, left[0] if left else [], right
 
 

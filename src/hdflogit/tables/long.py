@@ -61,7 +61,9 @@ def read_long(
             table.index, fill_value=NO_LEVEL if worded else 0
         )
 
-    return table.join(pd.DataFrame({name: values(name, own) for name, own in columns.items()}))
+    return table.join(
+        pd.DataFrame({name: values(name, renamed) for name, renamed in columns.items()})
+    )
 
 
 def is_remark(cells: Cells, column: str, keys: pd.DataFrame) -> bool:
@@ -88,7 +90,7 @@ def with_brand_as_attribute(
         return roles, spare
 
     def repeats(column: str) -> bool:
-        return bool(keys[OCCASION].assign(own=cells.text(column)).duplicated().any())
+        return bool(keys[OCCASION].assign(cell=cells.text(column)).duplicated().any())
 
     spellings = CHOICE_ROLES["brand"].split()
     others = [name for name in spare if re.sub(r"[\W_]", "", name) in spellings]
@@ -100,7 +102,9 @@ def with_brand_as_attribute(
         is_attribute |= bool(numbering) and not known.any()
     if not is_attribute:
         return roles, spare
-    roles = {role: numbering or "" if role == "brand" else own for role, own in roles.items()}
+    roles = {
+        role: numbering or "" if role == "brand" else heading for role, heading in roles.items()
+    }
     spare = ["brand", *(name for name in spare if name != numbering)]
     return {role: column for role, column in roles.items() if column}, spare
 

@@ -34,11 +34,12 @@ def price_warnings(table: pd.DataFrame) -> Iterator[str]:
             )
             continue
         odd = rows[(rows[PRICE] <= 0) | (rows[PRICE] > CODE_RATIO * paid.max())]
-        for (brand, price), own in odd.groupby(["brand", PRICE]):
+        for (brand, price), rows_at in odd.groupby(["brand", PRICE]):
             varies = (rows.loc[rows["brand"] == brand, PRICE] != price).any()
-            if varies and len(own) >= FEWEST_CODES and not own["chosen"].any():
+            if varies and len(rows_at) >= FEWEST_CODES and not rows_at["chosen"].any():
                 yield (
-                    f"in '{category}', the price of {brand} is {price:g} on {_named(own.index)}, "
+                    f"in '{category}', the price of {brand} is {price:g} on "
+                    f"{_named(rows_at.index)}, "
                     "and it is never chosen there. If that marks a brand that was not on sale, "
                     "the price coefficient will be wrong: empty those cells, or mark the rows "
                     "with --available."

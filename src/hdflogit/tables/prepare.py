@@ -11,9 +11,10 @@ import pandas as pd
 
 from hdflogit.formats.cells import Cells
 from hdflogit.formats.opening import frame_cells, read_cells
+from hdflogit.support.catalogue import is_dynamic
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
-from hdflogit.support.settings import DYNAMIC_MODELS, as_headings
+from hdflogit.support.settings import as_headings
 from hdflogit.tables import long, wide
 from hdflogit.tables.attributes import attribute, household_column, is_worded
 from hdflogit.tables.columns import FIXED, OCCASION, ORDER
@@ -50,7 +51,7 @@ class Prepared(NamedTuple):
         return "period" in self.roles or "date" in self.roles
 
     def require_time(self, model: str, path: Path) -> None:
-        if model in DYNAMIC_MODELS and not self.timed:
+        if is_dynamic(model) and not self.timed:
             raise InputError(
                 f"{path} has no column 'period' or 'date', which {model} needs. "
                 "Add one, name it with --period or --date, or fit a static model: mnl or cml."
@@ -129,7 +130,11 @@ def prepare(
     if ordered and ((order := read_order(table, cells, roles, options)) or to_fit):
         ranks, column = require_order(order, cells)
         table[ORDER], roles = ranks.to_numpy(), roles | {"order": column}
-    used = {*roles.values(), *described, *(own for columns in sources.values() for own in columns)}
+    used = {
+        *roles.values(),
+        *described,
+        *(column for columns in sources.values() for column in columns),
+    }
     used |= set(offers.form.available.values() if offers.form else ())
     warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
     if "period" in roles and not options.table.time_unit:
@@ -204,7 +209,7 @@ def _read_wide(
     ledger: Ledger,
 ) -> _Offers:
     form = wide.understand(cells, free, roles, options)
-    by_brand = {column for own in form.covariates.values() for column in own.values()}
+    by_brand = {column for by_name in form.covariates.values() for column in by_name.values()}
     by_brand |= set(form.available.values())
     may_be_used = options.coding.formula or options.fitted
     beside = [name for name in (*free, *described) if name not in by_brand and may_be_used]

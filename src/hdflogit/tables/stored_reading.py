@@ -38,7 +38,7 @@ def with_stored_reading(options: TableOptions, names: Sequence[str], path: Path)
     columns = {}
     for role, name in stored.columns.model_dump(exclude_none=True).items():
         (heading,) = as_headings([name])
-        is_stem = is_wide and role == "available" and any(heading in own for own in names)
+        is_stem = is_wide and role == "available" and any(heading in found for found in names)
         if role not in settled and heading not in taken and (heading in names or is_stem):
             columns[role] = heading
 

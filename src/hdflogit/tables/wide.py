@@ -62,7 +62,9 @@ def understand(
             seen |= {brand.lower(): brand for brand in options.fitted.brands}
         headed = split_headings(names, [key for key in seen if key != UNKNOWN_CHOICE])
         named = {
-            b for own in (*headed.values(), *split_headings(names, seen).values()) for b in own
+            b
+            for headings_of in (*headed.values(), *split_headings(names, seen).values())
+            for b in headings_of
         }
         brands = {brand: label for brand, label in seen.items() if brand in named}
         brands |= {b: b for b in sibling_brands(names, split_headings(names, named))}
@@ -95,7 +97,9 @@ def understand(
     if options.no_purchase:
         # In a conjoint task, the last alternative may be numbered, and have the brand None.
         headings = grid.get("brand") or grid.get(BRAND_NAME, {})
-        outside = [b for b, own in headings.items() if are_outside_options(cells.text(own)).all()]
+        outside = [
+            b for b, heading in headings.items() if are_outside_options(cells.text(heading)).all()
+        ]
         outside += filter(is_outside_option, brands)
         brands = {b: NO_PURCHASE if b in outside else name for b, name in brands.items()}
     stem = options.columns.available
@@ -163,14 +167,19 @@ def describe(wide: Wide) -> str:
 
 def heading_warnings(wide: Wide, unused: Sequence[str]) -> Iterator[str]:
     """A variable that a brand lacks is zero, which a mistyped heading would bring about unseen."""
-    lone = [column for own in wide.covariates.values() if len(own) == 1 for column in own.values()]
+    lone = [
+        column
+        for headings in wide.covariates.values()
+        if len(headings) == 1
+        for column in headings.values()
+    ]
     for name, columns in wide.covariates.items():
         for brand in wide.brands:
             if brand in columns or is_outside_option(brand) or len(columns) * 2 < len(wide.brands):
                 continue
             other, column = next(iter(columns.items()))
             expected = brand.join(column.rsplit(other, 1))
-            strays = [own for own in (*unused, *lone) if own != column]
+            strays = [stray for stray in (*unused, *lone) if stray != column]
             close = get_close_matches(expected, strays, 1, CLOSE_SPELLING)
             if close or name == PRICE:
                 remedy = f"Is '{close[0]}' meant? Correct" if close else "If that is wrong, add"
@@ -193,14 +202,18 @@ def read_wide(
     if column := roles.get("chosen"):
         keys, bought = _choices(cells, column, keys, wide, ledger, options.no_purchase)
         cells = cells.rows(pd.Series(cells.frame.index.isin(keys.index), cells.frame.index))
-    worded = {n for n, own in wide.covariates.items() if is_worded(n, cells, own.values(), options)}
+    worded = {
+        n
+        for n, headings in wide.covariates.items()
+        if is_worded(n, cells, headings.values(), options)
+    }
     offers = {
         name: _offers(cells, brand, bought == brand, wide, worded)
         for brand, name in wide.brands.items()
     }
     if "occasion" not in keys:
         keys = keys.assign(occasion=_numbered(keys, pd.concat(offers, axis=1).sort_index(axis=1)))
-    table = pd.concat([keys.join(own).assign(brand=name) for name, own in offers.items()])
+    table = pd.concat([keys.join(offer).assign(brand=name) for name, offer in offers.items()])
     check_occasions(table, cells, options.no_purchase or "chosen" not in roles)
     ledger.start(table, "One row per occasion and brand")
     available = table.pop("(available)")
@@ -231,19 +244,23 @@ def _offers(
     cells: Cells, brand: str, chosen: pd.Series, wide: Wide, worded: set[str]
 ) -> pd.DataFrame:
     """A variable that the brand lacks is zero. With no price, or all cells empty, it is absent."""
-    own = {name: columns[brand] for name, columns in wide.covariates.items() if brand in columns}
+    headings = {
+        name: columns[brand] for name, columns in wide.covariates.items() if brand in columns
+    }
     available = pd.Series(True, chosen.index)
     if column := wide.available.get(brand):
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove the row"
         cells.require(column, available | ~chosen, "1 where chosen", remedy)
     if is_outside_option(wide.brands[brand]):  # always there, and its cells may be empty
-        own = {name: column for name, column in own.items() if not cells.is_missing(column).all()}
-    elif own:
-        telling = [own[PRICE]] if PRICE in own else own.values()
+        headings = {
+            name: column for name, column in headings.items() if not cells.is_missing(column).all()
+        }
+    elif headings:
+        telling = [headings[PRICE]] if PRICE in headings else headings.values()
         available &= chosen | ~pd.concat(map(cells.is_missing, telling), axis=1).all(axis=1)
     offered = cells.rows(available)
-    values = {name: attribute(offered, column, name in worded) for name, column in own.items()}
+    values = {name: attribute(offered, column, name in worded) for name, column in headings.items()}
     lacking = {name: NO_LEVEL if name in worded else 0.0 for name in wide.covariates}
     table = pd.DataFrame(lacking | values, chosen.index)
     return table.assign(**{"chosen": chosen.astype("int8"), "(available)": available})

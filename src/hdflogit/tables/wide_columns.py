@@ -33,19 +33,19 @@ def _split(names: Sequence[str], brands: Collection[str], brand_first: bool) -> 
     # Without a separator, 'age1' may be a coincidence, unless every brand has one.
     # An outside option needs none, and one brand of three or more may have its own mistyped.
     sold = {brand for brand in brands if not is_outside_option(brand)}
-    whole = any(sold <= set(own) for own in (*glued.values(), *grid.values()))
+    whole = any(sold <= set(headings) for headings in (*glued.values(), *grid.values()))
     needed = len(sold) - (whole and len(sold) > 2)
-    return {rest: own for rest, own in glued.items() if len(own) >= needed} | grid
+    return {rest: headings for rest, headings in glued.items() if len(headings) >= needed} | grid
 
 
 def sibling_brands(names: Sequence[str], grid: Grid) -> list[str]:
     """Brands that nobody chose: those with a column of each variable that the others all have."""
-    brands = {brand for own in grid.values() for brand in own}
-    taken = {column for own in grid.values() for column in own.values()}
+    brands = {brand for headings in grid.values() for brand in headings}
+    taken = {column for headings in grid.values() for column in headings.values()}
     found = []
-    for variable, own in grid.items():
-        if len(own) == len(brands):
-            sample = next(iter(own.values()))
+    for variable, headings in grid.items():
+        if len(headings) == len(brands):
+            sample = next(iter(headings.values()))
             rest, gap = re.escape(variable), f"[{SEPARATORS}]+"
             pattern = (
                 rf"{rest}(?:{gap}|(?=\d))(.+)"

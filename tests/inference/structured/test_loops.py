@@ -1,4 +1,4 @@
-"""The native hot loops against their JAX twins."""
+"""The native hot loops against those in JAX."""
 
 import re
 from dataclasses import replace
@@ -39,7 +39,7 @@ def case(name, backend):
 
 @jax.jit
 def both_loops(households, transform, rotation, metric, noise, trajectory):
-    full = transform._replace(factor=transform.factor + transform.factor.mT / 10)
+    full = transform._replace(scale_tril=transform.scale_tril + transform.scale_tril.mT / 10)
     log_density = jax.value_and_grad(households.log_density, argnums=(0, 1), has_aux=True)
     value, (gradient, of_rotation) = log_density(full, rotation, noise)
     return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
@@ -48,15 +48,15 @@ def both_loops(households, transform, rotation, metric, noise, trajectory):
 @pytest.mark.parametrize(
     "name", slow_unless(["hdf", "tdf with options", "gpdh"], [*CASES, *CODINGS])
 )
-def test_native_loops_match_their_twins(name, monkeypatch):
-    (structure, native), (_, twin) = case(name, "native"), case(name, "jax")
+def test_native_loops_match_those_in_jax(name, monkeypatch):
+    (structure, native), (_, in_jax) = case(name, "native"), case(name, "jax")
     monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", np.float64)
     _, exact = case(name, "jax")
     rng = np.random.default_rng(0)
     shared, noise = structure.start(rng)
     transform, metric = jax.jit(structure.transform_and_metric)(shared)
-    correlated = np.tril(rng.normal(0, 0.2, transform.factor.shape[1:]), -1)
-    transform = transform._replace(factor=transform.factor + correlated)
+    correlated = np.tril(rng.normal(0, 0.2, transform.scale_tril.shape[1:]), -1)
+    transform = transform._replace(scale_tril=transform.scale_tril + correlated)
     momentum = Noise(*(rng.standard_normal(part.shape, np.float32) for part in noise))
     steps = 2 * rng.integers(1, 3, HOUSEHOLDS, np.int32)
     rotation = np.array([[0.8, 0.6], [-0.6, 0.8]]) if name == "hdf" else np.eye(0)
@@ -67,7 +67,7 @@ def test_native_loops_match_their_twins(name, monkeypatch):
     assert 0 < abs(expected[3][2]).max() < 2, "leapfrog steps nearly conserve the energy"
     close = partial(np.testing.assert_allclose, atol=2e-4)
     if "options" in name or name == "hdf":
-        jax.tree.map(close, both_loops(twin, *arguments), expected)
+        jax.tree.map(close, both_loops(in_jax, *arguments), expected)
     for instruction_set in usable_instruction_sets():
         own = replace(
             native, likelihood=replace(native.likelihood, instruction_set=instruction_set)
@@ -93,7 +93,9 @@ def test_the_native_loops_refuse_a_wrong_shape():
     shared, noise = structure.start(np.random.default_rng(0))
     transform = jax.jit(structure.transform)(shared)
     with pytest.raises(ValueError, match="the kernel needs"):
-        households.log_density(transform, np.eye(0), noise._replace(across=noise.across[..., 1:]))
+        households.log_density(
+            transform, np.eye(0), noise._replace(by_coefficient=noise.by_coefficient[..., 1:])
+        )
 
 
 @pytest.mark.parametrize(

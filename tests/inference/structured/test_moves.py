@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from builders import random_table, slow_unless, structured
 from jax.flatten_util import ravel_pytree
+from numpyro.distributions import HalfNormal
 from scipy import stats
 
 from hdflogit.inference.structured import covariances, gaussian
-from hdflogit.inference.structured.hdf.expansion import SPREAD
 from hdflogit.inference.structured.non_centred import (
     NonCentred,
     as_coefficients,
@@ -20,6 +20,8 @@ from hdflogit.inference.structured.non_centred import (
     values_of,
 )
 from hdflogit.inference.structured.square_roots import SquareRoots
+from hdflogit.inference.structured.terms.factors.expansion import SPREAD
+from hdflogit.models.random_effects import RandomEffects
 
 KEY = jax.random.PRNGKey(0)
 close = partial(np.testing.assert_allclose, atol=1e-7)
@@ -63,22 +65,21 @@ def test_the_working_parameters_leave_the_prior_as_it_is():
     """The unconstrained density is the prior's, times the Jacobian by autodiff."""
     table = random_table(3, brands=[2], covariates=1, households=20, periods=3)
     structure, _ = structured(table, {"name": "hdf", "factors": (3, 0, 0)}, "native")
-    expansion, start = structure.coordinates.expansion, structure.start(np.random.default_rng(0))[0]
+    factors = structure.terms["Factors"]
+    expansion, start = factors.expansion, structure.start(np.random.default_rng(0))[0]
     point = jax.jit(structure.unconstrain)(KEY, start)[0]
 
     def model_coordinates(part):
-        own = point._replace(
-            factors=point.factors._replace(tau=part[0]), theta_noise={"": part[1]}, working=part[2]
-        )
-        shared, _, prior = structure.constrain(own)
-        working = expansion.unwhiten(
-            part[2], part[1][0], structure.coordinates.global_weights(own)
-        )[0]
-        tau = jnp.linalg.norm(shared.factors, axis=-1)
-        standard = ravel_pytree((tau / 5**0.5, shared.theta_noise, working / SPREAD))[0]
-        return standard, prior + (shared.means**2).sum() / 10
+        entries = point["scale_tril"]._replace(tau=part[0])
+        moved = point | {"scale_tril": entries, "theta_noise": {"": part[1]}, "working": part[2]}
+        shared, _, prior = structure.constrain(moved)
+        working = expansion.unwhiten(part[2], part[1][0], factors.global_weights(moved))[0]
+        tau = jnp.linalg.norm(shared["scale_tril"], axis=-1)
+        standard = ravel_pytree((tau / 5**0.5, shared["theta_noise"], working / SPREAD))[0]
+        return standard, prior + (shared["means"] ** 2).sum() / 10
 
-    flat, unravel = ravel_pytree((point.factors.tau, point.theta_noise[""], point.working))
+    parts = point["scale_tril"].tau, point["theta_noise"][""], point["working"]
+    flat, unravel = ravel_pytree(parts)
 
     @jax.jit
     def excess(flat):
@@ -90,25 +91,31 @@ def test_the_working_parameters_leave_the_prior_as_it_is():
     assert np.ptp([excess(flat * nudge) for nudge in nudges]) < 1e-7
 
 
-def test_a_factor_has_the_lkj_prior():
-    """A correlation under LKJ(2) in n dimensions is Beta(1 + n / 2, 1 + n / 2) on (-1, 1)."""
-    own = covariances.Covariances(np.array([[0, 1, 0, 0, 1]]), np.zeros((5, 5)))
-    rng, lower = np.random.default_rng(0), np.tril(own.together[0])
-    size, rank = own.together[0].sum(axis=1), lower.sum(axis=1)
+@pytest.mark.parametrize(("concentration", "tau_sd"), [(2, 5**0.5), (0.7, 0.3)])
+def test_a_factor_has_the_lkj_prior(concentration, tau_sd):
+    """A correlation of n by n LKJ(c) is Beta(a, a) on (-1, 1), for a = c - 1 + n / 2."""
+    group = RandomEffects("", 1, None, HalfNormal(tau_sd), concentration, within_category=True)
+    matrices = covariances.Covariances([group], np.array([0, 1, 0, 0, 1]), np.zeros((5, 5)))
+    rng, lower = np.random.default_rng(0), np.tril(matrices.together[0])
+    freedom = matrices.together[0].sum(axis=1) - lower.sum(axis=1) + 2 * concentration
     v = rng.standard_normal((4000, 5, 5))
-    v[:, range(5), range(5)] = np.log(rng.chisquare(size - rank + 4, (4000, 5))) / 2
-    point = covariances.Unconstrained(rng.normal(0, 5**0.5, (4000, 1, 5)), v[:, lower])
-    factor, prior = jax.vmap(own.constrain)(point)
+    v[:, range(5), range(5)] = np.log(rng.chisquare(freedom, (4000, 5))) / 2
+    point = covariances.Unconstrained(rng.normal(0, tau_sd, (4000, 1, 5)), v[:, lower])
+    scale_tril, prior = jax.vmap(matrices.constrain)(point)
 
-    unit = factor[:, 0] / abs(point.tau[:, 0, :, None])
+    unit = scale_tril[:, 0] / abs(point.tau[:, 0, :, None])
     for (j, k), n in {(3, 2): 3, (2, 0): 3, (4, 1): 2}.items():
-        beta = stats.beta(1 + n / 2, 1 + n / 2, loc=-1, scale=2)
+        beta = stats.beta(*[concentration - 1 + n / 2] * 2, loc=-1, scale=2)
         assert stats.kstest((unit[:, j] * unit[:, k]).sum(axis=1), beta.cdf).pvalue > 0.01
     last = v[:, range(5), range(5)]
-    drawn_from = stats.chi(size - rank + 4).logpdf(np.exp(last)) + last
-    drawn_from += stats.norm(0, 5**0.5).logpdf(point.tau[:, 0])
+    drawn_from = stats.chi(freedom).logpdf(np.exp(last)) + last
+    drawn_from += stats.norm(0, tau_sd).logpdf(point.tau[:, 0])
     drawn_from = drawn_from.sum(axis=1) + stats.norm.logpdf(v[:, np.tril(lower, -1)]).sum(axis=1)
-    assert np.ptp(prior - drawn_from) < 1e-8
+    assert np.ptp(prior.sum(axis=(1, 2)) - drawn_from) < 1e-8
+
+    # The lengths that `unconstrain` draws afresh leave the entries with that same distribution.
+    again = jax.vmap(matrices.unconstrain)(jax.random.split(KEY, 4000), scale_tril)
+    assert stats.ks_2samp(again.entries[:, -1], point.entries[:, -1]).pvalue > 0.01
 
 
 def test_whitening_a_sum_gives_unit_variance_and_the_right_jacobian():
@@ -134,7 +141,7 @@ def test_other_square_roots_rotate_the_noise_and_leave_the_values_alone(spec, fi
     roots, rng = structure.square_roots, np.random.default_rng(0)
     shared, noise = structure.start(rng)
     below = np.tril(rng.normal(size=(4, 4)), -1) * np.outer(structure.random, structure.random)
-    shared = shared._replace(factors=sign * (shared.factors + below))
+    shared = shared | {"scale_tril": sign * (shared["scale_tril"] + below)}
 
     @jax.jit
     def results(shared, noise):
@@ -142,13 +149,13 @@ def test_other_square_roots_rotate_the_noise_and_leave_the_values_alone(spec, fi
         rotated = roots.rotate(transform, noise)
         return {
             "values": (values_of(roots.transform(transform), rotated), values_of(transform, noise)),
-            "lengths": [(own.across**2).sum(axis=1) for own in (rotated, noise)],
+            "lengths": [(own.by_coefficient**2).sum(axis=1) for own in (rotated, noise)],
             "noise": (roots.rotate(transform, rotated, back=True), noise),
             "shared": (structure.constrain(structure.unconstrain(KEY, shared)[0])[0], shared),
         }, rotated
 
     pairs, rotated = results(shared, noise)
-    assert abs(rotated.across[-1] - noise.across[-1]).max() > 0.1
+    assert abs(rotated.by_coefficient[-1] - noise.by_coefficient[-1]).max() > 0.1
     for pair in pairs.values():
         jax.tree.map(close, *pair)
 
@@ -163,8 +170,8 @@ def test_a_correlation_moves_the_coefficients_as_little_as_choices_can_notice(in
 
     def root(correlation):
         unit = jnp.array([[1, 0], [correlation, jnp.sqrt(1 - correlation**2)]])
-        own = NonCentred.empty(2, 1, 1)._replace(factor=(tau[:, None] * unit)[None])
-        return roots.transform(own).factor[0]
+        own = NonCentred.empty(2, 1, 1)._replace(scale_tril=(tau[:, None] * unit)[None])
+        return roots.transform(own).scale_tril[0]
 
     noticed = np.array(information) @ (jax.jit(jax.jacrev(root))(0.0) ** 2).sum(axis=1)
     assert noticed == pytest.approx(1 / (1 / (tau**2 * information)).sum(), rel=1e-4)

@@ -93,9 +93,9 @@ def _run_level(
             size += sum(values.nbytes for values in draws[0].values())
             if (draw := i - sampling.warmup - 1) in with_households:
                 for files, state in zip(chains, states, strict=False):
-                    if own := stepper.households(state):
-                        writes.append(writer.submit(files.save_households, draw, own))
-                        size += sum(values.nbytes for values in own.values())
+                    if sites := stepper.households(state):
+                        writes.append(writer.submit(files.save_households, draw, sites))
+                        size += sum(values.nbytes for values in sites.values())
             progress.advance(progress.per_iteration * count * len(chains))
             if time.monotonic() > deadline or size > BYTES_BETWEEN_SAVES:
                 break

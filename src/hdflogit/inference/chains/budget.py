@@ -14,7 +14,7 @@ from numpyro import handlers
 
 from hdflogit.inference.chains.advancing import household_draw_indices
 from hdflogit.inference.chains.run import Hardware
-from hdflogit.models.base import Model
+from hdflogit.models.model import Model
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import GIGABYTE
 from hdflogit.support.settings import Backend, Sampling
@@ -30,7 +30,7 @@ class Budget(NamedTuple):
     state: int
     draw: int
     household_draw: int
-    metrics: int  # the JAX twin holds every household's at once
+    metrics: int  # the JAX code holds every household's at once
 
     @classmethod
     def of(cls, model: Model, backend: Backend, sampler: str) -> "Budget":
@@ -41,13 +41,15 @@ class Budget(NamedTuple):
             return {name: trace[name]["value"] for name in model.stored if name in trace}, sampled
 
         stored, sampled = jax.eval_shape(sites)
-        own = sum(v.size for name, v in stored.items() if "household" in model.stored[name])
+        of_households = sum(
+            v.size for name, v in stored.items() if "household" in model.stored[name]
+        )
         state = 8 * sum(value.size for value in sampled)
         dense = backend == "jax" and sampler == "structured" and not model.by_category
         return cls(
             state=state,
-            draw=8 * (sum(value.size for value in stored.values()) - own) + CELL_BYTES,
-            household_draw=4 * own,
+            draw=8 * (sum(value.size for value in stored.values()) - of_households) + CELL_BYTES,
+            household_draw=4 * of_households,
             metrics=dense * 3 * state * model.design.size,
         )
 
@@ -87,8 +89,10 @@ def free_memory() -> float:
     if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         room.append(limit - used.vms)
     with contextlib.suppress(OSError, IndexError):
-        own = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("0::")[1].strip())
-        limits = (group / "memory.max" for group in (own, *own.parents))
+        cgroup = Path(
+            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("0::")[1].strip()
+        )
+        limits = (group / "memory.max" for group in (cgroup, *cgroup.parents))
         texts = [limit.read_text().strip() for limit in limits if limit.exists()]
         room += [int(text) - used.rss for text in texts if text.isdecimal()]
     return max(min(room), 0)

@@ -3,7 +3,6 @@
 import io
 import sys
 import threading
-import time
 from collections.abc import Sequence
 
 from tqdm import tqdm
@@ -44,7 +43,7 @@ class Progress:
 
     def skip_pause(self) -> None:
         """Keeps the time just spent compiling out of the estimated speed."""
-        self.bar.last_print_t, self.bar.last_print_n = time.time(), self.bar.n
+        self.bar.unpause()
 
 
 class _LogLines(io.StringIO):

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  JAX loads this LAPACK late, and the limit below must find it
 from threadpoolctl import threadpool_limits
 
-from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices
+from hdflogit.inference.cells import Cells, seeded_cells
 from hdflogit.inference.chains.advancing import run_chains
 from hdflogit.inference.chains.progress import Progress
 from hdflogit.inference.chains.steppers import (
@@ -20,14 +20,13 @@ from hdflogit.inference.chains.steppers import (
     VectorizedChains,
 )
 from hdflogit.inference.nuts.sampler import Nuts
-from hdflogit.inference.nuts.target import GRADED_CELLS, Cells, Target, cell_shape
+from hdflogit.inference.nuts.target import Target
 from hdflogit.inference.sampler import Sampler
 from hdflogit.inference.storage.checkpoint import Checkpoint
 from hdflogit.inference.structured.sampler import Structured, prepare
-from hdflogit.models.base import Model
 from hdflogit.models.layout import on_cpu
 from hdflogit.models.likelihood.backends import build_likelihood
-from hdflogit.models.registry import build_model
+from hdflogit.models.model import Model
 from hdflogit.support.settings import Backend, FitSettings, Sampling
 
 
@@ -67,8 +66,8 @@ class Run:
         sampling = self._settings.sampling.model_copy(update={"draws": draws})
         self._checkpoint.plan(draws)
         wanted = [
-            {chain: files for chain, files in enumerate(own) if only in (None, (part, chain))}
-            for part, own in enumerate(self.files)
+            {chain: files for chain, files in enumerate(of_part) if only in (None, (part, chain))}
+            for part, of_part in enumerate(self.files)
         ]
         every = [files for chains in wanted for files in chains.values()]
         end, seconds = sampling.warmup + draws, 0.0
@@ -119,19 +118,9 @@ def _independent_parts(
         yield model, training, cells
         return
     for category, choices in enumerate(training):
-        own = Cells(*(index[cells.category == category] for index in cells))
-        own = own._replace(
-            category=own.category - category,
-            coefficient=own.coefficient - model.design.span(category).start,
+        its_cells = Cells(*(index[cells.category == category] for index in cells))
+        its_cells = its_cells._replace(
+            category=its_cells.category - category,
+            coefficient=its_cells.coefficient - model.design.span(category).start,
         )
-        yield build_model(model.design.only(category), model.spec), [choices], own
-
-
-def seeded_cells(design: Design, seed: int) -> Cells:
-    """Sorted by coefficient, so that the cells of separately sampled categories join in order."""
-    shape = cell_shape(design)
-    count = int(np.prod(shape))
-    picked = np.random.default_rng(seed).choice(count, min(GRADED_CELLS, count), replace=False)
-    coefficient, household, period = np.unravel_index(np.sort(picked), shape)
-    category = design.coefficients()["category_index"].to_numpy()[coefficient]
-    return Cells(category, household, coefficient, period)
+        yield Model(model.design.only(category), model.spec), [choices], its_cells

@@ -36,7 +36,9 @@ class ThreadedChains:
         self.sampler, self._pace = sampler, 1
         data, state, record = sampler.data, sampler.state_shape, jax.jit(sampler.record)
         draw = jax.eval_shape(record, data, state).values()
-        self._length = int(np.clip(STRIDE_BYTES // (8 * sum(own.size for own in draw)), 1, STRIDE))
+        self._length = int(
+            np.clip(STRIDE_BYTES // (8 * sum(site.size for site in draw)), 1, STRIDE)
+        )
         chain = partial(_iterate, sampler.step, record, self._length)
         self._stride = partial(compiled(chain, data, state, np.int64(1)), data)
         self._households = partial(compiled(sampler.record_households, data, state), data)

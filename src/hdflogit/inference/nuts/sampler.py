@@ -10,8 +10,9 @@ from jax.typing import ArrayLike
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
+from hdflogit.inference.cells import Cells
 from hdflogit.inference.compiling import compiled
-from hdflogit.inference.nuts.target import NOT_FINITE, Cells, Target
+from hdflogit.inference.nuts.target import NOT_FINITE, Target
 from hdflogit.inference.nuts.warm_start import WarmStart
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.models.coefficients import Likelihood
@@ -31,7 +32,7 @@ class Nuts:
     ) -> None:
         self.data, self._target = likelihood, target
         self.cells, self._sampling = cells, sampling
-        self._warm_start = warm_start = WarmStart(max(sampling.warm_start_steps, 1))
+        self._warm_start = WarmStart(target, likelihood, sampling.warm_start_steps)
         init_kernel, self._sample_kernel = hmc(
             potential_fn_gen=lambda data: partial(target.potential, likelihood=data), algo="NUTS"
         )
@@ -61,20 +62,15 @@ class Nuts:
         self.state_shape: HMCState = jax.eval_shape(init, start, position, key)
 
         self._init = jax.jit(init)
-        self._start = jax.jit(lambda first, second: warm_start.init(target.start(first), second))
-        self._improve = jax.jit(warm_start.step)
         self._energy = compiled(jax.value_and_grad(target.potential), position, likelihood)
 
     def init(self, key: jax.Array, tick: Callable[[], None]) -> HMCState:
         """Runs the warm start from a random point, calling `tick` after each of its steps."""
-        start_key, warm_key, nuts_key = jax.random.split(key, 3)
-        state = self._start(start_key, warm_key)
-        for _ in range(self._sampling.warm_start_steps):
-            state = self._improve(state, self._energy(state.position, self.data)[1])
-            tick()
-        return self.start_at(state.position, self._warm_start.variances(state), nuts_key)
+        warm_key, nuts_key = jax.random.split(key)
+        return self.start_at(*self._warm_start.run(warm_key, tick), nuts_key)
 
     def start_at(self, position: ArrayLike, variances: ArrayLike, key: jax.Array) -> HMCState:
+        """A chain's first state at that flat position, with a metric of those variances."""
         energy, gradient = self._energy(position, self.data)
         if not (np.isfinite(energy) and np.isfinite(gradient).all()):
             raise InputError(NOT_FINITE)

@@ -1,7 +1,9 @@
 """A NumPyro model as a density over one flat, unconstrained vector."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +12,11 @@ from numpyro import handlers
 from numpyro.distributions import biject_to, constraints
 from numpyro.infer.util import potential_energy
 
-from hdflogit.design.design import Design
-from hdflogit.models.base import Model
+from hdflogit.inference.cells import Cells
 from hdflogit.models.coefficients import Likelihood
+from hdflogit.models.model import Model
 from hdflogit.models.population import reported
 
-GRADED_CELLS = 1000
 START_SPREAD = 0.5
 CORRELATION_START_SPREAD = 0.05  # a large matrix is near singular unless it starts near identity
 NOT_FINITE = (
@@ -24,35 +25,15 @@ NOT_FINITE = (
 )
 
 
-class Cells(NamedTuple):
-    """The places at which beta is recorded in every draw, as positions in the design."""
-
-    category: np.ndarray
-    household: np.ndarray
-    coefficient: np.ndarray
-    period: np.ndarray
-
-    def padded(self, model: Model) -> "Cells":
-        """To a number that no seed changes, so that every seed finds the same compiled program.
-
-        Where categories are sampled apart, the seed decides how many of the cells fall to each.
-        """
-        spare = min(GRADED_CELLS, math.prod(cell_shape(model.design))) - len(self.period)
-        return Cells._make(np.pad(index, (0, spare)) for index in self)
-
-
-def cell_shape(design: Design) -> tuple[int, int, int]:
-    return design.size, len(design.households), len(design.train_periods)
-
-
 class Target:
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self._centres = model, partial(starting_centres, model.prior)
         # Tracing for shapes alone compiles nothing; running op by op would take seconds.
         self._shapes = {name: s.shape for name, s in jax.eval_shape(self._centres).items()}
         self.size = sum(math.prod(shape) for shape in self._shapes.values())
 
     def potential(self, position: jax.Array, likelihood: Likelihood) -> jax.Array:
+        """The negative log posterior at a flat, unconstrained `position`."""
         return potential_energy(self.model, (likelihood,), {}, self.unflatten(position))
 
     def start(self, key: jax.Array) -> jax.Array:
@@ -81,7 +62,6 @@ class Target:
             coefficients = self.model(likelihood)
         names = [name for name in (*self.model.stored, "log_likelihood") if name in trace]
         sites = {name: trace[name]["value"] for name in names}
-        sites["beta_cell"] = coefficients.at(*cells)
         return reported(self.model, sites, coefficients, cells, key)
 
     def unflatten(self, position: jax.Array) -> dict[str, jax.Array]:
@@ -91,20 +71,21 @@ class Target:
     def _cuts(self) -> list[int]:
         return np.cumsum([math.prod(shape) for shape in self._shapes.values()])[:-1].tolist()
 
-    def _centres(self) -> dict[str, jax.Array]:
-        """Unconstrained starting centres by name: zero, or half the mean of a positive prior."""
-        centres = {}
 
-        def centre(site: dict[str, Any]) -> jax.Array | None:
-            if site["type"] != "sample":
-                return None
-            prior = site["fn"]
-            transform = biject_to(prior.support)
-            value = jnp.zeros(transform.inverse_shape(prior.shape()))
-            if getattr(prior.support, "base_constraint", None) is constraints.positive:
-                value = transform.inv(prior.mean / 2)
-            centres[site["name"]] = value
-            return transform(value)
+def starting_centres(program: Callable[[], Any]) -> dict[str, jax.Array]:
+    """By sample site, its unconstrained start: zero, or half the mean of a positive prior."""
+    centres = {}
 
-        handlers.substitute(self.model.prior, substitute_fn=centre)()
-        return dict(sorted(centres.items()))
+    def centre(site: dict[str, Any]) -> jax.Array | None:
+        if site["type"] != "sample":
+            return None
+        prior = site["fn"]
+        transform = biject_to(prior.support)
+        value = jnp.zeros(transform.inverse_shape(prior.shape()))
+        if getattr(prior.support, "base_constraint", None) is constraints.positive:
+            value = transform.inv(prior.mean / 2)
+        centres[site["name"]] = value
+        return transform(value)
+
+    handlers.substitute(program, substitute_fn=centre)()
+    return dict(sorted(centres.items()))

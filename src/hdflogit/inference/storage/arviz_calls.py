@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 
@@ -14,8 +15,8 @@ def for_arviz(tree: xr.DataTree, log_likelihood: xr.Dataset | None = None) -> An
 
     if log_likelihood is not None:
         groups = {
-            name: own.to_dataset().isel(draw=log_likelihood["draw"].values)
-            for name, own in tree.items()
+            name: group.to_dataset().isel(draw=log_likelihood["draw"].values)
+            for name, group in tree.items()
         }
         tree = xr.DataTree.from_dict({**groups, "log_likelihood": log_likelihood})
     if arviz.__version__.startswith("0."):
@@ -26,3 +27,33 @@ def for_arviz(tree: xr.DataTree, log_likelihood: xr.Dataset | None = None) -> An
     tree["constant_data"] = xr.DataTree(draws.reset_coords()[labels])
     tree["posterior"] = xr.DataTree(draws.drop_vars(labels))
     return tree
+
+
+def prior_sensitivity(draws: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
+    """The power-scaling diagnostic of each of [chain, draw, quantity], given [chain, draw]."""
+    import arviz
+
+    runs = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
+    groups: dict[str, Any] = {
+        "posterior": xr.Dataset({"value": ((*runs, "quantity"), draws)}, runs),
+        "log_prior": xr.Dataset({"prior": (tuple(runs), log_prior)}, runs),
+    }
+    if arviz.__version__.startswith("0."):
+        return arviz.psens(arviz.InferenceData(**groups), component="prior")["value"].values
+    from arviz_stats import psense
+
+    return psense(xr.DataTree.from_dict(groups), group="prior")["value"].values
+
+
+def smoothed_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed importance weights [draw] that sum to 1, and their tail's shape k."""
+    import arviz
+
+    if arviz.__version__.startswith("0."):
+        smoothed, shape = arviz.psislw(log_weights)
+    else:
+        from arviz_stats.base import array_stats
+
+        smoothed, shape = array_stats.psislw(-log_weights)  # it expects log-likelihoods
+    weights = np.exp(smoothed - smoothed.max())
+    return weights / weights.sum(), float(shape)

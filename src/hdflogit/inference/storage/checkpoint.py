@@ -1,5 +1,6 @@
 """A fit in progress on disk: each chain's sampler state and its draws so far, as plain arrays."""
 
+import re
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,7 +18,13 @@ from hdflogit.support.files import atomic, discard_partial, intact, read_json, w
 FORMAT_VERSION = 1
 COST = "cost.json"
 # A state's arrays are stored under their fields' names, but for these.
-STORED_AS = {"tuning.preconditioner.dense_block": "tuning.preconditioner.entangled"}
+STORED_AS = {
+    "dense_block": "entangled",
+    "scale_tril": "factors",
+    "by_coefficient": "across",
+    "by_period": "along",
+}
+TRAIT_EFFECTS = "shared.effect_noise"
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -87,8 +94,7 @@ class ChainFiles:
         """Draws go first. After a kill between the two files, the rerun replaces that chunk."""
         if draws:
             _write(self._folder / f"draws-{first_iteration:09}.npz", draws)
-        leaves = jax.tree.leaves_with_path(state)
-        _write(self._state, {_name(path): np.asarray(leaf) for path, leaf in leaves})
+        _write(self._state, dict(zip(_names(state), jax.tree.leaves(state), strict=True)))
 
     def save_cost(self, cost: dict[str, float]) -> None:
         """What the chain took as a job of its own."""
@@ -96,7 +102,8 @@ class ChainFiles:
 
     def load_state(self, shape: Any) -> Any:
         with _opened(self._state) as saved:
-            return jax.tree.map_with_path(lambda path, _: jax.device_put(saved[_name(path)]), shape)
+            arrays = [jax.device_put(saved[name]) for name in _names(shape)]
+        return jax.tree.unflatten(jax.tree.structure(shape), arrays)
 
     def chunks(self) -> Iterator[Arrays]:
         return map(_read, sorted(self._folder.glob("draws-*.npz")))
@@ -118,9 +125,17 @@ class ChainFiles:
         return self._folder / f"households-{draw:09}.npz"
 
 
-def _name(path: Any) -> str:
-    name = jax.tree_util.keystr(path, simple=True, separator=".")
-    return STORED_AS.get(name, name)
+def _names(state: Any) -> list[str]:
+    """The name under which each array of a sampler's state is stored, in the order of its tree."""
+    fields = [
+        jax.tree_util.keystr(path, simple=True, separator=".").split(".")
+        for path, _ in jax.tree.leaves_with_path(state)
+    ]
+    names = [".".join(STORED_AS.get(field, field) for field in path) for path in fields]
+    if TRAIT_EFFECTS not in names:
+        return names
+    # Beside the traits' effects, the other shared parameters are stored one level down.
+    return [n if n == TRAIT_EFFECTS else re.sub(r"^shared\.", "shared.tastes.", n) for n in names]
 
 
 @contextmanager

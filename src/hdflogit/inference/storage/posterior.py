@@ -9,13 +9,13 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
+from hdflogit.inference.cells import Cells
 from hdflogit.inference.chains.advancing import household_draw_indices
-from hdflogit.inference.nuts.target import Cells
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.storage import netcdf
 from hdflogit.inference.storage.checkpoint import ChainFiles
 from hdflogit.inference.storage.stored import ENGINE, FORMAT_VERSION
-from hdflogit.models.base import Model
+from hdflogit.models.model import Model
 from hdflogit.support.settings import Sampling
 
 VALUES_AT_ONCE = 2**20  # a write costs a millisecond, however small
@@ -66,10 +66,10 @@ def write_posterior(
                     if name in scalars:
                         scalars[name][chain, rows] += values
                         continue
-                    own = slice(starts[name], starts[name] + values.shape[1])
+                    span = slice(starts[name], starts[name] + values.shape[1])
                     if name in divisors:
-                        values = (values.swapaxes(1, -1) / divisors[name][own]).swapaxes(1, -1)
-                    targets[name][chain, rows, own] = values
+                        values = (values.swapaxes(1, -1) / divisors[name][span]).swapaxes(1, -1)
+                    targets[name][chain, rows, span] = values
             starts = {name: start + first[name].shape[1] for name, start in starts.items()}
         for name in [name for name in scalars if not name.startswith(STATISTIC)]:
             file["posterior"].create_variable(name, ("chain", "draw"), data=scalars.pop(name))
@@ -103,9 +103,11 @@ def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts,
         for chain, files in enumerate(zip(*parts, strict=True)):
             for first in range(0, len(draws), block):
                 rows = slice(first, first + block)
-                loaded = [[own.load_households(draw) for own in files] for draw in draws[rows]]
+                loaded = [[part.load_households(draw) for part in files] for draw in draws[rows]]
                 for name, target in targets.items():
-                    target[chain, rows] = [np.concat([p[name] for p in own]) for own in loaded]
+                    target[chain, rows] = [
+                        np.concat([p[name] for p in by_part]) for by_part in loaded
+                    ]
 
 
 def _pieces(files: ChainFiles, skip: int) -> Iterator[tuple[slice, str, np.ndarray]]:

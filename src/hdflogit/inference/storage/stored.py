@@ -18,8 +18,9 @@ from hdflogit.design.packing import Choices, pack, training_part
 from hdflogit.inference.first_stage import SHIFT, shifted
 from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.storage.folder import CHECKPOINT, FITTED_TABLE, OPTIONAL_FILES, RECORD
-from hdflogit.models.base import EVERY, Draws, ForecastNoise
-from hdflogit.models.registry import build_model
+from hdflogit.models.forecast_noise import ForecastNoise
+from hdflogit.models.model import Model
+from hdflogit.models.term import EVERY, Draws
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import intact, read_json, read_result
 from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS, USABLE_RHAT, is_usable
@@ -87,7 +88,7 @@ class StoredFit:
         self.settings = FitSettings.model_validate(self.run["settings"])
         with fit_file(folder, "design.json") as path:
             self.design = Design.model_validate(read_json(path))
-        self.model = build_model(self.design, self.settings.model)
+        self.model = Model(self.design, self.settings.model)
         with fit_file(folder, "households.nc") as path, open_group(path) as households:
             self.kept = households["draw"].values  # the draws that hold household parameters
         self._shifts = None
@@ -137,7 +138,7 @@ class StoredFit:
     @cached_property
     def unidentified(self) -> list[Unidentified]:
         if "unidentified" in self.run:
-            return [Unidentified(**own) for own in self.run["unidentified"]]
+            return [Unidentified(**doubt) for doubt in self.run["unidentified"]]
         return unidentified(training_part(self.every_category(), self.design), self.design)
 
     @property
@@ -164,8 +165,8 @@ class StoredFit:
     def choices(self, category: int) -> Choices:
         """Reads no more of the table than that category."""
         if category not in self._choices:
-            own = [("category", "==", self.design.categories[category].name)]
-            rows = self.rows(filters=own, read_dictionary=["household", "brand"])
+            in_category = [("category", "==", self.design.categories[category].name)]
+            rows = self.rows(filters=in_category, read_dictionary=["household", "brand"])
             self._choices[category] = pack(rows, self.design.only(category))[0].read_only()
         return self._choices[category]
 
@@ -197,7 +198,7 @@ class StoredFit:
         other.design = self.design.model_copy(
             update={"holdout_periods": self.design.holdout_periods + added}
         )
-        other.model = build_model(other.design, self.settings.model)
+        other.model = Model(other.design, self.settings.model)
         return other
 
     def places(self, periods: Iterable[int]) -> list[int]:
@@ -217,7 +218,7 @@ class StoredFit:
         scales = self._scales[self.design.span(category)]
         draws, noise = self.draws(category, households)
         beta = self.model.coefficients(
-            {name: own.astype(dtype, copy=False) for name, own in draws.items()},
+            {name: values.astype(dtype, copy=False) for name, values in draws.items()},
             noise,
             EVERY if periods is None else list(periods),
         )
@@ -250,7 +251,7 @@ class StoredFit:
         """The sites that households share, with their paths continued through every period."""
         draws = _chains_as_one(self._load_shared(category))
         continued = self.model.shared_paths(draws, self._noise(category, np.arange(0)))
-        return {name: draws[name] for name in draws if name in self.model.stored} | {**continued}
+        return {name: draws[name] for name in draws if name in self.model.stored} | continued
 
     def _noise(self, category: int, households: np.ndarray) -> ForecastNoise:
         horizon = len(self.design.holdout_periods)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, scaled_terms
+from hdflogit.models.model import Model
 
 # A household's shares stand in for its choice probabilities, which are in truth more extreme.
 DISCOUNT = 0.7
@@ -31,19 +32,15 @@ class FisherInformation(NamedTuple):
     by_household: np.ndarray  # [coefficient, slot, household]; zero in unused slots
     total: np.ndarray  # [coefficient, coefficient]: the same, summed over households
     exposure: np.ndarray  # [category, period]: shares of the category's choices
-    along_time: np.ndarray  # [row along time, household]
+    by_period: np.ndarray  # [row by period, household]
     regressors: np.ndarray  # [trait, household]: what `NonCentred.effects` multiplies
 
 
-def fisher_information(
-    design: Design,
-    training: Sequence[Choices],
-    paths: bool,
-    own: int,
-    regressors: np.ndarray | None = None,
-) -> FisherInformation:
-    """The rows along time are every coefficient's path if `paths`, else `own` factors."""
-    households, size = len(design.households), design.size
+def fisher_information(model: Model, training: Sequence[Choices]) -> FisherInformation:
+    """From each category's training choices."""
+    design, households, size = model.design, len(model.design.households), model.design.size
+    # Without levels, the rows by period are every coefficient's path, in the design's order.
+    paths = not any(term.random_effects() for term in model.terms)
     blocks = [
         DISCOUNT * _information(choices, design, index) for index, choices in enumerate(training)
     ]
@@ -76,8 +73,8 @@ def fisher_information(
         by_household=information,
         total=total,
         exposure=counts / counts.sum(axis=1, keepdims=True),
-        along_time=diagonal if paths else np.tile(overall, (own, 1)),
-        regressors=np.zeros((0, households)) if regressors is None else regressors.T,
+        by_period=diagonal if paths else np.tile(overall, (model.household_paths, 1)),
+        regressors=model.regressors.values.T,
     )
 
 

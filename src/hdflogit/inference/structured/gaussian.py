@@ -40,7 +40,7 @@ class Basis:
             self.curves, self._inverse = (self.curves - level)[..., 1:], self._inverse[:, :, 1:]
         self.is_level = (np.arange(self.curves.shape[-1]) == 0) & (not centre_over)  # [curve]
 
-    def factor(
+    def scale_tril(
         self, kernel: KernelName, rho: jax.Array, amplitude: Any = 1.0, constant_sd: float = 0
     ) -> jax.Array:
         """The Cholesky factor [owner, process, curve, curve] of a process plus a constant."""
@@ -48,15 +48,17 @@ class Basis:
         covariance = amplitude**2 * (covariance @ self._inverse.mT)
         return linalg.cholesky(covariance + np.diag(self.is_level * constant_sd**2))
 
-    def noise_of(self, factor: jax.Array, paths: jax.Array) -> jax.Array:
-        """The noise that gives, with that factor, these paths [owner, process, period]."""
-        return linalg.solve_lower(factor, self._inverse @ paths[..., None])[..., 0]
+    def noise_of(self, scale_tril: jax.Array, paths: jax.Array) -> jax.Array:
+        """The noise that gives, with that Cholesky factor, these paths [owner, process, period]."""
+        return linalg.solve_lower(scale_tril, self._inverse @ paths[..., None])[..., 0]
 
 
-def constant_of(factor: jax.Array, noise: jax.Array, sd: float, residual: jax.Array) -> jax.Array:
+def constant_of(
+    scale_tril: jax.Array, noise: jax.Array, sd: float, residual: jax.Array
+) -> jax.Array:
     """The constant within such a process, given its noise and a standard normal residual."""
     first = jnp.zeros_like(noise).at[..., 0].set(sd**2)
-    loading = linalg.solve_lower(factor, first[..., None])[..., 0]
+    loading = linalg.solve_lower(scale_tril, first[..., None])[..., 0]
     variance = jnp.maximum(sd**2 - (loading**2).sum(axis=-1), 0)
     return (loading * noise).sum(axis=-1) + jnp.sqrt(variance) * residual
 
@@ -68,22 +70,22 @@ class Whitening(NamedTuple):
     strong and non-centred where it is weak.
     """
 
-    factor: jax.Array  # lower triangular, and the precision is factor' factor
+    scale_tril: jax.Array  # lower triangular, and the precision is scale_tril' scale_tril
 
     @classmethod
     def of(cls, seen: jax.Array) -> "Whitening":
-        """For data that observes `seen @ noise` with unit variance."""
+        """The whitening for data that observes `seen @ noise` with errors of unit variance."""
         precision = jnp.eye(seen.shape[-1]) + seen.mT @ seen
         backwards = linalg.cholesky(precision[..., ::-1, ::-1])
         return cls(backwards[..., ::-1, ::-1].mT)
 
     def apply(self, noise: jax.Array) -> jax.Array:
-        return (self.factor @ noise[..., None])[..., 0]
+        return (self.scale_tril @ noise[..., None])[..., 0]
 
     def undo(self, white: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The noise, and the log prior of `white`."""
-        noise = linalg.solve_lower(self.factor, white[..., None])[..., 0]
-        return noise, log_jacobian(self.factor) - (noise**2).sum() / 2
+        noise = linalg.solve_lower(self.scale_tril, white[..., None])[..., 0]
+        return noise, log_jacobian(self.scale_tril) - (noise**2).sum() / 2
 
 
 class SumWhitening(NamedTuple):
@@ -99,7 +101,7 @@ class SumWhitening(NamedTuple):
     @classmethod
     def of(cls, seen_alone: jax.Array, seen_in_sum: jax.Array) -> "SumWhitening":
         each = Whitening.of(seen_alone)
-        seen = linalg.solve_lower(each.factor, seen_in_sum.mT, transposed=True)
+        seen = linalg.solve_lower(each.scale_tril, seen_in_sum.mT, transposed=True)
         seen = seen.reshape(len(seen), -1, seen.shape[-1])
         return cls(each, seen, linalg.cholesky(jnp.eye(seen.shape[-1]) + seen.mT @ seen))
 
@@ -110,6 +112,7 @@ class SumWhitening(NamedTuple):
         return (flat + self.seen @ inner).reshape(noise.shape)
 
     def undo(self, white: jax.Array, rotation: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The inverse of `apply`: the noise, and the log prior of `white`."""
         flat = white.reshape(len(white), -1, 1)
         inner = linalg.solve_lower(self._raised(), self.seen.mT @ flat)
         inner = linalg.solve_lower(self.summed, inner, transposed=True)
@@ -121,26 +124,26 @@ class SumWhitening(NamedTuple):
 
 
 def log_jacobian(triangular: jax.Array) -> jax.Array:
-    """Of dividing by these matrices."""
+    """The log Jacobian of dividing a vector by each of these triangular matrices, summed."""
     return -jnp.log(linalg.diagonal(triangular)).sum()
 
 
 def redraw_mean(
     key: jax.Array,
-    mean_factor: jax.Array,
+    mean_root: jax.Array,
     mean_noise: jax.Array,
-    factor: jax.Array,
+    scale_tril: jax.Array,
     z_mean: jax.Array,
     count: int,
 ) -> tuple[jax.Array, jax.Array]:
-    """A Gibbs draw of a mean, given values `mean_factor @ mean_noise + factor @ z`.
+    """A Gibbs draw of a mean, given values `mean_root @ mean_noise + scale_tril @ z`.
 
     `z_mean` averages `count` vectors z. Returns the new `mean_noise`, and what to add to each z. It
-    draws afresh within the null space of the values, which stays stable when a factor is tiny.
+    draws afresh within the null space of the values, which stays stable when a scale is tiny.
     """
     root = np.sqrt(count)
     old = jnp.concatenate([mean_noise, root * z_mean])
-    seen, _ = jnp.linalg.qr(jnp.hstack([mean_factor, factor / root]).T)
+    seen, _ = jnp.linalg.qr(jnp.hstack([mean_root, scale_tril / root]).T)
     change = jax.random.normal(key, old.shape) - old
     change -= seen @ (seen.T @ change)
     return mean_noise + change[: len(mean_noise)], change[len(mean_noise) :] / root

@@ -45,6 +45,7 @@ class Preconditioner(NamedTuple):
         return Secants._make(np.zeros(part.shape) for part in parts)
 
     def indexed(self) -> "IndexedPreconditioner":
+        """The form that `leapfrog` takes."""
         places = jnp.int32(self.dense_block)
         back = jnp.full(len(self.scale), -1, np.int32)
         back = back.at[places].set(jnp.arange(len(places), dtype=np.int32))
@@ -183,7 +184,11 @@ def conclude(key: jax.Array, start: Phase, trajectory: Integrated) -> Transition
 def plan_steps(
     key: jax.Array, step_size: jax.Array, length: float, most_steps: ArrayLike
 ) -> tuple[jax.Array, jax.Array]:
-    """A size and an even count. The length varies, so that no direction keeps returning home."""
+    """The size and the even number of steps for a trajectory of about that `length`.
+
+    Both have the shape of the tuned `step_size`. The length varies, so that no direction keeps
+    returning to its start.
+    """
     rounding, jitter = jax.random.uniform(key, (2, *step_size.shape))
     pairs = jnp.maximum(jnp.floor(length / step_size / 2 + rounding), 1)
     size = jnp.minimum(length / (2 * pairs), (1 + JITTER) * step_size)
@@ -192,7 +197,10 @@ def plan_steps(
 
 
 def kick_share(step: jax.Array) -> jax.Array:
-    """Of the kick that opens this step, counted from 1, and of that which closes the one before."""
+    """The share of a step's length by which the gradient first changes the momentum.
+
+    Steps count from 1. The step before ends with the same share.
+    """
     return jnp.where(step % 2, OUTER_KICK, 1 - OUTER_KICK)
 
 
@@ -217,6 +225,7 @@ def accepted(key: jax.Array, energy_error: jax.Array) -> jax.Array:
 
 
 def acceptance(energy_error: jax.Array) -> jax.Array:
+    """The probability of accepting each trajectory. It is zero where the error is not finite."""
     return jnp.where(jnp.isfinite(energy_error), jnp.exp(-jnp.maximum(energy_error, 0)), 0)
 
 
@@ -225,4 +234,5 @@ def diverged(energy_error: jax.Array) -> jax.Array:
 
 
 def choose(condition: jax.Array, yes: Any, no: Any) -> Any:
+    """`yes` where the condition holds and `no` elsewhere, for two trees of arrays."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)

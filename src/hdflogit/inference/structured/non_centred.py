@@ -1,10 +1,10 @@
 """The non-centred transform: the form in which every hierarchical model reaches the hot loops.
 
-    value = mean + factor @ noise,    noise ~ N(0, I)
+    value = mean + scale_tril @ noise,    noise ~ N(0, I)
 
-A household's parameters are rows of such values. Rows `across` coefficients are the levels and then
-each factor's weights, in the order of `FisherInformation`. Rows `along` time are the individual
-factors or, where there are no rows across, each coefficient's path.
+A household's parameters are rows of such values. The rows `by_coefficient` are the levels and then
+each factor's weights, in the order of `FisherInformation`. The rows `by_period` are the individual
+factors or, in a model with no levels, each coefficient's path.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -13,25 +13,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.nuts.target import Cells
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.models.coefficients import Coefficients, omega_of
+from hdflogit.models.coefficients import Coefficients, Link
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products
 
 
 class Noise(NamedTuple):
-    across: jax.Array  # [row, coefficient, household]
-    along: jax.Array  # [row, period, household]
+    """Every household's standard normal noise. Its values and its momentum have this form too."""
+
+    by_coefficient: jax.Array  # [row, coefficient, household]
+    by_period: jax.Array  # [row, period, household]
 
 
 class NonCentred(NamedTuple):
     """All that the households need to know of the parameters that they share."""
 
     mean: jax.Array  # [row, coefficient]
-    factor: jax.Array  # [row, coefficient, coefficient]; lower triangular for trajectories
+    scale_tril: jax.Array  # [row, coefficient, coefficient]; lower triangular for trajectories
     time_mean: jax.Array  # [row, period]
-    time_factor: jax.Array  # [row, period, period]
+    time_scale_tril: jax.Array  # [row, period, period]
     time_spread: jax.Array  # [row, period]: the variance that each entry of the noise causes
     # The next three have no rows unless factors have levels. See `partially_centre`.
     level: jax.Array  # [shared factor, coefficient]: the factor's mean over time
@@ -40,20 +41,29 @@ class NonCentred(NamedTuple):
     shared: jax.Array  # [category, factor, period]
     trend: jax.Array  # [coefficient in the design's order, period], as in Coefficients
     effects: jax.Array  # [trait, coefficient in the design's order], on the levels
+    link: Link  # of the weights
 
     @classmethod
-    def empty(cls, size: int, periods: int, categories: int) -> "NonCentred":
-        """With no rows of any kind."""
-        across, along = jnp.zeros((0, size)), jnp.zeros((0, periods))
+    def empty(
+        cls, size: int, periods: int, categories: int, link: Link = Link.IDENTITY
+    ) -> "NonCentred":
+        """The transform with no rows of any kind, for `size` coefficients."""
+        rows, paths = jnp.zeros((0, size)), jnp.zeros((0, periods))
         square, time_square = jnp.zeros((0, size, size)), jnp.zeros((0, periods, periods))
         shared = jnp.zeros((categories, 0, periods))
         return cls(
-            across, square, along, time_square, along, across, across, square, shared, along, across
+            rows, square, paths, time_square, paths, rows, rows, square, shared, paths, rows, link
         )
+
+    def plus_trend(self, path: jax.Array) -> "NonCentred":
+        """With a path [coefficient in the design's order, period] added for all households."""
+        if not len(self.mean):  # each coefficient is a household's path, around this mean
+            return self._replace(time_mean=self.time_mean + path)
+        return self._replace(trend=self.trend + path if len(self.trend) else path)
 
 
 class Metric(NamedTuple):
-    """How strongly choices respond to each row across. It affects speed, never the target.
+    """How strongly choices respond to each row by coefficient. It affects speed, never the target.
 
     An empty rotation is the identity.
     """
@@ -64,6 +74,8 @@ class Metric(NamedTuple):
 
 
 class Trajectory(NamedTuple):
+    """How each household's HMC trajectory starts, and how far it goes."""
+
     momentum: Noise  # float32
     step_size: jax.Array  # [household]
     steps: jax.Array  # [household], int32 and even
@@ -88,54 +100,58 @@ class Households(Protocol):
 
 
 def at_rest(noise: Noise) -> Noise:
-    """A momentum of zero."""
+    """A momentum of zero, in float32 and in the shape of the noise."""
     return Noise._make(np.zeros(part.shape, np.float32) for part in noise)
 
 
-def time_scale(transform: NonCentred, fisher: FisherInformation) -> jax.Array:
-    """Roughly the posterior SD of the noise along time."""
-    return jax.lax.rsqrt(1 + fisher.along_time[:, None] * transform.time_spread[..., None])
+def time_noise_sd(transform: NonCentred, fisher: FisherInformation) -> jax.Array:
+    """Roughly the posterior SD of the noise by period, as [row, period, household]."""
+    return jax.lax.rsqrt(1 + fisher.by_period[:, None] * transform.time_spread[..., None])
 
 
 def values_of(transform: NonCentred, noise: Noise) -> Noise:
+    """The households' parameters that this noise gives, before any link."""
     return Noise(
-        transform.mean[..., None] + transform.factor @ noise.across,
-        transform.time_mean[..., None] + transform.time_factor @ noise.along,
+        transform.mean[..., None] + transform.scale_tril @ noise.by_coefficient,
+        transform.time_mean[..., None] + transform.time_scale_tril @ noise.by_period,
     )
 
 
 def level_shift(transform: NonCentred, values: Noise) -> jax.Array:
     """What the factors add to each coefficient's mean over time, as [coefficient, household]."""
-    omega, shared = jax.nn.softplus(values.across[1:]), len(transform.level)
+    omega, shared = jax.nn.softplus(values.by_coefficient[1:]), len(transform.level)
     of_shared = sum_of_products(omega[:shared], transform.level[..., None])
-    return of_shared + sum_of_products(omega[shared:], values.along.mean(axis=1, keepdims=True))
+    return of_shared + sum_of_products(omega[shared:], values.by_period.mean(axis=1, keepdims=True))
 
 
 def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformation) -> Noise:
     """The noise in the form that stays fixed while the shared parameters move.
 
-        levels' noise + absorption @ (level_shift - typical_shift),    noise along time / time_scale
+        levels' noise + absorption @ (level_shift - typical_shift)
+        noise by period / time_noise_sd
 
     In that form a household's beta stays put as far as its choices pin it down.
     """
-    across = noise.across.at[: len(transform.absorption)].add(_absorbed(transform, noise))
-    return Noise(across, noise.along / time_scale(transform, fisher))
+    rows = noise.by_coefficient.at[: len(transform.absorption)].add(_absorbed(transform, noise))
+    return Noise(rows, noise.by_period / time_noise_sd(transform, fisher))
 
 
 def rotate_weights(partial_noise: Noise, rotation: jax.Array) -> Noise:
-    """With the first rows of the weights rotated."""
+    """The noise, with the first rows of the weights mixed by `rotation` [row, row]."""
     if not len(rotation):
         return partial_noise
-    levels, rows, rest = jnp.split(partial_noise.across, [1, 1 + len(rotation)])
+    levels, rows, rest = jnp.split(partial_noise.by_coefficient, [1, 1 + len(rotation)])
     mixed = sum_of_products(rotation.T[..., None, None], rows[:, None])
-    return partial_noise._replace(across=jnp.concatenate([levels, mixed, rest]))
+    return partial_noise._replace(by_coefficient=jnp.concatenate([levels, mixed, rest]))
 
 
 def non_centre(transform: NonCentred, partial_noise: Noise, fisher: FisherInformation) -> Noise:
     """The inverse of `partially_centre`."""
-    noise = partial_noise._replace(along=partial_noise.along * time_scale(transform, fisher))
-    across = noise.across.at[: len(transform.absorption)].add(-_absorbed(transform, noise))
-    return noise._replace(across=across)
+    noise = partial_noise._replace(
+        by_period=partial_noise.by_period * time_noise_sd(transform, fisher)
+    )
+    rows = noise.by_coefficient.at[: len(transform.absorption)].add(-_absorbed(transform, noise))
+    return noise._replace(by_coefficient=rows)
 
 
 def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
@@ -148,32 +164,13 @@ def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
 def as_coefficients(
     values: Noise, transform: NonCentred, fisher: FisherInformation
 ) -> Coefficients:
-    across = Selection(fisher.position, fisher.order).of(values.across, axis=1).mT
-    along, shared, trend = values.along.mT, transform.shared, transform.trend
-    levels = across[0] if len(across) else jnp.zeros(across.shape[1:], across.dtype)
+    """The result of `values_of`, in the form and the order that the likelihood takes."""
+    rows = Selection(fisher.position, fisher.order).of(values.by_coefficient, axis=1).mT
+    paths = values.by_period.mT
+    levels = rows[0] if len(rows) else jnp.zeros(rows.shape[1:], rows.dtype)
     if len(transform.effects):
         levels += fisher.regressors.T @ transform.effects
-    if len(across):
-        return Coefficients(levels, across[1:], shared, along, along[:0], trend)
-    return Coefficients(levels, across, shared, along[:0], along, trend)
-
-
-def beta_at(
-    transform: NonCentred, noise: Noise, fisher: FisherInformation, cells: Cells
-) -> jax.Array:
-    """Transforms only what these cells need."""
-    category, household, coefficient, period = cells
-    offset = (fisher.regressors[:, household] * transform.effects[:, coefficient]).sum(axis=0)
-    if not len(noise.across):
-        own = transform.time_factor[coefficient, period] * noise.along[coefficient, :, household]
-        return offset + transform.time_mean[coefficient, period] + own.sum(axis=1)
-    place = fisher.position[coefficient]
-    level, *weights = transform.mean[:, place] + jnp.einsum(
-        "rck,rkc->rc", transform.factor[:, place], noise.across[..., household]
+    individual, paths = (paths, paths[:0]) if len(rows) else (paths[:0], paths)
+    return Coefficients(
+        levels, rows[1:], transform.shared, individual, paths, transform.trend, transform.link
     )
-    own = jnp.einsum("rck,rkc->rc", transform.time_factor[:, period], noise.along[..., household])
-    factors = [*transform.shared[category, :, period].T, *own]
-    if len(transform.trend):
-        level += transform.trend[coefficient, period]
-    terms = zip(weights, factors, strict=True)
-    return offset + level + sum(omega_of(w, transform.trend) * factor for w, factor in terms)

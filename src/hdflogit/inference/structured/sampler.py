@@ -5,69 +5,49 @@ from collections.abc import Callable, Sequence
 import jax
 
 from hdflogit.design.packing import Choices
-from hdflogit.inference.nuts.target import Cells
+from hdflogit.inference.cells import Cells
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.structured import sweep
+from hdflogit.inference.structured.coordinates import Parameters, Sites
 from hdflogit.inference.structured.fisher import fisher_information
-from hdflogit.inference.structured.gpdh import GpdhStructure
-from hdflogit.inference.structured.hdf.structure import HdfStructure
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.households.sharded_loops import ShardedHouseholds
-from hdflogit.inference.structured.non_centred import (
-    Households,
-    Noise,
-    as_coefficients,
-    beta_at,
-    values_of,
-)
-from hdflogit.inference.structured.structure import Shared, Sites, Structure
-from hdflogit.inference.structured.tdf import TdfStructure
-from hdflogit.inference.structured.traits import WithTraits
-from hdflogit.models.base import Model
+from hdflogit.inference.structured.non_centred import Households, Noise, as_coefficients, values_of
+from hdflogit.inference.structured.structure import Structure
 from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.likelihood.jax_likelihood import likelihood_parts
+from hdflogit.models.model import Model
 from hdflogit.models.population import reported
 from hdflogit.support.settings import Backend, Sampling
-
-STRUCTURES: dict[str, Callable[..., Structure]] = {
-    "cml": HdfStructure,
-    "hdf": HdfStructure,
-    "gpdh": GpdhStructure,
-    "tdf": TdfStructure,
-}
 
 
 def prepare(
     model: Model, training: Sequence[Choices], backend: Backend, shards: int = 1
 ) -> tuple[Structure, Households]:
-    paths = model.spec.name == "gpdh"
-    regressors = model.regressors.values
-    fisher = fisher_information(model.design, training, paths, model.spec.factors[2], regressors)
-    structure = STRUCTURES[model.spec.name](model, fisher)
-    if regressors.size:
-        structure = WithTraits(structure)
+    """The model's coordinates, and the loops over its households with each category's choices."""
+    fisher = fisher_information(model, training)
+    structure = Structure(model, fisher)
     if shards > 1:
-        return structure, ShardedHouseholds.of(
-            likelihood_parts(model.design, training, shards), fisher
-        )
+        parts = likelihood_parts(model.design, training, shards)
+        return structure, ShardedHouseholds.of(parts, fisher)
     likelihood = build_likelihood(model.design, training, backend)
     loops: Callable[..., Households] = NativeHouseholds if backend == "native" else JaxHouseholds
     return structure, jax.device_put(loops(likelihood, fisher))
 
 
 def sites_of(
-    structure: Structure, shared: Shared, noise: Noise, cells: Cells, key: jax.Array
+    structure: Structure, shared: Parameters, noise: Noise, cells: Cells, key: jax.Array
 ) -> Sites:
-    transform, fisher = structure.transform(shared), structure.fisher
-    sites = structure.sites(shared) | {"beta_cell": beta_at(transform, noise, fisher, cells)}
-    every = as_coefficients(
-        values_of(transform, noise), transform, fisher
-    )  # XLA drops it if unused
-    return reported(structure.model, sites, every, cells, key)
+    """One draw as it is stored, with beta at the `cells` and without the household sites."""
+    transform = structure.transform(shared)
+    coefficients = as_coefficients(values_of(transform, noise), transform, structure.fisher)
+    return reported(structure.model, structure.sites(shared), coefficients, cells, key)
 
 
 class Structured:
+    """The `Sampler` that repeats `sweep.step`."""
+
     def __init__(
         self, structure: Structure, households: Households, cells: Cells, sampling: Sampling
     ) -> None:

@@ -29,7 +29,9 @@ class Shear(NamedTuple):
 
     @classmethod
     def of(cls, design: Design, fisher: FisherInformation) -> Self:
-        """A brand takes in a covariate if it holds more of its information than is left over."""
+        """Finds U. A brand takes in a covariate if it holds more of its information than is left
+        over.
+        """
         is_brand, random = design.is_intercept[fisher.order], design.random[fisher.order]
         brands, covariates = np.flatnonzero(is_brand & random), np.flatnonzero(~is_brand & random)
         among = fisher.total[np.ix_(brands, brands)] + RIDGE * np.eye(len(brands))
@@ -46,7 +48,7 @@ class Shear(NamedTuple):
 
     @property
     def brands(self) -> np.ndarray:
-        """Marks those that take in a covariate."""
+        """A mask [coefficient] of the intercepts that take in a covariate."""
         return np.count_nonzero(self.matrix, axis=1) > 1
 
     @property
@@ -57,9 +59,12 @@ class Shear(NamedTuple):
     def to_levels(self) -> np.ndarray:
         return np.linalg.inv(self.to_utilities)
 
-    def root(self, factor: jax.Array) -> jax.Array:
-        """R. Its columns have the signs of the taus, so that it is smooth where one is zero."""
-        rows = self.to_utilities @ factor
+    def root(self, scale_tril: jax.Array) -> jax.Array:
+        """R, from the levels' Cholesky factor [coefficient, coefficient].
+
+        Its columns have the signs of the taus, so that it is smooth where one of those is zero.
+        """
+        rows = self.to_utilities @ scale_tril
         # Any other row is the factor's own, so its tau is its length with its diagonal's sign.
         scale = jnp.where(self.brands[self.order], 1, signed_tau(rows, self.order))[:, None]
         return scale * linalg.gram_root(rows / scale)

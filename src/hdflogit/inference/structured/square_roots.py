@@ -36,9 +36,11 @@ class SquareRoots:
         groups: Sequence[slice] = (),
         shear: Shear | None = None,
     ) -> None:
-        """The rows of a group share a factor, and the groups run to the last row.
+        """Each of the `groups` is a run of rows that share a covariance, and they reach the last
+        row.
 
-        With a `shear`, the first group is the levels.
+        `random` masks the coefficients that are not fixed. With a `shear`, the first group is the
+        levels.
         """
         self._groups, self._random = groups, random
         self._shear = shear if shear and shear.brands.any() else None
@@ -50,45 +52,48 @@ class SquareRoots:
         self._information, self._floor = information, FLOOR * fisher.by_household.shape[-1] ** 0.5
 
     def transform(self, transform: NonCentred) -> NonCentred:
-        """The transform of the rotated noise. Its factors are no longer triangular."""
+        """The transform of the rotated noise. Its `scale_tril` is no longer triangular."""
         if not self._groups:
             return transform
-        lower = self._lower(self._factors(transform))
+        lower = self._lower(self._scale_trils(transform))
         roots = lower @ self._balancing(lower).mT
         if self._shear:
             roots = self._to_levels @ roots
         counts = [rows.stop - rows.start for rows in self._groups]
         roots = repeated(self._random[:, None] * roots, counts)
-        untouched = transform.factor[: self._groups[0].start]
-        return transform._replace(factor=jnp.concatenate([untouched, roots]))
+        untouched = transform.scale_tril[: self._groups[0].start]
+        return transform._replace(scale_tril=jnp.concatenate([untouched, roots]))
 
     def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
+        """The noise that gives the same values under those roots; or, going `back`, the reverse."""
         if not self._groups:
             return noise
-        factors = self._factors(transform)
-        lower = self._lower(factors)
+        scale_trils = self._scale_trils(transform)
+        lower = self._lower(scale_trils)
         rotations = self._balancing(lower)
         if self._shear:
-            sheared = linalg.solve_lower(lower[0], self._shear.to_utilities @ factors[0])
+            sheared = linalg.solve_lower(lower[0], self._shear.to_utilities @ scale_trils[0])
             rotations = rotations.at[0].set(rotations[0] @ sheared)
-        rotations = (rotations.mT if back else rotations).astype(noise.across.dtype)
+        rotations = (rotations.mT if back else rotations).astype(noise.by_coefficient.dtype)
         # Row by row, as XLA would transpose a stack first.
         rotated = [
             jnp.matmul(rotation, row, precision="highest")[None]
             for rotation, rows in zip(rotations, self._groups, strict=True)
-            for row in noise.across[rows]
+            for row in noise.by_coefficient[rows]
         ]
-        return noise._replace(across=jnp.concat([noise.across[: self._groups[0].start], *rotated]))
+        return noise._replace(
+            by_coefficient=jnp.concat([noise.by_coefficient[: self._groups[0].start], *rotated])
+        )
 
-    def _factors(self, transform: NonCentred) -> jax.Array:
-        """One for each group, with a stand-in for each fixed coefficient's row."""
-        factors = jnp.stack([transform.factor[rows.start] for rows in self._groups])
-        return factors + np.diag(~self._random)
+    def _scale_trils(self, transform: NonCentred) -> jax.Array:
+        """Each group's Cholesky factor, with a stand-in for each fixed coefficient's row."""
+        scale_trils = jnp.stack([transform.scale_tril[rows.start] for rows in self._groups])
+        return scale_trils + np.diag(~self._random)
 
-    def _lower(self, factors: jax.Array) -> jax.Array:
+    def _lower(self, scale_trils: jax.Array) -> jax.Array:
         if not self._shear:
-            return factors
-        return jnp.concatenate([self._shear.root(factors[0])[None], factors[1:]])
+            return scale_trils
+        return jnp.concatenate([self._shear.root(scale_trils[0])[None], scale_trils[1:]])
 
     def _balancing(self, lower: jax.Array) -> jax.Array:
         """Q', which is I + A - A' made orthogonal."""

@@ -1,6 +1,6 @@
-"""What the sampler needs to know about a model."""
+"""A whole model as the structured sampler sees it: the sum of its terms' coordinates."""
 
-from abc import ABC, abstractmethod
+from collections import OrderedDict
 from functools import cached_property
 from typing import Any
 
@@ -8,90 +8,164 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.coordinates import (
+    ROTATION,
+    Coordinates,
+    LogDensities,
+    Parameters,
+    Point,
+    Sites,
+)
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
 from hdflogit.inference.structured.square_roots import SquareRoots
-from hdflogit.models.base import Model
+from hdflogit.inference.structured.terms.drift import DriftCoordinates
+from hdflogit.inference.structured.terms.factors.coordinates import FactorsCoordinates
+from hdflogit.inference.structured.terms.levels import LevelsCoordinates
+from hdflogit.inference.structured.terms.mean_path import MeanPathCoordinates
+from hdflogit.inference.structured.terms.paths import PathsCoordinates
+from hdflogit.inference.structured.terms.traced import TracedCoordinates
+from hdflogit.inference.structured.terms.traits import TraitsCoordinates
+from hdflogit.inference.structured.terms.trend import TrendCoordinates
+from hdflogit.models.model import Model
 
-Shared = Any  # a named tuple of the parameters that households share
-Unconstrained = Any  # the same, in coordinates that are nearly uncorrelated
-Sites = dict[str, jax.Array]
-Rotation = jax.Array  # [row, row]: a rotation of the first rows of the weights' noise, if of any
+# By term. One that is not here gets its coordinates from its NumPyro program.
+COORDINATES: dict[str, type[Coordinates]] = {
+    "Levels": LevelsCoordinates,
+    "Factors": FactorsCoordinates,
+    "Drift": DriftCoordinates,
+    "Trend": TrendCoordinates,
+    "Paths": PathsCoordinates,
+    "MeanPath": MeanPathCoordinates,
+    "Traits": TraitsCoordinates,
+}
 
 
-def false_mask(point: Unconstrained) -> Unconstrained:
-    return jax.tree.map(lambda part: np.zeros(part.shape, bool), point)
+class Structure:
+    """Each method joins those of `Coordinates`, which says what they do.
 
+    Parameters and points keep the order of the terms, since a checkpoint's mass matrix has it.
+    """
 
-class Structure(ABC):
     def __init__(self, model: Model, fisher: FisherInformation) -> None:
         self.model, self.fisher = model, fisher
-        self.households = len(model.design.households)
-        self.periods = model.design.train_periods
+        self.households, self.periods = len(model.design.households), model.design.train_periods
         self.random = model.design.random[fisher.order]
         self.square_roots = SquareRoots(fisher, self.random)
+        self.terms: dict[str, Any] = {}
+        for term in model.terms:  # one by one, as a term may build on those before it
+            name = type(term).__name__
+            self.terms[name] = COORDINATES.get(name, TracedCoordinates)(term, self)
+
+    def start(self, rng: np.random.Generator) -> tuple[Parameters, Noise]:
+        """A random state of the chain."""
+        shared: Parameters = OrderedDict()
+        for term in (term for name, term in self.terms.items() if name != "Traits"):
+            shared |= term.start(rng)
+        vectors = sum(e.vectors for term in self.model.terms for e in term.random_effects())
+        rows = (vectors, self.model.design.size), (self.model.household_paths, len(self.periods))
+        noise = Noise(*(jax.device_put(rng.standard_normal((*r, self.households))) for r in rows))
+        # The traits draw last, so that a stored fit's answers for new households stay the same.
+        return shared | (self.terms["Traits"].start(rng) if "Traits" in self.terms else {}), noise
 
     @cached_property
-    def point_shape(self) -> Unconstrained:
-        """The shapes of the unconstrained parameters."""
-        shared = self.start(np.random.default_rng(0))[0]
-        return jax.eval_shape(self.unconstrain, jax.random.PRNGKey(0), shared)[0]
+    def _some_parameters(self) -> Parameters:
+        return self.start(np.random.default_rng(0))[0]
 
-    def unravel(self, position: jax.Array) -> Unconstrained:
-        """The unconstrained parameters from the one vector in which HMC moves them."""
+    @cached_property
+    def point_shape(self) -> Point:
+        """The shapes of the unconstrained coordinates."""
+        return jax.eval_shape(self.unconstrain, jax.random.PRNGKey(0), self._some_parameters)[0]
+
+    def unravel(self, position: jax.Array) -> Point:
+        """The point, from the one vector in which HMC moves it."""
         parts, tree = jax.tree.flatten(self.point_shape)
         pieces = jnp.split(position, np.cumsum([part.size for part in parts])[:-1])
         shaped = (piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True))
         return jax.tree.unflatten(tree, shaped)
 
-    def prior_noise(self, rng: np.random.Generator, across: int, along: int) -> Noise:
-        rows = [(across, self.model.design.size), (along, len(self.periods))]
-        return Noise(*(jax.device_put(rng.standard_normal((*r, self.households))) for r in rows))
+    def mask(self, kind: str) -> np.ndarray:
+        """The terms' masks of that kind, `dense` or `whitened`, over that vector."""
+        point, marked = self.point_shape, []
+        masks = {
+            n: m for term in self.terms.values() for n, m in getattr(term, kind)(point).items()
+        }
+        for name, shapes in point.items():
+            filled = jax.tree.broadcast(masks.get(name, False), shapes)
+            pairs = zip(jax.tree.leaves(filled), jax.tree.leaves(shapes), strict=True)
+            marked += [np.broadcast_to(mask, part.shape).ravel() for mask, part in pairs]
+        return np.concatenate(marked)
 
-    @abstractmethod
-    def start(self, rng: np.random.Generator) -> tuple[Shared, Noise]:
-        """A random point, so that chains start apart. NumPy makes it without compiling."""
+    def unconstrain(self, key: jax.Array, shared: Parameters) -> tuple[Point, jax.Array]:
+        """The point, and the rotation of the weights' noise that goes with it."""
+        point: Point = OrderedDict()
+        for term_key, term in self._with_keys(key):
+            point |= term.unconstrain(term_key, shared, point)
+        return point, point.pop(ROTATION, jnp.eye(0))
 
-    @abstractmethod
-    def unconstrain(self, key: jax.Array, shared: Shared) -> tuple[Unconstrained, Rotation]:
-        """The inverse of `constrain`."""
+    def constrain(self, point: Point) -> tuple[Parameters, jax.Array, jax.Array]:
+        """The parameters, that rotation, and the log prior of the point."""
+        values, densities = dict(point), LogDensities()
+        for term in reversed(self.terms.values()):
+            changed, log_densities = term.constrain(values)
+            values, densities = values | changed, densities + log_densities
+        shared = OrderedDict((name, values[name]) for name in self._some_parameters)
+        # One sum of them all is one operation on a GPU.
+        log_prior = jnp.concatenate([density.ravel() for density in densities]).sum()
+        return shared, values.get(ROTATION, jnp.eye(0)), log_prior
 
-    @abstractmethod
-    def constrain(self, point: Unconstrained) -> tuple[Shared, Rotation, jax.Array]:
-        """The parameters, how the noise rotates with them, and the log prior with its Jacobian."""
-
-    @abstractmethod
-    def dense_block(self, point: Unconstrained) -> Unconstrained:
-        """Marks, in NumPy, the few coordinates among which the mass should be dense."""
-
-    @abstractmethod
-    def whitened(self, point: Unconstrained) -> Unconstrained:
-        """Marks those that have about unit variance."""
-
-    def steer_warmup(self, shared: Shared, point: Unconstrained) -> Unconstrained:
-        """Steers the first steps of the warm-up. It need not preserve the posterior."""
+    def steer_warmup(self, shared: Parameters, point: Point) -> Point:
+        for term in self.terms.values():
+            point = point | term.steer_warmup(shared, point)
         return point
 
-    @abstractmethod
-    def transform(self, shared: Shared) -> NonCentred:
-        """From the households' noise to their parameters."""
+    def transform(self, shared: Parameters) -> NonCentred:
+        transform = self._empty()
+        for term in self.terms.values():
+            transform = term.transform(shared, transform)
+        return transform
 
-    @abstractmethod
-    def transform_and_metric(self, shared: Shared) -> tuple[NonCentred, Metric]:
-        """What the households' own trajectories need."""
+    def transform_and_metric(self, shared: Parameters) -> tuple[NonCentred, Metric]:
+        """All that the households' own trajectories need."""
+        return self._with_metric(shared, self.transform(shared))
 
-    @abstractmethod
-    def update_centred(self, key: jax.Array, shared: Shared, noise: Noise) -> tuple[Shared, Noise]:
-        """The centred updates, which leave every beta and so the likelihood as it is."""
-
-    @abstractmethod
-    def sites(self, shared: Shared) -> Sites:
-        """The model's stored sites that have no household dimension."""
-
-    @abstractmethod
     def restore(self, sites: Sites) -> tuple[NonCentred, Metric]:
-        """`transform_and_metric` at a stored draw."""
+        """The same at one stored draw."""
+        shared, transform = Parameters(), self._empty()
+        for term in self.terms.values():
+            shared |= term.parameters_of(sites)
+            transform = term.restored(sites, shared, transform)
+        return self._with_metric(shared, transform)
 
-    @abstractmethod
+    def update_centred(
+        self, key: jax.Array, shared: Parameters, noise: Noise
+    ) -> tuple[Parameters, Noise]:
+        """Takes each term's Gibbs step in turn."""
+        for term_key, term in self._with_keys(key):
+            changed, noise = term.gibbs(term_key, shared, noise)
+            shared = shared | changed
+        return shared, noise
+
+    def sites(self, shared: Parameters) -> Sites:
+        parts = [term.sites(shared) for term in self.terms.values()]
+        population = self.model.population(part.get("population") for part in parts)
+        return {n: v for part in parts for n, v in part.items()} | {"population": population}
+
     def household_sites(self, transform: NonCentred, noise: Noise) -> Sites:
-        """The stored sites that have a household dimension."""
+        parts = [term.household_sites(transform, noise) for term in self.terms.values()]
+        return {name: value for part in parts for name, value in part.items()}
+
+    def _with_keys(self, key: jax.Array) -> list[tuple[jax.Array, Coordinates]]:
+        return list(zip(jax.random.split(key, len(self.terms)), self.terms.values(), strict=True))
+
+    def _empty(self) -> NonCentred:
+        design = self.model.design
+        sizes = design.size, len(self.periods), len(design.categories)
+        return NonCentred.empty(*sizes, self.model.link)
+
+    def _with_metric(self, shared: Parameters, transform: NonCentred) -> tuple[NonCentred, Metric]:
+        rows, size = transform.mean.shape
+        metric = Metric(jnp.zeros((0, 0, size)), jnp.ones((rows, size)), jnp.zeros((rows, size)))
+        for term in self.terms.values():
+            transform, metric = term.metric(shared, transform, metric)
+        return transform, metric

@@ -20,6 +20,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.coordinates import Parameters
 from hdflogit.inference.structured.households.update import MovedHouseholds, move_households
 from hdflogit.inference.structured.non_centred import (
     Households,
@@ -32,7 +33,7 @@ from hdflogit.inference.structured.non_centred import (
     partially_centre,
     rotate_weights,
 )
-from hdflogit.inference.structured.structure import Shared, Structure
+from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import Tuning, first_tuning, renews_dense_mass, tune
 from hdflogit.support.settings import Sampling
 
@@ -45,6 +46,8 @@ EARLY_ITERATIONS = 60
 
 
 class Report(NamedTuple):
+    """What the last iteration measured, for the draw's statistics."""
+
     log_likelihood: jax.Array
     shared_acceptance: jax.Array
     shared_steps: jax.Array
@@ -59,9 +62,11 @@ class Momentum(NamedTuple):
 
 
 class State(NamedTuple):
+    """All that a chain needs to go on. A checkpoint stores it; `i` counts the iterations."""
+
     i: jax.Array
     key: jax.Array
-    shared: Shared
+    shared: Parameters
     noise: Noise
     momentum: Momentum
     tuning: Tuning
@@ -69,13 +74,9 @@ class State(NamedTuple):
 
 
 def init(structure: Structure, key: jax.Array) -> State:
-    """In NumPy, as JAX would compile each operation apart."""
+    """A chain's first state. It is made in NumPy, as JAX would compile each operation apart."""
     shared, noise = structure.start(np.random.default_rng(np.asarray(key)))
-    point = structure.point_shape
-    dense_block, whitened = (
-        np.concatenate([part.ravel() for part in jax.tree.leaves(mask)])
-        for mask in (structure.dense_block(point), structure.whitened(point))
-    )
+    dense_block, whitened = structure.mask("dense"), structure.mask("whitened")
     # A heavy mass is safe, and the first trajectories correct it.
     mass = np.where(whitened, 1, 1 + structure.fisher.total.diagonal().max())
     tuning = first_tuning(structure.households, mass, dense_block)
@@ -145,6 +146,7 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
 
 
 def plan_iteration(sampling: Sampling, state: State) -> Plan:
+    """Draws the next iteration's keys, and the size and number of each trajectory's steps."""
     following, households, shared, centred, momentum, lengths = jax.random.split(state.key, 6)
     auxiliary, length, accept = jax.random.split(shared, 3)
     keys = Keys(following, momentum, households, auxiliary, accept, centred)
@@ -160,6 +162,7 @@ def plan_iteration(sampling: Sampling, state: State) -> Plan:
 def start_households(
     structure: Structure, households: Households, state: State, plan: Plan
 ) -> HouseholdStart:
+    """Refreshes all momenta in part, and builds the households' transform and metric."""
     kept = jnp.where(plan.early | (state.i == 0), 0, KEPT_MOMENTUM)
     momentum = hmc.refreshed(plan.keys.momentum, state.momentum, kept, households.normal)
     return HouseholdStart(*structure.transform_and_metric(state.shared), momentum)
@@ -177,6 +180,10 @@ def start_shared(
     start: HouseholdStart,
     moved_households: MovedHouseholds,
 ) -> SharedStart:
+    """Begins the non-centred update, once the households have moved.
+
+    It takes the shared parameters to their coordinates, and the noise to the form that stays fixed.
+    """
     point, rotation = structure.unconstrain(plan.keys.auxiliary, state.shared)
     point = hmc.choose(plan.early, structure.steer_warmup(state.shared, point), point)
     phase = hmc.Phase.at(ravel_pytree(point)[0], start.momentum.shared, state.tuning.preconditioner)
@@ -196,6 +203,8 @@ def shared_leapfrog(
     step: jax.Array,
     phase: hmc.Phase,
 ) -> tuple[hmc.Phase, hmc.Energy]:
+    """Takes the shared trajectory's step of that number. See `hmc.leapfrog`."""
+
     def log_density(position: jax.Array) -> tuple[jax.Array, jax.Array]:
         shared, rotation, prior = structure.constrain(structure.unravel(position))
         rotation = rotation @ start.rotation.T

@@ -29,6 +29,7 @@ class Tuning(NamedTuple):
 
 
 def first_tuning(households: int, mass: np.ndarray, dense_block: np.ndarray) -> Tuning:
+    """The tuning before any iteration. `mass` and the mask `dense_block` are by coordinate."""
     preconditioner = hmc.Preconditioner.diagonal(
         mass**-0.5, np.flatnonzero(dense_block)[:LARGEST_DENSE_BLOCK]
     )
@@ -37,7 +38,7 @@ def first_tuning(households: int, mass: np.ndarray, dense_block: np.ndarray) -> 
 
 
 def renews_dense_mass(i: Any) -> Any:
-    """Whether this iteration of the warm-up does. It takes an eigendecomposition."""
+    """Whether iteration `i` of the warm-up renews the dense mass, by an eigendecomposition."""
     return (i >= FIRST_DENSE_STEP) & (i % DENSE_EVERY == 0)
 
 
@@ -49,7 +50,10 @@ def tune(
     sampling: Sampling,
     renew_dense: jax.Array | bool,
 ) -> Tuning:
-    """`errors` are the households' errors in energy, and `moved` the shared transition."""
+    """The tuning after iteration `i` of the warm-up.
+
+    `errors` [household] are the households' errors in energy, and `moved` is the shared transition.
+    """
     rate, target = (1 + i / 4) ** -0.6, sampling.target_accept or TARGET_ACCEPT
 
     def step_after(step_size: jax.Array, error: jax.Array) -> jax.Array:
@@ -77,15 +81,16 @@ def tune(
 
 
 def retuned(step_size: jax.Array, surplus: jax.Array, rate: jax.Array | float) -> jax.Array:
-    """`surplus` is the acceptance above its target."""
+    """The step size after one Robbins-Monro step. `surplus` is the acceptance above its target."""
     return jnp.minimum(step_size * jnp.exp(rate * surplus), LONGEST_STEP)
 
 
 def _dense_root(secants: hmc.Secants) -> jax.Array:
+    """A square root of the inverse mass M that solves the module's equation in the dense block."""
     forces, moves = (
         m + SHRINKAGE * jnp.diag(jnp.diagonal(m))
         for m in (secants.dense_forces, secants.dense_moves)
     )
-    factor = jnp.linalg.cholesky(moves)
-    values, vectors = jnp.linalg.eigh(factor.T @ forces @ factor)
-    return factor @ vectors * values**-0.25
+    scale_tril = jnp.linalg.cholesky(moves)
+    values, vectors = jnp.linalg.eigh(scale_tril.T @ forces @ scale_tril)
+    return scale_tril @ vectors * values**-0.25

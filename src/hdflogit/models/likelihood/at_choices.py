@@ -54,7 +54,7 @@ def at_choices(c: Coefficients, group: Group) -> AtChoices:
     shared, cells = group.categories.of(c.shared), members * households * periods
     if (len(c.weights) or len(c.paths)) and tabulates(cells, period.size, bool(len(c.paths))):
         weights = weights.reshape(-1, terms, members, households).transpose(1, 2, 3, 0)
-        beta = _from_tables(weights, shared, c.own, trend, paths, owner * periods + period)
+        beta = _from_tables(weights, shared, c.individual, trend, paths, owner * periods + period)
         return AtChoices(None, None, beta)
 
     # The shared factors and any trend are looked up together, so their gradient is one scatter.
@@ -63,7 +63,7 @@ def at_choices(c: Coefficients, group: Group) -> AtChoices:
     shared, moves = jnp.split(_rows_at(by_period, member * periods + period), [len(shared)])
     if paths is not None:  # no model has both these and a trend
         moves = _rows_at(paths, owner * periods + period)
-    factors = jnp.concatenate([shared, _rows_at(c.own, household * periods + period)])
+    factors = jnp.concatenate([shared, _rows_at(c.individual, household * periods + period)])
     by_tile = _rows_at(weights.reshape(len(weights) * terms, -1), owner)
     by_tile = by_tile.reshape(len(weights), terms, len(owner))
     return AtChoices(by_tile, factors, moves if len(moves) else None)

@@ -1,4 +1,4 @@
-"""Chooses between the native likelihood and its JAX twin."""
+"""Chooses between the native likelihood and the one in JAX."""
 
 import logging
 from collections.abc import Sequence
@@ -67,5 +67,5 @@ def build_likelihood(
 def _effective_weights(design: Design, training: Sequence[Choices]) -> np.ndarray:
     """They sum to Kish's effective number of choices, so that intervals allow for their spread."""
     weights = design.household_weights()
-    of_choices = weights[np.concatenate([own.household for own in training])]
+    of_choices = weights[np.concatenate([choices.household for choices in training])]
     return weights * of_choices.sum() / max(of_choices @ of_choices, np.finfo(float).tiny)

@@ -126,6 +126,6 @@ def likelihood_parts(
     spare = (0, households * count - len(design.households))
     by_part = [None] * count if weights is None else np.split(np.pad(weights, spare), count)
     return [
-        JaxLikelihood(groups, own)
-        for groups, own in zip(zip(*by_group, strict=True), by_part, strict=True)
+        JaxLikelihood(groups, part_weights)
+        for groups, part_weights in zip(zip(*by_group, strict=True), by_part, strict=True)
     ]

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.models.coefficients import Coefficients
+from hdflogit.models.coefficients import Coefficients, Link
 from hdflogit.models.likelihood.tiles import Tiles
 from hdflogit.native.library import INSTRUCTION_SETS, ROUTINES, TARGET
 
@@ -33,7 +33,11 @@ class NativeLikelihood:
         return each if self.weights is None else each * self.weights
 
     def run(
-        self, routine: str, arguments: Sequence[jax.Array], results: Sequence[jax.ShapeDtypeStruct]
+        self,
+        routine: str,
+        link: Link,
+        arguments: Sequence[jax.Array],
+        results: Sequence[jax.ShapeDtypeStruct],
     ) -> Sequence[jax.Array]:
         """Calls a routine of handler.cpp. The last result holds its sums over households."""
         return jax.ffi.ffi_call(TARGET, results, vmap_method="sequential")(
@@ -42,6 +46,7 @@ class NativeLikelihood:
             routine=np.int64(ROUTINES.index(routine)),
             instruction_set=np.int64(INSTRUCTION_SETS.index(self.instruction_set)),
             covariates=np.int64(self.covariates),
+            softplus=np.int64(link is Link.SOFTPLUS),
         )
 
 
@@ -49,29 +54,34 @@ def results_of(dtype: str, *shapes: tuple[int, ...]) -> list[jax.ShapeDtypeStruc
     return [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
 
 
-def _evaluate(fused: NativeLikelihood, c: Coefficients) -> Sequence[jax.Array]:
-    shapes = [c.levels.shape, c.weights.shape, c.own.shape, c.paths.shape]
+def _evaluate(likelihood: NativeLikelihood, c: Coefficients) -> Sequence[jax.Array]:
+    shapes = [c.levels.shape, c.weights.shape, c.individual.shape, c.paths.shape]
     shapes += [c.levels.shape[:1], (1 + c.shared.size + c.trend.size,)]
-    arguments = [jnp.asarray(part, jnp.float64) for part in c]
-    return fused.run("likelihood", arguments, results_of("float64", *shapes))
+    arguments = [jnp.asarray(part, jnp.float64) for part in jax.tree.leaves(c)]
+    return likelihood.run("likelihood", c.link, arguments, results_of("float64", *shapes))
 
 
-def _value_and_gradient(fused: NativeLikelihood, c: Coefficients) -> tuple[jax.Array, Coefficients]:
-    (levels, weights, own, paths, each, sums), end = _evaluate(fused, c), 1 + c.shared.size
+def _value_and_gradient(
+    likelihood: NativeLikelihood, c: Coefficients
+) -> tuple[jax.Array, Coefficients]:
+    (levels, weights, individual, paths, each, sums), end = (
+        _evaluate(likelihood, c),
+        1 + c.shared.size,
+    )
     shared, trend = sums[1:end].reshape(c.shared.shape), sums[end:].reshape(c.trend.shape)
-    if fused.weights is not None:
-        assert not any(part.size for part in c[1:])
-        return each @ fused.weights, c._replace(levels=levels * fused.weights[:, None])
-    return sums[0], Coefficients(levels, weights, shared, own, paths, trend)
+    if likelihood.weights is not None:
+        assert not any(part.size for part in jax.tree.leaves(c)[1:])
+        return each @ likelihood.weights, c._replace(levels=levels * likelihood.weights[:, None])
+    return sums[0], Coefficients(levels, weights, shared, individual, paths, trend, c.link)
 
 
 @jax.custom_vjp
-def _log_likelihood(fused: NativeLikelihood, coefficients: Coefficients) -> jax.Array:
-    return _value_and_gradient(fused, coefficients)[0]
+def _log_likelihood(likelihood: NativeLikelihood, coefficients: Coefficients) -> jax.Array:
+    return _value_and_gradient(likelihood, coefficients)[0]
 
 
 def _pull_back(gradient: Coefficients, cotangent: jax.Array) -> tuple[None, Coefficients]:
-    return None, Coefficients(*(cotangent * part for part in gradient))
+    return None, jax.tree.map(lambda part: cotangent * part, gradient)
 
 
 _log_likelihood.defvjp(_value_and_gradient, _pull_back)

@@ -17,14 +17,14 @@ void load_household(const Problem& p, const Coefficients& c, int64_t household, 
   }
   for (int64_t i = 0; s.factors && i < s.size; i += kWidth) {
     Vec omega = load<Vec>(slopes + i), slope = splat(1.f);
-    if (!p.has_trend) softplus(omega, omega, slope);
+    if (p.has_softplus) softplus(omega, omega, slope);
     store(parameters + i, omega);
     store(slopes + i, slope);
   }
   for (int64_t i = 0; i < size; ++i) parameters[i * each] = c.levels[household * size + i];
-  for (int l = 0; l < p.own_factors; ++l)
+  for (int l = 0; l < p.individual_factors; ++l)
     for (int64_t t = 0; t < periods; ++t)
-      s.set_own(l, t, c.own[(l * p.households + household) * periods + t]);
+      s.set_individual(l, t, c.individual[(l * p.households + household) * periods + t]);
   for (int64_t i = 0; i < size * p.has_paths; ++i)
     for (int64_t t = 0; t < periods; ++t)
       s.paths[t * row + i] = c.paths[(i * p.households + household) * periods + t];
@@ -39,9 +39,9 @@ void store_gradients(const Problem& p, const Coefficients& c, int64_t household,
     const float *d_omega = s.d_parameters + 1 + l, *slope = slopes + 1 + l;
     for (int64_t i = 0; i < size; ++i) d_weights[i] = d_omega[i * each] * slope[i * each];
   }
-  for (int l = 0; l < p.own_factors; ++l)
+  for (int l = 0; l < p.individual_factors; ++l)
     for (int64_t t = 0; t < periods; ++t)
-      c.d_own[(l * p.households + household) * periods + t] = s.take_d_own(l, t);
+      c.d_individual[(l * p.households + household) * periods + t] = s.take_d_individual(l, t);
   for (int64_t i = 0; i < size * p.has_paths; ++i)
     for (int64_t t = 0; t < periods; ++t)
       c.d_paths[(i * p.households + household) * periods + t] = s.d_paths[t * row + i];

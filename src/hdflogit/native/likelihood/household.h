@@ -15,7 +15,7 @@ constexpr int kLineValues = 16, kValuesAhead = 1024;
 // One household's parameters, and the gradients in them.
 struct Scratch {
   Scratch(const Problem& p, Arena& arena)
-      : factors(p.shared_factors + p.own_factors),
+      : factors(p.shared_factors + p.individual_factors),
         table_width(round_up(factors, 4)),
         table_size(p.periods * table_width),
         row(round_up(p.coefficients + 3, 4)),
@@ -193,7 +193,7 @@ void evaluate_pair(const Problem& p, const Pair& given, Scratch& s) {
       for (int k = 0; k < covariates; ++k)
         if (signs[k]) d_beta[k] *= s.link_slope[k];
     for (int k = 0; k < covariates; ++k) pull_back(k, d_beta[k]);
-    if (wants_shared || p.own_factors)
+    if (wants_shared || p.individual_factors)
       for (int l = 0; l < table_width; l += 4)
         scatter_add4(pair.d_table + l, in_table.read(), d_theta + l, whole);
     if (kPaths && (wants_shared || p.has_paths))
@@ -275,13 +275,13 @@ class Household : public Scratch {
     return log_likelihood;
   }
 
-  void set_own(int factor, int64_t period, float value) {
+  void set_individual(int factor, int64_t period, float value) {
     float* entry = tables + period * table_width + p_.shared_factors + factor;
     for (int64_t c = 0; c < p_.categories; ++c) entry[c * table_size] = value;
   }
 
   // Reading an individual factor's gradient clears it for the next household.
-  float take_d_own(int factor, int64_t period) {
+  float take_d_individual(int factor, int64_t period) {
     float sum = 0, *entry = d_tables + period * table_width + p_.shared_factors + factor;
     for (int64_t c = 0; c < p_.categories; ++c) {
       sum += entry[c * table_size];

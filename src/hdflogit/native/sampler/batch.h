@@ -111,7 +111,7 @@ class Batch {
 
   // Turns the weights, which follow the levels, into omegas.
   void apply_softplus() {
-    if (p_.has_trend) return;
+    if (!p_.has_softplus) return;
     for (int64_t i = across.n; i < across.size; ++i)
       softplus(across.value[i], across.value[i], slope[i]);
   }
@@ -124,7 +124,7 @@ class Batch {
 
   // What the factors add to each coefficient's mean over time.
   void shift_levels(Vec* shift) {
-    for (int r = 0; r < p_.own_factors; ++r) {
+    for (int r = 0; r < p_.individual_factors; ++r) {
       own_means_[r] = Vec{};
       for (int64_t t = 0; t < along.length; ++t)
         own_means_[r] += along.value[r * along.n + t] * (1.f / along.length);
@@ -153,9 +153,9 @@ class Batch {
         s.paths = s.parameters + s.size;
         s.d_paths = s.d_parameters + s.size;
       }
-      for (int r = 0; r < p_.own_factors; ++r)
+      for (int r = 0; r < p_.individual_factors; ++r)
         for (int64_t t = 0; t < along.length; ++t)
-          s.set_own(r, t, along.value[r * along.n + t][lane]);
+          s.set_individual(r, t, along.value[r * along.n + t][lane]);
       const int64_t size = h_.offsets ? p_.coefficients : 0, at = (first + lane) * size;
       for (int64_t j = 0; j < size; ++j) {
         float& level = s.parameters[j * (1 + factors)];
@@ -164,9 +164,9 @@ class Batch {
       log_likelihoods[lane] = s.evaluate(first + lane);
       for (int64_t j = 0; h_.d_offsets && j < size; ++j)
         h_.d_offsets[at + j] = s.d_parameters[j * (1 + factors)];
-      for (int r = 0; r < p_.own_factors; ++r)
+      for (int r = 0; r < p_.individual_factors; ++r)
         for (int64_t t = 0; t < along.length; ++t)
-          along.d_value[r * along.n + t][lane] = s.take_d_own(r, t);
+          along.d_value[r * along.n + t][lane] = s.take_d_individual(r, t);
     }
     if (count < kWidth) {
       const int64_t unused = (kWidth - count) * lane_size_;

@@ -1,5 +1,5 @@
 // The log density as a function of the transform, and its gradient, given partially centred noise.
-// JaxHouseholds.log_density in twin.py states the same function.
+// JaxHouseholds.log_density in jax_loops.py states the same function.
 #pragma once
 
 #include "batch.h"

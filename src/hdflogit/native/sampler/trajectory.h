@@ -1,5 +1,5 @@
 // Each household's whole leapfrog trajectory, run while its choices are in the cache.
-// TwinHouseholds.integrate in twin.py states the same map, and explains the coordinates.
+// JaxHouseholds.integrate in jax_loops.py states the same map, and explains the coordinates.
 #pragma once
 
 #include "batch.h"

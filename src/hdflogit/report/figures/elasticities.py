@@ -25,11 +25,16 @@ def elasticities(findings: Findings) -> Drawing:
     shares = findings.table("data/brands")
     figure, every = grid(len(findings.categories), 2, 1.8)
     for position, (axes, category) in enumerate(zip(every, findings.categories, strict=False)):
-        own = numbers[numbers["category"] == category]
+        of_category = numbers[numbers["category"] == category]
         brands = shares.loc[shares["category"] == category, "brand"]
-        for index, brand in enumerate(brands[brands.isin(own["brand"])][:MOST_BRANDS]):
+        for index, brand in enumerate(brands[brands.isin(of_category["brand"])][:MOST_BRANDS]):
             # Matplotlib leaves a label out of the legend if it starts with an underscore.
-            path(axes, own[own["brand"] == brand], label=" " + short(brand, 14), **style(index))
+            path(
+                axes,
+                of_category[of_category["brand"] == brand],
+                label=" " + short(brand, 14),
+                **style(index),
+            )
         time_axis(axes, findings, "" if position % 2 else LABEL, short(category))
         axes.legend(
             loc="center left",
@@ -58,8 +63,8 @@ def elasticity_by_model(findings: Findings) -> Drawing:
 def household_elasticities(findings: Findings) -> Drawing:
     numbers = findings.table("analysis/household-elasticities")
     figure, every = panels(2.7, 1, numbers["household"].nunique(), sharey=True)
-    for axes, (household, own) in zip(every, numbers.groupby("household"), strict=True):
-        for role, rows in own.groupby("model", sort=False):
+    for axes, (household, of_household) in zip(every, numbers.groupby("household"), strict=True):
+        for role, rows in of_household.groupby("model", sort=False):
             path(axes, rows, **model_style(role))
         time_axis(axes, findings, LABEL, f"Regular buyer {household}")
         axes.label_outer()

@@ -22,8 +22,8 @@ def factors(findings: Findings) -> Drawing:
     count = numbers["factor"].max()
     columns = count if count <= 3 else 2 if count == 4 else 3
     figure, every = grid(count, columns, 1.7, sharey=True)
-    for axes, (factor, own) in zip(every, numbers.groupby("factor"), strict=False):
-        path(axes, own, color=COLOURS[0])
+    for axes, (factor, curve) in zip(every, numbers.groupby("factor"), strict=False):
+        path(axes, curve, color=COLOURS[0])
         for index, event in enumerate(findings.display["events"]):
             span = event["first_period"] - 0.5, event["last_period"] + 0.5
             colour = COLOURS[(index + 1) % len(COLOURS)]
@@ -41,8 +41,8 @@ def household_paths(findings: Findings) -> Drawing:
     numbers = numbers[numbers["model"] == "hdf"]
     figure, both = panels(3.0, 1, numbers["term"].nunique())
     for axes, (term, rows) in zip(both, numbers.groupby("term", sort=False), strict=True):
-        for index, (household, own) in enumerate(rows.groupby("household")):
-            path(axes, own, band=index == 0, label=household, **style(index))
+        for index, (household, curve) in enumerate(rows.groupby("household")):
+            path(axes, curve, band=index == 0, label=household, **style(index))
         time_axis(axes, findings, "Coefficient", _title(findings, term))
     shared_legend(figure, both[0], title="Household", columnspacing=1.2)
     return Drawing(figure, numbers)
@@ -57,8 +57,8 @@ def paths_by_model(findings: Findings) -> Drawing:
     for row, (term, rows) in enumerate(numbers.groupby("term", sort=False)):
         for column, household in enumerate(households):
             axes = every[row * len(households) + column]
-            for role, own in rows[rows["household"] == household].groupby("model", sort=False):
-                path(axes, own, **model_style(role))
+            for role, curve in rows[rows["household"] == household].groupby("model", sort=False):
+                path(axes, curve, **model_style(role))
             ylabel = _title(findings, term).replace(": ", ":\n", 1)
             time_axis(axes, findings, ylabel, "" if row else f"Household {household}")
             axes.locator_params("x", nbins=3)

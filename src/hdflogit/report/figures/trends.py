@@ -43,7 +43,7 @@ def changes(findings: Findings) -> Drawing:
         style, clear = _style(model), signs(rows) != 0
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.hlines(places, rows["lower"], rows["upper"], color=style["color"], linewidth=1)
-        fill = [style["color"] if own else "white" for own in clear]
+        fill = [style["color"] if is_clear else "white" for is_clear in clear]
         axes.scatter(rows["mean"], places, 12, fill, edgecolors=style["color"], zorder=3)
         for edge in np.flatnonzero(names["category"] != names["category"].shift())[1:]:
             axes.axhline(edge - 0.5, color="0.85", linewidth=0.5)

@@ -7,11 +7,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from hdflogit import __version__
 from hdflogit.decisions.briefing import MOST_BRANDS, Briefing
 from hdflogit.report.findings import model_name
 from hdflogit.report.html import wording
 from hdflogit.support.intervals import LEVEL
+from hdflogit.support.versions import version_of
 
 FOLDER = Path(__file__).parent
 SCRIPTS = ("tables.js", "charts.js", "page.js")
@@ -49,7 +49,7 @@ def render_page(briefing: Briefing) -> str:
         chance=wording.clear_correlations(briefing),
         level=f"{LEVEL:.0%}",
         most_brands=MOST_BRANDS,
-        version=__version__,
+        version=version_of("hdflogit"),
         style=Markup((FOLDER / "page.css").read_text(encoding="utf-8")),
         library=Markup(get_plotlyjs()),
         script=Markup("\n".join((FOLDER / name).read_text(encoding="utf-8") for name in SCRIPTS)),

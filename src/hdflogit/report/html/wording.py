@@ -98,8 +98,8 @@ def clear_correlations(briefing: Briefing) -> dict[str, float]:
 def _price_response(briefing: Briefing) -> Iterator[str]:
     table = _identified(briefing.tables["elasticities"])
     latest = table["period"] == table.groupby("category")["period"].transform("max")
-    own = table[latest & (table["brand"] == table["price_of"])].sort_values("mean")
-    if own.empty:
+    diagonal = table[latest & (table["brand"] == table["price_of"])].sort_values("mean")
+    if diagonal.empty:
         return
 
     def effect(row: pd.Series) -> str:
@@ -110,11 +110,11 @@ def _price_response(briefing: Briefing) -> Iterator[str]:
         verb = "loses" if sign(row) < 0 else "gains"
         return f"{name} {verb} {abs(row['mean']):.2f}% of its sales ({low:.2f}% to {high:.2f}%)"
 
-    yield f"In the last period, after a 1% rise in its price, {effect(own.iloc[0])}."
-    if len(own) > 1:
-        yield f"At the other end, {effect(own.iloc[-1])}."
-    if inelastic := int((own["lower"] > -1).sum()):
-        yield f"For {inelastic} of {len(own)} brands, a small rise clearly adds revenue."
+    yield f"In the last period, after a 1% rise in its price, {effect(diagonal.iloc[0])}."
+    if len(diagonal) > 1:
+        yield f"At the other end, {effect(diagonal.iloc[-1])}."
+    if inelastic := int((diagonal["lower"] > -1).sum()):
+        yield f"For {inelastic} of {len(diagonal)} brands, a small rise clearly adds revenue."
 
 
 def _drift(briefing: Briefing) -> Iterator[str]:
@@ -182,7 +182,7 @@ def _habit(briefing: Briefing) -> Iterator[str]:
     for side, words in {1: "makes a brand more likely", -1: "makes a brand less likely"}.items():
         if len(rows := table[signs(table) == side]):
             odds = np.exp(rows["mean"])
-            span = dict.fromkeys(f"{own:.2f}" for own in (odds.min(), odds.max()))
+            span = dict.fromkeys(f"{ratio:.2f}" for ratio in (odds.min(), odds.max()))
             yield (
                 f"Buying it last time {words}{_within(briefing, *rows['category'])}: at the mean "
                 f"coefficient, its odds are multiplied by {' to '.join(span)}."

@@ -40,10 +40,13 @@ def coefficients(findings: Findings) -> Table:
     for title in [*findings.panel["covariates"], "Brand intercepts"]:
         rows: list[Row] = []
         for category, term in names[kind == title].itertuples(index=False):
-            own = [estimates.loc[category, term, label] for label in labels]
+            by_model = [estimates.loc[category, term, label] for label in labels]
             name = [category] * several + [term_name(term)] * (term != title or not several)
             rows.append(
-                [": ".join(name), *(t for e in own for t in (number(e["mean"], 2), bounds(e, 2)))]
+                [
+                    ": ".join(name),
+                    *(t for e in by_model for t in (number(e["mean"], 2), bounds(e, 2))),
+                ]
             )
         if groups and sum(map(len, groups)) + len(rows) > MOST_ROWS:
             break

@@ -54,9 +54,9 @@ def _plan(source: Source, reading: Reading) -> Iterator[tuple[DataFile, bool, pd
     for category in source.categories:
         by_code[category.product_category.lower()].append(category)
     found = {code: layout.data_files(files, code) for code in by_code}
-    years = _years(source, [file.year for own in found.values() for file in own], root)
-    for code, own in found.items():
-        layout.require_years(own, years, code, root)
+    years = _years(source, [file.year for of_code in found.values() for file in of_code], root)
+    for code, of_code in found.items():
+        layout.require_years(of_code, years, code, root)
 
     for code, categories in by_code.items():
         wanted = [file for file in found[code] if file.year in years]

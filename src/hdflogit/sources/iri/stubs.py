@@ -68,7 +68,7 @@ def read_stub(
     if missing := [name for name in needed if name not in frame]:
         raise InputError(f"{path} has no column {missing[0].upper()} on Sheet1. Copy it again.")
     frame = frame.loc[:, ~frame.columns.duplicated()].set_axis(frame.index + 2)
-    cells, tally = Cells(frame, path, FileFormat(decimal="point")), reading.tallies[PRODUCTS]
+    cells, ledger = Cells(frame, path, FileFormat(decimal="point")), reading.ledgers[PRODUCTS]
 
     blank = pd.concat([cells.text(name) == "" for name in ("l2", *KEY_WEIGHTS)], axis=1).any(axis=1)
     cells, volume = cells.rows(~blank), cells.try_numbers("vol_eq")[~blank]
@@ -83,9 +83,9 @@ def read_stub(
         }
     )
     repeated = products["product"].duplicated()
-    tally.drop("No UPC or no subcategory", int(blank.sum()))
-    tally.drop("UPC listed again; its first row is used", int(repeated.sum()))
-    tally.keep(int((~repeated).sum()))
+    ledger.count(int(blank.sum()), dropped_as="No UPC or no subcategory")
+    ledger.count(int(repeated.sum()), dropped_as="UPC listed again; its first row is used")
+    ledger.count(int((~repeated).sum()))
     reading.note(path, PRODUCTS, len(frame), int((~repeated).sum()))
     classified = classify(products[~repeated], categories, str(path), every_type=False)
     return classified[["product", "category", "brand", "volume"]]

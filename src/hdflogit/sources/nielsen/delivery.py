@@ -79,12 +79,12 @@ class Delivery:
 
     def of_year(self, found: Sequence[File], stem: str, year: int, called: str = "") -> list[File]:
         """That file, and then any copies of it."""
-        if not (own := matching(found, stem, year)):
+        if not (of_stem := matching(found, stem, year)):
             raise InputError(
                 f"{self.root} lacks {year}: it has no file '{called or stem.replace('s?', '(s)')}' "
                 "(.tsv) of that year. Add it, or narrow `years` in the config."
             )
-        if not has_rows(own[0].content):
-            raise InputError(f"{own[0].name} has no rows. It may be truncated; copy it again.")
-        repeated = copies([(stem, file.content) for file in own])
-        return [file._replace(is_copy=file.content in repeated) for file in own]
+        if not has_rows(of_stem[0].content):
+            raise InputError(f"{of_stem[0].name} has no rows. It may be truncated; copy it again.")
+        repeated = copies([(stem, file.content) for file in of_stem])
+        return [file._replace(is_copy=file.content in repeated) for file in of_stem]

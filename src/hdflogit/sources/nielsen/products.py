@@ -89,10 +89,10 @@ class Catalogue:
         columns = ["product", "version", "product_type", "label", "size", "unit"]
         texts = ["product_module_code", "brand_descr", "multi", "size1_amount", "size1_units"]
         # Text is kept for the study's modules alone; the other UPCs need only be known.
-        own = f"ltrim(product_module_code, '0') IN ({', '.join(map(literal, self._modules))})"
+        ours = f"ltrim(product_module_code, '0') IN ({', '.join(map(literal, self._modules))})"
         select = f"""upc AS product, upc_ver_uc AS version,
-            ltrim(product_module_code, '0') AS product_type, if({own}, brand_descr, NULL) AS label,
-            {_size("multi", "size1_amount")} AS size, if({own}, size1_units, NULL) AS unit"""
+            ltrim(product_module_code, '0') AS product_type, if({ours}, brand_descr, NULL) AS label,
+            {_size("multi", "size1_amount")} AS size, if({ours}, size1_units, NULL) AS unit"""
         fields = {"upc": INTEGER, "upc_ver_uc": INTEGER, **dict.fromkeys(texts, ANYTHING)}
         tables = [self._query(file, fields, select) for file in files]
         table = (
@@ -133,8 +133,8 @@ class Catalogue:
 
     def _files(self, stem: str, year: int) -> list[File]:
         """The panel and the store data each bring their own, and either may lack some UPCs."""
-        own = [file for file in self._found if (file.stem, file.year) == (stem, year)]
-        return own or self._delivery.of_year(self._found, stem, year)
+        found = [file for file in self._found if (file.stem, file.year) == (stem, year)]
+        return found or self._delivery.of_year(self._found, stem, year)
 
     def _select(
         self, stem: str, year: int, columns: Sequence[str], wanted: pd.DataFrame
@@ -157,9 +157,9 @@ class Catalogue:
         return table
 
     def _distinct(self, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-        repeated, tally = table.duplicated(keys), self._reading.tallies[PRODUCTS]
-        tally.drop("UPC listed again; its first row is used", int(repeated.sum()))
-        tally.keep(int((~repeated).sum()))
+        repeated, ledger = table.duplicated(keys), self._reading.ledgers[PRODUCTS]
+        ledger.count(int(repeated.sum()), dropped_as="UPC listed again; its first row is used")
+        ledger.count(int((~repeated).sum()))
         return table[~repeated].reset_index(drop=True)
 
 

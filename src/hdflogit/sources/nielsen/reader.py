@@ -40,7 +40,9 @@ def read_nielsen(source: Source, reading: Reading) -> None:
     files = {y: [delivery.of_year(panel, stem, y) for stem in (TRIPS, PURCHASES)] for y in years}
     catalogue = products.Catalogue(delivery, panel, years, source.categories, reading)
     stems = {year: catalogue.movement(year) for year in years}
-    scanner = delivery.find([VERSIONS, *sorted({m.stem for own in stems.values() for m in own})])
+    scanner = delivery.find(
+        [VERSIONS, *sorted({m.stem for modules in stems.values() for m in modules})]
+    )
     if not scanner:
         logging.getLogger(__name__).warning(
             "%s holds no movement files of the categories, so offers are inferred from purchases.",
@@ -59,13 +61,13 @@ def read_nielsen(source: Source, reading: Reading) -> None:
     reading.db.execute(
         "CREATE TABLE visited AS SELECT DISTINCT store FROM purchases WHERE store NOTNULL"
     )
-    for year, own in movement.items():
+    for year, of_year in movement.items():
         reading.use_products(catalogue.products(year))
         if year < FIRST_NEW_YEAR:
             _load(
                 "versions", delivery.of_year(scanner, VERSIONS, year)[0], _VERSION, "upc", reading
             )
-        for file in own:
+        for file in of_year:
             _read_movement(file, years, source.merchandising, reading)
 
 
@@ -117,9 +119,15 @@ def _read_purchases(file: File, years: range, reading: Reading) -> None:
 def _read_movement(file: File, years: range, merchandising: bool, reading: Reading) -> None:
     scan, old = file.scan(reading.scratch), (file.year or 0) < FIRST_NEW_YEAR
     # The flags are blank, which is unknown, outside the audited stores.
-    named = {own: kind for own, kind in _FLAGS.items() if merchandising and own in scan.columns}
+    named = {
+        heading: kind
+        for heading, kind in _FLAGS.items()
+        if merchandising and heading in scan.columns
+    }
     fields = _MOVEMENT | dict.fromkeys(named, ANYTHING)
-    flags = "".join(f", try_cast({own} AS DOUBLE) > 0 AS {kind}" for own, kind in named.items())
+    flags = "".join(
+        f", try_cast({heading} AS DOUBLE) > 0 AS {kind}" for heading, kind in named.items()
+    )
     rows = f"""(
         SELECT ltrim(store_code_uc, '0') AS store, date_trunc('week', week_end)::DATE AS week,
             units, price / prmult AS price, products.*{flags}

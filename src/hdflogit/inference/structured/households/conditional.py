@@ -9,6 +9,7 @@ import numpy as np
 from hdflogit.design.packing import Choices
 from hdflogit.inference.compiling import jit
 from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.coordinates import Sites
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.households.update import move_households
@@ -21,9 +22,9 @@ from hdflogit.inference.structured.non_centred import (
     values_of,
 )
 from hdflogit.inference.structured.sampler import prepare
-from hdflogit.inference.structured.structure import Sites
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, retuned
-from hdflogit.models.base import Draws, Model
+from hdflogit.models.model import Model
+from hdflogit.models.term import Draws
 from hdflogit.support.settings import Backend
 
 QUARTER_TURN, MOST_STEPS = np.pi / 2, 32  # a quarter turn forgets its start, in a Gaussian
@@ -40,9 +41,13 @@ Loops = NativeHouseholds | JaxHouseholds
 def draw_households(
     model: Model, choices: Sequence[Choices], shared: Draws, backend: Backend, seed: Sequence[int]
 ) -> dict[str, np.ndarray]:
-    """The stored household sites, with one draw for each of `shared`."""
+    """Infers the households of `model.design` from their `choices`, by category.
+
+    `shared` holds the fit's draws of the other sites. Returns the stored household sites, with one
+    draw for each of those.
+    """
     structure, loops = prepare(model, choices, backend)
-    cost = sum(len(own.chosen) for own in choices) + HOUSEHOLD_COST * structure.households
+    cost = sum(len(category.chosen) for category in choices) + HOUSEHOLD_COST * structure.households
     trajectories = int(np.clip(BUDGET // cost, FEWEST, MOST))
     individual_factors = model.spec.factors[2]
 
@@ -52,8 +57,8 @@ def draw_households(
     ) -> tuple[tuple[jax.Array, Noise, jax.Array], Sites]:
         plan = structure.restore(sites)
         if individual_factors:
-            key, own = jax.random.split(state[0])
-            noise = _jump(own, loops, plan[0], state[1], PROPOSALS * trajectories)
+            key, jump_key = jax.random.split(state[0])
+            noise = _jump(jump_key, loops, plan[0], state[1], PROPOSALS * trajectories)
             state = key, noise, state[2]
 
         def transition(_index: jax.Array, state: tuple) -> tuple:
@@ -72,11 +77,11 @@ def draw_households(
     state = (key, structure.start(rng)[1], jnp.full(structure.households, FIRST_STEP_SIZE, float))
     for index, draw in enumerate(rng.integers(count, size=WARMUP_VISITS)):
         sites = {name: values[draw] for name, values in shared.items()}
-        state, own = visit(loops, sites, state, 2 / (2 + index))
-    draws = {name: np.empty((count, *value.shape), np.float32) for name, value in own.items()}
+        state, drawn = visit(loops, sites, state, 2 / (2 + index))
+    draws = {name: np.empty((count, *value.shape), np.float32) for name, value in drawn.items()}
     for draw in range(count):
-        state, own = visit(loops, {n: values[draw] for n, values in shared.items()}, state, 0.0)
-        for name, value in own.items():
+        state, drawn = visit(loops, {n: values[draw] for n, values in shared.items()}, state, 0.0)
+        for name, value in drawn.items():
             draws[name][draw] = value
     return draws
 

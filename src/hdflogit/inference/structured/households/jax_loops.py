@@ -20,7 +20,7 @@ from hdflogit.inference.structured.non_centred import (
     level_shift,
     non_centre,
     rotate_weights,
-    time_scale,
+    time_noise_sd,
     values_of,
 )
 from hdflogit.models import layout, linalg
@@ -52,14 +52,14 @@ class Frame(NamedTuple):
     Cholesky factor of its approximate precision, and the levels give way when the weights shift
     beta's mean over time. That map has a constant Jacobian.
 
-        noise = start + R'^-1 position,    R R' = I + factor' H factor
+        noise = start + R'^-1 position,    R R' = I + scale_tril' H scale_tril
     """
 
     transform: NonCentred
     rotation: jax.Array  # as in Metric
     start: Noise
     inverses: jax.Array  # [household, row, coefficient, coefficient]: R^-1
-    time_scale: jax.Array  # [row, period, household]
+    time_noise_sd: jax.Array  # [row, period, household]
     give_way: jax.Array | None  # [household, ...]: the levels' noise per unit of `level_shift`
     first_shift: jax.Array | None  # [coefficient, household]: `level_shift` at the start
     step_size: jax.Array  # [household]
@@ -67,30 +67,38 @@ class Frame(NamedTuple):
 
     def at(self, position: Noise) -> tuple[Noise, Noise]:
         """The noise there, and the values that it gives."""
-        moves = jnp.einsum("irus,iru->irs", self.inverses, position.across.transpose(2, 0, 1))
-        across = self.start.across + moves.transpose(1, 2, 0)
-        noise = Noise(across, self.start.along + self.time_scale * position.along)
+        moves = jnp.einsum(
+            "irus,iru->irs", self.inverses, position.by_coefficient.transpose(2, 0, 1)
+        )
+        by_coefficient = self.start.by_coefficient + moves.transpose(1, 2, 0)
+        noise = Noise(
+            by_coefficient, self.start.by_period + self.time_noise_sd * position.by_period
+        )
         values = _values(self.transform, self.rotation, noise)
         if self.give_way is None or self.first_shift is None:
             return noise, values
         shift = self.first_shift - level_shift(self.transform, values)
         given = jnp.einsum("isu,ui->si", self.give_way, shift)
-        return _plus_levels(noise, given), _plus_levels(values, self.transform.factor[0] @ given)
+        return _plus_levels(noise, given), _plus_levels(
+            values, self.transform.scale_tril[0] @ given
+        )
 
 
 def _values(transform: NonCentred, rotation: jax.Array, noise: Noise) -> Noise:
-    rows = with_weights_rotated(transform.factor @ noise.across, rotation)
-    return values_of(transform, noise)._replace(across=transform.mean[..., None] + rows)
+    rows = with_weights_rotated(transform.scale_tril @ noise.by_coefficient, rotation)
+    return values_of(transform, noise)._replace(by_coefficient=transform.mean[..., None] + rows)
 
 
 def _plus_levels(rows: Noise, change: jax.Array) -> Noise:
-    is_level = np.arange(len(rows.across))[:, None, None] == 0
-    return rows._replace(across=rows.across + jnp.where(is_level, change, 0))
+    is_level = np.arange(len(rows.by_coefficient))[:, None, None] == 0
+    return rows._replace(by_coefficient=rows.by_coefficient + jnp.where(is_level, change, 0))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class JaxHouseholds:
+    """The two loops over households: the shared log density, and each household's trajectory."""
+
     likelihood: JaxLikelihood
     fisher: FisherInformation
     normal = staticmethod(jax.random.normal)
@@ -103,7 +111,7 @@ class JaxHouseholds:
 
             log p(choices | noise) + log N(noise) + log |d noise / d partial_noise|
 
-        Only the first has a gradient. The rows that are rotated share one factor.
+        Only the first has a gradient. The rows that are rotated share one covariance.
         """
         coefficients, rest = self._density_parts(transform, rotation, partial_noise)
         likelihood = self.likelihood(coefficients)
@@ -112,7 +120,7 @@ class JaxHouseholds:
     def log_densities(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
-        """The same for each household, since those that only fill a shard must not be counted."""
+        """As `log_density`, by household, so that those which only fill a shard can be cut off."""
         coefficients, rest = self._density_parts(transform, rotation, partial_noise)
         likelihood = self.likelihood.by_household(coefficients)
         return likelihood + rest, likelihood
@@ -127,8 +135,8 @@ class JaxHouseholds:
         )
         noise = non_centre(transform, rotate_weights(partial_noise, rotation), fisher)
         coefficients = self._coefficients(transform, values_of(transform, noise))
-        jacobian = jnp.log(time_scale(transform, fisher)).sum(axis=(0, 1))
-        moving = noise._replace(across=noise.across[: len(transform.absorption)])
+        jacobian = jnp.log(time_noise_sd(transform, fisher)).sum(axis=(0, 1))
+        moving = noise._replace(by_coefficient=noise.by_coefficient[: len(transform.absorption)])
         return coefficients, jacobian - _half_square(moving)
 
     def integrate(
@@ -148,13 +156,14 @@ class JaxHouseholds:
     def start_trajectories(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Frame, HouseholdPhase]:
+        """What stays fixed along the trajectories, and their first phase. See `integrate`."""
         fisher, transform, metric, noise, (momentum, *steps) = self.likelihood.rounded(
             (self.fisher, transform, metric, noise, trajectory)
         )
         (inverses, give_way), shift = self._whitening(transform, metric), None
         if give_way is not None:
             shift = level_shift(transform, _values(transform, metric.rotation, noise))
-        scale, zero = time_scale(transform, fisher), jax.tree.map(jnp.zeros_like, noise)
+        scale, zero = time_noise_sd(transform, fisher), jax.tree.map(jnp.zeros_like, noise)
         frame = Frame(transform, metric.rotation, noise, inverses, scale, give_way, shift, *steps)
         return frame, HouseholdPhase(zero, momentum, zero)
 
@@ -185,6 +194,7 @@ class JaxHouseholds:
     def end_trajectories(
         self, frame: Frame, integrated: hmc.Integrated
     ) -> tuple[Noise, Noise, jax.Array]:
+        """What `integrate` returns, from the trajectories' first and last steps."""
         phase, first, last = integrated
         change = jax.tree.map(jnp.subtract, last, first)
         gain = self.likelihood.sum_tiles(change.log_likelihoods, len(frame.steps))
@@ -197,9 +207,13 @@ class JaxHouseholds:
 
         A triangular solve in each step would be sequential, which a product is not.
         """
-        size, factor, dtype = len(self.fisher.order), transform.factor, transform.factor.dtype
+        size, scale_tril, dtype = (
+            len(self.fisher.order),
+            transform.scale_tril,
+            transform.scale_tril.dtype,
+        )
         eye, jitter = np.eye(size, dtype=dtype), JITTER * np.finfo(dtype).eps
-        variance, transposed = (factor[:1] ** 2).sum(axis=(0, 2)), factor.mT
+        variance, transposed = (scale_tril[:1] ** 2).sum(axis=(0, 2)), scale_tril.mT
 
         def of_household(by_slot: jax.Array) -> tuple[jax.Array, jax.Array | None]:
             places = jnp.arange(size)[:, None], self.fisher.neighbour
@@ -207,12 +221,12 @@ class JaxHouseholds:
             damping = jax.lax.rsqrt(1 + by_slot[:, 0] * variance)
             parts = metric.moving, metric.steady * damping
             response = sum(part[:, :, None] * part[:, None] for part in parts)
-            product = transposed @ (information * response) @ factor
+            product = transposed @ (information * response) @ scale_tril
             roots = linalg.cholesky(product + eye * (1 + jitter * product))
             inverses = linalg.solve_lower(roots, jnp.broadcast_to(eye, roots.shape))
             if not len(transform.absorption):
                 return inverses, None
-            return inverses, inverses[0].T @ inverses[0] @ factor[0].T @ information
+            return inverses, inverses[0].T @ inverses[0] @ scale_tril[0].T @ information
 
         return layout.each(of_household, jnp.moveaxis(self.fisher.by_household, 2, 0))
 
@@ -221,4 +235,4 @@ class JaxHouseholds:
 
 
 def _half_square(noise: Noise) -> jax.Array:
-    return ((noise.across**2).sum(axis=(0, 1)) + (noise.along**2).sum(axis=(0, 1))) / 2
+    return ((noise.by_coefficient**2).sum(axis=(0, 1)) + (noise.by_period**2).sum(axis=(0, 1))) / 2

@@ -15,7 +15,7 @@ from hdflogit.native.library import INSTRUCTION_SETS, NORMAL
 
 
 def standard_normal(key: jax.Array, shape: tuple[int, ...], instruction_set: str) -> jax.Array:
-    """In float32."""
+    """Standard normal numbers in float32, drawn by the kernel of that instruction set."""
     result = jax.ShapeDtypeStruct(shape, jnp.float32)
     return jax.ffi.ffi_call(NORMAL, result, vmap_method="sequential")(
         _checked(key, "uint32", 2),
@@ -26,6 +26,8 @@ def standard_normal(key: jax.Array, shape: tuple[int, ...], instruction_set: str
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class NativeHouseholds:
+    """The two loops of `JaxHouseholds`, which documents them, in C++."""
+
     likelihood: NativeLikelihood
     fisher: FisherInformation
 
@@ -42,7 +44,7 @@ class NativeHouseholds:
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
-        (rows, size, households), fisher = noise.across.shape, self.fisher
+        (rows, size, households), fisher = noise.by_coefficient.shape, self.fisher
         factors, rotation = max(rows - 1, 0), metric.rotation
         if not len(rotation):
             rotation = jnp.tile(jnp.eye(factors)[..., None], size)
@@ -53,35 +55,38 @@ class NativeHouseholds:
             _checked(rotation, "float64", factors, factors, size),
             _checked(metric.moving, "float64", rows, size),
             _checked(metric.steady, "float64", rows, size),
-            _checked(trajectory.momentum.across, "float32", *noise.across.shape),
-            _checked(trajectory.momentum.along, "float32", *noise.along.shape),
+            _checked(trajectory.momentum.by_coefficient, "float32", *noise.by_coefficient.shape),
+            _checked(trajectory.momentum.by_period, "float32", *noise.by_period.shape),
             _checked(trajectory.step_size, "float64", households),
             _checked(trajectory.steps, "int32", households),
             jnp.float64(OUTER_KICK),
         ]
-        like_noise = results_of("float32", noise.across.shape, noise.along.shape)
+        like_noise = results_of("float32", noise.by_coefficient.shape, noise.by_period.shape)
         results = [*like_noise, *like_noise, *results_of("float64", (households,), (0,))]
-        *parts, energy_error, _ = self.likelihood.run("trajectory", arguments, results)
+        *parts, energy_error, _ = self.likelihood.run(
+            "trajectory", transform.link, arguments, results
+        )
         return Noise(*parts[:2]), Noise(*parts[2:]), energy_error
 
     def _hierarchy(self, transform: NonCentred, noise: Noise) -> list[jax.Array]:
+        """The arguments that handler.cpp's `take_hierarchy` reads, in its order."""
         households, categories, size, periods = self.likelihood.sizes
-        rows, c = len(noise.across), transform
-        along = len(noise.along) if rows else size
-        shared = rows and rows - 1 - along
+        rows, c = len(noise.by_coefficient), transform
+        paths = len(noise.by_period) if rows else size
+        shared = rows and rows - 1 - paths
         has_trend = rows > 0 and len(c.trend) > 0
         offsets = self.fisher.regressors.T @ c.effects if len(c.effects) else c.effects
-        absorbs = rows > 1 and not has_trend and len(c.absorption) > 0
+        absorbs = rows > 1 and len(c.absorption) > 0
         return [
             _checked(self.fisher.order, "int32", size),
-            _checked(noise.across, "float32", rows, size, households),
-            _checked(noise.along, "float32", along, periods, households),
-            _checked(self.fisher.along_time, "float64", along, households),
+            _checked(noise.by_coefficient, "float32", rows, size, households),
+            _checked(noise.by_period, "float32", paths, periods, households),
+            _checked(self.fisher.by_period, "float64", paths, households),
             _checked(c.mean, "float64", rows, size),
-            _checked(c.factor, "float64", rows, size, size),
-            _checked(c.time_mean, "float64", along, periods),
-            _checked(c.time_factor, "float64", along, periods, periods),
-            _checked(c.time_spread, "float64", along, periods),
+            _checked(c.scale_tril, "float64", rows, size, size),
+            _checked(c.time_mean, "float64", paths, periods),
+            _checked(c.time_scale_tril, "float64", paths, periods, periods),
+            _checked(c.time_spread, "float64", paths, periods),
             _checked(c.level, "float64", shared * absorbs, size),
             _checked(c.typical_shift, "float64", absorbs, size),
             _checked(c.absorption, "float64", absorbs, size, size),
@@ -92,7 +97,7 @@ class NativeHouseholds:
 
 
 def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Array:
-    """The kernels trust their arguments blindly."""
+    """The array in that type, once its shape is checked: the kernels trust it blindly."""
     if array.shape != shape:
         raise ValueError(f"an array has shape {array.shape}, but the kernel needs {shape}")
     return jnp.asarray(array, dtype)
@@ -101,7 +106,7 @@ def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Arra
 def _value_and_gradient(
     households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
 ) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array]]:
-    wanted = [rotation, *transform[:-1]]
+    wanted = [rotation, *jax.tree.leaves(transform)[:-1]]
     edges, rows = (
         np.cumsum([2, *(part.size for part in wanted)]),
         min(len(rotation), transform.shared.shape[1]),
@@ -111,11 +116,18 @@ def _value_and_gradient(
         _checked(rotation, "float64", rows, rows),
     ]
     results = results_of("float64", arguments[-2].shape, (edges[-1],))
-    of_offsets, sums = households.likelihood.run("shared_density", arguments, results)
+    of_offsets, sums = households.likelihood.run(
+        "shared_density", transform.link, arguments, results
+    )
     (density, likelihood), *parts = jnp.split(sums, edges[:-1])
-    further, *gradient = (flat.reshape(own.shape) for flat, own in zip(parts, wanted, strict=True))
+    further, *gradient = (
+        flat.reshape(part.shape) for flat, part in zip(parts, wanted, strict=True)
+    )
     gradient.append(households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets)
-    return (density, likelihood), (NonCentred(*gradient), further @ rotation)
+    return (density, likelihood), (
+        NonCentred._make([*gradient, transform.link]),
+        further @ rotation,
+    )
 
 
 @jax.custom_vjp

@@ -1,4 +1,4 @@
-"""The JAX twin's loops, with the households divided among devices."""
+"""The loops of `JaxHouseholds`, with the households divided among devices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred,
 from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
 from hdflogit.models.likelihood.shards import Shards
 
-BY_HOUSEHOLD = ("by_household", "along_time", "regressors")
+BY_HOUSEHOLD = ("by_household", "by_period", "regressors")
 
 
 @jax.tree_util.register_dataclass
@@ -31,8 +31,10 @@ class ShardedHouseholds:
 
         cuts = {name: cut(getattr(fisher, name)) for name in BY_HOUSEHOLD}
         parts = [
-            JaxHouseholds(own, fisher._replace(**{name: runs[part] for name, runs in cuts.items()}))
-            for part, own in enumerate(likelihoods)
+            JaxHouseholds(
+                likelihood, fisher._replace(**{name: runs[part] for name, runs in cuts.items()})
+            )
+            for part, likelihood in enumerate(likelihoods)
         ]
         return cls(Shards.of(parts), fisher)
 
@@ -40,7 +42,7 @@ class ShardedHouseholds:
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
         density, likelihood = self.shards.map(
-            lambda part, shared, own: part.log_densities(*shared, own),
+            lambda part, shared, divided: part.log_densities(*shared, divided),
             (transform, rotation),
             partial_noise,
         )
@@ -50,7 +52,7 @@ class ShardedHouseholds:
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
     ) -> tuple[Noise, Noise, jax.Array]:
         return self.shards.map(
-            lambda part, shared, own: part.integrate(*shared, *own),
+            lambda part, shared, divided: part.integrate(*shared, *divided),
             (transform, metric),
             (noise, trajectory),
         )

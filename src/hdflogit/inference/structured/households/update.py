@@ -29,6 +29,9 @@ def move_households(
     noise: Noise,
     trajectory: Trajectory,
 ) -> MovedHouseholds:
+    """Runs each household's trajectory, and accepts or rejects its end. `plan` is what
+    `Structure.transform_and_metric` gives.
+    """
     transform, metric = plan
     integrated = households.integrate(transform, metric, *to_axes(metric, noise, trajectory))
     return accept_or_reject(key, metric, noise, trajectory, integrated)
@@ -48,7 +51,11 @@ def accept_or_reject(
     trajectory: Trajectory,
     integrated: tuple[Noise, Noise, jax.Array],
 ) -> MovedHouseholds:
-    """`noise` and `trajectory` are those from before `to_axes`."""
+    """Takes each household to the end of its trajectory, or back with its momentum reversed.
+
+    `integrated` is the result of `Households.integrate`. `noise` and `trajectory` are those from
+    before `to_axes`.
+    """
     end, momentum, errors = integrated
     momentum = jax.tree.map(jnp.float32, momentum)
     moved = _rotated(end, metric.rotation), _rotated(momentum, metric.rotation)
@@ -58,11 +65,11 @@ def accept_or_reject(
 
 
 def _rotated(noise: Noise, rotation: jax.Array) -> Noise:
-    return noise._replace(across=with_weights_rotated(noise.across, rotation))
+    return noise._replace(by_coefficient=with_weights_rotated(noise.by_coefficient, rotation))
 
 
 def with_weights_rotated(rows: jax.Array, rotation: jax.Array) -> jax.Array:
-    """`rows` is [row, coefficient, household], and `rotation` is as in `Metric`."""
+    """Rotates all but the first of `rows` [row, coefficient, household], as in `Metric`."""
     if not len(rotation):
         return rows
     by_source = rotation.astype(rows.dtype).swapaxes(0, 1)[..., None]

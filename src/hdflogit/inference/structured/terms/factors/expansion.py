@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured import gaussian
-from hdflogit.inference.structured.hdf.metric import Omega
+from hdflogit.inference.structured.terms.factors.metric import Omega
 from hdflogit.models import linalg
 
 # Of the working parameters: a wider draw misaligns their whitening, and a narrower slows them.
@@ -23,13 +23,15 @@ NUDGE = 0.01
 
 
 class Weights(NamedTuple):
-    """Their distribution, before any rescaling."""
+    """The mean and SD [coefficient] of the global factors' weights, before any rescaling."""
 
     mean: jax.Array
     tau: jax.Array
 
 
 class Expansion:
+    """The working parameters of `count` global factors: s, and then an angle for each pair."""
+
     def __init__(self, count: int, information: np.ndarray, is_level: np.ndarray) -> None:
         self._moves = ~is_level  # by curve; mu_alpha absorbs a level
         self._information, eye = information, np.eye(count)
@@ -46,15 +48,16 @@ class Expansion:
         return linalg.orthogonalised(np.eye(len(angles)) + angles)
 
     def whiten(self, working: jax.Array, white: jax.Array, weights: Weights) -> jax.Array:
-        return self._precision_factor(white, weights).T @ working
+        """The working parameters in units of their approximate posterior SD."""
+        return self._precision_tril(white, weights).T @ working
 
     def unwhiten(
         self, point: jax.Array, white: jax.Array, weights: Weights
     ) -> tuple[jax.Array, jax.Array]:
         """The working parameters, and the log prior of `point`."""
-        factor = self._precision_factor(white, weights)
-        working = linalg.solve_lower(factor, point[:, None], transposed=True)[:, 0]
-        return working, gaussian.log_jacobian(factor) - ((working / SPREAD) ** 2).sum() / 2
+        tril = self._precision_tril(white, weights)
+        working = linalg.solve_lower(tril, point[:, None], transposed=True)[:, 0]
+        return working, gaussian.log_jacobian(tril) - ((working / SPREAD) ** 2).sum() / 2
 
     def unscaled_mean(self, omega: Omega, weights: Weights) -> Omega:
         """`omega`, with the ratio of mean to spread that the weights had before the rescaling."""
@@ -70,8 +73,11 @@ class Expansion:
         """What choices say about the factors' sum, over what they say about each factor."""
         return (omega.mean @ self._information @ omega.mean + 1e-6) / self._spread(omega)
 
-    def _precision_factor(self, white: jax.Array, weights: Weights) -> jax.Array:
-        """From the whitened factors [factor, curve], taking the softplus as a parabola."""
+    def _precision_tril(self, white: jax.Array, weights: Weights) -> jax.Array:
+        """The Cholesky factor of the working parameters' approximate posterior precision.
+
+        It follows from the whitened factors [factor, curve], with the softplus taken as a parabola.
+        """
         omega = Omega.of(*weights)
         ratio, moves = self._ratio(omega), self._moves
         narrower = Omega.of(weights.mean, weights.tau * np.exp(-NUDGE))

@@ -10,7 +10,7 @@ from jax.scipy.linalg import block_diag
 
 from hdflogit.inference.structured.non_centred import Metric
 from hdflogit.models import linalg
-from hdflogit.models.hdf import INDIVIDUAL
+from hdflogit.models.terms.factors import INDIVIDUAL
 
 # The share of the information about a level that is left once alpha has absorbed what it can.
 UNABSORBED = 0.3
@@ -36,7 +36,7 @@ class Omega(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of shared factors over time."""
+    """The mean and the covariance over time of one kind's shared factors."""
 
     owner: np.ndarray  # [coefficient]
     mean: jax.Array  # [owner, factor]
@@ -44,18 +44,24 @@ class Moments(NamedTuple):
 
 
 def weight_metric(
-    shared: Mapping[str, Moments], own_steady: jax.Array, omegas: Mapping[str, Omega], size: int
+    shared: Mapping[str, Moments],
+    individual_steady: jax.Array,
+    omegas: Mapping[str, Omega],
+    size: int,
 ) -> Metric:
     """Rotates each kind's weights to the principal axes of its factors, which act independently.
 
-    `own_steady` is the share of each individual factor's variance that is constant over time.
+    `individual_steady` is the share of each individual factor's variance that does not vary.
     """
     rotations = [jnp.zeros((size, 0, 0))]
     moving, steady = [jnp.ones((size, 1))], [jnp.zeros((size, 1))]
     for kind, omega in omegas.items():
         if kind == INDIVIDUAL:
-            axes = jnp.tile(jnp.eye(len(own_steady)), (size, 1, 1))
-            parts = [(share, share) for share in (jnp.maximum(1 - own_steady, 0), own_steady)]
+            axes = jnp.tile(jnp.eye(len(individual_steady)), (size, 1, 1))
+            parts = [
+                (share, share)
+                for share in (jnp.maximum(1 - individual_steady, 0), individual_steady)
+            ]
         else:
             owner, means, covariance = shared[kind]
             square = means[:, :, None] * means[:, None]

@@ -1,0 +1,83 @@
+"""What a fit writes once its chains are long enough."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from hdflogit.design.control import strength
+from hdflogit.design.identification import Unidentified, with_warnings
+from hdflogit.inference.chains.rounds import Outcome
+from hdflogit.inference.chains.run import Hardware, Run
+from hdflogit.inference.diagnostics import summarise, summarise_traits
+from hdflogit.inference.first_stage import add_first_stage
+from hdflogit.inference.identity import PreparedFit
+from hdflogit.inference.storage import stored
+from hdflogit.inference.storage.folder import FIRST_STAGE, FITTED_TABLE, TRAITS
+from hdflogit.inference.storage.posterior import write_households
+from hdflogit.models.model import Model
+from hdflogit.models.priors import prior_table
+from hdflogit.support.files import write_json, write_table
+from hdflogit.support.versions import versions
+
+
+def write_results(
+    folder: Path, prepared: PreparedFit, run: Run, outcome: Outcome, doubts: Sequence[Unidentified]
+) -> dict[str, int]:
+    """Completes a folder that holds posterior.nc, but for run.json. Returns each CSV's rows."""
+    design, draws, (sampling, discarded, diagnosis) = (
+        prepared.design,
+        folder / "posterior.nc",
+        outcome,
+    )
+    tables = {"diagnostics.csv": diagnosis.table}
+    if design.first_stages:
+        add_first_stage(draws, prepared.table, design, prepared.settings.seed)
+        tables[FIRST_STAGE] = strength(design.first_stages)
+    write_households(folder / "households.nc", run.model, sampling, run.files, discarded)
+    write_table(prepared.table, folder / FITTED_TABLE)
+    write_json(design.model_dump(mode="json"), folder / "design.json")
+    with stored.open_group(draws, "posterior") as posterior:
+        estimates = {"summary.csv": summarise(posterior)}
+        if run.model.regressors.names:
+            estimates[TRAITS] = summarise_traits(posterior)
+    for name, rows in estimates.items():
+        tables[name] = with_warnings(rows.assign(grade=diagnosis.grade), doubts)
+    for name, rows in tables.items():
+        write_table(rows, folder / name)
+    return {name: len(rows) for name, rows in tables.items()}
+
+
+def run_record(
+    prepared: PreparedFit,
+    model: Model,
+    hardware: Hardware,
+    outcome: Outcome,
+    doubts: Sequence[Unidentified],
+    costs: Sequence[dict[str, float]],
+) -> dict[str, Any]:
+    """The content of run.json. `costs` has the seconds and the peak memory of each job."""
+    settings, (sampling, discarded, diagnosis) = prepared.settings, outcome
+    return {
+        "format_version": stored.FORMAT_VERSION,
+        "model": settings.model.label,
+        "seed": settings.seed,
+        "input_hash": prepared.identity["input_hash"],
+        "settings": settings.model_dump(mode="json"),
+        "priors": prior_table(model).set_index("name")["value"].to_dict(),
+        "versions": versions(),
+        "device": jax.devices()[0].device_kind,
+        "backend": hardware.backend,
+        "sampler": settings.sampler,
+        "parallel_chains": hardware.threads,
+        "shards": hardware.shards,
+        "draws": sampling.draws - discarded,
+        "discarded": discarded,
+        "seconds": sum(cost["seconds"] for cost in costs),
+        "peak_memory_mb": max(cost["peak_memory_mb"] for cost in costs),
+        "divergences": diagnosis.divergences,
+        "grade": diagnosis.grade,
+        "unidentified": [doubt._asdict() for doubt in doubts],
+        "advice": diagnosis.advice(sampling),
+    }

@@ -1,1 +1,0 @@
-"""HDF with any kinds of factor, and CML, which has none."""

@@ -1,0 +1,1 @@
+"""The sampler's coordinates for each term, under the name of the term's file in models/terms."""

@@ -1,0 +1,1 @@
+"""HDF's factors, of any kinds."""

@@ -1,0 +1,115 @@
+"""What every term provides: its priors, its part of the coefficients, and its forecast."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import jax
+import numpy as np
+from numpyro.distributions import Distribution
+
+from hdflogit.models.coefficients import Link
+from hdflogit.models.forecast_noise import ForecastNoise
+from hdflogit.models.random_effects import RandomEffects, sample_array
+
+if TYPE_CHECKING:
+    from hdflogit.models.model import Model
+
+Draws = Mapping[str, np.ndarray]  # by site, with the draw as the first dimension
+Places = slice | list[int]  # among the design's periods
+EVERY = slice(None)
+PAPER_SD = math.sqrt(5)  # the paper gives variances of 5, and NumPyro takes standard deviations
+PAPER_CONCENTRATION = 2.0
+
+
+class Constant(NamedTuple):
+    """A number in a prior, which the user may set."""
+
+    default: float
+    meaning: str
+
+
+class Contribution(NamedTuple):
+    """What a term adds to the coefficients. `Coefficients` gives the parts' shapes.
+
+    `population` is the mean of all that over households: [coefficient] or [coefficient, period].
+    """
+
+    population: jax.Array | None = None
+    levels: jax.Array | None = None
+    weights: jax.Array | None = None
+    shared: jax.Array | None = None
+    individual: jax.Array | None = None
+    paths: jax.Array | None = None
+    trend: jax.Array | None = None
+
+
+class Term(ABC):
+    """One summand of the coefficients. docs/contributing.md shows how to write one."""
+
+    # The numbers in its priors, by the names under which the user sets them.
+    constants: ClassVar[dict[str, Constant]]
+    # The sites that a fit stores, with their dimensions. The coefficient comes first.
+    stored: ClassVar[dict[str, tuple[str, ...]]]
+    # Whether it leaves the categories independent. If all terms do, they are sampled apart.
+    by_category: ClassVar[bool] = False
+    # What the households' weights on its factors pass through, if it has any.
+    link: ClassVar[Link] = Link.IDENTITY
+
+    def __init__(self, model: "Model") -> None:
+        self.model, self.design, self.spec = model, model.design, model.spec
+
+    def constant(self, name: str) -> float:
+        """The user's value for one of `constants`, or else its default."""
+        return self.spec.priors.get(name, self.constants[name].default)
+
+    def unused_constants(self) -> set[str]:
+        """Those of `constants` whose prior this fit's settings leave out of the model."""
+        return set()
+
+    def priors(self) -> dict[str, Distribution]:
+        """By site, the prior of each entry of a parameter that households share.
+
+        Both samplers and the sensitivity analysis evaluate these. The priors of means and
+        covariances across households lie in `random_effects` instead.
+        """
+        return {}
+
+    def random_effects(self) -> list[RandomEffects]:
+        """The vectors over all coefficients that each household draws from a normal."""
+        return []
+
+    @property
+    def household_paths(self) -> int:
+        """How many Gaussian processes over time each household has to itself."""
+        return 0
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether its paths have mean zero over the training periods, which takes two periods."""
+        return False
+
+    def draw(self, site: str, *shape: int) -> jax.Array:
+        """Samples an array of that shape, with independent entries, from one of `priors`."""
+        return sample_array(site, self.priors()[site], *shape)
+
+    @abstractmethod
+    def sample(self) -> Contribution:
+        """The term's NumPyro program, over the training periods."""
+
+    @abstractmethod
+    def beta(self, draws: Draws, noise: ForecastNoise, periods: Places) -> np.ndarray:
+        """Rebuilds the term from stored draws, as [draw, household, coefficient, period].
+
+        `draws` holds the stored sites, cut to one category and some households. `periods` may lie
+        in the holdout. A dimension that the term does not vary over may have size 1.
+        """
+
+    def shared_paths(self, draws: Draws, noise: ForecastNoise) -> Draws:
+        """The sites that are paths of all households, continued as `beta` continues them."""
+        return {}
+
+    def sampled_value(self, site: str, draws: Draws) -> Any:
+        """The draws of one of `priors`. Override it where a fit stores a transform of them."""
+        return draws[site]
