@@ -1,5 +1,6 @@
 """What the structured sampler needs to know about one term of a model."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -19,41 +20,39 @@ ROTATION = "rotation"
 
 
 class Coordinates:
-    """One term's shared parameters, as the sampler moves them. Each default does nothing.
+    """One term's shared parameters, as the sampler moves them.
 
-    A method gets the parameters of all terms, and returns only those that it sets or changes.
-    `Structure` calls the terms in the model's order, except that it constrains in reverse.
+    A subclass gives `start`, `constrain`, `sites`, and `add_sites` or `transform`. A method gets
+    the parameters of all terms, and returns only those that it sets or changes. `Structure` calls
+    the terms in the model's order, except that it constrains in reverse.
     """
+
+    # By name, masks of the few coordinates that correlate enough to need a dense mass matrix. One
+    # boolean may stand for a whole array.
+    dense: Mapping[str, Any] = {}
+    # Likewise those whose posterior variance is already near 1. They start the warm-up with a unit
+    # mass, and all others with a heavy one.
+    whitened: Mapping[str, Any] = {}
 
     def __init__(self, term: Any, structure: "Structure") -> None:
         self.term, self.structure = term, structure
         self.design, self.fisher = structure.model.design, structure.fisher
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Works out, in NumPy, whatever depends on the data alone."""
 
     def start(self, rng: np.random.Generator) -> Parameters:
         """Random values, so that chains start apart. NumPy makes them without compiling."""
         return {}
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        """The inverse of `constrain`. `point` holds the coordinates of the earlier terms."""
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        """The inverse of `constrain`. In `point`, only the earlier terms are unconstrained yet."""
         return {}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         """The term's parameters, and the log prior of its coordinates with their Jacobian."""
         return {}, []
-
-    def dense(self, point: Point) -> Point:
-        """Masks of the few coordinates that correlate enough to need a dense mass matrix.
-
-        `point` gives only shapes. One boolean may stand for a whole array; the default is False.
-        """
-        return {}
-
-    def whitened(self, point: Point) -> Point:
-        """Masks, as in `dense`, of the coordinates whose posterior variance is already near 1.
-
-        They start the warm-up with a unit mass, and all others with a heavy one.
-        """
-        return {}
 
     def steer_warmup(self, shared: Parameters, point: Point) -> Point:
         """Holds coordinates back in the first iterations. It need not preserve the posterior."""
@@ -61,7 +60,14 @@ class Coordinates:
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
         """Adds the term to the map from the households' noise to their coefficients."""
-        return transform
+        return self.add_sites(self.sites(shared), transform)
+
+    def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
+        """As `transform`, from one stored draw, whose paths may have been continued.
+
+        A term that overrides `transform` in its place must give `parameters_of` too.
+        """
+        return self.transform(self.parameters_of(sites), transform)
 
     def metric(
         self, shared: Parameters, transform: NonCentred, metric: Metric
@@ -82,12 +88,8 @@ class Coordinates:
         return {}
 
     def parameters_of(self, sites: Sites) -> Parameters:
-        """From one stored draw, those parameters that `restored` and `metric` need."""
+        """The parameters at one stored draw, as far as `transform` and `metric` need them."""
         return {}
-
-    def restored(self, sites: Sites, shared: Parameters, transform: NonCentred) -> NonCentred:
-        """As `transform`, at a stored draw whose paths may have been continued to later periods."""
-        return self.transform(shared, transform)
 
 
 def near_zero(rng: np.random.Generator, *shape: int) -> Any:

@@ -30,12 +30,6 @@ class Unconstrained(NamedTuple):
     tau: jax.Array  # [covariance, coefficient]
     entries: jax.Array  # of every v, uncoupled; the last as its logarithm
 
-    def dense_block(self) -> "Unconstrained":
-        """Masks for `Coordinates.dense`: every tau, and the entries too if they are few."""
-        few = self.entries.size <= MOST_DENSE_ENTRIES
-        masks: Any = np.ones(self.tau.shape, bool), np.full(self.entries.shape, few)
-        return Unconstrained(*masks)
-
 
 class Covariances:
     def __init__(
@@ -69,6 +63,8 @@ class Covariances:
         concentration = np.array([[group.concentration] for group in groups])
         self._chi_freedom = self._size - self._rank + 2 * concentration
         self._unpacking = Selection.among(self._lower.size, np.flatnonzero(self._lower)).reversed()
+        # The mask for `Coordinates.dense`: every tau, and the entries too if they are few.
+        self.dense = Unconstrained._make([True, self._lower.sum() <= MOST_DENSE_ENTRIES])
 
     def unconstrain(self, key: jax.Array, scale_tril: jax.Array) -> Unconstrained:
         """The point of these Cholesky factors. They leave each |v| open, so that is drawn."""

@@ -86,21 +86,21 @@ class Structure:
 
     def mask(self, kind: str) -> np.ndarray:
         """The terms' masks of that kind, `dense` or `whitened`, over that vector."""
-        point, marked = self.point_shape, []
-        masks = {
-            n: m for term in self.terms.values() for n, m in getattr(term, kind)(point).items()
+        marked = {
+            n: mask for term in self.terms.values() for n, mask in getattr(term, kind).items()
         }
-        for name, shapes in point.items():
-            filled = jax.tree.broadcast(masks.get(name, False), shapes)
-            pairs = zip(jax.tree.leaves(filled), jax.tree.leaves(shapes), strict=True)
-            marked += [np.broadcast_to(mask, part.shape).ravel() for mask, part in pairs]
-        return np.concatenate(marked)
+        point = self.point_shape
+        masks = jax.tree.broadcast(OrderedDict((n, marked.get(n, False)) for n in point), point)
+        masks = jax.tree.map(lambda m, part: np.broadcast_to(m, part.shape).ravel(), masks, point)
+        return np.concatenate(jax.tree.leaves(masks))
 
     def unconstrain(self, key: jax.Array, shared: Parameters) -> tuple[Point, jax.Array]:
         """The point, and the rotation of the weights' noise that goes with it."""
-        point: Point = OrderedDict()
+        point = OrderedDict(shared)
         for term_key, term in self._with_keys(key):
-            point |= term.unconstrain(term_key, shared, point)
+            point |= term.unconstrain(term_key, point)
+        if "effect_noise" in point:  # the traits stay last, after any coordinate that was added
+            point.move_to_end("effect_noise")
         return point, point.pop(ROTATION, jnp.eye(0))
 
     def constrain(self, point: Point) -> tuple[Parameters, jax.Array, jax.Array]:
@@ -134,7 +134,7 @@ class Structure:
         shared, transform = Parameters(), self._empty()
         for term in self.terms.values():
             shared |= term.parameters_of(sites)
-            transform = term.restored(sites, shared, transform)
+            transform = term.add_sites(sites, transform)
         return self._with_metric(shared, transform)
 
     def update_centred(

@@ -38,21 +38,14 @@ def curves_of(model: Model, shared: Parameters) -> dict[str, jax.Array]:
 
 
 class DriftCoordinates(Coordinates):
+    dense = dict.fromkeys(["log_rho"], True)
+
     def start(self, rng: np.random.Generator) -> Parameters:
         prior = self.term.priors()["log_rho"]
         return {"log_rho": prior.loc + 2 * min(1, prior.scale) * near_zero(rng)}
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        return {"log_rho": shared["log_rho"]}
-
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         return {}, [self.term.priors()["log_rho"].log_prob(point["log_rho"])]
-
-    def dense(self, point: Point) -> Point:
-        return {"log_rho": True}
-
-    def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
-        return self.restored(self.sites(shared), shared, transform)
 
     def metric(
         self, shared: Parameters, transform: NonCentred, metric: Metric
@@ -67,5 +60,5 @@ class DriftCoordinates(Coordinates):
             "rho": jnp.exp(shared["log_rho"]),
         }
 
-    def restored(self, sites: Sites, shared: Parameters, transform: NonCentred) -> NonCentred:
+    def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
         return transform._replace(shared=jnp.tile(sites["theta"], (len(transform.shared), 1, 1)))

@@ -10,7 +10,6 @@ Coefficients are in the order of `FisherInformation`.
 """
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -31,17 +30,12 @@ from hdflogit.inference.structured.square_roots import SquareRoots
 from hdflogit.models.coefficients import Link
 from hdflogit.models.indexing import repeated
 from hdflogit.models.random_effects import NO_WEIGHT
-from hdflogit.models.term import Term
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
 
 
 class LevelsCoordinates(Coordinates):
-    def __init__(self, term: Term, structure: "Structure") -> None:
-        super().__init__(term, structure)
-        fisher, self._random = self.fisher, structure.random
-        self._groups = [e for each in structure.model.terms for e in each.random_effects()]
+    def prepare(self) -> None:
+        fisher, self._random = self.fisher, self.structure.random
+        self._groups = [e for each in self.structure.model.terms for e in each.random_effects()]
         self.names = [group.name for group in self._groups]
         self._counts = [group.vectors for group in self._groups]
         self._rows = [slice(*ends) for ends in pairwise(np.cumsum([0, *self._counts]).tolist())]
@@ -49,7 +43,7 @@ class LevelsCoordinates(Coordinates):
         # Where factors have levels, the levels' noise is busy absorbing them, and is not rotated.
         absorbs = any(group.shifts_levels for group in self._groups)
         shear = None if absorbs else Shear.of(self.design, fisher)
-        structure.square_roots = SquareRoots(fisher, self._random, self._rows[absorbs:], shear)
+        self.structure.square_roots = SquareRoots(fisher, self._random, self._rows[absorbs:], shear)
         self._covariances = covariances.Covariances(
             self._groups,
             fisher.category,
@@ -57,6 +51,7 @@ class LevelsCoordinates(Coordinates):
             shear.brands if shear else False,
             self._random,
         )
+        self.dense = {"means": True, "scale_tril": self._covariances.dense}
 
     def all_means(self, means: jax.Array) -> jax.Array:
         """[group, coefficient], with zeros for the groups whose mean is not estimated."""
@@ -71,17 +66,13 @@ class LevelsCoordinates(Coordinates):
         means = near_zero(rng, len(spread), self.design.size) * spread
         return {"means": means, "scale_tril": tau[..., None] * np.diag(self._random)}
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        entries = self._covariances.unconstrain(key, shared["scale_tril"])
-        return {"means": shared["means"], "scale_tril": entries}
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        return {"scale_tril": self._covariances.unconstrain(key, point["scale_tril"])}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         scale_tril, log_prior = self._covariances.constrain(point["scale_tril"])
         of_means = [p.log_prob(m) for p, m in zip(self._mean_priors, point["means"], strict=True)]
         return {"scale_tril": scale_tril}, [log_prior, *of_means]
-
-    def dense(self, point: Point) -> Point:
-        return {"means": True, "scale_tril": point["scale_tril"].dense_block()}
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
         return transform._replace(

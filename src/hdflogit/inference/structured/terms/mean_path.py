@@ -23,9 +23,13 @@ LOGS = ("log_eta0", "log_root_kappa0")
 
 
 class MeanPathCoordinates(ProcessCoordinates):
-    @property
-    def _constant_sd(self) -> float:
-        return self.term.priors()["c"].scale
+    whitened = dict.fromkeys(["mean_noise", "c_residual"], True)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._constant_sd = self.term.priors()["c"].scale
+        smoothest = np.arange(len(self.structure.periods)) < DENSE_MEAN_NOISE
+        self.dense = dict.fromkeys(LOGS, True) | {"mean_noise": smoothest}
 
     def start(self, rng: np.random.Generator) -> Parameters:
         size, logs = self.design.size, dict(zip(LOGS, self._first_logs(rng), strict=True))
@@ -33,26 +37,14 @@ class MeanPathCoordinates(ProcessCoordinates):
         mean_noise[:, 0] /= max(1, self._constant_sd)
         return logs | {"mean_noise": mean_noise, "c_residual": rng.uniform(-1, 1, size)}
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        white = self._whitening(shared).apply(shared["mean_noise"])
-        logs = {name: shared[name] for name in LOGS}
-        return logs | {"mean_noise": white, "c_residual": shared["c_residual"]}
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        return {"mean_noise": self._whitening(point).apply(point["mean_noise"])}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         mean_noise, of_noise = self._whitening(point).undo(point["mean_noise"])
         logs = [point[name] for name in LOGS]
         of_rest = self._log_priors(*map(jnp.exp, logs)) + sum(logs) - point["c_residual"] ** 2 / 2
         return {"mean_noise": mean_noise}, [of_noise, of_rest]
-
-    def dense(self, point: Point) -> Point:
-        smoothest = np.arange(len(self.structure.periods)) < DENSE_MEAN_NOISE
-        return dict.fromkeys(LOGS, True) | {"mean_noise": smoothest}
-
-    def whitened(self, point: Point) -> Point:
-        return {"mean_noise": True, "c_residual": True}
-
-    def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
-        return self.restored(self.sites(shared), shared, transform)
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         """Draws each mean path given the households' whole paths."""
@@ -78,7 +70,7 @@ class MeanPathCoordinates(ProcessCoordinates):
             "kappa0": self.term.kappa(jnp.exp(shared["log_root_kappa0"])),
         }
 
-    def restored(self, sites: Sites, shared: Parameters, transform: NonCentred) -> NonCentred:
+    def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
         return transform.plus_trend(sites["mu"])
 
     def _scale_tril(self, shared: Parameters) -> jax.Array:

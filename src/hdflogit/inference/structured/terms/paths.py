@@ -4,8 +4,6 @@ The parameters `eta` and `root_kappa` are [coefficient]. They may be negative, s
 squares matter.
 """
 
-from typing import TYPE_CHECKING
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,10 +17,7 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
 )
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
-from hdflogit.models.terms.paths import KERNEL, GaussianProcesses
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
+from hdflogit.models.terms.paths import KERNEL
 
 # The share of the information by which the non-centred update centres the paths. All of it would
 # pin the deviations of those who never buy a brand, whose choices bound them on one side only.
@@ -32,11 +27,10 @@ CENTRING = 0.15
 class ProcessCoordinates(Coordinates):
     """What the households' paths and the mean paths share: a basis, and two kinds of prior."""
 
-    def __init__(self, term: GaussianProcesses, structure: "Structure") -> None:
-        super().__init__(term, structure)
-        self._basis = gaussian.Basis(structure.periods, self.fisher.exposure)
+    def prepare(self) -> None:
+        self._basis = gaussian.Basis(self.structure.periods, self.fisher.exposure)
         self._curves = self._basis.curves[0]
-        self._of_eta, self._of_root_kappa, *_ = term.priors().values()
+        self._of_eta, self._of_root_kappa, *_ = self.term.priors().values()
 
     def _first_logs(self, rng: np.random.Generator) -> np.ndarray:
         """Starting logarithms of eta and of the root of kappa, around half their prior means."""
@@ -48,17 +42,13 @@ class ProcessCoordinates(Coordinates):
 
 
 class PathsCoordinates(ProcessCoordinates):
+    dense = dict.fromkeys(["eta", "root_kappa"], True)
+
     def start(self, rng: np.random.Generator) -> Parameters:
         return dict(zip(("eta", "root_kappa"), np.exp(self._first_logs(rng)), strict=True))
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        return {"eta": shared["eta"], "root_kappa": shared["root_kappa"]}
-
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         return {}, [self._log_priors(jnp.abs(point["eta"]), jnp.abs(point["root_kappa"]))]
-
-    def dense(self, point: Point) -> Point:
-        return {"eta": True, "root_kappa": True}
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
         eta, kappa = shared["eta"] * self.structure.random, self.term.kappa(shared["root_kappa"])

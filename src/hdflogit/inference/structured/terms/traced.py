@@ -4,7 +4,7 @@ They serve any term that adds only a path which all households share. The parame
 program's sample sites, unconstrained as NUTS has them.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -21,29 +21,21 @@ from hdflogit.inference.structured.coordinates import (
     near_zero,
 )
 from hdflogit.inference.structured.non_centred import NonCentred
-from hdflogit.models.term import Term
 from hdflogit.support.errors import InputError
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
 
 
 class TracedCoordinates(Coordinates):
-    def __init__(self, term: Term, structure: "Structure") -> None:
-        super().__init__(term, structure)
-        parts = jax.eval_shape(handlers.seed(term.sample, 0))._asdict()
+    def prepare(self) -> None:
+        parts = jax.eval_shape(handlers.seed(self.term.sample, 0))._asdict()
         if {name for name, part in parts.items() if part is not None} != {"population", "trend"}:
             raise InputError(
-                f"The term {type(term).__name__} adds more than a path that all households share, "
+                f"The term {type(self.term).__name__} adds more than a shared path, "
                 "so only NUTS fits it, and new households cannot be inferred. Add --sampler nuts."
             )
-        self._centres = jax.device_get(jax.jit(lambda: starting_centres(term.sample))())
+        self._centres = jax.device_get(jax.jit(lambda: starting_centres(self.term.sample))())
 
     def start(self, rng: np.random.Generator) -> Parameters:
         return {name: at + near_zero(rng, *at.shape) / 5 for name, at in self._centres.items()}
-
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        return self._sampled(shared)
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         return {}, [-potential_energy(self.term.sample, (), {}, self._sampled(point))]
@@ -57,7 +49,7 @@ class TracedCoordinates(Coordinates):
             path = self.term.sample().trend
         return {name: trace[name]["value"] for name in self.term.stored} | {"population": path}
 
-    def restored(self, sites: Sites, shared: Parameters, transform: NonCentred) -> NonCentred:
+    def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
         return transform.plus_trend(handlers.substitute(self.term.sample, sites)().trend)
 
     def _sampled(self, values: dict[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ the traits' principal axes. It is whitened in a point.
 """
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,17 +21,14 @@ from hdflogit.inference.structured.coordinates import (
 from hdflogit.inference.structured.gaussian import redraw_mean
 from hdflogit.inference.structured.non_centred import Noise, NonCentred
 from hdflogit.models import layout
-from hdflogit.models.terms.traits import Traits
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
 
 
 class TraitsCoordinates(Coordinates):
-    def __init__(self, term: Traits, structure: "Structure") -> None:
-        super().__init__(term, structure)
+    whitened = dict.fromkeys(["effect_noise"], True)
+
+    def prepare(self) -> None:
         self._random, traits = self.design.random, self.fisher.regressors
-        self._sd = term.priors()["Delta"].scale
+        self._sd = self.term.priors()["Delta"].scale
         squares, self._axes = np.linalg.eigh(traits @ traits.T)
         # The axes' scores are orthogonal, so each has a Gibbs draw of its own.
         self._lengths = np.sqrt(np.where(squares > 1e-9 * squares.max(), squares, 0))
@@ -40,24 +37,18 @@ class TraitsCoordinates(Coordinates):
         )
         back = self.fisher.position
         information = self.fisher.total[np.ix_(back, back)] * np.outer(self._random, self._random)
-        spectrum, self._directions = np.linalg.eigh(information / structure.households)
+        spectrum, self._directions = np.linalg.eigh(information / self.structure.households)
         self._whitening = np.sqrt(1 + self._sd**2 * np.outer(self._lengths**2, spectrum.clip(0)))
 
     def start(self, rng: np.random.Generator) -> Parameters:
         return {"effect_noise": rng.uniform(-0.1, 0.1, self._whitening.shape) / max(1, self._sd)}
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        return {"effect_noise": shared["effect_noise"] @ self._directions * self._whitening}
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        return {"effect_noise": point["effect_noise"] @ self._directions * self._whitening}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         noise = point["effect_noise"] / self._whitening @ self._directions.T
         return {"effect_noise": noise}, [self.term.priors()["Delta"].log_prob(self._sd * noise)]
-
-    def whitened(self, point: Point) -> Point:
-        return {"effect_noise": True}
-
-    def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
-        return self.restored(self.sites(shared), shared, transform)
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         """Draws the effects given the households' levels or, if they have none, whole paths."""
@@ -91,5 +82,5 @@ class TraitsCoordinates(Coordinates):
     def sites(self, shared: Parameters) -> Sites:
         return {"Delta": (self._sd * self._axes @ shared["effect_noise"] * self._random).T}
 
-    def restored(self, sites: Sites, shared: Parameters, transform: NonCentred) -> NonCentred:
+    def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
         return transform._replace(effects=sites["Delta"].T)

@@ -5,8 +5,6 @@ eta          [process]; it may be negative, since only its square matters
 trend_noise  [process, curve]; standard normal, and whitened in a point
 """
 
-from typing import TYPE_CHECKING
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,16 +22,14 @@ from hdflogit.inference.structured.non_centred import Noise, NonCentred
 from hdflogit.inference.structured.terms.drift import curves_of
 from hdflogit.models import linalg
 from hdflogit.models.cosines import cosines
-from hdflogit.models.terms.trend import Trend
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
 
 
 class TrendCoordinates(Coordinates):
-    def __init__(self, term: Trend, structure: "Structure") -> None:
-        super().__init__(term, structure)
-        self._loadings = term.loadings()
+    dense = dict.fromkeys(["log_kappa", "eta"], True)
+    whitened = dict.fromkeys(["trend_noise"], True)
+
+    def prepare(self) -> None:
+        self._loadings = self.term.loadings()
         ordered = self._loadings[self.fisher.order]
         self._information = np.einsum("sp,su,up->p", ordered, self.fisher.total, ordered)
 
@@ -46,9 +42,8 @@ class TrendCoordinates(Coordinates):
             "trend_noise": 2 * near_zero(rng, processes, len(self.structure.periods) - 1),
         }
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        white = shared["trend_noise"] * self._whitening(shared)
-        return {"log_kappa": shared["log_kappa"], "eta": shared["eta"], "trend_noise": white}
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        return {"trend_noise": point["trend_noise"] * self._whitening(point)}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         priors, whitening = self.term.priors(), self._whitening(point)
@@ -58,15 +53,6 @@ class TrendCoordinates(Coordinates):
             priors["eta"].log_prob(jnp.abs(point["eta"])),
             -(noise**2) / 2 - jnp.log(whitening),
         ]
-
-    def dense(self, point: Point) -> Point:
-        return {"log_kappa": True, "eta": True}
-
-    def whitened(self, point: Point) -> Point:
-        return {"trend_noise": True}
-
-    def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
-        return self.restored(self.sites(shared), shared, transform)
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         reference_key, drift_key = jax.random.split(key)
@@ -89,7 +75,7 @@ class TrendCoordinates(Coordinates):
             "kappa": jnp.exp(shared["log_kappa"]),
         }
 
-    def restored(self, sites: Sites, shared: Parameters, transform: NonCentred) -> NonCentred:
+    def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
         return transform.plus_trend(sites["trend"])
 
     def _whitening(self, shared: Parameters) -> jax.Array:

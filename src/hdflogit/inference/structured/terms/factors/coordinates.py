@@ -12,8 +12,6 @@ A point holds them in a form that is nearly uncorrelated, which changes the leve
 It also has the `working` parameters of expansion.py, and holds the rest as before they act.
 """
 
-from typing import TYPE_CHECKING
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -34,28 +32,26 @@ from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred,
 from hdflogit.inference.structured.terms.factors.expansion import Expansion, Weights
 from hdflogit.inference.structured.terms.factors.metric import UNABSORBED, Omega, weight_metric
 from hdflogit.inference.structured.terms.factors.shared_factors import SharedFactors, factor_basis
-from hdflogit.models.terms.factors import CATEGORY, GLOBAL, INDIVIDUAL, Factors, expected_softplus
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
+from hdflogit.models.terms.factors import CATEGORY, GLOBAL, INDIVIDUAL, expected_softplus
 
 EARLY_TAU, EARLY_LEVEL = 1.0, 0.7  # the most that the first iterations of the warm-up allow
 
 
 class FactorsCoordinates(Coordinates):
-    def __init__(self, term: Factors, structure: "Structure") -> None:
-        super().__init__(term, structure)
-        self._levels, self._counts = structure.terms["Levels"], term.counts
+    whitened = dict.fromkeys(["theta_noise", "m_residual", "working"], True)
+
+    def prepare(self) -> None:
+        self._levels, self._counts = self.structure.terms["Levels"], self.term.counts
         self._group = {kind: self._levels.names.index(f"omega{kind}") for kind in self._counts}
-        self._rho_prior = term.priors()[f"rho{next(iter(self._counts))}"]
+        self._rho_prior = self.term.priors()[f"rho{next(iter(self._counts))}"]
         self._to_rho = biject_to(self._rho_prior.support)
         self._shared = {
-            kind: SharedFactors(term, self.fisher, count, kind == CATEGORY, self._to_rho)
+            kind: SharedFactors(self.term, self.fisher, count, kind == CATEGORY, self._to_rho)
             for kind, count in self._counts.items()
             if kind != INDIVIDUAL
         }
-        self._with_levels = {} if term.is_centred else self._shared
-        self._individual_basis = factor_basis(term, np.ones((1, len(structure.periods))))
+        self._with_levels = {} if self.term.is_centred else self._shared
+        self._individual_basis = factor_basis(self.term, np.ones((1, len(self.structure.periods))))
         self.expansion = None
         if factors := self._shared.get(GLOBAL):
             self.expansion = Expansion(factors.shape[1], self.fisher.total, factors.is_level)
@@ -71,21 +67,21 @@ class FactorsCoordinates(Coordinates):
             "m_residual": {kind: near_zero(rng, *shapes[kind]) for kind in self._with_levels},
         }
 
-    def unconstrain(self, key: jax.Array, shared: Parameters, point: Point) -> Point:
-        omegas, entries = self._omegas(shared), point["scale_tril"]
-        means = point["means"].at[0].add(self._mean_effect(shared, omegas))
-        working, rotation = jnp.zeros(0), jnp.eye(0)
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        entries = point["scale_tril"]
+        omegas = self._omegas(point, jnp.abs(entries.tau) * self.structure.random)
+        means = point["means"].at[0].add(self._mean_effect(point, omegas))
+        working, rotation, white = jnp.zeros(0), jnp.eye(0), {}
         if self.expansion:
             working = self.expansion.draw(key)
             entries, rotation = _rescaled(entries, working[0]), self.expansion.rotation(working)
-        new = {"means": means, "scale_tril": entries, "rho": shared["rho"], "theta_noise": {}}
-        for kind, noise in shared["theta_noise"].items():
-            whitening = self._whitening(kind, new, omegas[kind])
-            new["theta_noise"][kind] = whitening.apply(noise, self._rotation_of(kind, rotation))
+        point = point | {"means": means, "scale_tril": entries}
+        for kind, noise in point["theta_noise"].items():
+            whitening = self._whitening(kind, point, omegas[kind])
+            white[kind] = whitening.apply(noise, self._rotation_of(kind, rotation))
         if self.expansion:
-            white = new["theta_noise"][GLOBAL][0]
-            working = self.expansion.whiten(working, white, self.global_weights(new))
-        return new | {"m_residual": shared["m_residual"], "working": working, ROTATION: rotation}
+            working = self.expansion.whiten(working, white[GLOBAL][0], self.global_weights(point))
+        return point | {"theta_noise": white, "working": working, ROTATION: rotation}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         entries, rotation, densities = point["scale_tril"], jnp.eye(0), []
@@ -107,9 +103,6 @@ class FactorsCoordinates(Coordinates):
         effect = self._mean_effect(point | {"theta_noise": noise}, omegas)
         changed = {"means": point["means"].at[0].add(-effect), "scale_tril": entries}
         return changed | {"theta_noise": noise, ROTATION: rotation}, densities
-
-    def whitened(self, point: Point) -> Point:
-        return dict.fromkeys(("theta_noise", "m_residual", "working"), True)
 
     def steer_warmup(self, shared: Parameters, point: Point) -> Point:
         """Until the factors have found their shapes, wide weights and large levels stand in for
@@ -177,7 +170,7 @@ class FactorsCoordinates(Coordinates):
             rho[kind] = rho[kind].reshape(factors.shape)
             theta = sites[f"theta{kind}"].reshape(*factors.shape, -1)
             noise[kind] = factors.noise_of(rho[kind], theta)
-        return {"rho": rho, "theta_noise": noise}
+        return self._levels.parameters_of(sites) | {"rho": rho, "theta_noise": noise}
 
     def global_weights(self, point: Point) -> Weights:
         """The distribution of the global factors' weights, before the working parameters act."""
