@@ -61,11 +61,12 @@ def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
             assert ((now["mean"] - then["mean"]).abs() / width).mean() < 0.2
             now, then = (table.drop(columns=["mean", *ends]) for table in (now, then))
         tolerance = 2e-2 if question in LOOSE else 1e-4
+        # Under habit an elasticity differences float32 shares over 0.1% of a price, so the order
+        # of a sum shows in its fourth decimal.
+        if "elasticit" in question and "habit" in set(hdflogit.load(folder).summary()["term"]):
+            tolerance = 3e-4
         # A diversion ratio divides by a small change in float32 shares, which costs it a digit.
         ratios = then.filter(like="diversion").columns
-        # So does an elasticity under habit, which differences shares over 0.1% of a price.
-        if "elasticit" in question and "habit" in set(hdflogit.load(folder).summary()["term"]):
-            ratios = then.columns.intersection(["mean", "lower", "upper"])
         for columns, within in [(then.columns.drop(ratios), tolerance), (ratios, 1e-3)]:
             close = {"rtol": within, "atol": tolerance, "check_dtype": False}
             pd.testing.assert_frame_equal(now[columns], then[columns], obj=question, **close)
