@@ -12,7 +12,6 @@ import pandas as pd
 from panels import small_table
 
 import hdflogit
-from hdflogit.analysis.sensitivity import POWERS
 
 KEYS = ["quantity", "category", "term", "other_term"]
 # By kind of constant, its value once the prior is raised to a power.
@@ -48,7 +47,8 @@ def against_refits(
     for constant in CONSTANTS[model]:
         site, _, kind = constant.rpartition("_")
         rows = found[found["prior"].str.lower() == site].set_index(KEYS)
-        for name, power in POWERS.items():
+        rows = rows[rows["power"] == (step := rows["power"].max())]  # GPDH's categories may differ
+        for name, power in {"weaker": 1 / step, "stronger": step}.items():
             refit = fit(**{constant: POWERED[kind](values[constant], power)}).sensitivity()
             means = {"moved": refit.drop_duplicates(KEYS).set_index(KEYS)["mean"]}
             means["foretold"] = rows[f"mean_{name}"]
@@ -69,6 +69,7 @@ def main() -> None:
             error = (rows["moved"] - rows["foretold"]).abs()
             print(
                 f"{model}, weights {'trusted' if trusted else 'not trusted'}: {len(rows)} means, "
+                f"powers up to {rows['power'].max():g}, "
                 f"largest move {rows['moved'].abs().max():.2f}, largest error {error.max():.2f}, "
                 f"root mean square error {(error**2).mean() ** 0.5:.2f}",
                 flush=True,

@@ -47,12 +47,20 @@ def test_reweighting_gives_the_posterior_under_a_weaker_and_a_stronger_prior():
     assert "The most sensitive" in sensitivity_text(table)
 
 
-def test_weights_are_not_trusted_where_prior_and_data_conflict():
-    table, moments = conjugate([12, 12, 12], [1, 1, 1])
+def test_the_power_shrinks_to_one_that_the_weights_can_reach():
+    table, moments = conjugate([8, 8, 8], [1, 1, 1])
     rows = table[table["prior"] == "beta"]
-    assert abs(rows["mean_stronger"] - moments(2)[0]).max() > 0.5, "they do mislead here"
+    (power,) = set(rows["power"])
+    assert power < 2 and rows["weights_trusted"].all()
+    np.testing.assert_allclose(rows["mean_stronger"], moments(power)[0], atol=0.12)
+
+
+def test_weights_are_not_trusted_where_prior_and_data_conflict():
+    table, moments = conjugate([80, 80, 80], [1, 1, 1])
+    rows = table[table["prior"] == "beta"]
+    assert abs(rows["mean_stronger"] - moments(1.1)[0]).max() > 0.4, "they do mislead here"
     assert "cannot be trusted for these priors: all (Pareto k" in untrusted_text(table)
-    assert not any(f"{value:.3f}" in sensitivity_text(table) for value in rows["mean_stronger"])
+    assert not any(f"{value:.2f}" in sensitivity_text(table) for value in rows["mean_stronger"])
 
 
 def test_draws_from_the_prior_itself_are_called_mostly_prior():

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from hdflogit.analysis.correlations import pairs_across_categories
 from hdflogit.inference.mixing import Mixing
@@ -22,7 +23,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS
 
 ALL_PRIORS = "all"
-POWERS = {"weaker": 0.5, "stronger": 2.0}
+POWERS = (2.0, 1.5, 1.25, 1.1)  # the first whose weights can be trusted is taken, with its inverse
 NOTABLE = 0.05  # that paper's threshold for its diagnostic
 LARGEST_PARETO_K = 0.7
 CLEAR_Z = 3.0  # in Monte Carlo standard errors
@@ -49,16 +50,29 @@ def sensitivity(fit: StoredFit) -> pd.DataFrame:
             f"{FEWEST_DRAWS}. Repeat the fit's command with more --draws."
         )
     thinned = fit.posterior.isel(draw=slice(None, None, -(-chains * count // MOST_DRAWS)))
-    draws = {n: np.concatenate(thinned[n].values) for n in fit.model.stored if n in thinned}
-    quantities = pd.DataFrame(q for q in _quantities(fit.model, draws) if q.draws.std() > 0)
+    model = fit.model
+    if not model.by_category:
+        return _of_model(model, thinned)
+    # Another category's prior would add nothing but noise to the weights.
+    spans = map(model.design.span, range(len(model.design.categories)))
+    tables = [
+        _of_model(Model(model.design.only(index), model.spec), thinned.isel(coefficient=span))
+        for index, span in enumerate(spans)
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _of_model(model: Model, posterior: xr.Dataset) -> pd.DataFrame:
+    draws = {n: np.concatenate(posterior[n].values) for n in model.stored if n in posterior}
+    quantities = pd.DataFrame(q for q in _quantities(model, draws) if q.draws.std() > 0)
     values = np.stack(quantities.pop("draws"), axis=1)
     quantities = quantities.assign(mean=values.mean(axis=0), sd=values.std(axis=0))
 
     # A flat prior, such as LKJ with a concentration of 1, is the same at every power.
-    densities = {n: d for n, d in log_priors(fit.model, draws).items() if np.ptp(d) > 1e-9}
+    densities = {n: d for n, d in log_priors(model, draws).items() if np.ptp(d) > 1e-9}
     densities = {ALL_PRIORS: np.sum(list(densities.values()), axis=0)} | densities
     tables = [
-        quantities.assign(prior=name, **_reweighted(values, density, chains))
+        quantities.assign(prior=name, **_reweighted(values, density, posterior.sizes["chain"]))
         for name, density in densities.items()
     ]
     table = pd.concat(tables, ignore_index=True)
@@ -76,14 +90,17 @@ def _reweighted(values: np.ndarray, log_prior: np.ndarray, chains: int) -> dict[
 
     log_prior = log_prior - log_prior.mean()
     independent_share = min(Mixing.of(by_chain(log_prior[:, None])).ess_bulk[0] / len(values), 1)
-    columns: dict[str, Any] = {}
-    shapes, effective = [], []
-    for name, power in POWERS.items():
-        weights, shape = smoothed_weights((power - 1) * log_prior)
+    for power in POWERS:
+        both, shapes = zip(
+            *(smoothed_weights((p - 1) * log_prior) for p in (1 / power, power)), strict=True
+        )
+        effective = independent_share / max(weights @ weights for weights in both)
+        if trusted := max(shapes) <= LARGEST_PARETO_K and effective >= USABLE_ESS:
+            break
+    columns: dict[str, Any] = {"power": power}
+    for name, weights in zip(("weaker", "stronger"), both, strict=True):
         columns[f"mean_{name}"] = mean = weights @ values
         columns[f"sd_{name}"] = np.sqrt(weights @ (values - mean) ** 2)
-        shapes.append(shape)
-        effective.append(independent_share / (weights @ weights))
 
     # A mean's derivative in the power is its covariance with the log prior, and so is a variance's.
     # Where neither is clear of its Monte Carlo error, a large diagnostic may be noise.
@@ -95,8 +112,8 @@ def _reweighted(values: np.ndarray, log_prior: np.ndarray, chains: int) -> dict[
     notable = np.where(is_clear, "sensitive", "unclear")
     return columns | {
         "pareto_k": max(shapes),
-        "weights_ess": min(effective),
-        "weights_trusted": max(shapes) <= LARGEST_PARETO_K and min(effective) >= USABLE_ESS,
+        "weights_ess": effective,
+        "weights_trusted": trusted,
         "sensitivity": diagnostic,
         "verdict": np.where(diagnostic < NOTABLE, "insensitive", notable),
     }

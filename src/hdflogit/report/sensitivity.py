@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from hdflogit.analysis.sensitivity import ALL_PRIORS
+from hdflogit.analysis.sensitivity import ALL_PRIORS, POWERS
 from hdflogit.report.text import as_text
 
 MOST_ROWS = 15
 ESTIMATE = ["quantity", "category", "term", "other_term"]
+REWEIGHTED = ["power", "mean_weaker", "mean_stronger"]
 VERDICTS = ["mostly prior", "sensitive", "unclear", "insensitive"]  # the gravest first
 MEANINGS = (
     "Mostly prior: the data have not halved the prior's variance. Sensitive: some prior clearly "
@@ -24,10 +25,10 @@ def sensitivity_text(table: pd.DataFrame) -> str:
     parts = [as_text(counts), MEANINGS]
     moved = ranked[(ranked["verdict"] == "sensitive") & (ranked["prior"] != ALL_PRIORS)]
     if len(moved := moved.drop_duplicates(ESTIMATE).head(MOST_ROWS)):
-        shown = moved[[*ESTIMATE, "prior", "mean", "sd", "mean_weaker", "mean_stronger"]].copy()
-        shown.loc[~moved["weights_trusted"], ["mean_weaker", "mean_stronger"]] = float("nan")
+        shown = moved[[*ESTIMATE, "prior", "mean", "sd", *REWEIGHTED]].copy()
+        shown.loc[~moved["weights_trusted"], REWEIGHTED] = float("nan")
         parts += [
-            "\nThe most sensitive, with each mean under that prior to the powers 0.5 and 2:",
+            "\nThe most sensitive, with each mean under that prior to 1 / power and to power:",
             as_text(shown.loc[:, (shown != "").any()]),
         ]
     return "\n".join(parts)
@@ -35,12 +36,16 @@ def sensitivity_text(table: pd.DataFrame) -> str:
 
 def untrusted_text(table: pd.DataFrame) -> str:
     """A warning that names the priors whose weights cannot be trusted. It is empty if all can."""
-    untrusted = table[~table["weights_trusted"]].drop_duplicates("prior")
-    listed = ", ".join(
-        f"{row.prior} (Pareto k {row.pareto_k:.2f}, {row.weights_ess:.0f} effective draws)"
-        for row in untrusted.itertuples()
-    )
-    return listed and (
-        f"The weights cannot be trusted for these priors: {listed}. To see the estimates under a "
-        "weaker or stronger one, fit again with --prior."
+    notes = []
+    for prior, rows in table.groupby("prior", sort=False):
+        if len(untrusted := rows[~rows["weights_trusted"]]):
+            some = len(untrusted) < len(rows)  # where categories were fitted apart
+            where = f" in {', '.join(untrusted['category'].unique())}" * some
+            shape, draws = untrusted["pareto_k"].max(), untrusted["weights_ess"].min()
+            notes.append(f"{prior}{where} (Pareto k {shape:.2f}, {draws:.0f} effective draws)")
+    if not notes:
+        return ""
+    return (
+        f"Even at a power of {min(POWERS)}, the weights cannot be trusted for these priors: "
+        f"{'; '.join(notes)}. Take more draws, or fit again with --prior."
     )
