@@ -18,7 +18,15 @@ from panels import COMPARED, PERCENTILE
 from hdflogit.inference.diagnostics import diagnose
 from hdflogit.inference.storage.stored import open_group
 
-LENGTHS = {"cml": (200, 1800), "gpdh": (120, 700)}  # the default study's warm-up and draws
+# The default study's warm-up and draws, but fewer draws of the two slowest models.
+LENGTHS = {
+    "mnl": (300, 600),
+    "cml": (200, 1800),
+    "gpdh": (120, 700),
+    "hdf": (200, 700),
+    "tdf": (200, 700),
+}
+FLAGS = {"hdf": ["--factors", "2,0,0", "--centre-factors"], "mnl": ["--warm-start-steps", "300"]}
 
 
 def measure(python: str, table: Path, model: str, seed: int) -> dict[str, float]:
@@ -26,14 +34,15 @@ def measure(python: str, table: Path, model: str, seed: int) -> dict[str, float]
     with TemporaryDirectory() as folder:
         command = [python, "-c", "from hdflogit.cli import main; main()", "fit", table]
         command += ["--model", model, "--holdout", 2, "--warmup", warmup, "--draws", draws]
-        command += ["--max-tree-depth", 5, "--seed", seed, "--out", folder]
+        command += ["--max-tree-depth", 5, "--seed", seed, "--out", folder, *FLAGS.get(model, [])]
         started = time.monotonic()
         subprocess.run(list(map(str, command)), capture_output=True, check=True)
         seconds = time.monotonic() - started
         posterior = open_group(Path(folder, "posterior.nc"), "posterior")
         sites = [site for site in posterior if str(site).startswith(COMPARED)]
         ess = diagnose(posterior[sites], 0).pooled().ess_bulk
-    return {"seconds": seconds, "least": ess.min(), "slow": np.percentile(ess, PERCENTILE)}
+    least, slow, median = np.percentile(ess, [0, PERCENTILE, 50])
+    return {"seconds": seconds, "least": least, "slow": slow, "median": median}
 
 
 def main() -> None:
@@ -49,7 +58,7 @@ def main() -> None:
             for python in (sys.executable, *arguments.pythons)
         }
         table = pd.DataFrame(rows).T.rename_axis(model)
-        for ess in ("least", "slow"):
+        for ess in ("least", "slow", "median"):
             speed = table[ess] / table["seconds"]
             table[f"our lead in {ess} ESS a second"] = speed.iloc[0] / speed
         print(table.round(2).to_string(), flush=True)
