@@ -12,6 +12,7 @@ from released_questions import command
 from same_posterior import limit, posterior, quantiles, z_scores
 
 import hdflogit
+from hdflogit.inference.structured.structure import COORDINATES
 from hdflogit.models import terms
 from hdflogit.support.catalogue import MODELS, Recipe
 from hdflogit.support.settings import ModelSpec
@@ -99,3 +100,9 @@ def test_terms_combine_freely_and_both_samplers_agree(names, monkeypatch):
     ours, reference = (posterior(name, sampler, 1000) for sampler in ("structured", "nuts"))
     z = z_scores(ours, quantiles(reference)).abs()
     assert z.max() < limit(z), z.nlargest(5)
+
+
+def test_a_term_that_differs_between_households_asks_for_nuts(monkeypatch):
+    monkeypatch.delitem(COORDINATES, "Levels")
+    with pytest.raises(hdflogit.InputError, match=r"The term Levels adds more .* --sampler nuts"):
+        hdflogit.fit(seasonal_table(), "seasonal")

@@ -16,10 +16,12 @@ import hdflogit
 from hdflogit.design.coding import build_design, completed
 from hdflogit.design.packing import pack
 from hdflogit.inference.structured.sampler import prepare
+from hdflogit.inference.unused import unused_in_fit
 from hdflogit.models.model import Model
 from hdflogit.models.priors import constants_of, log_priors, prior_table, with_priors
+from hdflogit.study.unused import unused_in_study
 from hdflogit.support.catalogue import MODELS
-from hdflogit.support.settings import ModelSpec
+from hdflogit.support.settings import FitSettings, ModelSpec
 
 PAGE = (ROOT / "docs" / "priors.md").read_text()
 CML = ModelSpec(name="cml")
@@ -138,3 +140,11 @@ def test_the_page_lists_every_constant_with_its_default():
     listed = {(m.lower(), n): float(v) for models, n, v in rows for m in models.split(", ")}
     actual = {(m, n): c.default for m in MODELS for n, c in constants_of(m).items()}
     assert listed == pytest.approx(actual, abs=1e-3)
+
+
+def test_a_prior_of_no_parameter_is_said_to_have_no_effect():
+    priors = {"delta_sd": 2, "mu_alpha_sd": 2}
+    settings = FitSettings(model=with_priors(CML, priors, ""))
+    of_fit = unused_in_fit(settings, build_design(SMALL_TABLE, 0, settings.coding))
+    for (warning,) in (of_fit, unused_in_study(study(priors=priors))):
+        assert "delta_sd has no effect" in warning

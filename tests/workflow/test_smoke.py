@@ -31,7 +31,12 @@ def finished(kind, root, **overrides):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    return finished(Project, tmp_path_factory.mktemp("smoke"), sampling=QUICK["sampling"])
+    return finished(
+        Project,
+        tmp_path_factory.mktemp("smoke"),
+        sampling=QUICK["sampling"],
+        priors={"hdf": {"tau_omega_sd": 1.75}},
+    )
 
 
 @pytest.mark.slow
@@ -58,6 +63,12 @@ def test_every_output_is_there(project):
 def test_no_released_file_or_column_is_gone(project, release):
     released = json.loads((release / "surface.json").read_text())["study_outputs"]
     assert set(released) - study_outputs(project.results) == set()
+
+
+def test_the_manuscript_states_the_priors_that_were_fitted(project):
+    text = " ".join((project.results / "manuscript.tex").read_text().split())
+    assert "half-normal with scales 2.24 and 1.75," in text
+    assert (project.results / "tables" / "19-priors.tex").read_text().count("textbf") == 1
 
 
 def test_the_second_stage_builds_on_the_winner_of_the_first(project):

@@ -75,6 +75,16 @@ def _idle(study: Study) -> Iterator[tuple[str, str]]:
         yield "habit_fit", "every fit has habit"
     if not study.selection.screening:
         yield "sampling.screening", "selection.screening is off"
+    is_absent = {
+        "delta_sd": not study.coding.household_columns,
+        "signed_beta_sd": not study.coding.signs,
+        "mu_omega_sd": not study.hdf.estimate_weight_mean,
+        "factor_mean_sd": study.hdf.centre_factors,
+        **dict.fromkeys(("rho_scale", "rho_shape"), study.hdf.kernel == "ar1"),
+    }
+    for key, _ in _leaves(study.priors, "priors."):
+        if is_absent.get(key.rpartition(".")[2].lower()):
+            yield key, "no fit has that parameter"
     if study.effort < 1:
         for model, sampling in study.sampling:
             if sampling.until:

@@ -207,11 +207,8 @@ class JaxHouseholds:
 
         A triangular solve in each step would be sequential, which a product is not.
         """
-        size, scale_tril, dtype = (
-            len(self.fisher.order),
-            transform.scale_tril,
-            transform.scale_tril.dtype,
-        )
+        scale_tril, size = transform.scale_tril, len(self.fisher.order)
+        dtype = scale_tril.dtype
         eye, jitter = np.eye(size, dtype=dtype), JITTER * np.finfo(dtype).eps
         variance, transposed = (scale_tril[:1] ** 2).sum(axis=(0, 2)), scale_tril.mT
 
