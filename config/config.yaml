@@ -87,15 +87,17 @@ offers:
   promotion_threshold: 0.05
   promotion: flag
   regular_price_weeks: 8
-  weights: units
+  weights: ces  # the index that shoppers respond to; units is the paper's
   folds: 20
 
 no_purchase: false  # true adds the alternative of buying nothing in a category
+demand: null  # whether and how many are modelled too; null is on for a source of purchases
 
 coding:
   private_label: Private label
   reference_brands: {}  # category: brand
   scale_covariates: true
+  relative_price: null  # each price over its brand's usual one; null is on for a source of purchases
   instruments: []  # columns of a table that move price but not demand
   formula: null  # such as log(price) + promo
   signs: {}  # such as {price: negative}
@@ -158,6 +160,10 @@ sampling:
     <<: *until_usable
     draws: 1500
     household_draws: 250  # the analyst's report rests on them
+  demand:  # of whether, and of how many
+    <<: *until_usable
+    warmup: 150
+    draws: 300
   screening:
     <<: *sampling
     sampler: structured

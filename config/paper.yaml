@@ -15,6 +15,7 @@ sampling:
 hdf: {centre_factors: false}
 selection: {metric: accuracy, rule: best, screening: false}
 habit_fit: false
+demand: false
 
 # The paper gives the number of brands, but neither their names nor the subcategories. Those below
 # are ours: check results/paper/data/brands.csv after `./reproduce data`, before you fit.
@@ -98,8 +99,7 @@ merchandising: false
 offers: {min_brand_share: 0, promotion_threshold: 0.05, promotion: flag, weights: units}
 
 # In the paper, price enters in currency units, and its priors apply to those.
-coding: {scale_covariates: false}
-
+coding: {scale_covariates: false, relative_price: false}
 
 display:
   purchase_bin: 50

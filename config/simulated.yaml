@@ -30,7 +30,7 @@ categories:
 calendar: {period_unit: quarter, holdout: 4}
 activity: {first_periods: 6, last_periods: 6}
 merchandising: false
-offers: {min_brand_share: 0}
+offers: {min_brand_share: 0, weights: units}
 
 display:
   purchase_bin: 50

@@ -29,6 +29,7 @@ sampling:
   gpdh: *sampling
   hdf: *sampling
   tdf: *sampling
+  demand: *sampling
   screening: *sampling
 
 manuscript:

@@ -4,12 +4,16 @@ from hdflogit.analysis.selection import most_trusted
 from hdflogit.decisions.briefing import brief
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
+from hdflogit.support.settings import HABIT_FIT
 
 
-def main(metrics: list[Path], out: Path) -> None:
-    folder = most_trusted([path.parent for path in metrics])
-    contents = brief(StoredFit(folder))
-    contents.facts.update(model=folder.name)
+def main(metrics: list[Path], demand: list[Path], out: Path) -> None:
+    scored = [path.parent for path in metrics]
+    fit = StoredFit(demand[0].parent if demand else most_trusted(scored))
+    contents = brief(fit)
+    # Its scores go by the name of the study's fit of the same brand model.
+    with_habit = fit.design.habit and HABIT_FIT in [folder.name for folder in scored]
+    contents.facts.update(model=HABIT_FIT if with_habit else fit.run["model"])
     contents.write(out)
 
 

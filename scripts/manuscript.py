@@ -10,7 +10,7 @@ from hdflogit.support.files import write_text
 
 def main(templates: list[Path], study: dict[str, Any], out: Path, bibliography: Path) -> None:
     folder = templates[0].parent
-    write_text(render(folder, Findings(out.parent), study), out)
+    write_text(render(folder, Findings(out.parent, study["demand"]), study), out)
     shutil.copyfile(folder / bibliography.name, bibliography)
 
 

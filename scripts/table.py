@@ -3,6 +3,7 @@ from pathlib import Path
 from hdflogit.design.summary import brand_shares, write_panel
 from hdflogit.formats.settings import FileFormat
 from hdflogit.panel.rules import Calendar
+from hdflogit.panel.trips import purchases_of, trips_of
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding
@@ -18,6 +19,7 @@ def main(
     format: FileFormat,
     layout: TableLayout,
     no_purchase: bool,
+    demand: bool,
     coding: Coding,
     out: Path,
     brands: Path,
@@ -26,6 +28,7 @@ def main(
     options = TableOptions(
         period_unit=unit,
         no_purchase=no_purchase,
+        demand=demand,
         columns=columns,
         format=format,
         table=layout,
@@ -33,7 +36,11 @@ def main(
     )
     prepared = prepare(path, options)
     print(*account(prepared, path, unit), sep="\n")
-    table, shares = prepared.table, brand_shares(prepared.table)
+    table = prepared.table
+    if demand:
+        trips_of(table, unit, coding).write(out.parent / "trips")
+        table = purchases_of(table)
+    shares = brand_shares(table)
     facts = {"source": "table", "stores": 0, "file": path.name, "dated": "date" in prepared.roles}
     write_panel(table, shares, prepared.dropped, facts, calendar.holdout, coding, out.parent)
     write_table(shares, brands)

@@ -5,8 +5,8 @@ from hdflogit.report.tables import write_tables
 from hdflogit.study.job import run
 
 
-def main(folder: Path) -> None:
-    write_tables(Findings(folder), folder / "tables")
+def main(folder: Path, demand: bool) -> None:
+    write_tables(Findings(folder, demand), folder / "tables")
 
 
 if __name__ == "__main__":

@@ -12,9 +12,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hdflogit.analysis.side_by_side import side_by_side
+from hdflogit.demand.fitting import choices_in, fit_table
 from hdflogit.design.coding import build_design
 from hdflogit.fitted import Fit
-from hdflogit.inference import devices, fitting
+from hdflogit.inference import devices
 from hdflogit.inference.unused import unused_in_fit
 from hdflogit.models.priors import with_priors
 from hdflogit.panel.held_occasions import with_holdout
@@ -53,6 +54,8 @@ def fit(
     *,
     factors: Sequence[int] | None = None,
     priors: Mapping[str, float] | None = None,
+    demand: bool = False,
+    units: str | None = None,
     holdout: int = 0,
     holdout_last: int = 0,
     holdout_random: int = 0,
@@ -71,6 +74,9 @@ def fit(
     and not fitted. The `options` are the keys of the config's sections `sampling.MODEL`, `coding`,
     `hdf` and `tdf`.
 
+    With `demand`, the occasions are trips, and whether and how many they buy is modelled too.
+    `units` names the column of how many.
+
     In a `folder` the fit lasts, resumes and can be extended. Without one, `Fit.save` keeps it.
     """
     prior = {**_take(options, FactorPrior), **_take(options, DriftPrior)}
@@ -81,18 +87,22 @@ def fit(
         "sampling": options,
         "coding": coding,
         "backend": backend,
+        "demand": demand,
     }
     values |= {"holdout": holdout, "holdout_last": holdout_last, "holdout_random": holdout_random}
     settings = FitSettings.parse(values | {"seed": seed}, "The call of fit")
     with_constants = with_priors(settings.model, priors or {}, "The call of fit")
     settings = settings.model_copy(update={"model": with_constants})
     devices.use_device(device)
-    prepared = _prepare(data, period_unit, {}, settings.coding, bool(holdout_last))
+    of_trips = {"demand": demand, "units": units}
+    prepared = _prepare(data, period_unit, of_trips, settings.coding, bool(holdout_last))
     prepared.require_time(model, source_name(data))
-    design = build_design(*with_holdout(prepared.table, settings), settings.coding)
+    design = build_design(
+        *with_holdout(choices_in(prepared.table, settings), settings), settings.coding
+    )
     for warning in unused_in_fit(settings, design):
         logging.getLogger(__name__).warning(warning)
-    run = partial(fitting.fit, prepared.table, settings, shards=shards, reading=prepared.reading)
+    run = partial(fit_table, prepared.table, settings, shards=shards, reading=prepared.reading)
     if folder is not None:
         return Fit(run(Path(folder)).folder)
     scratch = Path(mkdtemp(prefix="hdflogit-"))

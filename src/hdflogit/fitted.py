@@ -18,10 +18,19 @@ from hdflogit.decisions import (
     scenarios,
     willingness,
 )
-from hdflogit.decisions.market import Periods, Scope, places, require_price_levels
+from hdflogit.decisions.market import require_price_levels
+from hdflogit.decisions.scope import Periods, Scope, places
 from hdflogit.design.control import strength
 from hdflogit.inference.storage import arviz_calls, stored
-from hdflogit.inference.storage.folder import FIT_FILES, OPTIONAL_FILES, TRAITS, held, staged
+from hdflogit.inference.storage.folder import (
+    DEMAND_PARTS,
+    DEMAND_SUMMARY,
+    FIT_FILES,
+    OPTIONAL_FILES,
+    TRAITS,
+    held,
+    staged,
+)
 from hdflogit.models.priors import prior_table
 from hdflogit.prediction import forecast, new_tables, newcomers, offers, paths
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
@@ -60,6 +69,12 @@ class Fit:
         Returns a row for each `category` and `term`: `mean, sd, lower, upper, rhat, ess_bulk`.
         """
         return self._graded(self._fit.result("summary.csv"))
+
+    def demand_summary(self) -> pd.DataFrame:
+        """As `summary`, for each `part` of a fit with demand: `incidence` and `quantity`."""
+        if not self._fit.settings.demand:
+            raise InputError("This fit models only the brand. Fit again with demand=True.")
+        return self._graded(self._fit.result(DEMAND_SUMMARY))
 
     def diagnostics(self) -> pd.DataFrame:
         """The largest R-hat and least effective sample size, a row for each kind of quantity."""
@@ -164,13 +179,15 @@ class Fit:
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
+        baseline: str | None = None,
     ) -> pd.DataFrame:
         """Own and cross-price elasticities of demand: a row for each pair of brands and period.
 
         `category`, `periods` (such as `[5, 6]`, `"last"` or `"next"`) and `households` narrow the
-        occasions.
+        occasions. A future period's `baseline` is the `"regular"` offers, or the `"last"` ones.
+        With demand they are of units, and a brand's own is split by where those come from.
         """
-        scope = Scope(category, periods, households)
+        scope = Scope(category, periods, households, baseline)
         return self._graded(cross_elasticities.elasticity_matrices(self._fit, scope))
 
     def willingness_to_pay(
@@ -196,23 +213,30 @@ class Fit:
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
+        baseline: str | None = None,
         after: Any = 0,
+        costs: Mapping[str, object] | None = None,
         **change: Any,
     ) -> pd.DataFrame:
         """Shares and revenue after a change, such as price={"A": "+10%"} or delist=["B"].
 
-        Several go in a mapping of names to such changes, or in a YAML file of one. With habit,
-        `after` follows the effect for that many periods past the change's end.
+        Several go in a mapping of names to such changes, or in a YAML file of one. With habit or
+        demand, `after` follows the effect for that many periods past the change's end. With demand
+        there are totals of units and sales too, and of margin for the brands that have `costs`.
         """
         source = Path(named) if isinstance(named, str) else named
         if isinstance(after, Mapping):  # a covariate of that name
             change, after = change | {"after": after}, 0
         covariates = changes.covariates_of(self._fit.design)
+        if costs and "costs" in covariates:  # likewise
+            change, costs = change | {"costs": costs}, None
+        if isinstance(baseline, Mapping):
+            change, baseline = change | {"baseline": baseline}, None
         listed = [] if source is None else changes.read_scenarios(source, covariates)
         if change or source is None:
             listed.append(changes.Scenario.parse("scenario", change, covariates))
-        scope = Scope(category, periods, households)
-        return self._graded(scenarios.scenarios(self._fit, listed, scope, after))
+        scope = Scope(category, periods, households, baseline)
+        return self._graded(scenarios.scenarios(self._fit, listed, scope, after, costs))
 
     def optimise(
         self,
@@ -223,6 +247,7 @@ class Fit:
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
+        baseline: str | None = None,
     ) -> pd.DataFrame:
         """The prices of the brands in `costs` that maximise their joint expected profit.
 
@@ -230,7 +255,7 @@ class Fit:
         `promo` gives a brand's promotion at that price: by default 0, and for text the level. The
         other keywords are as in `elasticity_matrices`. Returns a row for each of those brands.
         """
-        scope = Scope(category, periods, households)
+        scope = Scope(category, periods, households, baseline)
         return self._graded(pricing.optimise(self._fit, costs, bounds or {}, scope, promo or {}))
 
     def target(
@@ -242,13 +267,14 @@ class Fit:
         category: str | None = None,
         period: int | str | None = None,
         households: Ids | None = None,
+        baseline: str | None = None,
     ) -> pd.DataFrame:
         """Ranks households by the profit that a coupon for the brand adds in one period.
 
         `coupon` is an amount or a share such as "10%", and `costs` maps brands to unit costs.
         Returns a row for each household, the most profitable first.
         """
-        scope = Scope(category, period, households)
+        scope = Scope(category, period, households, baseline)
         return self._graded(coupons.target(self._fit, brand, coupon, costs, scope))
 
     def report(self, path: str | Path, *, household_ids: bool = False) -> None:
@@ -276,6 +302,8 @@ class Fit:
                 raise InputError(f"{target} already holds {taken[0]}. Choose another folder.")
             extra = [name for name in OPTIONAL_FILES if (self._fit.folder / name).exists()]
             with staged(target) as copy:
+                if self._fit.settings.demand:
+                    shutil.copytree(self._fit.folder / DEMAND_PARTS, copy / DEMAND_PARTS)
                 for name in [*extra, *reversed(FIT_FILES)]:  # run.json marks a finished fit
                     with atomic(copy / name) as partial:
                         shutil.copyfile(self._fit.folder / name, partial)

@@ -58,34 +58,38 @@ def rebuy(rows, rng):
     )
 
 
-def choice_table(lines, price):
-    offers = infer_offers(lines, BRANDS, rule(price), RULES)
+def choice_table(lines, price, weights):
+    offers = infer_offers(lines, BRANDS, rule(price), RULES.model_copy(update={"weights": weights}))
     table = build_choices(lines, BRANDS, offers, Ledger("choices", "lines"))
     return table.sort_values(["occasion", "brand"], ignore_index=True)
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@pytest.mark.parametrize("weights", ["units", "ces"])
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(
     st.integers(0, 1000), st.integers(0, 11), st.sampled_from(["volume", "relative"]), st.booleans()
 )
-def test_what_a_household_bought_does_not_reach_its_offers(seed, household, price, listed):
+def test_what_a_household_bought_does_not_reach_its_offers(weights, seed, household, price, listed):
     before = purchases(seed)
     own = before["household"] == str(household)
     after = pd.concat([before[~own], rebuy(before[own], np.random.default_rng(seed + 1))])
     if not listed:  # regular prices must then be inferred too
         before, after = (lines.assign(regular_price=np.nan) for lines in (before, after))
-    first, second = choice_table(before, price), choice_table(after, price)
+    first, second = choice_table(before, price, weights), choice_table(after, price, weights)
     faced = first["household"] == str(household)
     pd.testing.assert_frame_equal(*(t[faced].drop(columns="chosen") for t in (first, second)))
     assert not first.loc[~faced, "price"].equals(second.loc[~faced, "price"])
 
 
 @pytest.mark.parametrize("price", ["volume", "relative"])
-def test_holdout_purchases_do_not_reach_the_training_data(price):
+@pytest.mark.parametrize("weights", ["units", "ces"])
+def test_holdout_purchases_do_not_reach_the_training_data(price, weights):
     before = purchases(0, lines=60)  # sparse, so that gaps are filled
     held = ~before["training"]
     after = pd.concat([before[~held], rebuy(before[held], np.random.default_rng(1))])
-    first, second = (choice_table(lines, price).query("period < 6") for lines in (before, after))
+    first, second = (
+        choice_table(lines, price, weights).query("period < 6") for lines in (before, after)
+    )
     assert first["filled"].any()
     pd.testing.assert_frame_equal(*(t.reset_index(drop=True) for t in (first, second)))
     pd.testing.assert_frame_equal(rank_brands(before, rule(), 0), rank_brands(after, rule(), 0))

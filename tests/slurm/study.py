@@ -10,7 +10,14 @@ from project import MANUSCRIPT, Project, finish
 
 from hdflogit.support.files import read_json
 
-FITS = {"rule_fit", "rule_fit_gpdh", "rule_fit_static", "rule_chain", "rule_trial"}
+FITS = {
+    "rule_fit",
+    "rule_fit_gpdh",
+    "rule_fit_static",
+    "rule_fit_demand",
+    "rule_chain",
+    "rule_trial",
+}
 PROMPT = ["--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
 DRAWS = 20_000  # enough for several checkpoints
 

@@ -15,7 +15,7 @@ LAYERS = [
         "models",
         "inference",
     ),
-    *("prediction", "analysis", "decisions", "report"),
+    *("prediction", "demand", "analysis", "decisions", "report"),
 ]
 # These use the layers, and no layer uses them.
 ABOVE = ["simulate", "study", "cli", "api.py", "fitted.py"]

@@ -14,6 +14,7 @@ from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
 from hdflogit.report.names import FIGURES, TABLES
+from hdflogit.sources.journey import package_folder
 from hdflogit.support.files import read_result, write_table
 
 AWKWARD = "=Café's {pop} & 5% $(x)_$ ệ茶"
@@ -113,6 +114,21 @@ def test_the_manuscript_sets_habit_against_drift(project):
     assert set(running["model"]) == {"tdf-habit"}
 
 
+def test_the_report_and_a_section_rest_on_whole_demand(project):
+    table, parts = read_result(project.results / "demand.csv"), project.results / "fits" / "demand"
+    assert len(table) == 6
+    assert list(table[["from_rivals", "from_later", "new"]].sum(axis=1)) == pytest.approx([1] * 6)
+    text = " ".join((project.results / "manuscript.tex").read_text().split())
+    assert f"averages $-${-table['elasticity'].mean():.2f} over the 6 brands" in text
+    assert "Where extra units come from" in (project.results / "report.html").read_text()
+
+    raw = pd.read_parquet(package_folder() / "transactions.parquet").query("week > 1")
+    trips = pd.read_parquet(parts / "demand-parts" / "trips.parquet").query("category == 'Cereal'")
+    baskets = raw.groupby(raw["household_id"].astype(str))["basket_id"].nunique()
+    counts = trips["household"].astype(str).value_counts()
+    assert len(counts) == 80 and counts.to_dict() == baskets[counts.index].to_dict()
+
+
 def test_every_receipt_line_is_accounted_for(project):
     dropped = read_result(project.results / "data" / "dropped.csv")
     dropped = dropped[dropped["unit"] == "receipt lines"]
@@ -177,7 +193,7 @@ def test_fits_alone_ask_for_a_gpu(project, profile):
     asked = dict(re.findall(r"^(?:local)?rule (\w+):\n(?:.+\n)*? +resources: (.*)", plan, re.M))
     assert {"clean", "score", "draw_figures"} < set(asked)
     with_gpu = {rule for rule, resources in asked.items() if "gpu=1" in resources}
-    assert with_gpu == {"fit", "fit_gpdh", "fit_static", "chain"}
+    assert with_gpu == {"fit", "fit_gpdh", "fit_static", "fit_demand", "chain"}
     assert "runtime=777" in asked["fit"]
 
 

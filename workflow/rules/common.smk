@@ -5,11 +5,11 @@ from pydantic_core import to_json
 from snakemake.exceptions import WorkflowError
 
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import HABIT_FIT
+from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
 from hdflogit.tables.columns import PRICE
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.study.code import code_hash
-from hdflogit.study.config import Study
+from hdflogit.study.config import Study, with_effort
 from hdflogit.study.demands import gpus_of
 from hdflogit.study.inputs import fingerprint
 from hdflogit.study.job import share_this_python
@@ -34,6 +34,10 @@ if STORED is not None:
 ROOT = Path(workflow.basedir)
 SIMULATED_FILES = f"{OUT}/raw"
 CHOICES, PANEL = f"{OUT}/data/choices.parquet", f"{OUT}/data/panel.json"
+TRIP_FILES = [
+    f"{OUT}/data/trips/{name}"
+    for name in ("trips.json", "trips.parquet", "offers.parquet", "purchases.parquet")
+]
 CANDIDATES = STUDY.candidate_group
 
 share_this_python()
@@ -139,6 +143,10 @@ def habit_fits():
 
 def if_habit(files):
     return lambda _: files if habit_fits() else []
+
+
+def if_demand(files):
+    return files if STUDY.has_demand else []
 
 
 def if_dynamic(files):

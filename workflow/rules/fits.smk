@@ -132,4 +132,5 @@ rule fits:
         rules.data.input,
         every_fit("run.json"),
         every_fit("metrics.csv"),
+        if_demand(files_of([DEMAND_FIT], "run.json")),
         if_dynamic([f"{OUT}/selection.json", f"{OUT}/placebo/tdf/run.json"]),

@@ -1,7 +1,8 @@
 rule briefing:
-    """The report's tables, from the fit that is most trusted."""
+    """The report's tables, from the fit with demand, or else from the one most trusted."""
     input:
         metrics=lambda _: files_of(main_models() + habit_fits(), "metrics.csv"),
+        demand=if_demand([DEMAND_RECORD]),
     output:
         out=directory(f"{OUT}/analysis/briefing"),
     log:

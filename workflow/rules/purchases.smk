@@ -24,6 +24,7 @@ rule clean:
         out=f"{OUT}/data/steps/purchases.parquet",
         prices=f"{OUT}/data/steps/prices.parquet",
         listed=f"{OUT}/data/steps/merchandising.parquet",
+        trips=f"{OUT}/data/steps/trips.parquet",
         ledger=f"{OUT}/data/steps/dropped-clean.csv",
         files=f"{OUT}/data/files.csv",
     log:
@@ -209,8 +210,36 @@ rule choices:
         RUN
 
 
+rule trips:
+    """Every trip of the panel's households, with its offers and what it bought."""
+    input:
+        seen=rules.clean.output.trips,
+        purchases=rules.activity.output.out,
+        everyone=rules.split.output.out,
+        listed=rules.clean.output.listed,
+        prices=rules.clean.output.prices,
+        brands=rules.brands.output.out,
+        panel=rules.choices.output.panel,
+    output:
+        TRIP_FILES[1:],
+        out=TRIP_FILES[0],
+        dropped=f"{OUT}/data/trips/dropped.csv",
+    log:
+        f"{OUT}/logs/trips.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **READING,
+    params:
+        **job("trips", categories=STUDY.categories_as(CategoryRule), rules=STUDY.offers),
+    shell:
+        RUN
+
+
 rule data:
     input:
+        rules.trips.output if STUDY.has_demand else [],
         rules.choices.output,
         rules.origin.output,
         rules.brands.output,

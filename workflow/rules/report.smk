@@ -5,6 +5,7 @@ FINDINGS = [
     *rules.aggregate.output,
     *expand(rules.elasticities.output.out, role="cml"),
     if_habit(rules.habit.output),
+    *if_demand(rules.demand.output),
     if_dynamic(
         [
             *rules.select_extra_factors.output,
@@ -57,7 +58,7 @@ rule write_tables:
     resources:
         **ANALYSING,
     params:
-        **job("tables", folder=OUT),
+        **job("tables", folder=OUT, demand=STUDY.has_demand),
     shell:
         RUN
 

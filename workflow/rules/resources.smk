@@ -28,6 +28,12 @@ def one_chain(size, wildcards, threads):
     return demands.fitting(size, fit_settings(wildcards), threads, 1)
 
 
+def demand_fit(size, wildcards, threads):
+    """Sized as TDF on twice the offers, for the trips that bought nothing."""
+    settings, size = STUDY.fit_settings("tdf"), size._replace(offers=2 * size.offers)
+    return demands.fitting(size, settings, threads, settings.sampling.chains)
+
+
 def analysis(size, wildcards, threads):
     return demands.analysing(size, STUDY.fit_settings("gpdh"))
 

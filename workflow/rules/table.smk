@@ -1,6 +1,7 @@
 checkpoint choices:
     """A user's own choice table. Its periods decide whether the dynamic models are fitted."""
     output:
+        if_demand(TRIP_FILES),
         out=f"{OUT}/data/choices.parquet",
         summary=f"{OUT}/data/summary.csv",
         dropped=f"{OUT}/data/dropped.csv",
@@ -23,6 +24,7 @@ checkpoint choices:
             format=STUDY.format,
             layout=STUDY.table,
             no_purchase=STUDY.no_purchase,
+            demand=STUDY.has_demand,
             coding=STUDY.coding.for_reading(),
         ),
     shell:

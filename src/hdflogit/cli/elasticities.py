@@ -4,6 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from hdflogit.cli.questions import add_question, answer, open_question, state_limits
 
+SHOWN: tuple[str, ...] = ("category", "period", "brand", "price_of", "mean", "lower", "upper")
+SHOWN += ("from_rivals", "from_later", "new")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "all fitted ones")
@@ -14,5 +17,5 @@ def run(arguments: Namespace) -> None:
 
     fit, scope = open_question(arguments)
     table = elasticity_matrices(fit, scope)
-    answer(fit, table, arguments.out, list(table))
+    answer(fit, table, arguments.out, [name for name in SHOWN if name in table])
     state_limits(fit, table)

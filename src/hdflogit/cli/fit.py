@@ -114,6 +114,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--private-label", default=PRIVATE_LABEL, metavar="BRAND", help="(default: %(default)s)")
     add("--no-scaling", action="store_true", help="put the priors on covariates in their own units")
     add(
+        "--relative-price",
+        action="store_true",
+        default=None,
+        help="utility responds to each price over its brand's usual one; answers stay in money",
+    )
+    add(
         "--instruments",
         type=names,
         default=[],
@@ -172,9 +178,9 @@ def _priors(text: str) -> list[tuple[str, str]]:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.scoring import score_fit, score_loyalty
+    from hdflogit.demand.fitting import choices_in, fit_table
     from hdflogit.design.coding import build_design
     from hdflogit.inference.devices import use_device
-    from hdflogit.inference.fitting import fit
     from hdflogit.inference.storage.folder import FIT_FILES, RECORD, SCORE_FILES, discard, held
     from hdflogit.models.likelihood.shards import mesh_of
     from hdflogit.models.model import Model
@@ -192,7 +198,7 @@ def run(arguments: Namespace) -> None:
     table = prepared.table
     prepared.require_time(arguments.model, arguments.table)
     settings = _settings(arguments, table)
-    split = with_holdout(table, settings)
+    split = with_holdout(choices_in(table, settings), settings)
     design = build_design(*split, settings.coding)
     Model(design, settings.model)  # refuses what cannot be
     for warning in _unused(arguments, settings, design, prepared.roles):
@@ -201,7 +207,7 @@ def run(arguments: Namespace) -> None:
     with held(out):
         if arguments.model != LOYALTY:
             options = {"overwrite": arguments.overwrite, "reading": prepared.reading}
-            fitted = fit(table, settings, out, shards=arguments.shards, **options)
+            fitted = fit_table(table, settings, out, shards=arguments.shards, **options)
             _print_fit(fitted, score_fit(fitted))
         elif (out / RECORD).exists() and not arguments.overwrite:
             raise InputError(f"{out} holds a fit. Choose another --out, or add --overwrite.")
@@ -227,13 +233,14 @@ def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
             "private_label": arguments.private_label,
             "reference_brands": _references(arguments.reference, table),
             "scale_covariates": not arguments.no_scaling,
+            "relative_price": arguments.relative_price,
             "signs": once_each(arguments.signs, "--signs"),
             "fixed": arguments.fixed,
             **coding_of(arguments).model_dump(include={*READ_BY_CODING, "instruments"}),
         },
         **{
             name: given[name]
-            for name in ("holdout", "holdout_last", "holdout_random", "seed", "backend")
+            for name in ("holdout", "holdout_last", "holdout_random", "seed", "backend", "demand")
         },
     }
     settings = FitSettings.parse(values, "The command line")
@@ -251,7 +258,12 @@ def _unused(
         yield "--period-unit has no effect, since the table numbers its periods itself."
     if arguments.model != LOYALTY:
         yield from unused_in_fit(settings, design)
-    elif settings.sampling != Sampling() or settings.coding != Coding() or arguments.prior:
+    elif (
+        settings.sampling != Sampling()
+        or settings.coding != Coding()
+        or arguments.prior
+        or settings.demand
+    ):
         yield "The options of sampling and of coefficients have no effect on the loyalty rule."
 
 

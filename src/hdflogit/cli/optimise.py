@@ -12,6 +12,10 @@ from hdflogit.cli.questions import (
 )
 
 SHOWN = ("category", "brand", "base_price", "price", "lower", "upper", "base_profit", "profit")
+GAIN = (
+    "Profit per occasion changes by {total_gain:.4g} [{total_gain_lower:.4g}, "
+    "{total_gain_upper:.4g}], and rises in {chance_of_gain:.0%} of the draws."
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,10 +36,8 @@ def run(arguments: Namespace) -> None:
     costs, promotions = once_each(arguments.cost, "--cost"), once_each(arguments.promo, "--promo")
     table = optimise(fit, costs, bounds, scope, promotions)
     answer(fit, table, arguments.out, SHOWN)
-    print(
-        "Profit per occasion changes by {total_gain:.4g} [{total_gain_lower:.4g}, "
-        "{total_gain_upper:.4g}], and rises in {chance_of_gain:.0%} of the draws.".format_map(
-            table.iloc[0]
-        )
-    )
+    if table["total_gain"].isna().all():
+        print("Demand is inelastic, so the data give no best price, and no gain can be promised.")
+    else:
+        print(GAIN.format_map(table.iloc[0]))
     state_limits(fit, table)

@@ -76,6 +76,8 @@ def add_model_columns(parser: ArgumentParser) -> None:
     """The options of a model that decide which columns are read."""
     add = parser.add_argument_group("what enters the model").add_argument
     add("--formula", metavar="TEXT", help="the covariates, such as 'log(price) + pack'")
+    add("--demand", action="store_true", help="the occasions are trips: model whether and how many")
+    add("--units", metavar="NAME", help="with --demand, the column of how many were bought")
     add("--habit", action="store_true", help="a term for the brand that was bought last time")
     add("--traits", type=names, default=[], metavar="A,B", help="columns that describe a household")
     add("--weights", metavar="NAME", help="the column of each household's survey weight")
@@ -96,20 +98,22 @@ def run(arguments: Namespace) -> None:
     from hdflogit.design.coding import build_design, completed
     from hdflogit.design.identification import unidentified
     from hdflogit.design.packing import pack
+    from hdflogit.panel.trips import purchases_of
     from hdflogit.support.files import write_table
 
     require_table_suffix(arguments.out)
     refuse_to_replace(arguments.table, [arguments.out])
     coding = coding_of(arguments)
-    table = read(arguments, arguments.table, coding).table
+    prepared = read(arguments, arguments.table, coding).table
+    table = purchases_of(prepared) if arguments.demand else prepared
     design = build_design(table, 0, coding)
     for index, category in enumerate(design.categories):
         if category.terms:
             print(f"  terms in {category.name}: {', '.join(design.terms(index))}")
     for doubt in unidentified(pack(completed(table, design), design), design):
         logging.getLogger(__name__).warning("%s %s", doubt.warning, doubt.remedy(design, coding))
-    write_table(table, arguments.out)
-    print(f"Wrote {len(table):,} rows to {arguments.out}")
+    write_table(prepared, arguments.out)
+    print(f"Wrote {len(prepared):,} rows to {arguments.out}")
 
 
 def read(arguments: Namespace, path: Path, coding: Coding) -> "Prepared":
@@ -127,6 +131,7 @@ def table_options(arguments: Namespace, **rest: Any) -> "TableOptions":
 
     flags = ("period_unit", "first_date", "no_purchase", *FileFormat.model_fields, *ROLES)
     given = {name: vars(arguments)[name] for name in (*flags, *TableLayout.model_fields)}
+    given |= {name: vars(arguments).get(name) for name in ("demand", "units")}
     given = {name: value for name, value in given.items() if value is not None}
     return TableOptions.from_keywords(given, "The command line", **rest)
 

@@ -12,7 +12,7 @@ from hdflogit.support.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hdflogit.decisions.market import Scope
+    from hdflogit.decisions.scope import Scope
     from hdflogit.inference.storage.stored import StoredFit
 
 MOST_ROWS_SHOWN = 40
@@ -35,6 +35,11 @@ def add_question(parser: ArgumentParser, default_periods: str) -> None:
         "--periods",
         metavar="LIST",
         help=f"such as 5,7-9, last or next; future ones are forecast (default: {default_periods})",
+    )
+    add(
+        "--baseline",
+        choices=["regular", "last"],
+        help="a future period's offers (default: regular with demand, or else the last period's)",
     )
     add("--households", type=Path, metavar="FILE", help="a table with a column 'household'")
 
@@ -72,7 +77,7 @@ def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "StoredFit":
 
 
 def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
-    from hdflogit.decisions.market import Scope
+    from hdflogit.decisions.scope import Scope
     from hdflogit.tables.household_list import read_households
 
     group = None
@@ -82,7 +87,7 @@ def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
         refuse_to_replace(arguments.households, [arguments.out] if arguments.out else [])
         group = read_households(arguments.households)
     fit = open_fit(arguments.folder, [arguments.out])
-    return fit, Scope(arguments.category, arguments.periods, group)
+    return fit, Scope(arguments.category, arguments.periods, group, arguments.baseline)
 
 
 def answer(
@@ -104,7 +109,8 @@ def answer(
             print(f"... and {len(table) - rows:,} more rows")
     if fit.omits_first_stage:
         print(FIRST_STAGE_OMITTED)
-    print(monte_carlo_text(fit.draw_count, fit.effective_draws))
+    draws = int(table["draws"].min()) if "draws" in table else fit.draw_count
+    print(monte_carlo_text(draws, min(fit.effective_draws, draws)))
     if out:
         print(f"Wrote {len(table):,} rows to {out}")
 
@@ -122,13 +128,11 @@ def state_grade(fit: "StoredFit") -> None:
 
 def state_limits(fit: "StoredFit", table: "pd.DataFrame") -> None:
     """What must accompany advice on prices."""
-    from hdflogit.report.text import FIXED_DEMAND
+    from hdflogit.report.text import FIXED_DEMAND, FIXED_QUANTITY
 
-    touched = set(table["category"])
-    if any(
-        category.sold == category.brands
-        for category in fit.design.categories
-        if category.name in touched
-    ):
+    touched = [c for c in fit.design.categories if c.name in set(table["category"])]
+    if not fit.settings.demand and any(category.sold == category.brands for category in touched):
         print(FIXED_DEMAND)
+    if not fit.settings.demand or (table["holds_fixed"] == "quantity").any():
+        print(FIXED_QUANTITY)
     state_grade(fit)

@@ -1,7 +1,8 @@
-"""Shares and revenue after a change of price, a promotion or a delisting."""
+"""Shares and revenue, or units and money, after a change of price, a promotion or a delisting."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hdflogit.cli.prepare import refuse_to_replace
 from hdflogit.cli.questions import (
@@ -12,26 +13,52 @@ from hdflogit.cli.questions import (
     open_question,
     state_limits,
 )
+from hdflogit.support.errors import InputError
 
-SHOWN = ("category", "brand", "share", "lower", "upper", "change", "revenue_change", "diversion")
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHOWN: tuple[str, ...] = (
+    "category",
+    "brand",
+    "share",
+    "lower",
+    "upper",
+    "change",
+    "revenue_change",
+    "diversion",
+)
+SHOWN_LATER = ("later_change", "later_revenue_change", "profit_change")
+SHOWN_UNITS: tuple[str, ...] = (
+    "category",
+    "brand",
+    "base_price",
+    "price",
+    "base_units",
+    "units",
+    "units_lower",
+)
+SHOWN_UNITS += ("units_upper", "sales_change", "margin_change", "later_units_change")
+COVARIATE_FLAGS = {
+    "price": ("CHANGE", "such as +10%%, -0.25, or the new price"),
+    "promo": ("VALUE", "1 always promotes the brand, 0 never; or a level"),
+    "display": ("VALUE", "likewise"),
+    "mailer": ("VALUE", "likewise"),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "all fitted ones")
-    add_pairs(parser, "--price", "CHANGE", "such as +10%%, -0.25, or the new price; repeatable")
-    add_pairs(
-        parser, "--promo", "VALUE", "1 always promotes the brand, 0 never; or a level; repeatable"
-    )
+    for name, (value, text) in COVARIATE_FLAGS.items():
+        add_pairs(parser, f"--{name}", value, f"{text}; repeatable")
     add = parser.add_argument
+    text = "any other covariate; repeatable"
+    add("--set", action="append", default=[], metavar="COVARIATE:BRAND=VALUE", help=text)
     add("--delist", action="append", default=[], metavar="BRAND", help="repeatable")
-    add(
-        "--after",
-        type=int,
-        default=0,
-        metavar="N",
-        help="with habit: follow it N periods past its end",
-    )
-    add("--file", type=Path, metavar="YAML", help="several scenarios, which may set any covariate")
+    add_pairs(parser, "--cost", "AMOUNT", "a brand's unit cost, for its margin; repeatable")
+    text = "with habit or demand: follow it N periods past its end"
+    add("--after", type=int, default=0, metavar="N", help=text)
+    add("--file", type=Path, metavar="YAML", help="several scenarios")
 
 
 def run(arguments: Namespace) -> None:
@@ -39,14 +66,53 @@ def run(arguments: Namespace) -> None:
     from hdflogit.decisions.scenarios import scenarios
 
     fit, scope = open_question(arguments)
-    change = {name: once_each(vars(arguments)[name], f"--{name}") for name in ("price", "promo")}
     covariates = covariates_of(fit.design)
-    from_flags = Scenario.parse("scenario", change | {DELIST: arguments.delist}, covariates)
+    change = _changes(arguments) | {DELIST: arguments.delist}
+    from_flags = Scenario.parse("scenario", change, covariates)
     listed = [from_flags] if from_flags.brands or not arguments.file else []
     if arguments.file:
         refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
         listed = [*read_scenarios(arguments.file, covariates), *listed]
-    table = scenarios(fit, listed, scope, arguments.after)
-    later = ["later_change", "later_revenue_change"] * bool(arguments.after)
-    answer(fit, table, arguments.out, ["scenario"] * (len(listed) > 1) + [*SHOWN, *later])
+    table = scenarios(fit, listed, scope, arguments.after, once_each(arguments.cost, "--cost"))
+    shown = SHOWN_UNITS if fit.settings.demand else SHOWN + SHOWN_LATER
+    answer(
+        fit,
+        table,
+        arguments.out,
+        ["scenario"] * (len(listed) > 1) + [n for n in shown if n in table],
+    )
+    if fit.settings.demand:
+        _print_totals(table, arguments.after)
     state_limits(fit, table)
+
+
+def _changes(arguments: Namespace) -> dict[str, object]:
+    pairs = {name: list(vars(arguments)[name]) for name in COVARIATE_FLAGS}
+    for given in arguments.set:
+        covariate, _, rest = given.partition(":")
+        brand, _, value = rest.rpartition("=")
+        if not (covariate and brand):
+            raise InputError(f"--set cannot be '{given}'. Write such as feature:BRAND=1.")
+        pairs.setdefault(covariate, []).append((brand, value))
+    return {name: once_each(given, f"--{name}") for name, given in pairs.items()}
+
+
+def _print_totals(table: "pd.DataFrame", after: int) -> None:
+    later = f"the next {after} period(s)" if after else "later trips"
+    for (_, category), rows in table.groupby(["scenario", "category"], sort=False):
+        measures = [
+            n for n in ("units", "sales", "margin") if f"category_{n}" in rows.dropna(axis=1)
+        ]
+        changes = (
+            "{name} by {0:+,.1f} [{1:,.1f}, {2:,.1f}]".format(
+                *(rows[f"category_{name}_change{end}"].iloc[0] for end in ("", "_lower", "_upper")),
+                name=name,
+            )
+            for name in measures
+        )
+        print(f"All of '{category}' changes: {', '.join(changes)}.")
+        for row in rows.dropna(subset="new").head(1).itertuples():
+            print(
+                f"  Of the units that the changed brands gain or lose, {row.from_rivals:.0%} are "
+                f"rivals', {row.from_later:.0%} are those of {later}, and {row.new:.0%} are new."
+            )

@@ -14,9 +14,18 @@ from hdflogit.analysis.checks import checks
 from hdflogit.analysis.correlations import correlation_matrix
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import matrices_of
-from hdflogit.decisions.market import NEXT, Market, Scope, has_negative_prices, markets
+from hdflogit.decisions.market import (
+    Market,
+    has_negative_prices,
+    last_full_period,
+    markets,
+    on_deal,
+)
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
+from hdflogit.decisions.scope import NEXT, Scope
 from hdflogit.decisions.willingness import known_willingness
+from hdflogit.demand.parts import QUANTITY
+from hdflogit.demand.tally import tally
 from hdflogit.design.control import strength
 from hdflogit.inference.devices import cores
 from hdflogit.inference.storage.folder import TRAITS
@@ -87,21 +96,28 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
         tables["correlations"] = correlation_matrix(np.concatenate(draws.values), design)
     if household_ids:
         tables["households"] = household_paths(fit, np.arange(len(design.households)), [last])
+    demand = fit.run.get("demand", {})
     facts = {
         **{name: fit.run[name] for name in ("model", "grade", "advice")},
         "households": len(design.households),
         "train_periods": design.train_periods,
         "holdout_periods": design.holdout_periods,
         "warnings": [doubt.warning for doubt in fit.unidentified],
-        "draws": fit.draw_count,
-        "effective_draws": fit.effective_draws,
+        "draws": (
+            draws_used := int(np.min(tables.get("elasticities", {}).get("draws", fit.draw_count)))
+        ),
+        "effective_draws": min(fit.effective_draws, draws_used),
         "omits_first_stage": fit.omits_first_stage,
         "priced": priced,
         "stepped_price": PRICE in design.covariates and not sloped,
         "covariates": design.covariates,
         "brands": {category.name: category.sold[:MOST_BRANDS] for category in design.categories},
         "more_brands": any(len(category.sold) > MOST_BRANDS for category in design.categories),
-        "fixed_demand": any(category.sold == category.brands for category in design.categories),
+        "fixed_demand": not demand and any(c.sold == c.brands for c in design.categories),
+        "fixed_quantity": QUANTITY not in demand.get("parts", ()),
+        "demand": {name: demand[name] for name in ("occasions", "capped") if demand},
+        "relative_price": any(category.usual_prices for category in design.categories),
+        "on_deal": priced and not demand and _ends_on_deal(fit),
         "habit": design.habit,
         "trait_phrases": dict(
             zip(fit.model.regressors.names, fit.model.regressors.phrases, strict=True)
@@ -136,11 +152,18 @@ def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
     return {"metrics": scores, "differences": metrics.differences(both, seed).assign(grade=grade)}
 
 
+def _ends_on_deal(fit: StoredFit) -> bool:
+    every = enumerate(fit.every_category())
+    return any(on_deal(fit, index, last_full_period(choices)) for index, choices in every)
+
+
 def _of_prices(fit: StoredFit) -> dict[str, pd.DataFrame]:
     tables = {
         "elasticities": pd.concat(map(_elasticities, markets(fit, Scope()))),
         "scenarios": pd.concat(map(_price_steps, markets(fit, Scope(periods=NEXT)))),
     }
+    if fit.settings.demand:
+        tables["tally"] = tally(fit)
     return tables | {"willingness": known_willingness(fit, Scope())}
 
 
@@ -162,7 +185,8 @@ def _price_steps(market: Market) -> pd.DataFrame:
     tables = []
     for (j, percent, scenario), outcome in zip(steps, outcomes, strict=True):
         new = (1 + percent / 100) * choices.covariates[choices.available[:, j], j, price]
-        table = tabulate(market, scenario, base, outcome).drop(columns="scenario")
+        table = tabulate(market, scenario, base, outcome, {})
+        table = table.drop(columns=["scenario", *table.filter(regex="^category_")])
         table.insert(1, "price_of", market.category.sold[j])
         table.insert(2, "percent", percent)
         outside = beyond(new, market.observed(j, price)).sum() / max(len(new), 1)

@@ -7,6 +7,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+import pandas as pd
 import yaml
 
 from hdflogit.design.design import Design
@@ -89,6 +91,16 @@ class Scenario(NamedTuple):
     @property
     def brands(self) -> list[str]:
         return [*(brand for _, brand in self.amounts), *self.delisted]
+
+
+def parse_costs(costs: Mapping[str, object]) -> np.ndarray:
+    for brand, cost in costs.items():
+        if not 0 <= pd.to_numeric(str(cost), errors="coerce") < np.inf:
+            raise InputError(
+                f"The cost of '{brand}' cannot be '{cost}'. Give an amount of zero or more, in the "
+                "unit of its price."
+            )
+    return np.array([float(str(cost)) for cost in costs.values()])
 
 
 def covariates_of(design: Design) -> Levels:

@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Amount, Scenario
+from hdflogit.decisions.changes import Amount, Scenario, parse_costs
 from hdflogit.decisions.market import (
-    NEXT,
     Market,
-    Scope,
+    future_offers,
     last_full_period,
     markets,
-    parse_periods,
     require_price_levels,
 )
-from hdflogit.decisions.pricing import parse_costs
 from hdflogit.decisions.scenarios import changed, check, prices
+from hdflogit.decisions.scope import NEXT, Scope, parse_periods, places
+from hdflogit.decisions.trip_coupons import coupon_effects, coupon_market
 from hdflogit.design.levels import describes_occasion
 from hdflogit.design.packing import Choices, with_covariates
 from hdflogit.inference.storage.stored import StoredFit
@@ -58,27 +57,29 @@ def target(
     if brand not in names:
         raise InputError(f"The coupon's brand '{brand}' has no cost. Add --cost for it.")
     cut = Amount.parse(f"-{str(value).strip()}", f"As a price cut, the coupon for '{brand}'")
-    (asked,) = markets(fit, scope._replace(periods=None), [index])
-    # Everyone is scored, so that a household's gain does not depend on who else is asked about.
-    (market,) = markets(fit, scope._replace(periods=None, households=None), [index])
-    market, rate = coming_occasions(market, scope)
-    brands = market.category.brands
+    periods = parse_periods(NEXT if scope.periods is None else scope.periods, fit.design)
+    if len(periods) > 1:
+        raise InputError("A coupon is for one period. Name only that one.")
+    brands = fit.design.categories[index].brands
     coupon = Coupon(
         Scenario("coupon", {(PRICE, brand): cut}),
         brands.index(brand),
         [brands.index(name) for name in names],
         unit_costs,
     )
+    # Everyone is scored, so that a household's gain does not depend on who else is asked about.
+    if fit.settings.demand:
+        market = coupon_market(fit, index, periods[0], scope.is_regular(fit))
+    else:
+        (market,) = markets(fit, Scope(), [index])
+        market = coming_occasions(market, periods[0], scope.is_regular(fit))
     market.require_on_offer([coupon.brand])
     check(market, coupon.scenario)
-
-    households = np.unique(market.fitted.household)
-    personal = effects(market, coupon, market.choices, households)
-    common = effects(market, coupon, common_offers(market, coupon.brand, households), households)
-    counts = np.bincount(market.choices.household, minlength=households[-1] + 1)[households]
-    weight = own_weight(personal, common, counts)[:, None]
-    base_share, share, gain = weight * personal.means + (1 - weight) * common.means
-    gain = (rate[:, None] * gain).T
+    if market.shopping:
+        by_brand = pd.Series(unit_costs, names).reindex(brands).to_numpy()
+        households, gain, more = coupon_effects(market, coupon.scenario, coupon.brand, by_brand)
+    else:
+        households, gain, more = _blended_effects(market, coupon, len(fit.design.periods))
     columns = {
         "household": np.array(fit.design.households)[households],
         "category": market.category.name,
@@ -86,27 +87,44 @@ def target(
         "gain": gain.mean(axis=0),
         **interval(gain),
         "chance_of_gain": (gain > 0).mean(axis=0),
-        "share": share.mean(axis=1),
-        "base_share": base_share.mean(axis=1),
-        "occasions_per_period": rate,
+        **more,
     }
     if fit.design.weights:
         columns["weight"] = np.array(fit.design.weights.values)[households]
-    table = pd.DataFrame(columns)[np.isin(households, asked.choices.household)]
+    table = pd.DataFrame(columns | market.footing)
+    if scope.households is not None:
+        table = table[np.isin(households, places(fit.design, scope.households))]
+    if table.empty:
+        raise InputError(
+            f"These households have no occasion in these periods in: {market.category.name}. Name "
+            "other periods or households."
+        )
     table = table.sort_values("gain", ascending=False, kind="stable")
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table.reset_index(drop=True)
 
 
-def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
-    """Each household's latest occasions, moved to the period; and how many it has in a period.
+def _blended_effects(
+    market: Market, coupon: Coupon, periods: int
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """As `coupon_effects`, where each household keeps its mean rate over that many periods."""
+    households, occasions = np.unique(market.fitted.household, return_counts=True)
+    rate = occasions / periods
+    personal = effects(market, coupon, market.choices, households)
+    common = effects(market, coupon, common_offers(market, coupon.brand, households), households)
+    counts = np.bincount(market.choices.household, minlength=households[-1] + 1)[households]
+    weight = own_weight(personal, common, counts)[:, None]
+    base_share, share, gain = weight * personal.means + (1 - weight) * common.means
+    shares = {"share": share.mean(axis=1), "base_share": base_share.mean(axis=1)}
+    return households, (rate[:, None] * gain).T, shares | {"occasions_per_period": rate}
+
+
+def coming_occasions(market: Market, period: int, is_regular: bool) -> Market:
+    """Each household's latest occasions, moved to the period.
 
     Only those count that offered the period's range of brands, so a household may have none.
     """
-    design, choices = market.fit.design, market.choices
-    periods = parse_periods(NEXT if scope.periods is None else scope.periods, design)
-    if len(periods) > 1:
-        raise InputError("A coupon is for one period. Name only that one.")
+    design, choices, periods = market.fit.design, market.choices, [period]
     fit, is_fitted = market.fit.reaching(periods), periods[0] in design.periods
     like = fit.places(periods)[0] if is_fitted else last_full_period(choices)
     alike = choices.take(_has_range_of(choices, like))
@@ -116,8 +134,9 @@ def coming_occasions(market: Market, scope: Scope) -> tuple[Market, np.ndarray]:
     if design.habit:  # each stands for the next purchase
         final = last_purchases(market.fitted, len(design.households))
         moved = with_habits(moved, final[moved.household])._replace(unseen=None)
-    rate = np.unique(choices.household, return_counts=True)[1] / len(design.periods)
-    return market._replace(fit=fit, choices=moved), rate
+    if is_regular and not is_fitted:
+        moved = future_offers(market.fit, market.place, is_regular)(moved)
+    return market._replace(fit=fit, choices=moved)
 
 
 def _has_range_of(choices: Choices, period: int) -> np.ndarray:

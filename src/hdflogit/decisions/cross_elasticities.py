@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.market import Market, Scope, markets, require_price_levels
+from hdflogit.decisions.market import Market, markets, require_price_levels
 from hdflogit.decisions.scenarios import changed
+from hdflogit.decisions.scope import Scope
+from hdflogit.decisions.unit_elasticities import price_cuts, unit_matrices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.habit import seen_where
@@ -32,6 +34,8 @@ def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
 
 
 def matrices_of(market: Market) -> pd.DataFrame:
+    if market.shopping:
+        return unit_matrices(market, price_cuts(market))
     fit, choices, brands = market.fit, market.choices, np.array(market.category.brands)
     periods, weights = np.unique(choices.period), market.weights()
     weights /= weights.max()  # so that float32 holds small probabilities times them

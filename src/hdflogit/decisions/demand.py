@@ -42,6 +42,7 @@ def demand_of(market: Market, brands: Sequence[int], promotions: Scenario) -> De
     market = market._replace(choices=changed(market, promotions, market.choices))
     terms = [design.terms(market.place)[k] for k in design.using(market.place, PRICE)]
     is_linear = terms == [PRICE] and not is_chained(market.choices)
+    is_linear &= not market.category.usual_prices
     return LinearDemand.of(market, brands) if is_linear else GeneralDemand(market, brands)
 
 
@@ -140,8 +141,13 @@ class GeneralDemand:
         return (p[self._brands] * (prices - costs[:, None, None])).sum(axis=0).ravel()
 
     def slopes(self, prices: np.ndarray, costs: np.ndarray) -> np.ndarray:
-        steps = NUDGE * prices.max() * np.eye(len(prices))[..., None]
-        rises = [
-            self.profit(prices + step, costs) - self.profit(prices - step, costs) for step in steps
-        ]
-        return np.stack(rises) / (2 * steps.max())
+        return central_slopes(self, prices, costs)
+
+
+def central_slopes(demand: Demand, prices: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """As `Demand.slopes`, by differences."""
+    steps = NUDGE * prices.max() * np.eye(len(prices))[..., None]
+    rises = [
+        demand.profit(prices + step, costs) - demand.profit(prices - step, costs) for step in steps
+    ]
+    return np.stack(rises) / (2 * steps.max())

@@ -1,69 +1,39 @@
-"""The occasions that a question is about: their categories, periods and households."""
+"""The occasions that a question is about, in one category, and those of future periods."""
 
 import logging
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from hdflogit.decisions.scope import Scope, parse_periods, places
+from hdflogit.demand.history import History
+from hdflogit.demand.shoppers import Shoppers, history_of
 from hdflogit.design.design import Category, Design
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.habit import last_purchases, seen_where, with_habits
+from hdflogit.prediction.regular import at_regular_offers, regular_offers
 from hdflogit.support.errors import InputError
-from hdflogit.support.limits import MOST_PERIODS
 from hdflogit.tables.columns import PRICE
 
-Periods = str | int | Iterable[int]
-LAST, NEXT = "last", "next"
+NOTHING = "nothing"
+DEAL = 0.05  # a price this far below the regular one
+# With demand, a large market is followed in fewer draws, and its offers are checked on a sample.
+MOST_TRIP_DRAWS, FEWEST_DRAWS, MOST_CHECKED_TRIPS = 10_000_000, 100, 200_000
 FULL_SHARE, RECENT_PERIODS = 0.5, 6  # a full period has that share of a recent one's occasions
 
 log = logging.getLogger(__name__)
 
 
-class Scope(NamedTuple):
-    """Whatever is None is not narrowed."""
+class Shopping(NamedTuple):
+    """The trips of a market, in a fit with demand."""
 
-    category: str | None = None
-    periods: Periods | None = None
-    households: Iterable[object] | None = None
-
-    def categories(self, design: Design) -> list[int]:
-        names = [category.name for category in design.categories]
-        if self.category is None:
-            return list(range(len(names)))
-        if self.category not in names:
-            raise InputError(
-                f"The fit has no category '{self.category}'. Choose from: {', '.join(names)}."
-            )
-        return [names.index(self.category)]
-
-    def owners(self, design: Design, brands: Iterable[str]) -> list[int]:
-        """The categories that have any of these brands, each of which must be in one."""
-        wanted = set(brands)
-        sold = {index: design.categories[index].sold for index in self.categories(design)}
-        known = dict.fromkeys(brand for on_sale in sold.values() for brand in on_sale)
-        if unknown := sorted(wanted - set(known)):
-            place = "The fit" if self.category is None else f"Category '{self.category}'"
-            raise InputError(
-                f"{place} has no brand '{unknown[0]}'. Choose from: {', '.join(known)}."
-            )
-        return [index for index, on_sale in sold.items() if not wanted or wanted & set(on_sale)]
-
-    def owner(self, design: Design, brands: Sequence[str]) -> int:
-        """The one category that has all of these brands."""
-        names = {index: design.categories[index] for index in self.owners(design, brands)}
-        full = [index for index, candidate in names.items() if set(brands) <= set(candidate.sold)]
-        if len(full) != 1:
-            raise InputError(
-                f"The brands {', '.join(brands)} are in the categories "
-                f"{', '.join(c.name for c in names.values())}. Keep to the brands of one, and "
-                "name it with --category."
-            )
-        return full[0]
+    shoppers: Shoppers
+    rows: np.ndarray  # of its history: the trips that are asked about, and any on the way to them
+    is_asked: np.ndarray  # by trip of the history
+    weight: np.ndarray  # likewise; households' weights have mean 1
 
 
 class Market(NamedTuple):
@@ -72,6 +42,7 @@ class Market(NamedTuple):
     choices: Choices
     fitted: Choices  # all of the category's occasions
     after: tuple[int, ...] = ()  # the places of the periods that follow a change's end
+    shopping: Shopping | None = None  # with demand; `choices` then holds the offers of its trips
 
     @property
     def category(self) -> Category:
@@ -82,7 +53,25 @@ class Market(NamedTuple):
         return self.fit.levels(self.place)
 
     def observed(self, brand: int, covariate: int) -> np.ndarray:
-        return self.fitted.covariates[self.fitted.available[:, brand], brand, covariate]
+        seen = self.shopping.shoppers.history.shelves if self.shopping else self.fitted
+        return seen.covariates[seen.available[:, brand], brand, covariate]
+
+    @property
+    def occasions(self) -> int:
+        """Before any `after`."""
+        period = self.choices.period
+        if self.shopping:
+            period = self.shopping.shoppers.history.period[self.shopping.is_asked]
+        return int(np.count_nonzero(~np.isin(period, self.after)))
+
+    @property
+    def footing(self) -> dict[str, object]:
+        """The columns that say what an answer takes as given, and with demand on how many draws."""
+        if self.shopping:
+            fixed = NOTHING if self.shopping.shoppers.coding.has_quantity else "quantity"
+            return {"holds_fixed": fixed, "draws": self.fit.draw_count}
+        is_open = self.choices.may_buy_nothing
+        return {"holds_fixed": "quantity" if is_open else "category demand and quantity"}
 
     def weights(self) -> np.ndarray:
         """[household], scaled so that the occasions before any `after` sum to 1."""
@@ -122,30 +111,14 @@ def markets(
     wanted = scope.categories(fit.design) if categories is None else categories
     households = None if scope.households is None else places(fit.design, scope.households)
     reaching, last, empty = fit.reaching(periods), max(fit.design.periods), []
+    later, is_regular = tuple(reaching.places(following)), scope.is_regular(fit)
+    if scope.baseline and max(periods, default=last) <= last:
+        log.warning("The baseline has no effect, since none of the periods is a future one.")
     for index in wanted:
-        choices = fitted = fit.choices(index)
-        if periods:
-            latest = last_full_period(fitted)
-            if latest != fitted.period.max() and max(periods) > last:
-                message = (
-                    "In '%s' the last period has few occasions, so later ones repeat period %d."
-                )
-                log.warning(message, fit.design.categories[index].name, fit.design.periods[latest])
-            copies = [
-                (fitted.period == (latest if period > last else place), place)
-                for period, place in zip(periods, reaching.places(periods), strict=True)
-            ]
-            rows = np.concatenate([np.flatnonzero(copied) for copied, _ in copies])
-            moved = np.concatenate([np.full(copied.sum(), place) for copied, place in copies])
-            choices = fitted.take(rows)._replace(period=moved)
-            choices = choices.take(np.lexsort((choices.period, choices.household)))
-        if households is not None:
-            choices = choices.take(np.isin(choices.household, households))
-        if fit.design.habit:
-            choices = _in_turn(choices, fitted, reaching.design, periods, last)
-        later = tuple(reaching.places(following))
-        if not np.isin(choices.period, later).all():
-            yield Market(reaching, index, choices, fitted, later)
+        of_category = _trips_market if fit.settings.demand else _choices_market
+        market = of_category(fit, reaching, index, periods, households, is_regular)
+        if market and not np.isin(market.choices.period, later).all():
+            yield market._replace(after=later)
         else:
             empty.append(fit.design.categories[index].name)
     problem = f"These households have no occasion in these periods in: {', '.join(empty)}"
@@ -153,6 +126,121 @@ def markets(
         raise InputError(f"{problem}. Name other periods or households.")
     if empty:
         log.warning("%s. The results leave those categories out.", problem)
+
+
+def _choices_market(
+    fit: StoredFit,
+    reaching: StoredFit,
+    index: int,
+    periods: list[int],
+    households: np.ndarray | None,
+    is_regular: bool,
+) -> Market:
+    choices = fitted = fit.choices(index)
+    last = max(fit.design.periods)
+    if periods:
+        latest = _repeated_period(fit, index, fitted, is_regular) if max(periods) > last else -1
+        copies = [
+            (fitted.period == (latest if period > last else place), place)
+            for period, place in zip(periods, reaching.places(periods), strict=True)
+        ]
+        rows = np.concatenate([np.flatnonzero(copied) for copied, _ in copies])
+        moved = np.concatenate([np.full(copied.sum(), place) for copied, place in copies])
+        choices = fitted.take(rows)._replace(period=moved)
+        choices = choices.take(np.lexsort((choices.period, choices.household)))
+        if is_regular:
+            is_future = choices.period >= len(fit.design.periods)
+            choices = at_regular_offers(choices, is_future, fitted, fit.design, index)
+    if households is not None:
+        choices = choices.take(np.isin(choices.household, households))
+    if fit.design.habit:
+        choices = _in_turn(choices, fitted, reaching.design, periods, last)
+    return Market(reaching, index, choices, fitted)
+
+
+def _trips_market(
+    fit: StoredFit,
+    reaching: StoredFit,
+    index: int,
+    periods: list[int],
+    households: np.ndarray | None,
+    is_regular: bool,
+) -> Market | None:
+    history, known = history_of(fit, index), len(fit.design.periods)
+    asked = reaching.places(periods or fit.design.periods)
+    if future := list(range(known, max(asked) + 1)):
+        latest = _repeated_period(fit, index, history, is_regular)
+        like = np.flatnonzero(history.period == latest)
+        ahead = np.array(reaching.design.periods)[future] - fit.design.periods[latest]
+        day = (history.day[like] + history.period_days * ahead[:, None]).ravel()
+        offered = future_offers(fit, index, is_regular)
+        place, like = np.repeat(future, len(like)), np.tile(like, len(future))
+        history = history.followed_by(
+            history.household[like], place, day, history.shelf[like], offered
+        )
+    on_the_way = (min(*asked, known) <= history.period) & (history.period <= max(asked))
+    if households is not None:
+        on_the_way &= np.isin(history.household, households)
+    weight = fit.design.household_weights()[history.household]
+    is_asked = on_the_way & np.isin(history.period, asked)
+    return market_of_trips(reaching, index, history, on_the_way, is_asked, weight)
+
+
+def market_of_trips(
+    fit: StoredFit,
+    index: int,
+    history: History,
+    is_followed: np.ndarray,
+    is_asked: np.ndarray,
+    weight: np.ndarray,
+) -> Market | None:
+    """The arrays are by trip of the history. There is no market if none is asked about."""
+    if not is_asked.any():
+        return None
+    rows, asked = np.flatnonzero(is_followed), np.flatnonzero(is_asked)
+    fitted, fit = fit.choices(index), fit.thinned(max(MOST_TRIP_DRAWS // len(rows), FEWEST_DRAWS))
+    shopping = Shopping(Shoppers(fit, index, history), rows, is_asked, weight)
+    choices = history.offers(asked[:: 1 + len(asked) // MOST_CHECKED_TRIPS])
+    return Market(fit, index, choices, fitted, shopping=shopping)
+
+
+def future_offers(fit: StoredFit, index: int, is_regular: bool) -> Callable[[Choices], Choices]:
+    """What becomes of the offers that a future period repeats."""
+
+    def offered(choices: Choices) -> Choices:
+        rows = np.full(len(choices.period), is_regular)
+        return at_regular_offers(choices, rows, fit.choices(index), fit.design, index)
+
+    return offered
+
+
+def _repeated_period(fit: StoredFit, index: int, seen: Choices | History, is_regular: bool) -> int:
+    """The place of the period that future ones repeat. It warns of what would mislead."""
+    latest, name = last_full_period(seen), fit.design.categories[index].name
+    if latest != seen.period.max():
+        message = "In '%s' the last period has few occasions, so later ones repeat period %d."
+        log.warning(message, name, fit.design.periods[latest])
+    if not is_regular and (deals := on_deal(fit, index, latest)):
+        log.warning(
+            "In '%s', future periods repeat period %d, in which these were on deal: %s. To start "
+            "from regular offers, give --baseline regular.",
+            *(name, fit.design.periods[latest], ", ".join(deals)),
+        )
+    return latest
+
+
+def on_deal(fit: StoredFit, index: int, period: int) -> list[str]:
+    """The brands whose mean price at that place among the periods is well below the regular one."""
+    if PRICE not in fit.design.covariates or has_negative_prices(fit, index):
+        return []
+    fitted, price = fit.choices(index), price_index(fit.design)
+    offers, regular = (
+        fitted.take(fitted.period == period),
+        regular_offers(fitted, fit.design, index),
+    )
+    paid = (offers.covariates[..., price] * offers.available).sum(axis=0)[: len(regular[price])]
+    usual = regular[price] * offers.available.sum(axis=0)[: len(paid)]
+    return list(compress(fit.design.categories[index].sold, paid < (1 - DEAL) * usual))
 
 
 def _in_turn(
@@ -166,43 +254,10 @@ def _in_turn(
     return seen_where(choices, np.diff(stretch, prepend=-1) != 0)
 
 
-def last_full_period(choices: Choices) -> int:
+def last_full_period(choices: Choices | History) -> int:
     """Data often ends a few days into a period, and such a stub stands for nobody."""
     periods, counts = np.unique(choices.period, return_counts=True)
     return periods[counts >= FULL_SHARE * np.median(counts[-RECENT_PERIODS:])][-1]
-
-
-def parse_periods(given: Periods | None, design: Design) -> list[int]:
-    """From numbers, or text such as '3,5-8,next'. Each is a fitted period or a later one."""
-    if given is None:
-        return []
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    text, last = ",".join(map(str, listed)), max(design.periods)
-    periods: set[int] = set()
-    for part in (part.strip() for part in text.split(",")):
-        numbers = part.replace(LAST, str(last)).replace(NEXT, str(last + 1))
-        match = re.fullmatch(r"(-?\d+)(?:-(-?\d+))?", numbers)
-        start, end = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
-        found = [period for period in design.periods if start <= period <= end]
-        first = max(start, last + 1)
-        found += range(first, min(end, first + MOST_PERIODS) + 1)
-        if not found:
-            raise InputError(
-                f"'{part}' names no period of the fit, which run from {min(design.periods)} to "
-                f"{last}, and no later one. Write such as {last}, {last + 1}-{last + 4}, "
-                f"{LAST} or {NEXT}."
-            )
-        periods.update(found)
-    return sorted(periods)
-
-
-def places(design: Design, households: Iterable[object]) -> np.ndarray:
-    ids = [households] if isinstance(households, str) else list(map(str, households))
-    found = pd.Index(design.households).get_indexer(ids)
-    if not ids or (found < 0).any():
-        problem = f"The fit has no household '{ids[np.argmin(found)]}'" if ids else "No ids"
-        raise InputError(f"{problem}. Take them from the column `household` of its `table`.")
-    return found
 
 
 def price_index(design: Design) -> int:

@@ -8,19 +8,23 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Amount, Scenario, covariates_of
-from hdflogit.decisions.demand import demand_of, flat_prices
-from hdflogit.decisions.market import Market, Scope, markets, price_index, require_price_levels
-from hdflogit.decisions.scenarios import changed, check, replay
+from hdflogit.decisions.changes import Amount, Scenario, covariates_of, parse_costs
+from hdflogit.decisions.demand import Demand, demand_of, flat_prices
+from hdflogit.decisions.market import Market, markets, price_index, require_price_levels
+from hdflogit.decisions.scenarios import Outcome, changed, check, replay
+from hdflogit.decisions.scope import Scope
 from hdflogit.decisions.search import best_at_thresholds, best_levels, best_prices
+from hdflogit.decisions.whole_demand import WholeDemand
 from hdflogit.design.levels import level_names, snapped
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.prediction.regular import regular_offers
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
 
 MOST_COMBINATIONS = 1000  # of the levels of several brands' prices
 AT_BOUND = 1e-4  # of the distance between the bounds
+_OF_BEST_PRICES = ("price", "share", "profit", "total_gain", "chance_of_gain", "units", "margin")
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +66,7 @@ def optimise(
                 "The formula is undefined at one of the bounds, or without a promotion. Give other "
                 "values with --bounds or --promo."
             )
-    demand = demand_of(market, brands, promoted)
+    demand = (WholeDemand if market.shopping else demand_of)(market, brands, promoted)
     if PRICE in market.levels:
         search = partial(best_levels, demand, unit_costs, _levels_within(market, names, low, high))
     else:
@@ -73,11 +77,20 @@ def optimise(
     scenario = flat_prices(dict(zip(names, best, strict=True)), promoted)
     check(market, scenario)
     outcomes = replay(market, [scenario])
-    base, new = (o.revenue[:, brands] - unit_costs * o.share[:, brands] for o in outcomes)
+    by_brand = np.full(len(market.category.brands), np.nan)
+    by_brand[brands] = unit_costs
+    base, new = (profit[:, brands] for profit in _profits(outcomes, by_brand))
     gain, slack = (new - base).sum(axis=1), AT_BOUND * (high - low)
     bound = np.select([best >= high - slack, best <= low + slack], ["upper", "lower"], "")
+    is_open = market.shopping and "upper" in bound and PRICE not in market.levels
+    if inelastic := bool(is_open and _is_inelastic(demand, best)):
+        log.warning(
+            "Demand for %s is inelastic up to the highest price allowed, so the data give no best "
+            "price. Test higher prices, or ask a scenario about a small rise.",
+            ", ".join(f"'{name}'" for name in names),
+        )
     for name, side in zip(names, bound, strict=True):
-        if side:
+        if side and not inelastic:
             log.warning("The best price of '%s' is its %s bound: that decides it.", name, side)
     columns = {
         "category": market.category.name,
@@ -96,7 +109,34 @@ def optimise(
         **named("total_gain", gain),
         "chance_of_gain": (gain > 0).mean(),
     }
-    return pd.DataFrame(columns)
+    if (before := outcomes[0].sold) and (after := outcomes[1].sold):
+        columns |= {"base_units": before.units[:, brands].mean(axis=0), "inelastic": inelastic}
+        columns |= named("units", after.units[:, brands]) | named("margin", new * after.trips)
+        columns["base_margin"] = base.mean(axis=0) * before.trips
+    table = pd.DataFrame(columns | market.footing)
+    if inelastic:
+        table[
+            [
+                name
+                for name in table
+                if name.startswith(_OF_BEST_PRICES) or name in ("lower", "upper")
+            ]
+        ] = np.nan
+    return table
+
+
+def _is_inelastic(demand: Demand, prices: np.ndarray) -> bool:
+    """Whether sales in money still grow as all of these prices rise together."""
+    slopes = demand.slopes(np.repeat(prices[:, None], len(demand.draw), axis=1), 0 * prices)
+    return bool(prices @ slopes @ demand.weight > 0)
+
+
+def _profits(outcomes: Sequence[Outcome], costs: np.ndarray) -> list[np.ndarray]:
+    """Before and after, as [draw, brand]. Extra stock at the end takes margin from later trips."""
+    base, new = (outcome.profit(costs) for outcome in outcomes)
+    if (before := outcomes[0].sold) and (after := outcomes[1].sold):
+        new = new - base * (after.displaced / before.units.sum(axis=1))[:, None]
+    return [base, new]
 
 
 def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, object]) -> Scenario:
@@ -117,6 +157,9 @@ def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, objec
             f"{', '.join(level_names(name, market.levels[name], design))}."
         )
     values = {brand: given.get(brand, 0) for brand in brands}
+    if market.shopping and levels is None:  # a share of packs on deal may never have been near zero
+        regular = regular_offers(market.fitted, design, market.place)[design.covariates.index(name)]
+        values = {b: float(regular[market.category.brands.index(b)]) for b in brands} | given
     return Scenario.parse("best prices", {name: values}, covariates_of(design))
 
 
@@ -138,16 +181,6 @@ def _levels_within(
             f"{MOST_COMBINATIONS:,}. Narrow them with --bounds, or price fewer brands."
         )
     return within
-
-
-def parse_costs(costs: Mapping[str, object]) -> np.ndarray:
-    for brand, cost in costs.items():
-        if not 0 <= pd.to_numeric(str(cost), errors="coerce") < np.inf:
-            raise InputError(
-                f"The cost of '{brand}' cannot be '{cost}'. Give an amount of zero or more, in the "
-                "unit of its price."
-            )
-    return np.array([float(str(cost)) for cost in costs.values()])
 
 
 def _bounds(

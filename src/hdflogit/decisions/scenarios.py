@@ -1,20 +1,24 @@
-"""Shares and revenue after prices, promotions or the range of brands change."""
+"""Shares and revenue, or with demand units too, after the offers or the range of brands change."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Scenario
+from hdflogit.decisions.changes import Scenario, parse_costs
 from hdflogit.decisions.market import (
     Market,
-    Scope,
+    Shopping,
     has_negative_prices,
     markets,
     require_price_levels,
 )
+from hdflogit.decisions.scope import Scope
+from hdflogit.decisions.units import Sold, unit_columns
+from hdflogit.demand.simulation import Change, simulate
 from hdflogit.design.levels import describes_occasion, level_names, snapped
 from hdflogit.design.packing import Choices, with_covariates
 from hdflogit.inference.storage.stored import StoredFit
@@ -38,10 +42,21 @@ class Outcome(NamedTuple):
     # In the periods after the change, and still per occasion of those during it:
     later_sales: np.ndarray
     later_revenue: np.ndarray
+    sold: Sold | None = None  # with demand, where a share is of the purchases, and not of the trips
+
+    def profit(self, costs: np.ndarray) -> np.ndarray:
+        """`costs` is by brand."""
+        if self.sold:
+            return self.sold.margin(costs) / self.sold.trips
+        return self.revenue - costs * self.share
 
 
 def scenarios(
-    fit: StoredFit, listed: Sequence[Scenario], scope: Scope, after: int = 0
+    fit: StoredFit,
+    listed: Sequence[Scenario],
+    scope: Scope,
+    after: int = 0,
+    costs: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """A row for each scenario, and each brand of the categories that it touches.
 
@@ -49,10 +64,14 @@ def scenarios(
     """
     if after not in range(MOST_AHEAD + 1):
         raise InputError(f"A scenario can be followed for 0 to {MOST_AHEAD} periods, not {after}.")
-    if after and not fit.design.habit:
+    if after and not (fit.design.habit or fit.settings.demand):
         raise InputError(
-            "Without habit, a change leaves nothing behind it. Fit again with --habit."
+            "Without habit or a stock, a change leaves nothing behind it. Fit again with --habit "
+            "or --demand."
         )
+    unit_costs = dict(zip(map(str, costs or {}), parse_costs(costs or {}), strict=True))
+    if unit_costs:
+        require_price_levels(fit, scope.owners(fit.design, unit_costs))
     if not listed:
         raise InputError("No scenario is given. Name at least one.")
     changeable = [
@@ -77,7 +96,7 @@ def scenarios(
         on_offer |= {(number, brand) for number in here for brand in market.on_offer()}
         base, *outcomes = replay(market, list(here.values()))
         for (number, scenario), outcome in zip(here.items(), outcomes, strict=True):
-            tables[number, market.place] = tabulate(market, scenario, base, outcome)
+            tables[number, market.place] = tabulate(market, scenario, base, outcome, unit_costs)
     for number, scenario in enumerate(listed):
         if absent := [brand for brand in scenario.brands if (number, brand) not in on_offer]:
             raise InputError(
@@ -115,7 +134,8 @@ def prices(market: Market, choices: Choices) -> np.ndarray:
 
 def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
     """The outcome with no change, and then under each scenario."""
-
+    if market.shopping:
+        return _replay_trips(market, market.shopping, listed)
     weights = market.weights()
     unit = weights.max()  # so that equal weights are exact in float32
 
@@ -136,6 +156,46 @@ def replay(market: Market, listed: Sequence[Scenario]) -> list[Outcome]:
     if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
         means[:, 1::2] = np.nan  # no revenue
     return [Outcome(*of_scenario.mT) for of_scenario in means]
+
+
+def trip_changes(market: Market, listed: Sequence[Scenario]) -> list[Change]:
+    """Periods on the way to those that are asked about keep their offers, as later ones do."""
+    assert market.shopping
+    period = market.shopping.shoppers.history.period
+    during = np.setdiff1d(period[market.shopping.is_asked], market.after)
+    unchanged = market._replace(after=tuple(np.setdiff1d(period, during)))
+    return [partial(changed, unchanged, scenario) for scenario in listed]
+
+
+def _replay_trips(market: Market, shopping: Shopping, listed: Sequence[Scenario]) -> list[Outcome]:
+    shoppers, rows, is_asked, weight = shopping
+    later = np.isin(shoppers.history.period, market.after)
+    if not (trips := weight[is_asked & ~later].sum()):
+        raise InputError("All of these households have a weight of zero. Name others.")
+    changes = trip_changes(market, listed)
+    totals = simulate(shoppers, rows, changes, later.astype(int), weight * is_asked)
+    if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
+        totals.sales[:] = np.nan
+    bought, units, sales = (measure[:, 0] for measure in totals[:3])
+    bought_later, units_later, sales_later = (measure[:, 1:].sum(axis=1) for measure in totals[:3])
+    purchases, displaced = bought.sum(axis=2, keepdims=True), totals.displaced.sum(axis=1)
+    outcomes = []
+    for n in range(len(units)):
+        totalled = (units[n], sales[n], units_later[n], sales_later[n], displaced[n])
+        shares = bought[n] / purchases[n], bought_later[n] / purchases[0]
+        sold = Sold(*totalled, shoppers.history.sizes, trips)
+        outcomes.append(
+            Outcome(shares[0], sales[n] / trips, shares[1], sales_later[n] / trips, sold)
+        )
+    return outcomes
+
+
+def mean_prices(market: Market, choices: Choices) -> np.ndarray:
+    """[brand]: over the offers during the change. It is NaN for a brand that is not on offer."""
+    weight = market.weights()[choices.household] * ~np.isin(choices.period, market.after)
+    offered = weight[:, None] * choices.available
+    total = offered.sum(axis=0)
+    return (offered * prices(market, choices)).sum(axis=0) / np.where(total > 0, total, np.nan)
 
 
 def check(market: Market, scenario: Scenario) -> None:
@@ -199,7 +259,9 @@ def beyond(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return (values < seen.min() - slack) | (values > seen.max() + slack)
 
 
-def tabulate(market: Market, scenario: Scenario, base: Outcome, new: Outcome) -> pd.DataFrame:
+def tabulate(
+    market: Market, scenario: Scenario, base: Outcome, new: Outcome, costs: Mapping[str, float]
+) -> pd.DataFrame:
     brands, change = market.category.brands, new.share - base.share
     moved = np.isin(brands, scenario.brands)
     # Only occasions that are left with no brand change the total. Anything less is rounding.
@@ -220,7 +282,7 @@ def tabulate(market: Market, scenario: Scenario, base: Outcome, new: Outcome) ->
         "base_revenue": base.revenue.mean(axis=0),
         **named("revenue_change", new.revenue - base.revenue),
         **dict(zip(("diversion", "diversion_lower", "diversion_upper"), diversion, strict=True)),
-        "occasions": np.count_nonzero(~np.isin(market.choices.period, market.after)),
+        "occasions": market.occasions,
         "scenario": scenario.name,
     }
     if market.after:
@@ -228,4 +290,13 @@ def tabulate(market: Market, scenario: Scenario, base: Outcome, new: Outcome) ->
         columns |= named("later_change", new.later_sales - base.later_sales)
         columns |= named("later_revenue_change", later)
         columns |= named("total_revenue_change", new.revenue - base.revenue + later)
-    return pd.DataFrame(columns)
+    columns["price"] = mean_prices(market, changed(market, scenario, market.choices))
+    columns["base_price"] = mean_prices(market, market.choices)
+    by_brand = np.array([costs.get(brand, np.nan) for brand in brands]) if costs else None
+    if base.sold and new.sold:
+        columns |= unit_columns(base.sold, new.sold, moved, by_brand, bool(market.after))
+    elif by_brand is not None:
+        before, after = base.profit(by_brand), new.profit(by_brand)
+        columns |= named("profit", after) | {"base_profit": before.mean(axis=0)}
+        columns |= named("profit_change", after - before)
+    return pd.DataFrame(columns | market.footing)

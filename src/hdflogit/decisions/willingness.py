@@ -7,13 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.market import (
-    LAST,
-    Scope,
-    parse_periods,
-    places,
-    require_price_levels,
-)
+from hdflogit.decisions.market import require_price_levels
+from hdflogit.decisions.scope import LAST, Scope, parse_periods, places
+from hdflogit.design.design import Category
 from hdflogit.design.levels import describes_occasion, lack_of_slope, level_names
 from hdflogit.design.packing import columns_of
 from hdflogit.design.terms import BRAND
@@ -25,7 +21,7 @@ from hdflogit.support.intervals import interval, named
 from hdflogit.tables.columns import PRICE, RESIDUAL
 
 QUANTILES = {"median": 0.5, "q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
-MOST_OFFERS = 20_000
+MOST_OFFERS, MOST_LOG_PREMIUM = 20_000, 50
 _IF_PAID = (
     "If the money is paid to those who choose, what they would accept is minus a coefficient over "
     "the price's, in the fit's summary. Otherwise fit again with --signs price=negative."
@@ -107,7 +103,10 @@ def _by_period(
 
 
 def _valued(fit: StoredFit, category: int) -> Valued:
-    """Utility is compared at the category's mean price, with all else as it was on offer."""
+    """Utility is compared at the category's mean price, with all else as it was on offer.
+
+    Where price is relative to each brand's usual one, each is taken at its own.
+    """
     design, coded = fit.design, fit.design.categories[category]
     choices, terms, sold = fit.choices(category), design.slopes(category), len(coded.sold)
     choices = choices.take(slice(None, None, 1 + len(choices.period) // MOST_OFFERS))
@@ -116,14 +115,15 @@ def _valued(fit: StoredFit, category: int) -> Valued:
     columns = {
         name: np.broadcast_to(values, offered.shape)[offered] for name, values in every.items()
     }
-    columns[PRICE] = np.full(offered.sum(), columns[PRICE].mean())
+    usual = coded.usual_prices or [columns[PRICE].mean()] * sold
+    columns[PRICE] = np.take(usual, columns[BRAND])
 
     def means(each: Iterable[Any], brand: int = -1) -> np.ndarray:
         intercepts = np.arange(coded.first_intercept, len(coded.brands)) == brand
         return np.array([*map(np.mean, each), *intercepts], float)
 
-    def at(name: str, value: float) -> np.ndarray:
-        return means(term.of(columns | {name: np.float64(value)}) for term in terms)
+    def at(name: str, value: float, **changes: Any) -> np.ndarray:
+        return means(term.of(columns | changes | {name: np.float64(value)}) for term in terms)
 
     def slope(name: str, **changes: Any) -> np.ndarray:
         return means(term.slope(columns | changes, name) for term in terms)
@@ -146,12 +146,23 @@ def _valued(fit: StoredFit, category: int) -> Valued:
             )
     has_brands = not coded.unlabelled or design.using(category, BRAND)
     for j in range(1, sold if has_brands else 0):
-        gain = at(BRAND, j) - at(BRAND, 0) + means(np.zeros(len(terms)), j)
-        rows.append(
-            (f"brand:{coded.brands[j]}", coded.brands[0], gain, slope(PRICE, brand=np.float64(j)))
-        )
+        gain = at(BRAND, j, price=usual[j]) - at(BRAND, 0, price=usual[0])
+        gain += means(np.zeros(len(terms)), j)
+        of_price = slope(PRICE, brand=np.float64(j), price=np.float64(usual[j]))
+        rows.append((f"brand:{coded.brands[j]}", coded.brands[0], gain, of_price))
     names, bases, gains, slopes = zip(*rows, strict=True) if rows else ((),) * 4
     return Valued(names, bases, np.array(gains).T, np.array(slopes).T, slope(PRICE))
+
+
+def _as_premium(values: np.ndarray, term: str, coded: Category) -> np.ndarray:
+    """Under a relative price, brands' prices may be too far apart for one slope to join them.
+
+    So a brand is worth the price at which it ties with the reference at its usual one, less that.
+    """
+    if not (coded.usual_prices and term.startswith("brand:")):
+        return values
+    usual = coded.usual_prices[coded.brands.index(term.removeprefix("brand:"))]
+    return usual * np.exp(np.minimum(values / usual, MOST_LOG_PREMIUM)) - coded.usual_prices[0]
 
 
 def _levels(fit: StoredFit, category: int, name: str, seen: np.ndarray) -> list[tuple[str, float]]:
@@ -177,6 +188,7 @@ def _summary(
     valued: Valued,
     weights: np.ndarray,
 ) -> pd.DataFrame:
+    coded = fit.design.categories[category]
     quantiles = np.full((len(valued.names), len(QUANTILES), len(beta)), np.nan)
     for index, draw in enumerate(beta):
         gains, slopes = draw @ valued.gains, draw @ valued.slopes
@@ -184,7 +196,8 @@ def _summary(
         for item in np.flatnonzero(averse.any(axis=0)):
             is_averse = averse[:, item]
             ratios = gains[is_averse, item] / -slopes[is_averse, item]
-            quantiles[item, :, index] = _quantiles(ratios, weights[is_averse])
+            found = _quantiles(ratios, weights[is_averse])
+            quantiles[item, :, index] = _as_premium(found, valued.names[item], coded)
     columns = ["median", "lower", "upper", *list(QUANTILES)[1:]]
     rows = pd.DataFrame(map(_over_draws, quantiles), columns=columns, dtype=float)
     table = {

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hdflogit.design.control import FirstStage, find_instruments, first_stage, with_residuals
 from hdflogit.design.design import Category, Design
+from hdflogit.design.relative_price import with_relative_price
 from hdflogit.design.restrictions import restricted
 from hdflogit.design.terms import Levels, Term, expanded, in_columns_of, term_values
 from hdflogit.design.traits import coded_traits, coded_weights
@@ -30,9 +31,16 @@ from hdflogit.tables.formula import Formula, Variable, parse_formula
 
 
 def build_design(
-    table: pd.DataFrame, holdout: int, coding: Coding, as_format_1: bool = False
+    table: pd.DataFrame,
+    holdout: int,
+    coding: Coding,
+    as_format_1: bool = False,
+    panel: pd.DataFrame | None = None,
 ) -> Design:
-    """Nothing here depends on what was chosen in the holdout."""
+    """Nothing here depends on what was chosen in the holdout.
+
+    A `panel` lists the households, with any traits and weights, if some have no row in the table.
+    """
     train_periods, holdout_periods = split_periods(table["period"].unique(), holdout)
     names = sorted(table["category"].unique())
     if unknown := sorted(set(coding.reference_brands) - set(names)):
@@ -61,6 +69,8 @@ def build_design(
         training = rows["period"] <= train_periods[-1]
         if formula:
             category = _with_terms(category, formula, rows[training], levels)
+            if coding.relative_price:
+                category = with_relative_price(category, rows[training])
             rows = term_values(category.terms, rows, levels, category.brands)
         categories.append(category)
         offers.append(rows[training] if formula else rows.loc[training, covariates])
@@ -74,7 +84,8 @@ def build_design(
         name: _common_scale(values.dropna(), as_format_1) if coding.scale_covariates else 1.0
         for name, values in pd.concat(offers).items()
     }
-    households = tuple(sorted(table["household"].unique()))
+    panel = table if panel is None else panel
+    households = tuple(sorted(panel["household"].unique()))
     weights = as_headings([coding.weights or ""])
     design = Design(
         households=households,
@@ -88,8 +99,8 @@ def build_design(
         first_stages=stages,
         levels=levels,
         habit=coding.habit,
-        traits=coded_traits(table, as_headings(coding.traits), households),
-        weights=coded_weights(table, weights[0], households) if weights else None,
+        traits=coded_traits(panel, as_headings(coding.traits), households),
+        weights=coded_weights(panel, weights[0], households) if weights else None,
     )
     remedy = "Use fewer categories, brands or covariates"
     _require_within(design.size, limits.MOST_COEFFICIENTS, "coefficients", remedy)
@@ -125,12 +136,13 @@ def _covariates(table: pd.DataFrame, coding: Coding) -> tuple[list[str], Formula
         names = covariates_of(table, coding.household_columns)
         formula = Formula([(Variable(name),) for name in names])
     names = [name for name in names if name not in habit] + habit
-    if not coding.formula and not any(is_text(table[name]) for name in names):
+    if not (coding.formula or coding.relative_price or any(is_text(table[n]) for n in names)):
         return names, None
     if coding.instruments:
         raise InputError(
             "Instruments need numeric covariates that enter utility as they are. Add the "
-            "formula's terms and any dummies to the table as columns, and give no formula."
+            "formula's terms and any dummies to the table as columns, and give no formula and no "
+            "--relative-price."
         )
     products = [product for product in formula.products if product[0].name not in habit]
     return names, formula._replace(products=products + [(Variable(name),) for name in habit])

@@ -37,6 +37,11 @@ class Category(Settings):
         return len(self.sold) if self.unlabelled else 1
 
     @property
+    def usual_prices(self) -> tuple[float, ...]:
+        """By brand, what a relative price is divided by. It is empty for a price in money."""
+        return next((f.usual for term in self.terms for f in term.factors if f.usual), ())
+
+    @property
     def sold(self) -> tuple[str, ...]:
         """The brands that are real ones."""
         return tuple(brand for brand in self.brands if brand != NO_PURCHASE)

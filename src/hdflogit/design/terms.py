@@ -24,15 +24,21 @@ class Factor(Settings):
     source: str  # a column, or an expression of columns
     is_expression: bool = Field(default=False, exclude_if=empty)
     equals: float | None = None  # for the dummy of a level, that level's code
+    # By brand. With these, the factor is the logarithm of the column over its usual value.
+    usual: tuple[float, ...] = Field(default=(), exclude_if=empty)
 
     @property
     def columns(self) -> tuple[str, ...]:
+        if self.usual:
+            return self.source, BRAND
         return expression(self.source).columns if self.is_expression else (self.source,)
 
     def of(self, columns: Columns) -> Any:
         if self.is_expression:
             return expression(self.source).evaluate(columns)
         values = columns[self.source]
+        if self.usual:
+            return np.log(values / np.take(self.usual, np.asarray(columns[BRAND]).astype(int)))
         return values if self.equals is None else values.real == self.equals
 
 

@@ -19,7 +19,7 @@ from hdflogit.inference.chains.rounds import sample_and_grade
 from hdflogit.inference.chains.run import Hardware, Run
 from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
-from hdflogit.inference.identity import PreparedFit, finished_run, prepare_fit
+from hdflogit.inference.identity import Extension, PreparedFit, finished_run, prepare_fit
 from hdflogit.inference.results import run_record, write_results
 from hdflogit.inference.storage import stored
 from hdflogit.inference.storage.checkpoint import Checkpoint, read_manifest
@@ -52,6 +52,7 @@ def fit(
     *,
     overwrite: bool = False,
     reading: TableReading | None = None,
+    extension: Extension | None = None,
 ) -> stored.StoredFit:
     """Fits, resumes a killed fit or extends a finished one. Does nothing if `folder` has enough.
 
@@ -65,7 +66,7 @@ def fit(
         saved = checkpoint_folder or folder / (REPLACEMENT if overwrite else CHECKPOINT)
         if overwrite and not (folder / CHECKPOINT / MANIFEST).exists():
             read_manifest(folder / CHECKPOINT)  # refuses a user's own folder of that name
-        prepared = prepare_fit(table, settings, saved if overwrite else folder, saved)
+        prepared = prepare_fit(table, settings, saved if overwrite else folder, saved, extension)
         asked = prepared.settings.sampling
         finished = None if overwrite else finished_run(folder, prepared.identity)
         taken = finished["discarded"] + finished["draws"] if finished else 0
@@ -81,7 +82,11 @@ def fit(
             )
         hardware = _hardware(prepared.settings, asked.chains, threads, shards)
         with staged(folder) as results:
-            record = _sample(prepared, checkpoint, hardware, results, started)
+            doubts = _doubts(prepared, warn=not (extension and extension.is_derived))
+            record = _sample(prepared, doubts, checkpoint, hardware, results, started)
+            if extension and extension.complete:
+                record = extension.complete(stored.StoredFit(results, record), saved)
+                record |= _cost(started)
             record["seconds"] = round(record["seconds"] + (finished or {}).get("seconds", 0), 1)
             if reading:
                 record["reading"] = reading.model_dump(mode="json")
@@ -94,11 +99,16 @@ def fit(
 
 
 def _sample(
-    prepared: PreparedFit, checkpoint: Checkpoint, hardware: Hardware, folder: Path, started: float
+    prepared: PreparedFit,
+    doubts: list[Unidentified],
+    checkpoint: Checkpoint,
+    hardware: Hardware,
+    folder: Path,
+    started: float,
 ) -> dict[str, Any]:
     """Takes the chains as far as asked, and writes all but run.json, whose content it returns."""
     settings, model = prepared.settings, Model(prepared.design, prepared.settings.model)
-    training, doubts = training_part(prepared.choices, prepared.design), _doubts(prepared)
+    training = training_part(prepared.choices, prepared.design)
     run = Run(model, training, settings, checkpoint, hardware)
     budget = Budget.of(model, hardware.backend, settings.sampler)
     first = max(settings.sampling.draws, checkpoint.planned_draws)
@@ -128,10 +138,13 @@ def _sample(
     return run_record(prepared, model, hardware, outcome, doubts, costs) | {"rows": rows}
 
 
-def _doubts(prepared: PreparedFit) -> list[Unidentified]:
+def _doubts(prepared: PreparedFit, warn: bool) -> list[Unidentified]:
     """Warns of all that the data cannot support. Returns the coefficients that it leaves open."""
     design = prepared.design
-    for doubt in (doubts := unidentified(training_part(prepared.choices, design), design)):
+    doubts = unidentified(training_part(prepared.choices, design), design)
+    if not warn:
+        return doubts
+    for doubt in doubts:
         log.warning("%s %s", doubt.warning, doubt.remedy(design, prepared.settings.coding))
     for warning in holdout_warnings(prepared.choices, design):
         log.warning(warning)

@@ -1,6 +1,7 @@
 """What decides a fit's draws, and whether a folder holds that same fit."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,17 @@ LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
 FORMAT_1_HOUSEHOLD_DRAWS = 100
 
 
+class Extension(NamedTuple):
+    """What makes a fit of choices one part of a larger fit."""
+
+    panel: pd.DataFrame | None = None  # all households, if some have made no choice
+    digest: str = ""  # of the data that the other parts take
+    # Takes the fit before its run.json is written, and a folder for checkpoints. It adds the other
+    # parts to the fit's folder, and returns the whole's run.json.
+    complete: Callable[[stored.StoredFit, Path], dict[str, Any]] | None = None
+    is_derived: bool = False  # whether we made the table, so that no warning about it helps a user
+
+
 class PreparedFit(NamedTuple):
     table: pd.DataFrame  # with any habit, and any control function's residual
     settings: FitSettings
@@ -30,12 +42,16 @@ class PreparedFit(NamedTuple):
 
 
 def prepare_fit(
-    table: pd.DataFrame, settings: FitSettings, folder: Path, checkpoint: Path
+    table: pd.DataFrame,
+    settings: FitSettings,
+    folder: Path,
+    checkpoint: Path,
+    extension: Extension | None = None,
 ) -> PreparedFit:
     """A fit that was begun under the defaults of format 1 goes on under them."""
     begun = stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
-    if begun is None:
-        return _prepare_fit(table, settings, folder, as_format_1=False)
+    if begun is None or extension:
+        return _prepare_fit(table, settings, folder, False, extension)
     default = Sampling().household_draws
     kept = (begun["settings"]["sampling"]["household_draws"], settings.sampling.household_draws)
     if kept == (FORMAT_1_HOUSEHOLD_DRAWS, default):
@@ -48,10 +64,15 @@ def prepare_fit(
 
 
 def _prepare_fit(
-    table: pd.DataFrame, settings: FitSettings, folder: Path, as_format_1: bool
+    table: pd.DataFrame,
+    settings: FitSettings,
+    folder: Path,
+    as_format_1: bool,
+    extension: Extension | None = None,
 ) -> PreparedFit:
+    panel, digest, *_ = extension or Extension()
     table, holdout = with_holdout(table, settings)
-    design = build_design(table, holdout, settings.coding, as_format_1)
+    design = build_design(table, holdout, settings.coding, as_format_1, panel)
     table = completed(table, design)
     if design.first_stages and (folder / RECORD).exists():
         # Another machine rounds the first stage differently, which must not make it other data.
@@ -59,7 +80,10 @@ def _prepare_fit(
         if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
             table, design = old.table, old.design
     choices = pack(table, design)
-    identity = _identity(content_hash(choices, design), settings.model_dump(mode="json"))
+    input_hash = content_hash(choices, design)
+    if digest:
+        input_hash = hashlib.sha256((input_hash + digest).encode()).hexdigest()
+    identity = _identity(input_hash, settings.model_dump(mode="json"))
     return PreparedFit(table, settings, design, choices, identity)
 
 

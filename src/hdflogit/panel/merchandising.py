@@ -31,24 +31,37 @@ def with_merchandising(
     sold = table[table["brand"] != NO_PURCHASE]
     offers = sold[["household", *BRAND]].assign(trip=sold["occasion"].str.rsplit("-", n=1).str[0])
     offers = offers.join(trips.set_index(["household", "trip"]), on=["household", "trip"])
-    training = purchases[purchases["training"]]
-    offers["fold"] = fold_of(offers["household"], rules.folds) if len(listed) else 0
+    offers["fold"] = fold_of(offers["household"], rules.folds)
     filled = {}
+    for kind, found in merchandising_of(offers, purchases, prices, listed, rules).items():
+        table = table.assign(**{kind: found["share"].reindex(table.index, fill_value=0.0)})
+        filled[kind] = float(found["filled"].mean())
+    return table, filled
+
+
+def merchandising_of(
+    offers: pd.DataFrame,
+    purchases: pd.DataFrame,
+    prices: Path,
+    listed: pd.DataFrame,
+    rules: OfferRules,
+) -> dict[str, pd.DataFrame]:
+    """By kind, the `share` and `filled` of `offers`: `category, brand, store, week, fold`."""
+    training, found = purchases[purchases["training"]], {}
+    if not len(listed):  # a store's own flags are the same for every fold
+        offers = offers.assign(fold=0)
     for kind in MERCHANDISING:
         by_brand = (
             _listed_shares(listed, kind, training, offers, rules)
             if len(listed)
             else _store_shares(prices, kind, offers, rules)
         )
-        if not any(shares.any(axis=None) for shares in by_brand.values()):
-            continue
-        found = pd.concat(
-            _look_up(by_brand[brand], rows, training["week"].max())
-            for brand, rows in offers.groupby(BRAND)
-        )
-        table = table.assign(**{kind: found["share"].reindex(table.index, fill_value=0.0)})
-        filled[kind] = float(found["filled"].mean())
-    return table, filled
+        if any(shares.any(axis=None) for shares in by_brand.values()):
+            found[kind] = pd.concat(
+                _look_up(by_brand[brand], rows, training["week"].max())
+                for brand, rows in offers.groupby(BRAND)
+            )
+    return found
 
 
 def _listed_shares(
@@ -84,7 +97,7 @@ def _listed_shares(
 def _store_shares(
     prices: Path, kind: str, offers: pd.DataFrame, rules: OfferRules
 ) -> dict[tuple, pd.DataFrame]:
-    """By brand, [known store and week, 1]. Products weigh as they do in its price."""
+    """By brand, [known store and week, 1]. Products weigh by that week's sales."""
     with scratch_database(prices, threads=1) as (db, _):
         db.register("top", offers[BRAND].drop_duplicates())
         found = db.sql(f"""

@@ -4,10 +4,11 @@ Households fall into folds by their id. A fold's offers come from the other fold
 alone, so nothing that a household bought can reach the prices that it is said to have faced.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from hdflogit.panel import price_index
 from hdflogit.panel.activity import stable_hash
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.support.errors import InputError
@@ -35,16 +36,42 @@ def infer_offers(
         check_sizes(rows, category)
         for fold in sorted(purchases["market"].unique()):
             others = _with_promotions(rows[rows["market"] != fold], rules)
-            priced = _per_volume(others) if category.price == "volume" else _relative(others)
+            index = _ces_indices if rules.weights == "ces" else _weighted_by_sales
             offers += [
-                _weekly(sales, weeks).assign(market=fold, category=category.name, brand=brand)
-                for brand, sales in priced.groupby("brand")
+                weekly.assign(market=fold, category=category.name, brand=brand)
+                for brand, weekly in index(others, category, weeks)
             ]
     if not offers:
         raise InputError(
             "Offers are inferred from other households, and there are too few of them."
         )
     return pd.concat(offers).dropna().reset_index()
+
+
+def _weighted_by_sales(
+    lines: pd.DataFrame, category: CategoryRule, weeks: pd.Index
+) -> Iterator[tuple[object, pd.DataFrame]]:
+    """Each brand and its weekly offers, by the paper's rule."""
+    priced = _per_volume(lines) if category.price == "volume" else _relative(lines)
+    return ((brand, _weekly(sales, weeks)) for brand, sales in priced.groupby("brand"))
+
+
+def _ces_indices(
+    lines: pd.DataFrame, category: CategoryRule, weeks: pd.Index
+) -> Iterator[tuple[object, pd.DataFrame]]:
+    """The same by `price_index`. At usual prices, a brand costs its mean regular price."""
+    if category.price == "volume":
+        lines = _per_volume(lines).assign(units=lambda sized: sized["units"] * sized["volume"])
+    usual, typical = _usual_prices(lines)
+    ratio = (lines["price"] / usual).clip(price_index.LOWEST, price_index.HIGHEST)
+    lines = lines.assign(ratio=ratio, typical=typical)
+    exponent = price_index.exponent_from_receipts(lines[lines["training"]])
+    for brand, sales in lines.groupby("brand"):
+        weekly = price_index.weekly_index(sales, weeks, exponent)
+        if not sales["training"].any():  # its level would come from the holdout
+            weekly = weekly[weeks >= sales["week"].min()]
+        weekly.insert(0, "price", weekly.pop("ratio") * sales["typical"].median())
+        yield brand, weekly
 
 
 def _with_promotions(lines: pd.DataFrame, rules: OfferRules) -> pd.DataFrame:
@@ -59,8 +86,8 @@ def _with_promotions(lines: pd.DataFrame, rules: OfferRules) -> pd.DataFrame:
 
 
 def sales_weight(lines: pd.DataFrame, rules: OfferRules) -> pd.Series:
-    size = {"units": 1, "volume": lines["volume"].fillna(1), "revenue": lines["price"]}
-    return lines["units"] * size[rules.weights]
+    size = {"volume": lines["volume"].fillna(1), "revenue": lines["price"]}
+    return lines["units"] * size.get(rules.weights, 1)
 
 
 def check_sizes(lines: pd.DataFrame, category: CategoryRule) -> None:
@@ -85,6 +112,15 @@ def _relative(lines: pd.DataFrame) -> pd.DataFrame:
 
     That is in money, and does not move with the sizes that happen to sell in a week.
     """
+    usual, typical = _usual_prices(lines)
+    factor = typical / usual
+    return lines.assign(
+        price=lines["price"] * factor, regular_price=lines["regular_price"] * factor
+    )
+
+
+def _usual_prices(lines: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """For each line, its product's median regular price in training, and its brand's mean one."""
     regular = lines["regular_price"]
     known = regular.where(lines["training"])
     usual = known.groupby(lines["product"]).transform("median")
@@ -93,10 +129,7 @@ def _relative(lines: pd.DataFrame) -> pd.DataFrame:
         for amount in (known * lines["units"], lines["units"].where(lines["training"]))
     )
     # What is first sold in the holdout has no usual price, and stands for itself.
-    factor = (spent / sold).fillna(regular) / usual.fillna(regular)
-    return lines.assign(
-        price=lines["price"] * factor, regular_price=lines["regular_price"] * factor
-    )
+    return usual.fillna(regular), (spent / sold).fillna(regular)
 
 
 def _weekly(sales: pd.DataFrame, weeks: pd.Index) -> pd.DataFrame:

@@ -29,7 +29,7 @@ class OfferRules(Settings):
     promotion_threshold: float = Field(ge=0, lt=1)
     promotion: Literal["flag", "price_cut"]
     regular_price_weeks: int = Field(ge=1)
-    weights: Literal["units", "volume", "revenue"]
+    weights: Literal["ces", "units", "volume", "revenue"]
     folds: int = Field(ge=2)
 
 

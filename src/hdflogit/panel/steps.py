@@ -58,12 +58,14 @@ def build_offers(
     brands: pd.DataFrame,
     categories: Sequence[CategoryRule],
     rules: OfferRules,
+    visits: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The offers, and the ledger of store rows."""
+    """The offers, and the ledger of store rows. `visits` are the stores and weeks to price."""
     kept, ledger = brands[brands["status"] == KEPT], Ledger("offers", "store rows")
     if not stores.has_store_prices(prices):
         return infer_offers(purchases, kept, categories, rules), ledger.table()
     with _prices(prices, purchases) as db:
         untracked = pyarrow.parquet.read_metadata(prices).num_rows - len(db.table("prices"))
         ledger.count(untracked, dropped_as="Store not tracked throughout")
-        return store_offers(db, purchases, kept, categories, rules, ledger), ledger.table()[1:]
+        offers = store_offers(db, purchases, kept, categories, rules, ledger, visits)
+    return offers, ledger.table()[1:]

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import duckdb
 import pandas as pd
 
+from hdflogit.panel import price_index
 from hdflogit.panel.offers import check_sizes
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.support.ledger import Ledger
 
 # Threads add in no fixed order, so the last digits of a sum are rounded away.
 _DIGITS = 10
+MOST_SHELF_ROWS = 1_000_000  # from which the packs' weights are estimated
 
 
 def store_offers(
@@ -20,43 +22,46 @@ def store_offers(
     categories: Sequence[CategoryRule],
     rules: OfferRules,
     ledger: Ledger,
+    visits: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """`market, category, brand, week, price, promo, filled`, wherever a household shopped.
 
-    A week without a price takes the last regular one. Before its first, a brand is not on offer.
+    That is in the stores and weeks of the `visits`, or else of the purchases. A week without a
+    price takes the last regular one. Before its first, a brand is not on offer.
     """
     last_training = purchases.loc[purchases["training"], "week"].max().date()
+    shopped = (purchases if visits is None else visits)[["store", "week"]].drop_duplicates()
     offers = []
     for category in categories:
         bought = purchases[purchases["category"] == category.name]
         check_sizes(bought, category)
         db.register("top", brands.loc[brands["category"] == category.name, ["category", "brand"]])
-        db.register("visits", purchases[["store", "week"]].drop_duplicates())
+        db.register("visits", shopped)
         _count(db, category, ledger)
-        divisor = "volume" if category.price == "volume" else "usual / typical"
-        query = f"""
-            WITH upcs AS ({_upcs(rules)}),
+        by_volume = category.price == "volume"
+        amount = "units * volume" if by_volume else "units"
+        db.execute(f"""
+            CREATE OR REPLACE TABLE packs AS
+            WITH upcs AS (FROM ({_upcs(rules)}) WHERE {amount} NOTNULL),
             past AS (FROM upcs WHERE week <= DATE '{last_training}'),
             usual AS (SELECT product, median(regular) AS usual FROM past GROUP BY product),
             typical AS (
-                SELECT brand, sum(units * regular) / sum(units) AS typical FROM past GROUP BY ALL),
-            scaled AS (
-                SELECT brand, store, week, {weight_sql(rules)} AS weight,
-                    promo::INTEGER AS promo, price / ({divisor}) AS price,
-                    regular / ({divisor}) AS regular
-                FROM (
-                    SELECT * REPLACE (
-                        coalesce(usual, regular) AS usual, coalesce(typical, regular) AS typical)
-                    FROM upcs LEFT JOIN usual USING (product) LEFT JOIN typical USING (brand))
-                WHERE {divisor} IS NOT NULL),
-            weekly AS (
-                SELECT brand, store, week,
-                    {", ".join(map(weighted_mean, ("price", "regular", "promo")))}
-                FROM scaled GROUP BY ALL)
+                SELECT brand, sum(units * regular) / sum({amount}) AS typical
+                FROM past GROUP BY ALL)
+            SELECT * REPLACE (
+                promo::INTEGER AS promo, coalesce(usual, regular) AS usual,
+                coalesce(typical, regular * units / ({amount})) AS typical)
+            FROM upcs LEFT JOIN usual USING (product) LEFT JOIN typical USING (brand)""")
+        if rules.weights == "ces":
+            weekly = _ces_indices(db, bought[bought["training"]])
+        else:
+            weekly = _weighted_by_sales("volume" if by_volume else "usual / typical", rules)
+        query = f"""
             SELECT wanted.store AS market, wanted.category, wanted.brand, wanted.week,
                 weekly.week < wanted.week AS filled,
                 if(filled, regular, price) AS price, if(filled, 0, promo) AS promo
-            FROM (SELECT * REPLACE (week::DATE AS week) FROM visits, top) AS wanted ASOF JOIN weekly
+            FROM (SELECT * REPLACE (week::DATE AS week) FROM visits, top) AS wanted
+            ASOF JOIN ({weekly}) AS weekly
                 ON wanted.store = weekly.store AND wanted.brand = weekly.brand
                 AND wanted.week >= weekly.week
             ORDER BY ALL"""
@@ -64,9 +69,55 @@ def store_offers(
     return pd.concat(offers, ignore_index=True)
 
 
+def _weighted_by_sales(divisor: str, rules: OfferRules) -> str:
+    """SQL for each brand's `price, regular, promo` by store and week, by the paper's rule."""
+    return f"""
+        SELECT brand, store, week, {", ".join(map(weighted_mean, ("price", "regular", "promo")))}
+        FROM (
+            SELECT brand, store, week, {weight_sql(rules)} AS weight, promo,
+                price / ({divisor}) AS price, regular / ({divisor}) AS regular
+            FROM packs)
+        GROUP BY ALL"""
+
+
+def _ces_indices(db: duckdb.DuckDBPyConnection, training: pd.DataFrame) -> str:
+    """The same by `price_index`, over the packs on the shelf. The panel's purchases weigh them."""
+
+    def ratio(price: str) -> str:
+        return f"greatest(least({price} / usual, {price_index.HIGHEST}), {price_index.LOWEST})"
+
+    def index(price: str) -> str:
+        mean = f"sum(weight * pow({ratio(price)}, -{exponent})) / sum(weight)"
+        return f"round(avg(typical) * pow({mean}, -1 / {exponent}), {_DIGITS}) AS {price}"
+
+    db.register("bought", training[["brand", "store", "week", "product"]])
+    db.execute("""
+        CREATE OR REPLACE TABLE counts AS
+        SELECT brand, store, week::DATE AS week, product, count(*) AS purchases,
+            dense_rank() OVER (ORDER BY brand, store, week) AS shelf
+        FROM bought GROUP BY brand, store, week, product""")
+    rows = """packs JOIN (SELECT DISTINCT brand, store, week, shelf FROM counts)
+        USING (brand, store, week)"""
+    spacing = 1 + len(db.sql(f"FROM {rows}")) // MOST_SHELF_ROWS
+    shelves = db.sql(f"""
+        SELECT shelf, product, {ratio("price")} AS ratio, coalesce(purchases, 0) AS purchases
+        FROM {rows} LEFT JOIN counts USING (brand, store, week, shelf, product)
+        WHERE shelf % {spacing} = 0 ORDER BY ALL""").df()
+    weights, exponent = price_index.weights_from_shelves(shelves)
+    db.register("weights", pd.DataFrame({"product": weights.index.astype(str), "share": weights}))
+    # A pack that the panel never bought counts only on a shelf that holds no other.
+    return f"""
+        SELECT brand, store, week, {index("price")}, {index("regular")}, {weighted_mean("promo")}
+        FROM (
+            SELECT *, greatest(share, 1e-9) AS weight
+            FROM packs LEFT JOIN (SELECT product::VARCHAR AS product, share FROM weights)
+                USING (product))
+        GROUP BY ALL"""
+
+
 def weight_sql(rules: OfferRules) -> str:
-    size = {"units": "1", "volume": "coalesce(volume, 1)", "revenue": "price"}
-    return f"units * {size[rules.weights]}"
+    size = {"volume": "coalesce(volume, 1)", "revenue": "price"}
+    return f"units * {size.get(rules.weights, 1)}"
 
 
 def weighted_mean(column: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hdflogit.design.matching import matched, readable_columns
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.panel.trips import purchases_of
 from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers
@@ -56,7 +57,7 @@ def with_views(
 def _read(
     fit: StoredFit, data: pd.DataFrame | Path, given: TableOptions, choices: ChoicesAre, name: str
 ) -> NewTable:
-    design, options = fit.design, _as_fitted(fit, given)
+    design, options = fit.design, _as_fitted(fit, given, choices)
     prepared = prepare(data, options, choices, name)
     if "household" not in prepared.roles:
         raise InputError(f"{name} has no column 'household'. Add it, or name it with --household.")
@@ -67,6 +68,8 @@ def _read(
         )
     prepared.require_time(fit.settings.model.name, Path(name))
     table = prepared.table if prepared.timed else prepared.table.assign(period=max(design.periods))
+    if options.demand:  # of a history of trips, the purchases tell the households' tastes
+        table = purchases_of(table)
     if "category" not in prepared.roles:
         if len(design.categories) > 1:
             raise InputError(
@@ -78,7 +81,7 @@ def _read(
     return NewTable(table if "chosen" in prepared.roles else table.drop(columns="chosen"), prepared)
 
 
-def _as_fitted(fit: StoredFit, given: TableOptions) -> TableOptions:
+def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> TableOptions:
     design = fit.design
     fitted = Fitted(
         covariates=tuple(readable_columns(design)),
@@ -91,11 +94,12 @@ def _as_fitted(fit: StoredFit, given: TableOptions) -> TableOptions:
     # Where only some fitted occasions listed buying nothing, a new table must say so itself.
     always_optional = all(
         category.sold != category.brands for category in design.categories
-    ) and all(choices.available[:, -1].all() for choices in fit.every_category())
+    ) and all(fitted.available[:, -1].all() for fitted in fit.every_category())
     update = {
         "fitted": fitted,
         "coding": fit.settings.coding.for_reading(),
         "no_purchase": given.no_purchase or always_optional,
+        "demand": fit.settings.demand and choices == "needed",
     }
     if "period_unit" not in given.model_fields_set:
         update["period_unit"] = fit.settings.model.period_unit

@@ -50,6 +50,8 @@ def left_out(findings: Findings) -> dict[str, str]:
         reasons |= dict.fromkeys(_NEED_PRICE, "some prices are negative, as logged ones may be")
     if not findings.has_habit_fit:
         reasons["18-habit"] = "no fit sets habit against drift"
+    if not findings.has_demand:
+        reasons["20-demand"] = "whether and how many are not modelled"
     if not findings.dynamic:
         reason = "the data has a single training period, so no change over time can be estimated"
         return reasons | dict.fromkeys(_NEED_PERIODS, reason)

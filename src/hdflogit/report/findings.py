@@ -9,7 +9,7 @@ import pandas as pd
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
-from hdflogit.support.settings import HABIT_FIT
+from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
 from hdflogit.tables.columns import POOLED, PRICE, is_term_of
 
 # The study's models, in the order of their colours.
@@ -45,7 +45,7 @@ def only_price_term(terms: Iterable[str]) -> str | None:
 class Findings:
     """A model's role is its name, except that the role `hdf` is the selected configuration."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, demand: bool = False) -> None:
         self._folder = folder
         self.panel = read_json(folder / "data" / "panel.json")
         self.source, self.dynamic = self.panel["source"], self.panel["dynamic"]
@@ -58,6 +58,8 @@ class Findings:
         self.placebo = self.table("placebo").set_index("panel") if self.dynamic else pd.DataFrame()
         self.runs = self.table("runs").set_index("model")
         self.has_habit_fit = HABIT_FIT in self.runs.index
+        self.has_demand = demand
+        self.demand_run = read_json(folder / "fits" / DEMAND_FIT / "run.json") if demand else {}
         self.price_term = only_price_term(self.table("summary")["term"])
         self.categories = list(self.table("data/summary")["category"])
         metrics, split = self.table("metrics"), "holdout" if self.holdout_periods else "train"

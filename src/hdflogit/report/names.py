@@ -35,6 +35,7 @@ TABLES = (
     "17-survival",
     "18-habit",
     "19-priors",
+    "20-demand",
 )
 PAPER_DATA_TABLE = "15-published-data"
 PAPER_LIKE = ("iri", "simulated")  # the sources whose data can be compared with the paper's
@@ -64,4 +65,5 @@ def certain_figures(source: str, categories: int, formula: str | None = None) ->
 def certain_tables(source: str, formula: str | None = None) -> list[str]:
     if source == "table" or formula:
         return []
-    return [name for name in tables_of(source) if not name.endswith(("-correlations", "-habit"))]
+    optional = ("-correlations", "-habit", "-demand")
+    return [name for name in tables_of(source) if not name.endswith(optional)]

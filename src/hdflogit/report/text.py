@@ -3,6 +3,7 @@
 import pandas as pd
 
 from hdflogit.design.control import strength
+from hdflogit.inference.storage.folder import DEMAND_SUMMARY
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.intervals import monte_carlo_errors
 
@@ -10,6 +11,10 @@ FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control functi
 FIXED_DEMAND = (
     "The model holds category demand fixed: a price moves purchases between brands, and never "
     "into or out of the category."
+)
+FIXED_QUANTITY = (
+    "It holds the quantity fixed, at one unit a purchase. A fit with --demand and --units lets "
+    "trips and units respond."
 )
 
 
@@ -20,6 +25,9 @@ def as_text(table: pd.DataFrame) -> str:
 def estimates_text(fit: StoredFit) -> str:
     summary = fit.result("summary.csv").drop(columns=["grade", "warning"], errors="ignore")
     parts = [as_text(summary.round({"ess_bulk": 0}))]
+    if fit.settings.demand:
+        further = fit.result(DEMAND_SUMMARY).drop(columns="grade")
+        parts += ["Whether and how many:", as_text(further.round({"ess_bulk": 0}))]
     if stages := fit.design.first_stages:
         parts += ["First stage:", as_text(strength(stages))]
     return "\n".join(parts + [FIRST_STAGE_OMITTED] * fit.omits_first_stage)

@@ -145,6 +145,7 @@ def _add(transactions: str, reading: Reading, drops: dict[str, str]) -> None:
             (sales_value + coupon_match_disc + greatest(retail_disc, 0)) / quantity AS regular_price
         FROM {transactions} LEFT JOIN products ON product_id::VARCHAR = products.product)"""
     reading.add(rows, PRODUCT_DROPS | drops)
+    reading.add_trips(rows, drops)
 
 
 def _add_listed(promotions: str, reading: Reading) -> None:

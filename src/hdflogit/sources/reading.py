@@ -34,6 +34,10 @@ class Reading:
         db.execute(
             f"CREATE TABLE purchases (household VARCHAR, trip VARCHAR, {_SHARED}, moment DOUBLE)"
         )
+        db.execute(
+            "CREATE TABLE all_trips "
+            "(household VARCHAR, trip VARCHAR, store VARCHAR, week DATE, moment DOUBLE)"
+        )
         db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN, {_FLAGS})")
         db.execute(f"CREATE TABLE listed (store VARCHAR, week DATE, product VARCHAR, {_FLAGS})")
         self.ledgers = {unit: Ledger("clean", unit) for unit in (*_TABLES, PRODUCTS)}
@@ -85,6 +89,13 @@ class Reading:
         wanted = f"COLUMNS(lambda name: name IN {self._columns[table]})"
         self.db.execute(f"INSERT INTO {table} BY NAME SELECT {wanted} FROM {rest}")
         self.ledgers[self._unit].count(counts)
+
+    def add_trips(self, lines: str, drops: Mapping[str, str]) -> None:
+        """The trips of these receipt lines, whatever their products."""
+        reasons = [condition for name, condition in drops.items() if name not in PRODUCT_DROPS]
+        self.db.execute(f"""
+            INSERT INTO all_trips SELECT household, trip, store, week, min(moment) FROM {lines}
+            WHERE NOT ({" OR ".join(["false", *reasons])}) GROUP BY ALL""")
 
     def _sift(self, rows: str, drops: Mapping[str, str]) -> tuple[str, pd.DataFrame]:
         """SQL for the rows that no reason drops, and their counts."""

@@ -40,6 +40,7 @@ _RECEIPT_ROLES = _SALE | {
     "price": "price unitprice",
     "discount": "discount",
 }
+_TRIP_ROLES = ("household", "date", "store", "trip")
 _PRICE_ROLES = _SALE | {
     "price": "price",
     "regular_price": "regularprice",
@@ -59,12 +60,7 @@ def read_receipts(source: Source, reading: Reading) -> None:
     with _rows(Path(source.path or ""), LINES, _RECEIPT_ROLES, needed, source, reading) as found:
         cells, roles, table = found
         spend = line_totals(cells, roles, table)
-        day = days_of(cells, roles["date"], source).astype(str)
-        table["moment"] = moments_of(cells, roles["date"], source)
-        visit = day + "-" + table["store"] if "store" in table else day
-        table["household"] = cells.ids(roles["household"])
-        # Tills number their receipts afresh, so a trip's id holds only within its day and store.
-        table["trip"] = visit + "-" + cells.ids(roles["trip"]) if "trip" in roles else visit
+        _add_trip(table, cells, roles, source)
         table["price"] = spend / table["units"]
         if column := roles.get("discount"):  # exports differ in its sign, and leave a zero empty
             discount = cells.rows(~cells.is_missing(column)).numbers(column).abs()
@@ -89,6 +85,16 @@ def read_receipts(source: Source, reading: Reading) -> None:
                 require_roles(roles, list(_FLAGS), list(cells.frame), Path(listed), flags=False)
             for role in flags:
                 table[role] = _merchandising(cells, roles[role])
+
+
+def _add_trip(table: pd.DataFrame, cells: Cells, roles: dict[str, str], source: Source) -> None:
+    """Gives receipt lines their `household`, `trip` and `moment`."""
+    day = days_of(cells, roles["date"], source).astype(str)
+    table["moment"] = moments_of(cells, roles["date"], source)
+    visit = day + "-" + table["store"] if "store" in table else day
+    table["household"] = cells.ids(roles["household"])
+    # Tills number their receipts afresh, so a trip's id holds only within its day and store.
+    table["trip"] = visit + "-" + cells.ids(roles["trip"]) if "trip" in roles else visit
 
 
 def _merchandising(cells: Cells, column: str) -> pd.Series:
@@ -213,6 +219,18 @@ def _rows(
             yield cells, roles, table
             reading.db.register("sales", table)
             reading.add("sales", {})
+            if unit == LINES and source.demand:
+                roles = {role: roles[role] for role in _TRIP_ROLES if role in roles}
+                cell = ", ".join(f"cell_{role} AS {column[role]}" for role in roles)
+                frame = reading.db.sql(f"""
+                    SELECT min(number) AS "(row)", {cell} FROM {numbered}
+                    WHERE household NOTNULL GROUP BY ALL ORDER BY ALL""").df()
+                cells = as_cells(
+                    frame.set_index("(row)"), path, source.format, file, file.description
+                )
+                _add_trip(trips := _sales(cells, roles, source), cells, roles, source)
+                reading.db.register("visits", trips.assign(store=trips.get("store")))
+                reading.add_trips("visits", {})
 
 
 def _sales(cells: Cells, roles: dict[str, str], source: Source) -> pd.DataFrame:

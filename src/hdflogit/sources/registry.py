@@ -30,6 +30,7 @@ class Extract(NamedTuple):
     dropped: pd.DataFrame
     files: pd.DataFrame
     listed: pd.DataFrame  # the products on display or in a mailer, if they come apart from prices
+    trips: pd.DataFrame  # all that the source holds, whatever they bought
 
 
 def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
@@ -41,6 +42,7 @@ def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
             reading.ledgers[unit].require_some(needed=unit == LINES)
         purchases = db.sql("FROM purchases ORDER BY ALL").df()
         listed = db.sql("SELECT DISTINCT * FROM listed ORDER BY ALL").df()
+        trips = db.sql("FROM all_trips ORDER BY ALL").df()
         if missing := {c.name for c in source.categories} - set(purchases["category"].unique()):
             raise InputError(
                 f"Nobody bought in category '{min(missing)}'. Check its product_category and "
@@ -49,6 +51,5 @@ def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
         with atomic(prices) as partial:
             db.table("prices").write_parquet(str(partial))
     files = pd.DataFrame(reading.files).astype({"rows": "Int64", "rows_kept": "Int64"})
-    return Extract(
-        purchases, reading.dropped(), files.drop_duplicates().sort_values("file"), listed
-    )
+    files = files.drop_duplicates().sort_values("file")
+    return Extract(purchases, reading.dropped(), files, listed, trips)

@@ -36,6 +36,7 @@ class Source(Settings):
     merchandising: bool = False
     merchandising_path: str | None = None
     households_path: str | None = None
+    demand: bool | None = None  # whether trips that bought in none of the categories are needed
     years: tuple[int, int] | None = None
     brand_column: str = "L5"
     categories: tuple[SourceCategory, ...]

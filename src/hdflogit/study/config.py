@@ -52,6 +52,7 @@ class SamplingByModel(Settings):
     gpdh: Sampling
     hdf: Sampling
     tdf: Sampling
+    demand: Sampling  # of whether and how many
     screening: Sampling
 
 
@@ -113,6 +114,10 @@ class Study(Source):
             raise ValueError("coding.instruments: only the source `table` can hold instruments")
         if self.source != "table" and self.no_purchase and len(self.categories) == 1:
             raise ValueError("no_purchase: it needs trips for a second category; add one")
+        if self.demand and self.no_purchase:
+            raise ValueError("demand: it models buying nothing itself; turn no_purchase off")
+        if self.source == "simulated" and self.coding.relative_price:
+            raise ValueError("coding.relative_price: a simulation's truth is in money; remove it")
         if self.source == "simulated" and self.no_purchase:
             raise ValueError("no_purchase: a simulation has no true values for it; turn it off")
         if self.source == "simulated" and self.coding.formula:
@@ -181,6 +186,21 @@ class Study(Source):
     def has_numbered_weeks(self) -> bool:
         return self.source == "receipts" and bool(self.table.time_unit)
 
+    @property
+    def has_demand(self) -> bool:
+        """A table's occasions are trips only if the user says so, and a simulation has none."""
+        if self.demand is None:
+            return self.source not in ("table", "simulated") and not self.no_purchase
+        return self.demand
+
+    @property
+    def has_relative_price(self) -> bool:
+        """By default, where we made the prices and the user has chosen no other form."""
+        if (coding := self.coding).relative_price is None:
+            is_plain = coding.scale_covariates and not coding.formula
+            return is_plain and self.source not in ("table", "simulated")
+        return bool(coding.relative_price)
+
     def price_units(self) -> dict[str, str]:
         """By category, what a price buys. A user's table does not say."""
         volume = "pound" if self.source in ("journey", "dunnhumby") else "unit of volume"
@@ -189,14 +209,25 @@ class Study(Source):
 
     def without_machine(self) -> dict[str, Any]:
         """All but where the study ran, and where its files lay."""
-        return self.model_dump(mode="json", exclude={"resources", "stored_fits", *PATHS})
+        values = self.model_dump(mode="json", exclude={"resources", "stored_fits", *PATHS})
+        values["coding"]["relative_price"] = self.has_relative_price
+        return values | {"demand": self.has_demand}
 
     def source_settings(self, simulated_files: str) -> Source:
         values = self.model_dump(include=set(Source.model_fields))
+        values["demand"] = self.has_demand and self.source == "receipts"  # the others always do
         values["categories"] = self.categories_as(SourceCategory)
         if self.source == "simulated":
             values |= {"source": "iri", "path": simulated_files}
         return Source(**values)
+
+    def demand_settings(self, brands: str) -> FitSettings:
+        """Of the fit with demand, on the fit of that label. It has a negative price in any case."""
+        plain = self.fit_settings(brands)
+        has_price = PRICE in (plain.coding.formula or PRICE).lower()
+        signs = {PRICE: "negative"} | plain.coding.signs if has_price else plain.coding.signs
+        coding = plain.coding.model_copy(update={"signs": signs})
+        return plain.model_copy(update={"coding": coding, "demand": True})
 
     def fit_settings(self, label: str, group: str = "fits") -> FitSettings:
         """`group` is the folder that holds the fit."""
@@ -210,7 +241,7 @@ class Study(Source):
             spec |= {name: getattr(self, name), "factors": factors or (0, 0, 0)}
         validation = group == "validation"
         screened = self.selection.screening and group == self.candidate_group
-        coding = self.coding
+        coding = self.coding.model_copy(update={"relative_price": self.has_relative_price or None})
         if self.source == "simulated":  # as in the truth, with which the fits are compared
             references = {category.name: REFERENCE for category in self.categories}
             coding = coding.model_copy(update={"reference_brands": references})

@@ -9,14 +9,16 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from hdflogit.panel.trips import FACTS
 from hdflogit.study.config import Study
 from hdflogit.study.inputs import raw_files_exist
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import read_json, write_json, write_text
-from hdflogit.support.settings import FitSettings
+from hdflogit.support.settings import HABIT_FIT, FitSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ORIGIN = Path("data", "origin.json")
+TRIPS = Path("data", "trips", FACTS)
 FOLDER_ID = Path(".snakemake", "hdflogit-folder")
 DATA_SETTINGS = {
     *("source", "years", "brand_column", "columns", "format", "table", "simulation"),
@@ -55,7 +57,7 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
         return None
     if origin["format_version"] > FORMAT_VERSION:
         raise InputError(f"{results} was written by a newer hdflogit. Upgrade to open it.")
-    if changed := _changed(study, origin):
+    if changed := _changed(as_stored(study, results), origin):
         raise InputError(f"{results} holds stored data with other {', '.join(changed)}. {_REMEDY}")
     folders = [run.parent for run in sorted(results.glob("*/*/run.json"))]
     if origin["format_version"] > 1:  # an older fit is left over from before the data was remade
@@ -68,8 +70,23 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
 
 
 def as_stored(study: Study, results: Path) -> Study:
-    """Results of format 1 come from published factors, and from the paper's rule of selection."""
-    if read_json(results / ORIGIN)["format_version"] > 1:
+    """Earlier formats come from the defaults of their time, which the config no longer states.
+
+    Those are the paper's index, a price in money and no demand; and in format 1 also published
+    factors and the paper's rule of selection.
+    """
+    origin = read_json(results / ORIGIN)
+    if not (results / TRIPS).exists():
+        study = study.model_copy(update={"demand": False})
+    if origin["format_version"] > 2:
+        return study
+    weights = study.offers.weights.replace("ces", origin["settings"]["offers"]["weights"])
+    earlier = {
+        "offers": study.offers.model_copy(update={"weights": weights}),
+        "coding": study.coding.model_copy(update={"relative_price": False}),
+    }
+    study = study.model_copy(update=earlier)
+    if origin["format_version"] > 1:
         return study
     chosen = results / "selection.json"
     metric = read_json(chosen)["metric"] if chosen.exists() else "accuracy"
@@ -93,7 +110,11 @@ def _changed(study: Study, origin: dict[str, Any]) -> list[str]:
 def _require_same_settings(study: Study, folder: Path) -> None:
     run = read_json(folder / "run.json")
     stored = FitSettings.model_validate(run["settings"])
-    asked = study.fit_settings(folder.name, folder.parent.name)
+    if stored.demand:
+        has_own_habit = stored.coding.habit and not study.coding.habit
+        asked = study.demand_settings(HABIT_FIT if has_own_habit else stored.model.name)
+    else:
+        asked = study.fit_settings(folder.name, folder.parent.name)
     # A short table may have allowed less holdout than was asked for.
     free = {"backend", *["holdout"] * (study.source == "table")}
     if run["format_version"] == 1:  # the default lengths were others; the outputs state the fit's

@@ -73,6 +73,8 @@ def _idle(study: Study) -> Iterator[tuple[str, str]]:
         yield "table.covariates", "coding.formula names the covariates"
     if study.coding.habit:
         yield "habit_fit", "every fit has habit"
+    if not study.has_demand:
+        yield "sampling.demand", "demand is off"
     if not study.selection.screening:
         yield "sampling.screening", "selection.screening is off"
     is_absent = {

@@ -25,7 +25,7 @@ def standard_error(lower: Any, upper: Any) -> Any:
     return (upper - lower) / (2 * NormalDist().inv_cdf((1 + LEVEL) / 2))
 
 
-def monte_carlo_errors(effective_draws: float) -> tuple[float, float]:
+def monte_carlo_errors(effective_draws: Any) -> tuple[Any, Any]:
     """The standard errors of a mean and of an interval's end, as shares of the interval's width.
 
     They are those of a normal posterior.

@@ -31,6 +31,7 @@ PRIVATE_LABEL = "Private label"
 PAPER_FACTORS = (4, 0, 0)
 DRIFT_CURVES, MOST_DRIFT_CURVES = 4, 32
 HABIT_FIT = "tdf-habit"  # in a study: TDF with habit and a negative price
+DEMAND_FIT = "demand"  # in a study: the fit of whether, which and how many
 DEEPEST_TREE = 15
 READ_BY_CODING = ("formula", "habit", "traits", "weights")
 
@@ -70,6 +71,8 @@ class Coding(Settings):
     private_label: str = PRIVATE_LABEL
     reference_brands: dict[str, str] = {}
     scale_covariates: bool = True
+    # Price enters over its brand's usual one. None is off, unless a study decides otherwise.
+    relative_price: bool | None = Field(default=None, exclude_if=lambda given: given is None)
     instruments: tuple[str, ...] = Field(default=(), exclude_if=empty)
     formula: str | None = Field(default=None, exclude_if=empty)
     signs: dict[str, Sign] = Field(default={}, exclude_if=empty)
@@ -204,11 +207,14 @@ class FitSettings(Settings):
     backend: Backend = "auto"
     holdout_last: NonNegativeInt = Field(default=0, exclude_if=empty)
     holdout_random: NonNegativeInt = Field(default=0, exclude_if=empty)
+    demand: bool = Field(default=False, exclude_if=empty)  # whether and how many are modelled too
 
     @model_validator(mode="after")
     def _one_sound_holdout(self) -> Self:
         if sum(map(bool, (self.holdout, self.holdout_last, self.holdout_random))) > 1:
             raise ValueError("give only one of holdout, holdout_last and holdout_random")
+        if self.demand and (self.holdout_last or self.holdout_random):
+            raise ValueError("demand follows households through whole periods; use holdout")
         if self.holdout_random and self.coding.habit:
             raise ValueError("habit would reveal choices held out at random; use holdout_last")
         if (self.holdout_last or self.holdout_random) and is_dynamic(self.model.name):

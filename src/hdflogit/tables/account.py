@@ -9,7 +9,7 @@ import pandas as pd
 
 from hdflogit.support.limits import MOST_LEVELS
 from hdflogit.support.settings import PeriodUnit
-from hdflogit.tables.columns import NO_PURCHASE, is_text
+from hdflogit.tables.columns import NO_PURCHASE, OCCASION, UNITS, is_text
 from hdflogit.tables.prepare import Prepared
 
 
@@ -34,6 +34,9 @@ def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
         choices, brands = rows["chosen"].sum(), rows["brand"].nunique()
         idle = rows.loc[rows["brand"] == NO_PURCHASE, "chosen"]
         outside = f", one being no purchase ({idle.sum():,} choices)" if len(idle) else ""
+        if UNITS in rows and UNITS not in prepared.covariates:
+            trips = len(rows.drop_duplicates(OCCASION))
+            outside = f"; {rows[UNITS].sum():,} units on {trips:,} trips"
         yield f"  category {name}: {choices:,} choices, {brands} brands{outside}"
     dropped = [f"{s['rows_dropped']:,} ({s['reason'].lower()})" for s in steps if s["rows_dropped"]]
     yield f"  rows dropped: {', '.join(dropped) or 'none'}"

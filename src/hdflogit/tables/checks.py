@@ -15,7 +15,9 @@ def one_spelling(names: pd.Series) -> pd.Series:
     return on_distinct(names, lambda distinct: folded(distinct).map(usual))
 
 
-def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) -> None:
+def check_occasions(
+    table: pd.DataFrame, cells: Cells, may_choose_none: bool, may_choose_several: bool = False
+) -> None:
     occasions = table.groupby(OCCASION, sort=False)
     chosen = occasions["chosen"].transform("sum")
     own_id = "Give each of a household's choices its own occasion id"
@@ -25,9 +27,9 @@ def check_occasions(table: pd.DataFrame, cells: Cells, may_choose_none: bool) ->
         "alternatives with --brand. If these are different choices, give each its own occasion id. "
         "Remove a row only if it is a copy": table.duplicated([*OCCASION, "brand"]),
         "has no chosen brand. Set 'chosen' to 1 on one row. If its choice is unknown, write NA on "
-        "all its rows. Only if nothing was bought, add --no-purchase": chosen
+        "all its rows. Only if nothing was bought, add --no-purchase or --demand": chosen
         < (not may_choose_none),
-        f"has several chosen brands. {own_id}": chosen > 1,
+        f"has several chosen brands. {own_id}": (chosen > 1) & (not may_choose_several),
     }
     for fault, rows in faults.items():
         if rows.any():

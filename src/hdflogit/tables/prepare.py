@@ -26,6 +26,7 @@ from hdflogit.tables.plausibility import period_warnings, price_warnings
 from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import TableOptions, TableReading
 from hdflogit.tables.stored_reading import reading_of, with_stored_reading
+from hdflogit.tables.trips import trip_roles, unnamed_quantities, with_trip_columns
 from hdflogit.tables.unused import unused_options
 
 _ROW = "(row)"
@@ -91,7 +92,12 @@ def prepare(
         cells = read_cells(data, options.format)
     names, path, given = list(cells.frame.columns), cells.path, options
     options = with_stored_reading(options, names, path)
+    if options.demand:
+        options = options.model_copy(update={"no_purchase": True})
     roles, spare = choice_roles(cells, options, choices)
+    roles |= trip_roles(cells, options)
+    quantities = unnamed_quantities(names, roles) if options.demand else []
+    spare += quantities
     described = [
         find_column(n, names, path) for n in coding.household_columns if to_fit or n in names
     ]
@@ -127,9 +133,22 @@ def prepare(
         table[name] = household_column(cells, name, keys["household"], is_weight)
     ordered = options.ordered or coding.habit
     ordered |= to_fit and bool(options.columns.order or order_heading(names))
-    if ordered and ((order := read_order(table, cells, roles, options)) or to_fit):
+    order = read_order(table, cells, roles, options) if ordered or options.demand else None
+    if order or (ordered and to_fit):
         ranks, column = require_order(order, cells)
         table[ORDER], roles = ranks.to_numpy(), roles | {"order": column}
+    if options.demand:
+        table = with_trip_columns(table, cells, roles, options)
+        if not order:
+            warnings.append(
+                "the order of a household's trips within a period is unknown, which blurs its "
+                "stock. Add dates, or name a column of times with --order."
+            )
+        if quantities and "units" not in roles:
+            warnings.append(
+                f"each purchase counts as one unit. If '{quantities[0]}' says how many were "
+                f"bought, give --units {quantities[0]}."
+            )
     used = {
         *roles.values(),
         *described,
@@ -150,7 +169,7 @@ def prepare(
         log.warning("%s: %s", path, warning)
 
     table[_ROW] = table.index
-    if options.no_purchase:
+    if options.no_purchase and not options.demand:
         table = with_no_purchase(table, [name for name in (*described, ORDER) if name in table])
     table = table.sort_values(
         ["category", "household", "period", "occasion", "brand"], ignore_index=True

@@ -23,9 +23,9 @@ class Columns(Settings):
     chosen: str | None = None
     available: str | None = None
     order: str | None = None
+    units: str | None = None  # in receipts too
     # In receipts, and their tables of products and store prices
     product: str | None = None
-    units: str | None = None
     spend: str | None = None
     discount: str | None = None
     trip: str | None = None
@@ -65,6 +65,7 @@ class TableOptions(Settings):
     period_unit: PeriodUnit = "quarter"
     first_date: date | None = None
     no_purchase: bool = False
+    demand: bool = False  # whether the occasions are trips, which may buy no brand or several
     ordered: bool = False  # whether the order of occasions is needed, even with no habit
     coding: Coding = Coding()
     columns: Columns = Columns()
@@ -80,7 +81,6 @@ class TableOptions(Settings):
             section: {name: left.pop(name) for name in kind.model_fields if name in left}
             for section, kind in (("format", FileFormat), ("table", TableLayout))
         }
-        values |= {
-            n: left.pop(n) for n in ("period_unit", "first_date", "no_purchase") if n in left
-        }
+        plain = ("period_unit", "first_date", "no_purchase", "demand")
+        values |= {name: left.pop(name) for name in plain if name in left}
         return cls.parse(rest | values | {"columns": left}, source)

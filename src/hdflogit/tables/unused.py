@@ -7,7 +7,7 @@ from hdflogit.tables.columns import PRICE, PROMOTION
 from hdflogit.tables.roles import CHOICE_ROLES
 from hdflogit.tables.settings import TableOptions
 
-TABLE_ROLES = (*CHOICE_ROLES, "order", PRICE, PROMOTION)
+TABLE_ROLES = (*CHOICE_ROLES, "order", "units", PRICE, PROMOTION)
 
 
 def unused_options(options: TableOptions, cells: Cells, roles: Mapping[str, str]) -> Iterator[str]:

@@ -6,6 +6,7 @@ set-resources:
   fit: &on_a_gpu {gpu: 1}
   fit_gpdh: *on_a_gpu
   fit_static: *on_a_gpu
+  fit_demand: *on_a_gpu
   chain: *on_a_gpu
   trial: *on_a_gpu
 

@@ -10,6 +10,7 @@ set-resources:
     # slurm_partition: NAME  # if the GPUs have a partition of their own
   fit_gpdh: *on_a_gpu
   fit_static: *on_a_gpu
+  fit_demand: *on_a_gpu
   chain: *on_a_gpu
   trial: *on_a_gpu
 

@@ -24,7 +24,10 @@ FIT_FILES = (
     "design.json",
     FITTED_TABLE,
 )
-FIRST_STAGE, TRAITS = OPTIONAL_FILES = ("first-stage.csv", "traits.csv")
+FIRST_STAGE, TRAITS = "first-stage.csv", "traits.csv"
+# With demand: the folder of the trips and the other two parts, and their coefficients.
+DEMAND_PARTS, DEMAND_SUMMARY = "demand-parts", "demand-summary.csv"
+OPTIONAL_FILES = (FIRST_STAGE, TRAITS, DEMAND_SUMMARY)
 SCORE_FILES = ("predictions.parquet", "metrics.csv")
 # What `hdflogit report` and `hdflogit check` write beside a fit, unless they are told otherwise.
 REPORT, CHECKS = "report.html", "checks"
@@ -88,6 +91,8 @@ def _move_up(folder: Path) -> None:
         _remove_results(folder)
         if (writing / CHECKPOINT).exists():
             _remove_checkpoint(folder)
+        if (writing / DEMAND_PARTS).exists():
+            shutil.rmtree(folder / DEMAND_PARTS, ignore_errors=True)
         writing.rename(moving)
     if moving.exists():
         for path in sorted(moving.iterdir(), key=lambda path: path.name == RECORD):
@@ -99,6 +104,7 @@ def _remove_results(folder: Path, keep: Collection[str] = ()) -> None:
     if not (folder / RECORD).exists():  # then files with these names may be the user's own
         return
     outdated = [name for name in (REPORT, *_CHECK_FILES) if (folder / name).exists()]
+    shutil.rmtree(folder / DEMAND_PARTS, ignore_errors=True)
     for name in (*outdated, *SCORE_FILES, *OPTIONAL_FILES, *FIT_FILES):
         if name not in keep:
             (folder / name).unlink(missing_ok=True)

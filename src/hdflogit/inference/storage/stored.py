@@ -17,7 +17,13 @@ from hdflogit.design.levels import fitted_levels
 from hdflogit.design.packing import Choices, pack, training_part
 from hdflogit.inference.first_stage import SHIFT, shifted
 from hdflogit.inference.mixing import Mixing
-from hdflogit.inference.storage.folder import CHECKPOINT, FITTED_TABLE, OPTIONAL_FILES, RECORD
+from hdflogit.inference.storage.folder import (
+    CHECKPOINT,
+    DEMAND_PARTS,
+    FITTED_TABLE,
+    OPTIONAL_FILES,
+    RECORD,
+)
 from hdflogit.models.forecast_noise import ForecastNoise
 from hdflogit.models.model import Model
 from hdflogit.models.term import EVERY, Draws
@@ -80,25 +86,37 @@ def _whole_result(folder: Path, name: str, rows: int = 1) -> pd.DataFrame:
 
 
 class StoredFit:
-    def __init__(self, folder: Path) -> None:
-        if not (folder / RECORD).exists():
+    def __init__(self, folder: Path, run: dict[str, Any] | None = None) -> None:
+        """`run` stands in for a run.json that is yet to be written."""
+        if not run and not (folder / RECORD).exists():
             raise InputError(f"{folder} holds no finished fit. Run `hdflogit fit` to finish one.")
         self.folder = folder
-        self.run = read_run(folder)
+        self.run = run or read_run(folder)
         self.settings = FitSettings.model_validate(self.run["settings"])
         with fit_file(folder, "design.json") as path:
             self.design = Design.model_validate(read_json(path))
         self.model = Model(self.design, self.settings.model)
         with fit_file(folder, "households.nc") as path, open_group(path) as households:
             self.kept = households["draw"].values  # the draws that hold household parameters
+        self._spacing = 1  # of those among the stored ones
+        self._use_kept()
+        self._scales = self.design.coefficients()["scale"].to_numpy()
+        self._choices: dict[int, Choices] = {}
+        self._levels: dict[int, dict[str, np.ndarray]] = {}
+
+    def _use_kept(self) -> None:
         self._shifts = None
         if self.design.first_stages and SHIFT in self.posterior:
             self._shifts = np.concatenate(self.posterior[SHIFT].isel(draw=self.kept).values)
         self.draw_count = self.settings.sampling.chains * len(self.kept)
         self._loaded: tuple[int, Draws] | None = None
-        self._scales = self.design.coefficients()["scale"].to_numpy()
-        self._choices: dict[int, Choices] = {}
-        self._levels: dict[int, dict[str, np.ndarray]] = {}
+
+    def thinned(self, fewest: int) -> Self:
+        """The same fit with evenly spaced draws, as few as leave that many."""
+        other, spacing = copy.copy(self), max(self.draw_count // fewest, 1)
+        other.kept, other._spacing = self.kept[::spacing], self._spacing * spacing
+        other._use_kept()
+        return other
 
     @cached_property
     def posterior(self) -> xr.Dataset:
@@ -134,6 +152,8 @@ class StoredFit:
         for name in ("summary.csv", "diagnostics.csv", *optional, *self.run.get("rows", ())):
             self.result(name)
         _ = self.posterior, self.chosen_rows
+        for part in self.run.get("demand", {}).get("parts", ()):
+            StoredFit(self.folder / DEMAND_PARTS / part).require_whole()
 
     @cached_property
     def unidentified(self) -> list[Unidentified]:
@@ -158,7 +178,10 @@ class StoredFit:
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """With all that a reader must know of how far to trust it."""
         if {"lower", "upper"} <= set(table):
-            share = monte_carlo_errors(self.effective_draws)[0]
+            # Whole demand may take fewer draws than there are, and then says how many.
+            share = monte_carlo_errors(
+                np.minimum(table.get("draws", np.inf), self.effective_draws)
+            )[0]
             table = table.assign(monte_carlo_error=share * (table["upper"] - table["lower"]))
         return with_warnings(table.assign(grade=self.run["grade"]), self.unidentified)
 
@@ -259,7 +282,8 @@ class StoredFit:
 
     def _load(self, category: int) -> xr.Dataset:
         with fit_file(self.folder, "households.nc") as path, open_group(path) as stored:
-            households = self._cut(stored, category).load()
+            spaced = stored.isel(draw=slice(None, None, self._spacing))
+            households = self._cut(spaced, category).load()
         return self._load_shared(category).assign(households.data_vars)
 
     def _load_shared(self, category: int) -> xr.Dataset:

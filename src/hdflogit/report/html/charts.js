@@ -68,15 +68,17 @@ function overTime(yaxis) {
 const charts = {
   scenario({ category, brand, percent }) {
     const rows = rowsOf("scenarios", { category, price_of: brand, percent }).slice(0, MOST_ROWS);
-    const ends = rowsOf("scenarios", { category, price_of: brand }).flatMap((r) => [r.change_lower, r.change_upper]);
+    const inUnits = "units" in rows[0], change = inUnits ? "units_change" : "change";
+    const [lower, upper] = [`${change}_lower`, `${change}_upper`];
+    const ends = rowsOf("scenarios", { category, price_of: brand }).flatMap((row) => [row[lower], row[upper]]);
     const reach = 1.05 * Math.max(...ends.map(Math.abs), 1e-4), names = column(rows, "brand");
     const bars = {
-      type: "bar", orientation: "h", x: column(rows, "change"), y: [...rows.keys()], width: 0.6,
+      type: "bar", orientation: "h", x: column(rows, change), y: [...rows.keys()], width: 0.6,
       marker: { color: names.map((name) => (name === brand ? ORANGE : BLUE)) },
-      error_x: errorBars(rows, "change", "change_lower", "change_upper"), customdata: column(rows, "share"),
-      hovertemplate: "%{x:+.2%}, to %{customdata:.1%}<extra></extra>",
+      error_x: errorBars(rows, change, lower, upper), customdata: column(rows, inUnits ? "units" : "share"),
+      hovertemplate: `${inUnits ? "%{x:+,.1f}, to %{customdata:,.1f}" : "%{x:+.2%}, to %{customdata:.1%}"}<extra></extra>`,
     };
-    const xaxis = titled("Change in share", { tickformat: "+.1~%", range: [-reach, reach] });
+    const xaxis = titled(`Change in ${inUnits ? "units" : "share"}`, { tickformat: inUnits ? "+,~f" : "+.1~%", range: [-reach, reach] });
     return [[bars], { xaxis, yaxis: downwards(names) }];
   },
 
@@ -155,6 +157,20 @@ const charts = {
   shares({ category, brand }) {
     const rows = rowsOf("shares", { category, brand });
     return [[...band(rows, "period"), observed(rows, "period")], overTime(titled("Share", { tickformat: ".0%" }))];
+  },
+
+  tally({ category }) {
+    const rows = rowsOf("tally", { category }).slice(0, MOST_ROWS), y = [...rows.keys()];
+    const model = {
+      type: "bar", orientation: "h", x: column(rows, "expected_lift"), y, width: 0.5, marker: { color: PALE },
+      hovertemplate: "Model: %{x:+.0%}<extra></extra>",
+    };
+    const receipts = {
+      x: column(rows, "observed_lift"), y, mode: "markers", marker: { color: ORANGE, size: 9 },
+      hovertemplate: "Receipts: %{x:+.0%}<extra></extra>",
+    };
+    const xaxis = titled("Lift in units", { tickformat: "+.0%" });
+    return [[model, receipts], { xaxis, yaxis: downwards(column(rows, "brand")) }];
   },
 
   repeats({ category }) {

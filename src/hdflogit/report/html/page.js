@@ -23,14 +23,24 @@ function describeScenario({ category, brand, percent }) {
   const signed = (value) => (value < 0 ? "−" : "+") + share(Math.abs(value));
   element("percent-shown").textContent = percent ? signed(percent / 100).replace(".0", "") : "none";
   if (!own.base_share) return `${brand} was not on offer in the last period.`;
+  const inUnits = "units" in own, amount = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+  if (!percent && inUnits) return `At its regular price of ${amount(own.price)}, ${brand} sells ${amount(own.units)} units to the panel.`;
   if (!percent) return `At current prices, ${brand} has ${share(own.base_share)} of the occasions.`;
+  const moves = inUnits
+    ? `At ${amount(own.price)} in place of ${amount(own.base_price)}, ${brand} goes from ${amount(own.base_units)} to ${amount(own.units)} units`
+    : `${brand} goes from ${share(own.base_share)} to ${share(own.share)} of the occasions`;
   const revenue = (key) => signed(own[key] / own.base_revenue);
   const sentences = [
-    `${brand} goes from ${share(own.base_share)} to ${share(own.share)} of the occasions, and its revenue ` +
+    `${moves}, and its revenue ` +
       `changes by ${revenue("revenue_change")} (${revenue("revenue_change_lower")} to ${revenue("revenue_change_upper")}).`,
   ];
   const rival = rows.filter((row) => row.diversion !== null).sort((a, b) => b.diversion - a.diversion)[0];
-  if (rival) sentences.push(`${rival.brand} ${own.change < 0 ? "takes" : "gives up"} ${share(rival.diversion)} of that share.`);
+  if (inUnits && own.new !== null) {
+    const [rivals, later, rest] = [own.from_rivals, own.from_later, own.new].map(share);
+    sentences.push(percent < 0
+      ? `Of the extra units, ${rivals} come from rivals, ${later} from later weeks, and ${rest} are new.`
+      : `Of the lost units, ${rivals} go to rivals, ${later} are put off, and ${rest} are not bought at all.`);
+  } else if (rival) sentences.push(`${rival.brand} ${own.change < 0 ? "takes" : "gives up"} ${share(rival.diversion)} of that share.`);
   if (own.outside_range) sentences.push(`${share(own.outside_range)} of these prices lie outside the observed range.`);
   return sentences.join(" ");
 }

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.briefing import Briefing
+from hdflogit.decisions.units import SOURCES
 from hdflogit.design.control import WEAK_F
 from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import model_name, only_price_term
-from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, monte_carlo_text
+from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, FIXED_QUANTITY, monte_carlo_text
 from hdflogit.support.intervals import by_chance, signs
 from hdflogit.support.settings import HABIT_FIT
 from hdflogit.tables.columns import POOLED, PRICE
@@ -33,6 +34,7 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
     """Each as a heading and a sentence or two."""
     writers = {
         "elasticities": ("Price response", _price_response),
+        "tally": ("Where extra units come from", _sources),
         "drift": ("Change over time", _drift),
         "placebo": ("Against a placebo", _placebo),
         "habits": ("Habit", _habit),
@@ -60,19 +62,29 @@ def limits(briefing: Briefing) -> Iterator[str]:
         return
     if facts["weighted"]:
         yield "Means, shares and elasticities are weighted. Checks and forecast scores are not."
-    if facts["habit"]:
+    if demand := facts.get("demand"):
+        yield "Sales are units bought by this panel, whose shopping trips are taken as given."
+        if demand["occasions"] == "weeks":
+            yield "The data hold no other trips, so each household's weeks stand for them."
+        if capped := sum(category["purchases"] for category in demand["capped"].values()):
+            yield f"The units of {capped:,} very large purchases are capped."
+    elif facts["habit"]:
         yield "Price effects include the habits that form within the period, and no later ones."
     if facts["fixed_demand"]:
         yield FIXED_DEMAND
+    if facts.get("fixed_quantity", True):
+        yield FIXED_QUANTITY
+    if facts.get("on_deal"):
+        yield "The next period repeats the last one's offers, in which some brands were on deal."
     units = pd.Series(facts["price_units"], dtype=str)
     for unit, categories in units.groupby(units).groups.items():
         yield f"Money is per {unit} in {listing(categories)}."
     if indices := facts["price_indices"]:
         yield f"Price is an index in {listing(indices)}, so money is left out. Make the data again."
     yield monte_carlo_text(facts["draws"], facts["effective_draws"])
-    yield "Rivals are assumed not to respond, and the quantity bought is not modelled."
+    yield "Rivals are assumed not to respond."
     if facts["inferred_offers"]:
-        yield "Shelf prices are inferred from purchases, which tends to understate price response."
+        yield "Shelf prices are inferred from other households' purchases, over all stores."
     if stages is None:
         yield "Prices are taken as given. If they followed demand, the estimates are biased."
         return
@@ -115,6 +127,29 @@ def _price_response(briefing: Briefing) -> Iterator[str]:
         yield f"At the other end, {effect(diagonal.iloc[-1])}."
     if inelastic := int((diagonal["lower"] > -1).sum()):
         yield f"For {inelastic} of {len(diagonal)} brands, a small rise clearly adds revenue."
+
+
+def _sources(briefing: Briefing) -> Iterator[str]:
+    shares = briefing.tables["elasticities"].dropna(subset="new")
+    shares = shares.groupby(["category", "brand"])[list(SOURCES)].mean()
+    rivals, later, new = shares.mean()
+    yield (
+        f"For the average brand, {rivals:.0%} of a price cut's extra units come from its rivals, "
+        f"{later:.0%} from later weeks, and {new:.0%} are new."
+    )
+    if len(by_category := shares["from_later"].groupby("category").mean()) > 1:
+        yield (
+            f"Later weeks give most in {by_category.idxmax()} ({by_category.max():.0%}), and least "
+            f"in {by_category.idxmin()} ({by_category.min():.0%})."
+        )
+    yield "That share is the least certain, since nobody's stock is observed."
+    lifts = briefing.tables["tally"][["price_gap", "observed_lift", "expected_lift"]]
+    gap, observed, expected = lifts.dropna().median()
+    yield (
+        f"As a check, the median brand costs {gap:.0%} less in its cheapest quarter of the weeks "
+        f"than in its dearest. Its units a trip then differ by {observed:+.0%} on the receipts, "
+        f"and by {expected:+.0%} in the model."
+    )
 
 
 def _drift(briefing: Briefing) -> Iterator[str]:

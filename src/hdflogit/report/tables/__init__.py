@@ -8,7 +8,7 @@ from hdflogit.report.contents import CORRELATION_TABLES, left_out, record_left_o
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import tabular
 from hdflogit.report.names import tables_of
-from hdflogit.report.tables import data, diagnostics, drift, estimates, forecasts, priors
+from hdflogit.report.tables import data, demand, diagnostics, drift, estimates, forecasts, priors
 from hdflogit.report.tables.layout import Table
 from hdflogit.support.files import write_table, write_text
 
@@ -28,6 +28,7 @@ _BUILD: tuple[Callable[[Findings], Table], ...] = (
     drift.survival,
     drift.habit,
     priors.constants,
+    demand.by_brand,
     data.beside_published,
 )
 

@@ -114,6 +114,7 @@ def _read_purchases(file: File, years: range, reading: Reading) -> None:
     with reading.file(LINES, scan, fields):
         drops = {COPY: str(file.is_copy), "Trip not in the trip file": "household IS NULL"}
         reading.add(rows, drops | _drops(years))
+        reading.add_trips(rows, drops | _drops(years))
 
 
 def _read_movement(file: File, years: range, merchandising: bool, reading: Reading) -> None:

@@ -1,0 +1,164 @@
+"""Follows households from trip to trip, as things are and under changed offers.
+
+As things are, a household has the stock and the habit that its receipts give it. Where those end,
+its purchases are drawn at random. A change adds its expected extra units to that stock, and its
+expected switches to that habit. So the difference that it makes is smooth, however small.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hdflogit.demand.history import in_step
+from hdflogit.demand.response import Expected, Response, bounded_exp
+from hdflogit.demand.shoppers import Shoppers
+from hdflogit.demand.tastes import Tastes, by_households
+from hdflogit.design.packing import Choices
+from hdflogit.prediction.blocks import in_threads
+from hdflogit.prediction.habit import drawn
+
+Change = Callable[[Choices], Choices]
+
+
+class Totals(NamedTuple):
+    """Each is [change, group, draw, brand], and the first change is none."""
+
+    purchases: np.ndarray
+    units: np.ndarray
+    sales: np.ndarray
+    # [change, group, draw]: the units that the extra stock at the end takes from later trips.
+    displaced: np.ndarray
+
+
+def simulate(
+    shoppers: Shoppers,
+    rows: np.ndarray,
+    changes: Sequence[Change],
+    group: np.ndarray,
+    weight: np.ndarray,
+    groups_apart: bool = False,
+) -> Totals:
+    """Sums over the history's `rows`, which must leave no gap in a household's trips.
+
+    Each trip counts by its `weight` in its `group`; both are by trip of the history. If the groups
+    are kept apart, each starts with no extra stock, as if the change came in that group alone.
+    """
+    fit, place, history = shoppers.fit, shoppers.place, shoppers.history
+    shape = (1 + len(changes), group[rows].max() + 1, fit.draw_count)
+    sums, displaced = np.zeros((3, *shape, len(history.sizes))), np.zeros(shape)
+
+    def measure(some: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        groups, local = np.unique(group[some], return_inverse=True)
+        return groups, *_follow(shoppers, some, changes, local, weight[some], groups_apart)
+
+    parts = by_households(fit, place, history, rows)
+    for groups, found, lost in in_threads(fit, place, measure, parts):
+        sums[:, :, groups] += found.transpose(1, 0, 3, 4, 2)
+        displaced[:, groups] += lost
+    return Totals(sums[0], sums[1], sums[2] * history.sizes, displaced)
+
+
+class _Offers:
+    """One change's offers, as far as they differ from those that there were."""
+
+    def __init__(self, shoppers: Shoppers, before: Choices, after: Choices) -> None:
+        prices = shoppers.history.prices(after, shoppers.fit.design)
+        self.prices = prices.T.astype(np.float32)
+        self.dearness = shoppers.coding.dearness(prices).T.astype(np.float32)[..., None]
+        difference = ((after.x - before.x) * after.available[..., None]).astype(np.float32)
+        self._moved = [
+            (j, k, difference[:, j, k, None].copy()) for j, k in np.argwhere(difference.any(axis=0))
+        ]
+        is_delisted = (after.available != before.available).any()
+        self._available = after.available.T[..., None] if is_delisted else None
+
+    def odds(self, tastes: Tastes, trips: np.ndarray, before: np.ndarray) -> np.ndarray:
+        odds = before.copy() if self._available is None else before * self._available[:, trips]
+        for brand, term, difference in self._moved:
+            odds[brand] *= bounded_exp(difference[trips] * tastes.paths[tastes.cell[trips], term])
+        return odds
+
+
+def _follow(
+    shoppers: Shoppers,
+    rows: np.ndarray,
+    changes: Sequence[Change],
+    group: np.ndarray,
+    weight: np.ndarray,
+    groups_apart: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For some households: sums [change, measure, brand, group, draw], and the displaced units."""
+    fit, history, stock = shoppers.fit, shoppers.history, shoppers.stock
+    tastes = Tastes(fit, shoppers.place, history, rows, shoppers.usual)
+    offers = [
+        _Offers(shoppers, tastes.choices, c)
+        for c in (tastes.choices, *(f(tastes.choices) for f in changes))
+    ]
+    household = history.household[rows]
+    # With the longest history first, the households that are still shopping are the first ones.
+    counts = np.bincount(household)[household]
+    brands, draws, count = len(history.sizes), fit.draw_count, len(np.unique(household))
+    is_last = np.append(np.diff(household) != 0, True) | (
+        groups_apart & np.append(np.diff(group) != 0, True)
+    )
+    sums = np.zeros((len(offers), 3, brands, group.max() + 1, draws))
+    displaced = np.zeros((len(offers), *sums.shape[3:]))
+    extra_stock = np.zeros((len(offers), len(stock.level), count, draws), np.float32)
+    extra_habit = np.zeros((len(offers), brands, count, draws * fit.design.habit), np.float32)
+    rng = np.random.default_rng([fit.settings.seed, shoppers.place, int(household[0])])
+    forecast = None
+
+    for trips in in_step(household):
+        trips = trips[np.argsort(-counts[trips], kind="stable")]
+        at, active = rows[trips], slice(len(trips))
+        level, habit = stock.level[:, at, None], stock.habit[at].T[..., None]
+        kept, size = stock.kept[:, at, None], stock.size[at, None]
+        if forecast:
+            is_drawn = ~history.is_known[at - 1, None]
+            level = np.where(is_drawn, forecast[0][:, active] * kept, level)
+            habit = np.where(is_drawn, forecast[1][:, active], habit)
+        response = Response(*tastes.at_usual_offers(trips), *shoppers.coefficients(at))
+        present = np.unique(group[trips])
+        counted = ((present[:, None] == group[trips]) * weight[trips]).astype(np.float32)
+        odds = tastes.odds(trips)
+        base = found = response.expected(odds, offers[0].dearness[:, trips], habit, level)
+        for number, offered in enumerate(offers):
+            if number:
+                more, shifted = extra_stock[number, :, active], extra_habit[number, :, active]
+                more *= kept
+                habits = habit + shifted if fit.design.habit else habit
+                dearness = offered.dearness[:, trips]
+                found = response.expected(
+                    offered.odds(tastes, trips, odds), dearness, habits, level + more
+                )
+                more += (found.units - base.units).sum(axis=0) / size
+                if fit.design.habit:
+                    shifted += found.buys * (found.share - habits) - base.buys * (
+                        base.share - habit
+                    )
+                if (ends := is_last[trips]).any():
+                    lost = (more * size)[:, ends] * shoppers.payback[:, household[trips[ends]]]
+                    displaced[number, present] += counted[:, ends] @ lost.sum(axis=0)
+                    more[:, ends], shifted[:, ends] = 0, 0
+            paid = counted * offered.prices[:, None, trips]
+            each = (counted @ found.purchases, counted @ found.units, paid @ found.units)
+            for total, part in zip(sums[number], each, strict=True):
+                total[:, present] += part
+        goes_on = not history.is_known[at].all()
+        forecast = _after_purchases(base, level, habit, size, rng) if goes_on else None
+    return sums, displaced
+
+
+def _after_purchases(
+    expected: Expected,
+    level: np.ndarray,
+    habit: np.ndarray,
+    size: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stock and the habit, once each trip has bought its expected basket or not, at random."""
+    buys = rng.random(expected.buys.shape, np.float32) < expected.buys
+    basket = expected.units.sum(axis=0) / np.maximum(expected.buys, 1e-30)
+    bought = drawn(expected.share, rng) == np.arange(len(habit))[:, None, None]
+    return level + buys * basket / size, np.where(buys, bought, habit)

@@ -1,0 +1,126 @@
+"""From a study's purchases to all of its households' trips, whether or not they bought."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.panel.merchandising import merchandising_of
+from hdflogit.panel.offers import fold_of
+from hdflogit.panel.rules import CategoryRule, OfferRules
+from hdflogit.panel.steps import build_offers
+from hdflogit.panel.stores import has_store_prices
+from hdflogit.panel.trips import Trips, in_turn, with_capped_units
+from hdflogit.support.ledger import Ledger
+from hdflogit.tables.calendar import DAY_ONE
+from hdflogit.tables.columns import KEPT
+
+TRIP, SHELF = ["household", "trip"], ["market", "fold", "store", "week"]
+# With fewer trips than this that bought in none of the categories, the source has been cut to them.
+LEAST_OTHER_TRIPS = 0.05
+
+
+def visits_of(
+    seen: pd.DataFrame, purchases: pd.DataFrame, weeks: pd.DataFrame, by_store: bool, ledger: Ledger
+) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """The occasions on which to buy, the `purchases` under their ids, and what they are.
+
+    `seen` holds the source's trips, and `weeks` the study's calendar.
+    """
+    own = purchases[[*TRIP, "store", "week", "moment"]]
+    trips = pd.concat([own, seen]).drop_duplicates(TRIP)
+    ledger.start(trips, "Trips in the source")
+    in_panel = trips["household"].isin(purchases["household"].unique())
+    trips = ledger.keep(trips, in_panel, "Household not in the panel")
+    trips = ledger.keep(trips, trips["week"].isin(weeks["week"]), "Week outside the study")
+    if by_store:
+        tracked = trips["store"].isin(purchases["store"].unique())
+        trips = ledger.keep(
+            trips, tracked, "Store in which the panel bought none of the categories"
+        )
+    kind = "trips"
+    if len(own.drop_duplicates(TRIP)) > (1 - LEAST_OTHER_TRIPS) * len(trips):
+        (trips, purchases), kind = _weeks(purchases, weeks), "weeks"
+        ledger.start(trips, "Households' weeks, since the source holds hardly any other trips")
+    return trips.merge(weeks[["week", "period"]]), purchases, kind
+
+
+def _weeks(purchases: pd.DataFrame, weeks: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A week with no purchase takes place in the store of the household's last one."""
+    first = purchases.sort_values(["moment", "trip"]).drop_duplicates(["household", "week"])
+    every = purchases[["household"]].drop_duplicates().merge(weeks[["week"]], how="cross")
+    every = every.merge(first[["household", "week", "store"]], how="left")
+    stores = every.groupby("household")["store"].ffill().groupby(every["household"]).bfill()
+    every = every.assign(store=stores, moment=0.0, trip=every["week"].astype(str))
+    return every, purchases.assign(trip=purchases["week"].astype(str))
+
+
+def all_trips(
+    seen: pd.DataFrame,
+    active: pd.DataFrame,
+    everyone: pd.DataFrame,
+    prices: Path,
+    listed: pd.DataFrame,
+    brands: pd.DataFrame,
+    categories: Sequence[CategoryRule],
+    rules: OfferRules,
+    kinds: Sequence[str],
+    ledger: Ledger,
+) -> Trips:
+    """Of the households that bought a kept brand. `everyone`'s purchases inform the offers.
+
+    `kinds` are those of display and mailer that the choice table has.
+    """
+    kept = brands.loc[brands["status"] == KEPT, ["category", "brand"]]
+    active = active[active["household"].isin(active.merge(kept)["household"].unique())]
+    weeks = everyone[["week", "period"]].drop_duplicates().sort_values("week")
+    by_store = has_store_prices(prices)
+    visits, active, kind = visits_of(seen, active, weeks, by_store, ledger)
+    # What comes from other households' purchases differs by fold, and a store's own records do not.
+    visits["fold"] = fold_of(visits["household"], rules.folds) if len(listed) or not by_store else 0
+    visits["market"] = visits["store" if by_store else "fold"]
+    visits["shelf"] = visits.groupby(SHELF, dropna=False).ngroup().astype("int32")
+    offers, _ = build_offers(everyone, prices, brands, categories, rules, visits)
+    offers = visits[[*SHELF, "shelf"]].drop_duplicates().merge(offers, on=["market", "week"])
+    if kinds:
+        shares = merchandising_of(offers, everyone, prices, listed, rules)
+        offers = offers.assign(**{name: shares[name]["share"] for name in kinds})
+    offers = offers[["category", "shelf", "brand", "price", "promo", *kinds]]
+
+    visits = visits.sort_values(TRIP).rename(columns={"trip": "id", "moment": "order"})
+    visits["trip"] = np.arange(len(visits), dtype="int32")
+    visits["day"] = (visits["week"] - pd.Timestamp(DAY_ONE)).dt.days
+    lines = active.merge(kept).rename(columns={"trip": "id"})
+    lines = lines.merge(visits[["household", "id", "trip"]])
+    bought = lines.groupby(["category", "trip", "brand"], as_index=False)["units"].sum()
+    # Goods that are sold by weight have fractions of a unit.
+    bought, capped = with_capped_units(
+        bought.assign(units=bought["units"].round().clip(1).astype("int64"))
+    )
+
+    ordered = in_turn(visits.assign(category=""), step=7).astype({"household": "category"})
+    names = pd.CategoricalDtype(sorted(offers["category"].unique()))
+    trips = pd.concat(
+        ordered[ordered["shelf"].isin(rows["shelf"].unique())]
+        .assign(category=name)
+        .astype({"category": names})
+        for name, rows in offers.groupby("category")
+    )
+    facts = {"dated": True, "occasions": kind, "capped": capped, "sizes": _sizes(lines, categories)}
+    facts["without_offers"] = len(ordered) * len(names.categories) - len(trips)
+    return Trips(trips, offers, bought, facts)
+
+
+def _sizes(lines: pd.DataFrame, categories: Sequence[CategoryRule]) -> dict[str, dict[str, float]]:
+    """Where price is per volume, the mean volume of each brand's packages in training."""
+    sizes = {}
+    for name in (category.name for category in categories if category.price == "volume"):
+        sized = lines[(lines["category"] == name) & lines["training"] & lines["volume"].notna()]
+        sums = (
+            sized.assign(volume=sized["units"] * sized["volume"])
+            .groupby("brand")[["volume", "units"]]
+            .sum()
+        )
+        sizes[name] = (sums["volume"] / sums["units"]).to_dict()
+    return sizes

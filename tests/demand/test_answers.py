@@ -1,0 +1,208 @@
+"""What a fit with demand answers, against the receipts, the truth and a plain simulation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import stockpilers
+
+import hdflogit
+from hdflogit.cli import main
+from hdflogit.decisions.market import markets
+from hdflogit.decisions.scope import Scope
+from hdflogit.demand.shoppers import Shoppers
+from hdflogit.support.errors import InputError
+
+PANEL = stockpilers.panel_of(150, 40, 3, 0.2)
+TABLE, STOCKS = stockpilers.receipts(PANEL, 3)
+OPTIONS = {"demand": True, "units": "units", "relative_price": True, "signs": {"price": "negative"}}
+SOURCES, DEAL = ["from_rivals", "from_later", "new"], {"price": {"A": 2.25}, "promo": {"A": 1}}
+
+
+@pytest.fixture(scope="module")
+def folder(stored_fit):
+    lengths = {"warmup": 150, "draws": 100, "household_draws": 25, "max_tree_depth": 5}
+    return stored_fit("demand", TABLE, "cml", **OPTIONS, **lengths)
+
+
+@pytest.fixture(scope="module")
+def fit(folder):
+    return hdflogit.load(folder)
+
+
+def test_the_units_as_things_were_match_the_receipts(fit):
+    found = fit.scenario(price={"A": "+0%"}, costs={"A": 1}).set_index("brand")
+    bought = (
+        TABLE.assign(sales=TABLE["units"] * TABLE["price"]).groupby("brand").sum().loc[found.index]
+    )
+    assert list(found["base_units"]) == pytest.approx(bought["units"], rel=0.06)
+    assert list(found["base_sales"]) == pytest.approx(bought["sales"], rel=0.06)
+    assert (found["units_change"] == 0).all()
+    assert found["category_units"].iloc[0] == pytest.approx(found["units"].sum())
+    assert found.loc["A", "margin"] == pytest.approx(
+        found.loc["A", "sales"] - found.loc["A", "units"]
+    )
+    assert found["margin"].count() == 1
+    assert set(found["occasions"]) == {len(TABLE) // 3}
+
+
+def test_a_promotion_has_about_its_true_lift_and_sources(fit):
+    row = fit.scenario(**DEAL, periods=20, after=12).set_index("brand").loc["A"]
+    for name, truth in stockpilers.true_effects(PANEL, STOCKS, 20, 2.25, 12, 60).items():
+        assert abs(row[name] - truth) < row[f"{name}_upper"] - row[f"{name}_lower"] < truth, name
+    assert row[SOURCES].sum() == pytest.approx(1)
+    assert row["category_later_units_change"] == pytest.approx(
+        -row["from_later"] * row["units_change"]
+    )
+
+
+def test_a_plain_simulation_of_the_same_model_agrees(fit):
+    """Each household's purchases are drawn many times over, in each of the fit's draws."""
+    (market,) = markets(fit._fit, Scope(periods="20-30"))
+    shoppers, rows, *_ = market.shopping
+    history, stock, rng = shoppers.history, shoppers.stock, np.random.default_rng(0)
+    usual_prices, sold = np.array(market.category.usual_prices), np.zeros((2, 2, 3))
+    usual_terms, a = shoppers.usual[0], market.category.brands.index("A")
+    beta = market.fit.beta(0, np.arange(150))[..., 0]
+    for household in np.unique(history.household[rows]):
+        trips = rows[history.household[rows] == household]
+        slopes, tastes = beta[:, household, :2], np.pad(beta[:, household, 2:], ((0, 0), (1, 0)))
+        usual = np.exp(slopes @ usual_terms[household].T + tastes).sum(axis=1)
+        level = np.zeros((2, 20, 3, len(beta))) + stock.level[:, trips[0], None]
+        for number, trip in enumerate(trips):
+            level *= stock.kept[:, trip, None] if number else 1
+            (need, of_value, of_stock, _), more = shoppers.coefficients(np.array([trip]))
+            chances, is_later = rng.random((2, 20, len(beta))), history.period[trip] > 19
+            for is_deal in (0, 1):
+                offers = history.offers([trip]).covariates[0].copy()
+                offers[a] = (2.25, 1) if is_deal and not is_later else offers[a]
+                odds = np.exp(
+                    slopes @ [np.log(offers[:, 0] / usual_prices), offers[:, 1]] + tastes
+                ).T
+                utility = need + of_value * np.log(odds.sum(axis=0) / usual)
+                buys = 1 / (1 + np.exp(-utility - (of_stock[:, 0] * level[is_deal]).sum(axis=1)))
+                dearness = np.log(offers[:, :1] / np.array(shoppers.coding.usual_prices)[:, None])
+                further = more.appetite[:, 0] + more.price * dearness
+                further = np.exp(further + (more.stock[:, 0] * level[is_deal]).sum(axis=1)[:, None])
+                units = odds / odds.sum(axis=0) * (1 + further)
+                sold[is_deal, int(is_later)] += (buys[:, None] * units).mean(axis=(0, 2))
+                count = 1 + np.log(chances[1]) // np.log(1 - 1 / units.sum(axis=1))
+                level[is_deal] += ((chances[0] < buys) * count / stock.size[trip])[:, None]
+    found = fit.scenario(**DEAL, periods=20, after=10)
+    assert list(found["units"]) == pytest.approx(sold[1, 0], rel=1e-3)
+    assert list(found["base_units"]) == pytest.approx(sold[0, 0], rel=1e-3)
+    later = sold[1, 1].sum() - sold[0, 1].sum()
+    assert found["category_later_units_change"][0] == pytest.approx(later, rel=0.12)
+
+
+def test_an_elasticity_is_a_small_scenario_followed_for_a_quarter_of_the_span(fit):
+    matrix = fit.elasticity_matrices(periods=5).query("price_of == 'A'").set_index("brand")
+    cut = fit.scenario(price={"A": "-0.5%"}, periods=5, after=10).set_index("brand")
+    assert list(matrix["mean"]) == pytest.approx(cut["lift"] / -0.005, rel=0.04)
+    own = matrix.loc["A"]
+    assert list(own[SOURCES]) == pytest.approx(list(cut.loc["A", SOURCES]), abs=0.05)
+    assert own[["of_incidence", "of_choice", "of_quantity"]].sum() == pytest.approx(own["mean"])
+    every = fit.elasticity_matrices().query("period == 5 and brand == price_of == 'A'")
+    assert every["mean"].item() == pytest.approx(own["mean"], rel=1e-3)
+
+
+def test_a_future_period_starts_from_regular_prices(fit, caplog):
+    found = fit.scenario(price={"A": "-10%"}, periods="next").set_index("brand")
+    assert list(found.loc[list("ABC"), "base_price"]) == pytest.approx(stockpilers.REGULAR)
+    assert found.loc["A", "price"] == pytest.approx(2.7)
+    assert "on deal" not in caplog.text
+    last = fit.scenario(price={"A": "-10%"}, periods="next", baseline="last").set_index("brand")
+    offered = TABLE.query("period == 40").groupby("brand")["price"].mean()
+    assert list(last["base_price"]) == pytest.approx(offered[last.index])
+    on_deal = offered.index[offered < 0.95 * stockpilers.REGULAR]
+    assert f"on deal: {on_deal[0]}" in caplog.text
+
+
+def test_a_far_period_sells_about_as_much_as_a_quiet_week(fit):
+    weekly = TABLE.groupby("period")["units"].sum().mean()
+    found = fit.scenario(delist=["C"], periods="60-70")
+    assert 0.8 < found["category_base_units"][0] / 11 / weekly < 1.05
+    assert found.set_index("brand").loc["C", "units"] == 0
+    assert -found["base_units"].iloc[-1] < found["category_units_change"][0] < 0
+
+
+def test_the_best_price_is_the_best_of_the_scenarios(fit):
+    grid = np.arange(2, 4.01, 0.2).round(1)
+    margins = fit.scenario(
+        {p: {"price": {"A": p}, "promo": {"A": 0}} for p in grid}, costs={"A": 1.2}
+    )
+    margins = margins.dropna(subset="margin")["margin"]
+    best = fit.optimise({"A": 1.2}, {"A": (2, 4)}).iloc[0]
+    assert 2 < best["price"] < 4
+    assert best["price"] == pytest.approx(grid[margins.argmax()], abs=0.25)
+    assert best["margin"] == pytest.approx(margins.max(), rel=0.02)
+
+
+def test_inelastic_demand_has_no_best_price_and_no_gain(fit, monkeypatch, caplog):
+    """With no response of trips or of units, the category's demand is as inelastic as can be."""
+    draws = Shoppers._draws
+
+    def deaf(*arguments):
+        return {
+            n: v for n, v in draws(*arguments).items() if n not in ("inclusive_value", "dearness")
+        }
+
+    costs = dict.fromkeys("ABC", 0.3)
+    assert fit.optimise(costs)["total_gain"].notna().all()
+    monkeypatch.setattr(Shoppers, "_draws", deaf)
+    found = fit.optimise(costs)
+    assert found[["price", "upper", "total_gain", "chance_of_gain", "margin"]].isna().all(axis=None)
+    assert found["inelastic"].any()
+    assert "the data give no best price" in caplog.text
+
+
+def test_a_coupon_counts_trips_and_units_and_what_it_borrows(fit):
+    costs = {"A": 1.0, "B": 1.0}
+    gains = fit.target("A", 0.5, costs, period=10)
+    whole = fit.scenario(price={"A": "-0.5"}, costs=costs, periods=10, after=10).iloc[0]
+    assert gains["units"].sum() == pytest.approx(whole["units"], rel=1e-3)
+    net = whole["category_margin_change"] + whole["category_later_margin_change"]
+    assert gains["gain"].sum() == pytest.approx(
+        net, abs=0.25 * abs(whole["category_later_margin_change"])
+    )
+    coming = fit.target("A", 0.5, costs)
+    assert len(coming) == 150
+    assert coming["occasions_per_period"].sum() == pytest.approx(len(TABLE) / 3 / 40)
+
+
+def test_the_commands_and_the_report(folder, fit, tmp_path, capsys):
+    flags = [
+        "--price",
+        "A=2.25",
+        "--set",
+        "promo:A=1",
+        "--cost",
+        "A=1",
+        "--periods",
+        "next",
+        "--after",
+        "4",
+    ]
+    main(["scenario", str(folder), *flags, "--out", str(tmp_path / "deal.csv")])
+    asked = fit.scenario(**DEAL, costs={"A": 1}, periods="next", after=4)
+    for name in ("units", "later_units_change", "category_margin"):
+        assert list(pd.read_csv(tmp_path / "deal.csv")[name]) == pytest.approx(asked[name])
+    said = capsys.readouterr().out
+    assert "are those of the next 4 period(s)" in said
+    assert "fixed" not in said
+    fit.report(tmp_path / "report.html")
+    assert "come from its rivals" in (tmp_path / "report.html").read_text()
+
+
+def test_it_is_one_fit_with_one_grade(fit, tmp_path):
+    parts = fit._fit.run["demand"]["grades"]
+    assert set(parts) == {"brand", "incidence", "quantity"}
+    assert fit.grade == min(parts.values(), key=["rough", "usable", "converged"].index)
+    assert fit.diagnostics()["quantity"].str.startswith("incidence: ").any()
+    assert fit.demand_summary().set_index("term").loc["inclusive_value", "mean"] == pytest.approx(
+        0.6, abs=0.2
+    )
+    assert len(fit.predict(TABLE[:30])) == 30
+    fit.save(tmp_path)
+    (tmp_path / "demand-parts" / "offers.parquet").write_bytes(b"cut")
+    with pytest.raises(InputError, match=r"offers\.parquet is truncated"):
+        hdflogit.load(tmp_path).scenario(**DEAL)
