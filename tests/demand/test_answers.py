@@ -9,7 +9,6 @@ import hdflogit
 from hdflogit.cli import main
 from hdflogit.decisions.market import markets
 from hdflogit.decisions.scope import Scope
-from hdflogit.demand.shoppers import Shoppers
 from hdflogit.support.errors import InputError
 
 PANEL = stockpilers.panel_of(150, 40, 3, 0.2)
@@ -137,22 +136,16 @@ def test_the_best_price_is_the_best_of_the_scenarios(fit):
     assert best["margin"] == pytest.approx(margins.max(), rel=0.02)
 
 
-def test_inelastic_demand_has_no_best_price_and_no_gain(fit, monkeypatch, caplog):
-    """With no response of trips or of units, the category's demand is as inelastic as can be."""
-    draws = Shoppers._draws
-
-    def deaf(*arguments):
-        return {
-            n: v for n, v in draws(*arguments).items() if n not in ("inclusive_value", "dearness")
-        }
-
-    costs = dict.fromkeys("ABC", 0.3)
-    assert fit.optimise(costs)["total_gain"].notna().all()
-    monkeypatch.setattr(Shoppers, "_draws", deaf)
-    found = fit.optimise(costs)
+def test_inelastic_demand_has_no_best_price_and_no_gain(fit, caplog):
+    dearer = fit.scenario(price=dict.fromkeys("ABC", "+2%"))
+    assert dearer["category_sales_change"][0] > 0 > dearer["category_units_change"][0]
+    found = fit.optimise(dict.fromkeys("ABC", 0.3))
     assert found[["price", "upper", "total_gain", "chance_of_gain", "margin"]].isna().all(axis=None)
-    assert found["inelastic"].any()
+    assert found["inelastic"].all()
     assert "the data give no best price" in caplog.text
+    alone = fit.optimise({"A": 2.5}).iloc[0]  # one brand is elastic, though its bound decides
+    assert (alone["at_bound"], alone["inelastic"]) == ("upper", False)
+    assert alone["total_gain"] > 0
 
 
 def test_a_coupon_counts_trips_and_units_and_what_it_borrows(fit):

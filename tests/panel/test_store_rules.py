@@ -202,3 +202,17 @@ def test_the_order_of_rows_and_the_unit_of_price_change_nothing_else(
     prices["price"] = np.round(prices["price"] * unit, 9)
     table = build(tmp_path_factory.mktemp("shuffled"), lines, prices).table
     assert occasions(table.assign(price=table["price"] / unit)) == occasions(built.table)
+
+
+def test_the_ces_index_weighs_packs_by_the_panels_choices_and_not_by_the_weeks_sales(tmp_path):
+    """Both of Acme's packs cost 4 but in week 10, and only the first is bought in other weeks."""
+    table = build(tmp_path, offers={"weights": "ces"}).table.query("brand == 'Acme'")
+    usual, on_deal = table["price"].max(), table["price"].min()
+    assert usual == pytest.approx(4 / 1.5, rel=0.01)  # what was spent, over the volume
+    assert 0.75 < on_deal / usual < 0.95
+    more = store_prices()
+    more.loc[(more["price"] == 3) & (more["product"] == "02"), "units"] = 20
+    again = build(tmp_path, prices=more, offers={"weights": "ces"}).table.query("brand == 'Acme'")
+    assert list(again["price"] / again["price"].max()) == pytest.approx(
+        list(table["price"] / usual)
+    )

@@ -8,6 +8,7 @@ from nielsen_files import MODULES, nielsen_weeks, write_nielsen
 
 from hdflogit.simulate.scanner import UNKNOWN_PRODUCT, simulate_scanner
 from hdflogit.simulate.settings import Simulation
+from hdflogit.sources.registry import read_source
 from hdflogit.support.errors import InputError
 
 HMS, RMS = "nielsen_extracts/HMS", "nielsen_extracts/RMS"
@@ -42,12 +43,21 @@ def read(root, **overrides):
     ]
     settings = {
         "stores": {"max_gap_weeks": 100},
-        "offers": {"min_brand_share": 0},
+        "offers": {"min_brand_share": 0, "weights": "units"},  # as in the simulation
         "activity": {"first_periods": 6, "last_periods": 6},
     }
     return build_panel(
         study("nielsen", path=str(root), categories=categories, **settings | overrides), root.parent
     )
+
+
+def test_trips_that_bought_in_none_of_the_categories_are_kept(root, tmp_path):
+    cereal = [{"name": "Cereal", "product_types": [MODULES["Cereal"]]}]
+    source = study("nielsen", path=str(root), categories=cereal).source_settings("")
+    extract = read_source(source, tmp_path / "prices.parquet")
+    buying, every = set(extract.purchases["trip"]), set(extract.trips["trip"])
+    assert buying < every
+    assert len(every) == len(SCANNER.purchases.drop_duplicates(["household", "week", "store"]))
 
 
 def test_both_eras_read_back_exactly(root):

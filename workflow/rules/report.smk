@@ -127,7 +127,7 @@ rule bundle:
     input:
         rules.manuscript.input,
         source=rules.write_manuscript.output.out,
-        records=every_fit("run.json"),
+        records=lambda _: every_fit("run.json")(_) + if_demand([DEMAND_RECORD]),
     output:
         out=f"{OUT}/bundle.zip",
     log:

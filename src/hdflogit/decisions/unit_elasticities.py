@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.market import Market, markets
+from hdflogit.decisions.market import Market, markets, require_price_levels
 from hdflogit.decisions.scenarios import trip_changes
 from hdflogit.decisions.scope import Scope
 from hdflogit.decisions.units import sources
 from hdflogit.demand.simulation import Totals, simulate
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.prediction.slopes import require_slope
 from hdflogit.support.intervals import mean_and_interval, named
 from hdflogit.tables.columns import PRICE
 
@@ -44,7 +45,9 @@ def unit_matrices(market: Market, totals: Totals) -> pd.DataFrame:
 
 def demand_table(fit: StoredFit) -> pd.DataFrame:
     """Each brand's own elasticity and its split, over all the fitted periods."""
-    tables = []
+    tables, every = [], range(len(fit.design.categories))
+    require_price_levels(fit, every)
+    require_slope(fit, every, PRICE, "elasticity")
     for market in markets(fit, Scope()):
         totals = Totals._make(part.sum(axis=1) for part in price_cuts(market))
         labels = {"category": market.category.name, "brand": market.category.brands}

@@ -31,6 +31,7 @@ def read_offers(
 ) -> NewTable:
     """If they are to be `scored`, their choices are read too, provided that all are known."""
     name = "The table" if isinstance(data, pd.DataFrame) else str(data)
+    scored &= not fit.settings.demand  # its tables are of trips, many of which choose no brand
     offers = _read(fit, data, options, "optional" if scored else "ignored", name)
     dropped = offers.prepared.dropped
     if dropped.loc[dropped["reason"].str.startswith("Choice unknown"), "rows_dropped"].any():

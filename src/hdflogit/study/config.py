@@ -30,6 +30,7 @@ from hdflogit.support.settings import (
     Settings,
 )
 from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED, PRICE
+from hdflogit.tables.formula import parse_formula
 from hdflogit.tables.settings import TableLayout
 
 
@@ -116,6 +117,10 @@ class Study(Source):
             raise ValueError("no_purchase: it needs trips for a second category; add one")
         if self.demand and self.no_purchase:
             raise ValueError("demand: it models buying nothing itself; turn no_purchase off")
+        if self.demand and self.coding.formula and self.source != "table":
+            used = parse_formula(self.coding.formula).columns
+            if traits := [name for name in self.coding.household_columns if name in used]:
+                raise ValueError(f"demand: the formula cannot use '{traits[0]}'; leave it a trait")
         if self.source == "simulated" and self.coding.relative_price:
             raise ValueError("coding.relative_price: a simulation's truth is in money; remove it")
         if self.source == "simulated" and self.no_purchase:
@@ -188,9 +193,10 @@ class Study(Source):
 
     @property
     def has_demand(self) -> bool:
-        """A table's occasions are trips only if the user says so, and a simulation has none."""
+        """A table's occasions are trips only if the user says so, and a formula may lack price."""
         if self.demand is None:
-            return self.source not in ("table", "simulated") and not self.no_purchase
+            is_plain = not (self.no_purchase or self.coding.formula)
+            return is_plain and self.source not in ("table", "simulated")
         return self.demand
 
     @property

@@ -139,12 +139,12 @@ def prepare(
         table[ORDER], roles = ranks.to_numpy(), roles | {"order": column}
     if options.demand:
         table = with_trip_columns(table, cells, roles, options)
-        if not order:
+        if to_fit and not order:
             warnings.append(
                 "the order of a household's trips within a period is unknown, which blurs its "
                 "stock. Add dates, or name a column of times with --order."
             )
-        if quantities and "units" not in roles:
+        if to_fit and quantities and "units" not in roles:
             warnings.append(
                 f"each purchase counts as one unit. If '{quantities[0]}' says how many were "
                 f"bought, give --units {quantities[0]}."
