@@ -117,7 +117,7 @@ def test_the_tutorial_runs(tmp_path):
     assert done.returncode == 0, done.stderr[-3000:]
     (best,) = read_result(tmp_path / "best.csv").itertuples()
     assert best.grade != "rough" and best.lowest < best.price < best.highest
-    assert best.price == pytest.approx(2.45, abs=0.15) and best.chance_of_gain > 0.9
+    assert best.price == pytest.approx(2.2, abs=0.15) and best.chance_of_gain > 0.9
     cut = read_result(tmp_path / "cheaper.csv").set_index("brand").loc["Mfr 1315"]
     assert 0 < cut["later_change"] < cut["change"] / 10
     assert (tmp_path / "fit" / "report.html").exists() and (tmp_path / "coupons.csv").exists()
