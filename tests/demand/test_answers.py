@@ -68,7 +68,9 @@ def test_a_plain_simulation_of_the_same_model_agrees(fit):
         usual = np.exp(slopes @ usual_terms[household].T + tastes).sum(axis=1)
         level = np.zeros((2, 20, 3, len(beta))) + stock.level[:, trips[0], None]
         for number, trip in enumerate(trips):
-            level *= stock.kept[:, trip, None] if number else 1
+            cycles = stock.cycles[trip] * bool(number)
+            level[:, :, :2] *= np.exp(-cycles / np.array([[0.5], [4]]))
+            level[:, :, 2] = np.maximum(level[:, :, 2] - 1.25 * cycles, 0)
             (need, of_value, of_stock, _), more = shoppers.coefficients(np.array([trip]))
             chances, is_later = rng.random((2, 20, len(beta))), history.period[trip] > 19
             for is_deal in (0, 1):

@@ -109,7 +109,7 @@ def test_a_households_stock_does_not_know_its_later_purchases(seed, trip):
     more = units + (np.arange(30) >= trip)[:, None]
     before, after = (history._replace(units=bought).stock().level for bought in (units, more))
     np.testing.assert_array_equal(before[:, : trip + 1], after[:, : trip + 1])
-    assert (after[-1, trip + 1] > before[-1, trip + 1]).all()
+    assert after[1, trip + 1] > before[1, trip + 1]
 
 
 def test_weeks_stand_for_trips_only_where_the_source_has_no_others():

@@ -132,6 +132,10 @@ def _add_parts(
                 _link_or_copy(fitted.folder / file, folder / name / file)
             fits[name] = fitted
     trips.write(folder)
+    scales = [
+        pd.DataFrame({"category": name, "scale": q.value_scales}) for name, q in asked.items()
+    ]
+    write_table(pd.concat(scales), folder / parts.VALUE_SCALES)
     counts = {"trips": used, "left_out": unused, "later_days": _later_days(trips)}
     codings = {category: questions.coding for category, questions in asked.items()}
     return _whole(brands, fits, codings, trips.facts | counts)

@@ -16,8 +16,13 @@ from hdflogit.tables.columns import HABIT, PRICE
 
 # A household's cycle and its size of purchase start from the category's, as if from this many.
 PRIOR_PURCHASES = 2
-# A stock runs down by 63% in so many purchase cycles. With one of each, the data set the shape.
-LIFETIMES = np.array([0.5, 2.0, 8.0])
+# Nobody's stock is seen, so there are three kinds, and the data weigh them. Two wear off, by 63% in
+# these numbers of purchase cycles.
+LIFETIMES = (0.5, 4.0)
+# The third is used at a steady rate until it is gone. At the very rate at which the household buys,
+# it would wander off without limit, so it goes this much faster.
+RATE_OF_USE = 1.25
+USUAL_LEVELS = np.append(LIFETIMES, 1).astype(np.float32)
 
 
 class Stock(NamedTuple):
@@ -27,10 +32,25 @@ class Stock(NamedTuple):
     still to come, and that alone looks like stockpiling.
     """
 
-    level: np.ndarray  # [lifetime, trip]: on arrival, in the household's usual purchases
+    level: np.ndarray  # [kind, trip]: on arrival, in the household's usual purchases
+    kept: np.ndarray  # [kind, trip]: the share that is left of an extra purchase on the last trip
     size: np.ndarray  # of its usual purchase, in units
-    kept: np.ndarray  # [lifetime, trip]: the share that is left of what it had after its last trip
+    cycles: np.ndarray  # since its last trip, in its usual times between purchases
     habit: np.ndarray  # [trip, brand]: the brands that it bought last, which sum to 1 or 0
+
+
+def run_down(level: np.ndarray, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is left of stocks [kind, ...] after that time, and the share left of an extra purchase.
+
+    In the stock that is used steadily, an extra purchase is touched only once the rest is gone.
+    """
+    kept = np.empty_like(level)
+    kept[:-1] = np.exp(np.multiply.outer(-1 / USUAL_LEVELS[:-1], cycles))
+    rest = level[-1] - RATE_OF_USE * cycles
+    kept[-1] = np.exp(np.minimum(rest, 0))
+    left = level * kept
+    left[-1] = np.maximum(rest, 0)
+    return left, kept
 
 
 class History(NamedTuple):
@@ -159,16 +179,19 @@ class History(NamedTuple):
         purchases = PRIOR_PURCHASES + before(bought)
         cycle = (PRIOR_PURCHASES * days + before(gap * self.is_known)) / purchases
         sizes = (PRIOR_PURCHASES * size + before(units * bought)) / purchases
-        kept, added = np.exp(-gap / cycle / LIFETIMES[:, None]), units * bought / sizes
-        level = LIFETIMES[:, None] * np.ones(len(gap))  # which is the mean level
+        cycles, added = gap / cycle, units * bought / sizes
+        level = USUAL_LEVELS[:, None] * np.ones(len(gap))
+        kept = np.ones_like(level)
         for rows in list(in_step(self.household))[1:]:
-            level[:, rows] = (level[:, rows - 1] + added[rows - 1]) * kept[:, rows]
+            level[:, rows], kept[:, rows] = run_down(
+                level[:, rows - 1] + added[rows - 1], cycles[rows]
+            )
 
         last = np.maximum.accumulate(np.where(bought, np.arange(len(gap)), -1))
         last = np.append(-1, last[:-1])
         habit = (self.units[last] > 0) & (last >= first)[:, None]
         habit = habit / habit.sum(axis=1, keepdims=True).clip(1)
-        return Stock._make(part.astype(np.float32) for part in (level, sizes, kept, habit))
+        return Stock._make(part.astype(np.float32) for part in (level, kept, sizes, cycles, habit))
 
 
 def in_step(household: np.ndarray) -> Iterator[np.ndarray]:

@@ -1,11 +1,12 @@
 """Whether and how many, each as a table of choices between yes and no, which CML then fits."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.demand.history import LIFETIMES, History, Stock
+from hdflogit.demand.history import USUAL_LEVELS, History, Stock
 from hdflogit.demand.response import inclusive_value
 from hdflogit.demand.tastes import Tastes, by_households
 from hdflogit.design.design import Design
@@ -17,10 +18,11 @@ INCIDENCE, QUANTITY = "incidence", "quantity"
 NO, YES = "no", "yes"
 INTERCEPT = f"brand:{YES}"
 INTERCEPT_NAMES = {INCIDENCE: "need", QUANTITY: "appetite"}
-STOCKS = ("stock_brief", "stock_medium", "stock_lasting")  # by lifetime
+STOCKS = ("stock_brief", "stock_lasting", "stock_steady")
 SEASON = ("season_sin", "season_cos")
 FEWEST_DAYS_FOR_SEASON = 300
-DRAWS_FOR_VALUES = 50
+DRAWS_FOR_VALUES, TRIPS_FOR_SCALES = 50, 5000
+VALUE_SCALES = "value-scales.parquet"
 LEAST_PRICE_RATIO = 0.05  # so that a free sample has a logarithm
 # A panel with more than these, over all categories, is sampled. That moves only the intercept, by a
 # known amount.
@@ -50,6 +52,7 @@ class Questions(NamedTuple):
     incidence: pd.DataFrame
     quantity: pd.DataFrame
     coding: PartCoding
+    value_scales: np.ndarray  # by draw of the brands; see `_value_scales`
 
 
 def questions_of(
@@ -67,7 +70,11 @@ def questions_of(
 
     rows = np.union1d(buying, idle)
     trips = pd.DataFrame({"household": history.household[rows], **_stocks(stock, rows)})
-    trips["inclusive_value"] = _mean_inclusive_values(fit, place, history, stock, rows)
+    trips["inclusive_value"] = _inclusive_values(
+        fit.thinned(DRAWS_FOR_VALUES), place, history, stock, rows, _mean
+    )[:, 0]
+    sample = rows[:: 1 + len(rows) // TRIPS_FOR_SCALES]
+    scales = _value_scales(_inclusive_values(fit, place, history, stock, sample, np.asarray))
     if dated and np.ptp(history.day[training]) >= FEWEST_DAYS_FOR_SEASON:
         trips[list(SEASON)] = history.season()[:, rows].T
     brands = (history.units[rows] > 0).sum(axis=1)
@@ -85,7 +92,9 @@ def questions_of(
         "brand_quantity": np.take(coding.brand_quantities, brand),
     }
     further = history.units[rows, brand].astype(int) - 1
-    return Questions(incidence, _asked_until_no(pd.DataFrame(bought), further, cap - 1)[0], coding)
+    return Questions(
+        incidence, _asked_until_no(pd.DataFrame(bought), further, cap - 1)[0], coding, scales
+    )
 
 
 def as_choice_table(by_category: dict[str, pd.DataFrame], design: Design) -> pd.DataFrame:
@@ -106,8 +115,8 @@ def as_choice_table(by_category: dict[str, pd.DataFrame], design: Design) -> pd.
 
 
 def _stocks(stock: Stock, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Less their mean levels, so that an intercept is that at a usual stock."""
-    return dict(zip(STOCKS, stock.level[:, rows] - LIFETIMES[:, None], strict=True))
+    """Less their usual levels, at which an intercept then applies."""
+    return dict(zip(STOCKS, stock.level[:, rows] - USUAL_LEVELS[:, None], strict=True))
 
 
 def _asked_until_no(
@@ -144,19 +153,41 @@ def _coding(
     )
 
 
-def _mean_inclusive_values(
-    fit: StoredFit, place: int, history: History, stock: Stock, rows: np.ndarray
+def _inclusive_values(
+    fit: StoredFit,
+    place: int,
+    history: History,
+    stock: Stock,
+    rows: np.ndarray,
+    summary: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Over the brand model's draws. Unlike one draw, a posterior mean does not bias its slope."""
-    fit = fit.thinned(DRAWS_FOR_VALUES)
-    usual, values = history.usual_terms(len(fit.design.households)), np.zeros(len(history.day))
+    """For those trips in order, what `summary` keeps of their values as [trip, draw]."""
+    usual = history.usual_terms(len(fit.design.households))
 
-    def measure(some: np.ndarray) -> None:
-        tastes = Tastes(fit, place, history, some, usual)
+    def measure(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        tastes, values = Tastes(fit, place, history, some, usual), []
         for trips in np.array_split(np.arange(len(some)), 1 + len(some) // 500):
             habit = stock.habit[some[trips]].T[..., None]
-            each = inclusive_value(tastes.odds(trips), *tastes.at_usual_offers(trips), habit)
-            values[some[trips]] = each.mean(axis=1)
+            odds = tastes.odds(trips)
+            values.append(summary(inclusive_value(odds, *tastes.at_usual_offers(trips), habit)))
+        return some, np.vstack(values)
 
-    list(in_threads(fit, place, measure, by_households(fit, place, history, rows)))
-    return values[rows]
+    blocks = in_threads(fit, place, measure, by_households(fit, place, history, rows))
+    trips, values = map(np.concatenate, zip(*blocks, strict=True))
+    return values[np.argsort(trips)]
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Unlike a single draw, a posterior mean does not bias the slope that is fitted to it."""
+    return values.mean(axis=1, keepdims=True)
+
+
+def _value_scales(values: np.ndarray) -> np.ndarray:
+    """By draw, how far its inclusive values [trip, draw] swing with their mean's.
+
+    The trips tell the product of that swing and the inclusive value's coefficient. So a draw in
+    which price matters more to the brand gets a smaller coefficient, as a joint fit would give it.
+    """
+    centred = values - values.mean(axis=0, dtype=float)
+    mean = centred.mean(axis=1)
+    return (mean @ centred + 1e-30) / (mean @ mean + 1e-30)

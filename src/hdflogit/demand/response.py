@@ -23,7 +23,7 @@ class Incidence(NamedTuple):
 
     need: np.ndarray  # with the season
     inclusive_value: np.ndarray
-    stock: np.ndarray  # [lifetime, ...]
+    stock: np.ndarray  # [kind, ...]
     again: np.ndarray | None  # the factor on the odds; None where no trip bought two brands
 
 
@@ -32,7 +32,7 @@ class Quantity(NamedTuple):
 
     appetite: np.ndarray  # [brand, ...]
     price: np.ndarray
-    stock: np.ndarray  # [lifetime, ...]
+    stock: np.ndarray  # [kind, ...]
     cap: float
 
 

@@ -4,15 +4,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hdflogit.demand import parts
-from hdflogit.demand.history import LIFETIMES, History
+from hdflogit.demand.history import USUAL_LEVELS, History
 from hdflogit.demand.response import Incidence, Quantity
 from hdflogit.inference.storage.folder import DEMAND_PARTS
-from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit, fit_file
 from hdflogit.panel.trips import Trips
 
 STEPS = 26
+LEAST_SCALE = 0.25  # a draw in which offers hardly matter would get an endless coefficient
 
 
 def history_of(fit: StoredFit, place: int) -> History:
@@ -21,10 +23,7 @@ def history_of(fit: StoredFit, place: int) -> History:
 
 
 class Shoppers:
-    """The parts were fitted apart, so each draw of the brands meets an independent one of each.
-
-    That counts the brands' uncertainty once more in whether a trip buys, which widens intervals.
-    """
+    """Each draw of the brands meets one of each other part, which was fitted given their mean."""
 
     def __init__(self, fit: StoredFit, place: int, history: History) -> None:
         self.fit, self.place, self.history = fit, place, history
@@ -33,6 +32,12 @@ class Shoppers:
         self.stock, self._season = history.stock(), history.season().astype(np.float32)
         self.usual = history.usual_terms(len(fit.design.households))
         self._incidence = self._draws(parts.INCIDENCE, name)
+        if "inclusive_value" in self._incidence:
+            with fit_file(fit.folder, f"{DEMAND_PARTS}/{parts.VALUE_SCALES}") as path:
+                scales = pd.read_parquet(path, filters=[("category", "==", name)])["scale"]
+            self._incidence["inclusive_value"] /= scales.to_numpy()[fit.draw_places].clip(
+                LEAST_SCALE
+            )
         self._quantity = self._draws(parts.QUANTITY, name) if self.coding.has_quantity else {}
 
     def _draws(self, part: str, category: str) -> dict[str, np.ndarray]:
@@ -66,9 +71,7 @@ class Shoppers:
         def of_stocks(terms: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
             """Their coefficients, and the intercept at no stock."""
             slopes = self._stock_slopes(terms)[:, picked]
-            intercept = (
-                terms[parts.INTERCEPT][household, picked] - LIFETIMES.astype(np.float32) @ slopes
-            )
+            intercept = terms[parts.INTERCEPT][household, picked] - USUAL_LEVELS @ slopes
             return slopes[:, None] if draws is None else slopes, intercept
 
         offset, terms = np.float32(self.coding.need_offset), self._incidence
@@ -85,7 +88,7 @@ class Shoppers:
         return incidence, Quantity(appetite, of(terms, "dearness"), slopes, self.coding.cap)
 
     def _stock_slopes(self, terms: dict[str, np.ndarray]) -> np.ndarray:
-        """[lifetime, draw]"""
+        """[kind, draw]"""
         none = np.zeros(self.fit.draw_count, np.float32)
         return np.stack([terms.get(name, none) for name in parts.STOCKS])
 
@@ -101,23 +104,31 @@ class Shoppers:
 
     @cached_property
     def payback(self) -> np.ndarray:
-        """[lifetime, household, draw]: what one more unit in each stock takes from later trips.
+        """[kind, household, draw]: what one more unit in each stock takes from later trips.
 
         Those are the trips of the next `later_days`, at the household's mean pace. What they do not
         buy lowers every stock in turn, so this works back from the end, a step at a time.
         """
         history, count = self.history, len(self.fit.design.households)
-        level, buys, size = (part[..., None] for part in self.means)
+        _, buys, size = (part[..., None] for part in self.means)
         slope = self._stock_slopes(self._incidence)[:, None] * (1 - buys)
-        # Over the whole of a unit's time at home:
-        loss = -level * (slope + self._stock_slopes(self._quantity)[:, None] * (1 - 1 / size))
-        cycles, days = (
-            np.bincount(history.household, history.is_known * part, count)
-            for part in (-LIFETIMES[-1] * np.log(self.stock.kept[-1].clip(1e-30)), history.gaps())
+        slope = slope + self._stock_slopes(self._quantity)[:, None] * (1 - 1 / size)
+        sums = (
+            history.gaps(),
+            history.units.sum(axis=1) / self.stock.size,
+            *-np.log(self.stock.kept.clip(1e-30)),
         )
-        step = self.fit.run["demand"]["later_days"] / STEPS * cycles / days.clip(1e-9)
-        kept = np.exp(-step / LIFETIMES[:, None])[..., None]
-        loss, taken = (1 - kept) * loss, np.zeros(loss.shape)
+        days, *totals = (
+            np.bincount(history.household, history.is_known * part, count) for part in sums
+        )
+        step = (
+            self.fit.run["demand"]["later_days"]
+            / STEPS
+            / days.clip(self.fit.run["demand"]["later_days"])
+        )
+        purchases, *wear = (step * np.array(totals))[..., None]
+        kept = np.exp(-np.array(wear))
+        loss, taken = -slope * purchases * np.sqrt(kept), np.zeros(slope.shape)
         for _ in range(STEPS):
             taken *= kept
             taken += loss * (1 - taken.sum(axis=0)) / np.maximum(1 + loss.sum(axis=0), 0.5)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdflogit.demand.history import in_step
+from hdflogit.demand.history import in_step, run_down
 from hdflogit.demand.response import Expected, Response, bounded_exp
 from hdflogit.demand.shoppers import Shoppers
 from hdflogit.demand.tastes import Tastes, by_households
@@ -116,7 +116,8 @@ def _follow(
         kept, size = stock.kept[:, at, None], stock.size[at, None]
         if forecast:
             is_drawn = ~history.is_known[at - 1, None]
-            level = np.where(is_drawn, forecast[0][:, active] * kept, level)
+            left, drawn_kept = run_down(forecast[0][:, active], stock.cycles[at, None])
+            level, kept = np.where(is_drawn, left, level), np.where(is_drawn, drawn_kept, kept)
             habit = np.where(is_drawn, forecast[1][:, active], habit)
         response = Response(*tastes.at_usual_offers(trips), *shoppers.coefficients(at))
         present = np.unique(group[trips])

@@ -99,6 +99,7 @@ class StoredFit:
         with fit_file(folder, "households.nc") as path, open_group(path) as households:
             self.kept = households["draw"].values  # the draws that hold household parameters
         self._spacing = 1  # of those among the stored ones
+        self.draw_places = np.arange(self.settings.sampling.chains * len(self.kept))  # likewise
         self._use_kept()
         self._scales = self.design.coefficients()["scale"].to_numpy()
         self._choices: dict[int, Choices] = {}
@@ -115,6 +116,7 @@ class StoredFit:
         """The same fit with evenly spaced draws, as few as leave that many."""
         other, spacing = copy.copy(self), max(self.draw_count // fewest, 1)
         other.kept, other._spacing = self.kept[::spacing], self._spacing * spacing
+        other.draw_places = self.draw_places.reshape(-1, len(self.kept))[:, ::spacing].ravel()
         other._use_kept()
         return other
 
