@@ -1,5 +1,7 @@
 """What a fit with demand answers, against the receipts, the truth and a plain simulation."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,7 +73,7 @@ def test_a_plain_simulation_of_the_same_model_agrees(fit):
             cycles = stock.cycles[trip] * bool(number)
             level[:, :, :2] *= np.exp(-cycles / np.array([[0.5], [4]]))
             level[:, :, 2] = np.maximum(level[:, :, 2] - 1.25 * cycles, 0)
-            (need, of_value, of_stock, _), more = shoppers.coefficients(np.array([trip]))
+            (need, of_value, of_stock, *_), more = shoppers.coefficients(np.array([trip]))
             chances, is_later = rng.random((2, 20, len(beta))), history.period[trip] > 19
             for is_deal in (0, 1):
                 offers = history.offers([trip]).covariates[0].copy()
@@ -93,6 +95,15 @@ def test_a_plain_simulation_of_the_same_model_agrees(fit):
     assert list(found["base_units"]) == pytest.approx(sold[0, 0], rel=1e-3)
     later = sold[1, 1].sum() - sold[0, 1].sum()
     assert found["category_later_units_change"][0] == pytest.approx(later, rel=0.12)
+
+
+def test_a_stock_that_goes_with_more_buying_is_need_and_is_not_carried(folder, fit, tmp_path):
+    before = fit.scenario(**DEAL, periods=20, after=5)
+    summary = shutil.copytree(folder, tmp_path / "fit") / "demand-summary.csv"
+    pd.read_csv(summary).assign(lower=0.1).to_csv(summary, index=False)
+    after = hdflogit.load(summary.parent).scenario(**DEAL, periods=20, after=5)
+    assert list(after["base_units"]) == list(before["base_units"])
+    assert before["category_later_units_change"][0] < 0 == after["category_later_units_change"][0]
 
 
 def test_an_elasticity_is_a_small_scenario_followed_for_a_quarter_of_the_span(fit):

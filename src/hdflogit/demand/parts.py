@@ -22,6 +22,8 @@ STOCKS = ("stock_brief", "stock_lasting", "stock_steady")
 SEASON = ("season_sin", "season_cos")
 FEWEST_DAYS_FOR_SEASON = 300
 DRAWS_FOR_VALUES, TRIPS_FOR_SCALES = 50, 5000
+# With fewer purchases a household, the lasting stock cannot be told from the steady one.
+FEWEST_PURCHASES_EACH = 2
 VALUE_SCALES = "value-scales.parquet"
 LEAST_PRICE_RATIO = 0.05  # so that a free sample has a logarithm
 # A panel with more than these, over all categories, is sampled. That moves only the intercept, by a
@@ -62,6 +64,7 @@ def questions_of(
     training, stock = np.flatnonzero(history.is_training), history.stock()
     brands = (history.units[training] > 0).sum(axis=1)
     buying, idle = training[brands > 0], training[brands == 0]
+    is_rare = len(buying) < FEWEST_PURCHASES_EACH * len(np.unique(history.household))
     rng = np.random.default_rng([fit.settings.seed, place])
     rate = min(MOST_PURCHASES / purchases, 1)
     idle_rate = min(MOST_IDLE_TRIPS / len(fit.design.categories) / max(len(idle), 1), 1)
@@ -69,7 +72,7 @@ def questions_of(
     buying, idle = buying[rng.random(len(buying)) < rate], idle[rng.random(len(idle)) < idle_rate]
 
     rows = np.union1d(buying, idle)
-    trips = pd.DataFrame({"household": history.household[rows], **_stocks(stock, rows)})
+    trips = pd.DataFrame({"household": history.household[rows], **_stocks(stock, rows, is_rare)})
     trips["inclusive_value"] = _inclusive_values(
         fit.thinned(DRAWS_FOR_VALUES), place, history, stock, rows, _mean
     )[:, 0]
@@ -87,7 +90,7 @@ def questions_of(
     dearness = np.where(offers.available, coding.dearness(history.prices(offers, fit.design)), 0)
     bought = {
         "household": history.household[rows],
-        **_stocks(stock, rows),
+        **_stocks(stock, rows, is_rare),
         "dearness": dearness[trip, brand],
         "brand_quantity": np.take(coding.brand_quantities, brand),
     }
@@ -114,9 +117,10 @@ def as_choice_table(by_category: dict[str, pd.DataFrame], design: Design) -> pd.
     return both.astype({"chosen": "int8"})
 
 
-def _stocks(stock: Stock, rows: np.ndarray) -> dict[str, np.ndarray]:
+def _stocks(stock: Stock, rows: np.ndarray, is_rare: bool) -> dict[str, np.ndarray]:
     """Less their usual levels, at which an intercept then applies."""
-    return dict(zip(STOCKS, stock.level[:, rows] - USUAL_LEVELS[:, None], strict=True))
+    levels = dict(zip(STOCKS, stock.level[:, rows] - USUAL_LEVELS[:, None], strict=True))
+    return levels | ({"stock_lasting": np.zeros(len(rows))} if is_rare else {})
 
 
 def _asked_until_no(

@@ -24,6 +24,7 @@ class Incidence(NamedTuple):
     need: np.ndarray  # with the season
     inclusive_value: np.ndarray
     stock: np.ndarray  # [kind, ...]
+    extra_stock: np.ndarray  # likewise, for the stock that a change adds
     again: np.ndarray | None  # the factor on the odds; None where no trip bought two brands
 
 
@@ -33,6 +34,7 @@ class Quantity(NamedTuple):
     appetite: np.ndarray  # [brand, ...]
     price: np.ndarray
     stock: np.ndarray  # [kind, ...]
+    extra_stock: np.ndarray  # likewise, for the stock that a change adds
     cap: float
 
 
@@ -43,7 +45,12 @@ class Response(NamedTuple):
     quantity: Quantity | None  # None where every purchase is one unit
 
     def expected(
-        self, odds: np.ndarray, dearness: np.ndarray, habit: np.ndarray, stock: np.ndarray
+        self,
+        odds: np.ndarray,
+        dearness: np.ndarray,
+        habit: np.ndarray,
+        stock: np.ndarray,
+        extra_stock: np.ndarray | None = None,
     ) -> Expected:
         """`odds` leave out habit, and `dearness` is the log of each price over its usual one.
 
@@ -57,16 +64,22 @@ class Response(NamedTuple):
             common = if_last.sum(axis=0) + (1 - habit.sum(axis=0)) / total
             share = odds * (common + self.habit_gain * if_last)
         value = inclusive_value(odds, self.usual_odds, self.habit_gain, habit)
-        need, of_value, of_stock, again = self.incidence
-        chance = bounded_exp(need + of_value * value + (of_stock * stock).sum(axis=0))
+
+        def of_stocks(part: Incidence | Quantity) -> np.ndarray:
+            utility = (part.stock * stock).sum(axis=0)
+            if extra_stock is not None:
+                utility += (part.extra_stock * extra_stock).sum(axis=0)
+            return utility
+
+        whether, more = self.incidence, self.quantity
+        chance = bounded_exp(whether.need + whether.inclusive_value * value + of_stocks(whether))
         count = buys = chance / (1 + chance)
-        if again is not None:
-            count = buys * np.minimum(1 + again * chance, len(odds))
+        if whether.again is not None:
+            count = buys * np.minimum(1 + whether.again * chance, len(odds))
         units = purchases = count * share
-        if self.quantity:
-            appetite, of_price, of_stock, cap = self.quantity
-            more = appetite + of_price * dearness + (of_stock * stock).sum(axis=0)
-            units = purchases * (1 + np.exp(np.minimum(more, math.log(cap - 1))))
+        if more:
+            further = more.appetite + more.price * dearness + of_stocks(more)
+            units = purchases * (1 + np.exp(np.minimum(further, math.log(more.cap - 1))))
         return Expected(buys, share, purchases, units)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from hdflogit.demand import parts
 from hdflogit.demand.history import USUAL_LEVELS, History
 from hdflogit.demand.response import Incidence, Quantity
-from hdflogit.inference.storage.folder import DEMAND_PARTS
+from hdflogit.inference.storage.folder import DEMAND_PARTS, DEMAND_SUMMARY
 from hdflogit.inference.storage.stored import StoredFit, fit_file
 from hdflogit.panel.trips import Trips
 
@@ -31,14 +31,13 @@ class Shoppers:
         self.coding = parts.PartCoding(**fit.run["demand"]["categories"][name])
         self.stock, self._season = history.stock(), history.season().astype(np.float32)
         self.usual = history.usual_terms(len(fit.design.households))
-        self._incidence = self._draws(parts.INCIDENCE, name)
-        if "inclusive_value" in self._incidence:
+        whether = self._draws(parts.INCIDENCE, name)
+        if "inclusive_value" in whether:
             with fit_file(fit.folder, f"{DEMAND_PARTS}/{parts.VALUE_SCALES}") as path:
                 scales = pd.read_parquet(path, filters=[("category", "==", name)])["scale"]
-            self._incidence["inclusive_value"] /= scales.to_numpy()[fit.draw_places].clip(
-                LEAST_SCALE
-            )
-        self._quantity = self._draws(parts.QUANTITY, name) if self.coding.has_quantity else {}
+            whether["inclusive_value"] /= scales.to_numpy()[fit.draw_places].clip(LEAST_SCALE)
+        more = self._draws(parts.QUANTITY, name) if self.coding.has_quantity else {}
+        self._terms = {parts.INCIDENCE: whether, parts.QUANTITY: more}
 
     def _draws(self, part: str, category: str) -> dict[str, np.ndarray]:
         """By term, [draw]; and the intercept as [household, draw]."""
@@ -68,29 +67,47 @@ class Shoppers:
         def of(terms: dict[str, np.ndarray], name: str) -> Any:
             return terms[name][picked] if name in terms else np.float32(0)
 
-        def of_stocks(terms: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            """Their coefficients, and the intercept at no stock."""
-            slopes = self._stock_slopes(terms)[:, picked]
-            intercept = terms[parts.INTERCEPT][household, picked] - USUAL_LEVELS @ slopes
-            return slopes[:, None] if draws is None else slopes, intercept
+        def of_stocks(part: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            """The intercept at no stock, and the coefficients of the stocks and of extra ones."""
+            seen, extra = (slopes[:, picked] for slopes in self._stock_slopes[part])
+            intercept = self._terms[part][parts.INTERCEPT][household, picked] - USUAL_LEVELS @ seen
+            return (
+                (intercept, seen[:, None], extra[:, None])
+                if draws is None
+                else (intercept, seen, extra)
+            )
 
-        offset, terms = np.float32(self.coding.need_offset), self._incidence
-        slopes, need = of_stocks(terms)
+        offset, terms = np.float32(self.coding.need_offset), self._terms[parts.INCIDENCE]
+        need, seen, extra = of_stocks(parts.INCIDENCE)
         for name, wave in zip(parts.SEASON, season, strict=True):
             need += wave * of(terms, name)
         again = np.exp(of(terms, "again") - offset) if self.coding.buys_again else None
-        incidence = Incidence(need + offset, of(terms, "inclusive_value"), slopes, again)
-        if not (terms := self._quantity):
+        incidence = Incidence(need + offset, of(terms, "inclusive_value"), seen, extra, again)
+        if not (terms := self._terms[parts.QUANTITY]):
             return incidence, None
-        slopes, appetite = of_stocks(terms)
+        appetite, seen, extra = of_stocks(parts.QUANTITY)
         brands = np.array(self.coding.brand_quantities, np.float32).reshape(-1, *[1] * need.ndim)
         appetite = appetite + brands * of(terms, "brand_quantity")
-        return incidence, Quantity(appetite, of(terms, "dearness"), slopes, self.coding.cap)
+        return incidence, Quantity(appetite, of(terms, "dearness"), seen, extra, self.coding.cap)
 
-    def _stock_slopes(self, terms: dict[str, np.ndarray]) -> np.ndarray:
-        """[kind, draw]"""
-        none = np.zeros(self.fit.draw_count, np.float32)
-        return np.stack([terms.get(name, none) for name in parts.STOCKS])
+    @cached_property
+    def _stock_slopes(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """By part, [kind, draw]: the coefficients of the stocks, and of what a change adds to them.
+
+        A stock at home makes nobody buy more. Where its coefficient is clearly positive, past
+        purchases reveal a spell of greater need. That helps a forecast, but no deal causes it.
+        """
+        name, none = (
+            self.fit.design.categories[self.place].name,
+            np.zeros(self.fit.draw_count, np.float32),
+        )
+        summary, slopes = self.fit.result(DEMAND_SUMMARY), {}
+        rising = summary[(summary["category"] == name) & (summary["lower"] > 0)]
+        for part, terms in self._terms.items():
+            seen = np.stack([terms.get(stock, none) for stock in parts.STOCKS])
+            is_need = np.isin(parts.STOCKS, rising.loc[rising["part"] == part, "term"].tolist())
+            slopes[part] = seen, seen * ~is_need[:, None]
+        return slopes
 
     @cached_property
     def means(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -111,8 +128,8 @@ class Shoppers:
         """
         history, count = self.history, len(self.fit.design.households)
         _, buys, size = (part[..., None] for part in self.means)
-        slope = self._stock_slopes(self._incidence)[:, None] * (1 - buys)
-        slope = slope + self._stock_slopes(self._quantity)[:, None] * (1 - 1 / size)
+        slope = self._stock_slopes[parts.INCIDENCE][1][:, None] * (1 - buys)
+        slope = slope + self._stock_slopes[parts.QUANTITY][1][:, None] * (1 - 1 / size)
         sums = (
             history.gaps(),
             history.units.sum(axis=1) / self.stock.size,

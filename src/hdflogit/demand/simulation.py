@@ -131,7 +131,7 @@ def _follow(
                 habits = habit + shifted if fit.design.habit else habit
                 dearness = offered.dearness[:, trips]
                 found = response.expected(
-                    offered.odds(tastes, trips, odds), dearness, habits, level + more
+                    offered.odds(tastes, trips, odds), dearness, habits, level, more
                 )
                 more += (found.units - base.units).sum(axis=0) / size
                 if fit.design.habit:
