@@ -43,15 +43,8 @@ def test_every_model_answers_every_question(model, options, tmp_path):
     assert np.isfinite(fit.elasticity_matrices()["mean"]).all()
     assert np.isfinite(fit.optimise({"A": 1, "B": 1})["base_margin"]).all()
     assert fit.target("A", "10%", {"A": 1})["gain"].count() == 30
-    assert (
-        fit.paths(
-            history=table.assign(household="new")[:36]
-            .query("occasion <= 6")
-            .drop_duplicates(["occasion", "brand"])
-        )["mean"]
-        .notna()
-        .all()
-    )
+    keenest = table["household"] == table.groupby("household")["chosen"].sum().idxmax()
+    assert fit.paths(history=table[keenest].assign(household="new"))["mean"].notna().all()
     fit.report(tmp_path / "report.html")
 
 
