@@ -51,7 +51,10 @@ def main() -> None:
         seeds = range(arguments.first, arguments.first + arguments.panels)
         found = pd.concat(against_truth(seed, stockpiling) for seed in seeds)
         found["covered"] = found["truth"].between(found["lower"], found["upper"])
-        how = dict.fromkeys(("truth", "mean", "lower", "upper"), "mean") | {"covered": "sum"}
+        found["too high"] = found["lower"] > found["truth"]
+        how = dict.fromkeys(("truth", "mean", "lower", "upper"), "mean") | dict.fromkeys(
+            ("covered", "too high"), "sum"
+        )
         print(f"Stockpiling {stockpiling:g}, over {len(seeds)} panels:")
         print(found.groupby(level=0, sort=False).agg(how).round(3).to_string(), flush=True)
 

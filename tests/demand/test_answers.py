@@ -100,7 +100,7 @@ def test_a_plain_simulation_of_the_same_model_agrees(fit):
 def test_a_stock_that_goes_with_more_buying_is_need_and_is_not_carried(folder, fit, tmp_path):
     before = fit.scenario(**DEAL, periods=20, after=5)
     summary = shutil.copytree(folder, tmp_path / "fit") / "demand-summary.csv"
-    pd.read_csv(summary).assign(lower=0.1).to_csv(summary, index=False)
+    pd.read_csv(summary).assign(mean=1, sd=0.1).to_csv(summary, index=False)
     after = hdflogit.load(summary.parent).scenario(**DEAL, periods=20, after=5)
     assert list(after["base_units"]) == list(before["base_units"])
     assert before["category_later_units_change"][0] < 0 == after["category_later_units_change"][0]

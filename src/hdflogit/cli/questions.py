@@ -128,10 +128,12 @@ def state_grade(fit: "StoredFit") -> None:
 
 def state_limits(fit: "StoredFit", table: "pd.DataFrame") -> None:
     """What must accompany advice on prices."""
-    from hdflogit.report.text import FIXED_DEMAND, FIXED_QUANTITY
+    from hdflogit.report.text import FIXED_DEMAND, FIXED_QUANTITY, FIXED_TRIPS
 
     touched = [c for c in fit.design.categories if c.name in set(table["category"])]
-    if not fit.settings.demand and any(category.sold == category.brands for category in touched):
+    if fit.settings.demand:
+        print(FIXED_TRIPS)
+    elif any(category.sold == category.brands for category in touched):
         print(FIXED_DEMAND)
     if not fit.settings.demand or (table["holds_fixed"] == "quantity").any():
         print(FIXED_QUANTITY)

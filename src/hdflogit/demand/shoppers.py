@@ -14,6 +14,9 @@ from hdflogit.inference.storage.stored import StoredFit, fit_file
 from hdflogit.panel.trips import Trips
 
 STEPS = 26
+# In posterior SDs. The stocks' coefficients offset one another, so setting one aside by chance
+# would leave the others looking like stockpiling.
+CLEAR = 3
 LEAST_SCALE = 0.25  # a draw in which offers hardly matter would get an endless coefficient
 
 
@@ -102,7 +105,7 @@ class Shoppers:
             np.zeros(self.fit.draw_count, np.float32),
         )
         summary, slopes = self.fit.result(DEMAND_SUMMARY), {}
-        rising = summary[(summary["category"] == name) & (summary["lower"] > 0)]
+        rising = summary[(summary["category"] == name) & (summary["mean"] > CLEAR * summary["sd"])]
         for part, terms in self._terms.items():
             seen = np.stack([terms.get(stock, none) for stock in parts.STOCKS])
             is_need = np.isin(parts.STOCKS, rising.loc[rising["part"] == part, "term"].tolist())

@@ -12,6 +12,7 @@ FIXED_DEMAND = (
     "The model holds category demand fixed: a price moves purchases between brands, and never "
     "into or out of the category."
 )
+FIXED_TRIPS = "Trips are taken as given, so shoppers whom a price wins or drives away do not count."
 FIXED_QUANTITY = (
     "It holds the quantity fixed, at one unit a purchase. A fit with --demand and --units lets "
     "trips and units respond."
