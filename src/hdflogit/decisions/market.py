@@ -21,7 +21,7 @@ from hdflogit.tables.columns import PRICE
 NOTHING = "nothing"
 DEAL = 0.05  # a price this far below the regular one
 # With demand, a large market is followed in fewer draws, and its offers are checked on a sample.
-MOST_TRIP_DRAWS, FEWEST_DRAWS, MOST_CHECKED_TRIPS = 10_000_000, 100, 200_000
+MOST_TRIP_DRAWS, FEWEST_DRAWS, MOST_CHECKED_TRIPS = 4_000_000, 100, 200_000
 FULL_SHARE, RECENT_PERIODS = 0.5, 6  # a full period has that share of a recent one's occasions
 
 log = logging.getLogger(__name__)

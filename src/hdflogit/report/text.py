@@ -20,7 +20,12 @@ FIXED_QUANTITY = (
 
 
 def as_text(table: pd.DataFrame) -> str:
-    return table.to_string(index=False, float_format="{:.4g}".format, na_rep="")
+    return table.to_string(index=False, float_format=_rounded, na_rep="")
+
+
+def _rounded(value: float) -> str:
+    """Four digits, but totals of units and money are written out."""
+    return f"{value:.0f}" if 9999 < abs(value) < 1e9 else f"{value:.4g}"
 
 
 def estimates_text(fit: StoredFit) -> str:
