@@ -91,7 +91,8 @@ def replay(
     seen = tallies[0] / tallies[1] - 1
 
     def shown(centre: float, draws: np.ndarray) -> str:
-        return "{:+.0%} ({lower:+.0%}, {upper:+.0%})".format(centre, **interval(draws))
+        lower, upper = map(float, interval(draws).values())
+        return f"{centre:+.0%} ({lower:+.0%}, {upper:+.0%})"
 
     found = {"category": category, "brand": brand, "weeks": f"{weeks[0]}-{weeks[-1]}"}
     found["cut"] = f"{1 - prices[0] / prices[1]:.0%}"

@@ -137,6 +137,7 @@ def test_a_far_period_sells_about_as_much_as_a_quiet_week(fit):
     assert -found["base_units"].iloc[-1] < found["category_units_change"][0] < 0
 
 
+@pytest.mark.slow
 def test_the_best_price_is_the_best_of_the_scenarios(fit):
     grid = np.arange(2, 4.01, 0.2).round(1)
     margins = fit.scenario(
@@ -149,6 +150,7 @@ def test_the_best_price_is_the_best_of_the_scenarios(fit):
     assert best["margin"] == pytest.approx(margins.max(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_inelastic_demand_has_no_best_price_and_no_gain(fit, caplog):
     dearer = fit.scenario(price=dict.fromkeys("ABC", "+2%"))
     assert dearer["category_sales_change"][0] > 0 > dearer["category_units_change"][0]
