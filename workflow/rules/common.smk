@@ -153,6 +153,11 @@ def if_dynamic(files):
     return lambda _: files if dynamic() else []
 
 
+def brands_under_demand():
+    """The fit with habit has a negative price already. Without it, the brands are fitted anew."""
+    return (habit_fits() or ["tdf" if dynamic() else "cml"])[0]
+
+
 def second_stage():
     first = json.loads(Path(checkpoints.select_global_factors.get().output.out).read_text())
     return STUDY.second_stage(first["winner"])

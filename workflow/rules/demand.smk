@@ -1,11 +1,6 @@
 DEMAND_RECORD = f"{OUT}/fits/{DEMAND_FIT}/run.json"
 
 
-def brands_under_demand():
-    """The fit with habit has a negative price already. Without it, the brands are fitted anew."""
-    return (habit_fits() or ["tdf" if dynamic() else "cml"])[0]
-
-
 if not any(fit.name == DEMAND_FIT for fit in STORED or []):
 
     use rule fit as fit_demand with:
