@@ -76,7 +76,7 @@ def target(
     market.require_on_offer([coupon.brand])
     check(market, coupon.scenario)
     if market.shopping:
-        by_brand = pd.Series(unit_costs, names).reindex(brands).to_numpy()
+        by_brand = market.by_brand(dict(zip(names, unit_costs, strict=True)))
         households, gain, more = coupon_effects(market, coupon.scenario, coupon.brand, by_brand)
     else:
         households, gain, more = _blended_effects(market, coupon, len(fit.design.periods))
@@ -134,7 +134,7 @@ def coming_occasions(market: Market, period: int, is_regular: bool) -> Market:
     if design.habit:  # each stands for the next purchase
         final = last_purchases(market.fitted, len(design.households))
         moved = with_habits(moved, final[moved.household])._replace(unseen=None)
-    if is_regular and not is_fitted:
+    if not is_fitted:
         moved = future_offers(market.fit, market.place, is_regular)(moved)
     return market._replace(fit=fit, choices=moved)
 

@@ -1,7 +1,7 @@
 """The occasions that a question is about, in one category, and those of future periods."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -18,7 +18,6 @@ from hdflogit.prediction.regular import at_regular_offers, regular_offers
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import PRICE
 
-NOTHING = "nothing"
 DEAL = 0.05  # a price this far below the regular one
 # With demand, a large market is followed in fewer draws, and its offers are checked on a sample.
 MOST_TRIP_DRAWS, FEWEST_DRAWS, MOST_CHECKED_TRIPS = 4_000_000, 100, 200_000
@@ -68,10 +67,14 @@ class Market(NamedTuple):
     def footing(self) -> dict[str, object]:
         """The columns that say what an answer takes as given, and with demand on how many draws."""
         if self.shopping:
-            fixed = NOTHING if self.shopping.shoppers.coding.has_quantity else "quantity"
+            fixed = "nothing" if self.shopping.shoppers.coding.has_quantity else "quantity"
             return {"holds_fixed": fixed, "draws": self.fit.draw_count}
         is_open = self.choices.may_buy_nothing
         return {"holds_fixed": "quantity" if is_open else "category demand and quantity"}
+
+    def by_brand(self, values: Mapping[str, float]) -> np.ndarray:
+        """[brand], with NaN for one that has no value."""
+        return np.array([values.get(brand, np.nan) for brand in self.category.brands])
 
     def weights(self) -> np.ndarray:
         """[household], scaled so that the occasions before any `after` sum to 1."""
@@ -208,7 +211,9 @@ def future_offers(fit: StoredFit, index: int, is_regular: bool) -> Callable[[Cho
     """What becomes of the offers that a future period repeats."""
 
     def offered(choices: Choices) -> Choices:
-        rows = np.full(len(choices.period), is_regular)
+        if not is_regular:
+            return choices
+        rows = np.ones(len(choices.period), bool)
         return at_regular_offers(choices, rows, fit.choices(index), fit.design, index)
 
     return offered

@@ -77,8 +77,7 @@ def optimise(
     scenario = flat_prices(dict(zip(names, best, strict=True)), promoted)
     check(market, scenario)
     outcomes = replay(market, [scenario])
-    by_brand = np.full(len(market.category.brands), np.nan)
-    by_brand[brands] = unit_costs
+    by_brand = market.by_brand(dict(zip(names, unit_costs, strict=True)))
     base, new = (profit[:, brands] for profit in _profits(outcomes, by_brand))
     gain, slack = (new - base).sum(axis=1), AT_BOUND * (high - low)
     bound = np.select([best >= high - slack, best <= low + slack], ["upper", "lower"], "")

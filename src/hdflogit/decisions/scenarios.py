@@ -292,7 +292,7 @@ def tabulate(
         columns |= named("total_revenue_change", new.revenue - base.revenue + later)
     columns["price"] = mean_prices(market, changed(market, scenario, market.choices))
     columns["base_price"] = mean_prices(market, market.choices)
-    by_brand = np.array([costs.get(brand, np.nan) for brand in brands]) if costs else None
+    by_brand = market.by_brand(costs) if costs else None
     if base.sold and new.sold:
         columns |= unit_columns(base.sold, new.sold, moved, by_brand, bool(market.after))
     elif by_brand is not None:

@@ -37,7 +37,7 @@ class WholeDemand:
         # As [brand, pair]: the odds at the offers that there were, and at the usual ones.
         odds, usual = np.zeros((2, len(history.sizes), len(rows)))
         gain, using = np.zeros(len(rows)), design.using(market.place, PRICE)
-        self._beta = np.zeros((history.shelves.x.shape[2], len(rows)))
+        slopes = np.zeros((history.shelves.x.shape[2], len(rows)))
         for some in by_households(fit, market.place, history, np.unique(rows)):
             tastes, pairs = (
                 Tastes(fit, market.place, history, some, shoppers.usual),
@@ -45,14 +45,14 @@ class WholeDemand:
             )
             trips, draw = pd.Index(some).get_indexer(rows[pairs]), self.draw[pairs]
             odds[:, pairs], usual[:, pairs], gain[pairs], beta = tastes.of_pairs(trips, draw)
-            self._beta[:, pairs] = beta[: len(self._beta)]
+            slopes[:, pairs] = beta[: len(slopes)]
         before = history.offers(rows)
         flat = flat_prices({market.category.brands[j]: 1 for j in brands}, promotions)
         after = changed(market, flat, before)
         x = after.x.copy()
         x[:, np.array(brands)[:, None], using] = 0
-        self._unpriced = np.einsum("ojk,ko->jo", x - before.x, self._beta)[self._brands]
-        self._terms = [(design.slopes(market.place)[k], self._beta[k]) for k in using]
+        self._unpriced = np.einsum("ojk,ko->jo", x - before.x, slopes)[self._brands]
+        self._terms = [(design.slopes(market.place)[k], slopes[k]) for k in using]
         self._columns = {
             name: values.T[self._brands].reshape(len(brands), -1)
             for name, values in columns_of(after.covariates, design).items()

@@ -1,6 +1,7 @@
 """Whether and how many, each as a table of choices between yes and no, which CML then fits."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -73,11 +74,11 @@ def questions_of(
 
     rows = np.union1d(buying, idle)
     trips = pd.DataFrame({"household": history.household[rows], **_stocks(stock, rows, is_rare)})
-    trips["inclusive_value"] = _inclusive_values(
-        fit.thinned(DRAWS_FOR_VALUES), place, history, stock, rows, _mean
-    )[:, 0]
+    usual = history.usual_terms(len(fit.design.households))
+    values_of = partial(_inclusive_values, place, history, stock, usual)
+    trips["inclusive_value"] = values_of(fit.thinned(DRAWS_FOR_VALUES), rows, _mean)[:, 0]
     sample = rows[:: 1 + len(rows) // TRIPS_FOR_SCALES]
-    scales = _value_scales(_inclusive_values(fit, place, history, stock, sample, np.asarray))
+    scales = _value_scales(values_of(fit, sample, np.asarray))
     if dated and np.ptp(history.day[training]) >= FEWEST_DAYS_FOR_SEASON:
         trips[list(SEASON)] = history.season()[:, rows].T
     brands = (history.units[rows] > 0).sum(axis=1)
@@ -158,15 +159,15 @@ def _coding(
 
 
 def _inclusive_values(
-    fit: StoredFit,
     place: int,
     history: History,
     stock: Stock,
+    usual: tuple[np.ndarray, np.ndarray],
+    fit: StoredFit,
     rows: np.ndarray,
     summary: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """For those trips in order, what `summary` keeps of their values as [trip, draw]."""
-    usual = history.usual_terms(len(fit.design.households))
 
     def measure(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         tastes, values = Tastes(fit, place, history, some, usual), []
