@@ -24,6 +24,7 @@ from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, pack, scaled_terms
 from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.structured import covariances, gaussian, sweep
+from hdflogit.inference.structured.linked_updates import DepartureCoordinates
 from hdflogit.inference.structured.non_centred import Households
 from hdflogit.inference.structured.sampler import prepare, sites_of
 from hdflogit.models.coefficients import Coefficients, linked
@@ -136,6 +137,15 @@ def report(label: str, found: dict[str, np.ndarray]) -> bool:
     return bool(corrected > LEVEL)
 
 
+def _without_a_jacobian(name: str) -> Any:
+    if "linked" not in name:
+        return mock.patch.object(*JACOBIANS[name.split("+")[0]], return_value=0.0)
+    constrain = DepartureCoordinates.constrain
+    return mock.patch.object(
+        DepartureCoordinates, "constrain", lambda *given: (constrain(*given)[0], [])
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(SMALL_MODELS))
@@ -151,7 +161,7 @@ def main() -> None:
     as_expected = True
     for name in arguments.models:
         for broken in (False, True)[: 1 if arguments.sound_only else 2]:
-            omission = mock.patch.object(*JACOBIANS[name.split("+")[0]], return_value=0.0)
+            omission = _without_a_jacobian(name)
             with omission if broken else contextlib.nullcontext(), threadpool_limits(1, "blas"):
                 found = ranks(name, replicates, arguments.backend)
             as_expected &= report(name + broken * ", without a Jacobian", found) != broken

@@ -7,28 +7,18 @@ Every seed draws new tastes and choices for the same offers, so that a model com
 
 import argparse
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from calibration import choose
 from panels import as_simulated
-from threadpoolctl import threadpool_limits
+from refits import Refitter
 
 from hdflogit.analysis.recovery import matching
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
-from hdflogit.inference.compiling import compiled
 from hdflogit.inference.mixing import Mixing
-from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.fisher import fisher_information
-from hdflogit.inference.structured.households.native_loops import NativeHouseholds
-from hdflogit.inference.structured.sampler import prepare
-from hdflogit.models.coefficients import Coefficients
-from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.model import Model
 from hdflogit.simulate.markets import MARKETS
 from hdflogit.simulate.panel import simulate
@@ -38,7 +28,7 @@ from hdflogit.support.intervals import interval, signs
 from hdflogit.support.settings import FactorPrior, ModelSpec, Sampling
 
 MODELS = {
-    "tdf": ModelSpec(name="tdf"),
+    "tdf": ModelSpec(name="tdf", covariance="linked"),
     "hdf": ModelSpec(name="hdf", factors=(2, 0, 0), hdf=FactorPrior(centre_factors=True)),
 }
 NULL_TRUTHS = ("static", "skewed", "opposed-trends", "step", "season", "random-walks")
@@ -56,35 +46,16 @@ def fitter(model_name: str, size: Size, threads: int = 2) -> Callable[[str, int]
     base = Simulation(households=size.households, periods=size.periods, categories=2)
     table = simulate(base).choices
     design = build_design(table, 0, as_simulated(table))
-    offers, sampling = pack(table, design), Sampling(warmup=size.warmup)
-    structure, first = prepare(Model(design, MODELS[model_name]), offers, "native")
-
-    def chain(households: NativeHouseholds, state: sweep.State) -> dict[str, Any]:
-        def step(state: sweep.State, _: None) -> tuple[sweep.State, dict[str, Any]]:
-            state = sweep.step(structure, sampling, households, state)
-            sites = structure.sites(state.shared)
-            return state, {n: sites[n] for n in ("population", "Lambda_omega", "Lambda_alpha")}
-
-        return jax.lax.scan(step, state, length=size.warmup + size.draws)[1]
-
-    sample = compiled(chain, first, sweep.init(structure, jax.random.PRNGKey(0)))
+    sampling = Sampling(warmup=size.warmup, draws=size.draws)
+    sites = ("population", "Lambda_omega", "Lambda_alpha")
+    refitter = Refitter(Model(design, MODELS[model_name]), pack(table, design), sampling, sites)
 
     def fit(name: str, seed: int) -> pd.DataFrame:
         rng = np.random.default_rng([seed, *name.encode()])
         own = base.model_copy(update={"factors": 0} if name == "static" else {"truth": name})
         truth = matching(draw_truth(own, MARKETS[:2], rng), design)
         beta = truth["beta"].values * design.coefficients()["scale"].to_numpy()[:, None]
-        paths = Coefficients.zero(design)._replace(paths=beta.swapaxes(0, 1))
-        choices = choose(design, offers, paths, rng)
-        fisher = fisher_information(structure.model, choices)
-        rows = np.argsort(fisher.order)[structure.fisher.order]
-        fisher = structure.fisher._replace(by_household=fisher.by_household[rows])
-        likelihood: Any = build_likelihood(design, choices, "native")
-        households = jax.device_put(NativeHouseholds(likelihood, fisher))
-        states = [sweep.init(structure, key) for key in jax.random.split(jax.random.PRNGKey(seed))]
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
-            chains = list(pool.map(lambda state: jax.device_get(sample(households, state)), states))
-        draws = {n: np.stack([own[n][size.warmup :] for own in chains]) for n in chains[0]}
+        draws = refitter.draws(beta, rng, seed, threads)
         return pd.concat(_intervals(draws, truth)).assign(panel=name, seed=seed)
 
     return fit

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hdflogit.design.coding import build_design
 from hdflogit.inference.diagnostics import diagnose
 from hdflogit.inference.storage.stored import StoredFit, open_group
-from hdflogit.models.priors import constants_of, with_priors
+from hdflogit.models.model import Model
+from hdflogit.models.priors import constants_of, prior_table, with_priors
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.support.settings import Coding, DriftPrior, FactorPrior, ModelSpec
 
@@ -61,6 +63,26 @@ def slow_and_median_ess(posterior: Any) -> np.ndarray:
     return np.percentile(diagnose(posterior, 0).pooled().ess_bulk, [PERCENTILE, 50])
 
 
+def small_table(categories: int, households: int = 10, periods: int = 4) -> pd.DataFrame:
+    """Two brands and a price in each category, and two choices a period with drifting tastes."""
+    rng = np.random.default_rng(0)
+    shape = (categories, households, periods, 2, 2)
+    category, household, period, repeat, brand = np.indices(shape)
+    price = rng.normal(size=shape)
+    taste = rng.normal(size=(categories, households, 1, 1, 1)) + period / periods
+    utility = taste * brand - price + rng.gumbel(size=shape)
+    columns = {
+        "household": household.astype(str),
+        "category": category.astype(str),
+        "occasion": (2 * period + repeat).astype(str),
+        "period": period,
+        "brand": brand.astype(str),
+        "chosen": (utility == utility.max(axis=-1, keepdims=True)).astype(int),
+        "price": price + 2 * brand,  # so that slope and intercept trade against each other
+    }
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
 OPTIONS, PRIORS = "+options", "+priors"
 SMALL_MODELS = {
     "hdf": ModelSpec(name="hdf", factors=(2, 1, 1)),
@@ -74,7 +96,22 @@ SMALL_MODELS |= {name + OPTIONS: SMALL_MODELS[name] for name in ("hdf", "tdf", "
 
 def with_other_priors(spec: ModelSpec) -> ModelSpec:
     """Every constant differs from its default, and each by another factor."""
-    constants = constants_of(spec.name)
+    used = prior_table(Model(build_design(small_table(2), 0, Coding()), spec))["name"]
+    later = (
+        "tau_alpha_spread",
+        "tau_omega_spread",
+        "loading_",
+        "gamma_",
+        "kappa_",
+        "log_kappa",
+        "eta_sd",
+    )
+    # A constant that only an option brings must not shift the factors of the stored runs of NUTS.
+    constants = {
+        name: constant
+        for name, constant in constants_of(spec.name).items()
+        if not name.startswith(later) or name in set(used)
+    }
     factors = np.geomspace(0.35, 2.2, len(constants))
     given = {n: c.default * f for (n, c), f in zip(constants.items(), factors, strict=True)}
     return with_priors(spec, given, "The benchmark")
@@ -87,6 +124,20 @@ SMALL_MODELS |= {
 }
 SMALL_MODELS["hdf" + PRIORS + OPTIONS] = with_other_priors(
     ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(estimate_weight_mean=True))
+)
+SERIES = {"index": dict(enumerate([1.0, 3, 2, 5])), "event": dict(enumerate([0.0, 1, 1, 0]))}
+SMALL_MODELS |= {
+    f"{name}+linked": SMALL_MODELS[name].model_copy(update={"covariance": "linked"})
+    for name in ("cml", "hdf")
+}
+SMALL_MODELS |= {
+    "tdf+linked+drivers": ModelSpec(
+        name="tdf", tdf=DriftPrior(curves=2), covariance="linked", drivers=SERIES
+    ),
+    "gpdh+drivers": ModelSpec(name="gpdh", drivers=SERIES),
+}
+SMALL_MODELS["tdf+linked+drivers" + PRIORS + OPTIONS] = with_other_priors(
+    SMALL_MODELS["tdf+linked+drivers"]
 )
 
 
@@ -107,23 +158,3 @@ def small_panel(name: str) -> tuple[pd.DataFrame, Coding]:
     return table, Coding.parse(
         options | {"traits": ["income", "region"], "weights": "weight"}, name
     )
-
-
-def small_table(categories: int, households: int = 10, periods: int = 4) -> pd.DataFrame:
-    """Two brands and a price in each category, and two choices a period with drifting tastes."""
-    rng = np.random.default_rng(0)
-    shape = (categories, households, periods, 2, 2)
-    category, household, period, repeat, brand = np.indices(shape)
-    price = rng.normal(size=shape)
-    taste = rng.normal(size=(categories, households, 1, 1, 1)) + period / periods
-    utility = taste * brand - price + rng.gumbel(size=shape)
-    columns = {
-        "household": household.astype(str),
-        "category": category.astype(str),
-        "occasion": (2 * period + repeat).astype(str),
-        "period": period,
-        "brand": brand.astype(str),
-        "chosen": (utility == utility.max(axis=-1, keepdims=True)).astype(int),
-        "price": price + 2 * brand,  # so that slope and intercept trade against each other
-    }
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})

@@ -17,7 +17,7 @@ brand_column: L5
 columns: {}
 format: {}
 table: {covariates: null, alternatives: null, time_unit: null}
-simulation: {households: 200, factors: 4, rho: 0.1, other_stores: 5}
+simulation: {households: 200, factors: 4, rho: 0.1, other_stores: 5, recession_effect: 0}
 
 categories:
   - name: Coffee
@@ -115,6 +115,12 @@ hdf:
 tdf:
   curves: 4
 
+# The prior of the correlations between coefficients. HDF as published has the full one.
+covariance: {cml: full, hdf: full, tdf: linked}
+
+# Outside series and events for TDF: files, and such as {name: strike, first: 8, last: 11}
+drivers: []
+
 priors: {}  # such as {mu_alpha_sd: 1, tdf: {tau_omega_sd: 0.25}}; docs/priors.md lists them
 
 habit_fit: true  # one more TDF, with habit and a negative price, where purchases have an order
@@ -152,7 +158,8 @@ sampling:
   gpdh:
     <<: *until_usable
     warmup: 120
-    draws: 700
+    draws: 2000
+    time_limit_minutes: 60
   hdf:
     <<: *until_usable
     draws: 1500

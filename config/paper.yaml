@@ -101,6 +101,10 @@ offers: {min_brand_share: 0, promotion_threshold: 0.05, promotion: flag, weights
 # In the paper, price enters in currency units, and its priors apply to those.
 coding: {scale_covariates: false, relative_price: false}
 
+# The paper reads the recession into its factors by eye. TDF estimates what it did.
+drivers:
+  - {name: Great Recession, first: 2007-12-01, last: 2009-06-30, optional: true}
+
 display:
   purchase_bin: 50
   events:  # December 2007 to June 2009

@@ -5,6 +5,7 @@ years: [2001, 2012]
 
 simulation:
   households: 200  # 3292 is the paper's scale
+  recession_effect: -0.4  # on every price coefficient, in quarters 28 to 34; TDF gets it as a driver
 
 categories:
   - name: Coffee

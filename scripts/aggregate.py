@@ -17,10 +17,12 @@ def main(
     runs: Path,
     priors: Path,
     contest: Path,
+    sizes: Path,
 ) -> None:
     fits = [record.parent for record in records]
     scored = [*fits, loyalty.parent]
     write_table(collection.runs(fits), runs)
+    write_table(collection.holdout_sizes(loyalty), sizes)
     write_table(collection.priors(fits), priors)
     write_table(collection.stack(scored, "metrics.csv"), metrics)
     write_table(collection.stack(fits, "diagnostics.csv"), diagnostics)

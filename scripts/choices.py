@@ -28,6 +28,7 @@ def main(
     rules: OfferRules,
     merchandising: bool,
     no_purchase: bool,
+    dated: bool,
     out: Path,
 ) -> None:
     lines, ranked = pd.read_parquet(purchases), read_result(brands)
@@ -49,6 +50,10 @@ def main(
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
     facts = {"source": source, "stores": stores, "prices_in_money": True}
     facts |= {"merchandising_filled": filled}
+    if dated:  # the periods were numbered from this week on
+        facts["first_date"] = (
+            f"{pd.read_parquet(everyone, columns=['week'])['week'].min():%Y-%m-%d}"
+        )
     write_panel(table, ranked, dropped, facts, holdout, coding, out.parent)
 
 

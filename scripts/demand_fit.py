@@ -8,6 +8,7 @@ from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.panel.periods import usable_holdout
 from hdflogit.panel.trips import Trips
 from hdflogit.study.code import job_hash
+from hdflogit.study.drivers import with_drivers
 from hdflogit.study.gpus import own_gpus
 from hdflogit.study.job import run
 from hdflogit.support.settings import FitSettings, Sampling
@@ -17,6 +18,7 @@ def main(
     table: Path,
     trips: list[Path],
     brands: list[Path],
+    drivers: list[Path],
     settings: FitSettings,
     sampling: Sampling,
     checkpoints: Path,
@@ -25,6 +27,7 @@ def main(
     record: Path,
 ) -> None:
     """`brands` names the run.json of a fit to build on, if the study has a suitable one."""
+    settings = with_drivers(settings, drivers)
     with own_gpus(gpus):
         data, shards = Trips.read(trips[0].parent), max(gpus, 1)
         extension = with_demand(data, sampling, threads=threads, shards=shards)

@@ -5,6 +5,7 @@ import pandas as pd
 from hdflogit.inference.fitting import fit, sample_chain
 from hdflogit.panel.periods import usable_holdout
 from hdflogit.study.code import job_hash
+from hdflogit.study.drivers import with_drivers
 from hdflogit.study.gpus import own_gpus
 from hdflogit.study.job import run
 from hdflogit.support.settings import FitSettings
@@ -12,6 +13,7 @@ from hdflogit.support.settings import FitSettings
 
 def main(
     table: Path,
+    drivers: list[Path],
     settings: FitSettings,
     checkpoints: Path,
     threads: int,
@@ -20,6 +22,7 @@ def main(
     place: tuple[int, int] | None,
 ) -> None:
     """With a `place`, samples only that chain of that part."""
+    settings = with_drivers(settings, drivers)
     with own_gpus(gpus):
         key = job_hash(Path(__file__), table, settings.model_dump_json())
         checkpoint, shards = checkpoints / f"{settings.model.label}-{key}", max(gpus, 1)

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.drift import left_by_habit
+from hdflogit.analysis.sizes import left_by_habit
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

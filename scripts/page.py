@@ -1,7 +1,9 @@
 from pathlib import Path
 
 from hdflogit.decisions.briefing import Briefing
+from hdflogit.report.findings import data_name
 from hdflogit.report.html.page import render_page
+from hdflogit.report.names import IN_DOLLARS
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json, read_result, write_text
 from hdflogit.tables.columns import PER_PACKAGE
@@ -15,6 +17,7 @@ def main(
     habit: list[Path],
     panel: Path,
     on_holdout: bool,
+    period_unit: str,
     units: dict[str, str],
     out: Path,
 ) -> None:
@@ -29,6 +32,9 @@ def main(
         contents.leave_out_money([name for name, unit in units.items() if unit == PER_PACKAGE])
         units = {name: unit for name, unit in units.items() if unit != PER_PACKAGE}
     contents.facts.update(
+        data_name=data_name(data),
+        currency="US dollars" if data["source"] in IN_DOLLARS else None,
+        period_unit=period_unit if data["source"] != "table" or data["dated"] else None,
         price_units=units,
         simulated=data["source"] == "simulated",
         inferred_offers=data["source"] != "table" and not data["stores"],

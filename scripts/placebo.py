@@ -1,6 +1,8 @@
 from pathlib import Path
 
-from hdflogit.analysis import drift
+import pandas as pd
+
+from hdflogit.analysis import drift, sizes
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
@@ -15,12 +17,16 @@ def main(
     changes: Path,
     across: Path,
     survivors: Path,
+    groups: Path,
 ) -> None:
     records = {"hdf": hdf, "tdf": tdf, "placebo": shuffled}
     fits = {name: StoredFit(record.parent) for name, record in records.items()}
     panels = {"real": fits["tdf"], "placebo": fits["placebo"]}
-    write_table(drift.by_fit(drift.size_and_counts, panels, "panel"), out)
-    tables = {trends: drift.trends, changes: drift.changes, across: drift.mean_correlations}
+    counts = drift.by_fit(drift.size_and_counts, panels, "panel").set_index("panel")
+    excess = pd.DataFrame([sizes.excess(*panels.values())], ["real"])
+    write_table(counts.join(excess).reset_index(), out)
+    write_table(sizes.drift_by_group(*panels.values()), groups)
+    tables = {trends: drift.trends, changes: drift.changes, across: drift.drift_correlations}
     for path, table_of in tables.items():
         write_table(drift.by_fit(table_of, fits, "model"), path)
     write_table(drift.survival(fits["hdf"], fits["tdf"]), survivors)

@@ -19,10 +19,12 @@ from hdflogit.inference import devices
 from hdflogit.inference.unused import unused_in_fit
 from hdflogit.models.priors import with_priors
 from hdflogit.panel.held_occasions import with_holdout
+from hdflogit.prediction.new_tables import with_later_drivers
 from hdflogit.support.settings import (
     READ_BY_CODING,
     Backend,
     Coding,
+    Covariance,
     Device,
     DriftPrior,
     FactorPrior,
@@ -54,6 +56,8 @@ def fit(
     *,
     factors: Sequence[int] | None = None,
     priors: Mapping[str, float] | None = None,
+    covariance: Covariance | None = None,
+    drivers: Table | None = None,
     demand: bool = False,
     units: str | None = None,
     holdout: int = 0,
@@ -74,6 +78,9 @@ def fit(
     and not fitted. The `options` are the keys of the config's sections `sampling.MODEL`, `coding`,
     `hdf` and `tdf`.
 
+    `covariance` is the prior of the correlations between coefficients: `linked`, which is TDF's
+    default, or `full`. `drivers` is a table of outside series, with a column `period` or `date`.
+
     With `demand`, the occasions are trips, and whether and how many they buy is modelled too.
     `units` names the column of how many.
 
@@ -83,7 +90,7 @@ def fit(
     coding = _take(options, Coding)
     spec = ModelSpec.values(model, factors, prior, period_unit)
     values: dict[str, Any] = {
-        "model": spec,
+        "model": spec | {"covariance": covariance},
         "sampling": options,
         "coding": coding,
         "backend": backend,
@@ -96,7 +103,9 @@ def fit(
     devices.use_device(device)
     of_trips = {"demand": demand, "units": units}
     prepared = _prepare(data, period_unit, of_trips, settings.coding, bool(holdout_last))
-    prepared.require_time(model, source_name(data))
+    prepared.require_time(model, source_name(data), drivers is not None)
+    with_drivers = dict(settings.model) | {"drivers": prepared.series(drivers, period_unit)}
+    settings = FitSettings.parse(dict(settings) | {"model": with_drivers}, "The call of fit")
     design = build_design(
         *with_holdout(choices_in(prepared.table, settings), settings), settings.coding
     )
@@ -116,9 +125,15 @@ def fit(
     return fitted
 
 
-def load(folder: str | Path) -> Fit:
-    """Opens the fit that `Fit.save`, `hdflogit fit` or the workflow wrote in that folder."""
-    return Fit(Path(folder))
+def load(folder: str | Path, *, drivers: Table | None = None) -> Fit:
+    """Opens the fit that `Fit.save`, `hdflogit fit` or the workflow wrote in that folder.
+
+    `drivers` gives the values of its drivers in later periods, for forecasts.
+    """
+    fitted = Fit(Path(folder))
+    if drivers is not None:
+        fitted._fit = with_later_drivers(fitted._fit, drivers)
+    return fitted
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:

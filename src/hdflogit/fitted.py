@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from hdflogit.analysis import checks, elasticities, metrics
+from hdflogit.analysis.correlations import all_correlations
+from hdflogit.analysis.drivers import driver_effects
 from hdflogit.analysis.sensitivity import sensitivity
 from hdflogit.decisions import (
     briefing,
@@ -105,6 +107,23 @@ class Fit:
                 columns=["category", "term", "trait", "mean", "sd", "lower", "upper"]
             )
         return self._graded(self._fit.result(TRAITS))
+
+    def correlations(self) -> pd.DataFrame:
+        """How households' coefficients go together, in their `levels` and in any `drift`.
+
+        Each kind of term's mean between categories comes first, as the category `mean`, and then
+        each pair that may correlate. `width_over_prior` says how far the data have narrowed an
+        interval, and the `verdict` is `clear`, `no effect` or `cannot tell`.
+        """
+        return self._graded(all_correlations(self._fit))
+
+    def drivers(self) -> pd.DataFrame:
+        """The change in each population coefficient per unit of each driver; empty without any.
+
+        Returns a row for each `category`, `term` and `driver`: `mean, sd, lower, upper`, with a
+        verdict as in `correlations`. The category `mean` pools a term over the categories.
+        """
+        return self._graded(driver_effects(self._fit))
 
     def metrics(self) -> pd.DataFrame:
         """Accuracy and the other scores: a `value` for each `split`, `category` and `metric`."""
@@ -220,6 +239,7 @@ class Fit:
     ) -> pd.DataFrame:
         """Shares and revenue after a change, such as price={"A": "+10%"} or delist=["B"].
 
+        A driver takes one amount for all brands, as in unemployment="+2".
         Several go in a mapping of names to such changes, or in a YAML file of one. With habit or
         demand, `after` follows the effect for that many periods past the change's end. With demand
         there are totals of units and sales too, and of margin for the brands that have `costs`.
@@ -232,9 +252,10 @@ class Fit:
             change, costs = change | {"costs": costs}, None
         if isinstance(baseline, Mapping):
             change, baseline = change | {"baseline": baseline}, None
-        listed = [] if source is None else changes.read_scenarios(source, covariates)
+        drivers = list(self._fit.model.series)
+        listed = [] if source is None else changes.read_scenarios(source, covariates, drivers)
         if change or source is None:
-            listed.append(changes.Scenario.parse("scenario", change, covariates))
+            listed.append(changes.Scenario.parse("scenario", change, covariates, drivers))
         scope = Scope(category, periods, households, baseline)
         return self._graded(scenarios.scenarios(self._fit, listed, scope, after, costs))
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from builders import random_table
 
-from hdflogit.analysis import drift
+from hdflogit.analysis import correlations, drift, sizes
 from hdflogit.design.coding import build_design
 from hdflogit.support.settings import Coding
 
@@ -29,8 +29,22 @@ def fit(slopes, correlation, grade="usable"):
     }
     design = build_design(TABLE, 0, Coding())
     return SimpleNamespace(
-        posterior=xr.Dataset(sites), design=design, table=TABLE, run={"grade": grade}
+        posterior=xr.Dataset(sites),
+        design=design,
+        model=None,
+        settings=SimpleNamespace(seed=0),
+        chosen_rows=TABLE.query("chosen == 1"),
+        run={"grade": grade},
     )
+
+
+@pytest.fixture(autouse=True)
+def wide_prior(monkeypatch):
+    rng = np.random.default_rng(0)
+    prior = dict.fromkeys(["trend", "population"], 9 * rng.normal(size=(200, 4, 3)))
+    prior |= {"Lambda_omega": rng.uniform(-1, 1, (200, 4, 4)), "tau_omega": rng.random((200, 4))}
+    for module in (correlations, drift, sizes):
+        monkeypatch.setattr(module, "prior_draws", lambda _: prior)
 
 
 def test_sizes_and_counts():
@@ -47,3 +61,20 @@ def test_survival_sorts_hdfs_findings():
     counts = table[["clear_in_hdf", "confirmed", "open", "reversed", "clear_in_tdf"]]
     assert counts.to_numpy().tolist() == [[4, 1, 2, 1, 2], [1, 0, 1, 0, 0]]
     assert set(table["grade"]) == {"rough"}
+    assert list(table["distinct_in_hdf"]) == [1, 1], "four paths of one shape are one finding"
+
+
+def test_a_difference_is_clear_though_the_two_intervals_overlap():
+    real, placebo = fit([0] * 4, 0), fit([0] * 4, 0)
+    noise = np.random.default_rng(0).normal(0, 0.1, (2, 2, 100, 1))
+    for each, tau in zip((real, placebo), (1.34 + noise[0], 1 + noise[1]), strict=True):
+        each.posterior["tau_omega"] = each.posterior["tau_omega"].copy(data=tau.repeat(4, axis=2))
+    assert sizes.sizes(real)["drift_size_lower"] < sizes.sizes(placebo)["drift_size_upper"]
+    assert sizes.excess(real, placebo)["drift_size_excess_lower"] > 0
+
+
+def test_the_excess_is_traced_to_its_kinds_and_categories():
+    real, placebo = fit([0] * 4, 0), fit([0] * 4, 0)
+    real.posterior["tau_omega"] = real.posterior["tau_omega"] + [0, 1, 0, 0]
+    shares = sizes.drift_by_group(real, placebo).set_index("group")["share"]
+    assert shares.to_dict() == {"price": 0, "other brands": 1, "c0": 1, "c1": 0}

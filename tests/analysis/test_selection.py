@@ -1,7 +1,13 @@
+import numpy as np
 import pandas as pd
 import pytest
+from builders import SHORT, random_table
 
-from hdflogit.analysis.selection import best_of, most_trusted
+from hdflogit.analysis.selection import chosen, most_trusted
+from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.prediction.forecast import predict, predict_holdout
+
+SCORES = pd.Series({"hdf-2-0-0": -1.011, "hdf-2-2-0": -1.002, "hdf-2-3-0": -1, "hdf-2-0-1": -1.009})
 
 
 def scored(root, model, value, grade="usable", metric="log_score"):
@@ -18,12 +24,33 @@ def scored(root, model, value, grade="usable", metric="log_score"):
 @pytest.mark.parametrize(
     ("rule", "winner"), [("one_standard_error", "hdf-2-0-1"), ("best", "hdf-2-3-0")]
 )
-def test_the_smallest_within_one_standard_error_wins(tmp_path, metric, sign, rule, winner):
-    scores = {"hdf-2-0-0": -1.011, "hdf-2-2-0": -1.002, "hdf-2-3-0": -1.0, "hdf-2-0-1": -1.009}
-    files = [scored(tmp_path, m, sign * value, metric=metric) for m, value in scores.items()]
-    stage = best_of(files, metric, rule)
+def test_the_smallest_within_one_standard_error_wins(metric, sign, rule, winner):
+    rows = pd.DataFrame({"value": sign * SCORES, "grade": "usable"})
+    stage = chosen(rows, pd.DataFrame(0.01, rows.index, rows.index), 0, metric, rule)
     assert (stage["winner"], stage["best"]) == (winner, "hdf-2-3-0")
-    assert stage["standard_error"] == pytest.approx(0.01, rel=1e-3)
+    assert stage["standard_error"] == pytest.approx(0.01) and stage["clearly_worse"] == []
+
+
+@pytest.mark.parametrize(
+    ("noise", "winner", "worse"),
+    [(0, "hdf-2-2-0", ["hdf-2-0-0", "hdf-2-0-1"]), (0.008, "hdf-2-0-0", [])],
+)
+def test_noisy_runs_cannot_tell_candidates_apart(noise, winner, worse):
+    rows = pd.DataFrame({"value": SCORES, "grade": "rough"})
+    paired = pd.DataFrame(0.003, rows.index, rows.index)
+    stage = chosen(rows, paired, noise, "log_score", "one_standard_error")
+    assert (stage["winner"], stage["clearly_worse"]) == (winner, worse)
+
+
+def test_the_chains_own_draws_and_the_holdout_alone_are_the_fits(stored_fit):
+    table = random_table(5, households=8, periods=6)
+    rate = pd.DataFrame({"period": range(1, 7), "Jobless rate": [4.0, 6, 9, 5, 7, 8]})
+    fit = StoredFit(stored_fit("drivers", table, "tdf", drivers=rate, holdout=1, curves=2, **SHORT))
+    households = np.arange(8)
+    both = np.concatenate([fit.of_chain(c).beta(0, households, periods=[2]) for c in (0, 1)])
+    np.testing.assert_array_equal(both, fit.beta(0, households, periods=[2]))
+    held = predict(fit).query("split == 'holdout'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(predict_holdout(fit), held, atol=1e-5)
 
 
 @pytest.mark.parametrize(

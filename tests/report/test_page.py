@@ -85,9 +85,21 @@ def test_the_slider_shows_the_scenarios_numbers(visit, report, fitted):
     page.select_option("#brand", FORMULA)
     page.fill("#percent", "25")
     table = fitted.scenario(price={FORMULA: "+25%"}, category=MARKUP, periods="next")
-    assert page.evaluate("scenario.data[0].x") == pytest.approx(list(table["change"]), abs=1e-6)
+    assert page.evaluate("scenario.data[0].x") == pytest.approx(
+        list(100 * table["change"]), abs=1e-4
+    )
     share = table.set_index("brand").loc[FORMULA, "share"]
     assert f"to {share:.1%} of the occasions" in page.inner_text("#scenario-text")
+
+
+@needs_chromium
+def test_it_opens_on_the_data_four_findings_and_prices_that_were_seen(visit, report):
+    page = visit(report)
+    assert f"{TABLE['chosen'].sum()} choices of brand by 6 households" in page.inner_text("header")
+    assert page.locator("header dt").count() == 4
+    start = {"category": page.input_value("#category"), "price_of": page.input_value("#brand")}
+    start["percent"] = int(page.input_value("#percent"))
+    assert page.evaluate("(start) => rowsOf('scenarios', start)[0].outside_range", start) <= 0.05
 
 
 @needs_chromium
@@ -102,7 +114,7 @@ def test_names_stay_text_on_the_page_and_in_downloads(visit, report):
             button.click()
         saved[download.value.suggested_filename] = pd.read_csv(download.value.path())
         page.wait_for_timeout(110)  # Chromium allows ten downloads a second
-    assert len(saved) == 12 and all(set(table["grade"]) & {"rough"} for table in saved.values())
+    assert len(saved) == 13 and all(set(table["grade"]) & {"rough"} for table in saved.values())
     brands = set(saved["shares.csv"]["brand"])
     assert FORMULA not in brands and set(map(unguard, brands)) == set(TABLE["brand"])
 
@@ -123,7 +135,7 @@ def test_a_pooled_fit_shows_what_it_can(visit, tmp_path, dropped):
     drawn = page.evaluate(DRAWN)
     assert all(drawn.values()) and "correlation" not in drawn
     assert ("scenario" in drawn) == (dropped != ["price"])
-    assert "measures fit and flatters forecasts" in page.inner_text("header")
+    assert "measures fit and flatters forecasts" in page.inner_text("body")
 
 
 def test_household_ids_appear_only_when_asked_for(report, fitted, tmp_path):
@@ -141,6 +153,7 @@ def test_household_ids_appear_only_when_asked_for(report, fitted, tmp_path):
 def test_the_wording_follows_the_results(fitted, bounds, phrase):
     briefing = brief(fitted._fit)
     briefing.tables["drift"][["lower", "upper"]] = bounds
+    briefing.tables["drift"]["verdict"] = "clear" if bounds[0] * bounds[1] > 0 else "cannot tell"
     of_hdf = dict(wording.findings(briefing))["Change over time"]
     assert phrase not in of_hdf and "fit TDF" in of_hdf
     briefing.facts["model"] = "tdf"

@@ -14,6 +14,7 @@ from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
 from hdflogit.report.names import FIGURES, TABLES
+from hdflogit.report.replication import replication
 from hdflogit.sources.journey import package_folder
 from hdflogit.support.files import read_result, write_table
 
@@ -36,6 +37,7 @@ def project(tmp_path_factory):
         Project,
         tmp_path_factory.mktemp("smoke"),
         sampling=QUICK["sampling"],
+        drivers=[{"name": "_Sale #1", "first": "2017-03-01", "last": "2017-05-20"}],
         priors={"hdf": {"tau_omega_sd": 1.75}},
     )
 
@@ -51,9 +53,14 @@ def test_it_runs_from_a_wheel_that_holds_the_workflow_and_the_native_kernel(tmp_
 
 
 def test_every_output_is_there(project):
-    results = project.results
+    results, has_drivers = project.results, (project.results / "data" / "drivers.json").exists()
     expected = [f"figures/{n}.{kind}" for n in FIGURES for kind in ("pdf", "png", "csv")]
-    expected += [f"tables/{n}.{kind}" for n in TABLES for kind in ("tex", "csv")]
+    expected += [
+        f"tables/{n}.{kind}"
+        for n in TABLES
+        if has_drivers or "drivers" not in n
+        for kind in ("tex", "csv")
+    ]
     expected += [MANUSCRIPT, "report.html", "benchmarks/fits/gpdh.tsv"]
     assert [name for name in expected if not (results / name).stat().st_size] == []
     assert [path.name for path in results.glob("*/[01]*.csv") if read_result(path).empty] == []
@@ -127,6 +134,15 @@ def test_the_report_and_a_section_rest_on_whole_demand(project):
     baskets = raw.groupby(raw["household_id"].astype(str))["basket_id"].nunique()
     counts = trips["household"].astype(str).value_counts()
     assert len(counts) == 80 and counts.to_dict() == baskets[counts.index].to_dict()
+
+
+def test_only_tdf_takes_the_drivers_and_has_linked_covariances(project):
+    for name in ("fits/tdf", "fits/demand", "placebo/tdf", "fits/cml"):
+        model = json.loads((project.results / name / "run.json").read_text())["settings"]["model"]
+        assert ("drivers" in model) == ("covariance" in model) == (name != "fits/cml")
+    sale = json.loads((project.results / "data" / "drivers.json").read_text())["series"]["_sale #1"]
+    assert 14 * sum(sale.values()) == pytest.approx(81), "the days from March 1 to May 20"
+    assert set(read_result(project.results / "drivers.csv")["driver"]) == {"_sale #1"}
 
 
 def test_every_receipt_line_is_accounted_for(project):
@@ -224,9 +240,9 @@ def manuscript_with(project, tmp_path, changes):
 @pytest.mark.parametrize(
     ("bounds", "grade", "present", "absent"),
     [
-        ((0.01, 0.02), "usable", "more accurate than both", ["does not win", "provisional"]),
-        ((-0.02, -0.01), "rough", "less accurate than both", ["lead agrees with the original"]),
-        ((-0.01, 0.01), "rough", "provisional", ["more accurate than", "less accurate than"]),
+        ((0.01, 0.02), "usable", "HDF clearly beats both", ["beat HDF", "provisional"]),
+        ((-0.02, -0.01), "rough", "both clearly beat HDF", ["lead agrees with the original"]),
+        ((-0.01, 0.01), "rough", "provisional", ["clearly beats both", "clearly beat HDF"]),
     ],
 )
 def test_the_wording_follows_the_results(project, tmp_path, bounds, grade, present, absent):
@@ -243,8 +259,8 @@ def test_the_wording_follows_the_results(project, tmp_path, bounds, grade, prese
 @pytest.mark.parametrize(
     ("lower", "confirmed", "reverse", "present", "absent"),
     [
-        (9, 5, 0, ["is clearly larger", "that model confirms 10"], ["not be read as findings"]),
-        (0, 2, 3, ["is not clearly larger", "not be read as findings"], ["are clearly larger"]),
+        (9, 5, 0, ["is clearly larger", "TDF confirms 5"], ["not be read as findings"]),
+        (0, 2, 3, ["is not clearly larger", "not be read as findings"], ["is clearly larger"]),
     ],
 )
 def test_the_verdict_on_change_follows_the_results(
@@ -252,7 +268,7 @@ def test_the_verdict_on_change_follows_the_results(
 ):
     counts = {"clear_in_hdf": 5, "confirmed": confirmed, "open": 0, "reversed": reverse}
     changes = {
-        "placebo": {"drift_size_lower": lower, "trend_size_lower": lower},
+        "placebo": {"drift_size_excess_lower": lower, "trend_size_excess_lower": lower},
         "analysis/survival": counts,
     }
     text = manuscript_with(project, tmp_path, changes)
@@ -264,5 +280,27 @@ def test_the_verdict_on_change_follows_the_results(
     [(9, 9, "does not explain the drift away"), (9, 0, "may be habit"), (0, 0, "none for habit")],
 )
 def test_the_verdict_on_habit_follows_the_results(project, tmp_path, plain, habit, phrase):
-    changes = {"habit": {"plain_lower": plain, "habit_lower": habit}}
+    changes = {"habit": {"plain_excess_lower": plain, "habit_excess_lower": habit}}
     assert phrase in manuscript_with(project, tmp_path, changes)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "phrase", "claim"),
+    [
+        ("clear", "Their drift is clearly correlated between categories for price", "Support"),
+        ("no effect", "there is no effect: the data put the correlation", "Contradict"),
+        ("cannot tell", "the data cannot tell. No interval there", "Cannot tell"),
+    ],
+)
+def test_no_effect_is_told_from_cannot_tell(project, tmp_path, verdict, phrase, claim):
+    ends = {
+        "clear": (0.1, 0.4, 0.4),
+        "no effect": (-0.01, 0.05, 0.1),
+        "cannot tell": (-0.1, 0.1, 1),
+    }
+    values = dict(zip(("lower", "upper", "width_over_prior"), ends[verdict], strict=True))
+    assert phrase in manuscript_with(
+        project, tmp_path, {"correlations": values | {"verdict": verdict}}
+    )
+    claims = replication(Findings(tmp_path / "copy"))
+    assert set(claims.loc[claims["claim"].str.startswith("Drift in"), "verdict"]) == {claim}

@@ -92,10 +92,12 @@ rule recovery:
     """The selected model beside the simulated truth."""
     input:
         hdf=of_role("hdf"),
+        effects=f"{OUT}/drivers.csv",
         truth=f"{OUT}/data/truth.nc",
     output:
         paths=f"{OUT}/analysis/recovery-paths.csv",
         estimates=f"{OUT}/analysis/recovery-estimates.csv",
+        recession=f"{OUT}/analysis/recovery-recession.csv",
     log:
         f"{OUT}/logs/recovery.log",
     conda:
@@ -105,5 +107,62 @@ rule recovery:
         **ANALYSING,
     params:
         **job("recovery"),
+    shell:
+        RUN
+
+
+rule together:
+    """Each kind of term's mean correlation between categories, beside its prior."""
+    input:
+        records=lambda _: correlated_fits(),
+    output:
+        out=f"{OUT}/correlations.csv",
+    log:
+        f"{OUT}/logs/together.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("together"),
+    shell:
+        RUN
+
+
+rule driver_effects:
+    """What TDF finds of the drivers. The table is empty without any."""
+    input:
+        tdf=of_role("tdf"),
+    output:
+        out=f"{OUT}/drivers.csv",
+    log:
+        f"{OUT}/logs/driver_effects.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("driver_effects"),
+    shell:
+        RUN
+
+
+rule checks:
+    """How often each model's simulated choices miss the observed shares and repeat purchases."""
+    input:
+        records=lambda _: files_of(checked_models(), "run.json"),
+    output:
+        out=f"{OUT}/checks.csv",
+    log:
+        f"{OUT}/logs/checks.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("checks"),
     shell:
         RUN

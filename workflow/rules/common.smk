@@ -11,7 +11,7 @@ from hdflogit.panel.rules import CategoryRule
 from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study, with_effort
 from hdflogit.study.demands import gpus_of
-from hdflogit.study.inputs import fingerprint
+from hdflogit.study.inputs import drivers_fingerprint, fingerprint
 from hdflogit.study.job import share_this_python
 from hdflogit.study.origin import ORIGIN, as_stored, data_settings, stored_fits
 from hdflogit.study.unused import unused_in_study
@@ -21,6 +21,7 @@ try:
     OUT = f"results/{STUDY.study}"
     STORED = stored_fits(STUDY, Path(OUT))
     RAW_FILES = fingerprint(STUDY) if STORED is None else ""
+    DRIVER_FILES = drivers_fingerprint(STUDY) if STORED is None else ""
 except InputError as error:
     raise WorkflowError(str(error)) from None
 for warning in unused_in_study(STUDY):
@@ -34,6 +35,7 @@ if STORED is not None:
 ROOT = Path(workflow.basedir)
 SIMULATED_FILES = f"{OUT}/raw"
 CHOICES, PANEL = f"{OUT}/data/choices.parquet", f"{OUT}/data/panel.json"
+DRIVERS = f"{OUT}/data/drivers.json"
 TRIP_FILES = [
     f"{OUT}/data/trips/{name}"
     for name in ("trips.json", "trips.parquet", "offers.parquet", "purchases.parquet")
@@ -116,6 +118,15 @@ def fit_table(wildcards):
     return f"{OUT}/data/{name}.parquet"
 
 
+def drivers_of(model):
+    """Only TDF takes them, so that the paper's models stay as published."""
+    return [DRIVERS] if STUDY.driver_sources and model.startswith("tdf") else []
+
+
+def fit_drivers(wildcards):
+    return drivers_of(wildcards.model)
+
+
 def fit_settings(wildcards):
     return STUDY.fit_settings(wildcards.model, wildcards.group)
 
@@ -158,6 +169,10 @@ def brands_under_demand():
     return (habit_fits() or ["tdf" if dynamic() else "cml"])[0]
 
 
+def drivers_under_demand(_):
+    return drivers_of(brands_under_demand())
+
+
 def second_stage():
     first = json.loads(Path(checkpoints.select_global_factors.get().output.out).read_text())
     return STUDY.second_stage(first["winner"])
@@ -183,8 +198,20 @@ def every_fit(name):
     return files
 
 
+def correlated_fits():
+    """The run.json of each fit whose correlations the manuscript reports."""
+    fits = ["fits/cml"]
+    if dynamic():
+        fits += ["fits/tdf", "placebo/tdf", f"fits/{selected()}"]
+    return [f"{OUT}/{folder}/run.json" for folder in fits]
+
+
 def main_models():
     return ["mnl", "cml", *(["gpdh", "tdf", selected()] if dynamic() else [])]
+
+
+def checked_models():
+    return ["cml", *([selected(), "tdf"] if dynamic() else []), *habit_fits()]
 
 
 def at_every_origin(_):

@@ -7,6 +7,7 @@ if not any(fit.name == DEMAND_FIT for fit in STORED or []):
         input:
             table=CHOICES,
             trips=TRIP_FILES,
+            drivers=drivers_under_demand,
             brands=lambda _: files_of(habit_fits(), "run.json"),
         output:
             # It shares the brands' files with the fit that it builds on, so those are no outputs.

@@ -2,6 +2,7 @@ rule fit:
     """TDF, or one configuration of HDF. Its checkpoints are no outputs, so they outlive a failure."""
     input:
         table=fit_table,
+        drivers=fit_drivers,
         chains=separate_chains,
     output:
         record=f"{OUT}/{{group}}/{{model}}/run.json",
@@ -46,6 +47,7 @@ rule chain:
     """One chain of a fit, or of one of GPDH's categories, into the checkpoint that `fit` merges."""
     input:
         table=fit_table,
+        drivers=fit_drivers,
     output:
         record=temp(f"{OUT}/checkpoints/{{group}}/{{model}}/part{{part}}-chain{{chain}}.done"),
     log:

@@ -38,7 +38,12 @@ rule write_page:
     resources:
         **ANALYSING,
     params:
-        **job("page", on_holdout=CANDIDATES != "validation", units=STUDY.price_units()),
+        **job(
+            "page",
+            period_unit=STUDY.calendar.period_unit,
+            on_holdout=CANDIDATES != "validation",
+            units=STUDY.price_units(),
+        ),
     shell:
         RUN
 

@@ -16,3 +16,29 @@ rule origin:
         **job("origin", data=data_settings(STUDY)),
     shell:
         RUN
+
+
+rule read_drivers:
+    """The outside series and events, with a value for each period."""
+    input:
+        panel=PANEL,
+    output:
+        out=DRIVERS,
+    log:
+        f"{OUT}/logs/read_drivers.log",
+    priority: 3
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **READING,
+    params:
+        **job(
+            "drivers",
+            sources=STUDY.driver_sources,
+            unit=STUDY.calendar.period_unit,
+            format=STUDY.format,
+        ),
+        files=DRIVER_FILES,
+    shell:
+        RUN

@@ -35,6 +35,7 @@ rule placebo:
         changes=f"{OUT}/analysis/changes.csv",
         across=f"{OUT}/analysis/drift-correlations.csv",
         survivors=f"{OUT}/analysis/survival.csv",
+        groups=f"{OUT}/analysis/drift-by-group.csv",
     log:
         f"{OUT}/logs/placebo.log",
     conda:

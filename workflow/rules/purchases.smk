@@ -204,6 +204,7 @@ rule choices:
             rules=STUDY.offers,
             merchandising=STUDY.merchandising,
             no_purchase=STUDY.no_purchase,
+            dated=not STUDY.has_numbered_weeks and STUDY.source != "dunnhumby",
             coding=STUDY.coding.for_reading(),
         ),
     shell:

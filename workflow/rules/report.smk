@@ -4,6 +4,8 @@ FINDINGS = [
     *rules.data.input,
     *rules.aggregate.output,
     *expand(rules.elasticities.output.out, role="cml"),
+    *rules.together.output,
+    *rules.checks.output,
     if_habit(rules.habit.output),
     *if_demand(rules.demand.output),
     if_dynamic(
@@ -11,6 +13,7 @@ FINDINGS = [
             *rules.select_extra_factors.output,
             *expand(rules.elasticities.output.out, role=["gpdh", "hdf", "tdf"]),
             *rules.placebo.output,
+            *rules.driver_effects.output,
             *rules.structure.output,
             *rules.agreement.output,
             *rules.examples.output,

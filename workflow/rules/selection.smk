@@ -81,6 +81,7 @@ rule aggregate:
         runs=f"{OUT}/runs.csv",
         priors=f"{OUT}/priors.csv",
         contest=f"{OUT}/analysis/candidates.csv",
+        sizes=f"{OUT}/analysis/holdout-sizes.csv",
     log:
         f"{OUT}/logs/aggregate.log",
     conda:

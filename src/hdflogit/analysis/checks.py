@@ -17,6 +17,7 @@ from hdflogit.prediction.sums import over_draws
 from hdflogit.support.intervals import mean_and_interval
 
 BINS = 10
+FEWEST_DRAWS = 200  # for a count of misses
 CHECKS = ("shares", "repeats", "calibration")
 SPLITS = np.array(["train", "holdout"])
 
@@ -46,6 +47,32 @@ def checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
             table.insert(0, "category", category.name)
             of_kind.append(table)
     return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+
+
+def misses(fit: StoredFit) -> pd.DataFrame:
+    """By `check`: how many `rates` it compares, and how many lie `above` or `below` the model's.
+
+    Of the furthest, it gives the `category`, the `observed` rate and the `predicted` one.
+    """
+    tables = checks(fit.thinned(FEWEST_DRAWS))
+    compared = {
+        f"{split} shares": rows for split, rows in tables["shares"].groupby("split", sort=False)
+    }
+    found = []
+    for name, rows in (compared | {"repeats": tables["repeats"]}).items():
+        if rows.empty:
+            continue
+        gaps = np.maximum(rows["observed"] - rows["upper"], rows["lower"] - rows["observed"])
+        furthest = rows.loc[gaps.idxmax(), ["category", "observed", "mean"]]
+        counts = {
+            "above": rows["observed"] > rows["upper"],
+            "below": rows["observed"] < rows["lower"],
+        }
+        found.append(
+            {"check": name, "rates": len(rows), **{n: flags.sum() for n, flags in counts.items()}}
+            | furthest.rename({"mean": "predicted"}).to_dict()
+        )
+    return pd.DataFrame(found)
 
 
 def _count(fit: StoredFit, category: int, block: Block) -> _Counts:

@@ -34,6 +34,12 @@ def graded_differences(folders: Sequence[Path], seed: int) -> pd.DataFrame:
     return table.assign(grade=[worst(pair) for pair in pairs])
 
 
+def holdout_sizes(predictions: Path) -> pd.DataFrame:
+    """The number of held-out `choices` in each `category`."""
+    rows = pd.read_parquet(predictions, columns=["category", "split"]).query("split == 'holdout'")
+    return rows.groupby("category").size().rename("choices").reset_index()
+
+
 def runs(folders: Sequence[Path]) -> pd.DataFrame:
     """One row per fit: its effort, cost and grade."""
     rows = []

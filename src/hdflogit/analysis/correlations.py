@@ -1,13 +1,60 @@
-"""How the coefficients move together: summaries of Lambda_omega."""
+"""How the coefficients go together: summaries of Lambda_alpha and Lambda_omega."""
 
 from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
 
+from hdflogit.analysis.beside_prior import beside_prior, prior_draws
 from hdflogit.design.design import Design
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.intervals import mean_and_interval
-from hdflogit.tables.columns import ANY_BRAND, NO_PURCHASE, PRIVATE_BRAND
+from hdflogit.tables.columns import ANY_BRAND, AVERAGED, NO_PURCHASE, PRIVATE_BRAND
+
+OF = {"Lambda_alpha": "levels", "Lambda_omega": "drift"}
+ESTIMATES = ["mean", "lower", "upper", "prior_lower", "prior_upper", "width_over_prior", "verdict"]
+MOST_VALUES = 30_000_000  # of the draws of one matrix; beyond that they are thinned
+
+
+def correlation_draws(fit: StoredFit, site: str) -> np.ndarray:
+    """[draw, coefficient, coefficient], of all chains."""
+    draws = fit.posterior[site]
+    return np.concatenate(draws.isel(draw=slice(None, None, 1 + draws.size // MOST_VALUES)).values)
+
+
+def mean_correlations(fit: StoredFit) -> pd.DataFrame:
+    """For the levels and any drift, each `kind` of term's mean correlation between categories."""
+    tables, pairs = [], pairs_across_categories(fit.design)
+    if fit.model.spec.is_linked:  # most brands share no score, so a mean over all would mislead
+        pairs.pop(ANY_BRAND, None)
+    for site in (site for site in OF if site in fit.posterior and pairs):
+        both = correlation_draws(fit, site), prior_draws(fit.model)[site]
+        means = [np.stack([d[:, *at].mean(axis=1) for at in pairs.values()], axis=1) for d in both]
+        table = pd.DataFrame({"of": OF[site], "kind": list(pairs), **beside_prior(*means)})
+        tables.append(table.dropna())  # a prior may rule out a kind's correlations
+    return pd.concat(tables) if tables else pd.DataFrame(columns=["of", "kind", *ESTIMATES])
+
+
+def pair_correlations(fit: StoredFit, site: str) -> pd.DataFrame:
+    """Each pair of random coefficients once, unless the prior rules out their correlation."""
+    names = fit.design.coefficients()[["category", "term"]]
+    draws, prior = correlation_draws(fit, site), prior_draws(fit.model)[site]
+    rows, columns = np.nonzero(np.triu(draws.any(axis=0), 1))
+    first, second = (names.iloc[places].reset_index(drop=True) for places in (rows, columns))
+    found = beside_prior(draws[:, rows, columns], prior[:, rows, columns])
+    return first.join(second.add_prefix("other_")).assign(**found)
+
+
+def all_correlations(fit: StoredFit) -> pd.DataFrame:
+    """The means by kind of term, as the category `mean`, and then every pair."""
+    means = mean_correlations(fit).rename(columns={"kind": "term"})
+    tables = [means.assign(category=AVERAGED, other_category=AVERAGED, other_term=means["term"])]
+    tables += [
+        pair_correlations(fit, s).assign(of=of) for s, of in OF.items() if s in fit.posterior
+    ]
+    labels = ["of", "category", "term", "other_category", "other_term"]
+    filled = [table for table in tables if len(table)] or tables
+    return pd.concat(filled, ignore_index=True)[[*labels, *ESTIMATES]]
 
 
 def correlation_matrix(draws: np.ndarray, design: Design) -> pd.DataFrame:

@@ -1,17 +1,18 @@
 """What a fit says has changed: the population's trends, and households' own drift."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.analysis.correlations import correlation_matrix, mean_cross_category
+from hdflogit.analysis.beside_prior import beside_prior, prior_draws
+from hdflogit.analysis.correlations import mean_correlations, pair_correlations
+from hdflogit.analysis.sizes import sizes
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.grades import worst
-from hdflogit.support.intervals import by_chance, mean_and_interval, named, signs
+from hdflogit.support.intervals import CLEAR, by_chance, mean_and_interval
 
-PAIRINGS = 20_000
+SHAPES_SHARE = 0.99  # of the variance of standardised paths, which their distinct shapes explain
 
 
 def by_fit(
@@ -30,104 +31,62 @@ def trends(fit: StoredFit) -> pd.DataFrame:
 
 def changes(fit: StoredFit) -> pd.DataFrame:
     """Of the population's coefficients, from the first training period to the last."""
-    population = fit.posterior["population"]
-    change = np.concatenate((population.isel(period=-1) - population.isel(period=0)).values)
-    return fit.design.coefficients()[["category", "term"]].assign(**mean_and_interval(change))
+    ends = np.concatenate(fit.posterior["population"].isel(period=[0, -1]).values)
+    found, prior = (
+        paths[..., -1] - paths[..., 0] for paths in (ends, prior_draws(fit.model)["population"])
+    )
+    names = fit.design.coefficients()
+    return names[["category", "term"]].assign(
+        **beside_prior(found, prior, 1 / names["scale"].to_numpy())
+    )
 
 
 def correlations(fit: StoredFit) -> pd.DataFrame:
-    """Lambda_omega, with each pair of random coefficients once."""
-    table = correlation_matrix(_draws(fit, "Lambda_omega"), fit.design)
-    return table[np.triu(np.outer(fit.design.random, fit.design.random), 1).ravel()]
+    return pair_correlations(fit, "Lambda_omega")
 
 
-def mean_correlations(fit: StoredFit) -> pd.DataFrame:
-    return mean_cross_category(_draws(fit, "Lambda_omega"), fit.design)
+def drift_correlations(fit: StoredFit) -> pd.DataFrame:
+    """Each kind of term's mean correlation of drift between categories."""
+    return mean_correlations(fit).query("of == 'drift'").drop(columns="of")
 
 
 FINDINGS = {"changes": changes, "correlations": correlations}
 
 
-def _mean_squares(tdf: StoredFit, counted: Any = True, shifts: Any = 0) -> dict[str, np.ndarray]:
-    """By draw, over time and over the `counted` scaled coefficients.
-
-    Intercepts take in their `shifts` of the slopes. A coefficient
-    counts by its category's choices, or the prior of rare ones would fill the sum.
-    """
-    choices = tdf.table.groupby("category")["chosen"].sum()
-    weights = tdf.design.coefficients()["category"].map(choices).to_numpy() * counted
-    trend, tau = _draws(tdf, "trend"), _draws(tdf, "tau_omega")
-    squares = {"trend_size": (trend**2).mean(axis=-1), "drift_size": tau**2}
-    if np.any(shifts):
-        mixed = np.eye(tdf.design.size) + shifts
-        loadings = mixed * tau[:, None]
-        squares["trend_size"] = ((mixed @ trend) ** 2).mean(axis=-1)
-        squares["drift_size"] = (loadings @ _draws(tdf, "Lambda_omega") * loadings).sum(axis=-1)
-    return {name: np.average(square, axis=1, weights=weights) for name, square in squares.items()}
-
-
-def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> pd.DataFrame:
-    """Each size in the three fits, and the share of its excess over the placebo that is left.
-
-    It covers the coefficients that mean the same in all three, so neither habit nor a signed one.
-    Intercepts are taken at usual prices in each. The excess is in squares,
-    and the fits' draws are independent.
-    """
-    fits = {"plain": tdf, "habit": with_habit, "placebo": placebo}
-    labels = {
-        n: pd.MultiIndex.from_frame(f.design.coefficients()[["category", "term"]])
-        for n, f in fits.items()
-    }
-    alike = labels["habit"][with_habit.design.signs == 0].intersection(labels["plain"])
-    usual = pd.DataFrame(with_habit.design.intercept_shifts(), labels["habit"], labels["habit"])
-    squares = {
-        name: _mean_squares(
-            fit,
-            terms.isin(alike),
-            usual.loc[terms, terms].to_numpy() - fit.design.intercept_shifts(),
-        )
-        for (name, fit), terms in zip(fits.items(), labels.values(), strict=True)
-    }
-    rng, rows = np.random.default_rng(tdf.settings.seed), []
-    for size in squares["plain"]:
-        row: dict[str, object] = {"size": size}
-        for name in fits:
-            row |= named(name, np.sqrt(squares[name][size]))
-        plain, habit, floor = (rng.choice(squares[name][size], PAIRINGS) for name in fits)
-        share = (habit - floor) / (plain - floor)
-        rows.append(
-            row
-            | named("left", share)
-            | {"left": np.median(share)}
-            | named("fall", plain**0.5 - habit**0.5)
-        )
-    return pd.DataFrame(rows).assign(grade=worst(fit.run["grade"] for fit in fits.values()))
+def clear_signs(table: pd.DataFrame) -> pd.Series:
+    """By the rows' labels: 1 or -1 for a clear finding, and otherwise 0."""
+    labels = list(table.filter(regex="category$|term$"))
+    rows = table.set_index(labels)
+    return np.sign(rows["mean"]).astype(int) * (rows["verdict"] == CLEAR)
 
 
 def size_and_counts(tdf: StoredFit) -> pd.DataFrame:
     """One row. A size is a root mean square."""
-    row: dict[str, object] = {}
-    for name, squares in _mean_squares(tdf).items():
-        row |= named(name, np.sqrt(squares))
+    row = sizes(tdf)
     for name, table_of in FINDINGS.items():
-        found = signs(table_of(tdf))
+        found = clear_signs(table_of(tdf))
         row |= {name: len(found), f"clear_{name}": np.count_nonzero(found)}
         row[f"clear_{name}_by_chance"] = by_chance(len(found))
     return pd.DataFrame([row])
 
 
 def survival(hdf: StoredFit, tdf: StoredFit) -> pd.DataFrame:
-    """Of HDF's clear findings, how many TDF confirms, leaves open and reverses."""
+    """Of HDF's clear findings, how many TDF confirms, leaves open and reverses.
+
+    `distinct_in_hdf` counts changes that follow one path as one finding.
+    """
     rows = []
     for name, table_of in FINDINGS.items():
-        theirs, ours = signs(table_of(hdf)), signs(table_of(tdf))
-        verdict = (theirs * ours)[theirs != 0]
+        theirs, ours = clear_signs(table_of(hdf)), clear_signs(table_of(tdf))
+        verdict = (theirs * ours.reindex(theirs.index, fill_value=0))[theirs != 0]
+        is_clear = (theirs != 0).to_numpy()
         rows.append(
             {
                 "finding": name,
                 "intervals": len(theirs),
                 "by_chance": by_chance(len(theirs)),
                 "clear_in_hdf": len(verdict),
+                "distinct_in_hdf": _shapes(hdf, is_clear) if name == "changes" else len(verdict),
                 "confirmed": (verdict > 0).sum(),
                 "open": (verdict == 0).sum(),
                 "reversed": (verdict < 0).sum(),
@@ -135,6 +94,15 @@ def survival(hdf: StoredFit, tdf: StoredFit) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows).assign(grade=worst(fit.run["grade"] for fit in (hdf, tdf)))
+
+
+def _shapes(fit: StoredFit, counted: np.ndarray) -> int:
+    """How many shapes it takes to draw the `counted` coefficients' mean paths."""
+    if not counted.any():
+        return 0
+    paths = _draws(fit, "population").mean(axis=0)[counted]
+    variances = np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(paths)))[::-1]
+    return 1 + int(np.searchsorted(variances.cumsum(), SHAPES_SHARE * variances.sum()))
 
 
 def _draws(fit: StoredFit, site: str) -> np.ndarray:

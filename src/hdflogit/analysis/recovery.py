@@ -8,7 +8,7 @@ from hdflogit.design.design import Design
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.intervals import mean_and_interval
-from hdflogit.tables.columns import PRICE
+from hdflogit.tables.columns import AVERAGED, PRICE
 
 
 def matching(truth: xr.Dataset, design: Design) -> xr.Dataset:
@@ -60,3 +60,13 @@ def estimates(fit: StoredFit, truth: xr.Dataset) -> pd.DataFrame:
         for name, (draws, true) in pairs.items()
     ]
     return pd.concat(tables, ignore_index=True).dropna()
+
+
+def recession(effects: pd.DataFrame, truth: xr.Dataset) -> pd.DataFrame:
+    """The rows of drivers.csv that are about a simulated recession, with their `truth`."""
+    rows = effects[effects["driver"] == "recession"]
+    if rows.empty:
+        return rows.assign(truth=np.nan)
+    true = (truth["recession_effect"] / truth["scale"]).to_dataframe("truth")
+    pooled = true.groupby("term", as_index=False)["truth"].mean().assign(category=AVERAGED)
+    return rows.merge(pd.concat([true[["category", "term", "truth"]], pooled]))

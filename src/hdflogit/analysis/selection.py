@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hdflogit.analysis.collection import stack
+import numpy as np
+import pandas as pd
+
+from hdflogit.analysis.collection import graded_differences, stack
+from hdflogit.analysis.metrics import metrics
+from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.prediction.forecast import predict_holdout
 from hdflogit.support.intervals import standard_error
 from hdflogit.support.settings import HABIT_FIT, SelectionRule
 from hdflogit.tables.columns import POOLED
@@ -13,25 +19,58 @@ LOWER_IS_BETTER = {"brier"}
 
 
 def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> dict[str, Any]:
-    """One stage's scores and winner. A tie goes to the earlier, simpler candidate.
+    """One stage's scores and winner, from the fits in those files' folders."""
+    folders = [path.parent for path in metric_files]
+    rows = _pooled(stack(folders, "metrics.csv"), metric).query("split == 'holdout'")
+    rows, fits = rows.set_index("model"), [StoredFit(folder) for folder in folders]
+    if len(folders) == 1:
+        return chosen(rows, pd.DataFrame(0.0, rows.index, rows.index), 0, metric, rule)
+    paired = _pooled(graded_differences(folders, fits[0].settings.seed), metric)
+    paired["error"] = standard_error(paired["lower"], paired["upper"])
+    errors = paired.pivot(index="model", columns="versus", values="error").fillna(0)
+    noise = float(np.sqrt(np.mean([_monte_carlo_variance(fit, metric) for fit in fits])))
+    return chosen(rows, errors, noise, metric, rule)
 
-    The standard error is that of the best score, over households, as in Breiman's rule.
+
+def chosen(
+    rows: pd.DataFrame, paired: pd.DataFrame, noise: float, metric: str, rule: SelectionRule
+) -> dict[str, Any]:
+    """From each candidate's `value` and `grade`. A tie goes to the earlier, simpler one.
+
+    A difference has two errors. The `paired` one [model, versus] is over households, who meet both
+    models. The other is the Monte Carlo `noise` in each score.
     """
-    rows = stack([path.parent for path in metric_files], "metrics.csv").set_index("model")
-    rows = rows[(rows["split"] == "holdout") & (rows["category"] == POOLED)]
-    rows = rows[rows["metric"] == metric]
     merit = -rows["value"] if metric in LOWER_IS_BETTER else rows["value"]
     winner = best = merit.idxmax()
-    error = standard_error(rows.loc[best, "lower"], rows.loc[best, "upper"])
+    gaps, errors = merit[best] - merit, np.sqrt(paired[best][merit.index] ** 2 + 2 * noise**2)
     if rule == "one_standard_error":
-        winner = min(merit.index[merit >= merit[best] - error], key=_factor_count)
+        winner = min(merit.index[gaps <= errors], key=_factor_count)
     return {
         "winner": winner,
         "scores": rows["value"].to_dict(),
         "grades": rows["grade"].to_dict(),
         "best": best,
-        "standard_error": float(error),
+        "standard_error": float(errors.drop(best).median()) if len(errors) > 1 else 0.0,
+        "monte_carlo_error": noise,
+        "gaps": gaps.to_dict(),
+        "errors": errors.to_dict(),
+        "clearly_worse": list(merit.index[gaps > errors / standard_error(-1, 1)]),
     }
+
+
+def _monte_carlo_variance(fit: StoredFit, metric: str) -> float:
+    """Of a fit's holdout score, from how its chains' own scores differ. One chain cannot tell."""
+    chains = range(fit.settings.sampling.chains)
+    if len(chains) < 2:
+        return 0.0
+    scores = [
+        _pooled(metrics(predict_holdout(fit.of_chain(c)), 0), metric)["value"] for c in chains
+    ]
+    return float(np.var(scores, ddof=1) / len(chains))
+
+
+def _pooled(table: pd.DataFrame, metric: str) -> pd.DataFrame:
+    return table[(table["category"] == POOLED) & (table["metric"] == metric)].copy()
 
 
 def most_trusted(folders: Sequence[Path]) -> Path:

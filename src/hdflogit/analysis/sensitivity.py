@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hdflogit.analysis.beside_prior import prior_draws
 from hdflogit.analysis.correlations import pairs_across_categories
 from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.storage.arviz_calls import prior_sensitivity, smoothed_weights
@@ -134,7 +135,7 @@ def _quantities(model: Model, draws: Draws) -> Iterator[Quantity]:
             yield from by_coefficient("eta", draws["eta"], float(eta.variance) ** 0.5)
         for effects in term.random_effects():
             site = f"tau_{effects.name}"
-            yield from by_coefficient(site, draws[site], float(effects.tau.variance) ** 0.5)
+            yield from by_coefficient(site, draws[site], effects.tau_sd)
             if not effects.within_category:
                 yield from _correlations(model, effects, draws[f"Lambda_{effects.name}"], names)
 
@@ -148,7 +149,11 @@ def _correlations(
     variance = 1 / (2 * effects.concentration + random.sum() - 1)
     for kind, (rows, columns) in pairs_across_categories(model.design).items():
         mean = matrices[:, rows, columns].mean(axis=1)
-        yield Quantity(site, "", kind, kind, (variance / len(rows)) ** 0.5, mean)
+        prior_sd = (variance / len(rows)) ** 0.5
+        if effects.linking:
+            prior = prior_draws(model).get(site, np.full((1, *matrices.shape[1:]), np.nan))
+            prior_sd = prior[:, rows, columns].mean(axis=1).std()
+        yield Quantity(site, "", kind, kind, prior_sd, mean)
     if len(model.design.categories) == 1:
         for row, column in np.argwhere(np.triu(np.outer(random, random), 1)):
             (category, term), other = names[row], names[column].term

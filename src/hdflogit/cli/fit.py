@@ -23,6 +23,7 @@ from hdflogit.support.settings import (
     READ_BY_CODING,
     Backend,
     Coding,
+    Covariance,
     Device,
     DriftPrior,
     FactorPrior,
@@ -31,6 +32,7 @@ from hdflogit.support.settings import (
     ModelSpec,
     SamplerName,
     Sampling,
+    Series,
     Sign,
     WantedGrade,
 )
@@ -111,6 +113,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE,...",
         help="a constant of a prior, such as mu_alpha_sd=1; docs/priors.md lists them",
     )
+    add(
+        "--covariance",
+        choices=get_args(Covariance),
+        help="the prior of the coefficients' correlations (default: linked in tdf, else full)",
+    )
+    add(
+        "--drivers",
+        type=Path,
+        metavar="FILE",
+        help="outside series or events that may move the coefficients, by period or by date",
+    )
     add("--private-label", default=PRIVATE_LABEL, metavar="BRAND", help="(default: %(default)s)")
     add("--no-scaling", action="store_true", help="put the priors on covariates in their own units")
     add(
@@ -181,7 +194,14 @@ def run(arguments: Namespace) -> None:
     from hdflogit.demand.fitting import choices_in, fit_table
     from hdflogit.design.coding import build_design
     from hdflogit.inference.devices import use_device
-    from hdflogit.inference.storage.folder import FIT_FILES, RECORD, SCORE_FILES, discard, held
+    from hdflogit.inference.storage.folder import (
+        FIT_FILES,
+        OPTIONAL_FILES,
+        RECORD,
+        SCORE_FILES,
+        discard,
+        held,
+    )
     from hdflogit.models.likelihood.shards import mesh_of
     from hdflogit.models.model import Model
     from hdflogit.panel.held_occasions import with_holdout
@@ -192,12 +212,15 @@ def run(arguments: Namespace) -> None:
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file. Name a folder.")
     refuse_to_replace(arguments.table, [out / name for name in (*FIT_FILES, *SCORE_FILES)])
+    if arguments.drivers:
+        refuse_to_replace(arguments.drivers, [out / name for name in OPTIONAL_FILES])
     if arguments.covariates is not None:
         arguments.covariates += arguments.instruments
     prepared = read(arguments, arguments.table, coding_of(arguments))
     table = prepared.table
-    prepared.require_time(arguments.model, arguments.table)
-    settings = _settings(arguments, table)
+    prepared.require_time(arguments.model, arguments.table, bool(arguments.drivers))
+    series = prepared.series(arguments.drivers, arguments.period_unit)
+    settings = _settings(arguments, table, series)
     split = with_holdout(choices_in(table, settings), settings)
     design = build_design(*split, settings.coding)
     Model(design, settings.model)  # refuses what cannot be
@@ -218,7 +241,7 @@ def run(arguments: Namespace) -> None:
     print(f"Results are in {out}")
 
 
-def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
+def _settings(arguments: Namespace, table: "pd.DataFrame", series: Series) -> FitSettings:
     from hdflogit.models.priors import with_priors
 
     given = vars(arguments)
@@ -227,7 +250,8 @@ def _settings(arguments: Namespace, table: "pd.DataFrame") -> FitSettings:
     # The loyalty rule shares the static models' checks, and ignores the rest.
     name = "mnl" if arguments.model == LOYALTY else arguments.model
     values = {
-        "model": ModelSpec.values(name, arguments.factors, prior, arguments.period_unit),
+        "model": ModelSpec.values(name, arguments.factors, prior, arguments.period_unit)
+        | {"covariance": arguments.covariance, "drivers": series},
         "sampling": {name: given[name] for name in Sampling.model_fields},
         "coding": {
             "private_label": arguments.private_label,
@@ -262,6 +286,7 @@ def _unused(
         settings.sampling != Sampling()
         or settings.coding != Coding()
         or arguments.prior
+        or arguments.drivers
         or settings.demand
     ):
         yield "The options of sampling and of coefficients have no effect on the loyalty rule."

@@ -11,13 +11,14 @@ from hdflogit.cli.prepare import (
     require_table_suffix,
     table_options,
 )
-from hdflogit.cli.questions import add_folder, open_fit, state_grade
+from hdflogit.cli.questions import add_folder, add_later_drivers, open_fit, state_grade
 from hdflogit.support.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_folder(parser)
     add_table_arguments(parser)
+    add_later_drivers(parser)
     parser.set_defaults(period_unit=None)  # the fit's own
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
@@ -41,7 +42,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--out and --coefficients name the same file. Choose two.")
     for path in filter(None, (arguments.table, arguments.history)):
         refuse_to_replace(path, outputs)
-    fit = open_fit(arguments.folder, outputs)
+    fit = open_fit(arguments.folder, outputs, arguments.drivers)
     options, history = table_options(arguments), None
     unit = arguments.period_unit or fit.settings.model.period_unit
     offers, prepared = read_offers(fit, arguments.table, options, scored=True)

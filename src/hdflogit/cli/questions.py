@@ -24,8 +24,14 @@ def add_folder(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a finished fit")
 
 
+def add_later_drivers(parser: ArgumentParser) -> None:
+    text = "the drivers' values in later periods than the fit knows"
+    parser.add_argument("--drivers", type=Path, metavar="FILE", help=text)
+
+
 def add_question(parser: ArgumentParser, default_periods: str) -> None:
     add_folder(parser)
+    add_later_drivers(parser)
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="the whole table: .csv or .parquet"
     )
@@ -66,14 +72,21 @@ def once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
     return found
 
 
-def open_fit(folder: Path, outputs: Sequence[Path | None]) -> "StoredFit":
+def open_fit(
+    folder: Path, outputs: Sequence[Path | None], drivers: Path | None = None
+) -> "StoredFit":
     from hdflogit.inference.storage.folder import FIT_FILES, OPTIONAL_FILES, SCORE_FILES
     from hdflogit.inference.storage.stored import StoredFit
 
     fit, paths = StoredFit(folder), [path for path in outputs if path]
     for name in (*FIT_FILES, *SCORE_FILES, *OPTIONAL_FILES):
         refuse_to_replace(folder / name, paths)
-    return fit
+    if not drivers:
+        return fit
+    from hdflogit.prediction.new_tables import with_later_drivers
+
+    refuse_to_replace(drivers, paths)
+    return with_later_drivers(fit, drivers)
 
 
 def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
@@ -86,7 +99,7 @@ def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
     if arguments.households:
         refuse_to_replace(arguments.households, [arguments.out] if arguments.out else [])
         group = read_households(arguments.households)
-    fit = open_fit(arguments.folder, [arguments.out])
+    fit = open_fit(arguments.folder, [arguments.out], arguments.drivers)
     return fit, Scope(arguments.category, arguments.periods, group, arguments.baseline)
 
 

@@ -14,6 +14,7 @@ from hdflogit.cli.questions import (
     state_limits,
 )
 from hdflogit.support.errors import InputError
+from hdflogit.support.settings import as_headings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     for name, (value, text) in COVARIATE_FLAGS.items():
         add_pairs(parser, f"--{name}", value, f"{text}; repeatable")
     add = parser.add_argument
-    text = "any other covariate; repeatable"
+    text = "any other covariate; or, as DRIVER=VALUE, a driver for all brands; repeatable"
     add("--set", action="append", default=[], metavar="COVARIATE:BRAND=VALUE", help=text)
     add("--delist", action="append", default=[], metavar="BRAND", help="repeatable")
     add_pairs(parser, "--cost", "AMOUNT", "a brand's unit cost, for its margin; repeatable")
@@ -67,12 +68,13 @@ def run(arguments: Namespace) -> None:
 
     fit, scope = open_question(arguments)
     covariates = covariates_of(fit.design)
-    change = _changes(arguments) | {DELIST: arguments.delist}
-    from_flags = Scenario.parse("scenario", change, covariates)
-    listed = [from_flags] if from_flags.brands or not arguments.file else []
+    drivers = list(fit.model.series)
+    change = _changes(arguments, drivers) | {DELIST: arguments.delist}
+    from_flags = Scenario.parse("scenario", change, covariates, drivers)
+    listed = [from_flags] if from_flags.brands or from_flags.series or not arguments.file else []
     if arguments.file:
         refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
-        listed = [*read_scenarios(arguments.file, covariates), *listed]
+        listed = [*read_scenarios(arguments.file, covariates, drivers), *listed]
     table = scenarios(fit, listed, scope, arguments.after, once_each(arguments.cost, "--cost"))
     shown = SHOWN_UNITS if fit.settings.demand else SHOWN + SHOWN_LATER
     answer(
@@ -86,15 +88,22 @@ def run(arguments: Namespace) -> None:
     state_limits(fit, table)
 
 
-def _changes(arguments: Namespace) -> dict[str, object]:
+def _changes(arguments: Namespace, drivers: list[str]) -> dict[str, object]:
     pairs = {name: list(vars(arguments)[name]) for name in COVARIATE_FLAGS}
+    series = []
     for given in arguments.set:
+        driver, _, value = given.rpartition("=")
+        if (driver := "".join(as_headings([driver]))) in drivers:
+            series.append((driver, value))
+            continue
         covariate, _, rest = given.partition(":")
         brand, _, value = rest.rpartition("=")
         if not (covariate and brand):
-            raise InputError(f"--set cannot be '{given}'. Write such as feature:BRAND=1.")
+            example = f", or {drivers[0]}=+2" if drivers else ""
+            raise InputError(f"--set cannot be '{given}'. Write such as feature:BRAND=1{example}.")
         pairs.setdefault(covariate, []).append((brand, value))
-    return {name: once_each(given, f"--{name}") for name, given in pairs.items()}
+    by_brand = {name: once_each(given, f"--{name}") for name, given in pairs.items() if given}
+    return {**by_brand, **once_each(series, "--set")}
 
 
 def _print_totals(table: "pd.DataFrame", after: int) -> None:

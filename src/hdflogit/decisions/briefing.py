@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from hdflogit.analysis import drift, metrics
 from hdflogit.analysis.checks import checks
-from hdflogit.analysis.correlations import correlation_matrix
+from hdflogit.analysis.correlations import correlation_draws, correlation_matrix, mean_correlations
+from hdflogit.analysis.drivers import driver_effects
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import matrices_of
 from hdflogit.decisions.market import (
@@ -35,9 +36,10 @@ from hdflogit.prediction.paths import household_paths, mean_paths
 from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.files import read_json, write_json, write_table
 from hdflogit.tables.columns import HABIT, PRICE
+from hdflogit.tables.settings import TableReading
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
-MOST_BRANDS, MOST_CORRELATED, MOST_CORRELATION_DRAWS = 12, 150, 1000
+MOST_BRANDS, MOST_CORRELATED = 12, 150
 SCORES = ("metrics", "differences")  # graded already, by model
 # How tastes move together if the model has that, and otherwise how their levels go together.
 CORRELATIONS = {"Lambda_omega": "changes", "Lambda_alpha": "levels"}
@@ -67,6 +69,9 @@ class Briefing(NamedTuple):
 def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> Briefing:
     """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts."""
     design, last = fit.design, max(fit.design.periods)
+    # The report looks one period ahead, for which the drivers' values may be unknown.
+    unknown = {n: {last + 1: s[last]} for n, s in fit.model.series.items() if last + 1 not in s}
+    fit = fit.with_series(unknown)
     sloped = has_slope(fit, PRICE)
     priced = sloped and not any(
         has_negative_prices(fit, index) for index in range(len(design.categories))
@@ -89,17 +94,17 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
         tables["traits"] = fit.result(TRAITS)
     site = next((name for name in CORRELATIONS if name in fit.posterior), None)
     if site and 1 < design.size <= MOST_CORRELATED:
-        draws = fit.posterior[site]
-        draws = draws.isel(
-            draw=slice(None, None, 1 + draws.sizes["draw"] // MOST_CORRELATION_DRAWS)
-        )
-        tables["correlations"] = correlation_matrix(np.concatenate(draws.values), design)
+        tables["correlations"] = correlation_matrix(correlation_draws(fit, site), design)
+    tables |= {"together": mean_correlations(fit), "drivers": driver_effects(fit)}
     if household_ids:
         tables["households"] = household_paths(fit, np.arange(len(design.households)), [last])
     demand = fit.run.get("demand", {})
     facts = {
         **{name: fit.run[name] for name in ("model", "grade", "advice")},
         "households": len(design.households),
+        "choices": len(fit.chosen_rows),
+        "period_unit": fit.settings.model.period_unit if _is_dated(fit) else None,
+        "held_drivers": list(unknown),
         "train_periods": design.train_periods,
         "holdout_periods": design.holdout_periods,
         "warnings": [doubt.warning for doubt in fit.unidentified],
@@ -130,6 +135,8 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
         ),
         "correlated": CORRELATIONS.get(site or ""),
         # A study knows better.
+        "data_name": None,
+        "currency": None,
         "price_units": {},
         "price_indices": [],
         **dict.fromkeys(("simulated", "inferred_offers", "selected_on_holdout"), False),
@@ -150,6 +157,12 @@ def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
         for name, rows in both.items()
     )
     return {"metrics": scores, "differences": metrics.differences(both, seed).assign(grade=grade)}
+
+
+def _is_dated(fit: StoredFit) -> bool:
+    """Otherwise the table numbered its periods itself, and their length is unknown."""
+    reading = TableReading.model_validate(fit.run.get("reading", {}))
+    return bool(reading.first_date or reading.table.time_unit)
 
 
 def _ends_on_deal(fit: StoredFit) -> bool:

@@ -63,21 +63,31 @@ class Scenario(NamedTuple):
     amounts: dict[tuple[str, str], Amount]  # by covariate and brand
     delisted: tuple[str, ...] = ()
     category: str | None = None
+    series: Mapping[str, Amount] = MappingProxyType({})  # by driver
 
     @classmethod
-    def parse(cls, name: str, changes: object, covariates: Levels = MappingProxyType({})) -> Self:
+    def parse(
+        cls,
+        name: str,
+        changes: object,
+        covariates: Levels = MappingProxyType({}),
+        drivers: Collection[str] = (),
+    ) -> Self:
         """From {price: {BRAND: +10%}, delist: [BRAND], category: NAME}; any covariate is a key.
 
-        `covariates` is as `covariates_of` gives it.
+        `covariates` is as `covariates_of` gives it. One of the `drivers` takes a single amount.
         """
         if not isinstance(changes, Mapping):
             raise _malformed(name)
-        amounts, delisted = {}, changes.get(DELIST) or []
+        amounts, series, delisted = {}, {}, changes.get(DELIST) or []
         for covariate, by_brand in changes.items():
             if covariate in (DELIST, CATEGORY):
                 continue
             if not isinstance(by_brand, Mapping):
-                raise _malformed(name)
+                if (driver := "".join(as_headings([str(covariate)]))) not in drivers:
+                    raise _malformed(name, drivers)
+                series[driver] = Amount.parse(by_brand, f"In scenario '{name}', '{driver}'")
+                continue
             for brand, given in by_brand.items():
                 what = f"In scenario '{name}', the {covariate} of '{brand}'"
                 known = covariates.get(column := covariate_called(str(covariate), covariates))
@@ -86,7 +96,7 @@ class Scenario(NamedTuple):
         if isinstance(delisted, Mapping):
             raise _malformed(name)
         brands = [delisted] if isinstance(delisted, str | int) else delisted
-        return cls(name, amounts, tuple(map(str, brands)), changes.get(CATEGORY))
+        return cls(name, amounts, tuple(map(str, brands)), changes.get(CATEGORY), series)
 
     @property
     def brands(self) -> list[str]:
@@ -115,10 +125,11 @@ def covariate_called(name: str, covariates: Collection[str]) -> str:
     return meant if meant in covariates and name not in covariates else name
 
 
-def _malformed(name: str) -> InputError:
+def _malformed(name: str, drivers: Collection[str] = ()) -> InputError:
     return InputError(
         f"Scenario '{name}' is malformed. Write its changes like this: "
         "{price: {BRAND: +10%}, promo: {BRAND: 1}, delist: [BRAND]}"
+        + (f". These drivers take one amount, such as +2: {', '.join(drivers)}" if drivers else "")
     )
 
 
@@ -135,17 +146,22 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_scenarios(
-    source: Path | Mapping[str, Any], covariates: Levels = MappingProxyType({})
+    source: Path | Mapping[str, Any],
+    covariates: Levels = MappingProxyType({}),
+    drivers: Collection[str] = (),
 ) -> list[Scenario]:
     """From a mapping of names to changes, or a YAML file of one."""
     if isinstance(source, Mapping):
-        return [Scenario.parse(str(name), changes, covariates) for name, changes in source.items()]
+        return [
+            Scenario.parse(str(name), changes, covariates, drivers)
+            for name, changes in source.items()
+        ]
     try:
         with source.open("rb") as file:
             named = yaml.load(file, _TextLoader)
         if not named or not isinstance(named, dict):
             raise InputError("It names no scenario. Write such as: dearer: {price: {BRAND: +10%}}")
-        return read_scenarios(named, covariates)
+        return read_scenarios(named, covariates, drivers)
     except yaml.YAMLError as error:
         raise InputError(f"{source} is not valid YAML. Correct it:\n{error}") from None
     except RecursionError:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
@@ -16,12 +17,13 @@ from hdflogit.decisions.market import (
     markets,
     require_price_levels,
 )
-from hdflogit.decisions.scope import Scope
+from hdflogit.decisions.scope import Scope, parse_periods
 from hdflogit.decisions.units import Sold, unit_columns
 from hdflogit.demand.simulation import Change, simulate
 from hdflogit.design.levels import describes_occasion, level_names, snapped
 from hdflogit.design.packing import Choices, with_covariates
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.models.terms.drivers import values_in
 from hdflogit.prediction.blocks import Block, total
 from hdflogit.prediction.sums import demand
 from hdflogit.support.errors import InputError
@@ -84,10 +86,19 @@ def scenarios(
                 f"Scenario '{scenario.name}' changes '{unknown[0]}', which the fit lacks. Its "
                 f"covariates are: {', '.join(changeable)}."
             )
+        if after and scenario.series:
+            raise InputError(
+                f"Scenario '{scenario.name}' changes a driver, which cannot be followed past its "
+                "end. Leave out --after, and name all the periods that it lasts."
+            )
+        _warn_of_far_series(
+            fit, scenario, parse_periods(scope.periods, fit.design) or fit.design.periods
+        )
         narrowed = (
             scope if scenario.category is None else scope._replace(category=scenario.category)
         )
-        touched.append(narrowed.owners(fit.design, scenario.brands))
+        owners = narrowed.owners(fit.design, scenario.brands)
+        touched.append(narrowed.categories(fit.design) if scenario.series else owners)
     tables, on_offer = {}, set[tuple[int, str]]()
     for market in markets(fit, scope, sorted(set().union(*touched)), int(after)):
         here = {n: listed[n] for n, owners in enumerate(touched) if market.place in owners}
@@ -96,7 +107,12 @@ def scenarios(
         on_offer |= {(number, brand) for number in here for brand in market.on_offer()}
         base, *outcomes = replay(market, list(here.values()))
         for (number, scenario), outcome in zip(here.items(), outcomes, strict=True):
-            tables[number, market.place] = tabulate(market, scenario, base, outcome, unit_costs)
+            new = (
+                replay(under_series(market, scenario), [scenario])[1]
+                if scenario.series
+                else outcome
+            )
+            tables[number, market.place] = tabulate(market, scenario, base, new, unit_costs)
     for number, scenario in enumerate(listed):
         if absent := [brand for brand in scenario.brands if (number, brand) not in on_offer]:
             raise InputError(
@@ -120,6 +136,35 @@ def changed(market: Market, scenario: Scenario, choices: Choices) -> Choices:
     return with_covariates(
         choices._replace(available=available), x, market.fit.design, market.category
     )
+
+
+def under_series(market: Market, scenario: Scenario) -> Market:
+    """The market, with the tastes that the scenario's values of the drivers give."""
+    fit, series = market.fit, {}
+    for name, amount in scenario.series.items():
+        values = fit.model.series[name]
+        series[name] = {period: amount.of(value) for period, value in values.items()}
+    fit = fit.with_series(series)
+    if not market.shopping:
+        return market._replace(fit=fit)
+    shoppers = copy(market.shopping.shoppers)
+    shoppers.fit = fit
+    return market._replace(fit=fit, shopping=market.shopping._replace(shoppers=shoppers))
+
+
+def _warn_of_far_series(fit: StoredFit, scenario: Scenario, periods: Sequence[int]) -> None:
+    for name, amount in scenario.series.items():
+        series = {name: fit.model.series[name]}
+        seen, new = (
+            values_in(series, fit.design.train_periods),
+            amount.of(values_in(series, periods)),
+        )
+        if outside := int(beyond(new, seen).sum()):
+            log.warning(
+                "%s: '%s' lies outside its range in training, %.4g to %.4g, in %d of %d periods. "
+                "There the result is an extrapolation.",
+                *(scenario.name, name, seen.min(), seen.max(), outside, len(periods)),
+            )
 
 
 def prices(market: Market, choices: Choices) -> np.ndarray:
@@ -263,12 +308,13 @@ def tabulate(
     market: Market, scenario: Scenario, base: Outcome, new: Outcome, costs: Mapping[str, float]
 ) -> pd.DataFrame:
     brands, change = market.category.brands, new.share - base.share
-    moved = np.isin(brands, scenario.brands)
+    # A driver moves every brand, so no gain can be traced to those whose offers changed.
+    moved = np.isin(brands, [] if scenario.series else scenario.brands)
     # Only occasions that are left with no brand change the total. Anything less is rounding.
     unsold = -change.sum(axis=1, keepdims=True)
     lost = change[:, ~moved].sum(axis=1, keepdims=True) + unsold * (unsold > SMALLEST_CHANGE)
     diversion = np.full((3, len(brands)), np.nan)
-    if len(clear := np.flatnonzero(np.abs(lost) > SMALLEST_CHANGE)):
+    if not scenario.series and len(clear := np.flatnonzero(np.abs(lost) > SMALLEST_CHANGE)):
         ratios = change[clear][:, ~moved] / lost[clear]
         diversion[:, ~moved] = [np.median(ratios, axis=0), *interval(ratios).values()]
     columns = {

@@ -53,6 +53,7 @@ def write_panel(
         "share_in_every_category": float((categories == table["category"].nunique()).mean()),
         "covariates": [name for name in covariates_of(choices) if name in design.covariates],
         "ordered": ORDER in table,
+        "share_in_shared_trips": _share_in_shared_trips(sold),
         "negative_prices": PRICE in table and bool((table[PRICE] * table["chosen"] < 0).any()),
         "stepped_price": _has_stepped_price(choices, design),
         "train_periods": training,
@@ -72,6 +73,14 @@ def write_panel(
     write_table(counts.sort_values("unit", kind="stable"), folder / "dropped.csv")
     write_json(panel, folder / "panel.json")
     write_table(choices, folder / "choices.parquet")
+
+
+def _share_in_shared_trips(table: pd.DataFrame) -> float | None:
+    """Of the choices, those that a household made on one trip with another in that category."""
+    if ORDER not in table:
+        return None
+    bought = table[table["chosen"] == 1]
+    return float(bought.duplicated(["household", "category", "period", ORDER], keep=False).mean())
 
 
 def _has_stepped_price(table: pd.DataFrame, design: Design) -> bool:

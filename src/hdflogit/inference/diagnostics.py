@@ -15,11 +15,13 @@ from hdflogit.support.grades import (
     KERNEL_PARAMETERS,
     POPULATION_MEAN,
     USABLE_DIVERGENT_SHARE,
+    is_graded,
     is_usable,
     share_needed,
 )
 from hdflogit.support.intervals import interval
 from hdflogit.support.settings import Sampling
+from hdflogit.tables.columns import AVERAGED
 
 VALUES_PER_BLOCK = 2**21  # draws are read in blocks, so that memory does not grow with them
 GLANCED = 100  # quantities of each kind
@@ -32,9 +34,7 @@ class Diagnosis(NamedTuple):
 
     @property
     def graded(self) -> dict[str, Mixing]:
-        return {
-            k: mixing for k, mixing in self.kinds.items() if not k.startswith(KERNEL_PARAMETERS)
-        }
+        return {kind: mixing for kind, mixing in self.kinds.items() if is_graded(kind, self.kinds)}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -106,6 +106,7 @@ class Diagnosis(NamedTuple):
 def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> Diagnosis:
     """A `glance` takes a spaced sample of each large kind, which is quicker."""
     kinds = {kind: Mixing.of(draws) for kind, draws in _over_time(posterior).items()}
+    kinds |= {kind: Mixing.of(draws) for kind, draws in _mean_correlations(posterior).items()}
     for name, marked in _marked(posterior).items():
         if glance:
             spacing = -(-marked.sum() // GLANCED)
@@ -135,6 +136,26 @@ def summarise_traits(posterior: xr.Dataset) -> pd.DataFrame:
     return pairs[marked.ravel()].reset_index(drop=True).join(estimates)
 
 
+def summarise_drivers(posterior: xr.Dataset) -> pd.DataFrame:
+    """The change in each population coefficient, and in each term's mean, per unit of a driver."""
+    names, weights = pooled_over_categories(posterior)
+    pairs = names.merge(pd.DataFrame({"driver": posterior["driver"].values}), how="cross")
+    effects = weights @ posterior["driver_effect"].values
+    return pairs.join(_estimates(effects.reshape(*effects.shape[:2], -1)))
+
+
+def pooled_over_categories(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
+    """The `category` and `term` of each coefficient, and then of each recurring term's mean.
+
+    The second value holds their weights on the coefficients, as [row, coefficient].
+    """
+    names = pd.DataFrame({name: posterior[name].values for name in ("category", "term")})
+    recurring = np.array(names.loc[names["term"].duplicated(), "term"].unique(), object)
+    alike = recurring[:, None] == names["term"].to_numpy()
+    weights = np.vstack([np.eye(len(names)), alike / alike.sum(axis=1, keepdims=True)])
+    return pd.concat([names, pd.DataFrame({"category": AVERAGED, "term": recurring})]), weights
+
+
 def _estimates(draws: np.ndarray) -> pd.DataFrame:
     pooled = draws.reshape(-1, draws.shape[-1])
     rhat, ess, _ = Mixing.of(draws)
@@ -162,21 +183,37 @@ def _over_time(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     return kinds | ({"population_change": change[..., moving]} if moving.any() else {})
 
 
+def _mean_correlations(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Each term's mean correlation between categories, which can mix more slowly than its parts."""
+    term, random = posterior["term"].values, _is_random(posterior)
+    alike = np.triu((term[:, None] == term) & np.outer(random, random), 1)
+    sites, kinds = [n for n in ("Lambda_alpha", "Lambda_omega") if n in posterior], {}
+    recurring = np.unique(term[alike.any(axis=1)])[:, None] == term
+    for site in sites if alike.any() else ():
+        by_row = [(draws * alike[rows]).sum(axis=3) for rows, draws in _blocks(posterior[site])]
+        means = np.concatenate(by_row, axis=2) @ recurring.T / (recurring @ alike.sum(axis=1))
+        if (is_free := means.any(axis=(0, 1))).any():
+            kinds[f"{site}_mean"] = means[..., is_free]
+    return kinds
+
+
+def _is_random(posterior: xr.Dataset) -> np.ndarray:
+    every = np.ones(posterior.sizes["coefficient"], bool)
+    return posterior["random"].values == 1 if "random" in posterior else every
+
+
 def _marked(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """By site, the entries to diagnose. All that are graded stay as they are if factors swap."""
-    category = posterior["category"].values
-    random = (
-        posterior["random"].values == 1 if "random" in posterior else np.ones(len(category), bool)
-    )
+    category, random = posterior["category"].values, _is_random(posterior)
     above_diagonal = np.triu(np.outer(random, random), 1)
     spreads = ("tau_", "trait_effect", *["eta"] * ("eta0" in posterior))  # zero if fixed
-    whole = ("population", "log_likelihood", "beta_cell", *KERNEL_PARAMETERS)
+    whole = ("population", "log_likelihood", "beta_cell", "driver_effect", *KERNEL_PARAMETERS)
     marked = {}
     for name in map(str, posterior.data_vars):
-        if name == "Lambda_omega_category":  # zero between categories, by construction
-            marked[name] = above_diagonal & (category[:, None] == category)
-        elif name.startswith("Lambda_"):
-            marked[name] = above_diagonal.copy()
+        if name.startswith("Lambda_"):
+            # A prior may rule out a correlation between categories, which is then always zero.
+            is_free = (category[:, None] == category) | (posterior[name][0, -1].values != 0)
+            marked[name] = above_diagonal & is_free
         elif name.startswith(spreads) and name != "eta0":
             marked[name] = (np.ones(posterior[name].shape[2:], bool).T & random).T
         elif name.startswith(whole):

@@ -13,6 +13,7 @@ from hdflogit.design.packing import Choices, content_hash, pack
 from hdflogit.inference.storage import stored
 from hdflogit.inference.storage.checkpoint import read_manifest
 from hdflogit.inference.storage.folder import RECORD
+from hdflogit.models.model import Model
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import FitSettings, Sampling
@@ -48,8 +49,10 @@ def prepare_fit(
     checkpoint: Path,
     extension: Extension | None = None,
 ) -> PreparedFit:
-    """A fit that was begun under the defaults of format 1 goes on under them."""
+    """A fit that was begun under an earlier release's defaults goes on under them."""
     begun = stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
+    model = settings.model.decided(begun and begun["settings"]["model"])
+    settings = settings.model_copy(update={"model": model})
     if begun is None or extension:
         return _prepare_fit(table, settings, folder, False, extension)
     default = Sampling().household_draws
@@ -73,6 +76,7 @@ def _prepare_fit(
     panel, digest, *_ = extension or Extension()
     table, holdout = with_holdout(table, settings)
     design = build_design(table, holdout, settings.coding, as_format_1, panel)
+    Model(design, settings.model).require_series()
     table = completed(table, design)
     if design.first_stages and (folder / RECORD).exists():
         # Another machine rounds the first stage differently, which must not make it other data.

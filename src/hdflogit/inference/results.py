@@ -10,11 +10,11 @@ from hdflogit.design.control import strength
 from hdflogit.design.identification import Unidentified, with_warnings
 from hdflogit.inference.chains.rounds import Outcome
 from hdflogit.inference.chains.run import Hardware, Run
-from hdflogit.inference.diagnostics import summarise, summarise_traits
+from hdflogit.inference.diagnostics import summarise, summarise_drivers, summarise_traits
 from hdflogit.inference.first_stage import add_first_stage
 from hdflogit.inference.identity import PreparedFit
 from hdflogit.inference.storage import stored
-from hdflogit.inference.storage.folder import FIRST_STAGE, FITTED_TABLE, TRAITS
+from hdflogit.inference.storage.folder import DRIVERS, FIRST_STAGE, FITTED_TABLE, TRAITS
 from hdflogit.inference.storage.posterior import write_households
 from hdflogit.models.model import Model
 from hdflogit.models.priors import prior_table
@@ -42,6 +42,8 @@ def write_results(
         estimates = {"summary.csv": summarise(posterior)}
         if run.model.regressors.names:
             estimates[TRAITS] = summarise_traits(posterior)
+        if run.model.drivers:
+            estimates[DRIVERS] = summarise_drivers(posterior)
     for name, rows in estimates.items():
         tables[name] = with_warnings(rows.assign(grade=diagnosis.grade), doubts)
     for name, rows in tables.items():

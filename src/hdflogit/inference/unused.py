@@ -32,7 +32,7 @@ def unused_in_fit(settings: FitSettings, design: Design) -> Iterator[str]:
     coding, model = settings.coding, settings.model
     found = dict(unused_in_sampling(settings.sampling, Sampling(), model.name))
     found |= unused_in_prior(model.hdf)
-    used = set(prior_table(Model(design, model))["name"])
+    used = set(prior_table(Model(design, model.decided()))["name"])
     found |= {name: "this fit has no such parameter" for name in model.priors if name not in used}
     if coding.fixed and model.name == "mnl" and not design.traits:
         found["fixed"] = "all households share the pooled logit's coefficients anyway"

@@ -17,6 +17,7 @@ class ForecastNoise:
     households: np.ndarray
     draws: int
     horizon: int
+    term: int = 0  # terms of one model that draw on the same streams must differ in this
 
     def shared(self, paths: int, *, across_categories: bool) -> np.ndarray:
         """Noise [draw, path, period] that is the same for every household."""
@@ -30,5 +31,6 @@ class ForecastNoise:
     def _stream(self, paths: int, across_categories: bool, owner: int) -> np.ndarray:
         rng = np.random.default_rng(
             [self.seed, 0 if across_categories else 1 + self.category, owner]
+            + [self.term] * bool(self.term)
         )
         return rng.standard_normal((self.horizon, self.draws, paths)).transpose(1, 2, 0)

@@ -1,6 +1,7 @@
 """A model: the sum of its terms, passed through the link of any coefficient that has a sign."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -11,37 +12,50 @@ import numpyro
 from pydantic.alias_generators import to_snake
 
 from hdflogit.design.design import Design
+from hdflogit.design.kinds import Kinds
 from hdflogit.design.traits import Regressors
 from hdflogit.models.coefficients import Coefficients, Likelihood, Link, linked
 from hdflogit.models.forecast_noise import ForecastNoise
 from hdflogit.models.term import EVERY, Draws, Places, Term
+from hdflogit.models.terms.drivers import Drivers, require_distinct_changes, values_in
 from hdflogit.models.terms.traits import Traits
-from hdflogit.support.catalogue import MODELS
+from hdflogit.models.terms.trend import Trend
+from hdflogit.support.catalogue import MODELS, has_term
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import ModelSpec
+from hdflogit.support.settings import ModelSpec, Series
 
 
-def term_classes(model: str) -> list[type[Term]]:
-    """The terms that the catalogue lists for the model of that name. Any model may add traits."""
-    return [
+def term_classes(model: str, drivers: bool = False) -> list[type[Term]]:
+    """The terms that the catalogue lists for the model of that name. Any model may add traits.
+
+    With `drivers`, it has free trends too, if it had none.
+    """
+    listed = [
         getattr(import_module(f"hdflogit.models.terms.{to_snake(name)}"), name)
         for name in MODELS[model].terms
     ]
+    has_trends = has_term(model, "Trend") or has_term(model, "MeanPath")
+    return [*listed, *[Trend] * (drivers and not has_trends), *[Drivers] * drivers]
 
 
 class Model:
     """One of the catalogue's models on one design. It refuses a design that it cannot fit.
 
     Paths are centred over `fitted_periods`. Those are the design's training periods, unless the
-    design is of new purchases that reach beyond the fit's.
+    design is of new purchases that reach beyond the fit's. `series` replaces the drivers' values,
+    for a question about other ones.
     """
 
     def __init__(
-        self, design: Design, spec: ModelSpec, fitted_periods: tuple[int, ...] = ()
+        self,
+        design: Design,
+        spec: ModelSpec,
+        fitted_periods: tuple[int, ...] = (),
+        series: Series | None = None,
     ) -> None:
-        self.design, self.spec = design, spec
+        self.design, self.spec, self.series = design, spec, series or spec.drivers
         self.fitted_periods = fitted_periods or design.train_periods
-        classes, self.is_dynamic = term_classes(spec.name), MODELS[spec.name].dynamic
+        classes, self.is_dynamic = term_classes(spec.name, bool(spec.drivers)), spec.is_dynamic
         self.hierarchical = any("household" in dims for c in classes for dims in c.stored.values())
         self.regressors = _regressors(design, self.hierarchical)
         self.terms = [term(self) for term in classes + [Traits] * bool(self.regressors.names)]
@@ -52,6 +66,25 @@ class Model:
         self.household_paths = sum(term.household_paths for term in self.terms)
         self.link = next((t.link for t in self.terms if t.link != Link.IDENTITY), Link.IDENTITY)
         self._require_something_to_estimate()
+
+    @cached_property
+    def linked_kinds(self) -> Kinds:
+        """Those by which linked covariances join the categories."""
+        return Kinds.of(self.design, self.design.random)
+
+    @cached_property
+    def common_kinds(self) -> Kinds:
+        """Those that drivers may move together: none, where categories are sampled apart."""
+        is_pooled = bool(self.spec.drivers) and not self.by_category
+        return Kinds.of(self.design, np.full(self.design.size, is_pooled))
+
+    @property
+    def drivers(self) -> Drivers | None:
+        return next((term for term in self.terms if isinstance(term, Drivers)), None)
+
+    def require_series(self) -> None:
+        """Refuses drivers that lack a value for one of the design's periods."""
+        values_in(self.series, self.design.periods)
 
     def __call__(self, likelihood: Likelihood) -> Coefficients:
         """The NumPyro program of the posterior."""
@@ -107,6 +140,10 @@ class Model:
 
     def _require_something_to_estimate(self) -> None:
         label, design = self.spec.label, self.design
+        if self.spec.drivers:
+            require_distinct_changes(self.spec.drivers, self.fitted_periods)
+            if design.weights and not self.hierarchical:
+                raise InputError(f"{label} cannot take both weights and drivers. Fit cml or tdf.")
         if len(self.fitted_periods) < 2 and any(term.is_centred for term in self.terms):
             raise InputError(
                 f"{label} measures change between periods, and only one is left to train on. "

@@ -23,8 +23,8 @@ def reported(
     cells: Sequence[np.ndarray],
     key: jax.Array,
 ) -> Sites:
-    """The `sites`, with `population` and the traits' effects as those of the coefficients
-    themselves.
+    """The `sites`, with `population` and the effects of traits and drivers as those of the
+    coefficients themselves.
 
     It adds `beta_cell`, at the category, household, coefficient and period in each of the `cells`.
     """
@@ -48,6 +48,9 @@ def reported(
         held = shifts[np.ix_(coefficient, averaged)].T * beta[:, household, period % beta.shape[2]]
         latent, sign = sites["beta_cell"], signs[coefficient]
         sites["beta_cell"] = jnp.where(sign, linked(latent, sign), latent) - held.sum(axis=0)
+    if model.drivers:
+        effects = sites["gamma"] * slope[:, None] / model.drivers.scales
+        sites["driver_effect"] = effects - shifts @ effects
     if "Delta" in sites:
         effects = sites["Delta"] * slope[:, None] / model.regressors.scales
         sites["trait_effect"] = effects - shifts @ effects

@@ -18,7 +18,7 @@ MEAN_SD = "factor_mean_sd"  # a setting of HDF too, and stored as that
 
 def constants_of(model: str) -> dict[str, Constant]:
     """Every constant that the priors of the model of that name can have."""
-    terms: list[type[Term]] = [*term_classes(model), Traits]
+    terms: list[type[Term]] = [*term_classes(model, drivers=True), Traits]
     return {n: c for term in terms for n, c in term.constants.items()}
 
 
@@ -58,8 +58,8 @@ def log_priors(model: Model, draws: Draws) -> dict[str, np.ndarray]:
     densities: dict[str, Any] = {}
     with validation_enabled(False):  # a fixed coefficient's scale is zero, outside the support
         for term in model.terms:
-            priors = term.priors()
+            for site, prior in term.priors().items():
+                densities[site] = prior.log_prob(term.sampled_value(site, draws))
             for effects in term.random_effects():
-                priors |= effects.priors(model.design.size)
-            densities |= {s: p.log_prob(term.sampled_value(s, draws)) for s, p in priors.items()}
+                densities |= effects.log_priors(model.design, draws)
     return {s: np.asarray(d).reshape(len(d), -1).sum(axis=1) for s, d in densities.items()}

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, Normal
 
 from hdflogit.models.coefficients import Link
 from hdflogit.models.forecast_noise import ForecastNoise
+from hdflogit.models.linked import Linking
 from hdflogit.models.random_effects import RandomEffects, sample_array
 
 if TYPE_CHECKING:
@@ -28,6 +29,15 @@ class Constant(NamedTuple):
 
     default: float
     meaning: str
+
+
+def linking_constants(name: str) -> dict[str, Constant]:
+    """Those that a linked covariance adds to the random effects of that name."""
+    return {
+        f"tau_{name}_spread": Constant(0.5, "SD of the log scales around their pool's median"),
+        f"loading_{name}_sd": Constant(0.6, "SD of the normal prior on a kind's mean loading"),
+        f"loading_{name}_spread": Constant(0.3, "SD of the loadings around their kind's mean"),
+    }
 
 
 class Contribution(NamedTuple):
@@ -67,6 +77,20 @@ class Term(ABC):
     def unused_constants(self) -> set[str]:
         """Those of `constants` whose prior this fit's settings leave out of the model."""
         return set()
+
+    def linking(self, name: str) -> Linking | None:
+        """The priors under `linking_constants(name)`, if this fit's covariances are linked."""
+        if not self.spec.is_linked:
+            return None
+        spreads = (Normal(0, self.constant(constant)) for constant in linking_constants(name))
+        return Linking(self.model.linked_kinds, *spreads)
+
+    def unused_in_linking(self, name: str) -> set[str]:
+        """Those of `linking_constants(name)` that this fit has no use for."""
+        spread, *of_loadings = linking_constants(name)
+        if not self.spec.is_linked:
+            return {spread, *of_loadings}
+        return set() if any(e.has_scores for e in self.random_effects()) else set(of_loadings)
 
     def priors(self) -> dict[str, Distribution]:
         """By site, the prior of each entry of a parameter that households share.

@@ -151,6 +151,12 @@ Hierarchy take_hierarchy(Call& call, Problem& p) {
   take_trend(call, p);
   call.take(h.offsets);
   if (!call.size(0)) h.offsets = nullptr;
+  BlockLayout& b = h.blocks;
+  call.take(b.sizes, b.rows, b.within, b.loadings, b.gains);
+  b.groups = call.size(0);
+  b.blocks = call.size(1);
+  b.width = call.size(2);
+  b.kinds = call.size(3);
   return h;
 }
 
@@ -170,7 +176,7 @@ ffi::Error trajectory(Call& call, Problem& p) {
   Trajectory f;
   call.take(f.neighbour);
   f.neighbours = call.size(1);
-  call.take(f.information, f.rotation, f.moving, f.steady);
+  call.take(f.information, f.rotation, f.moving, f.steady, f.level_variance);
   call.take(f.momentum, f.time_momentum, f.step_size, f.steps, f.outer_kick);
   for (float** result : {&f.noise, &f.time_noise, &f.last_momentum, &f.last_time_momentum})
     *result = call.result<float>();

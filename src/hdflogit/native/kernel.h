@@ -15,6 +15,8 @@ constexpr int kBatch = 16;
 constexpr int kPeriodShift = 16;
 // LARGEST in triangular.py.
 constexpr int kLargestFactor = 64;
+// MOST_KINDS in kinds.py, rounded up to a multiple of four.
+constexpr int kMostKinds = 12;
 
 struct CategoryShape {
   int32_t brands, first_coefficient, has_mask, covariates;
@@ -45,6 +47,13 @@ struct Coefficients {
   double* log_likelihoods;  // [household]
 };
 
+// BlockFactor in block_factor.py. It has no blocks where the factors are dense.
+struct BlockLayout {
+  int groups, blocks, width, kinds;
+  const int32_t *sizes, *rows;  // of each block, and of each group
+  const double *within, *loadings, *gains;
+};
+
 // Noise and NonCentred in non_centred.py, which gives the shapes.
 struct Hierarchy {
   int rows, time_rows;
@@ -54,6 +63,7 @@ struct Hierarchy {
   const double* time_information;
   const double *mean, *factor, *time_mean, *time_factor, *time_spread;
   const double *level, *typical_shift, *absorption;
+  BlockLayout blocks;
   // [household, coefficient]: what traits add to the levels, and room for its gradient. Or null.
   const double* offsets = nullptr;
   double* d_offsets = nullptr;
@@ -70,7 +80,7 @@ struct Trajectory {
   int neighbours;
   const int32_t *neighbour, *steps;
   const float *information, *momentum, *time_momentum;
-  const double *rotation, *moving, *steady, *step_size, *outer_kick;
+  const double *rotation, *moving, *steady, *level_variance, *step_size, *outer_kick;
   float *noise, *time_noise, *last_momentum, *last_time_momentum;
   double* energy_error;
 };

@@ -34,6 +34,17 @@ def predict(fit: StoredFit) -> pd.DataFrame:
     return pd.concat([_score(fit.chosen_rows, design, probabilities), running], ignore_index=True)
 
 
+def predict_holdout(fit: StoredFit) -> pd.DataFrame:
+    """The holdout's rows of `predict`, at a fraction of its cost."""
+    design, probabilities = fit.design, []
+    for category, choices in enumerate(fit.every_category()):
+        held = choices.take(choices.period >= len(design.train_periods))
+        none = np.zeros((0, choices.available.shape[1]))
+        probabilities.append(_means(fit, category, held) if len(held.period) else none)
+    rows = fit.chosen_rows
+    return _score(rows[rows["period"].isin(design.holdout_periods)], design, probabilities)
+
+
 def _means(fit: StoredFit, category: int, choices: Choices) -> np.ndarray:
     def measure(block: Block) -> np.ndarray:
         means, chosen = mean_probability(block).astype(float), block.choices.chosen

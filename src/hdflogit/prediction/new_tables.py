@@ -14,6 +14,7 @@ from hdflogit.prediction.last_bought import history_with_habit, offers_with_habi
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.support.errors import InputError
+from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre
 from hdflogit.tables.prepare import Prepared, prepare
 from hdflogit.tables.settings import Fitted, TableOptions, TableReading
@@ -46,6 +47,24 @@ def read_history(fit: StoredFit, data: pd.DataFrame | Path, options: TableOption
     return history._replace(table=history_with_habit(fit, history.table, name))
 
 
+def with_later_drivers(fit: StoredFit, data: pd.DataFrame | Path | str) -> StoredFit:
+    """The fit, with a table's values of its drivers for the periods after its own."""
+    name, last = (
+        "The table" if isinstance(data, pd.DataFrame) else str(data),
+        max(fit.design.periods),
+    )
+    if not (known := list(fit.model.series)):
+        raise InputError(f"This fit has no drivers, so {name} has no use. Leave it out.")
+    unit, first_date = fit.settings.model.period_unit, _stored_reading(fit).first_date
+    series = read_drivers([data], unit, first_date, fit.design.periods)
+    if unknown := [driver for driver in series if driver not in known]:
+        raise InputError(
+            f"{name} has the series '{unknown[0]}', which the fit lacks. Its drivers are: "
+            f"{', '.join(known)}."
+        )
+    return fit.with_series({n: {t: v for t, v in s.items() if t > last} for n, s in series.items()})
+
+
 def with_views(
     fit: StoredFit, offers: pd.DataFrame, history: pd.DataFrame | None
 ) -> tuple[Iterator[View], pd.DataFrame]:
@@ -67,7 +86,7 @@ def _read(
             f"{name} has dates, and the fit knows only period numbers. Give the first date of the "
             "table that was fitted, with --first-date YYYY-MM-DD."
         )
-    prepared.require_time(fit.settings.model.name, Path(name))
+    prepared.require_time(fit.settings.model.name, Path(name), bool(fit.model.drivers))
     table = prepared.table if prepared.timed else prepared.table.assign(period=max(design.periods))
     if options.demand:  # of a history of trips, the purchases tell the households' tastes
         table = purchases_of(table)

@@ -44,7 +44,9 @@ class Updated(StoredFit):
                 "weights": weights and weights.of_households(known, households),
             }
         )
-        self.model = Model(self.design, self.settings.model, fit.model.fitted_periods)
+        self.model = Model(
+            self.design, self.settings.model, fit.model.fitted_periods, fit.model.series
+        )
         self.table = purchases
         self._joint: xr.Dataset | None = None
 
@@ -78,8 +80,10 @@ class Updated(StoredFit):
         if not any("household" in dims for dims in self.model.stored.values()):
             return shared
         design = self.design if category is None else self.design.only(category)
+        # The covariances are given, so the form of their prior no longer matters.
+        spec = self.settings.model.model_copy(update={"covariance": None})
         drawn = draw_households(
-            Model(design, self.settings.model, self.model.fitted_periods),
+            Model(design, spec, self.model.fitted_periods, self.model.series),
             pack(self.table, design),
             {str(name): values.values[0] for name, values in shared.items()},
             resolve_backend("auto"),

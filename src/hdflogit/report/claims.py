@@ -8,9 +8,9 @@ import pandas as pd
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import number
 from hdflogit.report.published import MODELS
-from hdflogit.support.intervals import signs
+from hdflogit.support.intervals import CLEAR, signs
 from hdflogit.support.settings import HABIT_FIT
-from hdflogit.tables.columns import HABIT, PRICE, PROMOTION
+from hdflogit.tables.columns import ANY_BRAND, AVERAGED, HABIT, PRICE, PROMOTION
 
 
 def sign(estimate: pd.Series) -> int:
@@ -32,8 +32,8 @@ def with_interval(estimate: pd.Series, digits: int, scale: float = 1) -> str:
 
 
 def exceeds_placebo(placebo: pd.DataFrame, size: str) -> bool:
-    """Whether the real panel's interval lies wholly above the placebo's."""
-    return bool(placebo.loc["real", f"{size}_lower"] > placebo.loc["placebo", f"{size}_upper"])
+    """Whether the interval of the difference between the two fits' draws lies above zero."""
+    return bool(placebo.loc["real", f"{size}_excess_lower"] > 0)
 
 
 def size_of(row: pd.Series, size: str) -> pd.Series:
@@ -54,14 +54,10 @@ class Claims:
         return words[self.verdict(role, versus, metric)]
 
     def categories_won(self, role: str) -> list[str]:
-        """Where the model's accuracy is above that of both others."""
-        score, rivals = self._findings.score, [other for other in MODELS if other != role]
+        """Where the model's accuracy is clearly above that of both others."""
+        findings = self._findings
         return [
-            category
-            for category in self._findings.categories
-            if all(
-                score(role, "accuracy", category) > score(r, "accuracy", category) for r in rivals
-            )
+            c for c in findings.categories if findings.is_clearly_best(role, MODELS, "accuracy", c)
         ]
 
     def wrong_signs(self, role: str, term: str) -> list[str]:
@@ -82,9 +78,31 @@ class Claims:
         stages = self._findings.selection["stages"]
         return float(np.ptp([score for stage in stages for score in stage["scores"].values()]))
 
-    def correlations(self) -> dict[str, pd.Series]:
-        table = self._findings.table("analysis/mean-correlations")
-        return {row["kind"]: row for _, row in table.iterrows()}
+    def mean_correlations(self, role: str, of: str) -> dict[str, pd.Series]:
+        """By kind of term, of the `levels` or the `drift`. The placebo is a role too."""
+        table = self._findings.table("correlations")
+        rows = table[(table["model"] == self._findings.label(role)) & (table["of"] == of)]
+        return {row["kind"]: row for _, row in rows.iterrows() if row["kind"] != ANY_BRAND}
+
+    def changes(self, model: str) -> pd.DataFrame:
+        return self._findings.table("analysis/changes").query("model == @model")
+
+    def drift_groups(self, by: str) -> pd.DataFrame:
+        """With the largest share of the excess over the placebo first."""
+        table = self._findings.table("analysis/drift-by-group")
+        return table[table["by"] == by].sort_values("share", ascending=False)
+
+    def pooled_effects(self) -> pd.DataFrame:
+        """The drivers' effects by term: their means over the categories, if there are several."""
+        table = self._findings.table("drivers").astype({"driver": str})
+        pooled = table[table["category"] == AVERAGED]
+        return pooled if len(pooled) else table
+
+    def misses(self, role: str) -> dict[str, pd.Series]:
+        """By predictive check."""
+        table = self._findings.table("checks")
+        rows = table[table["model"] == self._findings.label(role)]
+        return {row["check"]: row for _, row in rows.iterrows()}
 
     def clear_correlations(self) -> tuple[int, int]:
         """Of the pairs of coefficients from different categories: how many exclude zero; all."""
@@ -122,11 +140,8 @@ class Claims:
         """The categories, by the sign of the change in their population's price coefficient."""
         table = self._findings.table("analysis/changes")
         rows = table[(table["model"] == model) & (table["term"] == self._findings.price_term)]
-        return {side: list(rows.loc[signs(rows) == side, "category"]) for side in (-1, 0, 1)}
-
-    def drift_correlations(self, model: str) -> dict[str, pd.Series]:
-        table = self._findings.table("analysis/drift-correlations")
-        return {row["kind"]: row for _, row in table[table["model"] == model].iterrows()}
+        sides = signs(rows) * (rows["verdict"] == CLEAR)
+        return {side: list(rows.loc[sides == side, "category"]) for side in (-1, 0, 1)}
 
     def survival(self) -> dict[str, dict[str, float]]:
         return self._findings.table("analysis/survival").set_index("finding").to_dict("index")

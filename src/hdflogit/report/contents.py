@@ -27,6 +27,9 @@ _NEED_PERIODS = (
     "10-published",
     "16-placebo",
     "17-survival",
+    "22-drift-by-group",
+    "23-drivers",
+    "25-claims",
 )
 _NEED_PRICE = (
     "07-elasticities",
@@ -52,6 +55,11 @@ def left_out(findings: Findings) -> dict[str, str]:
         reasons["18-habit"] = "no fit sets habit against drift"
     if not findings.has_demand:
         reasons["20-demand"] = "whether and how many are not modelled"
+    if findings.table("correlations").empty:
+        both = ("16-mean-correlations", "21-mean-correlations")
+        reasons |= dict.fromkeys(both, "no two categories have a term in common")
+    if not findings.drivers:
+        reasons["23-drivers"] = "the study names no outside series"
     if not findings.dynamic:
         reason = "the data has a single training period, so no change over time can be estimated"
         return reasons | dict.fromkeys(_NEED_PERIODS, reason)

@@ -1,6 +1,7 @@
 """A study's analysis tables, as the figures, tables and text read them."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,24 @@ from hdflogit.support.catalogue import MODELS
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
 from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
-from hdflogit.tables.columns import POOLED, PRICE, is_term_of
+from hdflogit.tables.columns import ANY_BRAND, POOLED, PRICE, PRIVATE_BRAND, PROMOTION, is_term_of
 
 # The study's models, in the order of their colours.
 NAMES = {name: MODELS[name].title for name in ("hdf", "gpdh", "cml", "tdf", "mnl")}
 NAMES["loyalty"] = "Loyalty rule"
+
+
+def data_name(panel: Mapping[str, Any]) -> str:
+    """From panel.json, as it stands within a sentence."""
+    return {
+        "journey": "dunnhumby's public Complete Journey data",
+        "dunnhumby": "dunnhumby's Complete Journey data",
+        "iri": "the IRI panel",
+        "nielsen": "the NielsenIQ consumer panel",
+        "receipts": "a retailer's receipts",
+        "simulated": "simulated data",
+        "table": f"the choices in {panel.get('file', '')}",
+    }[panel["source"]]
 
 
 def model_name(label: str) -> str:
@@ -34,6 +48,12 @@ def term_name(term: str) -> str:
         "habit": "Habit",
     }
     return names.get(term, term.removeprefix("brand:"))
+
+
+def kind_name(kind: str) -> str:
+    """A kind of term, as it stands within a sentence."""
+    names = {PROMOTION: "promotion", PRIVATE_BRAND: "the private label", ANY_BRAND: "all brands"}
+    return names.get(kind, kind)
 
 
 def only_price_term(terms: Iterable[str]) -> str | None:
@@ -59,6 +79,9 @@ class Findings:
         self.runs = self.table("runs").set_index("model")
         self.has_habit_fit = HABIT_FIT in self.runs.index
         self.has_demand = demand
+        self.drivers = (
+            list(self.table("drivers")["driver"].astype(str).unique()) if self.dynamic else []
+        )
         self.demand_run = read_json(folder / "fits" / DEMAND_FIT / "run.json") if demand else {}
         self.price_term = only_price_term(self.table("summary")["term"])
         self.categories = list(self.table("data/summary")["category"])
@@ -101,9 +124,19 @@ class Findings:
         rows = _indexed(self.table("metrics").query("split == 'running'"), "model")
         return rows["value"][self.label(role), POOLED, metric]
 
-    def difference(self, role: str, versus: str, metric: str) -> pd.Series:
-        """`value`, `lower` and `upper`, over all holdout choices."""
-        return self._differences.loc[self.label(role), self.label(versus), POOLED, metric]
+    def difference(self, role: str, versus: str, metric: str, category: str = POOLED) -> pd.Series:
+        """`value`, `lower` and `upper`, by default over all holdout choices."""
+        return self._differences.loc[self.label(role), self.label(versus), category, metric]
+
+    def is_clearly_best(self, role: str, rivals: Iterable[str], metric: str, category: str) -> bool:
+        """Whether the paired interval of its lead over each of the others lies above zero."""
+        if math.isnan(self.score(role, metric, category)):
+            return False
+        leads = (self.difference(role, r, metric, category) for r in rivals if r != role)
+        return all(lead["lower"] > 0 for lead in leads)
+
+    def is_linked(self, role: str) -> bool:
+        return "tau_alpha_spread" in self.priors(role)
 
 
 def _indexed(table: pd.DataFrame, *keys: str) -> pd.DataFrame:

@@ -9,11 +9,12 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from hdflogit.report import published
 from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
 from hdflogit.report.contents import left_out
-from hdflogit.report.findings import NAMES, Findings, model_name
+from hdflogit.report.findings import NAMES, Findings, data_name, kind_name, model_name
 from hdflogit.report.latex import escape, number, percent, significant
-from hdflogit.report.names import PAPER_LIKE, title_of
+from hdflogit.report.names import MOST_BRANDS_SHOWN, MOST_CHANGES_SHOWN, PAPER_LIKE, title_of
+from hdflogit.report.replication import replication, width_ratio
 from hdflogit.support import grades
-from hdflogit.support.intervals import LEVEL, REPLICATES, by_chance
+from hdflogit.support.intervals import LEVEL, NEGLIGIBLE, REPLICATES, by_chance
 from hdflogit.support.versions import version_of
 
 TEMPLATE = "manuscript.tex.j2"
@@ -37,6 +38,7 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
     for function in (
         by_chance,
         size_of,
+        kind_name,
         listing,
         model_name,
         number,
@@ -50,6 +52,12 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
     return environment.get_template(TEMPLATE).render(
         findings=findings,
         claims=Claims(findings),
+        replication=replication(findings) if findings.dynamic else None,
+        width_ratio=width_ratio(findings) if findings.dynamic else None,
+        negligible=NEGLIGIBLE,
+        most_changes_shown=MOST_CHANGES_SHOWN,
+        most_brands_shown=MOST_BRANDS_SHOWN,
+        data_name=data_name(findings.panel),
         study=study,
         instruments=[name.lower() for name in study["coding"].get("instruments", ())],
         left_out=left_out(findings),

@@ -14,6 +14,7 @@ FIGURES = (
     "11-all-correlations",
     "14-price-trends",
     "15-changes",
+    "16-mean-correlations",
 )
 RECOVERY_FIGURES = ("12-recovered-paths", "13-recovered-estimates")
 TABLES = (
@@ -36,8 +37,15 @@ TABLES = (
     "18-habit",
     "19-priors",
     "20-demand",
+    "21-mean-correlations",
+    "22-drift-by-group",
+    "23-drivers",
+    "24-checks",
+    "25-claims",
 )
 PAPER_DATA_TABLE = "15-published-data"
+MOST_CHANGES_SHOWN, MOST_BRANDS_SHOWN = 60, 8  # in a figure, and in one of its panels
+IN_DOLLARS = ("journey", "dunnhumby", "iri", "nielsen")  # the sources whose currency is known
 PAPER_LIKE = ("iri", "simulated")  # the sources whose data can be compared with the paper's
 
 
@@ -59,11 +67,12 @@ def certain_figures(source: str, categories: int, formula: str | None = None) ->
     """Those that no data can rule out. Snakemake must know a rule's outputs before it runs."""
     if source == "table" or formula:
         return []
-    return [name for name in figures_of(source) if categories > 1 or name != "11-all-correlations"]
+    across = ("11-all-correlations", "16-mean-correlations")
+    return [name for name in figures_of(source) if categories > 1 or name not in across]
 
 
 def certain_tables(source: str, formula: str | None = None) -> list[str]:
     if source == "table" or formula:
         return []
-    optional = ("-correlations", "-habit", "-demand")
+    optional = ("-correlations", "-habit", "-demand", "-drivers")
     return [name for name in tables_of(source) if not name.endswith(optional)]

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from hdflogit.design.control import strength
-from hdflogit.inference.storage.folder import DEMAND_SUMMARY
+from hdflogit.inference.storage.folder import DEMAND_SUMMARY, DRIVERS
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.intervals import monte_carlo_errors
+from hdflogit.tables.columns import AVERAGED
 
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
 FIXED_DEMAND = (
@@ -34,6 +35,11 @@ def estimates_text(fit: StoredFit) -> str:
     if fit.settings.demand:
         further = fit.result(DEMAND_SUMMARY).drop(columns="grade")
         parts += ["Whether and how many:", as_text(further.round({"ess_bulk": 0}))]
+    if fit.model.drivers:
+        effects = fit.result(DRIVERS).drop(columns=["grade", "warning"], errors="ignore")
+        pooled = effects[effects["category"] == AVERAGED]
+        shown = (pooled if len(pooled) else effects).round({"ess_bulk": 0})
+        parts += ["Per unit of each driver:", as_text(shown)]
     if stages := fit.design.first_stages:
         parts += ["First stage:", as_text(strength(stages))]
     return "\n".join(parts + [FIRST_STAGE_OMITTED] * fit.omits_first_stage)

@@ -4,9 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hdflogit.support.settings import Settings
+from hdflogit.support.settings import Settings, empty
 
 PAPER_HOUSEHOLDS, PAPER_PERIODS, PAPER_CATEGORIES = 3292, 48, 7
+RECESSION = (28, 34)  # the quarters of December 2007 to June 2009, where 2001 starts with 1
 TruthName = Literal[
     "hdf", "tdf", "opposed-trends", "step", "season", "random-walks", "skewed", "correlated-drift"
 ]
@@ -20,6 +21,8 @@ class Simulation(Settings):
     factors: int = Field(default=4, ge=0)
     rho: float = Field(default=0.1, gt=0)
     truth: TruthName = "hdf"
+    # What a recession adds to every price coefficient, per standard deviation of price.
+    recession_effect: float = Field(default=0, exclude_if=empty)
 
     @model_validator(mode="after")
     def _the_truth_has_room(self) -> Self:
@@ -37,3 +40,4 @@ class SimulatedFiles(Settings):
     factors: int = Field(ge=1)
     rho: float = Field(gt=0)
     other_stores: int = Field(ge=0, le=100_000)
+    recession_effect: float = 0

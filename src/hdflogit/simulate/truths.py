@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from hdflogit.models.kernels import cholesky
 from hdflogit.simulate.markets import Market
-from hdflogit.simulate.settings import Simulation
+from hdflogit.simulate.settings import RECESSION, Simulation
 from hdflogit.support.settings import PRIVATE_LABEL
 
 TAU_ALPHA = {"price": 0.3, "promo": 0.3, "brand": 1.0}
@@ -53,6 +53,8 @@ def draw_truth(
         z = np.expm1(LOG_SD_OF_SKEWED * z - LOG_SD_OF_SKEWED**2 / 2)
         z *= np.where(term == "price", -1, 1) / np.sqrt(np.expm1(LOG_SD_OF_SKEWED**2))
     change = _change(simulation, term, tau_alpha, rng)
+    recession = simulation.recession_effect * (term == "price")
+    change = _with_recession(change, recession)
 
     square = ("coefficient", "other_coefficient")
     return xr.Dataset(
@@ -67,6 +69,7 @@ def draw_truth(
             "Lambda_alpha": (square, correlation),
             "Lambda_omega": (square, change.correlation),
             "rho": ("factor", np.full(len(change.theta), simulation.rho)),
+            "recession_effect": ("coefficient", recession),
             "scale": ("coefficient", scale),
         },
         coords={
@@ -125,6 +128,19 @@ def _change(
         case "skewed":
             none = np.zeros((0, simulation.households, size))
             return Change(none, smooth[:0], none[:, 0], np.zeros(size), np.eye(size))
+
+
+def _with_recession(change: Change, effect: np.ndarray) -> Change:
+    """With one more factor, on which every household has the weights `effect`."""
+    if not effect.any():
+        return change
+    periods = 1 + np.arange(change.theta.shape[1])
+    during = 1.0 * ((RECESSION[0] <= periods) & (periods <= RECESSION[1]))
+    return change._replace(
+        omega=np.concatenate([change.omega, np.tile(effect, (1, change.omega.shape[1], 1))]),
+        theta=np.vstack([change.theta, during - during.mean()]),
+        mean_omega=np.vstack([change.mean_omega, effect]),
+    )
 
 
 def _between_like(term: np.ndarray, names: list[str], value: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from hdflogit.analysis.display import Display
 from hdflogit.panel.rules import Activity, Calendar, CategoryRule, OfferRules, StoreRules
 from hdflogit.report.settings import Byline
 from hdflogit.simulate.markets import REFERENCE
-from hdflogit.simulate.settings import SimulatedFiles
+from hdflogit.simulate.settings import RECESSION, SimulatedFiles
 from hdflogit.sources.iri.layout import ALL_YEARS
 from hdflogit.sources.settings import PATHS, Source, SourceCategory
 from hdflogit.support.catalogue import MODELS
@@ -19,6 +19,7 @@ from hdflogit.support.settings import (
     HABIT_FIT,
     Backend,
     Coding,
+    Covariance,
     DriftPrior,
     FactorPrior,
     FitSettings,
@@ -30,6 +31,7 @@ from hdflogit.support.settings import (
     Settings,
 )
 from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED, PRICE
+from hdflogit.tables.drivers import Event
 from hdflogit.tables.formula import parse_formula
 from hdflogit.tables.settings import TableLayout
 
@@ -57,6 +59,12 @@ class SamplingByModel(Settings):
     screening: Sampling
 
 
+class CovarianceByModel(Settings):
+    cml: Covariance
+    hdf: Covariance
+    tdf: Covariance
+
+
 class Resources(Settings):
     fit_threads: PositiveInt
     split_fits: bool
@@ -79,6 +87,8 @@ class Study(Source):
     coding: Coding
     hdf: FactorPrior
     tdf: DriftPrior
+    covariance: Covariance | CovarianceByModel
+    drivers: str | tuple[str | Event, ...] | None
     priors: dict[str, PriorValue | PriorValues]
     habit_fit: bool
     selection: Selection
@@ -188,6 +198,26 @@ class Study(Source):
         return [c.model_dump(mode="json", include=set(view.model_fields)) for c in self.categories]
 
     @property
+    def driver_sources(self) -> list[str | Event]:
+        """The files and events of TDF's drivers. A simulated recession is one."""
+        given: list[str | Event] = (
+            [self.drivers] if isinstance(self.drivers, str) else list(self.drivers or ())
+        )
+        if self.source != "simulated" or not self.simulation.recession_effect:
+            return given
+        return [
+            *given,
+            Event(name="recession", first=RECESSION[0], last=RECESSION[1], optional=True),
+        ]
+
+    def covariance_of(self, model: str) -> Covariance | None:
+        """None for a model that has no covariance."""
+        if model not in CovarianceByModel.model_fields:
+            return None
+        every = self.covariance
+        return every if isinstance(every, str) else getattr(every, model)
+
+    @property
     def has_numbered_weeks(self) -> bool:
         return self.source == "receipts" and bool(self.table.time_unit)
 
@@ -215,7 +245,9 @@ class Study(Source):
 
     def without_machine(self) -> dict[str, Any]:
         """All but where the study ran, and where its files lay."""
-        values = self.model_dump(mode="json", exclude={"resources", "stored_fits", *PATHS})
+        values = self.model_dump(
+            mode="json", exclude={"resources", "stored_fits", "drivers", *PATHS}
+        )
         values["coding"]["relative_price"] = self.has_relative_price
         return values | {"demand": self.has_demand}
 
@@ -243,6 +275,7 @@ class Study(Source):
             return plain.model_copy(update={"coding": plain.coding.model_copy(update=options)})
         name, *factors = label.split("-")
         spec: dict[str, Any] = {"name": name, "period_unit": self.calendar.period_unit}
+        spec["covariance"] = self.covariance_of(name)
         if name in ("hdf", "tdf"):
             spec |= {name: getattr(self, name), "factors": factors or (0, 0, 0)}
         validation = group == "validation"

@@ -38,6 +38,16 @@ def fingerprint(source: Source) -> str:
     return digest.hexdigest()[:16]
 
 
+def drivers_fingerprint(study: Study) -> str:
+    """Changes when the content of a file of drivers does."""
+    digest = hashlib.sha256()
+    for path in (Path(source) for source in study.driver_sources if isinstance(source, str)):
+        if not path.is_file():
+            raise InputError(f"`drivers` names {path}, which is no file. Correct it in the config.")
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
 def raw_bytes(study: Study) -> float:
     if study.source == "simulated":
         return SIMULATED_BYTES_PER_HOUSEHOLD * study.simulation.households

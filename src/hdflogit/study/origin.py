@@ -3,6 +3,7 @@
 Snakemake judges by timestamps and by its notes in .snakemake, and a copy loses both.
 """
 
+import logging
 import uuid
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from hdflogit.support.settings import HABIT_FIT, FitSettings
 FORMAT_VERSION = 3
 ORIGIN = Path("data", "origin.json")
 TRIPS = Path("data", "trips", FACTS)
+DRIVERS = Path("data", "drivers.json")
 FOLDER_ID = Path(".snakemake", "hdflogit-folder")
 DATA_SETTINGS = {
     *("source", "years", "brand_column", "columns", "format", "table", "simulation"),
@@ -57,6 +59,10 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
         return None
     if origin["format_version"] > FORMAT_VERSION:
         raise InputError(f"{results} was written by a newer hdflogit. Upgrade to open it.")
+    if study.drivers and not (results / DRIVERS).exists():
+        logging.getLogger(__name__).warning(
+            "%s holds no drivers, so the config's are not used.", results
+        )
     if changed := _changed(as_stored(study, results), origin):
         raise InputError(f"{results} holds stored data with other {', '.join(changed)}. {_REMEDY}")
     folders = [run.parent for run in sorted(results.glob("*/*/run.json"))]
@@ -72,10 +78,13 @@ def stored_fits(study: Study, results: Path) -> list[Path] | None:
 def as_stored(study: Study, results: Path) -> Study:
     """Earlier formats come from the defaults of their time, which the config no longer states.
 
-    Those are the paper's index, a price in money and no demand; and in format 1 also published
-    factors and the paper's rule of selection.
+    Those are the paper's index, a price in money, full covariances and no demand; and in format 1
+    also published factors and the paper's rule of selection.
     """
     origin = read_json(results / ORIGIN)
+    if not (results / DRIVERS).exists():
+        simulation = study.simulation.model_copy(update={"recession_effect": 0})
+        study = study.model_copy(update={"drivers": None, "simulation": simulation})
     if not (results / TRIPS).exists():
         study = study.model_copy(update={"demand": False})
     if origin["format_version"] > 2:
@@ -84,6 +93,7 @@ def as_stored(study: Study, results: Path) -> Study:
     earlier = {
         "offers": study.offers.model_copy(update={"weights": weights}),
         "coding": study.coding.model_copy(update={"relative_price": False}),
+        "covariance": "full",
     }
     study = study.model_copy(update=earlier)
     if origin["format_version"] > 1:
@@ -115,6 +125,9 @@ def _require_same_settings(study: Study, folder: Path) -> None:
         asked = study.demand_settings(HABIT_FIT if has_own_habit else stored.model.name)
     else:
         asked = study.fit_settings(folder.name, folder.parent.name)
+    # The drivers are stored with the data, and stand as that does.
+    model = asked.model.decided().model_copy(update={"drivers": stored.model.drivers})
+    asked = asked.model_copy(update={"model": model})
     # A short table may have allowed less holdout than was asked for.
     free = {"backend", *["holdout"] * (study.source == "table")}
     if run["format_version"] == 1:  # the default lengths were others; the outputs state the fit's

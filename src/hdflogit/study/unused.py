@@ -50,9 +50,10 @@ def unused_in_study(study: Study) -> list[str]:
 
 def _idle(study: Study) -> Iterator[tuple[str, str]]:
     """The keys or sections that this study does not use, each with the reason."""
-    of_households = ("format", "columns.household") if study.households_path else ()
+    of_other_files = ["format", "columns.household"] if study.households_path else []
+    of_other_files += ["format"] * any(isinstance(given, str) for given in study.driver_sources)
     for key, sources in _READ_BY.items():
-        if study.source not in sources and key not in of_households:
+        if study.source not in sources and key not in of_other_files:
             yield key, f"the source {study.source} does not read it"
     has_no_stores = study.source in ("journey", "dunnhumby") or (
         study.source == "receipts" and not study.prices_path
@@ -80,6 +81,7 @@ def _idle(study: Study) -> Iterator[tuple[str, str]]:
     is_absent = {
         "delta_sd": not study.coding.household_columns,
         "signed_beta_sd": not study.coding.signs,
+        **dict.fromkeys(("gamma_sd", "gamma_spread_sd"), not study.driver_sources),
         "mu_omega_sd": not study.hdf.estimate_weight_mean,
         "factor_mean_sd": study.hdf.centre_factors,
         **dict.fromkeys(("rho_scale", "rho_shape"), study.hdf.kernel == "ar1"),

@@ -9,6 +9,7 @@ class Recipe(NamedTuple):
     title: str
     terms: tuple[str, ...]
     dynamic: bool = False  # whether its coefficients change between periods
+    covariance: str = "full"  # of a new fit, unless the user names another
 
 
 MODELS = {
@@ -16,7 +17,7 @@ MODELS = {
     "cml": Recipe("CML", ("Levels",)),
     "hdf": Recipe("HDF", ("Levels", "Factors"), dynamic=True),
     "gpdh": Recipe("GPDH", ("Paths", "MeanPath"), dynamic=True),
-    "tdf": Recipe("TDF", ("Levels", "Drift", "Trend"), dynamic=True),
+    "tdf": Recipe("TDF", ("Levels", "Drift", "Trend"), dynamic=True, covariance="linked"),
 }
 
 

@@ -1,15 +1,24 @@
 """Convergence grades, and the thresholds that define them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 CONVERGED_RHAT, CONVERGED_ESS = 1.01, 400
 USABLE_RHAT, USABLE_ESS = 1.05, 100
 USABLE_SHARE, USABLE_DIVERGENT_SHARE = 0.95, 0.005
 POPULATION_MEAN = "population_mean"
-KERNEL_PARAMETERS = ("rho", "eta", "kappa")  # no output reports them, so they decide nothing
+KERNEL_PARAMETERS = ("rho", "eta", "kappa")
 
 # Worst first. The loyalty rule samples nothing, so it is exact.
 GRADES = ("rough", "usable", "converged", "exact")
+
+
+def is_graded(kind: str, kinds: Container[str]) -> bool:
+    """Whether a kind of quantity decides the grade of a fit that has these `kinds`.
+
+    No output reports a kernel's parameters. But GPDH's amplitudes, which `eta0` gives away, are its
+    spreads across households, and count as every tau does.
+    """
+    return not kind.startswith(KERNEL_PARAMETERS) or (kind.startswith("eta") and "eta0" in kinds)
 
 
 def worst(grades: Iterable[str]) -> str:

@@ -7,6 +7,12 @@ import numpy as np
 
 LEVEL = 0.95
 REPLICATES = 1000  # of the household bootstrap
+# What an interval says, once it is set beside its prior's. See analysis/beside_prior.py.
+CLEAR, NO_EFFECT, CANNOT_TELL = "clear", "no effect", "cannot tell"
+# A correlation below this is of no practical account. Nor is a change in utility, per standard
+# deviation of a covariate, that moves a brand's odds by less than a tenth.
+NEGLIGIBLE = 0.1
+INFORMED, UNINFORMED = 0.5, 0.8  # an interval's width, over that of the prior's
 
 
 def interval(draws: np.ndarray) -> dict[str, np.ndarray]:

@@ -4,6 +4,7 @@ MOST_BRANDS = 500  # in one category
 MOST_COEFFICIENTS = 2_000  # a covariance matrix holds their square, at every draw
 MOST_PERIODS = 2_000  # a Gaussian process takes their cube in time
 MOST_LEVELS = 50  # of a column of text
+MOST_DRIVERS = 20
 MOST_AHEAD = 200  # periods past the last one that was fitted
 
 GIGABYTE = 10**9

@@ -24,8 +24,10 @@ Device = Literal["auto", "cpu", "gpu"]
 SamplerName = Literal["structured", "nuts"]
 WantedGrade = Literal["usable", "converged"]
 SelectionRule = Literal["one_standard_error", "best"]
+Covariance = Literal["linked", "full"]
 Sign = Literal["negative", "positive"]
 FactorCounts = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
+Series = dict[str, dict[int, float]]  # by name and period
 
 PRIVATE_LABEL = "Private label"
 PAPER_FACTORS = (4, 0, 0)
@@ -136,6 +138,9 @@ class ModelSpec(Settings):
     period_unit: PeriodUnit = "quarter"
     # The constants that differ from their defaults. `models.priors.with_priors` checks the names.
     priors: PriorValues = Field(default={}, exclude_if=empty)
+    # The prior of the correlations. A stored fit without one has the full prior; see `decided`.
+    covariance: Covariance | None = Field(default=None, exclude_if=empty)
+    drivers: Series = Field(default={}, exclude_if=empty)
 
     @field_validator("name")
     @classmethod
@@ -156,7 +161,27 @@ class ModelSpec(Settings):
             raise ValueError(f"{self.name} needs at least one factor; with none, fit cml")
         if not has_term(self.name, "Factors") and any(self.factors):
             raise ValueError(f"{self.name} has no factors; leave them out, or fit hdf")
+        if self.covariance and not has_term(self.name, "Levels"):
+            raise ValueError(f"{self.name} has no covariance; leave it out, or fit cml, tdf or hdf")
         return self
+
+    @property
+    def is_dynamic(self) -> bool:
+        return is_dynamic(self.name) or bool(self.drivers)
+
+    @property
+    def is_linked(self) -> bool:
+        return self.covariance == "linked"
+
+    def decided(self, begun: Mapping[str, Any] | None = None) -> Self:
+        """With its covariance as a fit stores it.
+
+        Where the user has named none, it is that in the settings of a fit that has `begun`, and
+        otherwise the model's default.
+        """
+        default = MODELS[self.name].covariance if begun is None else begun.get("covariance")
+        is_linked = (self.covariance or default) == "linked" and has_term(self.name, "Levels")
+        return self.model_copy(update={"covariance": "linked" if is_linked else None})
 
     @classmethod
     def values(
@@ -217,8 +242,8 @@ class FitSettings(Settings):
             raise ValueError("demand follows households through whole periods; use holdout")
         if self.holdout_random and self.coding.habit:
             raise ValueError("habit would reveal choices held out at random; use holdout_last")
-        if (self.holdout_last or self.holdout_random) and is_dynamic(self.model.name):
-            raise ValueError(f"{self.model.name} forecasts whole periods; use holdout")
+        if (self.holdout_last or self.holdout_random) and self.model.is_dynamic:
+            raise ValueError(f"this {self.model.name} forecasts whole periods; use holdout")
         return self
 
     @property

@@ -14,11 +14,12 @@ from hdflogit.formats.opening import frame_cells, read_cells
 from hdflogit.support.catalogue import is_dynamic
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
-from hdflogit.support.settings import as_headings
+from hdflogit.support.settings import PeriodUnit, Series, as_headings
 from hdflogit.tables import long, wide
 from hdflogit.tables.attributes import attribute, household_column, is_worded
 from hdflogit.tables.columns import FIXED, OCCASION, ORDER
 from hdflogit.tables.covariates import chosen_covariates, id_columns
+from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
 from hdflogit.tables.no_purchase import with_no_purchase
 from hdflogit.tables.order import order_heading, read_order, require_order
@@ -51,7 +52,17 @@ class Prepared(NamedTuple):
     def timed(self) -> bool:
         return "period" in self.roles or "date" in self.roles
 
-    def require_time(self, model: str, path: Path) -> None:
+    def series(self, drivers: pd.DataFrame | Path | str | None, unit: PeriodUnit) -> Series:
+        """The values of those drivers in this table's periods, and in later ones."""
+        given = [] if drivers is None else [drivers]
+        return read_drivers(given, unit, self.reading.first_date, self.table["period"].unique())
+
+    def require_time(self, model: str, path: Path, drivers: bool = False) -> None:
+        if drivers and not self.timed:
+            raise InputError(
+                f"{path} has no column 'period' or 'date', which drivers need. Add one, or name it "
+                "with --period or --date."
+            )
         if is_dynamic(model) and not self.timed:
             raise InputError(
                 f"{path} has no column 'period' or 'date', which {model} needs. "

@@ -20,11 +20,14 @@ CASES = {
     "centred": ({"name": "hdf", "factors": (1, 0, 1), "hdf": {"centre_factors": True}}, {}),
     "tdf": ({"name": "tdf", "tdf": {"curves": 3}}, {"masked": True}),
     "cml": ({"name": "cml"}, {"covariates": 3}),
+    "linked": ({"name": "tdf", "covariance": "linked"}, {"brands": [3, 5, 2, 4]}),
+    "linked-hdf": ({"name": "hdf", "factors": (2, 1, 1), "covariance": "linked"}, {}),
     "gpdh": ({"name": "gpdh"}, {"brands": [4], "masked": True}),
 }
 OPTIONS = {"signs": {"price": "negative"}, "fixed": ["promo"], "traits": ["income"]}
 CODINGS = {
     "tdf with options": OPTIONS | {"formula": "price:brand + promo"},
+    "linked with options": OPTIONS,
     "gpdh with options": OPTIONS | {"formula": "0 + log(price) + promo"},
 }
 
@@ -39,14 +42,21 @@ def case(name, backend):
 
 @jax.jit
 def both_loops(households, transform, rotation, metric, noise, trajectory):
-    full = transform._replace(scale_tril=transform.scale_tril + transform.scale_tril.mT / 10)
-    log_density = jax.value_and_grad(households.log_density, argnums=(0, 1), has_aux=True)
-    value, (gradient, of_rotation) = log_density(full, rotation, noise)
+    def log_density(transform, rotation):
+        """Of a square root that is not triangular."""
+        if factor := transform.block_factor:
+            factor = replace(factor, within=factor.within + factor.within.mT / 10)
+            return households.log_density(transform.with_blocks(factor), rotation, noise)
+        full = transform._replace(scale_tril=transform.scale_tril + transform.scale_tril.mT / 10)
+        return households.log_density(full, rotation, noise)
+
+    with_gradient = jax.value_and_grad(log_density, argnums=(0, 1), has_aux=True)
+    value, (gradient, of_rotation) = with_gradient(transform, rotation)
     return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
 
 
 @pytest.mark.parametrize(
-    "name", slow_unless(["hdf", "tdf with options", "gpdh"], [*CASES, *CODINGS])
+    "name", slow_unless(["hdf", "linked with options", "gpdh"], [*CASES, *CODINGS])
 )
 def test_native_loops_match_those_in_jax(name, monkeypatch):
     (structure, native), (_, in_jax) = case(name, "native"), case(name, "jax")
@@ -54,9 +64,13 @@ def test_native_loops_match_those_in_jax(name, monkeypatch):
     _, exact = case(name, "jax")
     rng = np.random.default_rng(0)
     shared, noise = structure.start(rng)
+    if structure.blockwise:
+        linked = shared["covariances"]
+        shared["covariances"] = linked._replace(loading=linked.loading + 0.6)
     transform, metric = jax.jit(structure.transform_and_metric)(shared)
-    correlated = np.tril(rng.normal(0, 0.2, transform.scale_tril.shape[1:]), -1)
-    transform = transform._replace(scale_tril=transform.scale_tril + correlated)
+    if not structure.blockwise:
+        correlated = np.tril(rng.normal(0, 0.2, transform.scale_tril.shape[1:]), -1)
+        transform = transform._replace(scale_tril=transform.scale_tril + correlated)
     momentum = Noise(*(rng.standard_normal(part.shape, np.float32) for part in noise))
     steps = 2 * rng.integers(1, 3, HOUSEHOLDS, np.int32)
     rotation = np.array([[0.8, 0.6], [-0.6, 0.8]]) if name == "hdf" else np.eye(0)

@@ -31,6 +31,8 @@ SPECS = {
     "centred": {"name": "hdf", "factors": (2, 1, 1), "hdf": {"centre_factors": True}},
     "tdf": {"name": "tdf"},
     "gpdh": {"name": "gpdh"},
+    "linked tdf": {"name": "tdf", "covariance": "linked"},
+    "linked hdf": {"name": "hdf", "factors": (2, 1, 0), "covariance": "linked"},
 }
 
 
@@ -70,15 +72,15 @@ def test_the_working_parameters_leave_the_prior_as_it_is():
     point = jax.jit(structure.unconstrain)(KEY, start)[0]
 
     def model_coordinates(part):
-        entries = point["scale_tril"]._replace(tau=part[0])
-        moved = point | {"scale_tril": entries, "theta_noise": {"": part[1]}, "working": part[2]}
+        entries = point["covariances"]._replace(tau=part[0])
+        moved = point | {"covariances": entries, "theta_noise": {"": part[1]}, "working": part[2]}
         shared, _, prior = structure.constrain(moved)
         working = expansion.unwhiten(part[2], part[1][0], factors.global_weights(moved))[0]
-        tau = jnp.linalg.norm(shared["scale_tril"], axis=-1)
+        tau = jnp.linalg.norm(shared["covariances"], axis=-1)
         standard = ravel_pytree((tau / 5**0.5, shared["theta_noise"], working / SPREAD))[0]
         return standard, prior + (shared["means"] ** 2).sum() / 10
 
-    parts = point["scale_tril"].tau, point["theta_noise"][""], point["working"]
+    parts = point["covariances"].tau, point["theta_noise"][""], point["working"]
     flat, unravel = ravel_pytree(parts)
 
     @jax.jit
@@ -141,7 +143,7 @@ def test_other_square_roots_rotate_the_noise_and_leave_the_values_alone(spec, fi
     roots, rng = structure.square_roots, np.random.default_rng(0)
     shared, noise = structure.start(rng)
     below = np.tril(rng.normal(size=(4, 4)), -1) * np.outer(structure.random, structure.random)
-    shared = shared | {"scale_tril": sign * (shared["scale_tril"] + below)}
+    shared = shared | {"covariances": sign * (shared["covariances"] + below)}
 
     @jax.jit
     def results(shared, noise):

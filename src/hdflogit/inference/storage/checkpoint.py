@@ -20,7 +20,7 @@ COST = "cost.json"
 # A state's arrays are stored under their fields' names, but for these.
 STORED_AS = {
     "dense_block": "entangled",
-    "scale_tril": "factors",
+    "covariances": "factors",
     "by_coefficient": "across",
     "by_period": "along",
 }

@@ -24,10 +24,10 @@ FIT_FILES = (
     "design.json",
     FITTED_TABLE,
 )
-FIRST_STAGE, TRAITS = "first-stage.csv", "traits.csv"
+FIRST_STAGE, TRAITS, DRIVERS = "first-stage.csv", "traits.csv", "drivers.csv"
 # With demand: the folder of the trips and the other two parts, and their coefficients.
 DEMAND_PARTS, DEMAND_SUMMARY = "demand-parts", "demand-summary.csv"
-OPTIONAL_FILES = (FIRST_STAGE, TRAITS, DEMAND_SUMMARY)
+OPTIONAL_FILES = (FIRST_STAGE, TRAITS, DRIVERS, DEMAND_SUMMARY)
 SCORE_FILES = ("predictions.parquet", "metrics.csv")
 # What `hdflogit report` and `hdflogit check` write beside a fit, unless they are told otherwise.
 REPORT, CHECKS = "report.html", "checks"

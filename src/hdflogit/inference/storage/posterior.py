@@ -39,11 +39,13 @@ def write_posterior(
 ) -> None:
     """Leaves out the first `skip` draws, and numbers the rest from 0.
 
-    `population`, `trait_effect` and `beta_cell` are in the input's units; the rest stay scaled.
+    `population`, `beta_cell` and the effects of traits and drivers are in the input's units. The
+    rest stay scaled.
     """
     dims = {**model.stored, "beta_cell": ("cell",)}
     scale = model.design.coefficients()["scale"].to_numpy()
-    divisors = {"population": scale, "trait_effect": scale, "beta_cell": scale[cells.coefficient]}
+    divisors = dict.fromkeys(("population", "trait_effect", "driver_effect"), scale)
+    divisors["beta_cell"] = scale[cells.coefficient]
     firsts = [next(chains[0].chunks()) for chains in parts]
     shapes = _joined_shapes([{n: v[0] for n, v in first.items()} for first in firsts])
     runs = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws - skip)}
@@ -152,6 +154,10 @@ def _labels(model: Model, layouts: Iterable[Layout]) -> dict[str, Any]:
         "coefficient": names,
         "other_coefficient": names,
         "household": list(design.households),
+        "kind": model.linked_kinds.names,
+        "pool": model.linked_kinds.pools,
+        "common_kind": model.common_kinds.names,
+        "driver": list(model.spec.drivers),
         "trait": model.regressors.names,
         "period": list(design.train_periods),
         "factor_owner": [category.name for category in design.categories],

@@ -29,10 +29,19 @@ from hdflogit.models.model import Model
 from hdflogit.models.term import EVERY, Draws
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import intact, read_json, read_result
-from hdflogit.support.grades import POPULATION_MEAN, USABLE_ESS, USABLE_RHAT, is_usable
+from hdflogit.support.grades import (
+    CONVERGED_ESS,
+    CONVERGED_RHAT,
+    POPULATION_MEAN,
+    USABLE_ESS,
+    USABLE_RHAT,
+    USABLE_SHARE,
+    is_usable,
+    worst,
+)
 from hdflogit.support.intervals import monte_carlo_errors
 from hdflogit.support.limits import MOST_AHEAD, MOST_PERIODS
-from hdflogit.support.settings import FitSettings
+from hdflogit.support.settings import FitSettings, Series
 
 FORMAT_VERSION = 2
 ENGINE: Any = "h5netcdf"
@@ -53,7 +62,7 @@ def fit_file(folder: Path, name: str) -> AbstractContextManager[Path]:
 
 
 def read_run(folder: Path) -> dict[str, Any]:
-    """A fit's run.json. A grade of format 1 stands only if it meets today's rule too."""
+    """A fit's run.json. An earlier release's grade stands only if it meets today's rule too."""
     with fit_file(folder, RECORD) as path:
         run = read_json(path)
         if run["format_version"] > FORMAT_VERSION:
@@ -62,6 +71,20 @@ def read_run(folder: Path) -> dict[str, Any]:
     if run["format_version"] == 1 and run["grade"] == "usable" and not _still_usable(folder, run):
         advice = "It was graded by a rule that pooled all quantities. Extend it until it is usable."
         return run | {"grade": "rough", "advice": advice}
+    if run["model"] == "gpdh":
+        return _with_amplitudes_graded(folder, run)
+    return run
+
+
+def _with_amplitudes_graded(folder: Path, run: dict[str, Any]) -> dict[str, Any]:
+    kinds = _whole_result(folder, "diagnostics.csv")
+    rows = kinds[kinds["quantity"].str.startswith("eta")]
+    least_ess = rows.filter(regex="^ess_.*_min").min(axis=None)
+    if run["grade"] != "rough" and (rows["share_usable"] < USABLE_SHARE).any():
+        advice = "Its amplitudes eta were not graded, and mix slowly. Extend it until it is usable."
+        return run | {"grade": "rough", "advice": advice}
+    if rows["rhat_max"].max() > CONVERGED_RHAT or least_ess < CONVERGED_ESS:
+        return run | {"grade": worst([run["grade"], "usable"])}
     return run
 
 
@@ -98,6 +121,7 @@ class StoredFit:
         self.model = Model(self.design, self.settings.model)
         with fit_file(folder, "households.nc") as path, open_group(path) as households:
             self.kept = households["draw"].values  # the draws that hold household parameters
+        self._chains = slice(None)  # those that it draws on
         self._spacing = 1  # of those among the stored ones
         self.draw_places = np.arange(self.settings.sampling.chains * len(self.kept))  # likewise
         self._use_kept()
@@ -108,8 +132,10 @@ class StoredFit:
     def _use_kept(self) -> None:
         self._shifts = None
         if self.design.first_stages and SHIFT in self.posterior:
-            self._shifts = np.concatenate(self.posterior[SHIFT].isel(draw=self.kept).values)
-        self.draw_count = self.settings.sampling.chains * len(self.kept)
+            self._shifts = np.concatenate(
+                self.posterior[SHIFT].isel(chain=self._chains, draw=self.kept).values
+            )
+        self.draw_count = len(self.draw_places)
         self._loaded: tuple[int, Draws] | None = None
 
     def thinned(self, fewest: int) -> Self:
@@ -117,6 +143,14 @@ class StoredFit:
         other, spacing = copy.copy(self), max(self.draw_count // fewest, 1)
         other.kept, other._spacing = self.kept[::spacing], self._spacing * spacing
         other.draw_places = self.draw_places.reshape(-1, len(self.kept))[:, ::spacing].ravel()
+        other._use_kept()
+        return other
+
+    def of_chain(self, chain: int) -> Self:
+        """The same fit, with the draws of one of its chains."""
+        other = copy.copy(self)
+        other._chains = slice(chain, chain + 1)
+        other.draw_places = self.draw_places.reshape(-1, len(self.kept))[chain]
         other._use_kept()
         return other
 
@@ -223,7 +257,14 @@ class StoredFit:
         other.design = self.design.model_copy(
             update={"holdout_periods": self.design.holdout_periods + added}
         )
-        other.model = Model(other.design, self.settings.model)
+        other.model = Model(other.design, self.settings.model, series=self.model.series)
+        return other
+
+    def with_series(self, series: Series) -> Self:
+        """The same fit, with these values of its drivers in place of any that it has for them."""
+        known, other = self.model.series, copy.copy(self)
+        merged = {name: values | series.get(name, {}) for name, values in known.items()}
+        other.model = Model(self.design, self.settings.model, series=merged)
         return other
 
     def places(self, periods: Iterable[int]) -> list[int]:
@@ -284,13 +325,17 @@ class StoredFit:
 
     def _load(self, category: int) -> xr.Dataset:
         with fit_file(self.folder, "households.nc") as path, open_group(path) as stored:
-            spaced = stored.isel(draw=slice(None, None, self._spacing))
+            spaced = stored.isel(draw=slice(None, None, self._spacing)).isel(
+                chain=self._chains, missing_dims="ignore"
+            )
             households = self._cut(spaced, category).load()
         return self._load_shared(category).assign(households.data_vars)
 
     def _load_shared(self, category: int) -> xr.Dataset:
         sites = [name for name in self.model.stored if name in self.posterior]
-        return self._cut(self.posterior[sites].isel(draw=self.kept), category).load()
+        return self._cut(
+            self.posterior[sites].isel(chain=self._chains, draw=self.kept), category
+        ).load()
 
     def _cut(self, draws: xr.Dataset, category: int) -> xr.Dataset:
         cut = {"coefficient": self.design.span(category), "factor_owner": category}

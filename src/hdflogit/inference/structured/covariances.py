@@ -66,6 +66,17 @@ class Covariances:
         # The mask for `Coordinates.dense`: every tau, and the entries too if they are few.
         self.dense = Unconstrained._make([True, self._lower.sum() <= MOST_DENSE_ENTRIES])
 
+    def start(self, rng: np.random.Generator, tau: np.ndarray) -> Any:
+        """With these scales [group, coefficient], and no correlations."""
+        return tau[..., None] * np.diag(self._random)
+
+    def tau(self, scale_tril: jax.Array) -> jax.Array:
+        return jnp.linalg.norm(scale_tril, axis=-1)
+
+    def scale_trils(self, scale_tril: jax.Array) -> jax.Array:
+        """The parameters are the Cholesky factors themselves."""
+        return scale_tril
+
     def unconstrain(self, key: jax.Array, scale_tril: jax.Array) -> Unconstrained:
         """The point of these Cholesky factors. They leave each |v| open, so that is drawn."""
         scale_tril = self._completed(key, scale_tril)

@@ -48,6 +48,10 @@ def fisher_information(model: Model, training: Sequence[Choices]) -> FisherInfor
     signal = np.where(design.is_intercept, BRAND_VARIANCE, COVARIATE_VARIANCE)[:, None] * diagonal
     strength = (signal / (1 + signal)).mean(axis=1)
     order = np.arange(size) if paths else np.argsort(-strength, kind="stable")
+    if model.spec.is_linked:  # its factors have a block for each category, so those stay together
+        category = design.coefficients()["category_index"].to_numpy()
+        place = np.argsort(np.argsort(-np.bincount(category, strength) / np.bincount(category)))
+        order = order[np.argsort(place[category[order]], kind="stable")]
     position, width = np.argsort(order), max(map(len, blocks))
 
     neighbour = np.repeat(np.arange(size)[:, None], width, axis=1)

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.block_factor import BlockFactor
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.models.coefficients import Coefficients, Link
 from hdflogit.models.indexing import Selection
@@ -42,6 +43,8 @@ class NonCentred(NamedTuple):
     trend: jax.Array  # [coefficient in the design's order, period], as in Coefficients
     effects: jax.Array  # [trait, coefficient in the design's order], on the levels
     link: Link  # of the weights
+    # `scale_tril` again, for the native loops. XLA computes only the form that a program uses.
+    block_factor: BlockFactor | None = None
 
     @classmethod
     def empty(
@@ -54,6 +57,9 @@ class NonCentred(NamedTuple):
         return cls(
             rows, square, paths, time_square, paths, rows, rows, square, shared, paths, rows, link
         )
+
+    def with_blocks(self, factor: BlockFactor) -> "NonCentred":
+        return self._replace(scale_tril=factor.dense(), block_factor=factor)
 
     def plus_trend(self, path: jax.Array) -> "NonCentred":
         """With a path [coefficient in the design's order, period] added for all households."""

@@ -27,7 +27,7 @@ def prepare(
 ) -> tuple[Structure, Households]:
     """The model's coordinates, and the loops over its households with each category's choices."""
     fisher = fisher_information(model, training)
-    structure = Structure(model, fisher)
+    structure = Structure(model, fisher, blockwise=backend == "native" and shards == 1)
     if shards > 1:
         parts = likelihood_parts(model.design, training, shards)
         return structure, ShardedHouseholds.of(parts, fisher)

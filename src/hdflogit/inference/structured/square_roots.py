@@ -11,11 +11,13 @@ disturbs the likelihood least.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.block_factor import BlockFactor, Blocks
 from hdflogit.inference.structured.covariances import signed_tau
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.non_centred import Noise, NonCentred
@@ -68,12 +70,7 @@ class SquareRoots:
         """The noise that gives the same values under those roots; or, going `back`, the reverse."""
         if not self._groups:
             return noise
-        scale_trils = self._scale_trils(transform)
-        lower = self._lower(scale_trils)
-        rotations = self._balancing(lower)
-        if self._shear:
-            sheared = linalg.solve_lower(lower[0], self._shear.to_utilities @ scale_trils[0])
-            rotations = rotations.at[0].set(rotations[0] @ sheared)
+        rotations = self._rotations(transform)
         rotations = (rotations.mT if back else rotations).astype(noise.by_coefficient.dtype)
         # Row by row, as XLA would transpose a stack first.
         rotated = [
@@ -84,6 +81,16 @@ class SquareRoots:
         return noise._replace(
             by_coefficient=jnp.concat([noise.by_coefficient[: self._groups[0].start], *rotated])
         )
+
+    def _rotations(self, transform: NonCentred) -> jax.Array:
+        """[group, coefficient, coefficient]: from the noise to the rotated noise."""
+        scale_trils = self._scale_trils(transform)
+        lower = self._lower(scale_trils)
+        rotations = self._balancing(lower)
+        if self._shear:
+            sheared = linalg.solve_lower(lower[0], self._shear.to_utilities @ scale_trils[0])
+            rotations = rotations.at[0].set(rotations[0] @ sheared)
+        return rotations
 
     def _scale_trils(self, transform: NonCentred) -> jax.Array:
         """Each group's Cholesky factor, with a stand-in for each fixed coefficient's row."""
@@ -101,3 +108,48 @@ class SquareRoots:
         a = tau**2 * self._information[..., None] + self._floor
         angles = jnp.tril(a / (a + a.mT) * lower / tau, -1)
         return linalg.orthogonalised(np.eye(lower.shape[-1]) + angles - angles.mT)
+
+
+class BlockSquareRoots(SquareRoots):
+    """The same within each category, which keeps the form of a `BlockFactor`.
+
+    Between categories the root stays triangular, with the best informed of them first.
+    """
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        fisher: FisherInformation,
+        random: np.ndarray,
+        groups: Sequence[slice],
+        shear: Shear | None,
+    ) -> None:
+        super().__init__(fisher, random, groups, shear)
+        self._blocks, by_slot = blocks, np.zeros((len(groups), *blocks.used.shape))
+        by_slot[:, blocks.used], self._is_idle = self._information, ~blocks.used
+        self._information, self._is_idle[blocks.used] = by_slot, ~random
+
+    def transform(self, transform: NonCentred) -> NonCentred:
+        assert transform.block_factor
+        factor, rotations = transform.block_factor, self._block_rotations(transform.block_factor)
+        within, gains = factor.within @ rotations.mT, rotations @ factor.gains
+        return transform.with_blocks(replace(factor, within=within, gains=gains))
+
+    def _rotations(self, transform: NonCentred) -> jax.Array:
+        assert transform.block_factor
+        rotations = self._block_rotations(transform.block_factor)
+        return self._blocks.diagonal(rotations[-len(self._groups) :])
+
+    def _block_rotations(self, factor: BlockFactor) -> jax.Array:
+        """[group, block, slot, slot], for every group: the identity for those not rotated."""
+        eye = np.eye(self._is_idle.shape[1])
+        lower = factor.within[-len(self._groups) :] + self._is_idle[..., None] * eye
+        if self._shear:
+            to_utilities = self._blocks.of_diagonal(self._shear.to_utilities[None])[0]
+            rows = (to_utilities + ~self._blocks.used[..., None] * eye) @ lower[0]
+            lower = lower.at[0].set(linalg.gram_root(rows))
+        rotations = self._balancing(lower)
+        if self._shear:
+            rotations = rotations.at[0].set(rotations[0] @ linalg.solve_lower(lower[0], rows))
+        untouched = jnp.broadcast_to(eye, factor.within[: -len(self._groups)].shape)
+        return jnp.concatenate([untouched, rotations])

@@ -17,9 +17,11 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
 )
 from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.linked_updates import DepartureCoordinates
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
-from hdflogit.inference.structured.square_roots import SquareRoots
+from hdflogit.inference.structured.square_roots import BlockSquareRoots, SquareRoots
 from hdflogit.inference.structured.terms.drift import DriftCoordinates
+from hdflogit.inference.structured.terms.drivers import DriversCoordinates
 from hdflogit.inference.structured.terms.factors.coordinates import FactorsCoordinates
 from hdflogit.inference.structured.terms.levels import LevelsCoordinates
 from hdflogit.inference.structured.terms.mean_path import MeanPathCoordinates
@@ -35,6 +37,7 @@ COORDINATES: dict[str, type[Coordinates]] = {
     "Factors": FactorsCoordinates,
     "Drift": DriftCoordinates,
     "Trend": TrendCoordinates,
+    "Drivers": DriversCoordinates,
     "Paths": PathsCoordinates,
     "MeanPath": MeanPathCoordinates,
     "Traits": TraitsCoordinates,
@@ -47,15 +50,19 @@ class Structure:
     Parameters and points keep the order of the terms, since a checkpoint's mass matrix has it.
     """
 
-    def __init__(self, model: Model, fisher: FisherInformation) -> None:
+    def __init__(self, model: Model, fisher: FisherInformation, blockwise: bool = False) -> None:
+        """If `blockwise`, a transform holds linked covariances as a `BlockFactor`."""
         self.model, self.fisher = model, fisher
+        self.blockwise = blockwise and model.spec.is_linked and bool(model.linked_kinds.names)
         self.households, self.periods = len(model.design.households), model.design.train_periods
         self.random = model.design.random[fisher.order]
-        self.square_roots = SquareRoots(fisher, self.random)
+        self.square_roots: SquareRoots | BlockSquareRoots = SquareRoots(fisher, self.random)
         self.terms: dict[str, Any] = {}
         for term in model.terms:  # one by one, as a term may build on those before it
             name = type(term).__name__
             self.terms[name] = COORDINATES.get(name, TracedCoordinates)(term, self)
+        if model.spec.is_linked:  # last, so that the others find each tau as it is
+            self.terms["departures"] = DepartureCoordinates(None, self)
 
     def start(self, rng: np.random.Generator) -> tuple[Parameters, Noise]:
         """A random state of the chain."""
@@ -115,9 +122,11 @@ class Structure:
         return shared, values.get(ROTATION, jnp.eye(0)), log_prior
 
     def steer_warmup(self, shared: Parameters, point: Point) -> Point:
+        if departures := self.terms.get("departures"):
+            point = point | departures.constrain(point)[0]
         for term in self.terms.values():
             point = point | term.steer_warmup(shared, point)
-        return point
+        return point | departures.unconstrain(None, point) if departures else point
 
     def transform(self, shared: Parameters) -> NonCentred:
         transform = self._empty()

@@ -19,9 +19,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured import hmc, linked_updates
 from hdflogit.inference.structured.coordinates import Parameters
 from hdflogit.inference.structured.households.update import MovedHouseholds, move_households
+from hdflogit.inference.structured.linked_updates import CentredTuning
 from hdflogit.inference.structured.non_centred import (
     Households,
     Metric,
@@ -34,7 +35,13 @@ from hdflogit.inference.structured.non_centred import (
     rotate_weights,
 )
 from hdflogit.inference.structured.structure import Structure
-from hdflogit.inference.structured.tuning import Tuning, first_tuning, renews_dense_mass, tune
+from hdflogit.inference.structured.tuning import (
+    Tuning,
+    first_tuning,
+    learning_rate,
+    renews_dense_mass,
+    tune,
+)
 from hdflogit.support.settings import Sampling
 
 # Trajectories, in posterior SDs. A quarter turn, 1.57, gives an independent draw of a Gaussian.
@@ -71,6 +78,7 @@ class State(NamedTuple):
     momentum: Momentum
     tuning: Tuning
     report: Report
+    centred: CentredTuning | None = None  # only linked covariances need one
 
 
 def init(structure: Structure, key: jax.Array) -> State:
@@ -82,7 +90,10 @@ def init(structure: Structure, key: jax.Array) -> State:
     tuning = first_tuning(structure.households, mass, dense_block)
     report = Report._make(np.zeros((), bool if n == "diverging" else float) for n in Report._fields)
     momentum = Momentum._make([np.zeros(len(mass)), at_rest(noise)])
-    return jax.device_put(State._make([np.int64(0), key, shared, noise, momentum, tuning, report]))
+    is_linked = structure.model.spec.is_linked
+    centred = CentredTuning.first(shared, structure.households) if is_linked else None
+    parts = [np.int64(0), key, shared, noise, momentum, tuning, report, centred]
+    return jax.device_put(State._make(parts))
 
 
 class Keys(NamedTuple):
@@ -99,6 +110,7 @@ class Plan(NamedTuple):
 
     keys: Keys
     early: jax.Array
+    learning_rate: jax.Array  # zero after the warm-up
     household_step_size: jax.Array  # [household]
     household_steps: jax.Array
     shared_step_size: jax.Array
@@ -156,7 +168,8 @@ def plan_iteration(sampling: Sampling, state: State) -> Plan:
     early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
     most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
     of_shared = hmc.plan_steps(length, tuning.shared_step, SHARED_LENGTH, most_steps)
-    return Plan(keys, early, *of_households, *of_shared)
+    rate = jnp.where(state.i < sampling.warmup, learning_rate(state.i), 0)
+    return Plan(keys, early, rate, *of_households, *of_shared)
 
 
 def start_households(
@@ -232,7 +245,7 @@ def finish(
     start: SharedStart,
     trajectory: hmc.Integrated,
 ) -> tuple[State, hmc.Transition]:
-    """Concludes the shared trajectory and makes the centred update. The tuning stays as it is."""
+    """Concludes the shared trajectory and makes the centred update. It leaves `state.tuning`."""
     moved = hmc.conclude(plan.keys.accept_shared, start.phase, trajectory)
     log_likelihood, shared, rotation = _extras_like(state, start)[1](moved.extra)
     transform = structure.transform(shared)
@@ -240,6 +253,14 @@ def finish(
     noise = rotate_weights(jax.tree.map(jnp.float64, noise), rotation)
     noise = non_centre(transform, noise, households.fisher)
     shared, noise = structure.update_centred(plan.keys.centred, shared, noise)
+    if centred := state.centred:
+        key, levels = (
+            jax.random.fold_in(plan.keys.centred, len(structure.terms)),
+            structure.terms["Levels"],
+        )
+        shared, noise, centred = linked_updates.update_centred(
+            key, levels, shared, noise, centred, plan.learning_rate
+        )
 
     report = Report(
         log_likelihood=log_likelihood,
@@ -251,4 +272,4 @@ def finish(
     )
     momentum = Momentum(moved.momentum, start.household_momentum)
     new = State(state.i + 1, plan.keys.following, shared, noise, momentum, state.tuning, report)
-    return new, moved
+    return new._replace(centred=centred), moved

@@ -54,20 +54,17 @@ def tune(
 
     `errors` [household] are the households' errors in energy, and `moved` is the shared transition.
     """
-    rate, target = (1 + i / 4) ** -0.6, sampling.target_accept or TARGET_ACCEPT
+    rate, target = learning_rate(i), sampling.target_accept or TARGET_ACCEPT
 
     def step_after(step_size: jax.Array, error: jax.Array) -> jax.Array:
         return retuned(step_size, hmc.acceptance(error) - target, rate)
 
-    # A wild trajectory has met curvature that the posterior does not have.
-    sound = jnp.isfinite(moved.secants.forces.sum()) & (moved.energy_error < 10)
     share = 4 / (i + 4)
     averaged = jax.tree.map(lambda a, b: a + share * (b - a), tuning.secants, moved.secants)
-    secants = hmc.choose(sound, averaged, tuning.secants)
+    secants = hmc.choose(_is_sound(moved), averaged, tuning.secants)
 
-    old, (forces, moves, *_) = tuning.preconditioner, moved.secants
-    measured = jnp.where(sound & (forces > 0), (moves / forces) ** 0.25, old.scale)
-    scale = old.scale * (measured / old.scale) ** (rate / 2)
+    old = tuning.preconditioner
+    scale = rescaled(old.scale, moved, rate)
     dense = jax.lax.cond(renew_dense, lambda: _dense_root(secants), lambda: old.dense)
     dense = jnp.where(jnp.isfinite(dense).all(), dense, old.dense)
     dense = jnp.where(i < FIRST_DENSE_STEP, jnp.diag(scale[old.dense_block]), dense)
@@ -78,6 +75,23 @@ def tune(
         hmc.choose(i < MASS_SHARE * sampling.warmup, new, old),
         secants,
     )
+
+
+def learning_rate(i: jax.Array) -> jax.Array:
+    """How far iteration `i` of the warm-up moves the tuning towards what it measured."""
+    return (1 + i / 4) ** -0.6
+
+
+def rescaled(scale: jax.Array, moved: hmc.Transition, rate: jax.Array) -> jax.Array:
+    """A diagonal root of the inverse mass, moved towards the one that this trajectory measured."""
+    forces, moves, *_ = moved.secants
+    measured = jnp.where(_is_sound(moved) & (forces > 0), (moves / forces) ** 0.25, scale)
+    return scale * (measured / scale) ** (rate / 2)
+
+
+def _is_sound(moved: hmc.Transition) -> jax.Array:
+    """A wild trajectory has met curvature that the posterior does not have."""
+    return jnp.isfinite(moved.secants.forces.sum()) & (moved.energy_error < 10)
 
 
 def retuned(step_size: jax.Array, surplus: jax.Array, rate: jax.Array | float) -> jax.Array:

@@ -18,7 +18,14 @@ from hdflogit.models.coefficients import weighted_factors
 from hdflogit.models.cosines import cosine_factor, normalised
 from hdflogit.models.forecast_noise import ForecastNoise
 from hdflogit.models.random_effects import RandomEffects, covariance_sites
-from hdflogit.models.term import PAPER_CONCENTRATION, Constant, Contribution, Draws, Places
+from hdflogit.models.term import (
+    PAPER_CONCENTRATION,
+    Constant,
+    Contribution,
+    Draws,
+    Places,
+    linking_constants,
+)
 from hdflogit.models.terms.trend import AMPLITUDE_SD, LENGTHS_IN_SPAN, CentredProcess
 from hdflogit.support.settings import DriftPrior
 
@@ -36,6 +43,7 @@ class Drift(CentredProcess):
             LENGTHS_IN_SPAN, "Prior median of how many of the drifts' lengths training spans"
         ),
         "log_rho_sd": Constant(1.0, "SD of the normal prior on the logarithm of that number"),
+        **linking_constants("omega"),
     }
     stored: ClassVar = {
         **covariance_sites("omega"),
@@ -51,10 +59,14 @@ class Drift(CentredProcess):
         later = len(self.design.train_periods) - fitted
         return min(asked, fitted - 1) + min(later, MOST_LATER_CURVES)
 
+    def unused_constants(self) -> set[str]:
+        return self.unused_in_linking("omega")
+
     def random_effects(self) -> list[RandomEffects]:
         tau = dist.HalfNormal(self.constant("tau_omega_sd"))
         concentration = self.constant("lambda_omega_concentration")
-        return [RandomEffects("omega", self.curves, None, tau, concentration, self.link)]
+        linking = self.linking("omega")
+        return [RandomEffects("omega", self.curves, None, tau, concentration, linking=linking)]
 
     def curves_of(self, scale_tril: jax.Array) -> jax.Array:
         scale_tril = normalised(scale_tril, len(self.model.fitted_periods), self.curves)

@@ -25,6 +25,7 @@ from hdflogit.models.term import (
     Draws,
     Places,
     Term,
+    linking_constants,
 )
 from hdflogit.support.settings import FactorPrior
 
@@ -45,6 +46,7 @@ class Factors(Term):
         ),
         "rho_scale": Constant(0.1, "Scale of the Weibull prior on a factor's inverse length"),
         "rho_shape": Constant(1.0, "Shape of that Weibull prior"),
+        **linking_constants("omega"),
     }
     stored: ClassVar = {
         **{n: dims for kind in KINDS for n, dims in covariance_sites(f"omega{kind}").items()},
@@ -79,7 +81,9 @@ class Factors(Term):
         unused = dict.fromkeys(("rho_scale", "rho_shape"), self.spec.hdf.kernel == "ar1")
         unused["mu_omega_sd"] = not self.spec.hdf.estimate_weight_mean
         unused["factor_mean_sd"] = self.is_centred or set(self.counts) == {INDIVIDUAL}
-        return {name for name, is_unused in unused.items() if is_unused}
+        return {name for name, is_unused in unused.items() if is_unused} | self.unused_in_linking(
+            "omega"
+        )
 
     def priors(self) -> dict[str, dist.Distribution]:
         rho = dist.Weibull(self.constant("rho_scale"), self.constant("rho_shape"))
@@ -100,6 +104,7 @@ class Factors(Term):
                 self.link,
                 within_category=kind == CATEGORY,
                 shifts_levels=not self.is_centred,
+                linking=self.linking("omega"),
             )
             for kind, count in self.counts.items()
         ]

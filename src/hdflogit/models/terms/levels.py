@@ -16,6 +16,7 @@ from hdflogit.models.term import (
     Draws,
     Places,
     Term,
+    linking_constants,
 )
 
 
@@ -26,13 +27,18 @@ class Levels(Term):
         "lambda_alpha_concentration": Constant(
             PAPER_CONCENTRATION, "LKJ concentration of the levels' correlations"
         ),
+        **linking_constants("alpha"),
     }
     stored: ClassVar = {**covariance_sites("alpha"), "alpha": ("coefficient", "household")}
+
+    def unused_constants(self) -> set[str]:
+        return self.unused_in_linking("alpha")
 
     def random_effects(self) -> list[RandomEffects]:
         mean = dist.Normal(0, self.constant("mu_alpha_sd"))
         tau = dist.HalfNormal(self.constant("tau_alpha_sd"))
-        return [RandomEffects("alpha", 1, mean, tau, self.constant("lambda_alpha_concentration"))]
+        concentration = self.constant("lambda_alpha_concentration")
+        return [RandomEffects("alpha", 1, mean, tau, concentration, linking=self.linking("alpha"))]
 
     def sample(self) -> Contribution:
         mean, _, (alpha,) = self.random_effects()[0].sample(self.design)

@@ -4,7 +4,9 @@ Each trend has mean zero over the training periods, and an expected mean square 
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
+from itertools import accumulate, pairwise, starmap
 from typing import Any, ClassVar
 
 import jax
@@ -64,6 +66,7 @@ class Trend(CentredProcess):
         "trend": ("coefficient", "period"),
         "eta": ("coefficient",),
         "eta_reference": ("factor_owner",),
+        "eta_kind": ("common_kind",),
         "kappa": (),
     }
 
@@ -72,26 +75,30 @@ class Trend(CentredProcess):
 
     def sampled_value(self, site: str, draws: Draws) -> Any:
         if site == "eta":
-            return np.hstack([draws["eta"], draws["eta_reference"]])
+            return np.hstack([draws[name] for name in self.processes()])
         return super().sampled_value(site, draws)
 
+    def processes(self) -> dict[str, slice]:
+        """By the site of their amplitudes, the places of the processes in `loadings`."""
+        counts = self.design.size, len(self.design.categories), len(self.model.common_kinds.names)
+        ends = pairwise(accumulate(counts, initial=0))
+        sites = zip(("eta", "eta_reference", "eta_kind"), starmap(slice, ends), strict=True)
+        return {site: places for site, places in sites if places.stop > places.start}
+
     def loadings(self) -> np.ndarray:
-        """[coefficient, process]: a process for each coefficient, then each reference brand's.
+        """[coefficient, process]: one for each coefficient, each reference brand and any kind.
 
         An intercept's trend is its brand's less the reference's, so no brand is special a priori.
+        Where drivers may move a whole kind, so may a trend, or they would be credited with it.
         """
         design, names = self.design, self.design.coefficients()
         within = names["category_index"].to_numpy()[:, None] == np.arange(len(design.categories))
-        return np.hstack([np.eye(design.size), -1.0 * (within & design.is_intercept[:, None])])
+        references = -1.0 * (within & design.is_intercept[:, None])
+        return np.hstack([np.eye(design.size), references, self.model.common_kinds.members])
 
     def sample(self) -> Contribution:
-        prior, counts = self.priors()["eta"], (self.design.size, len(self.design.categories))
-        eta = jnp.concatenate(
-            [
-                sample_array(name, prior, count)
-                for name, count in zip(("eta", "eta_reference"), counts, strict=True)
-            ]
-        )
+        prior, processes = self.priors()["eta"], self.processes().items()
+        eta = jnp.concatenate([sample_array(n, prior, at.stop - at.start) for n, at in processes])
         curves = self._sample_curves()
         trend = (self.loadings() * eta) @ white_noise("trend", len(eta), len(curves)) @ curves
         numpyro.deterministic("trend", trend)
@@ -108,10 +115,15 @@ class Trend(CentredProcess):
         regression, spread = _forecast(
             tuple(draws["kappa"].tolist()), self.model.fitted_periods, self.design.holdout_periods
         )
+        noise = replace(noise, term=int(bool(self.spec.drivers)))  # it may stand beside factors
         white = noise.shared(trend.shape[1] + 1, across_categories=False)
         fresh = draws["eta"][..., None] * white[:, :-1]
         slopes = len(self.design.categories[noise.category].scales)
         fresh[:, slopes:] -= draws["eta_reference"][:, None, None] * white[:, -1:]
+        if (kinds := self.model.common_kinds).names:
+            common = noise.shared(len(kinds.names), across_categories=True)
+            members = kinds.members[self.design.span(noise.category)]
+            fresh += members @ (draws["eta_kind"][..., None] * common)
         return {"trend": np.dstack([trend, trend @ regression + fresh @ spread])}
 
 

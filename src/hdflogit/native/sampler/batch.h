@@ -3,6 +3,7 @@
 #pragma once
 
 #include "likelihood/household.h"
+#include "blocks.h"
 #include "lanes.h"
 
 namespace hdflogit {
@@ -10,17 +11,21 @@ namespace {
 
 // Rows of one length, each with value = mean + factor noise. Padding stays zero in the noise.
 struct Rows {
-  Rows(int count, int64_t length, const double* means, const double* factors, Arena& arena)
-      : count(count), length(length), n(round_up(length, 4)), size(count * n) {
+  // With `blocks`, those stand in for the dense `factors`.
+  Rows(int count, int64_t length, const double* means, const double* factors, Arena& arena,
+       const BlockLayout& blocks = {})
+      : count(count), length(length), n(round_up(length, 4)), size(count * n), layout(blocks) {
     mean = arena.take<float>(size);
-    factor_ = arena.take<float>(size * n);
+    factor_ = arena.take<float>(has_blocks() ? 0 : size * n);
     noise = arena.take<Vec>(size);
     value = arena.take<Vec>(size + 1);
     d_value = arena.take<Vec>(size + 1);
+    if (has_blocks()) take_blocks(arena);
     if (!arena.ready()) return;
     for_entries([&](int64_t given, int64_t padded) {
       mean[padded] = means[given];
-      for (int64_t k = 0; k < length; ++k) factor_[padded * n + k] = factors[given * length + k];
+      for (int64_t k = 0; k < length && !has_blocks(); ++k)
+        factor_[padded * n + k] = factors[given * length + k];
     });
   }
 
@@ -30,28 +35,69 @@ struct Rows {
       for (int64_t j = 0; j < length; ++j) visit(r * length + j, r * n + j);
   }
 
+  bool has_blocks() const { return layout.blocks; }
   const float* factor(int r) const { return factor_ + r * n * n; }
+  const BlockFactor& block_factor(int r) const { return block_factors_[r]; }
+
+  bool shares_factor_with_last(int r) const {
+    if (has_blocks()) return block_factor(r).within == block_factor(r - 1).within;
+    return !std::memcmp(factor(r), factor(r - 1), n * n * sizeof(float));
+  }
+
+  // out = row r's factor times x
+  template <Shape kShape>
+  void times(int r, const Vec* x, Vec* out) const {
+    if (!has_blocks()) return multiply<kShape>(factor(r), n, x, out);
+    block_factor(r).multiply<kShape>(x, out);
+    for (int64_t j = length; j < n; ++j) out[j] = Vec{};
+  }
+
+  template <Shape kShape>
+  void transposed_times(int r, const Vec* x, Vec* out) const {
+    if (!has_blocks()) return multiply_transposed<kShape>(factor(r), n, x, out);
+    block_factor(r).multiply_transposed<kShape>(x, out);
+    for (int64_t j = length; j < n; ++j) out[j] = Vec{};
+  }
 
   template <Shape kShape>
   void transform(int r) {
-    multiply<kShape>(factor(r), n, noise + r * n, value + r * n);
+    times<kShape>(r, noise + r * n, value + r * n);
     for (int64_t i = r * n; i < (r + 1) * n; ++i) value[i] += mean[i];
   }
 
   const int count;
   const int64_t length, n, size;
+  const BlockLayout layout;
   float* mean;
   Vec *noise, *value, *d_value;
 
  private:
+  void take_blocks(Arena& arena) {
+    block_factors_ = arena.take<BlockFactor>(count);
+    for (int group = 0, r = 0; group < layout.groups; ++group) {
+      BlockFactor f;
+      f.allocate(layout, length, arena);
+      if (!arena.ready()) return;
+      f.for_slots(group, layout.kinds, [&](int64_t square, int64_t tall, int64_t j, int used) {
+        for (int k = 0; k < used; ++k) f.within[j * f.width + k] = layout.within[square + k];
+        for (int q = 0; q < layout.kinds; ++q) {
+          f.left[j * f.kinds + q] = layout.loadings[tall + q];
+          f.right[j * f.kinds + q] = layout.gains[tall + q];
+        }
+      });
+      for (int k = 0; k < layout.rows[group]; ++k) block_factors_[r++] = f;
+    }
+  }
+
   float* factor_;
+  BlockFactor* block_factors_ = nullptr;  // [row]
 };
 
 class Batch {
  public:
   Batch(const Problem& p, const Hierarchy& h, Arena& arena)
       : household(p, arena),
-        across(h.rows, p.coefficients, h.mean, h.factor, arena),
+        across(h.rows, p.coefficients, h.mean, h.factor, arena, h.blocks),
         along(h.time_rows, p.periods, h.time_mean, h.time_factor, arena),
         slope(arena.take<Vec>(across.size)),
         scale(arena.take<Vec>(along.size)),

@@ -40,7 +40,7 @@ class Absorber {
     Ints real;
     for (int lane = 0; lane < kWidth; ++lane) real[lane] = -(lane < batch_.count);
     Vec *const d_absorbed = rows_.d_value, *const d_shift = rows_.value;
-    multiply_transposed<kFull>(across.factor(0), n, across.d_value, d_absorbed);
+    across.transposed_times<kFull>(0, across.d_value, d_absorbed);
     for (int64_t j = 0; j < n; ++j) d_absorbed[j] = keep(real, across.noise[j] - d_absorbed[j]);
     sums_.add(d_absorbed);
     multiply_transposed<kFull>(rows_.factor(0), n, d_absorbed, d_shift);
@@ -154,6 +154,7 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
   RowSums along_sums(along, across_sums.end(), arena);
   double* const spread_sums = along_sums.end();
   Absorber absorber(p, h, batch, spread_sums + along.count * along.length, arena);
+  BlockSums block_sums(across, arena);
   Rotator rotator(rotation, across, arena);
   Vec *const d_spread = arena.take<Vec>(along.size), *const work = arena.take<Vec>(along.n);
   if (!arena.ready()) return false;
@@ -176,6 +177,7 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
     for (int64_t i = across.n; i < across.size; ++i) across.d_value[i] *= batch.slope[i];
     rotator.add();
     across_sums.add(across.d_value);
+    block_sums.add(across.d_value);
     along_sums.add(along.d_value);
     log_prior += add_time_prior(batch, d_spread, work);
   }
@@ -186,7 +188,7 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
   along_sums.flush();
   along.for_entries(
       [&](int64_t given, int64_t padded) { spread_sums[given] = total(d_spread[padded]); });
-  batch.household.move_d_shared(absorber.write());
+  batch.household.move_d_shared(block_sums.write(absorber.write()));
   return true;
 }
 

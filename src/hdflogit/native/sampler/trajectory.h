@@ -3,6 +3,7 @@
 #pragma once
 
 #include "batch.h"
+#include "metrics.h"
 
 namespace hdflogit {
 namespace {
@@ -20,21 +21,16 @@ class Integrator {
         size_(across_.size + along_.size),
         momentum_(arena.take<Vec>(size_)),
         gradient_(arena.take<Vec>(size_)),
-        information_(arena.take<Vec>(n_ * f.neighbours)),
-        metrics_(arena.take<Vec>(across_.size * n_)),
-        square_(arena.take<Vec>(across_.count ? n_ * n_ : 0)),
-        product_(arena.take<Vec>(across_.count > 2 ? n_ * n_ : 0)),
-        multiple_(arena.take<float>(across_.count + 1)),
+        metrics_(across_, f, arena),
         unrotated_(arena.take<Vec>(across_.size)),
         shift_(arena.take<Vec>(n_)),
-        a_(arena.take<Vec>(n_ + along_.n + f.neighbours)),
+        a_(arena.take<Vec>(n_ + along_.n)),
         b_(arena.take<Vec>(n_)),
         c_(arena.take<Vec>(n_)),
         rotation_(arena.take<float>(factors_ * factors_ * n_)),
         mixes_(arena.take<bool>(factors_ * factors_)) {
     if (!arena.ready()) return;
     batch_.household.wants_shared = false;
-    for (int r = 2; r < across_.count; ++r) multiple_[r] = multiple_of_last(r);
     for (int64_t j = 0; j < across_.length; ++j)
       for (int pair = 0; pair < factors_ * factors_; ++pair)
         mixes_[pair] |= (rotation_[pair * n_ + j] = f.rotation[pair * across_.length + j]) != 0;
@@ -47,7 +43,7 @@ class Integrator {
     batch_.read(along_, f_.time_momentum, momentum_ + across_.size);
     const Vec step_size = load_lanes(f_.step_size + first, count);
     const Vec steps = load_lanes(f_.steps + first, count);
-    if (across_.count) build_metrics();
+    if (across_.count) metrics_.build(first, count, p_.households);
 
     drift(Vec{}, true);
     differentiate(steps >= 0.f);
@@ -75,8 +71,6 @@ class Integrator {
   }
 
  private:
-  Cholesky metric(int r) const { return {metrics_ + r * n_ * n_, n_}; }
-
   Vec energy() const {
     const Vec prior = dot(across_.noise, across_.noise, across_.size) +
                       dot(along_.noise, along_.noise, along_.size);
@@ -86,91 +80,6 @@ class Integrator {
 
   void kick(Vec size) {
     for (int64_t i = 0; i < size_; ++i) momentum_[i] += size * gradient_[i];
-  }
-
-  // Row r's F' H F as a multiple of the row before, or zero if it is none.
-  float multiple_of_last(int r) const {
-    const int64_t length = across_.length;
-    const double *moving = f_.moving + r * length, *steady = f_.steady + r * length;
-    bool alike = !std::memcmp(across_.factor(r), across_.factor(r - 1), n_ * n_ * sizeof(float));
-    for (int64_t j = 0; j < length; ++j)
-      alike &= moving[j] == moving[0] && moving[j - length] == moving[-length] &&
-               steady[j] == 0 && steady[j - length] == 0;
-    const double ratio = moving[0] / moving[-length];
-    return alike && ratio < 1e3 ? ratio * ratio : 0;
-  }
-
-  // Factors I + F' H F for each row, where H is the information about that row's value.
-  void build_metrics() {
-    const int64_t length = across_.length, width = f_.neighbours;
-    for (int64_t i = 0; i < length * width; ++i)
-      information_[i] = load_lanes(f_.information + i * p_.households + batch_.first, batch_.count);
-    Vec *const damping = b_, *const weights = a_;
-    for (int64_t j = 0; j < length; ++j) {
-      float variance = 0;
-      for (int64_t k = 0; k <= j; ++k)
-        variance += across_.factor(0)[j * n_ + k] * across_.factor(0)[j * n_ + k];
-      damping[j] = inverse_root(1.f + information_[j * width] * variance);
-    }
-    for (int r = 0; r < across_.count; ++r) {
-      if (multiple_[r]) {
-        for (int64_t j = 0; j < n_; ++j)
-          for (int64_t i = j * n_; i <= j * n_ + j; ++i) metric(r).r[i] = product_[i] *= multiple_[r];
-        metric(r).factor_with_identity();
-        continue;
-      }
-      const float* factor = across_.factor(r);
-      const double *moving = f_.moving + r * length, *steady = f_.steady + r * length;
-      for (int64_t j = 0; j < length; ++j) {
-        const int32_t* neighbour = f_.neighbour + j * width;
-        int used = 0;
-        for (; used < width && (used == 0 || neighbour[used] != j); ++used) {
-          const int k = neighbour[used];
-          const float both_moving = moving[j] * moving[k], both_steady = steady[j] * steady[k];
-          weights[used] = information_[j * width + used] *
-                          (both_moving + both_steady * damping[j] * damping[k]);
-        }
-        for (int64_t column = 0; column <= j; column += 4) {
-          Vec sums[4] = {};
-          for (int k = 0; k < used; ++k)
-            for (int i = 0; i < 4; ++i)
-              sums[i] += weights[k] * factor[neighbour[k] * n_ + column + i];
-          for (int i = 0; i < 4; ++i) square_[j * n_ + column + i] = sums[i];
-        }
-      }
-      lower_of_transposed_product(factor, metric(r).r);
-      if (multiple_[r + 1]) std::memcpy(product_, metric(r).r, n_ * n_ * sizeof(Vec));
-      metric(r).factor_with_identity();
-    }
-  }
-
-  // The lower triangle of F' square_, which needs only the lower triangle of square_.
-  void lower_of_transposed_product(const float* factor, Vec* __restrict out) const {
-    const Vec* const __restrict square = square_;
-    const int64_t n = n_;
-    for (int64_t j = 0; j < n; j += 4)
-      for (int64_t column = 0; column < j + 4; column += 2) {
-        Vec even[4] = {}, odd[4] = {};
-        for (int64_t k = j; k < n; ++k)
-          for (int i = 0; i < 4; ++i) {
-            even[i] += factor[k * n + j + i] * square[k * n + column];
-            odd[i] += factor[k * n + j + i] * square[k * n + column + 1];
-          }
-        for (int i = 0; i < 4; ++i) {
-          out[(j + i) * n + column] = even[i];
-          out[(j + i) * n + column + 1] = odd[i];
-        }
-      }
-  }
-
-  void inform(const Vec* x, Vec* out) const {
-    const int64_t width = f_.neighbours;
-    for (int64_t j = 0; j < n_; ++j) {
-      Vec sum{};
-      for (int64_t i = j * width; j < across_.length && i < (j + 1) * width; ++i)
-        sum += information_[i] * x[f_.neighbour[i]];
-      out[j] = sum;
-    }
   }
 
   // to[r] = sum over q of rotation[r, q] from[q], or with the rotation transposed.
@@ -195,7 +104,7 @@ class Integrator {
     for (int r = 1; r <= factors_; ++r) {
       for (int64_t j = 0; j < n_; ++j) a_[j] = size * momentum_[r * n_ + j];
       advance(r, is_start);
-      multiply<kLower>(across_.factor(r), n_, across_.noise + r * n_, unrotated_ + r * n_);
+      across_.times<kLower>(r, across_.noise + r * n_, unrotated_ + r * n_);
     }
     std::memset(a_, 0, n_ * sizeof(Vec));
     if (factors_) {
@@ -208,9 +117,9 @@ class Integrator {
       std::memcpy(c_, shift_, n_ * sizeof(Vec));
       batch_.shift_levels(shift_);
       for (int64_t j = 0; j < n_; ++j) c_[j] -= shift_[j];
-      inform(c_, b_);
-      multiply_transposed<kLower>(across_.factor(0), n_, b_, a_);
-      metric(0).solve(a_);
+      metrics_.inform(c_, b_);
+      across_.transposed_times<kLower>(0, b_, a_);
+      metrics_.solve(0, a_);
     }
     for (int64_t j = 0; j < n_; ++j) a_[j] += size * momentum_[j];
     advance(0, is_start);
@@ -220,16 +129,16 @@ class Integrator {
   // Moves a row's noise by the whitened step in a_.
   void advance(int r, bool is_start) {
     if (is_start) return;
-    metric(r).solve_transposed(a_);
+    metrics_.solve_transposed(r, a_);
     for (int64_t j = 0; j < n_; ++j) across_.noise[r * n_ + j] += a_[j];
   }
 
   // Sets a row's gradient from that in its value.
   void pull_back(int r, const Vec* d_value) {
     Vec* const gradient = gradient_ + r * n_;
-    multiply_transposed<kLower>(across_.factor(r), n_, d_value, gradient);
+    across_.transposed_times<kLower>(r, d_value, gradient);
     for (int64_t j = 0; j < n_; ++j) gradient[j] -= across_.noise[r * n_ + j];
-    metric(r).solve(gradient);
+    metrics_.solve(r, gradient);
   }
 
   // A lane that has stopped keeps its likelihood and gradient.
@@ -239,9 +148,9 @@ class Integrator {
     Vec* const d_shift = c_;  // with its sign reversed; it stays zero if nothing is absorbed
     if (batch_.absorbs) {
       std::memcpy(a_, gradient_, n_ * sizeof(Vec));
-      metric(0).solve_transposed(a_);
-      multiply<kLower>(across_.factor(0), n_, a_, b_);
-      inform(b_, d_shift);
+      metrics_.solve_transposed(0, a_);
+      across_.times<kLower>(0, a_, b_);
+      metrics_.inform(b_, d_shift);
     }
     if (factors_) {
       Vec* const d_weights = gradient_ + n_;  // free until pull_back fills it
@@ -272,9 +181,7 @@ class Integrator {
   const int factors_;
   const int64_t size_;
   Vec *const momentum_, *const gradient_;  // the rows across, then those along
-  Vec *const information_, *const metrics_, *const square_;
-  Vec* const product_;     // F' H F, kept for the next row
-  float* const multiple_;  // [row]: see multiple_of_last
+  Metrics metrics_;
   Vec *const unrotated_, *const shift_;  // the weights; the sum of omega mean(theta)
   Vec *const a_, *const b_, *const c_;  // work space
   float* const rotation_;

@@ -31,6 +31,7 @@ _DRAW = (
     correlations.all_correlations,
     trends.price_trends,
     trends.changes,
+    correlations.mean_correlations,
     recovery.recovered_paths,
     recovery.recovered_estimates,
 )

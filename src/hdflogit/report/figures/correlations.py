@@ -1,4 +1,4 @@
-"""Figures 5 and 11: heat maps of Lambda_omega."""
+"""Figures of correlations: heat maps of Lambda_omega, and the means by kind of term."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,23 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from hdflogit.report.figures.theme import GREY, Drawing, panels, short
-from hdflogit.report.findings import Findings, term_name
+from hdflogit.report import published
+from hdflogit.report.figures.theme import (
+    COLOURS,
+    GREY,
+    Drawing,
+    model_style,
+    panels,
+    shared_legend,
+    short,
+)
+from hdflogit.report.findings import Findings, kind_name, term_name
 from hdflogit.report.latex import number
 from hdflogit.support.intervals import signs
 
 MOST_ANNOTATED = 13
+LEAST_REACH = 0.5  # of the colours; on a shorter scale, noise looks like structure
+MOST_KINDS = 20
 
 
 def pair_correlations(findings: Findings) -> Drawing:
@@ -22,6 +33,31 @@ def all_correlations(findings: Findings) -> Drawing:
     return _heat_map(findings, findings.categories, 6.0)
 
 
+def mean_correlations(findings: Findings) -> Drawing:
+    numbers = findings.table("correlations").query("model == 'tdf'").groupby("of").head(MOST_KINDS)
+    kinds = pd.Index(numbers["kind"].unique())
+    figure, both = panels(1.2 + 0.3 * len(kinds), 1, 2, sharex=True, sharey=True)
+    colour, theirs = model_style("tdf")["color"], pd.Series(published.MEAN_CORRELATIONS)
+    for axes, of in zip(both, ("levels", "drift"), strict=True):
+        rows = numbers[numbers["of"] == of]
+        places, widths = kinds.get_indexer(rows["kind"]), rows["prior_upper"] - rows["prior_lower"]
+        axes.barh(places, widths, 0.6, rows["prior_lower"], color="0.9", label="Prior")
+        axes.axvline(0, color=GREY, linewidth=0.6)
+        axes.hlines(places, rows["lower"], rows["upper"], color=colour, linewidth=1.5)
+        axes.scatter(rows["mean"], places, 18, [colour], zorder=3, label="Posterior")
+        axes.set(title=f"Of households' {of}", xlabel="Mean correlation between categories")
+        axes.tick_params("y", length=0)
+    theirs = theirs[theirs.index.isin(kinds)]
+    mark = {"marker": "x", "color": COLOURS[0], "zorder": 4, "label": f"{published.SOURCE}, on IRI"}
+    both[1].scatter(theirs, kinds.get_indexer(theirs.index), 24, **mark)
+    names = [short(kind_name(kind).removeprefix("the ").capitalize()) for kind in kinds]
+    both[0].set_yticks(range(len(kinds)), names)
+    both[0].set_ylim(len(kinds) - 0.5, -0.5)
+    both[0].use_sticky_edges = both[1].use_sticky_edges = False
+    shared_legend(figure, both[1])
+    return Drawing(figure, numbers)
+
+
 def _heat_map(findings: Findings, categories: Sequence[str], height: float) -> Drawing:
     numbers = findings.table("analysis/correlations")
     numbers = numbers[numbers[["category", "other_category"]].isin(categories).all(axis=1)]
@@ -29,7 +65,7 @@ def _heat_map(findings: Findings, categories: Sequence[str], height: float) -> D
     size = len(names)
     mean = numbers["mean"].to_numpy().reshape(size, size)
     diagonal = np.eye(size, dtype=bool)
-    limit = max(np.abs(mean[~diagonal]).max(), 0.1)
+    limit = max(np.abs(mean[~diagonal]).max(), LEAST_REACH)
     labels = [f"{short(c, 16)}: {short(term_name(t), 16)}" for c, t in names.to_numpy()]
 
     figure, (axes,) = panels(height)

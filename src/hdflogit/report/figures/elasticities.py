@@ -14,10 +14,10 @@ from hdflogit.report.figures.theme import (
     time_axis,
 )
 from hdflogit.report.findings import Findings
+from hdflogit.report.names import MOST_BRANDS_SHOWN
 
 ROLES = ("hdf", "gpdh", "cml")
 LABEL = "Own-price elasticity"
-MOST_BRANDS = 8  # in one panel
 
 
 def elasticities(findings: Findings) -> Drawing:
@@ -27,7 +27,9 @@ def elasticities(findings: Findings) -> Drawing:
     for position, (axes, category) in enumerate(zip(every, findings.categories, strict=False)):
         of_category = numbers[numbers["category"] == category]
         brands = shares.loc[shares["category"] == category, "brand"]
-        for index, brand in enumerate(brands[brands.isin(of_category["brand"])][:MOST_BRANDS]):
+        for index, brand in enumerate(
+            brands[brands.isin(of_category["brand"])][:MOST_BRANDS_SHOWN]
+        ):
             # Matplotlib leaves a label out of the legend if it starts with an underscore.
             path(
                 axes,

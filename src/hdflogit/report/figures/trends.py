@@ -17,9 +17,8 @@ from hdflogit.report.figures.theme import (
     short,
 )
 from hdflogit.report.findings import Findings, term_name
-from hdflogit.support.intervals import signs
-
-MOST_COEFFICIENTS = 60
+from hdflogit.report.names import MOST_CHANGES_SHOWN
+from hdflogit.support.intervals import CLEAR
 
 
 def price_trends(findings: Findings) -> Drawing:
@@ -35,12 +34,12 @@ def price_trends(findings: Findings) -> Drawing:
 
 
 def changes(findings: Findings) -> Drawing:
-    numbers = findings.table("analysis/changes").groupby("model").head(MOST_COEFFICIENTS)
+    numbers = findings.table("analysis/changes").groupby("model").head(MOST_CHANGES_SHOWN)
     names = numbers[["category", "term"]].drop_duplicates()
     places = np.arange(len(names))
     figure, every = panels(min(1.1 + 0.15 * len(names), TALLEST), 1, 3, sharex=True, sharey=True)
     for axes, (model, rows) in zip(every, numbers.groupby("model", sort=False), strict=True):
-        style, clear = _style(model), signs(rows) != 0
+        style, clear = _style(model), rows["verdict"] == CLEAR
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.hlines(places, rows["lower"], rows["upper"], color=style["color"], linewidth=1)
         fill = [style["color"] if is_clear else "white" for is_clear in clear]

@@ -67,18 +67,21 @@ function overTime(yaxis) {
 
 const charts = {
   scenario({ category, brand, percent }) {
-    const rows = rowsOf("scenarios", { category, price_of: brand, percent }).slice(0, MOST_ROWS);
-    const inUnits = "units" in rows[0], change = inUnits ? "units_change" : "change";
+    const every = rowsOf("scenarios", { category, price_of: brand });
+    const inUnits = "units" in every[0], change = inUnits ? "units_change" : "change";
     const [lower, upper] = [`${change}_lower`, `${change}_upper`];
-    const ends = rowsOf("scenarios", { category, price_of: brand }).flatMap((row) => [row[lower], row[upper]]);
+    // A change in share is shown in percentage points.
+    if (!inUnits) for (const row of every) for (const key of [change, lower, upper]) row[key] *= 100;
+    const rows = every.filter((row) => row.percent === percent).slice(0, MOST_ROWS);
+    const ends = every.flatMap((row) => [row[lower], row[upper]]);
     const reach = 1.05 * Math.max(...ends.map(Math.abs), 1e-4), names = column(rows, "brand");
     const bars = {
       type: "bar", orientation: "h", x: column(rows, change), y: [...rows.keys()], width: 0.6,
       marker: { color: names.map((name) => (name === brand ? ORANGE : BLUE)) },
       error_x: errorBars(rows, change, lower, upper), customdata: column(rows, inUnits ? "units" : "share"),
-      hovertemplate: `${inUnits ? "%{x:+,.1f}, to %{customdata:,.1f}" : "%{x:+.2%}, to %{customdata:.1%}"}<extra></extra>`,
+      hovertemplate: `${inUnits ? "%{x:+,.1f}, to %{customdata:,.1f}" : "%{x:+.2f} points, to %{customdata:.1%}"}<extra></extra>`,
     };
-    const xaxis = titled(`Change in ${inUnits ? "units" : "share"}`, { tickformat: inUnits ? "+,~f" : "+.1~%", range: [-reach, reach] });
+    const xaxis = titled(`Change in ${inUnits ? "units" : "share, in percentage points"}`, { tickformat: "+,~f", range: [-reach, reach] });
     return [[bars], { xaxis, yaxis: downwards(names) }];
   },
 
@@ -137,13 +140,13 @@ const charts = {
   correlation({ category, term }) {
     const rows = rowsOf("correlations", { category, term })
       .filter((row) => row.other_category !== category || row.other_term !== term)
+      .filter((row) => row.lower > 0 || row.upper < 0)
       .sort((a, b) => Math.abs(b.mean) - Math.abs(a.mean))
       .slice(0, MOST_CORRELATIONS)
       .sort((a, b) => b.mean - a.mean);
     const names = rows.map((row) => `${row.other_category}: ${termName(row.other_term)}`);
-    const colors = rows.map((row) => (row.lower > 0 || row.upper < 0 ? BLUE : GREY));
-    const xaxis = titled(`With ${plain(termName(term))}`, { range: [-1, 1] });
-    return [[dots(rows, "mean", names, colors)], { xaxis, yaxis: downwards(names) }];
+    const xaxis = titled(`${rows.length ? "With" : "None is clear for"} ${plain(termName(term))}`, { range: [-1, 1] });
+    return [[dots(rows, "mean", names)], { xaxis, yaxis: downwards(names) }];
   },
 
   comparison({ category, metric }) {

@@ -1,5 +1,6 @@
 // Connects the selectors to the charts.
 const element = (id) => document.getElementById(id);
+const MOST_OUTSIDE = 0.05; // of a scenario's prices, beyond the observed range
 const METRICS = [["accuracy", "Accuracy"], ["log_score", "Log score"], ["brier", "Brier score"]];
 
 // Keeps the choice where the new options allow.
@@ -14,6 +15,17 @@ function offerWithinCategory() {
   const category = element("category").value;
   offer("brand", new Map(brands).get(category).map((name) => [name, name]));
   offer("term", distinct(rowsOf("coefficients", { category }), "term").map((term) => [term, termName(term)]));
+}
+
+// The slider starts at the change nearest its default whose prices shoppers have seen.
+function startWithinObservedPrices() {
+  const slider = element("percent");
+  if (!slider) return;
+  const brand = element("brand").value, wanted = Number(slider.defaultValue);
+  const steps = rowsOf("scenarios", { category: element("category").value, price_of: brand, brand });
+  const seen = steps.filter((row) => row.percent && row.outside_range <= MOST_OUTSIDE);
+  seen.sort((a, b) => Math.abs(a.percent - wanted) - Math.abs(b.percent - wanted));
+  slider.value = seen[0]?.percent ?? 0;
 }
 
 function describeScenario({ category, brand, percent }) {
@@ -62,6 +74,7 @@ function draw(names = Object.keys(charts)) {
 offer("category", brands.map(([name]) => [name, name]));
 offer("metric", METRICS);
 offerWithinCategory();
+startWithinObservedPrices();
 draw();
 element("category").addEventListener("change", () => {
   offerWithinCategory();

@@ -9,12 +9,13 @@ from plotly.offline import get_plotlyjs
 
 from hdflogit.decisions.briefing import MOST_BRANDS, Briefing
 from hdflogit.report.findings import model_name
-from hdflogit.report.html import wording
+from hdflogit.report.html import footing, wording
 from hdflogit.support.intervals import LEVEL
 from hdflogit.support.versions import version_of
 
 FOLDER = Path(__file__).parent
 SCRIPTS = ("tables.js", "charts.js", "page.js")
+LEADING_FINDINGS = 4  # the rest follow the charts
 
 
 def render_page(briefing: Briefing) -> str:
@@ -45,7 +46,10 @@ def render_page(briefing: Briefing) -> str:
         model=model_name(facts["model"]),
         verdict=wording.grade_sentence(briefing),
         findings=list(wording.findings(briefing)),
-        limits=list(wording.limits(briefing)),
+        limits=list(footing.limits(briefing)),
+        the_data=list(footing.the_data(briefing)),
+        the_models=list(footing.the_models(briefing)),
+        leading=LEADING_FINDINGS,
         chance=wording.clear_correlations(briefing),
         level=f"{LEVEL:.0%}",
         most_brands=MOST_BRANDS,

@@ -8,13 +8,11 @@ import pandas as pd
 
 from hdflogit.decisions.briefing import Briefing
 from hdflogit.decisions.units import SOURCES
-from hdflogit.design.control import WEAK_F
 from hdflogit.report.claims import exceeds_placebo, listing, sign
-from hdflogit.report.findings import model_name, only_price_term
-from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, FIXED_QUANTITY, monte_carlo_text
-from hdflogit.support.intervals import by_chance, signs
+from hdflogit.report.findings import kind_name, model_name, only_price_term
+from hdflogit.support.intervals import CANNOT_TELL, CLEAR, NO_EFFECT, by_chance, signs
 from hdflogit.support.settings import HABIT_FIT
-from hdflogit.tables.columns import POOLED, PRICE
+from hdflogit.tables.columns import ANY_BRAND, AVERAGED, POOLED
 
 RIVALS = ("tdf", "cml", "gpdh", "loyalty")
 MANY_POSITIVE, MOST_NAMED = 0.05, 3
@@ -31,10 +29,12 @@ def grade_sentence(briefing: Briefing) -> str:
 
 
 def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
-    """Each as a heading and a sentence or two."""
+    """Each as a heading and a sentence or two, with those that matter most first."""
     writers = {
         "elasticities": ("Price response", _price_response),
         "tally": ("Where extra units come from", _sources),
+        "drivers": ("What moves tastes", _drivers),
+        "together": ("Tastes across categories", _together),
         "drift": ("Change over time", _drift),
         "placebo": ("Against a placebo", _placebo),
         "habits": ("Habit", _habit),
@@ -46,56 +46,6 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
     for table, (heading, write) in writers.items():
         if table in briefing.tables and (text := " ".join(write(briefing))):
             yield heading, text
-
-
-def limits(briefing: Briefing) -> Iterator[str]:
-    facts, stages = briefing.facts, briefing.tables.get("first_stage")
-    yield from facts["warnings"]
-    if facts.get("stepped_price"):
-        yield "Price enters only as levels or thresholds, so it has no elasticities."
-        return
-    if PRICE in facts["covariates"] and not facts["priced"]:
-        yield "Some prices are negative, as logs may be, so there are no elasticities or scenarios."
-        return
-    if PRICE not in facts["covariates"]:
-        yield "No covariate is called price, so there are no elasticities or price scenarios."
-        return
-    if facts["weighted"]:
-        yield "Means, shares and elasticities are weighted. Checks and forecast scores are not."
-    if demand := facts.get("demand"):
-        yield "Sales are units bought by this panel, whose shopping trips are taken as given."
-        if demand["occasions"] == "weeks":
-            yield "The data hold no other trips, so each household's weeks stand for them."
-        if capped := sum(category["purchases"] for category in demand["capped"].values()):
-            yield f"The units of {capped:,} very large purchases are capped."
-    elif facts["habit"]:
-        yield "Price effects include the habits that form within the period, and no later ones."
-    if facts["fixed_demand"]:
-        yield FIXED_DEMAND
-    if facts.get("fixed_quantity", True):
-        yield FIXED_QUANTITY
-    if facts.get("on_deal"):
-        yield "The next period repeats the last one's offers, in which some brands were on deal."
-    units = pd.Series(facts["price_units"], dtype=str)
-    for unit, categories in units.groupby(units).groups.items():
-        yield f"Money is per {unit} in {listing(categories)}."
-    if indices := facts["price_indices"]:
-        yield f"Price is an index in {listing(indices)}, so money is left out. Make the data again."
-    yield monte_carlo_text(facts["draws"], facts["effective_draws"])
-    yield "Rivals are assumed not to respond."
-    if facts["inferred_offers"]:
-        yield "Shelf prices are inferred from other households' purchases, over all stores."
-    if stages is None:
-        yield "Prices are taken as given. If they followed demand, the estimates are biased."
-        return
-    yield (
-        f"A control function corrects for prices that follow demand; its first-stage F is at least "
-        f"{stages['f'].min():,.1f}."
-    )
-    if facts["omits_first_stage"]:
-        yield FIRST_STAGE_OMITTED
-    if weak := list(dict.fromkeys(stages.loc[stages["f"] < WEAK_F, "category"])):
-        yield f"The instruments are weak in {listing(weak)}, so the correction is unreliable there."
 
 
 def clear_correlations(briefing: Briefing) -> dict[str, float]:
@@ -122,7 +72,7 @@ def _price_response(briefing: Briefing) -> Iterator[str]:
         verb = "loses" if sign(row) < 0 else "gains"
         return f"{name} {verb} {abs(row['mean']):.2f}% of its sales ({low:.2f}% to {high:.2f}%)"
 
-    yield f"In the last period, after a 1% rise in its price, {effect(diagonal.iloc[0])}."
+    yield f"At the last period's prices, after a 1% rise in its price, {effect(diagonal.iloc[0])}."
     if len(diagonal) > 1:
         yield f"At the other end, {effect(diagonal.iloc[-1])}."
     if inelastic := int((diagonal["lower"] > -1).sum()):
@@ -164,7 +114,8 @@ def _drift(briefing: Briefing) -> Iterator[str]:
         f"from period {periods[0]} to {periods[-1]}",
         table[table["term"] == only_price_term(table["term"])],
     )
-    moves = {"fell": price["upper"] < 0, "rose": price["lower"] > 0}
+    is_clear = price["verdict"] == CLEAR
+    moves = {"fell": is_clear & (price["upper"] < 0), "rose": is_clear & (price["lower"] > 0)}
     for verb, moved in moves.items():
         if moved.any():
             more = "more" if verb == "fell" else "less"
@@ -172,10 +123,57 @@ def _drift(briefing: Briefing) -> Iterator[str]:
             yield f"The price coefficient {verb} {span}{where}, so price deters {more}."
     if len(price) and not any(moved.any() for moved in moves.values()):
         yield f"Average price sensitivity shows no clear change {span}."
+    if len(unknown := price[price["verdict"] == CANNOT_TELL]):
+        yield f"The data cannot rule one out{_within(briefing, *unknown['category'])}."
     yield (
-        f"In all, {np.count_nonzero(signs(table))} of {len(table)} average coefficients clearly "
-        f"changed, where chance alone could give {by_chance(len(table)):.1f}."
+        f"In all, {(table['verdict'] == CLEAR).sum()} of {len(table)} average coefficients clearly "
+        f"changed, where chance alone could give {by_chance(len(table)):.1f}. A typical interval "
+        f"is {table['width_over_prior'].median():.0%} as wide as it was before the data."
     )
+
+
+def _together(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["together"].query(
+        "kind != @ANY_BRAND", local_dict={"ANY_BRAND": ANY_BRAND}
+    )
+    openings = {
+        "levels": "A household that responds strongly in one category tends to in the others",
+        "drift": "Its changes over time go together between categories",
+    }
+    for of, rows in table.groupby("of", sort=False):
+        clear = rows[(rows["verdict"] == CLEAR) & (rows["mean"] > 0)]
+        found = [
+            f"{kind_name(r.kind)} ({r.mean:.2f}, from {r.lower:.2f} to {r.upper:.2f})"
+            for r in clear.itertuples()
+        ]
+        what = "lasting tastes" if of == "levels" else "changes"
+        if found:
+            yield f"{openings[str(of)]}. The correlation is clear for {listing(found)}."
+        for verdict, words in {
+            NO_EFFECT: "are unrelated",
+            CANNOT_TELL: "may or may not be related",
+        }.items():
+            if kinds := list(map(kind_name, rows.loc[rows["verdict"] == verdict, "kind"])):
+                yield f"For {listing(kinds)}, {what} in different categories {words}."
+        if len(opposed := rows[(rows["verdict"] == CLEAR) & (rows["mean"] < 0)]):
+            yield f"For {listing(map(kind_name, opposed['kind']))}, {what} run opposite ways."
+
+
+def _drivers(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["drivers"]
+    pooled = table[table["category"] == AVERAGED]
+    for driver, rows in (pooled if len(pooled) else table).groupby("driver", sort=False):
+        clear = rows[rows["verdict"] == CLEAR]
+        for row in clear.head(MOST_NAMED).itertuples():
+            yield (
+                f"A unit of {driver} changes the coefficient of "
+                f"{kind_name(row.term.removeprefix('brand:'))} by {row.mean:+.3g} "
+                f"({row.lower:+.3g} to {row.upper:+.3g})."
+            )
+        if clear.empty and (rows["verdict"] == NO_EFFECT).all():
+            yield f"Tastes do not move with {driver}."
+        elif clear.empty:
+            yield f"The data cannot tell whether tastes move with {driver}."
 
 
 def _placebo(briefing: Briefing) -> Iterator[str]:
@@ -202,7 +200,7 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
     )
     if (habit := briefing.tables.get("habit")) is not None:
         drift = habit.set_index("size").loc["drift_size"]
-        if drift["plain_lower"] > drift["placebo_upper"]:
+        if drift["plain_excess_lower"] > 0:
             yield (
                 f"With habit in the model, {drift['left']:.0%} of the drift beyond the placebo's "
                 f"is left ({drift['left_lower']:.0%} to {drift['left_upper']:.0%})."

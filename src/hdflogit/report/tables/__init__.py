@@ -8,7 +8,16 @@ from hdflogit.report.contents import CORRELATION_TABLES, left_out, record_left_o
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import tabular
 from hdflogit.report.names import tables_of
-from hdflogit.report.tables import data, demand, diagnostics, drift, estimates, forecasts, priors
+from hdflogit.report.tables import (
+    data,
+    demand,
+    diagnostics,
+    drift,
+    estimates,
+    forecasts,
+    priors,
+    verdicts,
+)
 from hdflogit.report.tables.layout import Table
 from hdflogit.support.files import write_table, write_text
 
@@ -29,6 +38,11 @@ _BUILD: tuple[Callable[[Findings], Table], ...] = (
     drift.habit,
     priors.constants,
     demand.by_brand,
+    verdicts.mean_correlations,
+    drift.by_group,
+    verdicts.drivers,
+    verdicts.checks,
+    verdicts.claims,
     data.beside_published,
 )
 

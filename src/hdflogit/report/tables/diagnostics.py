@@ -6,14 +6,15 @@ import pandas as pd
 from hdflogit.report.findings import Findings, model_name
 from hdflogit.report.latex import Row, number, percent
 from hdflogit.report.tables.layout import Table
-from hdflogit.support.grades import KERNEL_PARAMETERS
+from hdflogit.support.grades import is_graded
 
 MIXING = ["Max R-hat", "Min ESS"]
 
 
 def _graded(findings: Findings) -> pd.DataFrame:
     table = findings.table("diagnostics")
-    return table[~table["quantity"].str.startswith(KERNEL_PARAMETERS)]
+    kinds = table.groupby("model")["quantity"].agg(set)
+    return table[[is_graded(row.quantity, kinds[row.model]) for row in table.itertuples()]]
 
 
 def by_fit(findings: Findings) -> Table:

@@ -36,27 +36,31 @@ def configurations(findings: Findings) -> Table:
             values = published.CONFIGURATIONS.get(theirs, (np.nan,) * len(METRICS))
             their_name = _counts(theirs) if theirs in published.CONFIGURATIONS else ""
             grade = stage["grades"][label]
+            gap, error = stage["gaps"][label], stage["errors"][label]
+            behind = "" if label == stage["best"] else f"{number(gap, 4)} ({number(error, 4)})"
             run = "screening" if findings.selection["screening"] else grade
             rows.append(
-                [_counts(factors), *cells, run, their_name, *(number(v, 4) for v in values)]
+                [_counts(factors), *cells, behind, run, their_name, *(number(v, 4) for v in values)]
             )
             records.append(
                 {"stage": index + 1, "model": label, **scores.loc[label], "grade": grade}
+                | {"behind": gap, "standard_error": error}
                 | {"screening": findings.selection["screening"], "published_factors": their_name}
                 | {f"published_{m}": value for m, value in zip(METRICS, values, strict=True)}
             )
         groups.append(rows)
     header: list[Row] = [
-        [Cell("This study", span=len(shown) + 2), Cell(f"{published.SOURCE} (IRI)", span=4)],
+        [Cell("This study", span=len(shown) + 3), Cell(f"{published.SOURCE} (IRI)", span=4)],
         [
             "Factors",
             *(HEADINGS[m] for m in shown),
+            "Behind (SE)",
             "Run",
             "Factors",
             *(HEADINGS[m] for m in METRICS),
         ],
     ]
-    return Table(pd.DataFrame(records), "l" + "r" * len(shown) + "llrrr", header, groups)
+    return Table(pd.DataFrame(records), "l" + "r" * len(shown) + "rllrrr", header, groups)
 
 
 def _counts(factors: tuple[int, ...]) -> str:
@@ -66,11 +70,18 @@ def _counts(factors: tuple[int, ...]) -> str:
 def models(findings: Findings) -> Table:
     numbers = findings.table("metrics")
     wanted = numbers["model"].isin(map(findings.label, MODELS)) & (numbers["split"] == "holdout")
+    sizes = findings.table("analysis/holdout-sizes").set_index("category")["choices"].to_dict()
+    sizes |= dict.fromkeys(SUMMARY_ROWS, sum(sizes.values()))
     groups: list[list[Row]] = [
-        [[name, *_scored(_ours(findings, key))] for key, name in SUMMARY_ROWS.items()],
-        [[name, *_scored(_ours(findings, name))] for name in findings.categories],
+        [
+            [SUMMARY_ROWS.get(key, key), number(sizes.get(key, 0)), *_ours_scored(findings, key)]
+            for key in keys
+        ]
+        for keys in (SUMMARY_ROWS, findings.categories)
     ]
-    return Table(numbers[wanted], "l" + "r" * 9, _model_header([""]), groups)
+    header = _model_header(["", ""])
+    header[-1] = ["", "Choices", *header[-1][2:]]
+    return Table(numbers[wanted], "l" + "r" * 10, header, groups)
 
 
 def beside_published(findings: Findings) -> Table:
@@ -82,10 +93,13 @@ def beside_published(findings: Findings) -> Table:
             "This study": _ours(findings, category),
             published.SOURCE: np.array(published.BY_CATEGORY[category]),
         }
-        names = [SUMMARY_ROWS.get(category, category), ""]
-        groups.append(
-            [[name, s, *_scored(sources[s])] for name, s in zip(names, sources, strict=True)]
-        )
+        theirs = [number(value, 3) for value in sources[published.SOURCE].T.ravel()]
+        first: Row = [
+            SUMMARY_ROWS.get(category, category),
+            "This study",
+            *_ours_scored(findings, category),
+        ]
+        groups.append([first, ["", published.SOURCE, *theirs]])
         records += [
             {"category": category, "model": findings.label(role), "metric": metric}
             | {"value": ours, "grade": findings.grade(role), "published_value": theirs}
@@ -101,8 +115,15 @@ def _ours(findings: Findings, category: str) -> np.ndarray:
     return np.array([[findings.score(role, m, category) for m in METRICS] for role in MODELS])
 
 
-def _scored(values: np.ndarray) -> list[Cell]:
-    return [cell for metric in values.T for cell in best_in_bold(metric, 3)]
+def _ours_scored(findings: Findings, category: str) -> list[Cell]:
+    """A score is bold only if it is clearly better than both others."""
+    return [
+        Cell(
+            number(findings.score(role, metric, category), 3),
+            bold=findings.is_clearly_best(role, MODELS, metric, category),
+        )
+        for metric, role in product(METRICS, MODELS)
+    ]
 
 
 def _model_header(stub: list[str]) -> list[Row]:

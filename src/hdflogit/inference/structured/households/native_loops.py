@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.design.kinds import MOST_KINDS
+from hdflogit.inference.structured.block_factor import BlockFactor
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hmc import OUTER_KICK
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
@@ -39,6 +41,10 @@ class NativeHouseholds:
     def log_density(
         self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
     ) -> tuple[jax.Array, jax.Array]:
+        if transform.block_factor:  # so that no gradient is taken through the dense form
+            transform = transform._replace(
+                scale_tril=jnp.zeros((0, *transform.scale_tril.shape[1:]))
+            )
         return _log_density(self, transform, rotation, partial_noise)
 
     def integrate(
@@ -55,6 +61,7 @@ class NativeHouseholds:
             _checked(rotation, "float64", factors, factors, size),
             _checked(metric.moving, "float64", rows, size),
             _checked(metric.steady, "float64", rows, size),
+            (transform.scale_tril[:1] ** 2).sum(axis=(0, 2)),
             _checked(trajectory.momentum.by_coefficient, "float32", *noise.by_coefficient.shape),
             _checked(trajectory.momentum.by_period, "float32", *noise.by_period.shape),
             _checked(trajectory.step_size, "float64", households),
@@ -83,7 +90,7 @@ class NativeHouseholds:
             _checked(noise.by_period, "float32", paths, periods, households),
             _checked(self.fisher.by_period, "float64", paths, households),
             _checked(c.mean, "float64", rows, size),
-            _checked(c.scale_tril, "float64", rows, size, size),
+            _checked(_dense_factor(c), "float64", 0 if c.block_factor else rows, size, size),
             _checked(c.time_mean, "float64", paths, periods),
             _checked(c.time_scale_tril, "float64", paths, periods, periods),
             _checked(c.time_spread, "float64", paths, periods),
@@ -93,7 +100,27 @@ class NativeHouseholds:
             _checked(c.shared, "float64", categories, shared, periods),
             _checked(c.trend, "float64", size * has_trend, periods),
             _checked(offsets, "float64", households * bool(len(c.effects)), size),
+            *self._blocks(c.block_factor, rows),
         ]
+
+    def _blocks(self, factor: BlockFactor | None, rows: int) -> list[jax.Array]:
+        """The arguments for a `BlockLayout`."""
+        if factor is None:
+            return [*[jnp.zeros(0, "int32")] * 2, *[jnp.zeros((0, 0, 0, 0))] * 3]
+        sizes, kinds = factor.blocks.sizes, min(factor.gains.shape[-1], MOST_KINDS)
+        width, slots = self.fisher.neighbour.shape[1], (len(factor.rows), len(sizes), max(sizes))
+        if (sum(sizes), sum(factor.rows), max(sizes)) != (self.likelihood.sizes[2], rows, width):
+            raise ValueError("the blocks do not cover the coefficients, as the kernel needs")
+        return [
+            *(jnp.array(counts, "int32") for counts in (sizes, factor.rows)),
+            _checked(factor.within, "float64", *slots, width),
+            *(_checked(part, "float64", *slots, kinds) for part in (factor.loadings, factor.gains)),
+        ]
+
+
+def _dense_factor(transform: NonCentred) -> jax.Array:
+    """It has no rows where the kernel takes the blocks in its place."""
+    return transform.scale_tril[:0] if transform.block_factor else transform.scale_tril
 
 
 def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Array:
@@ -103,31 +130,36 @@ def _checked(array: jax.Array | np.ndarray, dtype: str, *shape: int) -> jax.Arra
     return jnp.asarray(array, dtype)
 
 
+# The parts of a transform whose gradients the kernel sums over households, in its order.
+SUMMED = (
+    *("mean", "scale_tril", "time_mean", "time_scale_tril", "time_spread"),
+    *("level", "typical_shift", "absorption", "block_factor", "shared", "trend"),
+)
+
+
 def _value_and_gradient(
     households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
 ) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array]]:
-    wanted = [rotation, *jax.tree.leaves(transform)[:-1]]
-    edges, rows = (
-        np.cumsum([2, *(part.size for part in wanted)]),
-        min(len(rotation), transform.shared.shape[1]),
-    )
+    wanted, tree = jax.tree.flatten([rotation, *(getattr(transform, name) for name in SUMMED)])
+    edges = np.cumsum([2, *(part.size for part in wanted)])
+    rows = min(len(rotation), transform.shared.shape[1])
     arguments = [
         *households._hierarchy(transform, partial_noise),
         _checked(rotation, "float64", rows, rows),
     ]
-    results = results_of("float64", arguments[-2].shape, (edges[-1],))
+    offsets = (
+        households.likelihood.sizes[0] * bool(len(transform.effects)),
+        transform.effects.shape[1],
+    )
     of_offsets, sums = households.likelihood.run(
-        "shared_density", transform.link, arguments, results
+        "shared_density", transform.link, arguments, results_of("float64", offsets, (edges[-1],))
     )
     (density, likelihood), *parts = jnp.split(sums, edges[:-1])
-    further, *gradient = (
-        flat.reshape(part.shape) for flat, part in zip(parts, wanted, strict=True)
-    )
-    gradient.append(households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets)
-    return (density, likelihood), (
-        NonCentred._make([*gradient, transform.link]),
-        further @ rotation,
-    )
+    shaped = (flat.reshape(part.shape) for flat, part in zip(parts, wanted, strict=True))
+    further, *summed = jax.tree.unflatten(tree, shaped)
+    effects = households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets
+    gradient = transform._replace(**dict(zip(SUMMED, summed, strict=True)), effects=effects)
+    return (density, likelihood), (gradient, further @ rotation)
 
 
 @jax.custom_vjp

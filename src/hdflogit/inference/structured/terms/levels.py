@@ -3,13 +3,14 @@
 They all move as one batch, which takes no more operations than the levels' alone. Each term's
 `RandomEffects` are a group of rows in the noise, and the levels are the first. The parameters are:
 
-    means       [group, coefficient], for the first groups, which are those that have a mean
-    scale_tril  [group, coefficient, coefficient], the Cholesky factor of each covariance
+    means        [group, coefficient], for the first groups, which are those that have a mean
+    covariances  [group, coefficient, coefficient], the Cholesky factor of each; or a `Linked`
 
 Coefficients are in the order of `FisherInformation`.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -24,9 +25,10 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
+from hdflogit.inference.structured.linked_covariances import LinkedCovariances
 from hdflogit.inference.structured.non_centred import Noise, NonCentred, values_of
 from hdflogit.inference.structured.shear import Shear
-from hdflogit.inference.structured.square_roots import SquareRoots
+from hdflogit.inference.structured.square_roots import BlockSquareRoots, SquareRoots
 from hdflogit.models.coefficients import Link
 from hdflogit.models.indexing import repeated
 from hdflogit.models.random_effects import NO_WEIGHT
@@ -43,15 +45,31 @@ class LevelsCoordinates(Coordinates):
         # Where factors have levels, the levels' noise is busy absorbing them, and is not rotated.
         absorbs = any(group.shifts_levels for group in self._groups)
         shear = None if absorbs else Shear.of(self.design, fisher)
-        self.structure.square_roots = SquareRoots(fisher, self._random, self._rows[absorbs:], shear)
-        self._covariances = covariances.Covariances(
-            self._groups,
-            fisher.category,
-            fisher.total,
-            shear.brands if shear else False,
-            self._random,
+        self._is_linked, self.covariances = self.term.spec.is_linked, self._covariances(shear)
+        self.dense = {"means": True, "covariances": self.covariances.dense}
+        roots = fisher, self._random, self._rows[absorbs:], shear
+        self.structure.square_roots = (
+            BlockSquareRoots(self.covariances.blocks, *roots)
+            if self.structure.blockwise
+            else SquareRoots(*roots)
         )
-        self.dense = {"means": True, "scale_tril": self._covariances.dense}
+
+    def _covariances(self, shear: Shear | None) -> Any:
+        fisher, reflected = self.fisher, shear.brands if shear else False
+        if self.term.spec.is_linked:
+            return LinkedCovariances(self._groups, fisher, self._random)
+        return covariances.Covariances(
+            self._groups, fisher.category, fisher.total, reflected, self._random
+        )
+
+    def groups_of(self, noise: Noise) -> tuple[list[jax.Array], np.ndarray]:
+        """Each group's rows of the noise, and the number of vectors that they hold."""
+        groups = [noise.by_coefficient[rows] for rows in self._rows]
+        return groups, np.array(self._counts) * self.structure.households
+
+    def scale_trils(self, shared: Parameters) -> jax.Array:
+        """The Cholesky factors [group, coefficient, coefficient]."""
+        return self.covariances.scale_trils(shared["covariances"])
 
     def all_means(self, means: jax.Array) -> jax.Array:
         """[group, coefficient], with zeros for the groups whose mean is not estimated."""
@@ -64,28 +82,26 @@ class LevelsCoordinates(Coordinates):
         tau = np.exp(2 * near_zero(rng, len(typical), self.design.size)) * typical
         spread = [[min(1, prior.scale)] for prior in self._mean_priors]
         means = near_zero(rng, len(spread), self.design.size) * spread
-        return {"means": means, "scale_tril": tau[..., None] * np.diag(self._random)}
+        return {"means": means, "covariances": self.covariances.start(rng, tau)}
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
-        return {"scale_tril": self._covariances.unconstrain(key, point["scale_tril"])}
+        return {"covariances": self.covariances.unconstrain(key, point["covariances"])}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
-        scale_tril, log_prior = self._covariances.constrain(point["scale_tril"])
+        constrained, log_prior = self.covariances.constrain(point["covariances"])
         of_means = [p.log_prob(m) for p, m in zip(self._mean_priors, point["means"], strict=True)]
-        return {"scale_tril": scale_tril}, [log_prior, *of_means]
+        return {"covariances": constrained}, [log_prior, *of_means]
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
-        return transform._replace(
-            mean=repeated(self.all_means(shared["means"]), self._counts),
-            scale_tril=repeated(shared["scale_tril"], self._counts),
-        )
+        transform = transform._replace(mean=repeated(self.all_means(shared["means"]), self._counts))
+        if self.structure.blockwise:
+            return transform.with_blocks(self.covariances.block_factor(shared["covariances"]))
+        return transform._replace(scale_tril=repeated(self.scale_trils(shared), self._counts))
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
-        """Draws the means, and then the covariances, given the households' values."""
-        means, scale_tril = shared["means"], shared["scale_tril"]
-        groups = [noise.by_coefficient[rows] for rows in self._rows]
-        size, households = self.design.size, self.structure.households
-        counts = np.array(self._counts) * households
+        """Draws the means, and then any full covariances, given the households' values."""
+        means, scale_tril, changed = shared["means"], self.scale_trils(shared), {}
+        (groups, counts), size = self.groups_of(noise), self.design.size
         covariance_key, *mean_keys = jax.random.split(key, 1 + len(means))
         for group, prior in enumerate(self._mean_priors):
             mean_noise, shift = gaussian.redraw_mean(
@@ -98,18 +114,22 @@ class LevelsCoordinates(Coordinates):
             )
             means = means.at[group].set(prior.scale * mean_noise)
             groups[group] += shift[:, None]
-        if households >= 2 * size:  # fewer say too little to pin a covariance down
+        # Fewer households say too little to pin a full covariance down.
+        if self.structure.households >= 2 * size and not self._is_linked:
             scatter = jnp.stack([(rows @ rows.mT).sum(axis=0) for rows in groups])
-            scale_tril, maps = self._covariances.update_centred(
+            changed["covariances"], maps = self.covariances.update_centred(
                 covariance_key, scale_tril, scatter, counts
             )
             groups = [to_new @ rows for to_new, rows in zip(maps, groups, strict=True)]
         noise = noise._replace(by_coefficient=jnp.concatenate(groups))
-        return {"means": means, "scale_tril": scale_tril}, noise
+        return changed | {"means": means}, noise
 
     def sites(self, shared: Parameters) -> Sites:
         back = self.fisher.position
-        sites = covariances.sites_of(self.names, shared["scale_tril"][:, back])
+        if self._is_linked:
+            sites = self.covariances.sites(shared["covariances"])
+        else:
+            sites = covariances.sites_of(self.names, shared["covariances"][:, back])
         sites |= {
             f"mu_{n}": mean[back] for n, mean in zip(self.names, shared["means"], strict=False)
         }
@@ -126,4 +146,4 @@ class LevelsCoordinates(Coordinates):
         order = self.fisher.order
         means = [sites[f"mu_{name}"][order] for name in self.names[: len(self._mean_priors)]]
         scale_tril = covariances.from_sites(self.names, sites, order)
-        return {"means": jnp.stack(means), "scale_tril": scale_tril}
+        return {"means": jnp.stack(means), "covariances": scale_tril}

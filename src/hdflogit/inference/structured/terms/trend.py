@@ -23,15 +23,26 @@ from hdflogit.inference.structured.terms.drift import curves_of
 from hdflogit.models import linalg
 from hdflogit.models.cosines import cosines
 
+BEND = 1.5
+
 
 class TrendCoordinates(Coordinates):
     dense = dict.fromkeys(["log_kappa", "eta"], True)
     whitened = dict.fromkeys(["trend_noise"], True)
 
     def prepare(self) -> None:
-        self._loadings = self.term.loadings()
+        self._loadings, processes = self.term.loadings(), self.term.processes()
+        self._references, self._kinds = (
+            processes["eta_reference"],
+            processes.get("eta_kind", slice(0)),
+        )
         ordered = self._loadings[self.fisher.order]
         self._information = np.einsum("sp,su,up->p", ordered, self.fisher.total, ordered)
+        # Choices pin a small eta down to about this much, and a large one to a share of itself. So
+        # a point holds bend * arsinh(eta / bend), in which one step size suits both. Full
+        # covariances keep eta itself, for which the checkpoints of earlier releases are tuned.
+        self._bend = BEND / np.sqrt(BEND**2 + self._information)
+        self._bends = self.term.spec.is_linked
 
     def start(self, rng: np.random.Generator) -> Parameters:
         processes, priors = self._loadings.shape[1], self.term.priors()
@@ -43,23 +54,45 @@ class TrendCoordinates(Coordinates):
         }
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
-        return {"trend_noise": point["trend_noise"] * self._whitening(point)}
+        eta = jnp.arcsinh(point["eta"] / self._bend) * self._bend if self._bends else point["eta"]
+        return {"eta": eta, "trend_noise": point["trend_noise"] * self._whitening(point)}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
-        priors, whitening = self.term.priors(), self._whitening(point)
+        eta, jacobians = point["eta"], []
+        if self._bends:
+            eta, jacobians = (
+                jnp.sinh(eta / self._bend) * self._bend,
+                [jnp.log(jnp.cosh(eta / self._bend))],
+            )
+        priors, whitening = self.term.priors(), self._whitening(point | {"eta": eta})
         noise = point["trend_noise"] / whitening
-        return {"trend_noise": noise}, [
+        return {"eta": eta, "trend_noise": noise}, [
+            *jacobians,
             priors["log_kappa"].log_prob(point["log_kappa"]),
-            priors["eta"].log_prob(jnp.abs(point["eta"])),
+            priors["eta"].log_prob(jnp.abs(eta)),
             -(noise**2) / 2 - jnp.log(whitening),
         ]
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         reference_key, drift_key = jax.random.split(key)
-        trend_noise = self._redraw_references(reference_key, shared)
+        trend_noise = self._redraw_common(reference_key, shared, self._references)
+        if self.term.model.common_kinds.names:
+            kinds_key, redrawn = jax.random.fold_in(reference_key, 1), {"trend_noise": trend_noise}
+            trend_noise = self._redraw_common(kinds_key, shared | redrawn, self._kinds)
         if "Drift" in self.structure.terms:
-            weights = noise.by_coefficient[1:].mean(axis=2)
-            trend_noise, shifts = self._redraw_with_drift(drift_key, shared, trend_noise, weights)
+            theta, means = (
+                curves_of(self.term.model, shared)["rho"],
+                noise.by_coefficient[1:].mean(axis=2),
+            )
+            root = self.structure.terms["Levels"].scale_trils(shared)[1][self.fisher.position]
+            trend_noise, shifts = self.redraw_beside(
+                drift_key,
+                shared | {"trend_noise": trend_noise},
+                theta,
+                jnp.broadcast_to(root, (len(theta), *root.shape)),
+                means,
+                self.structure.households,
+            )
             shifted = noise.by_coefficient + jnp.pad(shifts, [(1, 0), (0, 0)])[..., None]
             noise = noise._replace(by_coefficient=shifted)
         return {"trend_noise": trend_noise}, noise
@@ -67,12 +100,9 @@ class TrendCoordinates(Coordinates):
     def sites(self, shared: Parameters) -> Sites:
         eta, curves = shared["eta"], curves_of(self.term.model, shared)["kappa"]
         trend = self._loadings @ (eta[:, None] * shared["trend_noise"]) @ curves
-        return {
-            "population": trend,
-            "trend": trend,
-            "eta": jnp.abs(eta[: self.design.size]),
-            "eta_reference": jnp.abs(eta[self.design.size :]),
-            "kappa": jnp.exp(shared["log_kappa"]),
+        sites = {"population": trend, "trend": trend, "kappa": jnp.exp(shared["log_kappa"])}
+        return sites | {
+            site: jnp.abs(eta[places]) for site, places in self.term.processes().items()
         }
 
     def add_sites(self, sites: Sites, transform: NonCentred) -> NonCentred:
@@ -83,46 +113,48 @@ class TrendCoordinates(Coordinates):
         spectrum = (curves_of(self.term.model, shared)["kappa"] ** 2).mean(axis=1)
         return jnp.sqrt(1 + jnp.outer(shared["eta"] ** 2 * self._information, spectrum))
 
-    def _redraw_references(self, key: jax.Array, shared: Parameters) -> jax.Array:
-        """Adding one path to all of a category's brands changes no trend. That is a Gibbs draw:
+    def _redraw_common(self, key: jax.Array, shared: Parameters, common: slice) -> jax.Array:
+        """Gibbs draws of the processes that several coefficients have in `common`.
 
-        noise += n (N(0, I) - n' noise), for the unit vector n along 1 / eta of those brands
+        Adding a path to one of them, and taking it from those coefficients' own, changes no trend:
+
+        noise += n (N(0, I) - n' noise), for the unit vector n along 1 / eta of all those processes
         """
-        of_references = -self._loadings[:, self.design.size :]
-        brands = np.vstack([of_references, np.eye(len(self.design.categories))])
-        direction = brands / shared["eta"][:, None]
+        (size, processes), loadings = self._loadings.shape, self._loadings[:, common]
+        moved = np.vstack([-loadings, np.eye(processes)[size:, common]])
+        direction = moved / shared["eta"][:, None]
         direction /= jnp.linalg.norm(direction, axis=0)
         old = direction.T @ shared["trend_noise"]
         return shared["trend_noise"] + direction @ (jax.random.normal(key, old.shape) - old)
 
-    def _redraw_with_drift(
-        self, key: jax.Array, shared: Parameters, trend_noise: jax.Array, mean_noise: jax.Array
+    def redraw_beside(
+        self,
+        key: jax.Array,
+        shared: Parameters,
+        paths: jax.Array,
+        roots: jax.Array,
+        mean_noise: jax.Array,
+        count: int,
     ) -> tuple[jax.Array, jax.Array]:
-        """Gibbs draws, curve by curve, of how a common path divides between trends and weights:
+        """Gibbs draws, path by path, of how a shape divides between the trends and its weights:
 
-            trend - d theta_l,    omega_l + d
+            trend - d path,    weights + d
 
-        `mean_noise` [curve, coefficient] is the weights' noise, averaged over the households.
-        Returns the new trend noise, and what to add to each household's noise, in that shape.
+        `paths` [path, period] are centred. Each has `count` vectors of weights, which are `roots`
+        [path, coefficient in the design's order, entry] times noise with the mean `mean_noise`
+        [path, entry]. Returns the new trend noise, and what to add to each vector's noise.
         """
-        periods, curves = len(self.structure.periods), curves_of(self.term.model, shared)
-        theta, of_trend = (curves[name] @ cosines(periods) / periods for name in ("rho", "kappa"))
-        as_noise = linalg.solve_lower(of_trend.T, theta.T).T
-        loadings = (self._loadings * shared["eta"])[self.fisher.order]
+        periods, curves = len(self.structure.periods), curves_of(self.term.model, shared)["kappa"]
+        of_paths, of_trend = (rows @ cosines(periods) / periods for rows in (paths, curves))
+        as_noise = linalg.solve_lower(of_trend.T, jnp.asarray(of_paths).T).T
+        loadings = self._loadings * shared["eta"]
 
-        def redraw(noise: jax.Array, curve: tuple) -> tuple[jax.Array, jax.Array]:
-            key, direction, mean = curve
+        def redraw(noise: jax.Array, path: tuple) -> tuple[jax.Array, jax.Array]:
+            key, direction, root, mean = path
             length = jnp.linalg.norm(direction)
             old = noise @ direction / length
-            new, shift = gaussian.redraw_mean(
-                key,
-                loadings / length,
-                old,
-                shared["scale_tril"][1],
-                mean,
-                self.structure.households,
-            )
+            new, shift = gaussian.redraw_mean(key, loadings / length, old, root, mean, count)
             return noise + jnp.outer(new - old, direction / length), shift
 
-        keys = jax.random.split(key, len(theta))
-        return jax.lax.scan(redraw, trend_noise, (keys, as_noise, mean_noise))
+        keys = jax.random.split(key, len(paths))
+        return jax.lax.scan(redraw, shared["trend_noise"], (keys, as_noise, roots, mean_noise))

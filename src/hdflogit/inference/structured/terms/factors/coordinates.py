@@ -12,13 +12,15 @@ A point holds them in a form that is nearly uncorrelated, which changes the leve
 It also has the `working` parameters of expansion.py, and holds the rest as before they act.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_factor, cho_solve
 from numpyro.distributions import biject_to
 
-from hdflogit.inference.structured import covariances, gaussian
+from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.coordinates import (
     ROTATION,
     Coordinates,
@@ -68,14 +70,14 @@ class FactorsCoordinates(Coordinates):
         }
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
-        entries = point["scale_tril"]
+        entries = point["covariances"]
         omegas = self._omegas(point, jnp.abs(entries.tau) * self.structure.random)
         means = point["means"].at[0].add(self._mean_effect(point, omegas))
         working, rotation, white = jnp.zeros(0), jnp.eye(0), {}
         if self.expansion:
             working = self.expansion.draw(key)
             entries, rotation = _rescaled(entries, working[0]), self.expansion.rotation(working)
-        point = point | {"means": means, "scale_tril": entries}
+        point = point | {"means": means, "covariances": entries}
         for kind, noise in point["theta_noise"].items():
             whitening = self._whitening(kind, point, omegas[kind])
             white[kind] = whitening.apply(noise, self._rotation_of(kind, rotation))
@@ -84,7 +86,7 @@ class FactorsCoordinates(Coordinates):
         return point | {"theta_noise": white, "working": working, ROTATION: rotation}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
-        entries, rotation, densities = point["scale_tril"], jnp.eye(0), []
+        entries, rotation, densities = point["covariances"], jnp.eye(0), []
         if self.expansion:
             white, weights = point["theta_noise"][GLOBAL][0], self.global_weights(point)
             working, of_working = self.expansion.unwhiten(point["working"], white, weights)
@@ -101,7 +103,7 @@ class FactorsCoordinates(Coordinates):
             jacobian = self._to_rho.log_abs_det_jacobian(unconstrained, rho)
             densities.append(self._rho_prior.log_prob(rho) + jacobian)
         effect = self._mean_effect(point | {"theta_noise": noise}, omegas)
-        changed = {"means": point["means"].at[0].add(-effect), "scale_tril": entries}
+        changed = {"means": point["means"].at[0].add(-effect), "covariances": entries}
         return changed | {"theta_noise": noise, ROTATION: rotation}, densities
 
     def steer_warmup(self, shared: Parameters, point: Point) -> Point:
@@ -109,14 +111,14 @@ class FactorsCoordinates(Coordinates):
         them, and a chain takes long to come back from there. Narrowing the weights in these
         coordinates makes the factors differ more.
         """
-        entries, theta_noise = point["scale_tril"], {}
+        entries, theta_noise = point["covariances"], {}
         width = jnp.abs(entries.tau[1:]).mean(axis=1, keepdims=True)
         tau = entries.tau.at[1:].divide(jnp.maximum(width / EARLY_TAU, 1))
         for kind, white in point["theta_noise"].items():
             levels = self._shared[kind].levels(self._curves(shared, kind))
             level = jnp.linalg.norm(levels, axis=1, keepdims=True)
             theta_noise[kind] = white.at[..., 0].divide(jnp.maximum(level / EARLY_LEVEL, 1))
-        return {"scale_tril": entries._replace(tau=tau), "theta_noise": theta_noise}
+        return {"covariances": entries._replace(tau=tau), "theta_noise": theta_noise}
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
         thetas, omegas = [transform.shared], self._omegas(shared)
@@ -132,7 +134,7 @@ class FactorsCoordinates(Coordinates):
         return transform._replace(
             level=jnp.vstack([transform.level, *levels]),
             typical_shift=self._mean_effect(shared, omegas)[None],
-            absorption=self._absorption(shared["scale_tril"][0])[None],
+            absorption=self._absorption(transform.scale_tril[0])[None],
         )
 
     def metric(
@@ -146,7 +148,7 @@ class FactorsCoordinates(Coordinates):
 
     def sites(self, shared: Parameters) -> Sites:
         sites = {f"rho{kind}": self._to_rho(rho) for kind, rho in shared["rho"].items()}
-        means, tau = self._levels.all_means(shared["means"]), _tau(shared)
+        means, tau = self._levels.all_means(shared["means"]), self._tau(shared)
         population = jnp.zeros((self.design.size, len(self.structure.periods)))
         for kind, factors in self._shared.items():
             sites[f"theta{kind}"] = theta = factors.theta(self._curves(shared, kind))
@@ -175,12 +177,18 @@ class FactorsCoordinates(Coordinates):
     def global_weights(self, point: Point) -> Weights:
         """The distribution of the global factors' weights, before the working parameters act."""
         means = self._levels.all_means(point["means"])
-        return Weights(means[1], jnp.abs(point["scale_tril"].tau[1]))
+        return Weights(means[1], jnp.abs(point["covariances"].tau[1]))
 
     def _omegas(self, shared: Parameters, tau: jax.Array | None = None) -> dict[str, Omega]:
         """By kind, the weights' moments. `tau` [group, coefficient] replaces that of `shared`."""
-        means, tau = self._levels.all_means(shared["means"]), _tau(shared) if tau is None else tau
+        means, tau = (
+            self._levels.all_means(shared["means"]),
+            self._tau(shared) if tau is None else tau,
+        )
         return {kind: Omega.of(means[group], tau[group]) for kind, group in self._group.items()}
+
+    def _tau(self, shared: Parameters) -> jax.Array:
+        return self._levels.covariances.tau(shared["covariances"])
 
     def _curves(self, shared: Parameters, kind: str) -> jax.Array:
         return self._shared[kind].curves(shared["rho"][kind], shared["theta_noise"][kind])
@@ -198,7 +206,7 @@ class FactorsCoordinates(Coordinates):
     def _whitening(self, kind: str, point: Point, omega: Omega) -> gaussian.SumWhitening:
         if self.expansion and kind == GLOBAL:
             omega = self.expansion.unscaled_mean(omega, self.global_weights(point))
-        level_variance = point["scale_tril"].tau[0] ** 2 * self.structure.random
+        level_variance = point["covariances"].tau[0] ** 2 * self.structure.random
         mean_sd = self._levels.term.random_effects()[0].mean.scale
         return self._shared[kind].whitening(point["rho"][kind], omega, level_variance, mean_sd)
 
@@ -231,11 +239,7 @@ class FactorsCoordinates(Coordinates):
         return cho_solve(cho_factor(jnp.eye(len(pull)) + pull @ scale_tril), pull)
 
 
-def _tau(shared: Parameters) -> jax.Array:
-    return jnp.linalg.norm(shared["scale_tril"], axis=-1)
-
-
-def _rescaled(entries: covariances.Unconstrained, by: jax.Array) -> covariances.Unconstrained:
+def _rescaled(entries: Any, by: jax.Array) -> Any:
     """With the global factors' weights widened by that logarithm."""
     of_weights = np.arange(len(entries.tau))[:, None] == 1
     return entries._replace(tau=entries.tau * jnp.exp(by * of_weights))

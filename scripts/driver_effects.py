@@ -1,0 +1,15 @@
+from pathlib import Path
+
+from hdflogit.analysis.drivers import driver_effects
+from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.study.job import run
+from hdflogit.support.files import write_table
+
+
+def main(tdf: Path, out: Path) -> None:
+    fit = StoredFit(tdf.parent)
+    write_table(fit.labelled(driver_effects(fit)), out)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,112 @@
+"""The two things that linked covariances add to a sweep: coordinates for their pools, and a centred
+update that tunes itself.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.coordinates import Coordinates, LogDensities, Parameters, Point
+from hdflogit.inference.structured.linked_covariances import Linked
+from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, rescaled, retuned
+from hdflogit.models import linalg
+
+if TYPE_CHECKING:
+    from hdflogit.inference.structured.terms.levels import LevelsCoordinates
+
+STEPS, TARGET_ACCEPT = 10, 0.8
+
+
+class DepartureCoordinates(Coordinates):
+    """The non-centred update moves each tau and loading as its departure from its pool's centre.
+
+    A whole pool can then shrink, grow or link up in one trajectory, where the choices allow it. The
+    centred update moves the centres alone. A tau's departure is whitened as a trend's noise is, so
+    that one step size serves whether or not there is any drift to find.
+    """
+
+    def prepare(self) -> None:
+        self.whitened = {"covariances": Linked._make([name == "tau" for name in Linked._fields])}
+        self._covariances = self.structure.terms["Levels"].covariances
+        self._information = self.fisher.total.diagonal() * self.structure.random
+
+    def unconstrain(self, key: jax.Array, point: Point) -> Point:
+        linked = point["covariances"]
+        median, mean_loading = self._covariances.centres(linked)
+        white = jnp.log(linked.tau / median) * self._whitening(median)
+        return {"covariances": linked._replace(tau=white, loading=linked.loading - mean_loading)}
+
+    def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
+        departures = point["covariances"]
+        median, mean_loading = self._covariances.centres(departures)
+        whitening = self._whitening(median)
+        tau = median * jnp.exp(departures.tau / whitening)
+        linked = departures._replace(tau=tau, loading=departures.loading + mean_loading)
+        return {"covariances": linked}, [jnp.log(tau / whitening)]
+
+    def _whitening(self, median: jax.Array) -> jax.Array:
+        return jnp.sqrt(self._covariances.tau_spreads**-2 + median**2 * self._information)
+
+    def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
+        return transform
+
+
+class CentredTuning(NamedTuple):
+    step_size: jax.Array
+    scale: jax.Array  # of each parameter
+
+    @classmethod
+    def first(cls, shared: Parameters, households: int) -> "CentredTuning":
+        size = sum(part.size for part in shared["covariances"])
+        return cls._make([np.float64(FIRST_STEP_SIZE), np.full(size, (4 + 4 * households) ** -0.5)])
+
+
+def update_centred(
+    key: jax.Array,
+    levels: "LevelsCoordinates",
+    shared: Parameters,
+    noise: Noise,
+    tuning: CentredTuning,
+    rate: jax.Array,
+) -> tuple[Parameters, Noise, CentredTuning]:
+    """One HMC transition of the covariances given the households' values, which stay as they are.
+
+    The tuning moves at that `rate`, which must be zero once the warm-up has ended.
+    """
+    covariances, linked = levels.covariances, shared["covariances"]
+    groups, counts = levels.groups_of(noise)
+    old = covariances.scale_trils(linked)
+    scatter = old @ jnp.stack([(rows @ rows.mT).sum(axis=0) for rows in groups]) @ old.mT
+    within = covariances.blocks.of_diagonal(scatter)
+    start, unravel = ravel_pytree(
+        linked._replace(tau=jnp.log(linked.tau), median=jnp.log(jnp.abs(linked.median)))
+    )
+
+    def log_density(position: jax.Array) -> tuple[jax.Array, object]:
+        logged = unravel(position)
+        median = jnp.sign(linked.median) * jnp.exp(logged.median)
+        moved = logged._replace(tau=jnp.exp(logged.tau), median=median)
+        prior = covariances.log_prior(moved).sum() + logged.tau.sum() + logged.median.sum()
+        return covariances.log_likelihood(moved, scatter, within, counts) + prior, moved
+
+    momentum_key, jitter_key, accept_key = jax.random.split(key, 3)
+    momentum = jax.random.normal(momentum_key, start.shape)
+    step_size = tuning.step_size * jax.random.uniform(jitter_key, minval=0.6, maxval=1.2)
+    diagonal = hmc.Preconditioner(tuning.scale, jnp.zeros(0, int), jnp.zeros((0, 0)))
+    moved = hmc.transition(
+        accept_key, log_density, linked, start, momentum, diagonal, step_size, STEPS
+    )
+
+    stand_in = np.diag(~levels.structure.random)  # for a fixed coefficient's row of zeros
+    maps = linalg.solve_lower(covariances.scale_trils(moved.extra) + stand_in, old + stand_in)
+    rows = jnp.concatenate([to_new @ rows for to_new, rows in zip(maps, groups, strict=True)])
+    tuning = CentredTuning(
+        retuned(tuning.step_size, hmc.acceptance(moved.energy_error) - TARGET_ACCEPT, rate),
+        rescaled(tuning.scale, moved, rate),
+    )
+    return shared | {"covariances": moved.extra}, noise._replace(by_coefficient=rows), tuning
