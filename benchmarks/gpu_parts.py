@@ -102,7 +102,9 @@ class Parts:
         """What the host's pacing gains over loops that wait for it."""
         path, label = self._default_table()
         design = build_design(table := pd.read_parquet(path), 0, Coding())
-        prepared = prepare(Model(design, ModelSpec(name="tdf")), pack(table, design), "jax")
+        prepared = prepare(
+            Model(design, ModelSpec(name="tdf").decided()), pack(table, design), "jax"
+        )
         sampler = Structured(*prepared, seeded_cells(design, 0), Sampling(max_tree_depth=5))
         paced, together = HostPacedChains(sampler, CHAINS), VectorizedChains(sampler, CHAINS, 1)
         states = [sampler.init(jax.random.PRNGKey(chain), print) for chain in range(CHAINS)]

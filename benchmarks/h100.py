@@ -32,7 +32,8 @@ from hdflogit.support.settings import Coding, FactorPrior, ModelSpec, Sampling
 MODELS = {
     "cml": ModelSpec(name="cml"),
     "gpdh": ModelSpec(name="gpdh"),
-    "tdf": ModelSpec(name="tdf"),
+    "tdf": ModelSpec(name="tdf", covariance="linked"),
+    "tdf-full": ModelSpec(name="tdf"),
     "hdf": ModelSpec(name="hdf", factors=(2, 0, 0), hdf=FactorPrior(centre_factors=True)),
     "hdf-paper": ModelSpec(name="hdf", factors=(4, 0, 0)),
 }

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.design.coding import build_design
 from hdflogit.inference.diagnostics import diagnose
 from hdflogit.inference.storage.stored import StoredFit, open_group
-from hdflogit.models.model import Model
-from hdflogit.models.priors import constants_of, prior_table, with_priors
+from hdflogit.models.priors import constants_of, with_priors
+from hdflogit.models.term import linking_constants
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.support.settings import Coding, DriftPrior, FactorPrior, ModelSpec
 
@@ -96,21 +95,11 @@ SMALL_MODELS |= {name + OPTIONS: SMALL_MODELS[name] for name in ("hdf", "tdf", "
 
 def with_other_priors(spec: ModelSpec) -> ModelSpec:
     """Every constant differs from its default, and each by another factor."""
-    used = prior_table(Model(build_design(small_table(2), 0, Coding()), spec))["name"]
-    later = (
-        "tau_alpha_spread",
-        "tau_omega_spread",
-        "loading_",
-        "gamma_",
-        "kappa_",
-        "log_kappa",
-        "eta_sd",
-    )
-    # A constant that only an option brings must not shift the factors of the stored runs of NUTS.
+    of_linking = {*linking_constants("alpha"), *linking_constants("omega")}
     constants = {
         name: constant
-        for name, constant in constants_of(spec.name).items()
-        if not name.startswith(later) or name in set(used)
+        for name, constant in constants_of(spec.name, bool(spec.drivers)).items()
+        if spec.is_linked or name not in of_linking
     }
     factors = np.geomspace(0.35, 2.2, len(constants))
     given = {n: c.default * f for (n, c), f in zip(constants.items(), factors, strict=True)}

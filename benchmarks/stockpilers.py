@@ -23,6 +23,7 @@ class Panel(NamedTuple):
     shops: np.ndarray  # [week, household]; the first BURN_IN weeks are not recorded
     price: np.ndarray  # [week, household, brand]
     stockpiling: float  # the fall in the utility of buying for each week's supply at home
+    inclusive_value: float = 0.6  # how far better offers make a household buy at all
 
     def shop(
         self, price: np.ndarray, stock: np.ndarray, weeks: range, rng: np.random.Generator
@@ -34,7 +35,9 @@ class Panel(NamedTuple):
             cut = np.log(price[week] / REGULAR)
             odds = np.exp(self.tastes + self.slope[:, None] * cut + 0.3 * (cut < 0))
             share, supply = odds / odds.sum(axis=1, keepdims=True), stock / self.use
-            utility = self.need + 0.6 * np.log(odds.sum(axis=1)) - self.stockpiling * supply
+            usual = np.exp(self.tastes).sum(axis=1)
+            value = 0.6 * np.log(usual) + self.inclusive_value * np.log(odds.sum(axis=1) / usual)
+            utility = self.need + value - self.stockpiling * supply
             chance = self.shops[week] / (1 + np.exp(-utility))
             more = np.exp(
                 self.appetite[:, None] - 1.5 * cut - self.stockpiling / 3 * supply[..., None]

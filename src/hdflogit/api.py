@@ -98,7 +98,9 @@ def fit(
     }
     values |= {"holdout": holdout, "holdout_last": holdout_last, "holdout_random": holdout_random}
     settings = FitSettings.parse(values | {"seed": seed}, "The call of fit")
-    with_constants = with_priors(settings.model, priors or {}, "The call of fit")
+    with_constants = with_priors(
+        settings.model, priors or {}, "The call of fit", drivers is not None
+    )
     settings = settings.model_copy(update={"model": with_constants})
     devices.use_device(device)
     of_trips = {"demand": demand, "units": units}

@@ -16,18 +16,21 @@ from hdflogit.support.settings import FactorPrior, ModelSpec
 MEAN_SD = "factor_mean_sd"  # a setting of HDF too, and stored as that
 
 
-def constants_of(model: str) -> dict[str, Constant]:
+def constants_of(model: str, drivers: bool = False) -> dict[str, Constant]:
     """Every constant that the priors of the model of that name can have."""
-    terms: list[type[Term]] = [*term_classes(model, drivers=True), Traits]
+    terms: list[type[Term]] = [*term_classes(model, drivers), Traits]
     return {n: c for term in terms for n, c in term.constants.items()}
 
 
-def with_priors(spec: ModelSpec, given: Mapping[str, Any], source: str) -> ModelSpec:
+def with_priors(
+    spec: ModelSpec, given: Mapping[str, Any], source: str, drivers: bool = False
+) -> ModelSpec:
     """`spec` with the user's constants, once they are checked. Messages call them the `source`.
 
     A constant at its default is left out, so that naming it does not make this another fit.
+    `drivers` says that `spec` is yet to be given some.
     """
-    known = constants_of(spec.name)
+    known = constants_of(spec.name, drivers or bool(spec.drivers))
     values = ModelSpec.parse(dict(spec) | {"priors": given}, source).priors
     if unknown := [name for name in values if name not in known]:
         raise InputError(

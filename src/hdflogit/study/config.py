@@ -172,7 +172,9 @@ class Study(Source):
         from hdflogit.models.priors import constants_of  # late, as it imports JAX
 
         models = [name for name in SamplingByModel.model_fields if name in MODELS]
-        known = list(dict.fromkeys(name for model in models for name in constants_of(model)))
+        known = list(
+            dict.fromkeys(name for model in models for name in constants_of(model, model == "tdf"))
+        )
         for key, value in self.priors.items():
             if key.lower() not in (models if isinstance(value, dict) else known):
                 raise ValueError(
@@ -190,8 +192,9 @@ class Study(Source):
         from hdflogit.models.priors import constants_of, with_priors
 
         given: dict[str, Any] = {key.lower(): value for key, value in self.priors.items()}
-        common = {name: given[name] for name in constants_of(spec.name) if name in given}
-        return with_priors(spec, common | given.get(spec.name, {}), "The config")
+        drivers = spec.name == "tdf"
+        common = {name: given[name] for name in constants_of(spec.name, drivers) if name in given}
+        return with_priors(spec, common | given.get(spec.name, {}), "The config", drivers)
 
     def categories_as(self, view: type[Settings]) -> list[dict[str, Any]]:
         """The part of each category that a step reads, so that no other part reruns it."""
