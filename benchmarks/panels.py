@@ -86,7 +86,7 @@ OPTIONS, PRIORS = "+options", "+priors"
 SMALL_MODELS = {
     "hdf": ModelSpec(name="hdf", factors=(2, 1, 1)),
     "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=True)),
-    "tdf": ModelSpec(name="tdf", tdf=DriftPrior(curves=2)),
+    "tdf": ModelSpec(name="tdf", tdf=DriftPrior(curves=2), covariance="full"),
     "cml": ModelSpec(name="cml"),
     "gpdh": ModelSpec(name="gpdh"),
 }

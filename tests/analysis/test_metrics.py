@@ -4,8 +4,7 @@ import pytest
 
 from hdflogit.analysis.comparison import accuracy_gain, likelihood_ratio
 from hdflogit.analysis.metrics import differences, metrics
-from hdflogit.analysis.selection import best_of
-from hdflogit.support.files import write_table
+from hdflogit.analysis.selection import chosen
 
 
 def predictions(brand, predicted, category="c", household=None, split="holdout"):
@@ -65,8 +64,9 @@ def test_the_likelihood_ratio_is_a_share_of_a_gain():
 
 
 @pytest.mark.parametrize(("metric", "winner"), [("accuracy", "b"), ("brier", "c")])
-def test_selection_follows_the_metric_and_breaks_ties_to_the_first(tmp_path, metric, winner):
-    for name, (guesses, brier) in {"a": ("ab", 0.5), "b": ("aa", 0.5), "c": ("aa", 0.1)}.items():
-        table = metrics(predictions("aa", guesses).assign(brier=brier), 0).assign(grade="rough")
-        write_table(table, tmp_path / name / "metrics.csv")
-    assert best_of(sorted(tmp_path.glob("*/metrics.csv")), metric, "best")["winner"] == winner
+def test_selection_follows_the_metric_and_breaks_ties_to_the_first(metric, winner):
+    guessed = {"a": ("ab", 0.5), "b": ("aa", 0.5), "c": ("aa", 0.1)}
+    scores = {n: metrics(predictions("aa", g).assign(brier=b), 0) for n, (g, b) in guessed.items()}
+    rows = pd.concat(scores).query("category == 'overall' and metric == @metric").droplevel(1)
+    no_errors = pd.DataFrame(0.0, rows.index, rows.index)
+    assert chosen(rows.assign(grade="rough"), no_errors, 0, metric, "best")["winner"] == winner

@@ -19,6 +19,7 @@ from hdflogit.inference.structured.sampler import prepare
 from hdflogit.inference.unused import unused_in_fit
 from hdflogit.models.model import Model
 from hdflogit.models.priors import constants_of, log_priors, prior_table, with_priors
+from hdflogit.models.terms.drivers import Drivers
 from hdflogit.study.unused import unused_in_study
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import FitSettings, ModelSpec
@@ -139,7 +140,8 @@ def test_the_page_lists_every_constant_with_its_default():
     rows = re.findall(r"^\| ([\w, ]+) \| `(\w+)` \| ([\d.]+) \|", PAGE, re.MULTILINE)
     listed = {(m.lower(), n): float(v) for models, n, v in rows for m in models.split(", ")}
     actual = {(m, n): c.default for m in MODELS for n, c in constants_of(m).items()}
-    assert listed == pytest.approx(actual, abs=1e-3)
+    of_drivers = {(m, n): c.default for m in MODELS for n, c in Drivers.constants.items()}
+    assert listed == pytest.approx(actual | of_drivers, abs=1e-3)
 
 
 def test_a_prior_of_no_parameter_is_said_to_have_no_effect():

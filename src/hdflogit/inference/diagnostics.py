@@ -185,9 +185,10 @@ def _over_time(posterior: xr.Dataset) -> dict[str, np.ndarray]:
 
 def _mean_correlations(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """Each term's mean correlation between categories, which can mix more slowly than its parts."""
-    term, random = posterior["term"].values, _is_random(posterior)
+    if not (sites := [n for n in ("Lambda_alpha", "Lambda_omega") if n in posterior]):
+        return {}
+    term, random, kinds = posterior["term"].values, _is_random(posterior), {}
     alike = np.triu((term[:, None] == term) & np.outer(random, random), 1)
-    sites, kinds = [n for n in ("Lambda_alpha", "Lambda_omega") if n in posterior], {}
     recurring = np.unique(term[alike.any(axis=1)])[:, None] == term
     for site in sites if alike.any() else ():
         by_row = [(draws * alike[rows]).sum(axis=3) for rows, draws in _blocks(posterior[site])]

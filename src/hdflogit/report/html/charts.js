@@ -15,6 +15,7 @@ function namedAxis(names, more = {}) {
   return { tickvals: [...names.keys()], ticktext, showgrid: false, zeroline: false, ...more };
 }
 const downwards = (names) => namedAxis(names, { range: [names.length - 0.5, -0.5] });
+const isClear = (row) => row.lower > 0 || row.upper < 0;
 const titled = (text, more = {}) => ({ title: { text }, ...more });
 
 function errorBars(rows, centre, lower = "lower", upper = "upper") {
@@ -132,7 +133,7 @@ const charts = {
       .sort((a, b) => clarity(b) - clarity(a))
       .slice(0, MOST_ROWS)
       .sort((a, b) => a.mean - b.mean);
-    const names = column(rows, "trait"), colors = rows.map((row) => (row.lower > 0 || row.upper < 0 ? BLUE : GREY));
+    const names = column(rows, "trait"), colors = rows.map((row) => (isClear(row) ? BLUE : GREY));
     const xaxis = titled(rows.length ? `Change in ${plain(termName(term))}` : "This coefficient is fixed");
     return [[dots(rows, "mean", names, colors)], { xaxis, yaxis: downwards(names) }];
   },
@@ -140,13 +141,14 @@ const charts = {
   correlation({ category, term }) {
     const rows = rowsOf("correlations", { category, term })
       .filter((row) => row.other_category !== category || row.other_term !== term)
-      .filter((row) => row.lower > 0 || row.upper < 0)
+      .filter((row) => isClear(row) || (row.other_term === term && row.upper > row.lower))
       .sort((a, b) => Math.abs(b.mean) - Math.abs(a.mean))
       .slice(0, MOST_CORRELATIONS)
       .sort((a, b) => b.mean - a.mean);
     const names = rows.map((row) => `${row.other_category}: ${termName(row.other_term)}`);
     const xaxis = titled(`${rows.length ? "With" : "None is clear for"} ${plain(termName(term))}`, { range: [-1, 1] });
-    return [[dots(rows, "mean", names)], { xaxis, yaxis: downwards(names) }];
+    const colors = rows.map((row) => (isClear(row) ? BLUE : GREY));
+    return [[dots(rows, "mean", names, colors)], { xaxis, yaxis: downwards(names) }];
   },
 
   comparison({ category, metric }) {

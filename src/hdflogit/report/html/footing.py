@@ -54,7 +54,6 @@ def the_models(briefing: Briefing) -> Iterator[str]:
 
 def limits(briefing: Briefing) -> Iterator[str]:
     facts, stages = briefing.facts, briefing.tables.get("first_stage")
-    yield from facts["warnings"]
     if facts.get("stepped_price"):
         yield "Price enters only as levels or thresholds, so it has no elasticities."
         return

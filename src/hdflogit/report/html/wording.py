@@ -52,7 +52,9 @@ def clear_correlations(briefing: Briefing) -> dict[str, float]:
     if (table := briefing.tables.get("correlations")) is None:
         return {}
     size = math.isqrt(len(table))
-    found = signs(table).reshape(size, size)[np.triu_indices(size, 1)]
+    # A linked covariance holds some pairs at zero, and chance cannot make those clear.
+    is_free = (table["upper"] > table["lower"]).to_numpy().reshape(size, size)
+    found = signs(table).reshape(size, size)[np.triu(is_free, 1)]
     clear = int(np.count_nonzero(found))
     return {"pairs": len(found), "found": clear, "expected": by_chance(len(found))}
 
