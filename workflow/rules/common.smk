@@ -203,6 +203,7 @@ def correlated_fits():
     fits = ["fits/cml"]
     if dynamic():
         fits += ["fits/tdf", "placebo/tdf", f"fits/{selected()}"]
+    fits += [f"fits/{model}" for model in habit_fits()]
     return [f"{OUT}/{folder}/run.json" for folder in fits]
 
 

@@ -60,15 +60,16 @@ class Claims:
             c for c in findings.categories if findings.is_clearly_best(role, MODELS, "accuracy", c)
         ]
 
-    def wrong_signs(self, role: str, term: str) -> list[str]:
-        """The categories where price attracts, or promotion repels, by the posterior mean."""
+    def wrong_signs(self, role: str, term: str, clearly: bool = False) -> list[str]:
+        """The categories where price attracts, or promotion repels: on average, or `clearly`."""
         summary = self._findings.table("summary")
         wanted = self._findings.price_term if term == PRICE else term
         rows = summary[
             (summary["model"] == self._findings.label(role)) & (summary["term"] == wanted)
         ]
         expected = {PRICE: -1, PROMOTION: 1}[term]
-        return list(rows.loc[np.sign(rows["mean"]) != expected, "category"])
+        is_wrong = signs(rows) == -expected if clearly else np.sign(rows["mean"]) != expected
+        return list(rows.loc[is_wrong, "category"])
 
     def unidentified(self) -> list[str]:
         summary = self._findings.table("summary")

@@ -86,8 +86,8 @@ def _sources(briefing: Briefing) -> Iterator[str]:
     shares = shares.groupby(["category", "brand"])[list(SOURCES)].mean()
     rivals, later, new = shares.mean()
     yield (
-        f"For the average brand, {rivals:.0%} of a price cut's extra units come from its rivals, "
-        f"{later:.0%} from later weeks, and {new:.0%} are new."
+        f"For the average brand and period, {rivals:.0%} of a price cut's extra units come from "
+        f"rivals, {later:.0%} from later weeks, and {new:.0%} are new."
     )
     if len(by_category := shares["from_later"].groupby("category").mean()) > 1:
         yield (
@@ -140,7 +140,7 @@ def _together(briefing: Briefing) -> Iterator[str]:
     )
     openings = {
         "levels": "A household that responds strongly in one category tends to in the others",
-        "drift": "Its changes over time go together between categories",
+        "drift": "A household's changes over time can go together between categories too",
     }
     for of, rows in table.groupby("of", sort=False):
         clear = rows[(rows["verdict"] == CLEAR) & (rows["mean"] > 0)]
@@ -309,9 +309,9 @@ def _forecasts(briefing: Briefing) -> Iterator[str]:
 
 def _fit(briefing: Briefing) -> Iterator[str]:
     for split, rows in briefing.tables["shares"].groupby("split", sort=False):
-        inside = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+        inside = rows["observed"].between(rows["lower"], rows["upper"]).sum()
         where = "In training" if split == "train" else "In the holdout"
-        yield f"{where}, {inside:.0%} of brands' shares by period lie in their predicted interval."
+        yield f"{where}, {inside:,} of {len(rows):,} shares by period lie in their interval."
     if "repeats" in briefing.tables:
         rows = briefing.tables["repeats"]
         inside = rows["observed"].between(rows["lower"], rows["upper"])
