@@ -9,6 +9,8 @@ import pytest
 from hdflogit.models.terms.drivers import require_distinct_changes, values_in
 from hdflogit.support.errors import InputError
 from hdflogit.tables.drivers import Event, read_drivers
+from hdflogit.tables.prepare import prepare
+from hdflogit.tables.settings import TableOptions
 
 START = date(2020, 1, 6)  # a Monday
 MONTHLY = pd.DataFrame(
@@ -81,3 +83,13 @@ def test_a_series_that_can_explain_nothing_is_refused(series, message):
     with pytest.raises(InputError, match=message):
         require_distinct_changes(series, (1, 2, 3))
     assert values_in({"a": {1: 1, 2: 2}}, [2]).tolist() == [[2]]
+
+
+def test_the_order_of_day_and_month_holds_for_the_drivers_too():
+    days = ["01/01/2020", "01/02/2020", "01/03/2020"]
+    choices = pd.DataFrame(
+        {"household": 1, "date": np.repeat(days, 2), "brand": ["a", "b"] * 3, "chosen": [1, 0] * 3}
+    ).assign(occasion=np.repeat([1, 2, 3], 2), price=[1, 2, 3, 2, 1, 3])
+    prepared = prepare(choices, TableOptions(period_unit="month", format={"date_order": "dmy"}))
+    found = prepared.series(pd.DataFrame({"date": days, "rate": [4, 6, 5]}), "month")
+    assert found == {"rate": {1: 4, 2: 6, 3: 5}}

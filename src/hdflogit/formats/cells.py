@@ -154,7 +154,10 @@ class Cells:
         # Few write a short year first, so that order counts only when nothing else fits.
         complete = [found[order] for order in ("dmy", "mdy") if found[order].notna().all()]
         if len(complete) == 2:
-            remedy = "Give --date-order dmy or --date-order mdy (format.date_order in a config)"
+            remedy = (
+                "Give --date-order dmy or --date-order mdy (format.date_order in a config), or "
+                "write dates as YYYY-MM-DD"
+            )
             expected = "a date that shows which is the day and which the month"
             self.require(column, text.map(complete[0] == complete[1]), expected, remedy)
         return complete[0] if complete else max(found.values(), key=lambda d: d.notna().sum())

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hdflogit.formats.cells import Cells
 from hdflogit.formats.opening import frame_cells, read_cells
+from hdflogit.formats.settings import FileFormat
 from hdflogit.support.catalogue import is_dynamic
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
@@ -47,6 +48,7 @@ class Prepared(NamedTuple):
     household_columns: list[str]
     reading: TableReading
     rows: np.ndarray  # for each row of the table, its number in the file; 0 for one that was added
+    dates: FileFormat  # the order of day and month, which the drivers' table shares
 
     @property
     def timed(self) -> bool:
@@ -55,7 +57,8 @@ class Prepared(NamedTuple):
     def series(self, drivers: pd.DataFrame | Path | str | None, unit: PeriodUnit) -> Series:
         """The values of those drivers in this table's periods, and in later ones."""
         given = [] if drivers is None else [drivers]
-        return read_drivers(given, unit, self.reading.first_date, self.table["period"].unique())
+        periods = self.table["period"].unique()
+        return read_drivers(given, unit, self.reading.first_date, periods, self.dates)
 
     def require_time(self, model: str, path: Path, drivers: bool = False) -> None:
         if drivers and not self.timed:
@@ -197,6 +200,7 @@ def prepare(
         described,
         reading_of(options, first_date, offers.form),
         table[_ROW].to_numpy(),
+        FileFormat(date_order=options.format.date_order),
     )
 
 
