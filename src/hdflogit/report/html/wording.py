@@ -87,7 +87,7 @@ def _sources(briefing: Briefing) -> Iterator[str]:
     rivals, later, new = shares.mean()
     yield (
         f"For the average brand and period, {rivals:.0%} of a price cut's extra units come from "
-        f"rivals, {later:.0%} from later weeks, and {new:.0%} are new."
+        f"its rivals, {later:.0%} from later weeks, and {new:.0%} are new."
     )
     if len(by_category := shares["from_later"].groupby("category").mean()) > 1:
         yield (
