@@ -18,6 +18,8 @@ def spread(lower, upper):
         ((-0.01, 0.05), (-0.02, 0.7), "no effect"),
         ((-0.06, 0.06), (-0.06, 0.06), "cannot tell"),  # narrow, but only as its prior is
         ((0.003, 0.7), (-0.02, 0.7), "cannot tell"),
+        ((0.003, 0.46), (-0.003, 0.7), "cannot tell"),  # its prior all but excludes zero
+        ((0.003, 0.46), (-0.35, 0.35), "clear"),
         ((-0.3, 0.2), (-2, 2), "cannot tell"),
     ],
 )

@@ -10,8 +10,8 @@ from builders import ROOT, build_panel, random_table, study
 from h100 import MODELS, Counts, count
 
 MOST_IN_HOUSEHOLD_STEP, MOST_IN_SHARED_STEP = 40, 120
-# HDF misses that aim: docs/performance.md says why. These keep it from growing.
-HDF_SHARED_STEP = {"hdf": 240, "hdf-paper": 270}
+# HDF and the linked TDF miss that aim: docs/performance.md says why. These keep them from growing.
+LONGER_SHARED_STEP = {"hdf": 240, "hdf-paper": 270, "tdf": 145}
 PROGRAM = """
 %body (p: (s32[], f32[4])) -> (s32[], f32[4]) {
   %p = (s32[], f32[4]{0}) parameter(0)
@@ -58,14 +58,14 @@ def default(tmp_path_factory):
 def test_the_steps_are_short_and_nothing_waits_for_the_host(default, model):
     operations = default.loc[model, "operations"]
     assert 10 < operations["household_step"] <= MOST_IN_HOUSEHOLD_STEP
-    assert 10 < operations["shared_step"] <= HDF_SHARED_STEP.get(model, MOST_IN_SHARED_STEP)
+    assert 10 < operations["shared_step"] <= LONGER_SHARED_STEP.get(model, MOST_IN_SHARED_STEP)
     assert not default.loc[model, "waits"].any()
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="HDF whitens and rotates its factors")
-@pytest.mark.parametrize("model", HDF_SHARED_STEP)
-def test_hdfs_shared_step_is_as_short_as_the_others(default, model):
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="they have more shared coordinates")
+@pytest.mark.parametrize("model", LONGER_SHARED_STEP)
+def test_the_longer_shared_steps_meet_the_aim(default, model):
     assert default.loc[(model, "shared_step"), "operations"] <= MOST_IN_SHARED_STEP
 
 

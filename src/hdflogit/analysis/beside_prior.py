@@ -33,15 +33,19 @@ def beside_prior(draws: np.ndarray, prior: np.ndarray, units: Any = 1) -> dict[s
     """Of two arrays [draw, ...]: `mean, lower, upper, prior_lower, prior_upper`, flattened.
 
     `width_over_prior` is the ratio of the two intervals' widths. The `verdict` is `clear` where the
-    interval excludes zero, unless it does so barely and is still nearly the prior's. It is
-    `no effect` where the data have narrowed it to within NEGLIGIBLE `units` of zero.
+    interval excludes zero, unless it does so barely, and is still nearly the prior's or has a prior
+    that hardly reaches past zero. It is `no effect` where the data have narrowed it to within
+    NEGLIGIBLE `units` of zero.
     """
     found, before = mean_and_interval(draws), mean_and_interval(prior.astype(float))
     width, prior_width = (ends["upper"] - ends["lower"] for ends in (found, before))
     ratio = width / np.where(prior_width > 0, prior_width, np.nan)
     bound = NEGLIGIBLE * np.broadcast_to(units, draws.shape[1:]).ravel()
     nearest, furthest = np.sort(np.abs([found["lower"], found["upper"]]), axis=0)
-    is_clear = (signs(found) != 0) & ((ratio < UNINFORMED) | (nearest > bound))
+    # A mean of many correlations cannot lie far below zero, so it excludes zero almost unaided.
+    room = np.where(found["mean"] > 0, -before["lower"], before["upper"]).clip(min=0)
+    is_informed = (ratio < UNINFORMED) & (nearest > bound * ratio - room)
+    is_clear = (signs(found) != 0) & (is_informed | (nearest > bound))
     is_none = (furthest < bound) & (ratio < INFORMED)
     return found | {
         "prior_lower": before["lower"],
