@@ -158,8 +158,7 @@ sampling:
   gpdh:
     <<: *until_usable
     warmup: 120
-    draws: 2000
-    time_limit_minutes: 60
+    draws: 700
   hdf:
     <<: *until_usable
     draws: 1500
