@@ -180,7 +180,8 @@ backend: auto
 stored_fits: false  # true keeps the data and fits in results/STUDY, whatever has changed
 
 resources:
-  fit_threads: 1  # above 1, a fit runs its chains side by side
+  fit_threads: null  # above 1, a fit runs its chains side by side; null follows from the cores
+  keep_all_draws: false  # true keeps the households' draws of screening runs and of the placebo
   split_fits: false  # true makes a job of each chain, and of each of GPDH's categories
   fit_mem_mb: null  # null follows from the size of the data
   other_mem_mb: null

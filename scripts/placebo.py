@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.analysis import drift, sizes
-from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
@@ -18,6 +18,7 @@ def main(
     across: Path,
     survivors: Path,
     groups: Path,
+    tidy: bool,
 ) -> None:
     records = {"hdf": hdf, "tdf": tdf, "placebo": shuffled}
     fits = {name: StoredFit(record.parent) for name, record in records.items()}
@@ -30,6 +31,8 @@ def main(
     for path, table_of in tables.items():
         write_table(drift.by_fit(table_of, fits, "model"), path)
     write_table(drift.survival(fits["hdf"], fits["tdf"]), survivors)
+    if tidy:  # no output rests on a shuffled household
+        remove_household_draws(shuffled.parent)
 
 
 if __name__ == "__main__":

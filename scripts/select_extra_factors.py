@@ -1,6 +1,7 @@
 from pathlib import Path
 
 from hdflogit.analysis.selection import best_of
+from hdflogit.inference.storage.stored import remove_household_draws
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json, write_json
 from hdflogit.support.settings import SelectionRule
@@ -13,8 +14,10 @@ def main(
     rule: SelectionRule,
     screening: bool,
     validation_periods: int,
+    tidy: bool,
     out: Path,
 ) -> None:
+    """If `tidy`, it removes the households' draws of the runs, which have all been scored."""
     second = best_of(metrics, metric, rule)
     selection = {
         "model": second["winner"],
@@ -25,6 +28,8 @@ def main(
         "stages": [read_json(first), second],
     }
     write_json(selection, out)
+    for record in metrics[0].parents[1].glob("hdf-*/run.json") if tidy else ():
+        remove_household_draws(record.parent)
 
 
 if __name__ == "__main__":

@@ -41,6 +41,8 @@ TRIP_FILES = [
     for name in ("trips.json", "trips.parquet", "offers.parquet", "purchases.parquet")
 ]
 CANDIDATES = STUDY.candidate_group
+# Whether to remove draws that nothing reads again. Stored fits stay as they are.
+TIDY = STORED is None and not STUDY.resources.keep_all_draws
 
 share_this_python()
 CONDA = str(ROOT / "envs" / "cpu.yaml")

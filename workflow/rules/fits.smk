@@ -21,7 +21,7 @@ rule fit:
     priority: 2
     conda:
         FIT_CONDA
-    threads: STUDY.resources.fit_threads
+    threads: fit_threads
     resources:
         **FITTING,
     params:
@@ -78,7 +78,7 @@ rule trial:
     retries: 0
     conda:
         FIT_CONDA
-    threads: STUDY.resources.fit_threads
+    threads: fit_threads
     resources:
         mem_mb=demands.BASE_MB,
         runtime=10,
@@ -92,6 +92,7 @@ rule score:
     """A fit's predictions, and its metrics with their intervals."""
     input:
         record=f"{OUT}/{{group}}/{{model}}/run.json",
+        households=f"{OUT}/{{group}}/{{model}}/households.nc",
     output:
         metrics=f"{OUT}/{{group}}/{{model}}/metrics.csv",
         predictions=f"{OUT}/{{group}}/{{model}}/predictions.parquet",

@@ -44,7 +44,7 @@ rule placebo:
     resources:
         **ANALYSING,
     params:
-        **job("placebo"),
+        **job("placebo", tidy=TIDY),
     shell:
         RUN
 

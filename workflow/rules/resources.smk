@@ -8,6 +8,15 @@ ON_GPUS = "gpu" in FIT_RESOURCES or "gres" in FIT_RESOURCES
 FIT_CONDA = str(ROOT / "envs" / "cuda.yaml") if ON_GPUS else CONDA
 
 
+def fit_threads(wildcards):
+    """A cluster's jobs have nodes of any size, so only a local run shares out this machine."""
+    if STUDY.resources.fit_threads:
+        return STUDY.resources.fit_threads
+    is_short = wildcards.get("group") == CANDIDATES and STUDY.selection.screening
+    is_local = workflow.local_exec and not workflow.remote_exec and not ON_GPUS
+    return demands.threads_of_long_fit(workflow.cores) if is_local and not is_short else 1
+
+
 def asking(demand, megabytes):
     """A rule's resources. `demand` takes the size of the panel, the wildcards and the threads."""
 

@@ -61,6 +61,7 @@ checkpoint select_extra_factors:
             rule=STUDY.selection.rule,
             screening=STUDY.selection.screening,
             validation_periods=STUDY.selection.validation_periods,
+            tidy=TIDY and STUDY.selection.screening,
         ),
     shell:
         RUN

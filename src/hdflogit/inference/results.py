@@ -14,7 +14,7 @@ from hdflogit.inference.diagnostics import summarise, summarise_drivers, summari
 from hdflogit.inference.first_stage import add_first_stage
 from hdflogit.inference.identity import PreparedFit
 from hdflogit.inference.storage import stored
-from hdflogit.inference.storage.folder import DRIVERS, FIRST_STAGE, FITTED_TABLE, TRAITS
+from hdflogit.inference.storage.folder import DRIVERS, FIRST_STAGE, FITTED_TABLE, HOUSEHOLDS, TRAITS
 from hdflogit.inference.storage.posterior import write_households
 from hdflogit.models.model import Model
 from hdflogit.models.priors import prior_table
@@ -35,7 +35,8 @@ def write_results(
     if design.first_stages:
         add_first_stage(draws, prepared.table, design, prepared.settings.seed)
         tables[FIRST_STAGE] = strength(design.first_stages)
-    write_households(folder / "households.nc", run.model, sampling, run.files, discarded)
+    is_scaled = prepared.settings.coding.scale_covariates
+    write_households(folder / HOUSEHOLDS, run.model, sampling, run.files, discarded, is_scaled)
     write_table(prepared.table, folder / FITTED_TABLE)
     write_json(design.model_dump(mode="json"), folder / "design.json")
     with stored.open_group(draws, "posterior") as posterior:

@@ -66,7 +66,8 @@ class CovarianceByModel(Settings):
 
 
 class Resources(Settings):
-    fit_threads: PositiveInt
+    fit_threads: PositiveInt | None
+    keep_all_draws: bool
     split_fits: bool
     fit_mem_mb: PositiveInt | None
     other_mem_mb: PositiveInt | None

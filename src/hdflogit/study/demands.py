@@ -21,6 +21,7 @@ BYTES_PER_OFFER, OFFERS_A_MINUTE = 300, 200_000
 BYTES_PER_PARAMETER, BYTES_PER_KEPT_VALUE = 100, 12
 GRADIENT_SECONDS, SECONDS_PER_CHOICE, SECONDS_PER_PARAMETER = 2e-3, 2e-8, 4e-8
 USUAL_STRUCTURED_GRADIENTS, NUTS_SLOWDOWN, JAX_SLOWDOWN = 40, 3, 30
+LONG_FITS, MOST_THREADS = 3, 4  # fits that run at once for most of a study; cores that one can use
 
 
 class Demand(NamedTuple):
@@ -66,6 +67,11 @@ def gpus_of(resources: Mapping[str, Any]) -> int:
     """A site may ask for them by `gpu`, or by a `gres` such as gpu:2 or gpu:a100:2."""
     asked = re.search(r"gpu(?::(?!\d+\b)[\w.-]+)?(?::(\d+))?", str(resources.get("gres", "")))
     return resources.get("gpu") or (int(asked[1] or 1) if asked else 0)
+
+
+def threads_of_long_fit(cores: int) -> int:
+    """With fewer cores, fits side by side keep them busier than chains side by side would."""
+    return int(min(max(cores // LONG_FITS, 1), MOST_THREADS))
 
 
 def reading(raw_bytes: float) -> Demand:

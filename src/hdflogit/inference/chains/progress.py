@@ -21,16 +21,18 @@ class Progress:
         warm_start = sampling.warm_start_steps if sampler == "nuts" else 0
         saved = [count for files in chains if (count := files.iterations()) is not None]
         whole = warm_start + self.per_iteration * (sampling.warmup + sampling.draws)
+        # A notebook's output is no terminal, but it redraws a line as one does.
+        redraws = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
         self.stop = threading.Event()
         self.bar = tqdm(
             desc=label,
             total=len(chains) * whole,
             initial=len(saved) * warm_start + self.per_iteration * sum(saved),
             bar_format="{desc} {percentage:3.0f}% |{bar:20}| {elapsed} spent, {remaining} left",
-            file=sys.stderr if sys.stderr.isatty() else _LogLines(),
-            ascii=not sys.stderr.isatty(),
+            file=sys.stderr if redraws else _LogLines(),
+            ascii=not redraws,
             smoothing=0.1,
-            mininterval=0.5 if sys.stderr.isatty() else 15,
+            mininterval=0.5 if redraws else 15,
             maxinterval=60,
             miniters=1,
         )

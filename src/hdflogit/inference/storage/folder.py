@@ -15,12 +15,14 @@ from filelock import FileLock, Timeout
 from hdflogit.support.errors import InputError
 
 RECORD, FITTED_TABLE = "run.json", "fitted-table.parquet"
+HOUSEHOLDS = "households.nc"
+HOUSEHOLDS_REMOVED = "households-removed.json"  # stands in for that file, and lists its draws
 FIT_FILES = (
     RECORD,
     "summary.csv",
     "diagnostics.csv",
     "posterior.nc",
-    "households.nc",
+    HOUSEHOLDS,
     "design.json",
     FITTED_TABLE,
 )
@@ -105,7 +107,7 @@ def _remove_results(folder: Path, keep: Collection[str] = ()) -> None:
         return
     outdated = [name for name in (REPORT, *_CHECK_FILES) if (folder / name).exists()]
     shutil.rmtree(folder / DEMAND_PARTS, ignore_errors=True)
-    for name in (*outdated, *SCORE_FILES, *OPTIONAL_FILES, *FIT_FILES):
+    for name in (*outdated, *SCORE_FILES, *OPTIONAL_FILES, HOUSEHOLDS_REMOVED, *FIT_FILES):
         if name not in keep:
             (folder / name).unlink(missing_ok=True)
     if outdated:

@@ -14,6 +14,7 @@ from hdflogit.inference.chains.advancing import household_draw_indices
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.storage import netcdf
 from hdflogit.inference.storage.checkpoint import ChainFiles
+from hdflogit.inference.storage.packing import Packing
 from hdflogit.inference.storage.stored import ENGINE, FORMAT_VERSION
 from hdflogit.models.model import Model
 from hdflogit.support.settings import Sampling
@@ -49,9 +50,8 @@ def write_posterior(
     firsts = [next(chains[0].chunks()) for chains in parts]
     shapes = _joined_shapes([{n: v[0] for n, v in first.items()} for first in firsts])
     runs = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws - skip)}
-    scalars = {
-        name: np.zeros((sampling.chains, len(runs["draw"]))) for name in shapes if not shapes[name]
-    }
+    scalar_shape = sampling.chains, len(runs["draw"])
+    scalars = {name: np.zeros(scalar_shape) for name in shapes if not shapes[name]}
     arrays = {name: (dims[name], shape) for name, shape in shapes.items() if shape}
     cell_labels = {f"cell_{name}": ("cell", index) for name, index in cells._asdict().items()}
     skeleton = xr.Dataset(coords=runs | _labels(model, arrays.values()) | cell_labels)
@@ -60,7 +60,13 @@ def write_posterior(
         xr.DataTree.from_dict(groups).to_netcdf(raw, engine=ENGINE)
 
     with netcdf.extended(path) as file:
-        targets = _create(file["posterior"], skeleton, arrays, np.float64)
+        packings = {
+            name: Packing.of_shared(
+                (*scalar_shape, *shape), model.spec.is_linked and name.startswith("Lambda_")
+            )
+            for name, (_, shape) in arrays.items()
+        }
+        targets = _create(file["posterior"], skeleton, arrays, packings)
         starts = dict.fromkeys(arrays, 0)
         for chains, first in zip(parts, firsts, strict=True):
             for chain, files in enumerate(chains):
@@ -85,8 +91,22 @@ def write_posterior(
         statistics.to_netcdf(raw, mode="a", group="sample_stats", engine=ENGINE)
 
 
-def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int) -> None:
-    """The household-level parameters, at some of the draws."""
+def write_households(
+    path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int, is_scaled: bool
+) -> None:
+    """The household-level parameters, at some of the draws.
+
+    One step of rounding suits every coefficient only if each covariate `is_scaled`.
+    """
+    try:
+        _write_households(path, model, sampling, parts, skip, rounded=is_scaled)
+    except OverflowError:
+        _write_households(path, model, sampling, parts, skip, rounded=False)
+
+
+def _write_households(
+    path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int, rounded: bool
+) -> None:
     draws = [draw for draw in household_draw_indices(sampling) if draw >= skip]
     numbers = np.array(draws) - skip
     if not any("household" in dims for dims in model.stored.values()):
@@ -100,16 +120,21 @@ def write_households(path: Path, model: Model, sampling: Sampling, parts: Parts,
     with netcdf.stream(path, "w+") as raw:
         skeleton.to_netcdf(raw, engine=ENGINE)
     block = max(VALUES_AT_ONCE // sum(map(math.prod, shapes.values())), 1)
+    packings = {
+        name: Packing.of_households((sampling.chains, len(draws), *shape), dims)
+        if rounded
+        else Packing(np.float32)
+        for name, (dims, shape) in arrays.items()
+    }
     with netcdf.extended(path) as file:
-        targets = _create(file, skeleton, arrays, np.float32)
+        targets = _create(file, skeleton, arrays, packings)
         for chain, files in enumerate(zip(*parts, strict=True)):
             for first in range(0, len(draws), block):
                 rows = slice(first, first + block)
                 loaded = [[part.load_households(draw) for part in files] for draw in draws[rows]]
                 for name, target in targets.items():
-                    target[chain, rows] = [
-                        np.concat([p[name] for p in by_part]) for by_part in loaded
-                    ]
+                    values = [np.concat([p[name] for p in by_part]) for by_part in loaded]
+                    target[chain, rows] = packings[name].packed(np.stack(values))
 
 
 def _pieces(files: ChainFiles, skip: int) -> Iterator[tuple[slice, str, np.ndarray]]:
@@ -135,11 +160,18 @@ def _joined_shapes(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, tuple
 
 
 def _create(
-    group: h5netcdf.Group, skeleton: xr.Dataset, arrays: Mapping[str, Layout], dtype: type
+    group: h5netcdf.Group,
+    skeleton: xr.Dataset,
+    arrays: Mapping[str, Layout],
+    packings: Mapping[str, Packing],
 ) -> dict[str, h5netcdf.Variable]:
     targets = {}
     for name, (dims, _) in arrays.items():
-        targets[name] = group.create_variable(name, ("chain", "draw", *dims), dtype)
+        targets[name] = group.create_variable(
+            name, ("chain", "draw", *dims), **packings[name].options
+        )
+        if scale_factor := packings[name].scale_factor:
+            targets[name].attrs["scale_factor"] = scale_factor
         beside = [str(n) for n, c in skeleton.coords.items() if c.dims[0] in dims and n not in dims]
         if beside:
             targets[name].attrs["coordinates"] = " ".join(beside)

@@ -21,6 +21,8 @@ from hdflogit.inference.storage.folder import (
     CHECKPOINT,
     DEMAND_PARTS,
     FITTED_TABLE,
+    HOUSEHOLDS,
+    HOUSEHOLDS_REMOVED,
     OPTIONAL_FILES,
     RECORD,
 )
@@ -28,7 +30,7 @@ from hdflogit.models.forecast_noise import ForecastNoise
 from hdflogit.models.model import Model
 from hdflogit.models.term import EVERY, Draws
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import intact, read_json, read_result
+from hdflogit.support.files import intact, read_json, read_result, write_json
 from hdflogit.support.grades import (
     CONVERGED_ESS,
     CONVERGED_RHAT,
@@ -108,6 +110,24 @@ def _whole_result(folder: Path, name: str, rows: int = 1) -> pd.DataFrame:
         return table
 
 
+def remove_household_draws(folder: Path) -> None:
+    """They are most of a fit's size. Questions about the population can still be answered."""
+    write_json({"draws": _household_draws(folder).tolist()}, folder / HOUSEHOLDS_REMOVED)
+    (folder / HOUSEHOLDS).unlink(missing_ok=True)
+
+
+def _lacks_households(folder: Path) -> bool:
+    return (folder / HOUSEHOLDS_REMOVED).exists() and not (folder / HOUSEHOLDS).exists()
+
+
+def _household_draws(folder: Path) -> np.ndarray:
+    if _lacks_households(folder):
+        with fit_file(folder, HOUSEHOLDS_REMOVED) as path:
+            return np.array(read_json(path)["draws"])
+    with fit_file(folder, HOUSEHOLDS) as path, open_group(path) as households:
+        return households["draw"].values
+
+
 class StoredFit:
     def __init__(self, folder: Path, run: dict[str, Any] | None = None) -> None:
         """`run` stands in for a run.json that is yet to be written."""
@@ -119,8 +139,7 @@ class StoredFit:
         with fit_file(folder, "design.json") as path:
             self.design = Design.model_validate(read_json(path))
         self.model = Model(self.design, self.settings.model)
-        with fit_file(folder, "households.nc") as path, open_group(path) as households:
-            self.kept = households["draw"].values  # the draws that hold household parameters
+        self.kept = _household_draws(folder)  # the draws that hold household parameters
         self._chains = slice(None)  # those that it draws on
         self._spacing = 1  # of those among the stored ones
         self.draw_places = np.arange(self.settings.sampling.chains * len(self.kept))  # likewise
@@ -184,6 +203,7 @@ class StoredFit:
 
     def require_whole(self) -> None:
         """Opens every file that is otherwise opened only when a question needs it."""
+        self._require_households()
         optional = [name for name in OPTIONAL_FILES if (self.folder / name).exists()]
         for name in ("summary.csv", "diagnostics.csv", *optional, *self.run.get("rows", ())):
             self.result(name)
@@ -323,8 +343,16 @@ class StoredFit:
         horizon = len(self.design.holdout_periods)
         return ForecastNoise(self.settings.seed, category, households, self.draw_count, horizon)
 
+    def _require_households(self) -> None:
+        if _lacks_households(self.folder):
+            raise InputError(
+                f"The study removed the households' draws from {self.folder}, to save space. To "
+                "keep them, delete that folder and run it with resources.keep_all_draws: true."
+            )
+
     def _load(self, category: int) -> xr.Dataset:
-        with fit_file(self.folder, "households.nc") as path, open_group(path) as stored:
+        self._require_households()
+        with fit_file(self.folder, HOUSEHOLDS) as path, open_group(path) as stored:
             spaced = stored.isel(draw=slice(None, None, self._spacing)).isel(
                 chain=self._chains, missing_dims="ignore"
             )

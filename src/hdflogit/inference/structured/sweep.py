@@ -50,6 +50,9 @@ HOUSEHOLD_LENGTH, SHARED_LENGTH = 2.4, 2.4
 # Momentum that outlasts an iteration keeps the blocks moving along a ridge (Horowitz, 1991).
 KEPT_MOMENTUM = 0.8
 EARLY_ITERATIONS = 60
+# A pooled scale far above its median stiffens the density, and a chain that has wandered there
+# could reject for hundreds of iterations. So now and then the shared trajectory's steps are short.
+CAUTIOUS_SHARE, CAUTIOUS_STEP = 0.1, 0.4
 
 
 class Report(NamedTuple):
@@ -168,6 +171,10 @@ def plan_iteration(sampling: Sampling, state: State) -> Plan:
     early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
     most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
     of_shared = hmc.plan_steps(length, tuning.shared_step, SHARED_LENGTH, most_steps)
+    if state.centred:
+        chance = jax.random.uniform(jax.random.fold_in(length, 1))
+        is_cautious = (chance < CAUTIOUS_SHARE) & (state.i >= sampling.warmup)
+        of_shared = jnp.where(is_cautious, CAUTIOUS_STEP, 1) * of_shared[0], of_shared[1]
     rate = jnp.where(state.i < sampling.warmup, learning_rate(state.i), 0)
     return Plan(keys, early, rate, *of_households, *of_shared)
 
