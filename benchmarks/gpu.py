@@ -1,9 +1,17 @@
-"""Checks a GPU's answers and times it. It prints a table for docs/performance.md.
+"""Checks a GPU's answers and times it. It prints a table for docs/benchmarks.md.
 
     python benchmarks/gpu.py [PART ...]
 
-It runs from a checkout that was never installed, given the packages that a fit imports. Each part
-is stopped short of 8 minutes. Parts may be run by separate commands, and the table holds them all.
+exact, exact-drift  set each model on a small panel beside stored runs of NUTS on a CPU
+resume              checks the cache, a killed fit, and that a CPU can question the fit
+tdf, hdf            fit a table on the card and on the CPU, and compare posteriors and speeds
+loops               times an iteration with the host's loops and with the card's
+paper, paper-nuts   time HDF on a simulated panel of the paper's size, by each sampler
+
+Each part is stopped short of 8 minutes. Parts may be run by separate commands, and the table holds
+them all. The checkout need not be installed. Beside JAX for CUDA it needs only filelock, h5netcdf,
+h5py, NumPyro, pandas, platformdirs, psutil, PyArrow, Pydantic, python-calamine, PyYAML,
+threadpoolctl and xarray. Without the native code, the CPU's side runs the slower JAX code.
 """
 
 import argparse
@@ -48,7 +56,9 @@ def run_part(part: str, arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(PARTS)}")
     parser.add_argument(
         "--table",

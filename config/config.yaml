@@ -1,4 +1,4 @@
-# The default study, with every setting. docs/settings.md explains each one.
+# The default study, with every setting. docs/reference.md explains each one.
 study: journey
 seed: 2024
 
@@ -121,7 +121,7 @@ covariance: {cml: full, hdf: full, tdf: linked}
 # Outside series and events for TDF: files, and such as {name: strike, first: 8, last: 11}
 drivers: []
 
-priors: {}  # such as {mu_alpha_sd: 1, tdf: {tau_omega_sd: 0.25}}; docs/priors.md lists them
+priors: {}  # such as {mu_alpha_sd: 1, tdf: {tau_omega_sd: 0.25}}; docs/reference.md lists them
 
 habit_fit: true  # one more TDF, with habit and a negative price, where purchases have an order
 

@@ -1,4 +1,4 @@
-# Written by pin.py. docs/cluster.md says how to use it.
+# Written by pin.py. docs/study.md says how to use it.
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11

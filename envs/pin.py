@@ -12,7 +12,7 @@ COMPILE = (
     "uv pip compile ../pyproject.toml build.in --universal --python-version 3.11 "
     "--fork-strategy fewest --no-annotate --no-header --quiet"
 )
-HEAD = """# Written by pin.py. docs/cluster.md says how to use it.
+HEAD = """# Written by pin.py. docs/study.md says how to use it.
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11

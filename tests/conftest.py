@@ -98,6 +98,7 @@ def stored_fit(request, tmp_path_factory):
 
 def pytest_addoption(parser):
     parser.addoption("--refit", action="store_true", help="write the fits in tests/fits afresh")
+    parser.addoption("--redraw", action="store_true", help="write docs/pictures afresh")
 
 
 def pytest_collection_modifyitems(items):

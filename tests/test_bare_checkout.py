@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from builders import RELEASES, ROOT
 
-# The list in docs/cluster.md, and what those packages import in turn.
+# The list in benchmarks/gpu.py, and what those packages import in turn.
 OF_A_FIT = (
     "filelock h5netcdf h5py jax jaxlib numpy numpyro pandas platformdirs psutil pyarrow pydantic "
     "python_calamine scipy threadpoolctl tqdm xarray yaml "

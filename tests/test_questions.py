@@ -1,15 +1,11 @@
-"""The commands that put questions to a stored fit, and the tutorial."""
+"""The commands that put questions to a stored fit."""
 
-import os
-import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from builders import ROOT, SHORT, random_table
+from builders import SHORT, random_table
 
 import hdflogit
 from hdflogit.cli import main
@@ -100,27 +96,6 @@ def test_predict_scores_a_new_household_and_writes_its_coefficients(ask, capsys)
 def test_an_answer_never_replaces_the_fit(ask, folder):
     with pytest.raises(SystemExit, match="would replace"):
         ask(f"scenario --out {folder / 'summary.csv'}")
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs(tmp_path):
-    commands = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S)
-    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    path |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"}  # this fit is long
-    done = subprocess.run(
-        ["bash", "-ec", "".join(commands)],
-        cwd=tmp_path,
-        env=os.environ | path,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
-    (best,) = read_result(tmp_path / "best.csv").itertuples()
-    assert best.grade != "rough" and best.lowest < best.price < best.highest
-    assert best.price == pytest.approx(2.2, abs=0.15) and best.chance_of_gain > 0.9
-    cut = read_result(tmp_path / "cheaper.csv").set_index("brand").loc["Mfr 1315"]
-    assert 0 < cut["later_change"] < cut["change"] / 10
-    assert (tmp_path / "fit" / "report.html").exists() and (tmp_path / "coupons.csv").exists()
 
 
 def test_a_coupon_that_pays_for_nobody_says_so_first_and_ranks_nobody(ask, capsys):

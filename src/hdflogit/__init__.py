@@ -3,6 +3,7 @@
 The names in `__all__` are the public Python interface. The modules are internal, and may change.
 """
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +12,30 @@ from hdflogit.support.versions import version_of
 
 if TYPE_CHECKING:
     from hdflogit.api import Fit, compare, fit, load, read_table
+    from hdflogit.purchases import example_choices, example_receipts, read_receipts
 
-__all__ = ["Fit", "InputError", "compare", "fit", "load", "read_table"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "compare",
+    "example_choices",
+    "example_receipts",
+    "fit",
+    "load",
+    "read_receipts",
+    "read_table",
+]
+_OF_PURCHASES = ("example_choices", "example_receipts", "read_receipts")
 __version__ = version_of("hdflogit")
 
 
 def __getattr__(name: str) -> Any:
     """Imports JAX late, so that the command line and the workflow start quickly."""
     if name in __all__:
-        return getattr(import_module("hdflogit.api"), name)
+        module = "hdflogit.purchases" if name in _OF_PURCHASES else "hdflogit.api"
+        with warnings.catch_warnings():  # NumPyro's own bar, which we never show, misses widgets
+            warnings.filterwarnings("ignore", "IProgress not found")
+            return getattr(import_module(module), name)
     raise AttributeError(f"module 'hdflogit' has no attribute '{name}'")
 
 

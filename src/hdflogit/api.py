@@ -1,4 +1,4 @@
-"""The Python interface's functions. docs/python.md describes them."""
+"""The Python interface's functions. Their docstrings are their part of the reference."""
 
 import logging
 import shutil
@@ -139,7 +139,11 @@ def load(folder: str | Path, *, drivers: Table | None = None) -> Fit:
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """The scores of these fits of one table, by name, and each one's difference from the first."""
+    """The scores of these fits of one table, by name, and each one's difference from the first.
+
+    Returns `split, category, metric, fit, model, value, lower, upper`, and the `difference` from
+    the fit called `versus`, whose interval resamples the same households for both.
+    """
     return side_by_side({str(name): fitted._fit for name, fitted in fits.items()})
 
 

@@ -1,27 +1,22 @@
-"""The Python interface's fitted model. docs/python.md and docs/decisions.md describe it."""
+"""The Python interface's fitted model. Its docstrings are its part of the reference."""
 
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from hdflogit.analysis import checks, elasticities, metrics
+from hdflogit.analysis import arviz_groups, checks, elasticities, metrics
 from hdflogit.analysis.correlations import all_correlations
 from hdflogit.analysis.drivers import driver_effects
 from hdflogit.analysis.sensitivity import sensitivity
 from hdflogit.decisions import (
     briefing,
     changes,
-    coupons,
-    cross_elasticities,
-    pricing,
-    scenarios,
-    willingness,
 )
 from hdflogit.decisions.market import require_price_levels
-from hdflogit.decisions.scope import Periods, Scope, places
+from hdflogit.decisions.scope import places
 from hdflogit.design.control import strength
 from hdflogit.inference.storage import arviz_calls, stored
 from hdflogit.inference.storage.folder import (
@@ -34,11 +29,11 @@ from hdflogit.inference.storage.folder import (
     staged,
 )
 from hdflogit.models.priors import prior_table
+from hdflogit.plotting import Plots
 from hdflogit.prediction import forecast, new_tables, newcomers, offers, paths
-from hdflogit.prediction.pointwise import pointwise_log_likelihood
 from hdflogit.prediction.slopes import require_slope
-from hdflogit.report.findings import model_name
-from hdflogit.report.text import estimates_text
+from hdflogit.questions import Ids, Questions
+from hdflogit.report.text import estimates_text, fit_html, grade_lines, heading
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import atomic, write_text
 from hdflogit.support.settings import PeriodUnit
@@ -46,11 +41,14 @@ from hdflogit.tables.account import give_account
 from hdflogit.tables.columns import PRICE
 from hdflogit.tables.settings import TableOptions
 
-Ids = str | Iterable[object]
 
+class Fit(Questions, Plots):
+    """A fitted model, from `fit` or `load`.
 
-class Fit:
-    """A fitted model, from `fit` or `load`. Intervals are 95% and equal-tailed."""
+    Its tables are in the units of the input, and carry its `grade`. `lower` and `upper` bound a 95%
+    equal-tailed interval. `monte_carlo_error` is the standard error that the number of draws leaves
+    in the estimate between them, and that of each end is 2.7 times as large.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._fit = stored.StoredFit(folder.absolute())
@@ -89,18 +87,41 @@ class Fit:
     def sensitivity(self) -> pd.DataFrame:
         """How far each population mean, scale and headline correlation depends on each prior.
 
-        It reweights the stored draws, with no refit. docs/priors.md explains the columns.
+        It reweights up to 4,000 stored draws under each prior raised to a power, with no refit. The
+        power 0.5 multiplies a normal prior's SD by 1.41, and takes LKJ(2) to LKJ(1.5).
+
+        - `quantity`, `category`, `term`, `other_term`: the estimate, with its `mean`, `sd` and
+          `prior_sd`.
+        - `prior`: the parameter whose prior is scaled, or `all`.
+        - `power`: the largest of 2, 1.5, 1.25 and 1.1 whose weights can be trusted.
+        - `mean_weaker`, `sd_weaker`, `mean_stronger`, `sd_stronger`: the estimate under the prior
+          to `1 / power`, and to `power`. They hold only if `weights_trusted`, which takes a
+          `pareto_k` of at most 0.7 and a `weights_ess` of 100. Otherwise refit with other priors.
+        - `sensitivity`: ArviZ's diagnostic of how fast the distribution moves with the power.
+        - `verdict`: `mostly prior` if the data have not halved the prior's variance, whatever the
+          diagnostic says. Otherwise it is `insensitive` below 0.05. Above, it is `sensitive` if the
+          mean or the variance moves by over three Monte Carlo errors, and else `unclear`.
         """
         return self._graded(sensitivity(self._fit))
 
     def first_stage(self) -> pd.DataFrame:
-        """The strength of each instrument in each category. It is empty without any."""
+        """The strength of each instrument in each category. It is empty without any.
+
+        - `instrument`, `coefficient`, `standard_error`: its effect on price.
+        - `f`, `partial_r2`: the instruments' joint Wald F, which is weak below 10, and their share
+          of what else is left of price's variance.
+        - `offers`, `clusters`: the distinct offers, and the clusters behind the errors. Those are
+          offers, or at least 20 groups that share an instrument's value, whichever gives the lowest
+          F. An instrument with few values is grouped by period and brand too.
+        """
         return strength(self._fit.design.first_stages)
 
     def traits(self) -> pd.DataFrame:
         """The change in each coefficient per unit of each trait. It is empty without any.
 
-        Returns a row for each `category`, `term` and `trait`: `mean, sd, lower, upper`.
+        Returns a row for each `category`, `term` and `trait`: `mean, sd, lower, upper`. A level of
+        text is set against the most common one. For a signed coefficient, the change is the mean
+        derivative over households.
         """
         if not self._fit.model.regressors.names:
             return pd.DataFrame(
@@ -132,7 +153,14 @@ class Fit:
     def checks(self) -> dict[str, pd.DataFrame]:
         """Posterior predictive checks, as the tables `shares`, `repeats` and `calibration`.
 
-        Each sets an `observed` value beside the interval that the model gives it.
+        Each sets an `observed` rate, which rests on `count` cases, beside the `mean`, `lower` and
+        `upper` of the simulated ones.
+
+        - `shares`: each `brand`'s share in each `period`.
+        - `repeats`: the chance that a purchase `gap` periods after another is of the same brand.
+          Gap 0 pairs the purchases of one period. In a study of receipts a trip counts each brand
+          once, which lowers that rate. With habit, each simulated choice follows the one before.
+        - `calibration`: how often offers were chosen, in ten bins of their `predicted` probability.
         """
         return {name: self._graded(table) for name, table in checks.checks(self._fit).items()}
 
@@ -143,6 +171,17 @@ class Fit:
 
         `history` holds further purchases, from which households' coefficients are inferred. Both
         are read as the fitted table was, but for any `options`, which are those of `read_table`.
+        Offers need no choices. A long table's rows come back under its own index, without any that
+        are added for buying nothing.
+
+        `basis` is `fitted` for a household of the fit, `updated` for one that is in the history
+        too, and otherwise `new`. An occasion that is in both counts once. Purchases in the fit's
+        holdout count only if they are in the history.
+
+        Categories, brands and levels must be those of training, and periods may be up to 200 past
+        its last. A fit that knows only period numbers needs `first_date` to read dates. With habit,
+        an offer takes the table's own `habit`, or that of a fitted occasion with the same ids,
+        period and offers, or else follows the last known purchase.
         """
         rows, prepared = self._fit.table, None
         if table is not None:
@@ -177,10 +216,13 @@ class Fit:
         tables = map(paths.viewed_paths, newcomers.views(self._fit, ids, (), history))
         return self._graded(pd.concat(tables, ignore_index=True))
 
-    def elasticities(self, covariate: str = PRICE) -> pd.DataFrame:
+    def elasticities(
+        self, covariate: str = PRICE, *, households: Ids | None = None
+    ) -> pd.DataFrame:
         """Own elasticities of choice probabilities in that covariate, averaged over occasions.
 
-        Returns a row for each `category`, `brand` and `period`: `mean, lower, upper`.
+        Returns a row for each `category`, `brand` and `period`: `occasions, mean, lower, upper`,
+        and `of_share`, the elasticity of the brand's share. `households` keeps their occasions.
         """
         known, every = self._fit.design.covariates, range(len(self._fit.design.categories))
         if (covariate := changes.covariate_called(covariate, known)) not in known:
@@ -190,113 +232,8 @@ class Fit:
         if covariate == PRICE:
             require_price_levels(self._fit, every)
         require_slope(self._fit, every, covariate, "elasticity")
-        return self._graded(elasticities.elasticities(self._fit, covariate))
-
-    def elasticity_matrices(
-        self,
-        *,
-        category: str | None = None,
-        periods: Periods | None = None,
-        households: Ids | None = None,
-        baseline: str | None = None,
-    ) -> pd.DataFrame:
-        """Own and cross-price elasticities of demand: a row for each pair of brands and period.
-
-        `category`, `periods` (such as `[5, 6]`, `"last"` or `"next"`) and `households` narrow the
-        occasions. A future period's `baseline` is the `"regular"` offers, or the `"last"` ones.
-        With demand they are of units, and a brand's own is split by where those come from.
-        """
-        scope = Scope(category, periods, households, baseline)
-        return self._graded(cross_elasticities.elasticity_matrices(self._fit, scope))
-
-    def willingness_to_pay(
-        self,
-        *,
-        category: str | None = None,
-        periods: Periods | None = None,
-        households: Ids | None = None,
-    ) -> pd.DataFrame:
-        """What households would pay for each brand and covariate, in the unit of price.
-
-        Returns a row for each `category`, `period` and `term`, with the `median` household's value.
-        The keywords are as in `elasticity_matrices`.
-        """
-        scope = Scope(category, periods, households)
-        return self._graded(willingness.willingness_to_pay(self._fit, scope))
-
-    def scenario(
-        self,
-        named: Mapping[str, Any] | str | Path | None = None,
-        /,
-        *,
-        category: str | None = None,
-        periods: Periods | None = None,
-        households: Ids | None = None,
-        baseline: str | None = None,
-        after: Any = 0,
-        costs: Mapping[str, object] | None = None,
-        **change: Any,
-    ) -> pd.DataFrame:
-        """Shares and revenue after a change, such as price={"A": "+10%"} or delist=["B"].
-
-        A driver takes one amount for all brands, as in unemployment="+2".
-        Several go in a mapping of names to such changes, or in a YAML file of one. With habit or
-        demand, `after` follows the effect for that many periods past the change's end. With demand
-        there are totals of units and sales too, and of margin for the brands that have `costs`.
-        """
-        source = Path(named) if isinstance(named, str) else named
-        if isinstance(after, Mapping):  # a covariate of that name
-            change, after = change | {"after": after}, 0
-        covariates = changes.covariates_of(self._fit.design)
-        if costs and "costs" in covariates:  # likewise
-            change, costs = change | {"costs": costs}, None
-        if isinstance(baseline, Mapping):
-            change, baseline = change | {"baseline": baseline}, None
-        drivers = list(self._fit.model.series)
-        listed = [] if source is None else changes.read_scenarios(source, covariates, drivers)
-        if change or source is None:
-            listed.append(changes.Scenario.parse("scenario", change, covariates, drivers))
-        scope = Scope(category, periods, households, baseline)
-        return self._graded(scenarios.scenarios(self._fit, listed, scope, after, costs))
-
-    def optimise(
-        self,
-        costs: Mapping[str, object],
-        bounds: Mapping[str, Sequence[object]] | None = None,
-        *,
-        promo: Mapping[str, object] | None = None,
-        category: str | None = None,
-        periods: Periods | None = None,
-        households: Ids | None = None,
-        baseline: str | None = None,
-    ) -> pd.DataFrame:
-        """The prices of the brands in `costs` that maximise their joint expected profit.
-
-        `costs` maps each brand to its unit cost, and `bounds` to its lowest and highest price.
-        `promo` gives a brand's promotion at that price: by default 0, and for text the level. The
-        other keywords are as in `elasticity_matrices`. Returns a row for each of those brands.
-        """
-        scope = Scope(category, periods, households, baseline)
-        return self._graded(pricing.optimise(self._fit, costs, bounds or {}, scope, promo or {}))
-
-    def target(
-        self,
-        brand: str,
-        coupon: float | str,
-        costs: Mapping[str, object],
-        *,
-        category: str | None = None,
-        period: int | str | None = None,
-        households: Ids | None = None,
-        baseline: str | None = None,
-    ) -> pd.DataFrame:
-        """Ranks households by the profit that a coupon for the brand adds in one period.
-
-        `coupon` is an amount or a share such as "10%", and `costs` maps brands to unit costs.
-        Returns a row for each household, the most profitable first.
-        """
-        scope = Scope(category, period, households, baseline)
-        return self._graded(coupons.target(self._fit, brand, coupon, costs, scope))
+        wanted = None if households is None else places(self._fit.design, households)
+        return self._graded(elasticities.elasticities(self._fit, covariate, wanted))
 
     def report(self, path: str | Path, *, household_ids: bool = False) -> None:
         """Writes the analyst's report as one HTML file, naming households only if asked."""
@@ -306,16 +243,32 @@ class Fit:
         contents = briefing.brief(self._fit, household_ids, scored=True)
         write_text(render_page(contents), Path(path))
 
-    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
-        """The shared parameters' draws and the sampler's statistics, in memory.
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: bool = False,
+        households: Ids | bool = False,
+        predictive: bool = False,
+        prior: bool = False,
+    ) -> Any:
+        """The shared parameters' draws and the sampler's statistics, for ArviZ 0 or 1.
 
-        With each training choice's `log_likelihood`, only the draws that keep household parameters.
+        `households`, which is True or some ids, adds their coefficients in the input's units as
+        `beta_household`. `log_likelihood` adds that of each training choice, and `predictive` a
+        simulation of those choices, as `chosen`: a place in that variable's list of `brands`. With
+        any of the three, only the draws that keep household parameters remain.
+
+        `prior` adds the groups `prior` and `prior_predictive`. Under ArviZ 1, labels such as
+        `category` lie in `constant_data`.
         """
-        pointwise = pointwise_log_likelihood(self._fit) if log_likelihood else None
-        return arviz_calls.for_arviz(self._fit.posterior_groups(), pointwise)
+        design, wanted = self._fit.design, None
+        if households is not False:
+            wanted = places(design, design.households if households is True else households)
+        groups = arviz_groups.groups_of(self._fit, wanted, log_likelihood, predictive, prior)
+        return arviz_calls.for_arviz(groups)
 
     def save(self, folder: str | Path) -> None:
-        """Copies the fit into a folder that holds no other."""
+        """Copies the fit into a folder that holds no other. The copy cannot be extended."""
         target = Path(folder)
         self._fit.require_whole()
         with held(target):
@@ -330,17 +283,10 @@ class Fit:
                         shutil.copyfile(self._fit.folder / name, partial)
 
     def __repr__(self) -> str:
-        design, run = self._fit.design, self._fit.run
-        lines = [
-            f"{model_name(run['model'])}: {len(design.households):,} households, "
-            f"{len(design.periods)} period(s), of which {len(design.holdout_periods)} held out",
-            estimates_text(self._fit),
-            f"Grade: {self.grade}, with {run['divergences']} divergences",
-        ]
-        lines += [doubt.warning for doubt in self._fit.unidentified]
-        if self.grade == "rough":
-            lines.append(f"Do not rely on its intervals. {run['advice']}")
-        return "\n".join(lines)
+        return "\n".join([heading(self._fit), estimates_text(self._fit), *grade_lines(self._fit)])
+
+    def _repr_html_(self) -> str:
+        return fit_html(self._fit)
 
     @property
     def _period_unit(self) -> PeriodUnit:

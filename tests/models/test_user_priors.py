@@ -24,7 +24,7 @@ from hdflogit.study.unused import unused_in_study
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import FitSettings, ModelSpec
 
-PAGE = (ROOT / "docs" / "priors.md").read_text()
+PAGE = (ROOT / "docs" / "reference.md").read_text()
 CML = ModelSpec(name="cml")
 OTHER_PRIORS = [name for name in SMALL_MODELS if "+priors" in name]
 

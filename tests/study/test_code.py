@@ -17,8 +17,9 @@ LAYERS = [
     ),
     *("prediction", "demand", "analysis", "decisions", "report"),
 ]
+INTERFACE = ["api.py", "fitted.py", "plotting.py", "purchases.py", "questions.py"]
 # These use the layers, and no layer uses them.
-ABOVE = ["simulate", "study", "cli", "api.py", "fitted.py"]
+ABOVE = ["simulate", "study", "cli", *INTERFACE]
 
 
 def imported(path):
@@ -48,6 +49,6 @@ def test_imports_never_point_back(layer):
 
 
 def test_the_python_interface_and_the_commands_do_not_use_each_other():
-    for module in ("api.py", "fitted.py"):
+    for module in INTERFACE:
         assert not {name.split("/")[0] for name in imported(PACKAGE / module)} & {"cli", "study"}
-    assert not imported(PACKAGE / "cli" / "__init__.py") & {"api.py", "fitted.py"}
+    assert not imported(PACKAGE / "cli" / "__init__.py") & set(INTERFACE)

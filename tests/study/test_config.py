@@ -25,14 +25,6 @@ def test_every_level_of_the_schema_is_closed():
     assert all(level["additionalProperties"] is False for level in objects())
 
 
-def test_every_setting_is_documented():
-    page = (ROOT / "docs" / "settings.md").read_text()
-    keys = {key for level in objects() for key in level["properties"]}
-    assert {
-        key for key in keys if not any(f"{a}{key}{b}" in page for a in "`." for b in "`.")
-    } == set()
-
-
 @pytest.mark.parametrize(
     ("section", "key", "value", "message"),
     [

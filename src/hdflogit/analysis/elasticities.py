@@ -15,13 +15,22 @@ COLUMNS = ["category", "brand", "period", "occasions", "mean", "lower", "upper"]
 COLUMNS += ["of_share", "of_share_lower", "of_share_upper"]
 
 
-def elasticities(fit: StoredFit, covariate: str) -> pd.DataFrame:
-    """`mean_elasticity` over all occasions of every category; empty if it has no slope."""
+def elasticities(
+    fit: StoredFit, covariate: str, households: np.ndarray | None = None
+) -> pd.DataFrame:
+    """`mean_elasticity` in every category, over the occasions of all or of some `households`.
+
+    It is empty if the covariate has no slope.
+    """
     if not has_slope(fit, covariate):
         return pd.DataFrame(columns=COLUMNS)
+    every = fit.every_category()
+    if households is not None:
+        every = [choices.take(np.isin(choices.household, households)) for choices in every]
     tables = [
         mean_elasticity(fit, category, choices, covariate)
-        for category, choices in enumerate(fit.every_category())
+        for category, choices in enumerate(every)
+        if len(choices.chosen)
     ]
     return pd.concat(tables, ignore_index=True)
 

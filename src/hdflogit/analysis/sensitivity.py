@@ -1,7 +1,7 @@
 """How far a fit's estimates depend on its priors, by power-scaling (Kallioinen and others, 2023).
 
 Raising a prior to a power weakens or strengthens it. The stored draws, weighted by the prior to
-that power less one, then stand in for a refit. docs/priors.md explains each column.
+that power less one, then stand in for a refit. docs/reference.md explains each column.
 """
 
 from collections.abc import Iterator

@@ -31,12 +31,20 @@ def main(argv: Sequence[str] | None = None) -> None:
     words = sys.argv[1:] if argv is None else list(argv)
     if words[:1] == ["run"]:
         run.launch(words[1:])
+    arguments = build_parser()[0].parse_args(words)
+    tune_memory()
+    with friendly_exit():
+        arguments.run(arguments)
+
+
+def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The parser, and by name that of each command."""
     parser = argparse.ArgumentParser(
         prog="hdflogit", description="Hierarchical dynamic factor logit models for scanner panels."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    commands.add_parser("run", help=run.__doc__)
+    commands.add_parser("run", help=run.__doc__, description=run.__doc__)
     questions = (elasticities, wtp, scenario, optimise, target, predict, check, compare, report)
     for command in (init, doctor, prepare, fit, simulate, *questions, sensitivity):
         name = command.__name__.rpartition(".")[2]
@@ -45,7 +53,4 @@ def main(argv: Sequence[str] | None = None) -> None:
         )
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
-    arguments = parser.parse_args(words)
-    tune_memory()
-    with friendly_exit():
-        arguments.run(arguments)
+    return parser, commands.choices

@@ -111,7 +111,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAME=VALUE,...",
-        help="a constant of a prior, such as mu_alpha_sd=1; docs/priors.md lists them",
+        help="a constant of a prior, such as mu_alpha_sd=1; docs/reference.md lists them",
     )
     add(
         "--covariance",

@@ -65,9 +65,14 @@ def add_table_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("format, where the file does not tell").add_argument
     add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--delimiter", type=lambda text: "\t" if text in ("tab", r"\t") else text, metavar="CHAR")
+    add(
+        "--delimiter",
+        type=lambda text: "\t" if text in ("tab", r"\t") else text,
+        metavar="CHAR",
+        help="between cells; it may be the word tab",
+    )
     add("--header-row", type=int, metavar="N", help="counted from 1")
-    add("--sheet", metavar="NAME")
+    add("--sheet", metavar="NAME", help="of a workbook, or the object in an .rda file")
     add("--decimal", choices=["point", "comma"])
     add("--date-order", choices=["dmy", "mdy", "ymd"])
 

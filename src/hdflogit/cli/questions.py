@@ -36,7 +36,7 @@ def add_question(parser: ArgumentParser, default_periods: str) -> None:
         "--out", type=Path, metavar="FILE", help="the whole table: .csv or .parquet"
     )
     add = parser.add_argument_group("which occasions").add_argument
-    add("--category", metavar="NAME")
+    add("--category", metavar="NAME", help="(default: all that the question concerns)")
     add(
         "--periods",
         metavar="LIST",

@@ -16,8 +16,10 @@ HELP = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--households", type=int, required=True, metavar="N")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--households", type=int, required=True, metavar="N", help="how many")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the folder for the panel"
+    )
     parser.add_argument(
         "--truth", choices=get_args(TruthName), default="hdf", help="how tastes move (default: hdf)"
     )

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from hdflogit.decisions.changes import Amount, Scenario, covariates_of, parse_costs
 from hdflogit.decisions.demand import Demand, demand_of, flat_prices
 from hdflogit.decisions.market import Market, markets, price_index, require_price_levels
-from hdflogit.decisions.scenarios import Outcome, changed, check, replay
+from hdflogit.decisions.scenarios import Outcome, beyond, changed, check, replay
 from hdflogit.decisions.scope import Scope
 from hdflogit.decisions.search import best_at_thresholds, best_levels, best_prices
 from hdflogit.decisions.whole_demand import WholeDemand
@@ -19,24 +20,37 @@ from hdflogit.design.levels import level_names, snapped
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.regular import regular_offers
 from hdflogit.support.errors import InputError
-from hdflogit.support.intervals import interval, named
+from hdflogit.support.intervals import interval, mean_and_interval, named
 from hdflogit.tables.columns import PRICE, PROMOTION, as_named_in
 
 MOST_COMBINATIONS = 1000  # of the levels of several brands' prices
+CURVE_POINTS = 15
 AT_BOUND = 1e-4  # of the distance between the bounds
 _OF_BEST_PRICES = ("price", "share", "profit", "total_gain", "chance_of_gain", "units", "margin")
 
 log = logging.getLogger(__name__)
 
 
-def optimise(
+class _Question(NamedTuple):
+    """Which brands are to be priced, and within what. The lists and arrays are by those brands."""
+
+    market: Market
+    names: list[str]
+    brands: list[int]  # their places in the category
+    costs: Any
+    usual: list[float]
+    low: np.ndarray
+    high: np.ndarray
+    promoted: Scenario
+
+
+def _question(
     fit: StoredFit,
     costs: Mapping[str, object],
     bounds: Mapping[str, Sequence[object]],
     scope: Scope,
     promotions: Mapping[str, object],
-) -> pd.DataFrame:
-    """One price for each brand that has a cost, which replaces its price in every occasion."""
+) -> _Question:
     price, unit_costs = price_index(fit.design), parse_costs(costs)
     if not costs:
         raise InputError("No brand has a cost, so there is none to price. Add --cost BRAND=AMOUNT.")
@@ -66,11 +80,59 @@ def optimise(
                 "The formula is undefined at one of the bounds, or without a promotion. Give other "
                 "values with --bounds or --promo."
             )
+    return _Question(market, names, brands, unit_costs, usual, low, high, promoted)
+
+
+def profit_curve(
+    fit: StoredFit,
+    brand: str,
+    cost: object,
+    bounds: Sequence[object] | None,
+    scope: Scope,
+    promotion: object | None,
+) -> pd.DataFrame:
+    """The profit that `optimise` would report at each of some prices of one brand.
+
+    With demand it is the panel's margin, and otherwise it is per occasion.
+    """
+    promotions = {} if promotion is None else {brand: promotion}
+    asked = _question(fit, {brand: cost}, {brand: bounds} if bounds else {}, scope, promotions)
+    market, (j,) = asked.market, asked.brands
+    prices = np.linspace(asked.low[0], asked.high[0], CURVE_POINTS)
+    if PRICE in market.levels:
+        (prices,) = _levels_within(market, asked.names, asked.low, asked.high)
+    listed = [flat_prices({asked.names[0]: price}, asked.promoted) for price in prices]
+    check(market, listed[len(listed) // 2])
+    base, *outcomes = replay(market, listed)
+    costs = market.by_brand({asked.names[0]: asked.costs[0]})
+    profits = np.stack([_profits([base, new], costs)[1][:, j] for new in outcomes], axis=1)
+    total = base.sold.trips if base.sold else 1
+    columns: dict[str, Any] = {
+        "brand": asked.names[0],
+        "price": prices,
+        **mean_and_interval(total * profits),
+    }
+    columns["is_observed"] = ~beyond(prices, market.observed(j, price_index(fit.design)))
+    columns |= {"base_price": asked.usual[0], "cost": asked.costs[0]}
+    columns["base_profit"] = total * base.profit(costs)[:, j].mean()
+    return pd.DataFrame(columns | market.footing)
+
+
+def optimise(
+    fit: StoredFit,
+    costs: Mapping[str, object],
+    bounds: Mapping[str, Sequence[object]],
+    scope: Scope,
+    promotions: Mapping[str, object],
+) -> pd.DataFrame:
+    """One price for each brand that has a cost, which replaces its price in every occasion."""
+    asked = _question(fit, costs, bounds, scope, promotions)
+    market, names, brands, unit_costs, usual, low, high, promoted = asked
     demand = (WholeDemand if market.shopping else demand_of)(market, brands, promoted)
     if PRICE in market.levels:
         search = partial(best_levels, demand, unit_costs, _levels_within(market, names, low, high))
     else:
-        climb = best_at_thresholds if fit.design.jumps_in(index, PRICE) else best_prices
+        climb = best_at_thresholds if fit.design.jumps_in(market.place, PRICE) else best_prices
         search = partial(climb, demand, unit_costs, low, high)
     best, by_draw = search(np.zeros_like(demand.draw))[:, 0], search(demand.draw)
 

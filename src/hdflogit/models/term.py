@@ -56,7 +56,7 @@ class Contribution(NamedTuple):
 
 
 class Term(ABC):
-    """One summand of the coefficients. docs/contributing.md shows how to write one."""
+    """One summand of the coefficients. docs/internals.md shows how to write one."""
 
     # The numbers in its priors, by the names under which the user sets them.
     constants: ClassVar[dict[str, Constant]]

@@ -16,6 +16,7 @@ from hdflogit.tables.columns import ANY_BRAND, POOLED, PRICE, PRIVATE_BRAND, PRO
 # The study's models, in the order of their colours.
 NAMES = {name: MODELS[name].title for name in ("hdf", "gpdh", "cml", "tdf", "mnl")}
 NAMES["loyalty"] = "Loyalty rule"
+ROUGH = "Rests on a rough fit: the chains have not converged."
 
 
 def data_name(panel: Mapping[str, Any]) -> str:
@@ -112,7 +113,7 @@ class Findings:
         """What a figure or table of these numbers must say of itself, wherever it is copied to."""
         notes = ["Simulated data."] * (self.source == "simulated")
         if "rough" in set(numbers.get("grade", ())):
-            notes.append("Rests on a rough fit: the chains have not converged.")
+            notes.append(ROUGH)
         return " ".join(notes)
 
     def score(self, role: str, metric: str, category: str = POOLED) -> float:

@@ -1,13 +1,17 @@
-"""Tables as a terminal shows them."""
+"""Tables and fits as a terminal or a notebook shows them."""
+
+from html import escape
 
 import pandas as pd
 
 from hdflogit.design.control import strength
 from hdflogit.inference.storage.folder import DEMAND_SUMMARY, DRIVERS
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.report.findings import model_name
 from hdflogit.support.intervals import monte_carlo_errors
 from hdflogit.tables.columns import AVERAGED
 
+MOST_ROWS_SHOWN = 16
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
 FIXED_DEMAND = (
     "The model holds category demand fixed: a price moves purchases between brands, and never "
@@ -43,6 +47,41 @@ def estimates_text(fit: StoredFit) -> str:
     if stages := fit.design.first_stages:
         parts += ["First stage:", as_text(strength(stages))]
     return "\n".join(parts + [FIRST_STAGE_OMITTED] * fit.omits_first_stage)
+
+
+def heading(fit: StoredFit) -> str:
+    design = fit.design
+    return (
+        f"{model_name(fit.run['model'])}: {len(design.households):,} households, "
+        f"{len(design.periods)} period(s), of which {len(design.holdout_periods)} held out"
+    )
+
+
+def grade_lines(fit: StoredFit) -> list[str]:
+    lines = [f"Grade: {fit.run['grade']}, with {fit.run['divergences']} divergences"]
+    lines += [doubt.warning for doubt in fit.unidentified]
+    if fit.run["grade"] == "rough":
+        lines.append(f"Do not rely on its intervals. {fit.run['advice']}")
+    return lines
+
+
+def fit_html(fit: StoredFit) -> str:
+    """The grade comes first, where a long table cannot hide it."""
+    summary = fit.result("summary.csv")[["category", "term", "mean", "lower", "upper"]]
+    table = summary.head(MOST_ROWS_SHOWN).to_html(index=False, float_format="{:.3g}".format)
+    (grade, *warnings), rest = grade_lines(fit), len(summary) - MOST_ROWS_SHOWN
+    notes = [*warnings, *[FIRST_STAGE_OMITTED] * fit.omits_first_stage]
+    return "".join(
+        [
+            # Jupyter would set whatever lies between two dollar signs as mathematics.
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(heading(fit))}<br>',
+            f"<strong>{escape(grade)}</strong></p>",
+            *(f"<p>{escape(note)}</p>" for note in notes),
+            table,
+            f"<p>{rest:,} more coefficients are in <code>summary()</code>.</p>" * (rest > 0),
+            "</div>",
+        ]
+    )
 
 
 def monte_carlo_text(draws: int, effective: float) -> str:

@@ -124,11 +124,40 @@ def _find_if_any(root: Path, stem: str, reading: Reading) -> Path | None:
     return found[0]
 
 
-def _use_products(products: pd.DataFrame, source: Source, reading: Reading) -> None:
+def as_an_export() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The package's receipts and products, under the headings that a retailer might use."""
+    lines, products = (
+        pd.read_parquet(package_folder() / f"{name}.parquet")
+        for name in ("transactions", "products")
+    )
+    lines = lines[lines["week"] > 1].reset_index(drop=True)  # the first week is a single day
+    receipts = {
+        "household": lines["household_id"],
+        "date": lines["transaction_timestamp"] - pd.Timedelta(hours=5),  # from UTC to the stores'
+        "store": lines["store_id"],
+        "trip": lines["basket_id"],
+        "product": lines["product_id"],
+        "units": lines["quantity"],
+        "spend": (lines["sales_value"] + lines["coupon_match_disc"]) * (lines["sales_value"] > 0),
+        "discount": lines["retail_disc"].clip(lower=0),
+    }
+    catalogue = {
+        "product": products["product_id"],
+        "category": products["product_category"].str.capitalize(),
+        "brand": _labels(products),
+    }
+    return pd.DataFrame(receipts), pd.DataFrame(catalogue)
+
+
+def _labels(products: pd.DataFrame) -> pd.Series:
     label = "Mfr " + products["manufacturer_id"].astype(str)
+    return label.mask(products["brand"].str.lower() == "private", PRIVATE_LABEL)
+
+
+def _use_products(products: pd.DataFrame, source: Source, reading: Reading) -> None:
     products = products.assign(
         product=products["product_id"].astype(str),
-        label=label.mask(products["brand"].str.lower() == "private", PRIVATE_LABEL),
+        label=_labels(products),
         volume=pounds(products["package_size"]),
     )
     classified = classify(products, source.categories, "the Complete Journey")

@@ -4,6 +4,7 @@ import json
 import math
 from typing import Annotated, Any, Literal, Self
 
+import yaml
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from hdflogit.analysis.display import Display
@@ -13,6 +14,7 @@ from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import RECESSION, SimulatedFiles
 from hdflogit.sources.iri.layout import ALL_YEARS
 from hdflogit.sources.settings import PATHS, Source, SourceCategory
+from hdflogit.study.project import ROOT
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import (
     DEEPEST_TREE,
@@ -334,7 +336,12 @@ def with_effort(sampling: Sampling, effort: float) -> Sampling:
 
 
 def schema() -> str:
-    return json.dumps(Study.model_json_schema(), indent=2) + "\n"
+    root = Study.model_json_schema()
+    descriptions = yaml.safe_load((ROOT / "workflow/schemas/descriptions.yaml").read_text())
+    for name, level in (root["$defs"] | {"Study": root}).items():
+        for key, entry in level["properties"].items():
+            entry["description"] = descriptions[name][key]
+    return json.dumps(root, indent=2) + "\n"
 
 
 if __name__ == "__main__":

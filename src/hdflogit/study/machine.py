@@ -70,7 +70,7 @@ def _slurm() -> Finding:
         return Finding("Slurm", "does not answer", "Ask the cluster's administrators.")
     state = f"partitions, with time limits and GPUs: {'; '.join(partitions.splitlines())}"
     if _answer("sacct", "--noheader", "--allocations") is None:
-        remedy = "sacct does not answer. If the trial stalls, see docs/cluster.md."
+        remedy = "sacct does not answer. If the trial stalls, see docs/study.md."
         return Finding("Slurm", state, remedy)
     return Finding("Slurm", state)
 

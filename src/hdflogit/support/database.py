@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -24,5 +24,7 @@ def scratch_database(
             "autoinstall_known_extensions": False,  # a compute node has no network
         }
         with duckdb.connect(config=settings) as db:
-            db.execute("SET enable_progress_bar = false")
+            # In a notebook without widgets the bar is off already, and DuckDB refuses to be told.
+            with suppress(duckdb.InvalidInputException):
+                db.execute("SET enable_progress_bar = false")
             yield db, Path(folder)

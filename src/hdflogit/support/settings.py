@@ -50,7 +50,7 @@ class Settings(BaseModel):
         except ValidationError as error:
             problems = "".join(f"\n  {_describe(problem)}" for problem in error.errors())
             raise InputError(
-                f"{source} is not valid:{problems}\ndocs/settings.md lists every setting."
+                f"{source} is not valid:{problems}\ndocs/reference.md lists every setting."
             ) from None
 
 

@@ -1,4 +1,4 @@
-# This machine's CPU. docs/cluster.md describes the other profiles.
+# This machine's CPU. docs/study.md describes the other profiles.
 cores: all
 scheduler: greedy  # it follows the rules' priorities, and needs no solver
 rerun-incomplete: true

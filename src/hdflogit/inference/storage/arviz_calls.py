@@ -1,31 +1,25 @@
 """Every call of ArviZ, whose interface differs between its major versions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 
-def for_arviz(tree: xr.DataTree, log_likelihood: xr.Dataset | None = None) -> Any:
-    """InferenceData before ArviZ 1.0, and a DataTree since.
-
-    With a `log_likelihood`, it holds only the draws of that.
-    """
+def for_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
+    """InferenceData before ArviZ 1.0, and a DataTree since."""
     import arviz
 
-    if log_likelihood is not None:
-        groups = {
-            name: group.to_dataset().isel(draw=log_likelihood["draw"].values)
-            for name, group in tree.items()
-        }
-        tree = xr.DataTree.from_dict({**groups, "log_likelihood": log_likelihood})
+    tree = xr.DataTree.from_dict(dict(groups))
     if arviz.__version__.startswith("0."):
         return arviz.from_datatree(tree)
     # Its summary fails on a coordinate that only some variables have.
-    draws = tree["posterior"].to_dataset()
-    labels = [name for name in draws.coords if name not in draws.dims]
-    tree["constant_data"] = xr.DataTree(draws.reset_coords()[labels])
-    tree["posterior"] = xr.DataTree(draws.drop_vars(labels))
+    for name in {"prior", "posterior"} & set(groups):
+        labels = [label for label in groups[name].coords if label not in groups[name].dims]
+        tree[name] = xr.DataTree(groups[name].drop_vars(labels))
+        if name == "posterior":
+            tree["constant_data"] = xr.DataTree(groups[name].reset_coords()[labels])
     return tree
 
 

@@ -141,6 +141,7 @@ class StoredFit:
         self.model = Model(self.design, self.settings.model)
         self.kept = _household_draws(folder)  # the draws that hold household parameters
         self._chains = slice(None)  # those that it draws on
+        self._given: xr.Dataset | None = None  # draws that replace the stored ones
         self._spacing = 1  # of those among the stored ones
         self.draw_places = np.arange(self.settings.sampling.chains * len(self.kept))  # likewise
         self._use_kept()
@@ -171,6 +172,14 @@ class StoredFit:
         other._chains = slice(chain, chain + 1)
         other.draw_places = self.draw_places.reshape(-1, len(self.kept))[chain]
         other._use_kept()
+        return other
+
+    def with_draws(self, draws: xr.Dataset) -> Self:
+        """The same model and data, with other draws of all its sites, such as the prior's."""
+        other = copy.copy(self)
+        other._given, other.kept = draws, draws["draw"].values
+        other.draw_count = draws.sizes["chain"] * draws.sizes["draw"]
+        other.draw_places, other._shifts, other._loaded = np.arange(other.draw_count), None, None
         return other
 
     @cached_property
@@ -351,6 +360,8 @@ class StoredFit:
             )
 
     def _load(self, category: int) -> xr.Dataset:
+        if self._given is not None:
+            return self._cut(self._given, category)
         self._require_households()
         with fit_file(self.folder, HOUSEHOLDS) as path, open_group(path) as stored:
             spaced = stored.isel(draw=slice(None, None, self._spacing)).isel(

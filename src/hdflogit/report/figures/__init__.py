@@ -12,7 +12,7 @@ from hdflogit.report.figures import (
     recovery,
     trends,
 )
-from hdflogit.report.figures.theme import GREY, theme
+from hdflogit.report.figures.theme import caveat, theme
 from hdflogit.report.findings import Findings
 from hdflogit.report.names import figures_of
 from hdflogit.support.files import atomic, write_table
@@ -46,8 +46,7 @@ def write_figures(findings: Findings, folder: Path) -> None:
             continue
         with theme(users_text):
             figure, numbers = draw(findings)
-            if caveat := findings.caveat(numbers):
-                figure.suptitle(caveat, x=0.99, ha="right", size=7, color=GREY, style="italic")
+            caveat(figure, findings.caveat(numbers))
             with atomic(folder / f"{name}.pdf") as partial:
                 figure.savefig(partial, metadata={"CreationDate": None})
             figure.set_layout_engine("none")  # once is enough

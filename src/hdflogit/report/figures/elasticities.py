@@ -1,6 +1,10 @@
 """Figures 7 to 9: own-price elasticities over time."""
 
+from collections.abc import Iterable
+from itertools import islice
+
 import pandas as pd
+from matplotlib.axes import Axes
 
 from hdflogit.report.figures.theme import (
     Drawing,
@@ -27,25 +31,19 @@ def elasticities(findings: Findings) -> Drawing:
     for position, (axes, category) in enumerate(zip(every, findings.categories, strict=False)):
         of_category = numbers[numbers["category"] == category]
         brands = shares.loc[shares["category"] == category, "brand"]
-        for index, brand in enumerate(
-            brands[brands.isin(of_category["brand"])][:MOST_BRANDS_SHOWN]
-        ):
-            # Matplotlib leaves a label out of the legend if it starts with an underscore.
-            path(
-                axes,
-                of_category[of_category["brand"] == brand],
-                label=" " + short(brand, 14),
-                **style(index),
-            )
+        brand_lines(axes, of_category, brands[brands.isin(of_category["brand"])])
         time_axis(axes, findings, "" if position % 2 else LABEL, short(category))
-        axes.legend(
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            fontsize=6.5,
-            borderaxespad=0,
-            handletextpad=0.2,
-        )
     return Drawing(figure, numbers)
+
+
+def brand_lines(axes: Axes, rows: pd.DataFrame, brands: Iterable[str]) -> None:
+    """The first of those brands, with a legend beside the panel."""
+    for index, brand in enumerate(islice(brands, MOST_BRANDS_SHOWN)):
+        # Matplotlib leaves a label out of the legend if it starts with an underscore.
+        path(axes, rows[rows["brand"] == brand], label=" " + short(brand, 14), **style(index))
+    axes.legend(
+        loc="center left", bbox_to_anchor=(1, 0.5), fontsize=6.5, borderaxespad=0, handletextpad=0.2
+    )
 
 
 def elasticity_by_model(findings: Findings) -> Drawing:

@@ -1,5 +1,8 @@
 """Figures 4, 6 and 10: factors and household coefficients over time."""
 
+import pandas as pd
+from matplotlib.axes import Axes
+
 from hdflogit.report.figures.theme import (
     COLOURS,
     Drawing,
@@ -41,11 +44,16 @@ def household_paths(findings: Findings) -> Drawing:
     numbers = numbers[numbers["model"] == "hdf"]
     figure, both = panels(3.0, 1, numbers["term"].nunique())
     for axes, (term, rows) in zip(both, numbers.groupby("term", sort=False), strict=True):
-        for index, (household, curve) in enumerate(rows.groupby("household")):
-            path(axes, curve, band=index == 0, label=household, **style(index))
+        household_lines(axes, rows)
         time_axis(axes, findings, "Coefficient", _title(findings, term))
     shared_legend(figure, both[0], title="Household", columnspacing=1.2)
     return Drawing(figure, numbers)
+
+
+def household_lines(axes: Axes, rows: pd.DataFrame) -> None:
+    """Only the first household has its interval, as several would hide one another."""
+    for index, (household, curve) in enumerate(rows.groupby("household")):
+        path(axes, curve, band=index == 0, label=" " + short(str(household), 14), **style(index))
 
 
 def paths_by_model(findings: Findings) -> Drawing:
@@ -67,10 +75,12 @@ def paths_by_model(findings: Findings) -> Drawing:
     return Drawing(figure, numbers)
 
 
+def coefficient_name(term: str) -> str:
+    is_intercept = term.startswith("brand:")
+    return f"{short(term_name(term), 16)} intercept" if is_intercept else short(term, 20)
+
+
 def _title(findings: Findings, term: str) -> str:
-    name = (
-        f"{short(term_name(term), 16)} intercept" if term.startswith("brand:") else short(term, 20)
-    )
     if len(findings.categories) == 1:
-        return name
-    return f"{short(findings.display['paths']['category'], 16)}: {name}"
+        return coefficient_name(term)
+    return f"{short(findings.display['paths']['category'], 16)}: {coefficient_name(term)}"

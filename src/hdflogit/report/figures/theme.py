@@ -1,6 +1,6 @@
 """The one look that all figures share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hdflogit.design.design import Design
 from hdflogit.report.findings import NAMES, Findings
 from hdflogit.report.fonts import families_for, font_for, transliterated
 
@@ -52,17 +53,25 @@ def theme(names: str = "") -> Iterator[None]:
         yield
 
 
-def panels(height: float, rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
+def panels(
+    height: float,
+    rows: int = 1,
+    columns: int = 1,
+    new_figure: Callable[..., Figure] = Figure,
+    **sharing: Any,
+) -> tuple[Figure, Any]:
     """A figure and its axes, as a flat array."""
-    figure = Figure((WIDTH, height), layout="constrained")
+    figure = new_figure(figsize=(WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
 
 
-def grid(count: int, columns: int, row_height: float, **sharing: Any) -> tuple[Figure, Any]:
-    """`count` panels in rows, on no more than a page. Only a column's last has a time label."""
+def grid(
+    count: int, columns: int, row_height: float, tallest: float = TALLEST, **options: Any
+) -> tuple[Figure, Any]:
+    """`count` panels in rows, by default within a page. Only a column's last has a time label."""
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure, every = panels(min(0.6 + row_height * rows, TALLEST), rows, columns, **sharing)
+    figure, every = panels(min(0.6 + row_height * rows, tallest), rows, columns, **options)
     for axes in every[: count - columns]:
         axes.set_label(_ABOVE_ANOTHER)
     for unused in every[count:]:
@@ -90,18 +99,38 @@ def path(axes: Axes, rows: pd.DataFrame, band: bool = True, **line: Any) -> None
         axes.fill_between(*limits, color=line["color"], alpha=0.17, linewidth=0)
 
 
-def time_axis(axes: Axes, findings: Findings, ylabel: str = "", title: str = "") -> None:
-    """Marks the end of training, and labels the panel."""
-    boundary = np.mean([findings.train_periods[-1], findings.holdout_periods[0]])
-    axes.axvline(float(boundary), color=GREY, linewidth=0.7, linestyle=":")
+def forest(axes: Axes, rows: pd.DataFrame, colour: Any, is_clear: Sequence[bool]) -> None:
+    """A line for each row's interval, from the top down. A clear finding has a filled `mean`."""
+    places = np.arange(len(rows))
+    axes.axvline(0, color=GREY, linewidth=0.6)
+    axes.hlines(places, rows["lower"], rows["upper"], color=colour, linewidth=1)
+    fill = [colour if clear else "white" for clear in is_clear]
+    axes.scatter(rows["mean"], places, 12, fill, edgecolors=colour, zorder=3)
+    for edge in np.flatnonzero(rows["category"] != rows["category"].shift())[1:]:
+        axes.axhline(edge - 0.5, color="0.85", linewidth=0.5)
+    axes.tick_params("y", length=0)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def time_axis(axes: Axes, split: Findings | Design, ylabel: str = "", title: str = "") -> None:
+    """Marks any end of training, and labels the panel."""
+    if split.holdout_periods:
+        boundary = np.mean([split.train_periods[-1], split.holdout_periods[0]])
+        axes.axvline(float(boundary), color=GREY, linewidth=0.7, linestyle=":")
     period_axis(axes, ylabel, title)
 
 
 def period_axis(axes: Axes, ylabel: str, title: str) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.set(
         xlabel="" if axes.get_label() == _ABOVE_ANOTHER else "Period", ylabel=ylabel, title=title
     )
+
+
+def caveat(figure: Figure, text: str) -> None:
+    """A figure gets copied, so it carries its own warning."""
+    if text:
+        figure.suptitle(text, x=0.99, ha="right", size=7, color=GREY, style="italic")
 
 
 def shared_legend(figure: Figure, axes: Axes, **options: Any) -> None:

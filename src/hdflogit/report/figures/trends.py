@@ -8,6 +8,7 @@ from hdflogit.report.figures.theme import (
     GREY,
     TALLEST,
     Drawing,
+    forest,
     grid,
     model_style,
     panels,
@@ -39,22 +40,15 @@ def changes(findings: Findings) -> Drawing:
     places = np.arange(len(names))
     figure, every = panels(min(1.1 + 0.15 * len(names), TALLEST), 1, 3, sharex=True, sharey=True)
     for axes, (model, rows) in zip(every, numbers.groupby("model", sort=False), strict=True):
-        style, clear = _style(model), rows["verdict"] == CLEAR
-        axes.axvline(0, color=GREY, linewidth=0.6)
-        axes.hlines(places, rows["lower"], rows["upper"], color=style["color"], linewidth=1)
-        fill = [style["color"] if is_clear else "white" for is_clear in clear]
-        axes.scatter(rows["mean"], places, 12, fill, edgecolors=style["color"], zorder=3)
-        for edge in np.flatnonzero(names["category"] != names["category"].shift())[1:]:
-            axes.axhline(edge - 0.5, color="0.85", linewidth=0.5)
+        style = _style(model)
+        forest(axes, rows, style["color"], list(rows["verdict"] == CLEAR))
         axes.set(title=style["label"], xlabel="Change")
-        axes.tick_params("y", length=0)
     labels = [f"{short(c, 16)}: {short(term_name(t), 18)}" for c, t in names.to_numpy()]
     every[0].set_yticks(places, labels, size=7)
-    every[0].set_ylim(len(names) - 0.5, -0.5)
     return Drawing(figure, numbers)
 
 
 def _style(model: str) -> dict[str, Any]:
     if model == "placebo":
-        return {"label": "TDF, placebo", "color": GREY, "linestyle": ":"}
+        return {"label": "TDF, placebo", "color": GREY, "linestyle": "--"}
     return model_style(model)

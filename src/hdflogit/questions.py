@@ -1,0 +1,184 @@
+"""The pricing questions that a `Fit` answers. The docstrings are their part of the reference."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hdflogit.decisions import changes, coupons, cross_elasticities, pricing, scenarios, willingness
+from hdflogit.decisions.scope import Periods, Scope
+from hdflogit.inference.storage.stored import StoredFit
+
+Ids = str | Iterable[object]
+
+
+class Questions:
+    _fit: StoredFit
+
+    def elasticity_matrices(
+        self,
+        *,
+        category: str | None = None,
+        periods: Periods | None = None,
+        households: Ids | None = None,
+        baseline: str | None = None,
+    ) -> pd.DataFrame:
+        """Own and cross-price elasticities of demand: a row for each pair of brands and period.
+
+        `mean` is the percent change in the demand for `brand` when every price of `price_of` rises
+        by 1%. Demand is the sum of the probabilities, so occasions are weighted by demand.
+
+        `category`, `periods` (such as `[5, 6]`, `"7-9"`, `"last"` or `"next"`) and `households`
+        narrow the occasions. A future period repeats the last one that has at least half of the
+        usual occasions. Its `baseline` is the `"last"` offers, or the `"regular"` ones: the median
+        of each brand's latest offers without a deal, or with the least.
+
+        With demand, `mean` is of units, for a change in that period alone. A brand's own row
+        splits it into `of_incidence`, `of_choice` and `of_quantity`, and has the three shares that
+        `scenario` describes.
+        """
+        scope = Scope(category, periods, households, baseline)
+        return self._fit.labelled(cross_elasticities.elasticity_matrices(self._fit, scope))
+
+    def willingness_to_pay(
+        self,
+        *,
+        category: str | None = None,
+        periods: Periods | None = None,
+        households: Ids | None = None,
+    ) -> pd.DataFrame:
+        """What households would pay for each brand and covariate, by default in the last period.
+
+        It is a coefficient over minus the price coefficient. Such a ratio has no mean, so each
+        draw takes quantiles over households. The keywords are as in `elasticity_matrices`.
+
+        - `term`, `versus`: a covariate, valued per unit, or `brand:NAME`, valued against the
+          reference brand. With a relative price, that is the price at which the brand ties with the
+          reference at its usual price, less that price.
+        - `median`, `q10`, `q25`, `q75`, `q90`: the quantiles.
+        - `positive_price`: the share of the `households` whose price coefficient is positive. Each
+          draw leaves those out. If utility rises with price in every draw, the question is refused.
+
+        Under a formula, it divides by the slope of utility at the category's mean price. A
+        covariate that enters only through a threshold is valued at its highest against its lowest.
+        """
+        scope = Scope(category, periods, households)
+        return self._fit.labelled(willingness.willingness_to_pay(self._fit, scope))
+
+    def scenario(
+        self,
+        named: Mapping[str, Any] | str | Path | None = None,
+        /,
+        *,
+        category: str | None = None,
+        periods: Periods | None = None,
+        households: Ids | None = None,
+        baseline: str | None = None,
+        after: Any = 0,
+        costs: Mapping[str, object] | None = None,
+        **change: Any,
+    ) -> pd.DataFrame:
+        """Shares and revenue after a change, such as `price={"A": "+10%"}` or `delist=["B"]`.
+
+        A driver takes one amount for all brands, as in `unemployment="+2"`. Several scenarios go
+        in a mapping of names to such changes, or in a YAML file of one. With habit or demand,
+        `after` follows the effect for that many periods past the change's end. The other keywords
+        are as in `elasticity_matrices`. There is a row for each brand.
+
+        - `share`, `base_share`, `change`: its share of the `occasions` after and before.
+        - `price`, `base_price`: its mean offer.
+        - `revenue`, `profit`: per occasion, each with `base_...` and `..._change`. Profit needs the
+          brand's entry in `costs`.
+        - `diversion`: for an unchanged brand, its part of the share that the changed ones lose or
+          win, as a posterior median.
+        - `later_change`, `later_revenue_change`, `total_revenue_change`: with `after`, what the
+          change leaves in those periods, summed and divided by its own `occasions`.
+        - `holds_fixed`: what the answer takes as given.
+
+        With demand, a share is of the category's purchases, and revenue and profit are per trip.
+        A market of many trips is followed in fewer `draws`, down to 100.
+
+        - `units`, `sales`, `margin`: the panel's totals, each with `base_...`, `..._change` and
+          any `later_..._change`. With `category_` in front, they are summed over the brands.
+        - `lift`: the change in units, over the units before.
+        - `from_rivals`, `from_later`, `new`: the shares of the changed brands' extra units that
+          other brands lose, that the category loses later, and the rest. Without `after`, later is
+          the next 13 weeks, or a quarter of the panel's span if that is shorter or has no dates.
+        """
+        source = Path(named) if isinstance(named, str) else named
+        if isinstance(after, Mapping):  # a covariate of that name
+            change, after = change | {"after": after}, 0
+        covariates = changes.covariates_of(self._fit.design)
+        if costs and "costs" in covariates:  # likewise
+            change, costs = change | {"costs": costs}, None
+        if isinstance(baseline, Mapping):
+            change, baseline = change | {"baseline": baseline}, None
+        drivers = list(self._fit.model.series)
+        listed = [] if source is None else changes.read_scenarios(source, covariates, drivers)
+        if change or source is None:
+            listed.append(changes.Scenario.parse("scenario", change, covariates, drivers))
+        scope = Scope(category, periods, households, baseline)
+        return self._fit.labelled(scenarios.scenarios(self._fit, listed, scope, after, costs))
+
+    def optimise(
+        self,
+        costs: Mapping[str, object],
+        bounds: Mapping[str, Sequence[object]] | None = None,
+        *,
+        promo: Mapping[str, object] | None = None,
+        category: str | None = None,
+        periods: Periods | None = None,
+        households: Ids | None = None,
+        baseline: str | None = None,
+    ) -> pd.DataFrame:
+        """The prices of the brands in `costs` that maximise their joint expected profit.
+
+        `costs` maps each brand to its unit cost, and `bounds` to its lowest and highest price. A
+        bound with a sign starts from the brand's mean price, and the default is its observed range.
+        `promo` gives a brand's promotion at that price: by default 0, or with demand that of its
+        regular offer. Text needs the level that means none. The other keywords are as in
+        `elasticity_matrices`. There is a row for each of those brands.
+
+        - `price`, `lower`, `upper`: the best price, and the range of those that are best in single
+          draws.
+        - `lowest`, `highest`, `at_bound`: the bounds, and any that decides the price.
+        - `profit`, `share`: per occasion, with `base_...` at the observed prices.
+        - `total_gain`, `chance_of_gain`: of all these brands together.
+        - `units`, `margin`: with demand, totals net of what extra stock takes from later trips.
+        - `inelastic`: with demand, whether a price lies at its upper bound, and a rise would add
+          even to sales. The data then give no best price, so the prices and gains are empty.
+
+        Profit can have several peaks, so a grid comes before L-BFGS-B. The search uses up to about
+        400,000 pairs of an occasion and a draw, and holds habit as it was. The reported profits use
+        them all.
+        """
+        scope = Scope(category, periods, households, baseline)
+        return self._fit.labelled(
+            pricing.optimise(self._fit, costs, bounds or {}, scope, promo or {})
+        )
+
+    def target(
+        self,
+        brand: str,
+        coupon: float | str,
+        costs: Mapping[str, object],
+        *,
+        category: str | None = None,
+        period: int | str | None = None,
+        households: Ids | None = None,
+        baseline: str | None = None,
+    ) -> pd.DataFrame:
+        """Ranks households by the profit that a coupon for the brand adds, by default next period.
+
+        `coupon` is an amount or a share such as "10%", and `costs` maps brands to unit costs. Each
+        household has a `rank`, `gain`, `chance_of_gain`, `share` and `base_share`. With demand it
+        has `units` and `base_units`, and the gain is net of the units taken from later trips.
+
+        A household shops at its mean rate, `occasions_per_period`. It meets a blend of its last 20
+        occasions' offers and of 60 that stand for everyone's. Its own count as far as households'
+        offers differ by more than chance, or whoever had met high prices lately would rank first.
+        The intervals take that blend as given. With demand, a fitted period has its real trips.
+        """
+        scope = Scope(category, period, households, baseline)
+        return self._fit.labelled(coupons.target(self._fit, brand, coupon, costs, scope))

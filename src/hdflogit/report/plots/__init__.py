@@ -1,0 +1,1 @@
+"""A fit's plots for the Python interface: the manuscript's drawing code, on one fit's tables."""

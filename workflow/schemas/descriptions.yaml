@@ -1,0 +1,182 @@
+# What each key of the config means, by the class that holds it in hdflogit.study.config.
+# They go into config.schema.json, and from there into the manual's reference.
+Study:
+  study: The name of the folder in `results/`.
+  seed: Seeds the fits, the bootstrap and the choice of households in the figures.
+  effort: Multiplies every fit's iterations, and the gradients allowed in each. Below 1, no fit goes on until a grade.
+  source: The kind of data.
+  path: The source's folder or file. A relative path starts at the folder in which the study runs.
+  products_path: The table of products that goes with `receipts`.
+  prices_path: Any table of store prices that goes with `receipts`.
+  merchandising: Whether to add the covariates `display` and `mailer`, where the source records them.
+  merchandising_path: Any list of promoted products that goes with `receipts`.
+  households_path: A table with a row for each household, which holds its traits and weight.
+  demand: Whether to fit whether and how many. `null` does, except for a table, a simulation, a formula and `no_purchase`.
+  years: The first and last year of `iri`, `nielsen` or `simulated`. `null` takes the years that are found.
+  brand_column: The column of IRI's stubs that names the brand.
+  categories: The categories to study. A study of a table finds its own.
+  columns: The column that plays each role, where its name does not tell.
+  format: How the files were saved, where they do not tell.
+  table: The layout of a choice table.
+  simulation: The size and the truth of the simulated study.
+  calendar: The periods, and the holdout.
+  activity: Which households stay in the panel.
+  stores: Which stores and brands have enough prices.
+  offers: How packs become a brand's price and promotion.
+  no_purchase: Adds the alternative of buying nothing.
+  coding: How the table becomes coefficients, in every fit.
+  hdf: HDF's factors.
+  tdf: TDF's drift.
+  covariance: The prior of the correlations, by model. One word in place of the section sets all three.
+  drivers: Outside series and events for TDF, as a file or as a list of files and events.
+  priors: Constants of the priors, by name. A section named for a model reaches that model alone.
+  habit_fit: Adds a fit of TDF with habit and a negative price, where purchases have an order.
+  selection: How HDF's factors are chosen.
+  rolling_origins: The number of holdouts that the target `rolling` scores, with the study's own among them.
+  sampling: How each model is sampled.
+  backend: The likelihood's code. `auto` is native on a CPU, if that was compiled.
+  stored_fits: Uses the data and fits in `results/` as they stand, whatever has changed.
+  resources: What jobs ask of the machine. Of these keys, only `split_fits` refits a model.
+  display: What the figures single out.
+  manuscript: The title page.
+StudyCategory:
+  name: Its name in the results, which cannot be `overall` or `mean`.
+  max_brands: The most brands to keep, with the private label among them.
+  price: Whether price is per unit of `volume`, or per package of the brand, which is `relative`.
+  product_category: Its name in the source, if that differs.
+  product_types: The source's subcategories to keep. An empty list keeps them all.
+  brands: "Groups of labels, such as `Folgers: [FOLGERS*]`. The first match wins, case does not matter, and other labels stay as they are. The group `Private label` is the private label."
+  stub_name: The end of the name of its IRI stubs, if that is unusual.
+Columns:
+  household: The household's id.
+  category: The category.
+  brand: The brand.
+  date: The date.
+  price: The price of a unit.
+  promo: Whether there was a promotion.
+  occasion: In a table, the occasion's id.
+  period: In a table, the period's number.
+  chosen: In a table, the choice.
+  available: In a table, whether the brand was on offer.
+  order: In a table, the order of a household's trips.
+  units: The number of units bought.
+  product: In receipts, the product's id.
+  spend: In receipts, the line's total.
+  discount: In receipts, the line's discount.
+  trip: In receipts, the trip's id.
+  store: In receipts, the store's id.
+  product_type: Among products, the subcategory.
+  volume: Among products, the size.
+  regular_price: Among store prices, the regular one.
+  display: Whether the product was on display.
+  mailer: Whether the product was advertised.
+FileFormat:
+  encoding: Such as `cp1252`.
+  delimiter: The character between cells.
+  header_row: The row of the headings, counted from 1.
+  sheet: The sheet of a workbook, or the object in an `.rda` file.
+  decimal: The decimal mark.
+  date_order: The order of day, month and year.
+TableLayout:
+  covariates: The columns to use as covariates. `null` uses all that have no other role.
+  alternatives: The brands of a wide table, in the order of their codes.
+  time_unit: What a numbered time counts. Receipts heed it too.
+SimulatedFiles:
+  households: The number of households.
+  factors: The number of true factors.
+  rho: Their inverse length.
+  other_stores: Stores that no household visits, which only make the files larger.
+  recession_effect: What the recession adds to every price coefficient, per SD of price. 0 leaves it out.
+Calendar:
+  period_unit: The length of a period.
+  holdout: The number of last periods to forecast.
+Activity:
+  first_periods: A household must buy within this many first periods.
+  last_periods: It must also buy within this many last periods.
+  max_households: Keeps a fixed sample of this size. `null` keeps all.
+StoreRules:
+  min_week_share: A store is tracked if it has prices in each category in this share of the weeks.
+  max_gap_weeks: Drops a brand whose price is missing in a store for longer. `null` keeps all.
+OfferRules:
+  min_brand_share: A national brand needs this share of its category's training choices.
+  promotion_threshold: A deeper price cut than this is a promotion.
+  promotion: "`flag` takes the store file's flag if it has one, and `price_cut` always applies the threshold."
+  regular_price_weeks: Where no regular price is recorded, it is the highest of this many weeks, with the current one among them.
+  weights: How a brand's packs are averaged.
+  folds: The number of groups that keep a household's purchases out of its own offers.
+Coding:
+  private_label: The name of the private-label brand.
+  reference_brands: By category, the brand whose intercept is zero. By default it is the most chosen national brand.
+  scale_covariates: Whether priors apply to covariates that are divided by their SD.
+  relative_price: Whether price enters over its brand's usual one. In a study `null` is on, except for a table, a simulation, a formula and unscaled covariates.
+  instruments: Columns of a table that move price but not demand.
+  formula: Builds the terms from the table's columns.
+  signs: By term, the sign that every household's coefficient has.
+  fixed: Terms with one coefficient for all households.
+  habit: Adds a term for the brand bought last time.
+  traits: Columns that describe a household, and shift its coefficients.
+  weights: The column of survey weights.
+FactorPrior:
+  kernel: The factors' kernel.
+  estimate_weight_mean: Estimates the mean of `w`, which the paper fixes at zero.
+  factor_mean_sd: The prior SD of a factor's mean, unless the factors are centred.
+  centre_factors: Gives each factor mean zero over the training periods.
+DriftPrior:
+  curves: The number of curves in a household's drift. It must be fewer than the training periods. More catch quicker drift, and each costs about as much time as CML.
+CovarianceByModel:
+  cml: That of CML.
+  hdf: That of HDF.
+  tdf: That of TDF.
+hdflogit__tables__drivers__Event:
+  name: The event's name.
+  first: Its first period or date.
+  last: Its last, in the same form. A period that it covers in part has that share.
+  optional: Leaves it out of a study whose training it does not reach.
+Selection:
+  global_factors: The counts that the first stage tries.
+  extra_factors: The pairs of category and individual factors that the second stage adds to the winner.
+  metric: The score to select on, pooled over choices.
+  rule: "`one_standard_error` takes the fewest factors within one paired standard error of the best score."
+  screening: Gives the candidates short runs and fits the winner again, where `false` fits each in full.
+  validation_periods: Selects on this many periods before the holdout, and then fits the winner again. 0 selects on the holdout.
+SamplingByModel:
+  mnl: The pooled logit.
+  cml: CML.
+  gpdh: GPDH.
+  hdf: The selected HDF.
+  tdf: TDF, its placebo and its fit with habit.
+  demand: The parts on whether and how many.
+  screening: The short runs of HDF's candidates.
+Sampling:
+  sampler: The pooled logit always uses `nuts`.
+  chains: Independent chains. A grade above `rough` needs two.
+  warmup: Tuning iterations in each chain.
+  draws: Kept iterations in each chain.
+  until: After `draws`, goes on until the fit has this grade.
+  time_limit_minutes: After this long, `until` adds no more draws.
+  max_tree_depth: A trajectory takes at most 2 to this power gradients.
+  target_accept: "`null` is 0.9, or 0.8 for NUTS. Raise it to remove divergences."
+  warm_start_steps: For NUTS, the variational steps that find a chain's start and metric.
+  household_draws: The most draws in a chain that keep household parameters, and so enter forecasts and answers. They are spaced by a power of two, so at least half as many are kept.
+Resources:
+  fit_threads: Cores for each fit. `null` gives a long fit a third of this machine's, up to four, and one on a cluster.
+  keep_all_draws: Keeps the households' draws of screening runs and of the placebo, which are otherwise removed once they have served.
+  split_fits: Makes a job of each chain, and of each of GPDH's categories.
+  fit_mem_mb: The memory that a fit declares. `null` follows from the size of the data.
+  other_mem_mb: The same for other jobs. Snakemake's `--resources mem_mb=N` keeps their sum below N.
+Display:
+  paths: The subject of figures 6 and 10. By default it is Coffee, or else the largest category.
+  elasticities: That of figures 8 and 9. By default it is Soda, or else the largest category.
+  correlation_categories: Those of figure 5. By default they are Paper towels and Toilet tissue, or else the largest two.
+  purchase_bin: The width of figure 3's bins. `null` is a round width that gives at most ten.
+  events: Spans to shade in figure 4.
+Focus:
+  category: The category.
+  brand: The brand. By default it is the first after the reference.
+hdflogit__analysis__display__Event:
+  label: The span's name.
+  first_period: Its first period.
+  last_period: Its last period.
+Byline:
+  title: Plain text, and not LaTeX. The default names the source.
+  authors: Likewise plain text.
