@@ -316,3 +316,17 @@ def test_a_sign_makes_a_change_and_its_absence_a_new_value(size, old, sign):
 def test_faults_are_named(fitted, call, message):
     with pytest.raises(hdflogit.InputError, match=message):
         call(fitted)
+
+
+@pytest.mark.parametrize(
+    ("upper", "promo", "warned"), [(-0.1, None, True), (0.1, None, False), (-0.1, {"b1": 1}, False)]
+)
+def test_a_best_price_warns_if_ending_promotions_would_itself_pay(
+    fitted, tmp_path, caplog, upper, promo, warned
+):
+    fitted.save(tmp_path)
+    summary = pd.read_csv(tmp_path / "summary.csv")
+    summary.loc[summary["term"] == "promo", "upper"] = upper
+    summary.to_csv(tmp_path / "summary.csv", index=False)
+    hdflogit.load(tmp_path).optimise({"b1": 0.5}, promo=promo, category="c1", periods="last")
+    assert ("repels shoppers" in caplog.text) == warned

@@ -74,8 +74,8 @@ def names(request, tmp_path_factory, optimised):
 def test_the_tutorial_says_what_its_fit_says(names):
     own = names["tutorial"]
     (best,) = own["best"].itertuples()
-    print(best)
-    assert best.grade != "rough"
+    assert best.grade != "rough" and not best.at_bound and best.chance_of_gain > 0.9
+    assert (best.price, best.base_price) == pytest.approx((2.1, 2.9), abs=0.1)
     cut = own["cut"].set_index("brand").loc["Mfr 1315"]
     assert 0 < cut["later_change"] < cut["change"] / 10
     assert 0 < len(own["worthwhile"]) < len(own["coupons"])

@@ -23,7 +23,8 @@ def test_the_site_builds_with_no_broken_link(tmp_path):
 @pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "results" / "README.md"])
 def test_the_links_from_outside_the_site_are_whole(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
-        assert (path := page.parent / target).exists(), target
+        path = page.parent / target
+        assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], anchor

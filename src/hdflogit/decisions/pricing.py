@@ -218,10 +218,24 @@ def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, objec
             f"{', '.join(level_names(name, market.levels[name], design))}."
         )
     values = {brand: given.get(brand, 0) for brand in brands}
+    if not market.shopping and len(given) < len(brands):
+        _warn_if_promotions_repel(market, name)
     if market.shopping and levels is None:  # a share of packs on deal may never have been near zero
         regular = regular_offers(market.fitted, design, market.place)[design.covariates.index(name)]
         values = {b: float(regular[market.category.brands.index(b)]) for b in brands} | given
     return Scenario.parse("best prices", {name: values}, covariates_of(design))
+
+
+def _warn_if_promotions_repel(market: Market, name: str) -> None:
+    """Ending them would then earn a gain that has nothing to do with price."""
+    summary = market.fit.result("summary.csv")
+    own = summary[(summary["category"] == market.category.name) & (summary["term"] == name)]
+    if (own["upper"] < 0).any():
+        log.warning(
+            "In this fit '%s' repels shoppers, so part of any gain comes only from ending "
+            "promotions. Fit again with --signs %s=positive, or keep them with --promo.",
+            *(name, name),
+        )
 
 
 def _levels_within(

@@ -50,7 +50,7 @@ def mean_correlations(findings: Findings) -> Drawing:
 
 def means_beside_priors(axes: Axes, rows: pd.DataFrame, kinds: pd.Index, of: str) -> None:
     """Each `kind` of term's mean correlation between categories, over its prior's interval."""
-    colour = model_style("tdf")["color"]
+    colour, axes.use_sticky_edges = model_style("tdf")["color"], False
     places, widths = kinds.get_indexer(rows["kind"]), rows["prior_upper"] - rows["prior_lower"]
     axes.barh(places, widths, 0.6, rows["prior_lower"], color="0.9", label="Prior")
     axes.axvline(0, color=GREY, linewidth=0.6)
@@ -61,7 +61,6 @@ def means_beside_priors(axes: Axes, rows: pd.DataFrame, kinds: pd.Index, of: str
     names = [short(kind_name(kind).removeprefix("the ").capitalize()) for kind in kinds]
     axes.set_yticks(range(len(kinds)), names)
     axes.set_ylim(len(kinds) - 0.5, -0.5)
-    axes.use_sticky_edges = False
 
 
 def _heat_map(findings: Findings, categories: Sequence[str], height: float) -> Drawing:
