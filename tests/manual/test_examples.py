@@ -25,7 +25,8 @@ DOCS = ROOT / "docs"
 ORDER = ["tutorial", "data", "models", "checking", "decisions", "study"]
 PAGES = [DOCS / f"{name}.md" for name in ORDER]
 PAGES += [page for page in [*sorted(DOCS.rglob("*.md")), ROOT / "README.md"] if page not in PAGES]
-BLOCK = re.compile(r'```(\w+)(?: title="(.*?)")?\n(.*?)```(?:\s*!\[.*?\]\((.*?)\))?', re.DOTALL)
+# A block that starts with a file's name is that file. A picture after one is what it draws.
+BLOCK = re.compile(r'```(\w+)\n(?:# (\w+\.\w+)\n)?(.*?)```(?:\s*!\[.*?\]\((.*?)\))?', re.DOTALL)
 ENVIRONMENT = {
     "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
     "JAX_DISABLE_MOST_OPTIMIZATIONS": "0",  # these fits are long

@@ -18,6 +18,7 @@ def test_the_site_builds_with_no_broken_link(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert not [page for page in tmp_path.rglob("*.html") if "```" in page.read_text()]
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "results" / "README.md"])

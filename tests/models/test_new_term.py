@@ -24,7 +24,7 @@ HEIGHT = 1.0  # of the true wave in brand b's intercept
 @pytest.fixture(scope="module", autouse=True)
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("terms")
-    (folder / "season.py").write_text(re.search(r"```python.*?\n(.*?)```", PAGE, re.DOTALL)[1])
+    (folder / "season.py").write_text(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1])
     line = re.search(r'^(".*Recipe.*),$', PAGE, re.MULTILINE)[1]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(terms, "__path__", [*terms.__path__, str(folder)])

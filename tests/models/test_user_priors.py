@@ -52,7 +52,10 @@ def test_each_constant_changes_the_numpyro_model_and_the_structured_sampler(name
                 base.prior()
             values = {n: site["value"] for n, site in trace.items() if site["type"] == "sample"}
             density, sites = log_density(model.prior, (), {}, values)
-            of_nuts = density + sites["Delta"]["value"].sum()  # its site is non-centred
+            non_centred = [
+                sites[site]["value"].sum() for site in ("Delta", "gamma") if site in sites
+            ]
+            of_nuts = density + sum(non_centred)
             return of_nuts, structure.constrain(structure.unravel(x))[2]
 
         return np.array(at(np.sin(1 + np.arange(size)) / 2))

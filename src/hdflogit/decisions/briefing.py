@@ -32,11 +32,11 @@ from hdflogit.inference.devices import cores
 from hdflogit.inference.storage.folder import TRAITS
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
+from hdflogit.prediction.new_tables import stored_reading
 from hdflogit.prediction.paths import household_paths, mean_paths
 from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.files import read_json, write_json, write_table
 from hdflogit.tables.columns import HABIT, PRICE
-from hdflogit.tables.settings import TableReading
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
 MOST_BRANDS, MOST_CORRELATED = 12, 150
@@ -161,7 +161,7 @@ def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:
 
 def _is_dated(fit: StoredFit) -> bool:
     """Otherwise the table numbered its periods itself, and their length is unknown."""
-    reading = TableReading.model_validate(fit.run.get("reading", {}))
+    reading = stored_reading(fit)
     return bool(reading.first_date or reading.table.time_unit)
 
 

@@ -55,7 +55,7 @@ def with_later_drivers(fit: StoredFit, data: pd.DataFrame | Path | str) -> Store
     )
     if not (known := list(fit.model.series)):
         raise InputError(f"This fit has no drivers, so {name} has no use. Leave it out.")
-    unit, first_date = fit.settings.model.period_unit, _stored_reading(fit).first_date
+    unit, first_date = fit.settings.model.period_unit, stored_reading(fit).first_date
     series = read_drivers([data], unit, first_date, fit.design.periods)
     if unknown := [driver for driver in series if driver not in known]:
         raise InputError(
@@ -81,7 +81,7 @@ def _read(
     prepared = prepare(data, options, choices, name)
     if "household" not in prepared.roles:
         raise InputError(f"{name} has no column 'household'. Add it, or name it with --household.")
-    if "date" in prepared.roles and not (given.first_date or _stored_reading(fit).first_date):
+    if "date" in prepared.roles and not (given.first_date or stored_reading(fit).first_date):
         raise InputError(
             f"{name} has dates, and the fit knows only period numbers. Give the first date of the "
             "table that was fitted, with --first-date YYYY-MM-DD."
@@ -109,7 +109,7 @@ def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> Tabl
         brands=tuple(
             dict.fromkeys(brand for category in design.categories for brand in category.sold)
         ),
-        reading=_stored_reading(fit),
+        reading=stored_reading(fit),
     )
     # Where only some fitted occasions listed buying nothing, a new table must say so itself.
     always_optional = all(
@@ -126,6 +126,6 @@ def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> Tabl
     return given.model_copy(update=update)
 
 
-def _stored_reading(fit: StoredFit) -> TableReading:
+def stored_reading(fit: StoredFit) -> TableReading:
     """A study's fits, and those of earlier releases, know only the choice table."""
     return TableReading.model_validate(fit.run.get("reading", {}))

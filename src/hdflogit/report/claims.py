@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from hdflogit.report.findings import Findings
+from hdflogit.report.findings import Findings, pooled_effects
 from hdflogit.report.latex import number
 from hdflogit.report.published import MODELS
 from hdflogit.support.intervals import CLEAR, signs
 from hdflogit.support.settings import HABIT_FIT
-from hdflogit.tables.columns import ANY_BRAND, AVERAGED, HABIT, PRICE, PROMOTION
+from hdflogit.tables.columns import ANY_BRAND, HABIT, PRICE, PROMOTION
 
 
 def sign(estimate: pd.Series) -> int:
@@ -94,10 +94,7 @@ class Claims:
         return table[table["by"] == by].sort_values("share", ascending=False)
 
     def pooled_effects(self) -> pd.DataFrame:
-        """The drivers' effects by term: their means over the categories, if there are several."""
-        table = self._findings.table("drivers").astype({"driver": str})
-        pooled = table[table["category"] == AVERAGED]
-        return pooled if len(pooled) else table
+        return pooled_effects(self._findings.table("drivers").astype({"driver": str}))
 
     def misses(self, role: str) -> dict[str, pd.Series]:
         """By predictive check."""

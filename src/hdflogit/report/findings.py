@@ -11,7 +11,15 @@ from hdflogit.support.catalogue import MODELS
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
 from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
-from hdflogit.tables.columns import ANY_BRAND, POOLED, PRICE, PRIVATE_BRAND, PROMOTION, is_term_of
+from hdflogit.tables.columns import (
+    ANY_BRAND,
+    AVERAGED,
+    POOLED,
+    PRICE,
+    PRIVATE_BRAND,
+    PROMOTION,
+    is_term_of,
+)
 
 # The study's models, in the order of their colours.
 NAMES = {name: MODELS[name].title for name in ("hdf", "gpdh", "cml", "tdf", "mnl")}
@@ -55,6 +63,12 @@ def kind_name(kind: str) -> str:
     """A kind of term, as it stands within a sentence."""
     names = {PROMOTION: "promotion", PRIVATE_BRAND: "the private label", ANY_BRAND: "all brands"}
     return names.get(kind, kind)
+
+
+def pooled_effects(drivers: pd.DataFrame) -> pd.DataFrame:
+    """Of a table of drivers' effects, the means over the categories, if there are several."""
+    pooled = drivers[drivers["category"] == AVERAGED]
+    return pooled if len(pooled) else drivers
 
 
 def only_price_term(terms: Iterable[str]) -> str | None:

@@ -7,9 +7,8 @@ import pandas as pd
 from hdflogit.design.control import strength
 from hdflogit.inference.storage.folder import DEMAND_SUMMARY, DRIVERS
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.report.findings import model_name
+from hdflogit.report.findings import model_name, pooled_effects
 from hdflogit.support.intervals import monte_carlo_errors
-from hdflogit.tables.columns import AVERAGED
 
 MOST_ROWS_SHOWN = 16
 FIRST_STAGE_OMITTED = "Intervals leave out the uncertainty of the control function's first stage."
@@ -41,8 +40,7 @@ def estimates_text(fit: StoredFit) -> str:
         parts += ["Whether and how many:", as_text(further.round({"ess_bulk": 0}))]
     if fit.model.drivers:
         effects = fit.result(DRIVERS).drop(columns=["grade", "warning"], errors="ignore")
-        pooled = effects[effects["category"] == AVERAGED]
-        shown = (pooled if len(pooled) else effects).round({"ess_bulk": 0})
+        shown = pooled_effects(effects).round({"ess_bulk": 0})
         parts += ["Per unit of each driver:", as_text(shown)]
     if stages := fit.design.first_stages:
         parts += ["First stage:", as_text(strength(stages))]

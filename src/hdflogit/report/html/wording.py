@@ -9,10 +9,10 @@ import pandas as pd
 from hdflogit.decisions.briefing import Briefing
 from hdflogit.decisions.units import SOURCES
 from hdflogit.report.claims import exceeds_placebo, listing, sign
-from hdflogit.report.findings import kind_name, model_name, only_price_term
+from hdflogit.report.findings import kind_name, model_name, only_price_term, pooled_effects
 from hdflogit.support.intervals import CANNOT_TELL, CLEAR, NO_EFFECT, by_chance, signs
 from hdflogit.support.settings import HABIT_FIT
-from hdflogit.tables.columns import ANY_BRAND, AVERAGED, POOLED
+from hdflogit.tables.columns import ANY_BRAND, POOLED
 
 RIVALS = ("tdf", "cml", "gpdh", "loyalty")
 MANY_POSITIVE, MOST_NAMED = 0.05, 3
@@ -162,9 +162,7 @@ def _together(briefing: Briefing) -> Iterator[str]:
 
 
 def _drivers(briefing: Briefing) -> Iterator[str]:
-    table = briefing.tables["drivers"]
-    pooled = table[table["category"] == AVERAGED]
-    for driver, rows in (pooled if len(pooled) else table).groupby("driver", sort=False):
+    for driver, rows in pooled_effects(briefing.tables["drivers"]).groupby("driver", sort=False):
         clear = rows[rows["verdict"] == CLEAR]
         for row in clear.head(MOST_NAMED).itertuples():
             yield (
