@@ -57,7 +57,7 @@ class Project:
         self.python, self.package = self._install()
         self._config = root / "config" / f"{name}.yaml"
         # JSON parts the sections that YAML's anchors share.
-        config = json.loads(json.dumps(yaml.safe_load(self._config.read_text())))
+        config = json.loads(json.dumps(yaml.safe_load(self._config.read_text()), default=str))
         update_config(config, overrides)
         self._config.write_text(yaml.safe_dump(config))
 

@@ -26,7 +26,7 @@ ORDER = ["tutorial", "data", "models", "checking", "decisions", "study"]
 PAGES = [DOCS / f"{name}.md" for name in ORDER]
 PAGES += [page for page in [*sorted(DOCS.rglob("*.md")), ROOT / "README.md"] if page not in PAGES]
 # A block that starts with a file's name is that file. A picture after one is what it draws.
-BLOCK = re.compile(r'```(\w+)\n(?:# (\w+\.\w+)\n)?(.*?)```(?:\s*!\[.*?\]\((.*?)\))?', re.DOTALL)
+BLOCK = re.compile(r"```(\w+)\n(?:# (\w+\.\w+)\n)?(.*?)```(?:\s*!\[.*?\]\((.*?)\))?", re.DOTALL)
 ENVIRONMENT = {
     "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
     "JAX_DISABLE_MOST_OPTIMIZATIONS": "0",  # these fits are long

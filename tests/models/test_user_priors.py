@@ -3,7 +3,6 @@
 import json
 import re
 
-import jax
 import numpy as np
 import pytest
 from builders import ROOT, SHORT, SMALL_TABLE, slow_unless, study
@@ -46,8 +45,7 @@ def test_each_constant_changes_the_numpyro_model_and_the_structured_sampler(name
         structure = prepare(model, choices, "native")[0]
         size = len(structure.mask("dense"))
 
-        @jax.jit
-        def at(x):
+        def at(x):  # not jitted, since each constant would be another program
             with handlers.trace() as trace, handlers.seed(rng_seed=0):
                 base.prior()
             values = {n: site["value"] for n, site in trace.items() if site["type"] == "sample"}
