@@ -1,6 +1,7 @@
 """A finished fit on disk."""
 
 import copy
+import threading
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -48,11 +49,15 @@ from hdflogit.support.settings import FitSettings, Series
 FORMAT_VERSION = 2
 ENGINE: Any = "h5netcdf"
 FEWEST_FOR_ESS = 4
+# Later versions of xarray share one h5netcdf file among its readers, and threads that open it at
+# once build its groups twice.
+_OPENING = threading.Lock()
 
 
 def open_group(path: Path, group: str | None = None) -> xr.Dataset:
     """Lazily, so that only what is asked for comes into memory."""
-    return xr.open_dataset(path, group=group, engine=ENGINE, cache=False)
+    with _OPENING:
+        return xr.open_dataset(path, group=group, engine=ENGINE, cache=False)
 
 
 def fit_file(folder: Path, name: str) -> AbstractContextManager[Path]:
