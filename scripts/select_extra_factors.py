@@ -1,7 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.selection import best_of
-from hdflogit.inference.storage.stored import remove_household_draws
+from hdflogit.analysis.selection import best_of, keep_only_scores
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json, write_json
 from hdflogit.support.settings import SelectionRule
@@ -29,7 +28,7 @@ def main(
     }
     write_json(selection, out)
     for record in metrics[0].parents[1].glob("hdf-*/run.json") if tidy else ():
-        remove_household_draws(record.parent)
+        keep_only_scores(record.parent)
 
 
 if __name__ == "__main__":

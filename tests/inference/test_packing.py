@@ -1,6 +1,7 @@
 """Large arrays are stored rounded and compressed, and answer as the whole ones do."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ import xarray as xr
 from builders import SMALL_FITS, SMALL_TABLE, slow_unless
 
 import hdflogit
+from hdflogit.analysis.scoring import score_fit
+from hdflogit.analysis.selection import best_of, keep_only_scores
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage import packing
-from hdflogit.inference.storage.stored import remove_household_draws
+from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
 
 
 def rewritten(source, name, folder):
@@ -57,3 +60,16 @@ def test_a_fit_without_its_households_knows_the_population_and_says_what_it_lack
     for question in (fitted.paths, lambda: fitted.save(tmp_path / "copy")):
         with pytest.raises(hdflogit.InputError, match="keep_all_draws"):
             question()
+
+
+def test_candidates_without_their_households_are_selected_as_before(small_fit, tmp_path):
+    folders = [shutil.copytree(small_fit(n).folder, tmp_path / n) for n in ("cml", "tdf")]
+    for folder in folders:
+        score_fit(StoredFit(folder))
+    select = partial(best_of, [folder / "metrics.csv" for folder in folders], "log_score", "best")
+    before = select()
+    for folder in 2 * folders:
+        keep_only_scores(folder)
+    after = select()
+    assert not list(tmp_path.glob("*/households.nc")) and after["winner"] == before["winner"]
+    assert 0 < after["monte_carlo_error"] == pytest.approx(before["monte_carlo_error"])

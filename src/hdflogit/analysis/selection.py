@@ -9,13 +9,15 @@ import pandas as pd
 
 from hdflogit.analysis.collection import graded_differences, stack
 from hdflogit.analysis.metrics import metrics
-from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit, lacks_households, remove_household_draws
 from hdflogit.prediction.forecast import predict_holdout
+from hdflogit.support.files import read_result, write_table
 from hdflogit.support.intervals import standard_error
 from hdflogit.support.settings import HABIT_FIT, SelectionRule
 from hdflogit.tables.columns import POOLED
 
 LOWER_IS_BETTER = {"brier"}
+CHAIN_SCORES = "chain-scores.csv"
 
 
 def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> dict[str, Any]:
@@ -58,15 +60,24 @@ def chosen(
     }
 
 
+def keep_only_scores(folder: Path) -> None:
+    """Removes a candidate's households' draws, and keeps what `best_of` would ask of them."""
+    write_table(_scores_by_chain(StoredFit(folder)), folder / CHAIN_SCORES)
+    remove_household_draws(folder)
+
+
+def _scores_by_chain(fit: StoredFit) -> pd.DataFrame:
+    if lacks_households(fit.folder):
+        return read_result(fit.folder / CHAIN_SCORES)
+    chains = range(fit.settings.sampling.chains)
+    return pd.concat(metrics(predict_holdout(fit.of_chain(c)), 0).assign(chain=c) for c in chains)
+
+
 def _monte_carlo_variance(fit: StoredFit, metric: str) -> float:
     """Of a fit's holdout score, from how its chains' own scores differ. One chain cannot tell."""
-    chains = range(fit.settings.sampling.chains)
-    if len(chains) < 2:
+    if (chains := fit.settings.sampling.chains) < 2:
         return 0.0
-    scores = [
-        _pooled(metrics(predict_holdout(fit.of_chain(c)), 0), metric)["value"] for c in chains
-    ]
-    return float(np.var(scores, ddof=1) / len(chains))
+    return float(_pooled(_scores_by_chain(fit), metric)["value"].var() / chains)
 
 
 def _pooled(table: pd.DataFrame, metric: str) -> pd.DataFrame:

@@ -121,12 +121,12 @@ def remove_household_draws(folder: Path) -> None:
     (folder / HOUSEHOLDS).unlink(missing_ok=True)
 
 
-def _lacks_households(folder: Path) -> bool:
+def lacks_households(folder: Path) -> bool:
     return (folder / HOUSEHOLDS_REMOVED).exists() and not (folder / HOUSEHOLDS).exists()
 
 
 def _household_draws(folder: Path) -> np.ndarray:
-    if _lacks_households(folder):
+    if lacks_households(folder):
         with fit_file(folder, HOUSEHOLDS_REMOVED) as path:
             return np.array(read_json(path)["draws"])
     with fit_file(folder, HOUSEHOLDS) as path, open_group(path) as households:
@@ -358,7 +358,7 @@ class StoredFit:
         return ForecastNoise(self.settings.seed, category, households, self.draw_count, horizon)
 
     def _require_households(self) -> None:
-        if _lacks_households(self.folder):
+        if lacks_households(self.folder):
             raise InputError(
                 f"The study removed the households' draws from {self.folder}, to save space. To "
                 "keep them, delete that folder and run it with resources.keep_all_draws: true."
