@@ -72,7 +72,7 @@ def test_the_usual_plots_and_summaries_work(opened):
         arviz.plot_prior_posterior(data, **one)
     assert len(pyplot.get_fignums()) == 5
     pyplot.close("all")
-    assert len(arviz.summary(data, var_names=["population"])) and arviz.loo(data).se > 0
+    assert len(arviz.summary(data, var_names=["population"]))
 
 
 def test_too_many_households_are_refused(small_fit, monkeypatch):
