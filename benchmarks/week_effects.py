@@ -46,9 +46,9 @@ def slopes(fit: StoredFit, incidence: StoredFit, place: int) -> dict[str, float]
         "with a season": np.column_stack([np.ones(len(rows)), history.season()[:, rows].T]),
         "with weeks": pd.get_dummies(history.day[rows] // 7).to_numpy(float),
     }
-    found = {}
+    found, bought = dict[str, float](), history.units[rows].sum(axis=1) > 0
     for label, columns in time.items():
-        slope, error = first_slope(np.hstack([common, columns]), history.units[rows].any(axis=1))
+        slope, error = first_slope(np.hstack([common, columns]), bought)
         found |= {label: slope, f"its error {label}": error}
     return found
 

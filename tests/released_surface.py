@@ -40,7 +40,7 @@ def _flags(name, parser):
 
 def python():
     members = {name: getattr(hdflogit, name) for name in hdflogit.__all__}
-    members |= {f"Fit.{n}": m for n, m in vars(hdflogit.Fit).items() if not n.startswith("_")}
+    members |= {f"Fit.{n}": m for n, m in inspect.getmembers(hdflogit.Fit) if not n.startswith("_")}
     found = set(members)
     for name, function in members.items():
         if inspect.isfunction(function):

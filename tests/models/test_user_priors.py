@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from builders import ROOT, SHORT, SMALL_TABLE, slow_unless, study
+from builders import ROOT, SHORT, SMALL_TABLE, study
 from numpyro import handlers
 from numpyro.infer.util import log_density
 from panels import SMALL_MODELS, small_panel
@@ -38,7 +38,8 @@ def small_model(name, **changed):
     return Model(design, spec), pack(completed(table, design), design)
 
 
-@pytest.mark.parametrize("name", slow_unless(["cml+priors+options"], OTHER_PRIORS))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OTHER_PRIORS)
 def test_each_constant_changes_the_numpyro_model_and_the_structured_sampler(name):
     def densities(**changed):
         model, choices = small_model(name, **changed)

@@ -161,9 +161,10 @@ def test_a_second_run_does_nothing(project):
     ("name", "rules"),
     [
         ("report/figures/paths.py", {"draw_figures"}),
-        pytest.param("report/tables/data.py", {"write_tables"}, marks=pytest.mark.slow),
+        ("report/tables/data.py", {"write_tables"}),
     ],
 )
+@pytest.mark.slow
 def test_a_report_edit_reruns_no_fit(project, name, rules):
     with project.edited(project.package / name):
         assert project.would_run() == rules | PDF

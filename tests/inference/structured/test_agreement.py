@@ -10,7 +10,7 @@ DRAWS = 600
 MODELS = [path.stem for path in sorted(REFERENCES.glob("*.json"))]
 
 
-@pytest.mark.parametrize("model", slow_unless(["hdf", "tdf+linked+drivers", "gpdh"], MODELS))
+@pytest.mark.parametrize("model", slow_unless(["tdf+linked+drivers", "gpdh"], MODELS))
 def test_the_structured_sampler_agrees_with_nuts(model):
     assert_agrees(model, "auto")
 
