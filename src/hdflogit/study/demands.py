@@ -1,6 +1,6 @@
 """The memory and time that a job asks a scheduler for, from the size of the data.
 
-The rates round up those in docs/benchmarks.md, as running out costs more than asking for more.
+The rates round up measured ones, as running out costs more than asking for more.
 """
 
 import math

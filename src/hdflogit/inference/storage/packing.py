@@ -1,7 +1,7 @@
 """How large arrays of draws are made small on disk.
 
 It uses NetCDF's own `scale_factor` and compression, so any reader gets plain numbers back. The
-rounding is hundreds of times smaller than the Monte Carlo error of any answer.
+rounding is far smaller than the Monte Carlo error of any answer.
 """
 
 import math
