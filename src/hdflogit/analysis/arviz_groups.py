@@ -6,12 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from numpyro import handlers
 
+from hdflogit.analysis.beside_prior import prior_sites
 from hdflogit.design.packing import Choices, training_part
 from hdflogit.inference.compiling import compiled, use_cache
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.models.population import reported
 from hdflogit.prediction.blocks import household_blocks, pieces
 from hdflogit.prediction.habit import drawn
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
@@ -92,16 +91,12 @@ def simulated(fit: StoredFit) -> xr.Dataset:
 
 def prior(fit: StoredFit) -> tuple[xr.Dataset, xr.Dataset]:
     """The shared parameters under the prior, and the choices that each such draw gives."""
-    model, no_cells = fit.model, [np.zeros(0, int)] * 4
+    model = fit.model
 
     def draw(key: jax.Array) -> dict[str, jax.Array]:
-        with handlers.trace() as trace, handlers.seed(rng_seed=key):
-            coefficients = model.prior()
-        sites = {name: trace[name]["value"] for name in model.stored if name in trace}
-        sites = reported(model, sites, coefficients, no_cells, jax.random.fold_in(key, 1))
         return {
             name: jnp.float32(value) if "household" in model.stored[name] else value
-            for name, value in sites.items()
+            for name, value in prior_sites(model, key).items()
             if name in model.stored
         }
 

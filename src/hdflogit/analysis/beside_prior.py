@@ -1,5 +1,6 @@
 """Sets an estimate beside its prior, which tells "no effect" from "cannot tell"."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -55,21 +56,32 @@ def beside_prior(draws: np.ndarray, prior: np.ndarray, units: Any = 1) -> dict[s
     }
 
 
+def prior_sites(
+    model: Model, key: jax.Array, substitute: Callable[[dict[str, Any]], Any] = lambda site: None
+) -> dict[str, jax.Array]:
+    """One draw of the stored sites from the model's own program, still for scaled covariates.
+
+    A site takes any value that `substitute` gives it.
+    """
+    with (
+        handlers.trace() as trace,
+        handlers.seed(rng_seed=key),
+        handlers.substitute(substitute_fn=substitute),
+    ):
+        coefficients = model.prior()
+    sites = {name: trace[name]["value"] for name in model.stored if name in trace}
+    no_cells = [np.zeros(0, int)] * 4
+    return reported(model, sites, coefficients, no_cells, jax.random.fold_in(key, 1))
+
+
 @lru_cache(maxsize=3)
 def prior_draws(model: Model) -> dict[str, np.ndarray]:
     """Draws of those `SITES` that the model has, from its own program, in the stored units."""
     few = {"households": model.design.households[:HOUSEHOLDS], "traits": (), "weights": None}
-    small, no_cells = Model(model.design.model_copy(update=few), model.spec), [np.zeros(0, int)] * 4
+    small = Model(model.design.model_copy(update=few), model.spec)
 
     def draw(key: jax.Array) -> dict[str, jax.Array]:
-        with (
-            handlers.trace() as trace,
-            handlers.seed(rng_seed=key),
-            handlers.substitute(substitute_fn=_lkj),
-        ):
-            coefficients = small.prior()
-        sites = {name: trace[name]["value"] for name in small.stored if name in trace}
-        sites = reported(small, sites, coefficients, no_cells, jax.random.fold_in(key, 1))
+        sites = prior_sites(small, key, _lkj)
         return {name: jnp.float32(sites[name]) for name in SITES if name in sites}
 
     use_cache()
