@@ -13,6 +13,7 @@ from hdflogit.design.coding import build_design
 from hdflogit.design.kinds import MOST_KINDS, Kinds
 from hdflogit.inference.structured import linked_updates
 from hdflogit.inference.structured.non_centred import values_of
+from hdflogit.inference.structured.terms import levels
 from hdflogit.models.model import Model
 from hdflogit.models.priors import prior_table
 from hdflogit.support.errors import InputError
@@ -27,7 +28,9 @@ TABLE["price"] += 4 * TABLE["brand"].str[1].astype(int)  # so that the sampler s
 def drawn(request):
     """A state with strong correlations."""
     spec = {"name": "tdf", "covariance": "linked", "tdf": {"curves": 2}}
-    structure, _ = structured(TABLE, spec, "native", fixed=request.param)
+    with pytest.MonkeyPatch.context() as patch:  # so that the roots keep their blocks
+        patch.setattr(levels, "MOST_DENSE_COEFFICIENTS", 0)
+        structure, _ = structured(TABLE, spec, "native", fixed=request.param)
     shared, noise = structure.start(np.random.default_rng(0))
     linked = shared["covariances"]
     shared["covariances"] = linked._replace(
@@ -60,8 +63,8 @@ def test_the_blocks_are_the_cholesky_factor_and_a_rotation_keeps_the_values(draw
     @jax.jit
     def results(shared, noise):
         transform, roots = structure.transform(shared), structure.square_roots
-        rotated = roots.rotate(transform, noise)
-        values = values_of(transform, noise), values_of(roots.transform(transform), rotated)
+        rotated = roots.rotate(roots.rotations(transform, None), noise)
+        values = values_of(transform, noise), values_of(roots.transform(transform, None), rotated)
         return transform.scale_tril, structure.sites(shared), values, rotated
 
     factors, sites, values, rotated = results(shared, noise)

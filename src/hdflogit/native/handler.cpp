@@ -78,9 +78,11 @@ struct Call {
     return static_cast<T*>((*results.get<ffi::AnyBuffer>(next_result++))->untyped_data());
   }
 
+  int64_t next_width() { return (*results.get<ffi::AnyBuffer>(next_result))->element_count(); }
+
   // Shares the households out, and leaves the sums in the next result.
   ffi::Error run(const Problem& p, int64_t fewest, Work work) {
-    const int64_t width = (*results.get<ffi::AnyBuffer>(next_result))->element_count();
+    const int64_t width = next_width();
     // This thread works too and waits only for chunks under way, so a busy pool cannot block it.
     // A helper that starts late finds no chunk left, and keeps the job alive until it has looked.
     const auto job = std::make_shared<Job>(std::move(work), p.households, fewest, width);
@@ -166,8 +168,13 @@ ffi::Error shared_density(Call& call, Problem& p) {
   Rotation rotation;
   call.take(rotation.matrix);
   rotation.rows = call.size(0);
-  return call.run(p, 160, [&](int64_t first, int64_t last, double* sums) {
-    return call.kernels.shared_density(p, h, rotation, first, last, sums);
+  Shift shift;
+  call.take(shift.zeros, shift.matrices, shift.gradients);
+  shift.rows = call.size(0);
+  // Each chunk sets up and adds up every sum, which a few households would not repay.
+  const int64_t fewest = std::clamp<int64_t>(call.next_width() / 48, 160, 640);
+  return call.run(p, fewest, [&](int64_t first, int64_t last, double* sums) {
+    return call.kernels.shared_density(p, h, rotation, shift, first, last, sums);
   });
 }
 

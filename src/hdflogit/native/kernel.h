@@ -75,6 +75,13 @@ struct Rotation {
   const double* matrix;
 };
 
+// Shift in shift.py. It acts on the rows across coefficients, or where there are none on the paths.
+struct Shift {
+  int rows;
+  const double *zeros, *matrices;  // the first are the means of a map that has none
+  const float* gradients;
+};
+
 // Metric and Trajectory in non_centred.py, with room for the results.
 struct Trajectory {
   int neighbours;
@@ -125,10 +132,10 @@ struct Kernels {
   // Adds to sums the log-likelihood and the gradients of shared and trend, and writes the others.
   bool (*likelihood)(const Problem&, const Coefficients&, int64_t first, int64_t last,
                      double* sums);
-  // Adds to sums the log density, the log-likelihood, the gradient in a further rotation, and
-  // that in the transform.
-  bool (*shared_density)(const Problem&, const Hierarchy&, const Rotation&, int64_t first,
-                         int64_t last, double* sums);
+  // Adds to sums the log density, the log-likelihood, and the gradients in a further rotation,
+  // the shift and the transform.
+  bool (*shared_density)(const Problem&, const Hierarchy&, const Rotation&, const Shift&,
+                         int64_t first, int64_t last, double* sums);
   // Runs each household's trajectory.
   bool (*trajectory)(const Problem&, const Hierarchy&, const Trajectory&, int64_t first,
                      int64_t last);

@@ -10,7 +10,8 @@ import pytest
 from builders import random_table, slow_unless, structured
 
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.non_centred import Noise, Trajectory
+from hdflogit.inference.structured.non_centred import Noise, Trajectory, shifted_rows
+from hdflogit.inference.structured.shift import Shift
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.support.settings import Sampling
 
@@ -41,18 +42,20 @@ def case(name, backend):
 
 
 @jax.jit
-def both_loops(households, transform, rotation, metric, noise, trajectory):
-    def log_density(transform, rotation):
+def both_loops(households, transform, rotation, metric, noise, trajectory, shift):
+    def log_density(transform, rotation, matrices):
         """Of a square root that is not triangular."""
+        moved = shift._replace(matrices=matrices)
         if factor := transform.block_factor:
             factor = replace(factor, within=factor.within + factor.within.mT / 10)
-            return households.log_density(transform.with_blocks(factor), rotation, noise)
+            return households.log_density(transform.with_blocks(factor), rotation, noise, moved)
         full = transform._replace(scale_tril=transform.scale_tril + transform.scale_tril.mT / 10)
-        return households.log_density(full, rotation, noise)
+        return households.log_density(full, rotation, noise, moved)
 
-    with_gradient = jax.value_and_grad(log_density, argnums=(0, 1), has_aux=True)
-    value, (gradient, of_rotation) = with_gradient(transform, rotation)
-    return value, gradient, of_rotation, households.integrate(transform, metric, noise, trajectory)
+    with_gradient = jax.value_and_grad(log_density, argnums=(0, 1, 2), has_aux=True)
+    value, gradients = with_gradient(transform, rotation, shift.matrices)
+    of_values = households.gradients(transform, noise)
+    return value, gradients, of_values, households.integrate(transform, metric, noise, trajectory)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +78,11 @@ def test_native_loops_match_those_in_jax(name, monkeypatch):
     steps = 2 * rng.integers(1, 3, HOUSEHOLDS, np.int32)
     rotation = np.array([[0.8, 0.6], [-0.6, 0.8]]) if name == "hdf" else np.eye(0)
     trajectory = Trajectory(momentum, rng.uniform(0.1, 0.3, HOUSEHOLDS), steps)
-    arguments = transform, rotation, metric, noise, trajectory
+    shift = Shift.none(HOUSEHOLDS)
+    if structure.is_shifted:
+        rows, size, _ = (gradients := shifted_rows(momentum)[..., ::-1]).shape
+        shift = Shift(rng.normal(0, 0.1, (rows, size, size)), gradients)
+    arguments = transform, rotation, metric, noise, trajectory, shift
 
     expected = both_loops(exact, *arguments)
     assert 0 < abs(expected[3][2]).max() < 2, "leapfrog steps nearly conserve the energy"
@@ -108,7 +115,10 @@ def test_the_native_loops_refuse_a_wrong_shape():
     transform = jax.jit(structure.transform)(shared)
     with pytest.raises(ValueError, match="the kernel needs"):
         households.log_density(
-            transform, np.eye(0), noise._replace(by_coefficient=noise.by_coefficient[..., 1:])
+            transform,
+            np.eye(0),
+            noise._replace(by_coefficient=noise.by_coefficient[..., 1:]),
+            Shift.none(HOUSEHOLDS),
         )
 
 

@@ -148,11 +148,15 @@ def test_other_square_roots_rotate_the_noise_and_leave_the_values_alone(spec, fi
     @jax.jit
     def results(shared, noise):
         transform = structure.transform(shared)
-        rotated = roots.rotate(transform, noise)
+        rotations = roots.rotations(transform, None)
+        rotated = roots.rotate(rotations, noise)
         return {
-            "values": (values_of(roots.transform(transform), rotated), values_of(transform, noise)),
+            "values": (
+                values_of(roots.transform(transform, None), rotated),
+                values_of(transform, noise),
+            ),
             "lengths": [(own.by_coefficient**2).sum(axis=1) for own in (rotated, noise)],
-            "noise": (roots.rotate(transform, rotated, back=True), noise),
+            "noise": (roots.rotate(rotations.mT, rotated), noise),
             "shared": (structure.constrain(structure.unconstrain(KEY, shared)[0])[0], shared),
         }, rotated
 
@@ -173,7 +177,7 @@ def test_a_correlation_moves_the_coefficients_as_little_as_choices_can_notice(in
     def root(correlation):
         unit = jnp.array([[1, 0], [correlation, jnp.sqrt(1 - correlation**2)]])
         own = NonCentred.empty(2, 1, 1)._replace(scale_tril=(tau[:, None] * unit)[None])
-        return roots.transform(own).scale_tril[0]
+        return roots.transform(own, None).scale_tril[0]
 
     noticed = np.array(information) @ (jax.jit(jax.jacrev(root))(0.0) ** 2).sum(axis=1)
     assert noticed == pytest.approx(1 / (1 / (tau**2 * information)).sum(), rel=1e-4)

@@ -25,6 +25,8 @@ STORED_AS = {
     "by_period": "along",
 }
 TRAIT_EFFECTS = "shared.effect_noise"
+# Earlier releases lack it. With zeros in its place, a chain goes on as those did.
+MEAN_GRADIENTS = "hold.mean_gradients"
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -102,8 +104,13 @@ class ChainFiles:
 
     def load_state(self, shape: Any) -> Any:
         with _opened(self._state) as saved:
-            arrays = [jax.device_put(saved[name]) for name in _names(shape)]
-        return jax.tree.unflatten(jax.tree.structure(shape), arrays)
+            arrays = [
+                np.zeros(like.shape, like.dtype)
+                if name == MEAN_GRADIENTS and name not in saved
+                else saved[name]
+                for name, like in zip(_names(shape), jax.tree.leaves(shape), strict=True)
+            ]
+        return jax.tree.unflatten(jax.tree.structure(shape), jax.device_put(arrays))
 
     def chunks(self) -> Iterator[Arrays]:
         return map(_read, sorted(self._folder.glob("draws-*.npz")))

@@ -16,6 +16,7 @@ DIVERGENT_ERROR = 1000.0  # in energy, as in NumPyro and Stan
 # errs far less in energy (McLachlan, 1995). The leapfrog itself would have 0.5.
 OUTER_KICK = 0.3864
 JITTER = 0.15
+KEPT_STEPS = 16  # the last of a trajectory, from which the warm-up learns the mass
 
 LogDensity = Callable[[jax.Array], tuple[jax.Array, Any]]  # the value, and anything extra
 
@@ -27,6 +28,13 @@ class Secants(NamedTuple):
     moves: jax.Array
     dense_forces: jax.Array
     dense_moves: jax.Array
+
+
+class Steps(NamedTuple):
+    """Each step's change in the gradient, and its move, as [step, coordinate]."""
+
+    forces: jax.Array
+    moves: jax.Array
 
 
 class Preconditioner(NamedTuple):
@@ -62,13 +70,9 @@ class IndexedPreconditioner(NamedTuple):
     def apply(self, vector: jax.Array, *, transposed: bool = False) -> jax.Array:
         if not len(self.dense):
             return self.scale * vector
-        product = (self.dense.T if transposed else self.dense) @ self.block.of(vector)
+        product = jnp.tensordot(self.dense, self.block.of(vector), (int(not transposed), 0))
         in_block = self.block.back >= 0
         return jnp.where(in_block, self.block.reversed().of(product), self.scale * vector)
-
-    def secants(self, force: jax.Array, move: jax.Array) -> Secants:
-        dense = (jnp.outer(self.block.of(v), self.block.of(v)) for v in (force, move))
-        return Secants(force**2, move**2, *dense)
 
 
 class Transition(NamedTuple):
@@ -76,7 +80,12 @@ class Transition(NamedTuple):
     momentum: jax.Array  # reversed, if the move was rejected
     extra: Any  # what the density returned beside its value, at that position
     energy_error: jax.Array
-    secants: Secants
+    steps: Steps
+
+    def secants(self, preconditioner: Preconditioner) -> Secants:
+        dense = (part[:, preconditioner.dense_block] for part in self.steps)
+        squares = ((part**2).sum(axis=0) for part in self.steps)
+        return Secants(*squares, *(part.T @ part for part in dense))
 
 
 class Phase(NamedTuple):
@@ -86,12 +95,12 @@ class Phase(NamedTuple):
     momentum: jax.Array
     gradient: jax.Array  # of the log density
     force: jax.Array  # the same, preconditioned
-    secants: Secants
+    steps: Steps
 
     @classmethod
-    def at(cls, start: jax.Array, momentum: jax.Array, preconditioner: Preconditioner) -> "Phase":
-        zero = jnp.zeros_like(start)
-        return cls(start, momentum, zero, zero, preconditioner.no_secants())
+    def at(cls, start: jax.Array, momentum: jax.Array) -> "Phase":
+        zero, none = jnp.zeros_like(start), jnp.zeros((KEPT_STEPS, len(start)))
+        return cls(start, momentum, zero, zero, Steps(none, none))
 
 
 class Energy(NamedTuple):
@@ -121,7 +130,7 @@ def transition(
 
     `momentum` is standard normal, and `steps` is even.
     """
-    phase = Phase.at(start, momentum, preconditioner)
+    phase = Phase.at(start, momentum)
     advance = partial(leapfrog, log_density, preconditioner.indexed(), step_size, steps)
     return conclude(key, phase, integrate(advance, steps, phase, Energy(jnp.zeros(()), extra_like)))
 
@@ -142,10 +151,10 @@ def leapfrog(
     (density, extra), gradient = jax.value_and_grad(log_density, has_aux=True)(position)
     force = preconditioner.apply(gradient, transposed=True)
     momentum += size * kick_share(step + 1) * force
-    secants = preconditioner.secants((size > 0) * (gradient - phase.gradient), move)
-    secants = jax.tree.map(jnp.add, phase.secants, secants)
+    is_kept = ((steps - step == np.arange(KEPT_STEPS)) & (size > 0))[:, None]
+    kept = choose(is_kept, Steps(gradient - phase.gradient, move), phase.steps)
     energy = Energy((momentum**2).sum() / 2 - density, extra)
-    return Phase(position, momentum, gradient, force, secants), energy
+    return Phase(position, momentum, gradient, force, kept), energy
 
 
 def step_length(step: jax.Array, steps: jax.Array | int, step_size: jax.Array | float) -> jax.Array:
@@ -178,7 +187,7 @@ def conclude(key: jax.Array, start: Phase, trajectory: Integrated) -> Transition
     moved = (end.position, end.momentum, last.extra)
     stayed = (start.position, -start.momentum, first.extra)
     position, momentum, extra = choose(accepted(key, error), moved, stayed)
-    return Transition(position, momentum, extra, error, end.secants)
+    return Transition(position, momentum, extra, error, end.steps)
 
 
 def plan_steps(
@@ -187,10 +196,11 @@ def plan_steps(
     """The size and the even number of steps for a trajectory of about that `length`.
 
     Both have the shape of the tuned `step_size`. The length varies, so that no direction keeps
-    returning to its start.
+    returning to its start. All take the same number of steps, since they run side by side.
     """
     rounding, jitter = jax.random.uniform(key, (2, *step_size.shape))
-    pairs = jnp.maximum(jnp.floor(length / step_size / 2 + rounding), 1)
+    pairs = jnp.maximum(jnp.floor((length / step_size).mean() / 2 + rounding.ravel()[0]), 1)
+    pairs = jnp.broadcast_to(pairs, step_size.shape)
     size = jnp.minimum(length / (2 * pairs), (1 + JITTER) * step_size)
     steps = 2 * jnp.minimum(pairs, jnp.ceil(most_steps / 2))
     return size * (1 + JITTER * (2 * jitter - 1)), steps.astype(jnp.int32)

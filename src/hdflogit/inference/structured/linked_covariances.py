@@ -40,10 +40,10 @@ class _Lkj:
     """Blocks of correlations under LKJ, among the slots that `free` [block, slot] marks."""
 
     def __init__(self, free: np.ndarray, concentration: np.ndarray) -> None:
-        self._below = np.tril(free[:, :, None] & free[:, None], -1)
-        self._unpacking = Selection.among(self._below.size, np.flatnonzero(self._below)).reversed()
+        self.below = np.tril(free[:, :, None] & free[:, None], -1)
+        self._unpacking = Selection.among(self.below.size, np.flatnonzero(self.below)).reversed()
         self._power = (free.sum(axis=1)[:, None] - 1) / 2 + concentration[:, None, None]
-        self.entries = int(self._below.sum())
+        self.entries = int(self.below.sum())
 
     def tril(self, entries: jax.Array) -> jax.Array:
         """[group, block, slot, slot]"""
@@ -54,7 +54,7 @@ class _Lkj:
         return -self._power * jnp.log(self._rows(entries)[1])
 
     def _rows(self, entries: jax.Array) -> tuple[jax.Array, jax.Array]:
-        shape = len(entries), *self._below.shape
+        shape = len(entries), *self.below.shape
         x = self._unpacking.of(entries, 1).reshape(shape) if self.entries else jnp.zeros(shape)
         rows = x + np.eye(shape[-1])
         return rows, (rows**2).sum(axis=-1)
@@ -68,24 +68,26 @@ class LinkedCovariances:
     ) -> None:
         self._groups, self._random, self._back = groups, random, fisher.position
         self._priors = [group.linking for group in groups if group.linking]
-        self.tau_spreads = np.array([[prior.tau_departure.scale] for prior in self._priors])
         self._kinds = kinds = self._priors[0].kinds
         self.blocks = Blocks(tuple(len(list(run)) for _, run in groupby(fisher.category)))
         self._free = np.zeros_like(self.blocks.used)
         self._free[self.blocks.used] = random
-        self._pools = 1.0 * (np.arange(len(kinds.pools))[:, None] == kinds.pool[fisher.order])
-        self._members = kinds.members[fisher.order]
-        self._loaded = np.flatnonzero(self._members.any(axis=1))
+        self.pools = 1.0 * (np.arange(len(kinds.pools))[:, None] == kinds.pool[fisher.order])
+        self.members = kinds.members[fisher.order]
+        self.loaded = np.flatnonzero(self.members.any(axis=1))
         concentration = np.array([group.concentration for group in groups])
         self._residuals = _Lkj(self._free, concentration)
+        coefficient = np.cumsum(self.blocks.used).reshape(self._free.shape) - 1
+        block, *slots = np.nonzero(self._residuals.below)
+        self.residual_pairs = [coefficient[block, slot] for slot in slots]
         few = len(groups) * self._residuals.entries <= MOST_DENSE_ENTRIES
         moderate = len(random) <= MOST_DENSE_COEFFICIENTS
         self.dense = Linked._make([moderate, True, moderate, True, few])
 
     def start(self, rng: np.random.Generator, tau: np.ndarray) -> Any:
         """Around these scales [group, coefficient], and with small correlations."""
-        median = tau @ self._pools.T / self._pools.sum(axis=1)
-        sizes = len(self._loaded), len(self._kinds.names), self._residuals.entries
+        median = tau @ self.pools.T / self.pools.sum(axis=1)
+        sizes = len(self.loaded), len(self._kinds.names), self._residuals.entries
         return Linked._make([tau, median, *(rng.uniform(-0.2, 0.2, (len(tau), n)) for n in sizes)])
 
     def unconstrain(self, key: jax.Array, linked: Linked) -> Linked:
@@ -112,8 +114,8 @@ class LinkedCovariances:
 
     def centres(self, linked: Linked) -> tuple[jax.Array, jax.Array]:
         """What each tau and each loading scatters around, in their shapes."""
-        of_loadings = linked.mean_loading @ self._members[self._loaded].T
-        return jnp.abs(linked.median) @ self._pools, of_loadings
+        of_loadings = linked.mean_loading @ self.members[self.loaded].T
+        return jnp.abs(linked.median) @ self.pools, of_loadings
 
     def tau(self, linked: Linked) -> jax.Array:
         return linked.tau * self._random
@@ -175,16 +177,16 @@ class LinkedCovariances:
 
     def _loadings(self, linked: Linked) -> jax.Array:
         """Lambda [group, coefficient], which is zero for a coefficient that has no score."""
-        if not len(self._loaded):
+        if not len(self.loaded):
             return jnp.zeros_like(linked.tau)
         has_scores = np.array([[group.has_scores] for group in self._groups])
-        spread = Selection.among(len(self._random), self._loaded).reversed()
+        spread = Selection.among(len(self._random), self.loaded).reversed()
         return spread.of(jnp.tanh(linked.loading) * has_scores, 1)
 
     def _parts(self, linked: Linked) -> tuple[jax.Array, jax.Array]:
         """`correlation_parts`, as [group, block, slot, kind] and [group, block, slot, slot]."""
-        members = np.zeros((*self._free.shape, self._members.shape[1]))
-        members[self.blocks.used] = self._members
+        members = np.zeros((*self._free.shape, self.members.shape[1]))
+        members[self.blocks.used] = self.members
         loading = self.blocks.padded(self._loadings(linked))
         return correlation_parts(loading, members, self._residuals.tril(linked.residuals))
 

@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 from hdflogit.inference.structured import hmc
 from hdflogit.inference.structured.coordinates import Coordinates, LogDensities, Parameters, Point
-from hdflogit.inference.structured.linked_covariances import Linked
+from hdflogit.inference.structured.linked_scaling import LinkedScaling
 from hdflogit.inference.structured.non_centred import Noise, NonCentred
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, rescaled, retuned
 from hdflogit.models import linalg
@@ -26,31 +26,37 @@ class DepartureCoordinates(Coordinates):
     """The non-centred update moves each tau and loading as its departure from its pool's centre.
 
     A whole pool can then shrink, grow or link up in one trajectory, where the choices allow it. The
-    centred update moves the centres alone. A tau's departure is whitened as a trend's noise is, so
-    that one step size serves whether or not there is any drift to find.
+    centred update moves the centres alone. In place of a pool's median, a point holds its size: the
+    root mean square of its taus, by their information. Choices pin that down equally at any tau.
     """
 
+    whitened = dict.fromkeys(["covariances"], True)  # by `LinkedScaling`
+
     def prepare(self) -> None:
-        self.whitened = {"covariances": Linked._make([name == "tau" for name in Linked._fields])}
         self._covariances = self.structure.terms["Levels"].covariances
-        self._information = self.fisher.total.diagonal() * self.structure.random
+        information = self.fisher.total.diagonal() * self.structure.random
+        self.scaling = LinkedScaling(self._covariances, information)
+        weights = self._covariances.pools * (1 + information)
+        self._weights = weights / weights.sum(axis=1, keepdims=True)
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
         linked = point["covariances"]
         median, mean_loading = self._covariances.centres(linked)
-        white = jnp.log(linked.tau / median) * self._whitening(median)
-        return {"covariances": linked._replace(tau=white, loading=linked.loading - mean_loading)}
+        tau, loading = jnp.log(linked.tau / median), linked.loading - mean_loading
+        size = linked.median * self._size_over_median(tau)
+        return {"covariances": linked._replace(tau=tau, median=size, loading=loading)}
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
         departures = point["covariances"]
-        median, mean_loading = self._covariances.centres(departures)
-        whitening = self._whitening(median)
-        tau = median * jnp.exp(departures.tau / whitening)
-        linked = departures._replace(tau=tau, loading=departures.loading + mean_loading)
-        return {"covariances": linked}, [jnp.log(tau / whitening)]
+        ratio = self._size_over_median(departures.tau)
+        linked = departures._replace(median=departures.median / ratio)
+        median, mean_loading = self._covariances.centres(linked)
+        tau = median * jnp.exp(departures.tau)
+        linked = linked._replace(tau=tau, loading=departures.loading + mean_loading)
+        return {"covariances": linked}, [jnp.log(tau), -jnp.log(ratio)]
 
-    def _whitening(self, median: jax.Array) -> jax.Array:
-        return jnp.sqrt(self._covariances.tau_spreads**-2 + median**2 * self._information)
+    def _size_over_median(self, departures: jax.Array) -> jax.Array:
+        return jnp.sqrt(jnp.exp(2 * departures) @ self._weights.T)
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
         return transform

@@ -15,7 +15,8 @@ import numpy as np
 
 from hdflogit.inference.structured.block_factor import BlockFactor
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.models.coefficients import Coefficients, Link
+from hdflogit.inference.structured.shift import Shift
+from hdflogit.models.coefficients import Coefficients, Likelihood, Link
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products
 
@@ -97,8 +98,10 @@ class Households(Protocol):
         """Standard normal numbers, for the momentum."""
 
     def log_density(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
     ) -> tuple[jax.Array, jax.Array]: ...
+
+    def gradients(self, transform: NonCentred, noise: Noise) -> jax.Array: ...
 
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
@@ -140,6 +143,29 @@ def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformat
     """
     rows = noise.by_coefficient.at[: len(transform.absorption)].add(_absorbed(transform, noise))
     return Noise(rows, noise.by_period / time_noise_sd(transform, fisher))
+
+
+def shifted(partial_noise: Noise, shift: Shift, sign: int = 1) -> Noise:
+    if not len(shift.matrices):
+        return partial_noise
+    field = _shifted_field(partial_noise)
+    return partial_noise._replace(**{field: shifted_rows(partial_noise) + sign * shift.size()})
+
+
+def likelihood_gradients(
+    likelihood: Likelihood, fisher: FisherInformation, transform: NonCentred, noise: Noise
+) -> jax.Array:
+    """In the values of the rows that a `Shift` acts on."""
+    of_values = jax.grad(lambda values: likelihood(as_coefficients(values, transform, fisher)))
+    return jnp.float32(shifted_rows(of_values(values_of(transform, noise))))
+
+
+def shifted_rows(noise: Noise) -> jax.Array:
+    return getattr(noise, _shifted_field(noise))
+
+
+def _shifted_field(noise: Noise) -> str:
+    return "by_coefficient" if len(noise.by_coefficient) else "by_period"
 
 
 def rotate_weights(partial_noise: Noise, rotation: jax.Array) -> Noise:

@@ -17,7 +17,7 @@ from hdflogit.inference.structured import hmc, sweep
 from hdflogit.inference.structured.households.jax_loops import Frame, HouseholdPhase, JaxHouseholds
 from hdflogit.inference.structured.households.update import accept_or_reject, to_axes
 from hdflogit.inference.structured.structure import Structure
-from hdflogit.inference.structured.tuning import renews_dense_mass, tune
+from hdflogit.inference.structured.tuning import renews_dense_mass
 from hdflogit.support.settings import Sampling
 
 
@@ -27,7 +27,7 @@ class PacedSweep:
     def __init__(self, structure: Structure, sampling: Sampling) -> None:
         self._structure, self._sampling = structure, sampling
         stages: dict[str, Callable[..., Any]] = {
-            "plan": lambda _, state: sweep.plan_iteration(sampling, state),
+            "plan": lambda _, state: sweep.plan_iteration(structure, sampling, state),
             "start_households": self._start_households,
             "household_step": _numbered(JaxHouseholds.leapfrog),
             "start_shared": self._start_shared,
@@ -55,7 +55,8 @@ class PacedSweep:
         if i >= self._sampling.warmup:
             return new
         name = "tune_dense" if renews_dense_mass(i) else "tune"
-        return new._replace(tuning=run(name, state, start, moved))
+        tuning, hold = run(name, state, start, moved)
+        return new._replace(tuning=tuning, hold=hold)
 
     def _start_households(
         self, households: JaxHouseholds, state: sweep.State, plan: sweep.Plan
@@ -85,13 +86,14 @@ class PacedSweep:
     def _tune(
         self,
         renew_dense: bool,
-        _: JaxHouseholds,
+        households: JaxHouseholds,
         state: sweep.State,
         start: sweep.SharedStart,
         moved: hmc.Transition,
     ) -> Any:
-        errors = start.household_errors
-        return tune(state.tuning, state.i, errors, moved, self._sampling, renew_dense)
+        return sweep.retune(
+            self._structure, self._sampling, households, state, start, moved, renew_dense
+        )
 
 
 def _over_chains(stage: Callable[..., Any]) -> Callable[..., Any]:

@@ -12,6 +12,7 @@ disturbs the likelihood least.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -30,21 +31,67 @@ from hdflogit.models.indexing import repeated
 FLOOR = 3.0
 
 
-class SquareRoots:
+class Roots:
+    """A choice of root for each of the `groups`, which are runs of rows that share a covariance.
+
+    They reach the last row. An `alignment` is whatever the warm-up tunes about the roots, or None.
+    This class itself keeps the Cholesky factors, and serves where there are no groups.
+    """
+
+    def __init__(self, groups: Sequence[slice] = ()) -> None:
+        self.groups = groups
+
+    def first_alignment(self) -> Any:
+        return None
+
+    def realigned(
+        self, alignment: Any, transform: NonCentred, share: jax.Array, renew: jax.Array | bool
+    ) -> Any:
+        return alignment
+
+    def transform(self, transform: NonCentred, alignment: Any) -> NonCentred:
+        """The transform of the rotated noise. Its `scale_tril` is no longer triangular."""
+        return transform
+
+    def rotations(self, transform: NonCentred, alignment: Any) -> jax.Array:
+        """[group, coefficient, coefficient]: from the noise to the rotated noise."""
+        return jnp.zeros((0, *transform.scale_tril.shape[1:]))
+
+    def rotate(self, rotations: jax.Array, noise: Noise) -> Noise:
+        if not self.groups:
+            return noise
+        # Row by row, as XLA would transpose a stack first.
+        rotated = [
+            jnp.matmul(rotation.astype(row.dtype), row, precision="highest")[None]
+            for rotation, rows in zip(rotations, self.groups, strict=True)
+            for row in noise.by_coefficient[rows]
+        ]
+        return noise._replace(
+            by_coefficient=jnp.concat([noise.by_coefficient[: self.groups[0].start], *rotated])
+        )
+
+    def scale_trils(self, transform: NonCentred) -> jax.Array:
+        return jnp.stack([transform.scale_tril[rows.start] for rows in self.groups])
+
+    def with_roots(self, transform: NonCentred, roots: jax.Array) -> NonCentred:
+        roots = repeated(roots, [rows.stop - rows.start for rows in self.groups])
+        untouched = transform.scale_tril[: self.groups[0].start]
+        return transform._replace(scale_tril=jnp.concatenate([untouched, roots]), block_factor=None)
+
+
+class SquareRoots(Roots):
     def __init__(
         self,
         fisher: FisherInformation,
         random: np.ndarray,
-        groups: Sequence[slice] = (),
+        groups: Sequence[slice],
         shear: Shear | None = None,
     ) -> None:
-        """Each of the `groups` is a run of rows that share a covariance, and they reach the last
-        row.
-
-        `random` masks the coefficients that are not fixed. With a `shear`, the first group is the
-        levels.
+        """`random` masks the coefficients that are not fixed. With a `shear`, the first group is
+        the levels.
         """
-        self._groups, self._random = groups, random
+        super().__init__(groups)
+        self._random = random
         self._shear = shear if shear and shear.brands.any() else None
         information = np.tile(fisher.total.diagonal(), (len(groups), 1))
         if self._shear:
@@ -53,37 +100,14 @@ class SquareRoots:
             self._to_levels = np.stack([back, *[np.eye(len(back))] * (len(groups) - 1)])
         self._information, self._floor = information, FLOOR * fisher.by_household.shape[-1] ** 0.5
 
-    def transform(self, transform: NonCentred) -> NonCentred:
-        """The transform of the rotated noise. Its `scale_tril` is no longer triangular."""
-        if not self._groups:
-            return transform
+    def transform(self, transform: NonCentred, alignment: None) -> NonCentred:
         lower = self._lower(self._scale_trils(transform))
         roots = lower @ self._balancing(lower).mT
         if self._shear:
             roots = self._to_levels @ roots
-        counts = [rows.stop - rows.start for rows in self._groups]
-        roots = repeated(self._random[:, None] * roots, counts)
-        untouched = transform.scale_tril[: self._groups[0].start]
-        return transform._replace(scale_tril=jnp.concatenate([untouched, roots]))
+        return self.with_roots(transform, self._random[:, None] * roots)
 
-    def rotate(self, transform: NonCentred, noise: Noise, *, back: bool = False) -> Noise:
-        """The noise that gives the same values under those roots; or, going `back`, the reverse."""
-        if not self._groups:
-            return noise
-        rotations = self._rotations(transform)
-        rotations = (rotations.mT if back else rotations).astype(noise.by_coefficient.dtype)
-        # Row by row, as XLA would transpose a stack first.
-        rotated = [
-            jnp.matmul(rotation, row, precision="highest")[None]
-            for rotation, rows in zip(rotations, self._groups, strict=True)
-            for row in noise.by_coefficient[rows]
-        ]
-        return noise._replace(
-            by_coefficient=jnp.concat([noise.by_coefficient[: self._groups[0].start], *rotated])
-        )
-
-    def _rotations(self, transform: NonCentred) -> jax.Array:
-        """[group, coefficient, coefficient]: from the noise to the rotated noise."""
+    def rotations(self, transform: NonCentred, alignment: None) -> jax.Array:
         scale_trils = self._scale_trils(transform)
         lower = self._lower(scale_trils)
         rotations = self._balancing(lower)
@@ -94,8 +118,7 @@ class SquareRoots:
 
     def _scale_trils(self, transform: NonCentred) -> jax.Array:
         """Each group's Cholesky factor, with a stand-in for each fixed coefficient's row."""
-        scale_trils = jnp.stack([transform.scale_tril[rows.start] for rows in self._groups])
-        return scale_trils + np.diag(~self._random)
+        return self.scale_trils(transform) + np.diag(~self._random)
 
     def _lower(self, scale_trils: jax.Array) -> jax.Array:
         if not self._shear:
@@ -129,21 +152,21 @@ class BlockSquareRoots(SquareRoots):
         by_slot[:, blocks.used], self._is_idle = self._information, ~blocks.used
         self._information, self._is_idle[blocks.used] = by_slot, ~random
 
-    def transform(self, transform: NonCentred) -> NonCentred:
+    def transform(self, transform: NonCentred, alignment: None) -> NonCentred:
         assert transform.block_factor
         factor, rotations = transform.block_factor, self._block_rotations(transform.block_factor)
         within, gains = factor.within @ rotations.mT, rotations @ factor.gains
         return transform.with_blocks(replace(factor, within=within, gains=gains))
 
-    def _rotations(self, transform: NonCentred) -> jax.Array:
+    def rotations(self, transform: NonCentred, alignment: None) -> jax.Array:
         assert transform.block_factor
         rotations = self._block_rotations(transform.block_factor)
-        return self._blocks.diagonal(rotations[-len(self._groups) :])
+        return self._blocks.diagonal(rotations[-len(self.groups) :])
 
     def _block_rotations(self, factor: BlockFactor) -> jax.Array:
         """[group, block, slot, slot], for every group: the identity for those not rotated."""
         eye = np.eye(self._is_idle.shape[1])
-        lower = factor.within[-len(self._groups) :] + self._is_idle[..., None] * eye
+        lower = factor.within[-len(self.groups) :] + self._is_idle[..., None] * eye
         if self._shear:
             to_utilities = self._blocks.of_diagonal(self._shear.to_utilities[None])[0]
             rows = (to_utilities + ~self._blocks.used[..., None] * eye) @ lower[0]
@@ -151,5 +174,5 @@ class BlockSquareRoots(SquareRoots):
         rotations = self._balancing(lower)
         if self._shear:
             rotations = rotations.at[0].set(rotations[0] @ linalg.solve_lower(lower[0], rows))
-        untouched = jnp.broadcast_to(eye, factor.within[: -len(self._groups)].shape)
+        untouched = jnp.broadcast_to(eye, factor.within[: -len(self.groups)].shape)
         return jnp.concatenate([untouched, rotations])

@@ -7,7 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
+from hdflogit.inference.structured.aligned_roots import AlignedRoots
 from hdflogit.inference.structured.coordinates import (
     ROTATION,
     Coordinates,
@@ -19,7 +21,7 @@ from hdflogit.inference.structured.coordinates import (
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.linked_updates import DepartureCoordinates
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
-from hdflogit.inference.structured.square_roots import BlockSquareRoots, SquareRoots
+from hdflogit.inference.structured.square_roots import BlockSquareRoots, Roots
 from hdflogit.inference.structured.terms.drift import DriftCoordinates
 from hdflogit.inference.structured.terms.drivers import DriversCoordinates
 from hdflogit.inference.structured.terms.factors.coordinates import FactorsCoordinates
@@ -56,13 +58,17 @@ class Structure:
         self.blockwise = blockwise and model.spec.is_linked and bool(model.linked_kinds.names)
         self.households, self.periods = len(model.design.households), model.design.train_periods
         self.random = model.design.random[fisher.order]
-        self.square_roots: SquareRoots | BlockSquareRoots = SquareRoots(fisher, self.random)
+        self.square_roots = Roots()
         self.terms: dict[str, Any] = {}
         for term in model.terms:  # one by one, as a term may build on those before it
             name = type(term).__name__
             self.terms[name] = COORDINATES.get(name, TracedCoordinates)(term, self)
         if model.spec.is_linked:  # last, so that the others find each tau as it is
             self.terms["departures"] = DepartureCoordinates(None, self)
+        # A shift costs more than it gains under full covariances, and in many categories. Factors
+        # change their shapes, which would leave its gradients stale.
+        is_aligned = isinstance(self.square_roots, AlignedRoots) and "Factors" not in self.terms
+        self.is_shifted = is_aligned or "Paths" in self.terms
 
     def start(self, rng: np.random.Generator) -> tuple[Parameters, Noise]:
         """A random state of the chain."""
@@ -121,6 +127,20 @@ class Structure:
         log_prior = jnp.concatenate([density.ravel() for density in densities]).sum()
         return shared, values.get(ROTATION, jnp.eye(0)), log_prior
 
+    def read_scales(self, key: jax.Array, shared: Parameters) -> tuple[jax.Array | None, Any]:
+        """Any reading of `LinkedScaling`, and what it multiplies each of a point's entries by."""
+        if not (departures := self.terms.get("departures")):
+            return None, 1.0
+        reading = departures.scaling.read(key, shared["covariances"])
+        precisions = jax.tree.map(jnp.ones_like, self.point_shape)
+        precisions["covariances"] = departures.scaling.precisions(reading)
+        return reading, jnp.sqrt(ravel_pytree(precisions)[0])
+
+    def log_density_of(self, reading: jax.Array | None, shared: Parameters) -> jax.Array | float:
+        if reading is None:
+            return 0.0
+        return self.terms["departures"].scaling.log_density(reading, shared["covariances"])
+
     def steer_warmup(self, shared: Parameters, point: Point) -> Point:
         if departures := self.terms.get("departures"):
             point = point | departures.constrain(point)[0]
@@ -132,6 +152,13 @@ class Structure:
         transform = self._empty()
         for term in self.terms.values():
             transform = term.transform(shared, transform)
+        return transform
+
+    def transform_for_roots(self, shared: Parameters) -> NonCentred:
+        """The same, in the form from which `square_roots` starts."""
+        transform = self.transform(shared)
+        if self.blockwise and not isinstance(self.square_roots, BlockSquareRoots):
+            return self.terms["Levels"].with_dense_factors(shared, transform)
         return transform
 
     def transform_and_metric(self, shared: Parameters) -> tuple[NonCentred, Metric]:

@@ -21,6 +21,7 @@ from jax.flatten_util import ravel_pytree
 
 from hdflogit.inference.structured import hmc, linked_updates
 from hdflogit.inference.structured.coordinates import Parameters
+from hdflogit.inference.structured.holding import Hold
 from hdflogit.inference.structured.households.update import MovedHouseholds, move_households
 from hdflogit.inference.structured.linked_updates import CentredTuning
 from hdflogit.inference.structured.non_centred import (
@@ -30,13 +31,12 @@ from hdflogit.inference.structured.non_centred import (
     NonCentred,
     Trajectory,
     at_rest,
-    non_centre,
-    partially_centre,
-    rotate_weights,
 )
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import (
+    MASS_SHARE,
     Tuning,
+    averaged_share,
     first_tuning,
     learning_rate,
     renews_dense_mass,
@@ -44,15 +44,27 @@ from hdflogit.inference.structured.tuning import (
 )
 from hdflogit.support.settings import Sampling
 
-# Trajectories, in posterior SDs. A quarter turn, 1.57, gives an independent draw of a Gaussian.
-# Going further lands opposite the start, which speeds up what the blocks can only pass on slowly.
-HOUSEHOLD_LENGTH, SHARED_LENGTH = 2.4, 2.4
-# Momentum that outlasts an iteration keeps the blocks moving along a ridge (Horowitz, 1991).
-KEPT_MOMENTUM = 0.8
 EARLY_ITERATIONS = 60
-# A pooled scale far above its median stiffens the density, and a chain that has wandered there
-# could reject for hundreds of iterations. So now and then the shared trajectory's steps are short.
-CAUTIOUS_SHARE, CAUTIOUS_STEP = 0.1, 0.4
+
+
+class Course(NamedTuple):
+    """Of a trajectory."""
+
+    length: float  # in posterior SDs
+    kept_momentum: float  # from one iteration to the next
+
+
+# A quarter turn, 1.57, gives an independent draw of a Gaussian. Going further lands opposite the
+# start, and momentum that outlasts an iteration keeps going (Horowitz, 1991). Both move the blocks
+# along a ridge that they could otherwise only pass back and forth.
+ALONG_RIDGES = Course(2.4, 0.8)
+# A `Shift` takes the ridges out. What is left depends on products of the households' noise, which
+# landing opposite would preserve.
+AFRESH = Course(1.8, 0.3)
+
+
+def household_course(structure: Structure) -> Course:
+    return AFRESH if structure.is_shifted else ALONG_RIDGES
 
 
 class Report(NamedTuple):
@@ -81,6 +93,7 @@ class State(NamedTuple):
     momentum: Momentum
     tuning: Tuning
     report: Report
+    hold: Hold
     centred: CentredTuning | None = None  # only linked covariances need one
 
 
@@ -95,7 +108,17 @@ def init(structure: Structure, key: jax.Array) -> State:
     momentum = Momentum._make([np.zeros(len(mass)), at_rest(noise)])
     is_linked = structure.model.spec.is_linked
     centred = CentredTuning.first(shared, structure.households) if is_linked else None
-    parts = [np.int64(0), key, shared, noise, momentum, tuning, report, centred]
+    parts = [
+        np.int64(0),
+        key,
+        shared,
+        noise,
+        momentum,
+        tuning,
+        report,
+        Hold.first(structure, noise),
+        centred,
+    ]
     return jax.device_put(State._make(parts))
 
 
@@ -104,6 +127,7 @@ class Keys(NamedTuple):
     momentum: jax.Array
     households: jax.Array
     auxiliary: jax.Array
+    reading: jax.Array
     accept_shared: jax.Array
     centred: jax.Array
 
@@ -133,6 +157,9 @@ class SharedStart(NamedTuple):
 
     phase: hmc.Phase
     preconditioner: hmc.IndexedPreconditioner
+    reading: jax.Array | None
+    scale: jax.Array  # of the position, against the point
+    hold: Hold
     partial_noise: Noise
     rotation: jax.Array
     household_momentum: Noise
@@ -141,7 +168,7 @@ class SharedStart(NamedTuple):
 
 def step(structure: Structure, sampling: Sampling, households: Households, state: State) -> State:
     """One iteration as one program. paced.py runs the same stages as programs of their own."""
-    plan = plan_iteration(sampling, state)
+    plan = plan_iteration(structure, sampling, state)
     start = start_households(structure, households, state, plan)
     moved_households = move_households(
         plan.keys.households, households, start[:2], state.noise, household_trajectory(plan, start)
@@ -151,30 +178,50 @@ def step(structure: Structure, sampling: Sampling, households: Households, state
     like = hmc.Energy(jnp.zeros(()), _extras_like(state, shared_start)[0])
     trajectory = hmc.integrate(advance, plan.shared_steps, shared_start.phase, like)
     new, moved = finish(structure, households, state, plan, shared_start, trajectory)
-    errors, renew = shared_start.household_errors, renews_dense_mass(state.i)
-    tuning = jax.lax.cond(
+    tuning, hold = jax.lax.cond(
         state.i < sampling.warmup,
-        lambda: tune(state.tuning, state.i, errors, moved, sampling, renew),
-        lambda: state.tuning,
+        lambda: retune(
+            structure, sampling, households, state, shared_start, moved, renews_dense_mass(state.i)
+        ),
+        lambda: (state.tuning, state.hold),
     )
-    return new._replace(tuning=tuning)
+    return new._replace(tuning=tuning, hold=hold)
 
 
-def plan_iteration(sampling: Sampling, state: State) -> Plan:
+def retune(
+    structure: Structure,
+    sampling: Sampling,
+    households: Households,
+    state: State,
+    start: SharedStart,
+    moved: hmc.Transition,
+    renew: jax.Array | bool,
+) -> tuple[Tuning, Hold]:
+    """The tuning after the warm-up's iteration from `state`. To `renew` takes eigenvectors."""
+    tuning = tune(state.tuning, state.i, start.household_errors, moved, sampling, renew)
+    share = averaged_share(state.i)
+    shares = share, share * ~is_early(sampling, state)
+    hold = state.hold.learnt(structure, households, (state.shared, state.noise), shares, renew)
+    return tuning, hmc.choose(state.i < MASS_SHARE * sampling.warmup, hold, state.hold)
+
+
+def is_early(sampling: Sampling, state: State) -> jax.Array:
+    """Whether the chain may still be far from the posterior."""
+    return state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
+
+
+def plan_iteration(structure: Structure, sampling: Sampling, state: State) -> Plan:
     """Draws the next iteration's keys, and the size and number of each trajectory's steps."""
     following, households, shared, centred, momentum, lengths = jax.random.split(state.key, 6)
-    auxiliary, length, accept = jax.random.split(shared, 3)
-    keys = Keys(following, momentum, households, auxiliary, accept, centred)
+    auxiliary, length, accept, reading = jax.random.split(shared, 4)
+    keys = Keys(following, momentum, households, auxiliary, reading, accept, centred)
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
-    of_households = hmc.plan_steps(lengths, tuning.household_step, HOUSEHOLD_LENGTH, most_steps)
+    course = household_course(structure)
+    of_households = hmc.plan_steps(lengths, tuning.household_step, course.length, most_steps)
     # Far from the posterior, a long trajectory gathers speed and overshoots.
-    early = state.i < min(EARLY_ITERATIONS, sampling.warmup // 4)
+    early = is_early(sampling, state)
     most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
-    of_shared = hmc.plan_steps(length, tuning.shared_step, SHARED_LENGTH, most_steps)
-    if state.centred:
-        chance = jax.random.uniform(jax.random.fold_in(length, 1))
-        is_cautious = (chance < CAUTIOUS_SHARE) & (state.i >= sampling.warmup)
-        of_shared = jnp.where(is_cautious, CAUTIOUS_STEP, 1) * of_shared[0], of_shared[1]
+    of_shared = hmc.plan_steps(length, tuning.shared_step, ALONG_RIDGES.length, most_steps)
     rate = jnp.where(state.i < sampling.warmup, learning_rate(state.i), 0)
     return Plan(keys, early, rate, *of_households, *of_shared)
 
@@ -183,8 +230,12 @@ def start_households(
     structure: Structure, households: Households, state: State, plan: Plan
 ) -> HouseholdStart:
     """Refreshes all momenta in part, and builds the households' transform and metric."""
-    kept = jnp.where(plan.early | (state.i == 0), 0, KEPT_MOMENTUM)
-    momentum = hmc.refreshed(plan.keys.momentum, state.momentum, kept, households.normal)
+    keeps, keys = ~plan.early & (state.i > 0), jax.random.split(plan.keys.momentum)
+    courses = ALONG_RIDGES, household_course(structure)
+    momentum = Momentum._make(
+        hmc.refreshed(key, part, keeps * course.kept_momentum, households.normal)
+        for key, part, course in zip(keys, state.momentum, courses, strict=True)
+    )
     return HouseholdStart(*structure.transform_and_metric(state.shared), momentum)
 
 
@@ -206,13 +257,12 @@ def start_shared(
     """
     point, rotation = structure.unconstrain(plan.keys.auxiliary, state.shared)
     point = hmc.choose(plan.early, structure.steer_warmup(state.shared, point), point)
-    phase = hmc.Phase.at(ravel_pytree(point)[0], start.momentum.shared, state.tuning.preconditioner)
-    transform, (noise, momentum, errors) = structure.transform(state.shared), moved_households
-    noise = jax.tree.map(jnp.float32, partially_centre(transform, noise, households.fisher))
-    noise = structure.square_roots.rotate(transform, noise)
-    return SharedStart(
-        phase, state.tuning.preconditioner.indexed(), noise, rotation, momentum, errors
-    )
+    reading, scale = structure.read_scales(plan.keys.reading, state.shared)
+    phase = hmc.Phase.at(scale * ravel_pytree(point)[0], start.momentum.shared)
+    noise, momentum, errors = moved_households
+    noise = state.hold.held(structure, households, state.shared, noise)
+    fixed = state.tuning.preconditioner.indexed(), reading, scale, state.hold
+    return SharedStart(phase, *fixed, noise, rotation, momentum, errors)
 
 
 def shared_leapfrog(
@@ -226,10 +276,13 @@ def shared_leapfrog(
     """Takes the shared trajectory's step of that number. See `hmc.leapfrog`."""
 
     def log_density(position: jax.Array) -> tuple[jax.Array, jax.Array]:
-        shared, rotation, prior = structure.constrain(structure.unravel(position))
+        shared, rotation, prior = structure.constrain(structure.unravel(position / start.scale))
+        prior += structure.log_density_of(start.reading, shared)
         rotation = rotation @ start.rotation.T
-        transform = structure.square_roots.transform(structure.transform(shared))
-        density, likelihood = households.log_density(transform, rotation, start.partial_noise)
+        transform, shift = start.hold.transform(structure, shared)
+        density, likelihood = households.log_density(
+            transform, rotation, start.partial_noise, shift
+        )
         return density + prior, ravel_pytree((likelihood, shared, rotation))[0]
 
     steps = plan.shared_step_size, plan.shared_steps
@@ -255,10 +308,7 @@ def finish(
     """Concludes the shared trajectory and makes the centred update. It leaves `state.tuning`."""
     moved = hmc.conclude(plan.keys.accept_shared, start.phase, trajectory)
     log_likelihood, shared, rotation = _extras_like(state, start)[1](moved.extra)
-    transform = structure.transform(shared)
-    noise = structure.square_roots.rotate(transform, start.partial_noise, back=True)
-    noise = rotate_weights(jax.tree.map(jnp.float64, noise), rotation)
-    noise = non_centre(transform, noise, households.fisher)
+    noise = state.hold.released(structure, households, shared, start.partial_noise, rotation)
     shared, noise = structure.update_centred(plan.keys.centred, shared, noise)
     if centred := state.centred:
         key, levels = (
@@ -278,5 +328,15 @@ def finish(
         diverging=hmc.diverged(moved.energy_error) | hmc.diverged(start.household_errors).any(),
     )
     momentum = Momentum(moved.momentum, start.household_momentum)
-    new = State(state.i + 1, plan.keys.following, shared, noise, momentum, state.tuning, report)
-    return new._replace(centred=centred), moved
+    new = State(
+        state.i + 1,
+        plan.keys.following,
+        shared,
+        noise,
+        momentum,
+        state.tuning,
+        report,
+        state.hold,
+        centred,
+    )
+    return new, moved

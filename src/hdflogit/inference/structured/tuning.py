@@ -59,8 +59,8 @@ def tune(
     def step_after(step_size: jax.Array, error: jax.Array) -> jax.Array:
         return retuned(step_size, hmc.acceptance(error) - target, rate)
 
-    share = 4 / (i + 4)
-    averaged = jax.tree.map(lambda a, b: a + share * (b - a), tuning.secants, moved.secants)
+    share, measured = averaged_share(i), moved.secants(tuning.preconditioner)
+    averaged = jax.tree.map(lambda a, b: a + share * (b - a), tuning.secants, measured)
     secants = hmc.choose(_is_sound(moved), averaged, tuning.secants)
 
     old = tuning.preconditioner
@@ -77,6 +77,11 @@ def tune(
     )
 
 
+def averaged_share(i: jax.Array) -> jax.Array:
+    """The weight of iteration `i` in an average that forgets all but the latest quarter or so."""
+    return 4 / (i + 4)
+
+
 def learning_rate(i: jax.Array) -> jax.Array:
     """How far iteration `i` of the warm-up moves the tuning towards what it measured."""
     return (1 + i / 4) ** -0.6
@@ -84,14 +89,14 @@ def learning_rate(i: jax.Array) -> jax.Array:
 
 def rescaled(scale: jax.Array, moved: hmc.Transition, rate: jax.Array) -> jax.Array:
     """A diagonal root of the inverse mass, moved towards the one that this trajectory measured."""
-    forces, moves, *_ = moved.secants
+    forces, moves = ((part**2).sum(axis=0) for part in moved.steps)
     measured = jnp.where(_is_sound(moved) & (forces > 0), (moves / forces) ** 0.25, scale)
     return scale * (measured / scale) ** (rate / 2)
 
 
 def _is_sound(moved: hmc.Transition) -> jax.Array:
     """A wild trajectory has met curvature that the posterior does not have."""
-    return jnp.isfinite(moved.secants.forces.sum()) & (moved.energy_error < 10)
+    return jnp.isfinite((moved.steps.forces**2).sum()) & (moved.energy_error < 10)
 
 
 def retuned(step_size: jax.Array, surplus: jax.Array, rate: jax.Array | float) -> jax.Array:

@@ -4,6 +4,7 @@
 
 #include "batch.h"
 #include "row_sums.h"
+#include "shifter.h"
 
 namespace hdflogit {
 namespace {
@@ -121,8 +122,9 @@ class Rotator {
   Vec *const rows_, *const sums_;
 };
 
-// The log prior of the scaled noise along time. Adds to the gradient in the spreads.
-double add_time_prior(const Batch& batch, Vec* d_spread, Vec* work) {
+// The log prior of the scaled noise along time. Adds to the gradient in the spreads, and writes
+// any that is wanted in the noise before its scaling.
+double add_time_prior(const Batch& batch, Vec* d_spread, Vec* d_noise, Vec* work) {
   const Rows& along = batch.along;
   double sum = 0;
   for (int r = 0; r < along.count; ++r) {
@@ -139,18 +141,21 @@ double add_time_prior(const Batch& batch, Vec* d_spread, Vec* work) {
         product = splat(1.f);
       }
       d_spread[i] -= 0.5f * ((work[t] - z) * z + 1.f) * information * variance;
+      if (d_noise) d_noise[i] = (work[t] - z) * batch.scale[i];
     }
     for (int lane = 0; lane < batch.count; ++lane) sum -= 0.5 * twice[lane];
   }
   return sum;
 }
 
-bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotation, int64_t first,
-                    int64_t last, double* sums) {
+bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotation,
+                    const Shift& shift, int64_t first, int64_t last, double* sums) {
   Arena arena;
   Batch batch(p, h, arena);
   Rows &across = batch.across, &along = batch.along;
-  RowSums across_sums(across, sums + 2 + rotation.rows * rotation.rows, arena);
+  double* const shift_sums = sums + 2 + rotation.rows * rotation.rows;
+  Shifter shifter(shift, batch, p.has_paths ? along : across, shift_sums, arena);
+  RowSums across_sums(across, shifter.end(), arena);
   RowSums along_sums(along, across_sums.end(), arena);
   double* const spread_sums = along_sums.end();
   Absorber absorber(p, h, batch, spread_sums + along.count * along.length, arena);
@@ -162,6 +167,7 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
   double log_likelihood = 0, log_prior = 0;
   for (; first < last; first += kWidth) {
     batch.start(first, last);
+    shifter.apply();
     rotator.rotate_noise();
     for (int r = 1; r < across.count; ++r) across.transform<kFull>(r);
     rotator.note_deviations();
@@ -179,11 +185,14 @@ bool shared_density(const Problem& p, const Hierarchy& h, const Rotation& rotati
     across_sums.add(across.d_value);
     block_sums.add(across.d_value);
     along_sums.add(along.d_value);
-    log_prior += add_time_prior(batch, d_spread, work);
+    log_prior += add_time_prior(batch, d_spread, p.has_paths ? shifter.d_noise() : nullptr, work);
+    if (!p.has_paths) log_prior += shifter.pull_back();
+    shifter.add();
   }
   sums[0] = log_likelihood + log_prior;
   sums[1] = log_likelihood;
   rotator.write(sums + 2);
+  shifter.flush();
   across_sums.flush();
   along_sums.flush();
   along.for_entries(

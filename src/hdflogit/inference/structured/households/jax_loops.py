@@ -18,11 +18,14 @@ from hdflogit.inference.structured.non_centred import (
     Trajectory,
     as_coefficients,
     level_shift,
+    likelihood_gradients,
     non_centre,
     rotate_weights,
+    shifted,
     time_noise_sd,
     values_of,
 )
+from hdflogit.inference.structured.shift import Shift
 from hdflogit.models import layout, linalg
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood, without_tf32
@@ -104,7 +107,7 @@ class JaxHouseholds:
     normal = staticmethod(jax.random.normal)
 
     def log_density(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
     ) -> tuple[jax.Array, jax.Array]:
         """The log density of the transform and a rotation, given partially centred noise; and the
         log-likelihood.
@@ -113,31 +116,37 @@ class JaxHouseholds:
 
         Only the first has a gradient. The rows that are rotated share one covariance.
         """
-        coefficients, rest = self._density_parts(transform, rotation, partial_noise)
+        coefficients, rest = self._density_parts(transform, rotation, partial_noise, shift)
         likelihood = self.likelihood(coefficients)
         return likelihood + rest.sum(dtype=likelihood.dtype), jax.lax.stop_gradient(likelihood)
 
     def log_densities(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
     ) -> tuple[jax.Array, jax.Array]:
         """As `log_density`, by household, so that those which only fill a shard can be cut off."""
-        coefficients, rest = self._density_parts(transform, rotation, partial_noise)
+        coefficients, rest = self._density_parts(transform, rotation, partial_noise, shift)
         likelihood = self.likelihood.by_household(coefficients)
         return likelihood + rest, likelihood
 
     @without_tf32
     def _density_parts(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
     ) -> tuple[Coefficients, jax.Array]:
         """The coefficients, and each household's log density but for its likelihood."""
-        fisher, transform, rotation, partial_noise = self.likelihood.rounded(
-            (self.fisher, transform, rotation, partial_noise)
+        fisher, transform, rotation, partial_noise, shift = self.likelihood.rounded(
+            (self.fisher, transform, rotation, partial_noise, shift)
         )
-        noise = non_centre(transform, rotate_weights(partial_noise, rotation), fisher)
+        partial_noise = rotate_weights(shifted(partial_noise, shift), rotation)
+        noise = non_centre(transform, partial_noise, fisher)
         coefficients = self._coefficients(transform, values_of(transform, noise))
         jacobian = jnp.log(time_noise_sd(transform, fisher)).sum(axis=(0, 1))
-        moving = noise._replace(by_coefficient=noise.by_coefficient[: len(transform.absorption)])
-        return coefficients, jacobian - _half_square(moving)
+        rows = noise.by_coefficient[: max(len(transform.absorption), len(shift.matrices))]
+        return coefficients, jacobian - _half_square(noise._replace(by_coefficient=rows))
+
+    @without_tf32
+    def gradients(self, transform: NonCentred, noise: Noise) -> jax.Array:
+        """Those that a `Shift` takes the mean of."""
+        return likelihood_gradients(self.likelihood, self.fisher, transform, noise)
 
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory

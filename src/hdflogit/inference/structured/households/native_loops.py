@@ -11,7 +11,15 @@ from hdflogit.design.kinds import MOST_KINDS
 from hdflogit.inference.structured.block_factor import BlockFactor
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.hmc import OUTER_KICK
-from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.inference.structured.non_centred import (
+    Metric,
+    Noise,
+    NonCentred,
+    Trajectory,
+    likelihood_gradients,
+    shifted_rows,
+)
+from hdflogit.inference.structured.shift import Shift
 from hdflogit.models.likelihood.native_likelihood import NativeLikelihood, results_of
 from hdflogit.native.library import INSTRUCTION_SETS, NORMAL
 
@@ -39,13 +47,16 @@ class NativeHouseholds:
         return standard_normal(key, shape, self.likelihood.instruction_set)
 
     def log_density(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
     ) -> tuple[jax.Array, jax.Array]:
         if transform.block_factor:  # so that no gradient is taken through the dense form
             transform = transform._replace(
                 scale_tril=jnp.zeros((0, *transform.scale_tril.shape[1:]))
             )
-        return _log_density(self, transform, rotation, partial_noise)
+        return _log_density(self, transform, rotation, partial_noise, shift)
+
+    def gradients(self, transform: NonCentred, noise: Noise) -> jax.Array:
+        return likelihood_gradients(self.likelihood, self.fisher, transform, noise)
 
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
@@ -138,14 +149,24 @@ SUMMED = (
 
 
 def _value_and_gradient(
-    households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
-) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array]]:
-    wanted, tree = jax.tree.flatten([rotation, *(getattr(transform, name) for name in SUMMED)])
+    households: NativeHouseholds,
+    transform: NonCentred,
+    rotation: jax.Array,
+    partial_noise: Noise,
+    shift: Shift,
+) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array, jax.Array]]:
+    of_shift = jnp.zeros(shift.matrices.shape[:2]), shift.matrices
+    wanted, tree = jax.tree.flatten([rotation, *of_shift, *(getattr(transform, n) for n in SUMMED)])
+    target = shifted_rows(partial_noise).shape
+    target = target if len(shift.matrices) else (0, 0, target[2])
     edges = np.cumsum([2, *(part.size for part in wanted)])
     rows = min(len(rotation), transform.shared.shape[1])
     arguments = [
         *households._hierarchy(transform, partial_noise),
         _checked(rotation, "float64", rows, rows),
+        of_shift[0],
+        _checked(shift.matrices, "float64", *target[:2], target[1]),
+        _checked(shift.gradients, "float32", *target),
     ]
     offsets = (
         households.likelihood.sizes[0] * bool(len(transform.effects)),
@@ -156,24 +177,28 @@ def _value_and_gradient(
     )
     (density, likelihood), *parts = jnp.split(sums, edges[:-1])
     shaped = (flat.reshape(part.shape) for flat, part in zip(parts, wanted, strict=True))
-    further, *summed = jax.tree.unflatten(tree, shaped)
+    further, _, of_matrices, *summed = jax.tree.unflatten(tree, shaped)
     effects = households.fisher.regressors @ of_offsets if len(of_offsets) else of_offsets
     gradient = transform._replace(**dict(zip(SUMMED, summed, strict=True)), effects=effects)
-    return (density, likelihood), (gradient, further @ rotation)
+    return (density, likelihood), (gradient, further @ rotation, of_matrices)
 
 
 @jax.custom_vjp
 def _log_density(
-    households: NativeHouseholds, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+    households: NativeHouseholds,
+    transform: NonCentred,
+    rotation: jax.Array,
+    partial_noise: Noise,
+    shift: Shift,
 ) -> tuple[jax.Array, jax.Array]:
-    return _value_and_gradient(households, transform, rotation, partial_noise)[0]
+    return _value_and_gradient(households, transform, rotation, partial_noise, shift)[0]
 
 
 def _pull_back(
-    gradient: tuple[NonCentred, jax.Array], cotangents: tuple[jax.Array, jax.Array]
-) -> tuple[None, NonCentred, jax.Array, None]:
-    transform, rotation = jax.tree.map(lambda part: cotangents[0] * part, gradient)
-    return None, transform, rotation, None
+    gradient: tuple[NonCentred, jax.Array, jax.Array], cotangents: tuple[jax.Array, jax.Array]
+) -> tuple[None, NonCentred, jax.Array, None, Shift]:
+    transform, rotation, matrices = jax.tree.map(lambda part: cotangents[0] * part, gradient)
+    return None, transform, rotation, None, Shift._make([matrices, None])
 
 
 _log_density.defvjp(_value_and_gradient, _pull_back)

@@ -10,6 +10,7 @@ import numpy as np
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.inference.structured.shift import Shift
 from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
 from hdflogit.models.likelihood.shards import Shards
 
@@ -39,14 +40,19 @@ class ShardedHouseholds:
         return cls(Shards.of(parts), fisher)
 
     def log_density(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise
+        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
     ) -> tuple[jax.Array, jax.Array]:
         density, likelihood = self.shards.map(
-            lambda part, shared, divided: part.log_densities(*shared, divided),
-            (transform, rotation),
-            partial_noise,
+            lambda part, shared, divided: part.log_densities(
+                *shared[:2], divided[0], Shift(shared[2], divided[1])
+            ),
+            (transform, rotation, shift.matrices),
+            (partial_noise, shift.gradients),
         )
         return density.sum(), jax.lax.stop_gradient(likelihood.sum())
+
+    def gradients(self, transform: NonCentred, noise: Noise) -> jax.Array:
+        return self.shards.map(JaxHouseholds.gradients, transform, noise)
 
     def integrate(
         self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured import covariances, gaussian
+from hdflogit.inference.structured.aligned_roots import AlignedRoots
 from hdflogit.inference.structured.coordinates import (
     Coordinates,
     LogDensities,
@@ -25,10 +26,13 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.linked_covariances import LinkedCovariances
+from hdflogit.inference.structured.linked_covariances import (
+    MOST_DENSE_COEFFICIENTS,
+    LinkedCovariances,
+)
 from hdflogit.inference.structured.non_centred import Noise, NonCentred, values_of
 from hdflogit.inference.structured.shear import Shear
-from hdflogit.inference.structured.square_roots import BlockSquareRoots, SquareRoots
+from hdflogit.inference.structured.square_roots import BlockSquareRoots, Roots, SquareRoots
 from hdflogit.models.coefficients import Link
 from hdflogit.models.indexing import repeated
 from hdflogit.models.random_effects import NO_WEIGHT
@@ -47,12 +51,15 @@ class LevelsCoordinates(Coordinates):
         shear = None if absorbs else Shear.of(self.design, fisher)
         self._is_linked, self.covariances = self.term.spec.is_linked, self._covariances(shear)
         self.dense = {"means": True, "covariances": self.covariances.dense}
-        roots = fisher, self._random, self._rows[absorbs:], shear
-        self.structure.square_roots = (
-            BlockSquareRoots(self.covariances.blocks, *roots)
-            if self.structure.blockwise
-            else SquareRoots(*roots)
-        )
+        self.structure.square_roots = self._square_roots(self._rows[absorbs:], shear)
+
+    def _square_roots(self, groups: list[slice], shear: Shear | None) -> Roots:
+        if not self._is_linked:
+            return SquareRoots(self.fisher, self._random, groups, shear)
+        if self.structure.blockwise and self.design.size > MOST_DENSE_COEFFICIENTS:
+            blocks = self.covariances.blocks
+            return BlockSquareRoots(blocks, self.fisher, self._random, groups, shear)
+        return AlignedRoots(self.fisher, groups)
 
     def _covariances(self, shear: Shear | None) -> Any:
         fisher, reflected = self.fisher, shear.brands if shear else False
@@ -96,7 +103,11 @@ class LevelsCoordinates(Coordinates):
         transform = transform._replace(mean=repeated(self.all_means(shared["means"]), self._counts))
         if self.structure.blockwise:
             return transform.with_blocks(self.covariances.block_factor(shared["covariances"]))
-        return transform._replace(scale_tril=repeated(self.scale_trils(shared), self._counts))
+        return self.with_dense_factors(shared, transform)
+
+    def with_dense_factors(self, shared: Parameters, transform: NonCentred) -> NonCentred:
+        scale_tril = repeated(self.scale_trils(shared), self._counts)
+        return transform._replace(scale_tril=scale_tril, block_factor=None)
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         """Draws the means, and then any full covariances, given the households' values."""
