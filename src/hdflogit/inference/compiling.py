@@ -20,6 +20,8 @@ from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
 CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
 CACHE_BYTES = 200 * 2**20
 MOST_MODULES = 8  # each that XLA compiles apart repeats some work
+# Some releases of JAX lack these. A call to YNNPACK costs more than the small products that it does.
+CHANGING_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 # Products go to cuBLAS. XLA's own kernels for them fail to compile for some of our shapes, and each
 # would first have to be tuned on the card.
 GPU_OPTIONS = {"xla_gpu_enable_triton_gemm": False}
@@ -59,13 +61,14 @@ def _holds_jax_likelihood(arguments: Any) -> bool:
 @cache
 def _options() -> dict[str, Any]:
     """XLA's older emitters, and LLVM's first level, compile small loops sooner."""
-    options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": min(cores(), MOST_MODULES)}
+    threads = int(os.environ.get("PJRT_NPROC") or cores())  # a study's job has only its share
+    options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": min(threads, MOST_MODULES)}
     if not jax.config.read("jax_disable_most_optimizations"):
         options["xla_backend_optimization_level"] = 1
-    with contextlib.suppress(jax.errors.JaxRuntimeError):  # JAX 0.12 lacks the older emitters
-        older: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-        jax.jit(lambda: 0).lower().compile(older)
-        options |= older
+    for name, value in CHANGING_OPTIONS.items():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0).lower().compile({name: value})
+            options[name] = value
     return options
 
 

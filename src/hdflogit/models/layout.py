@@ -12,11 +12,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from hdflogit.native.keys import NATIVE_KEYS
+from hdflogit.native.library import usable_instruction_sets
+
 LONGEST_UNROLLED = 8
 
 
 def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
+
+
+def random_key(words: jax.Array) -> jax.Array:
+    """The key that a state stores as these two words, in the form that compiles soonest."""
+    is_native = on_cpu() and usable_instruction_sets()
+    return jax.random.wrap_key_data(words, impl=NATIVE_KEYS if is_native else "threefry2x32")
 
 
 def most_padding() -> float:

@@ -223,6 +223,13 @@ ffi::Error normal(int64_t instruction_set, ffi::Buffer<ffi::U32> key,
   return ffi::Error::Success();
 }
 
+ffi::Error words(ffi::Buffer<ffi::U32> key, ffi::Buffer<ffi::U32> first,
+                 ffi::ResultBuffer<ffi::U32> result) {
+  kernels_baseline.words(key.typed_data(), *first.typed_data(), result->element_count() / 2,
+                         result->typed_data());
+  return ffi::Error::Success();
+}
+
 }  // namespace
 }  // namespace hdflogit
 
@@ -230,6 +237,13 @@ EXPORT const char* hdflogit_jaxlib() { return JAXLIB_VERSION; }
 
 EXPORT int hdflogit_supports(int instruction_set) {
   return hdflogit::kernels_for(instruction_set) != nullptr;
+}
+
+EXPORT XLA_FFI_Error* hdflogit_words(XLA_FFI_CallFrame* frame) {
+  using Words = ffi::Buffer<ffi::U32>;
+  static auto* const handler =
+      ffi::Ffi::Bind().Arg<Words>().Arg<Words>().Ret<Words>().To(hdflogit::words).release();
+  return handler->Call(frame);
 }
 
 EXPORT XLA_FFI_Error* hdflogit_normal(XLA_FFI_CallFrame* frame) {

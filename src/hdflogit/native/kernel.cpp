@@ -9,6 +9,6 @@
 
 namespace hdflogit {
 const Kernels KERNELS = {likelihood,    shared_density, trajectory, probabilities, demand,
-                         demand_slopes, tally,          repeats,    normals,
+                         demand_slopes, tally,          repeats,    words, normals,
                          cholesky,      solve_lower};
 }

@@ -151,6 +151,7 @@ struct Kernels {
   bool (*repeats)(const Pairs&, double* sums);
 
   // The rest take no memory.
+  void (*words)(const uint32_t* key, uint32_t first, int64_t count, uint32_t* result);
   void (*normals)(const uint32_t* key, int64_t count, float* result);
   // Of row-major matrices with n <= kLargestFactor rows. All NaN unless positive definite.
   void (*cholesky)(const double* matrix, int64_t n, double* lower);

@@ -10,7 +10,7 @@ import jaxlib
 
 from hdflogit import native
 
-TARGET, NORMAL = "hdflogit_fused_logit", "hdflogit_normal"
+TARGET, NORMAL, WORDS = "hdflogit_fused_logit", "hdflogit_normal", "hdflogit_words"
 CHOLESKY, SOLVE_LOWER = "hdflogit_cholesky", "hdflogit_solve_lower"
 # Slowest first, and indexed as in handler.cpp. The baseline is SSE2 on x86-64 and NEON on ARM.
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
@@ -46,7 +46,7 @@ def usable_instruction_sets() -> tuple[str, ...]:
             jaxlib.__version__,
         )
         return ()
-    for name in (TARGET, NORMAL, CHOLESKY, SOLVE_LOWER):
+    for name in (TARGET, NORMAL, WORDS, CHOLESKY, SOLVE_LOWER):
         jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(getattr(library, name)), platform="cpu")
     return tuple(
         name for index, name in enumerate(INSTRUCTION_SETS) if library.hdflogit_supports(index)

@@ -7,6 +7,7 @@ from jax.extend.random import threefry2x32_p
 from scipy import stats
 
 from hdflogit.inference.structured.households.native_loops import standard_normal
+from hdflogit.native.keys import NATIVE_KEYS
 from hdflogit.native.library import usable_instruction_sets
 
 KEY = jax.random.PRNGKey(2**40 + 7)
@@ -37,3 +38,16 @@ def test_its_numbers_are_normal_and_independent(instruction_set):
     correlations = np.corrcoef(np.hstack([z, z**2]).T) - np.eye(64)
     assert np.abs(correlations[:32, :32]).max() < 0.025
     assert np.abs(correlations[32:, 32:]).max() < 0.025
+
+
+def test_native_keys_give_the_numbers_of_jaxs_own():
+    def numbers(key):
+        first, second = jax.random.split(jax.random.fold_in(key, 2**31 + 5))
+        return (
+            jax.random.normal(first, (7, 5)),
+            jax.random.uniform(second, (19,), np.float32),
+            jax.vmap(lambda own: jax.random.chisquare(own, 3.0))(jax.random.split(second, 3)),
+        )
+
+    native = jax.jit(numbers)(jax.random.wrap_key_data(KEY, impl=NATIVE_KEYS))
+    jax.tree.map(np.testing.assert_array_equal, native, jax.jit(numbers)(KEY))

@@ -15,6 +15,7 @@ from hdflogit.inference.structured.households.native_loops import NativeHousehol
 from hdflogit.inference.structured.households.sharded_loops import ShardedHouseholds
 from hdflogit.inference.structured.non_centred import Households, Noise, as_coefficients, values_of
 from hdflogit.inference.structured.structure import Structure
+from hdflogit.models.layout import random_key
 from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.likelihood.jax_likelihood import likelihood_parts
 from hdflogit.models.model import Model
@@ -78,7 +79,7 @@ class Structured:
             "household_n_steps": report.household_steps,
             "household_acceptance_rate": report.household_acceptance,
         }
-        key = jax.random.fold_in(state.key, 0)
+        key = jax.random.fold_in(random_key(state.key), 0)
         return (
             sites_of(structure, state.shared, state.noise, self.cells.padded(structure.model), key)
             | {"log_likelihood": report.log_likelihood}

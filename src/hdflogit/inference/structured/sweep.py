@@ -42,6 +42,7 @@ from hdflogit.inference.structured.tuning import (
     renews_dense_mass,
     tune,
 )
+from hdflogit.models.layout import random_key
 from hdflogit.support.settings import Sampling
 
 EARLY_ITERATIONS = 60
@@ -123,7 +124,7 @@ def init(structure: Structure, key: jax.Array) -> State:
 
 
 class Keys(NamedTuple):
-    following: jax.Array  # of the next iteration
+    following: jax.Array  # the words of the next iteration's key
     momentum: jax.Array
     households: jax.Array
     auxiliary: jax.Array
@@ -212,9 +213,9 @@ def is_early(sampling: Sampling, state: State) -> jax.Array:
 
 def plan_iteration(structure: Structure, sampling: Sampling, state: State) -> Plan:
     """Draws the next iteration's keys, and the size and number of each trajectory's steps."""
-    following, households, shared, centred, momentum, lengths = jax.random.split(state.key, 6)
+    following, households, shared, centred, momentum, lengths = jax.random.split(random_key(state.key), 6)
     auxiliary, length, accept, reading = jax.random.split(shared, 4)
-    keys = Keys(following, momentum, households, auxiliary, reading, accept, centred)
+    keys = Keys(jax.random.key_data(following), momentum, households, auxiliary, reading, accept, centred)
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
     course = household_course(structure)
     of_households = hmc.plan_steps(lengths, tuning.household_step, course.length, most_steps)

@@ -1,5 +1,5 @@
-// Standard normal numbers in float32: Threefry-2x32 (Salmon et al., 2011), then Box and Muller.
-// XLA's own would take up to a sixth of an iteration.
+// Threefry-2x32 (Salmon et al., 2011), and from it standard normal numbers in float32 by Box and
+// Muller's method. XLA's own would take up to a sixth of an iteration.
 #pragma once
 
 #include "kernel.h"
@@ -20,6 +20,19 @@ INLINE void threefry(const uint32_t* key, Bits& a, Bits& b) {
     }
     a += keys[(round + 1) % 3];
     b += keys[(round + 2) % 3] + round + 1;
+  }
+}
+
+// The pairs of words for `count` counters from `first`.
+void words(const uint32_t* key, uint32_t first, int64_t count, uint32_t* result) {
+  for (int64_t done = 0; done < count; done += kWidth) {
+    Bits a{}, b;
+    for (int lane = 0; lane < kWidth; ++lane) b[lane] = first + done + lane;
+    threefry(key, a, b);
+    for (int lane = 0; lane < kWidth && done + lane < count; ++lane) {
+      result[2 * (done + lane)] = a[lane];
+      result[2 * (done + lane) + 1] = b[lane];
+    }
   }
 }
 

@@ -28,7 +28,7 @@ def standard_normal(key: jax.Array, shape: tuple[int, ...], instruction_set: str
     """Standard normal numbers in float32, drawn by the kernel of that instruction set."""
     result = jax.ShapeDtypeStruct(shape, jnp.float32)
     return jax.ffi.ffi_call(NORMAL, result, vmap_method="sequential")(
-        _checked(key, "uint32", 2),
+        _checked(jax.random.key_data(key), "uint32", 2),
         instruction_set=np.int64(INSTRUCTION_SETS.index(instruction_set)),
     )
 
