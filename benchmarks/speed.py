@@ -84,7 +84,7 @@ def cracker(python: str, folder: Path) -> Rows:
     rounds = []
     for seed in range(ROUNDS):
         (folder / str(seed)).mkdir()
-        rounds.append(one_round(folder / str(seed), seed, python, ["xlogit", "CML, similar data"]))
+        rounds.append(one_round(folder / str(seed), seed, python))
     medians = pd.DataFrame(rounds).median().round(1)
     return {f"Cracker, in seconds: {name}": seconds for name, seconds in medians.items()}
 

@@ -152,19 +152,17 @@ sampling:
     <<: *sampling
     sampler: structured
     warmup: 200
-    draws: 1800
+    draws: 900
     until: usable
     time_limit_minutes: 30
   gpdh:
     <<: *until_usable
     warmup: 120
     draws: 700
-  hdf:
-    <<: *until_usable
-    draws: 1500
+  hdf: *until_usable
   tdf:  # and its placebo, and its fit with habit
     <<: *until_usable
-    draws: 1500
+    draws: 1000
     household_draws: 250  # the analyst's report rests on them
   demand:  # of whether, and of how many
     <<: *until_usable

@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import pandas as pd
+
 from hdflogit.analysis.selection import most_trusted
 from hdflogit.decisions.briefing import brief
 from hdflogit.inference.storage.stored import StoredFit
@@ -7,10 +9,10 @@ from hdflogit.study.job import run
 from hdflogit.support.settings import HABIT_FIT
 
 
-def main(metrics: list[Path], demand: list[Path], out: Path) -> None:
+def main(metrics: list[Path], demand: list[Path], known: list[Path], out: Path) -> None:
     scored = [path.parent for path in metrics]
     fit = StoredFit(demand[0].parent if demand else most_trusted(scored))
-    contents = brief(fit)
+    contents = brief(fit, known={path.stem: pd.read_parquet(path) for path in known})
     # Its scores go by the name of the study's fit of the same brand model.
     with_habit = fit.design.habit and HABIT_FIT in [folder.name for folder in scored]
     contents.facts.update(model=HABIT_FIT if with_habit else fit.run["model"])

@@ -17,6 +17,8 @@ def main(
     out: Path,
 ) -> None:
     """If `tidy`, it removes the households' draws of the runs, which have all been scored."""
+    for record in metrics[0].parents[1].glob("hdf-*/run.json") if tidy else ():
+        keep_only_scores(record.parent)
     second = best_of(metrics, metric, rule)
     selection = {
         "model": second["winner"],
@@ -27,8 +29,6 @@ def main(
         "stages": [read_json(first), second],
     }
     write_json(selection, out)
-    for record in metrics[0].parents[1].glob("hdf-*/run.json") if tidy else ():
-        keep_only_scores(record.parent)
 
 
 if __name__ == "__main__":

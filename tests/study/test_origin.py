@@ -30,3 +30,9 @@ def test_another_seed_is_still_refused(tmp_path):
     store("paper", tmp_path)
     with pytest.raises(InputError, match="other seed"):
         stored_fits(study("paper", seed=1), tmp_path)
+
+
+def test_a_fit_that_is_shorter_than_asked_for_is_refused(tmp_path):
+    store("paper", tmp_path)
+    with pytest.raises(InputError, match="other sampling"):
+        stored_fits(study("paper", sampling={"cml": {"draws": 501}}), tmp_path)

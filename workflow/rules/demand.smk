@@ -35,10 +35,13 @@ rule demand:
     output:
         out=f"{OUT}/demand.csv",
         receipts=f"{OUT}/analysis/demand-tally.csv",
+        matrices=f"{OUT}/analysis/simulated/elasticities.parquet",
+        tallied=f"{OUT}/analysis/simulated/tally.parquet",
     log:
         f"{OUT}/logs/demand.log",
     benchmark:
         f"{OUT}/benchmarks/demand.tsv"
+    priority: 1
     conda:
         CONDA
     threads: 1

@@ -3,6 +3,7 @@ rule briefing:
     input:
         metrics=lambda _: files_of(main_models() + habit_fits(), "metrics.csv"),
         demand=if_demand([DEMAND_RECORD]),
+        known=if_demand([rules.demand.output.matrices, rules.demand.output.tallied]),
     output:
         out=directory(f"{OUT}/analysis/briefing"),
     log:

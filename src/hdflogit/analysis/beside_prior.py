@@ -12,6 +12,7 @@ from numpyro import handlers
 from numpyro.distributions import LKJCholesky
 
 from hdflogit.inference.compiling import compiled, use_cache
+from hdflogit.models.layout import random_key
 from hdflogit.models.model import Model
 from hdflogit.models.population import reported
 from hdflogit.support.intervals import (
@@ -81,7 +82,7 @@ def prior_draws(model: Model) -> dict[str, np.ndarray]:
     small = Model(model.design.model_copy(update=few), model.spec)
 
     def draw(key: jax.Array) -> dict[str, jax.Array]:
-        sites = prior_sites(small, key, _lkj)
+        sites = prior_sites(small, random_key(key), _lkj)
         return {name: jnp.float32(sites[name]) for name in SITES if name in sites}
 
     use_cache()

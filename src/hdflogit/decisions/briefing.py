@@ -1,7 +1,9 @@
 """All that the analyst's report says of a fit, as facts and tidy tables."""
 
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +16,7 @@ from hdflogit.analysis.checks import checks
 from hdflogit.analysis.correlations import correlation_draws, correlation_matrix, mean_correlations
 from hdflogit.analysis.drivers import driver_effects
 from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.cross_elasticities import matrices_of
+from hdflogit.decisions.cross_elasticities import elasticity_matrices
 from hdflogit.decisions.market import (
     Market,
     has_negative_prices,
@@ -28,6 +30,7 @@ from hdflogit.decisions.willingness import known_willingness
 from hdflogit.demand.parts import QUANTITY
 from hdflogit.demand.tally import tally
 from hdflogit.design.control import strength
+from hdflogit.design.design import Design
 from hdflogit.inference.devices import cores
 from hdflogit.inference.storage.folder import TRAITS
 from hdflogit.inference.storage.stored import StoredFit
@@ -66,8 +69,16 @@ class Briefing(NamedTuple):
         return cls(read_json(folder / "facts.json"), tables)
 
 
-def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> Briefing:
-    """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts."""
+def brief(
+    fit: StoredFit,
+    household_ids: bool = False,
+    scored: bool = False,
+    known: Mapping[str, pd.DataFrame] | None = None,
+) -> Briefing:
+    """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts.
+
+    A study has the `elasticities` and the `tally` of a fit with demand already, as `known`.
+    """
     design, last = fit.design, max(fit.design.periods)
     # The report looks one period ahead, for which the drivers' values may be unknown.
     unknown = {n: {last + 1: s[last]} for n, s in fit.model.series.items() if last + 1 not in s}
@@ -76,7 +87,8 @@ def brief(fit: StoredFit, household_ids: bool = False, scored: bool = False) -> 
     priced = sloped and not any(
         has_negative_prices(fit, index) for index in range(len(design.categories))
     )
-    parts = [checks, *[against_loyalty] * scored, *[_of_prices] * priced]
+    parts: list[Callable[[StoredFit], dict[str, pd.DataFrame]]]
+    parts = [checks, *[against_loyalty] * scored, *[partial(_of_prices, known or {})] * priced]
     fit.every_category()  # reads them once, for all the copies
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(cores(), len(parts))) as pool:
         # Each copy keeps the draws of the category that it has reached.
@@ -170,21 +182,24 @@ def _ends_on_deal(fit: StoredFit) -> bool:
     return any(on_deal(fit, index, last_full_period(choices)) for index, choices in every)
 
 
-def _of_prices(fit: StoredFit) -> dict[str, pd.DataFrame]:
+def _of_prices(known: Mapping[str, pd.DataFrame], fit: StoredFit) -> dict[str, pd.DataFrame]:
+    matrices = known["elasticities"] if known else elasticity_matrices(fit, Scope())
     tables = {
-        "elasticities": pd.concat(map(_elasticities, markets(fit, Scope()))),
+        "elasticities": _shown(matrices, fit.design),
         "scenarios": pd.concat(map(_price_steps, markets(fit, Scope(periods=NEXT)))),
     }
     if fit.settings.demand:
-        tables["tally"] = tally(fit)
+        tables["tally"] = known["tally"] if known else tally(fit)
     return tables | {"willingness": known_willingness(fit, Scope())}
 
 
-def _elasticities(market: Market) -> pd.DataFrame:
-    """Own ones in every period, and the whole matrix in the last."""
-    table, shown = matrices_of(market), market.category.sold[:MOST_BRANDS]
-    wanted = (table["brand"] == table["price_of"]) | (table["period"] == table["period"].max())
-    return table[wanted & table["price_of"].isin(shown)]
+def _shown(matrices: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Own elasticities in every period, and each category's whole matrix in its last."""
+    last = matrices.groupby("category")["period"].transform("max")
+    wanted = (matrices["brand"] == matrices["price_of"]) | (matrices["period"] == last)
+    brands = [(c.name, brand) for c in design.categories for brand in c.sold[:MOST_BRANDS]]
+    is_listed = pd.MultiIndex.from_frame(matrices[["category", "price_of"]]).isin(brands)
+    return matrices[wanted & is_listed]
 
 
 def _price_steps(market: Market) -> pd.DataFrame:

@@ -43,17 +43,20 @@ def unit_matrices(market: Market, totals: Totals) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True).assign(**market.footing)
 
 
-def demand_table(fit: StoredFit) -> pd.DataFrame:
-    """Each brand's own elasticity and its split, over all the fitted periods."""
-    tables, every = [], range(len(fit.design.categories))
+def demand_tables(fit: StoredFit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each brand's own elasticity and its split, over all the fitted periods; and from the same
+    simulation, each period's `unit_matrices`.
+    """
+    tables, matrices, every = [], [], range(len(fit.design.categories))
     require_price_levels(fit, every)
     require_slope(fit, every, PRICE, "elasticity")
     for market in markets(fit, Scope()):
-        totals = Totals._make(part.sum(axis=1) for part in price_cuts(market))
+        matrices.append(unit_matrices(market, by_period := price_cuts(market)))
+        totals = Totals._make(part.sum(axis=1) for part in by_period)
         labels = {"category": market.category.name, "brand": market.category.brands}
         elasticity = named("elasticity", _own(_elasticity(totals.units)))
         tables.append(pd.DataFrame(labels | elasticity | _split(totals) | market.footing))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True), pd.concat(matrices, ignore_index=True)
 
 
 def _elasticity(values: np.ndarray) -> np.ndarray:

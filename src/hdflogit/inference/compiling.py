@@ -20,8 +20,11 @@ from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
 CACHE_VARIABLE = "HDFLOGIT_CACHE"  # a folder, or "off"
 CACHE_BYTES = 200 * 2**20
 MOST_MODULES = 8  # each that XLA compiles apart repeats some work
-# Some releases of JAX lack these. A call to YNNPACK costs more than the small products that it does.
-CHANGING_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+# Some releases of JAX lack these. YNNPACK is slow to compile for, and no quicker here.
+CHANGING_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 # Products go to cuBLAS. XLA's own kernels for them fail to compile for some of our shapes, and each
 # would first have to be tuned on the card.
 GPU_OPTIONS = {"xla_gpu_enable_triton_gemm": False}

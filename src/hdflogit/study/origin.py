@@ -128,6 +128,9 @@ def _require_same_settings(study: Study, folder: Path) -> None:
     # The drivers are stored with the data, and stand as that does.
     model = asked.model.decided().model_copy(update={"drivers": stored.model.drivers})
     asked = asked.model_copy(update={"model": model})
+    # Earlier defaults asked for more draws, and a longer fit serves as well.
+    longer = {"draws": max(stored.sampling.draws, asked.sampling.draws)}
+    asked = asked.model_copy(update={"sampling": asked.sampling.model_copy(update=longer)})
     # A short table may have allowed less holdout than was asked for.
     free = {"backend", *["holdout"] * (study.source == "table")}
     if run["format_version"] == 1:  # the default lengths were others; the outputs state the fit's

@@ -378,7 +378,7 @@ class StoredFit:
     def _load_shared(self, category: int) -> xr.Dataset:
         sites = [name for name in self.model.stored if name in self.posterior]
         return self._cut(
-            self.posterior[sites].isel(chain=self._chains, draw=self.kept), category
+            self.posterior[sites].isel(chain=self._chains, draw=_as_slice(self.kept)), category
         ).load()
 
     def _cut(self, draws: xr.Dataset, category: int) -> xr.Dataset:
@@ -387,9 +387,10 @@ class StoredFit:
 
 
 def _as_slice(places: np.ndarray) -> np.ndarray | slice:
-    """Where they follow one another, which spares a copy."""
-    if len(places) and places[0] >= 0 and (np.diff(places) == 1).all():
-        return slice(places[0], places[-1] + 1)
+    """Where they rise in even steps, which spares a copy and is read far sooner from a file."""
+    steps = np.unique(np.diff(places))
+    if len(steps) == 1 and places[0] >= 0 and steps[0] > 0:
+        return slice(places[0], places[-1] + 1, steps[0])
     return places
 
 

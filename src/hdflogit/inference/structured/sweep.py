@@ -213,9 +213,13 @@ def is_early(sampling: Sampling, state: State) -> jax.Array:
 
 def plan_iteration(structure: Structure, sampling: Sampling, state: State) -> Plan:
     """Draws the next iteration's keys, and the size and number of each trajectory's steps."""
-    following, households, shared, centred, momentum, lengths = jax.random.split(random_key(state.key), 6)
+    following, households, shared, centred, momentum, lengths = jax.random.split(
+        random_key(state.key), 6
+    )
     auxiliary, length, accept, reading = jax.random.split(shared, 4)
-    keys = Keys(jax.random.key_data(following), momentum, households, auxiliary, reading, accept, centred)
+    keys = Keys(
+        jax.random.key_data(following), momentum, households, auxiliary, reading, accept, centred
+    )
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
     course = household_course(structure)
     of_households = hmc.plan_steps(lengths, tuning.household_step, course.length, most_steps)
