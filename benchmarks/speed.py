@@ -1,8 +1,9 @@
 """Times whole commands from an empty cache, and prints the table of speed in docs/benchmarks.md.
 
-python benchmarks/speed.py [PART ...] [--beside OTHER/.venv/bin/python]
+python benchmarks/speed.py [PART ...] [--beside OTHER/.venv/bin/python] [--rivals PYTHON]
 
-Run it alone on the machine. `cracker` needs R with bayesm. `converged` needs `study` to have run.
+Run it alone on the machine. `cracker` needs R with bayesm. `converged` and `cores` need `study`
+to have run. The `rivals` need a Python of their own, which commands.py describes.
 Parts may be run by separate commands, and the table holds them all.
 """
 
@@ -17,7 +18,8 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from commands import one_round
+from commands import RIVALS, one_round
+from schedule import minutes_on
 
 from hdflogit.inference.compiling import CACHE_VARIABLE
 from hdflogit.simulate.markets import REFERENCE
@@ -26,7 +28,7 @@ from hdflogit.support.files import read_json, write_json
 from hdflogit.support.grades import worst
 
 Rows = dict[str, object]
-ROUNDS, CONVERGED_MINUTES, PAPER_MINUTES = 3, 15, 60
+ROUNDS, CONVERGED_MINUTES, PAPER_MINUTES, LAPTOP_CORES = 3, 15, 25, 8
 
 
 def seconds_of(python: str, folder: Path, *arguments: object) -> float:
@@ -55,6 +57,11 @@ def study(python: str, folder: Path) -> Rows:
         "Its results, in GB": round(sum(sizes.values()) / 1e9, 2),  # linked files count once
         "Its TDF's least ESS a minute": round(60 * least / runs["tdf"]["seconds"], 1),
     }
+
+
+def cores(python: str, folder: Path) -> Rows:
+    minutes = minutes_on(folder.with_name("study"), LAPTOP_CORES, python)
+    return {f"The default study on {LAPTOP_CORES} cores, estimated minutes": round(minutes, 1)}
 
 
 def converged(python: str, folder: Path) -> Rows:
@@ -89,8 +96,14 @@ def cracker(python: str, folder: Path) -> Rows:
     return {f"Cracker, in seconds: {name}": seconds for name, seconds in medians.items()}
 
 
+def rivals(python: str, folder: Path) -> Rows:
+    seconds = one_round(folder, 0, rivals=python)
+    return {f"Cracker, in seconds: {name}": round(seconds[name]) for name in RIVALS}
+
+
 PARTS: dict[str, Callable[[str, Path], Rows]] = {
-    **{part.__name__: part for part in (study, converged, smoke, cracker)},
+    **{part.__name__: part for part in (study, cores, converged, smoke, cracker)},
+    "rivals": rivals,
     "paper-tdf": partial(paper, ["tdf"]),
     "paper-hdf": partial(paper, ["hdf", "--centre-factors"]),
 }
@@ -100,6 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(PARTS)}")
     parser.add_argument("--beside", metavar="PYTHON", help="one with another release installed")
+    parser.add_argument("--rivals", metavar="PYTHON", help="without it, that part is left out")
     parser.add_argument("--out", type=Path, default=Path("results", "speed"), metavar="DIR")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
@@ -108,7 +122,8 @@ def main() -> None:
     if arguments.beside:
         pythons["other"] = str(Path(arguments.beside).absolute())
     for part in arguments.parts or PARTS:
-        for name, python in pythons.items():
+        of_rivals = {"this": arguments.rivals} if arguments.rivals else {}
+        for name, python in (of_rivals if part == "rivals" else pythons).items():
             shutil.rmtree(folder := out / name / part, ignore_errors=True)
             folder.mkdir(parents=True)
             write_json(PARTS[part](python, folder), out / name / f"{part}.json")

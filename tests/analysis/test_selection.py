@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from builders import SHORT, random_table
 
-from hdflogit.analysis.selection import chosen, most_trusted
+from hdflogit.analysis.selection import chosen, confirmed, most_trusted
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict, predict_holdout
 
@@ -64,3 +64,19 @@ def test_the_report_rests_on_no_rough_fit_while_there_is_another(tmp_path, rough
         for model, value in scores.items()
     ]
     assert most_trusted([path.parent for path in files]).name == expected
+
+
+@pytest.mark.parametrize(
+    ("winner", "screening", "run", "expected"),
+    [
+        ("hdf-3-1-0", True, {"chains_apart": True}, ("hdf-2-0-0", "hdf-3-1-0")),
+        ("hdf-3-1-0", True, {"chains_apart": False}, ("hdf-3-1-0", None)),
+        ("hdf-3-1-0", True, {}, ("hdf-3-1-0", None)),  # as an earlier release stored it
+        ("hdf-3-1-0", False, {"chains_apart": True}, ("hdf-3-1-0", None)),
+        ("hdf-2-0-0", True, {"chains_apart": True}, ("hdf-2-0-0", None)),
+    ],
+)
+def test_a_winner_with_several_modes_gives_way(winner, screening, run, expected):
+    stages = [{"scores": {"hdf-3-0-0": -1.0, "hdf-2-0-0": -1.1}}]
+    found = confirmed({"model": winner, "screening": screening, "stages": stages}, run)
+    assert (found["model"], found.get("set_aside")) == expected

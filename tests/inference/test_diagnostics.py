@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
-from hdflogit.inference.diagnostics import diagnose
+from hdflogit.inference.diagnostics import are_apart, diagnose
 from hdflogit.inference.mixing import Mixing
 from hdflogit.support.settings import Sampling
 
@@ -127,3 +128,14 @@ def test_rhat_and_ess_equal_arvizs(chains, length, memory, decimals):
         ]
     for ours, theirs in zip(Mixing.of(draws), expected, strict=True):
         np.testing.assert_allclose(ours, theirs["x"], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("gap", "memory", "expected"), [(6, 0.5, True), (0.5, 0.5, False), (300, 0.999, False)]
+)
+def test_chains_are_apart_only_if_each_has_settled(gap, memory, expected):
+    noise = np.random.default_rng(0).normal(size=(2, 500, 3))
+    draws = signal.lfilter([1], [1, -memory], noise, axis=1)
+    draws[1, :, 0] += gap
+    posterior = xr.Dataset({"population": (("chain", "draw", "coefficient"), draws)})
+    assert are_apart(posterior) == expected

@@ -19,6 +19,7 @@ from hdflogit.inference.chains import budget
 from hdflogit.inference.chains.run import Run
 from hdflogit.inference.chains.steppers import ThreadedChains
 from hdflogit.inference.fitting import fit
+from hdflogit.inference.storage.checkpoint import ChainFiles
 from hdflogit.inference.structured.sampler import Structured
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Sampling
@@ -157,6 +158,19 @@ def test_until_discards_the_draws_of_chains_that_were_still_drifting(tmp_path, m
     xr.testing.assert_identical(fitted.posterior, late)
     own, all_own = (xr.load_dataset(f.folder / "households.nc")["alpha"] for f in (fitted, every))
     np.testing.assert_array_equal(own, all_own.sel(draw=own["draw"].values + skip))
+
+
+def test_until_gives_up_on_chains_in_different_modes(tmp_path, monkeypatch, caplog):
+    chunks = ChainFiles.chunks
+
+    def apart(self):
+        offset = 100 * self._folder.name.endswith("chain1")
+        return (own | {"population": own["population"] + offset} for own in chunks(self))
+
+    monkeypatch.setattr(ChainFiles, "chunks", apart)
+    run = fit(TABLE, cml(draws=400, until="usable"), tmp_path).run
+    assert (run["grade"], run["chains_apart"]) == ("rough", True)
+    assert run["discarded"] + run["draws"] < 700 and "different modes" in caplog.text
 
 
 def test_the_time_limit_ends_a_fit_with_its_grade(tmp_path, caplog):

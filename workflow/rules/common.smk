@@ -184,8 +184,12 @@ def candidates():
     return list(dict.fromkeys(STUDY.first_stage() + second_stage()))
 
 
+def model_of(stage):
+    return json.loads(Path(stage.get().output.out).read_text())["model"]
+
+
 def selected():
-    return json.loads(Path(checkpoints.select_extra_factors.get().output.out).read_text())["model"]
+    return model_of(checkpoints.confirm_selection)
 
 
 def every_fit(name):

@@ -227,6 +227,7 @@ rule trips:
         dropped=f"{OUT}/data/trips/dropped.csv",
     log:
         f"{OUT}/logs/trips.log",
+    priority: 3  # the fit with demand, and all that follows it, waits for them
     conda:
         CONDA
     threads: 1

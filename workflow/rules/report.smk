@@ -10,7 +10,7 @@ FINDINGS = [
     *if_demand(rules.demand.output),
     if_dynamic(
         [
-            *rules.select_extra_factors.output,
+            *rules.confirm_selection.output,
             *expand(rules.elasticities.output.out, role=["gpdh", "hdf", "tdf"]),
             *rules.placebo.output,
             *rules.driver_effects.output,

@@ -44,7 +44,7 @@ checkpoint select_extra_factors:
         first=rules.select_global_factors.output.out,
         metrics=lambda _: files_of(second_stage(), "metrics.csv", CANDIDATES),
     output:
-        out=f"{OUT}/selection.json",
+        out=f"{OUT}/analysis/second-stage.json",
     log:
         f"{OUT}/logs/select_extra_factors.log",
     priority: 3
@@ -63,6 +63,28 @@ checkpoint select_extra_factors:
             validation_periods=STUDY.selection.validation_periods,
             tidy=TIDY and STUDY.selection.screening,
         ),
+    shell:
+        RUN
+
+
+checkpoint confirm_selection:
+    """The winner, unless the chains of its full fit have settled in different modes."""
+    input:
+        stages=rules.select_extra_factors.output.out,
+        record=lambda _: files_of([model_of(checkpoints.select_extra_factors)], "run.json")[0],
+    output:
+        out=f"{OUT}/selection.json",
+    log:
+        f"{OUT}/logs/confirm_selection.log",
+    priority: 3
+    localrule: True
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("confirm_selection"),
     shell:
         RUN
 
@@ -100,5 +122,5 @@ rule metrics:
     input:
         rules.data.input,
         rules.aggregate.output,
-        if_dynamic([*rules.select_extra_factors.output, f"{OUT}/placebo.csv"]),
+        if_dynamic([*rules.confirm_selection.output, f"{OUT}/placebo.csv"]),
         if_habit([f"{OUT}/habit.csv"]),

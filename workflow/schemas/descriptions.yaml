@@ -137,7 +137,7 @@ Selection:
   extra_factors: The pairs of category and individual factors that the second stage adds to the winner.
   metric: The score to select on, pooled over choices.
   rule: "`one_standard_error` takes the fewest factors within one paired standard error of the best score."
-  screening: Gives the candidates short runs and fits the winner again, where `false` fits each in full.
+  screening: Gives the candidates short runs and fits the winner again, where `false` fits each in full. If the winner's chains then settle in different modes, the smallest candidate takes its place.
   validation_periods: Selects on this many periods before the holdout, and then fits the winner again. 0 selects on the holdout.
 SamplingByModel:
   mnl: The pooled logit.

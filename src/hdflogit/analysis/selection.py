@@ -60,6 +60,18 @@ def chosen(
     }
 
 
+def confirmed(selection: dict[str, Any], run: dict[str, Any]) -> dict[str, Any]:
+    """The selection, once the winner's full fit has this `run`.
+
+    A screening run is too short to show that chains settle in different modes, and such a fit has
+    no intervals to report. The smallest candidate then takes its place.
+    """
+    winner, smallest = selection["model"], min(selection["stages"][0]["scores"], key=_factor_count)
+    if selection["screening"] and run.get("chains_apart") and winner != smallest:
+        return selection | {"model": smallest, "set_aside": winner}
+    return selection
+
+
 def keep_only_scores(folder: Path) -> None:
     """Removes a candidate's households' draws, and keeps what `best_of` would ask of them."""
     write_table(_scores_by_chain(StoredFit(folder)), folder / CHAIN_SCORES)

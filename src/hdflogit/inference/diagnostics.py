@@ -25,6 +25,7 @@ from hdflogit.tables.columns import AVERAGED
 
 VALUES_PER_BLOCK = 2**21  # draws are read in blocks, so that memory does not grow with them
 GLANCED = 100  # quantities of each kind
+APART_RHAT, SETTLED_ESS = 1.5, 50  # of all chains, and of each by itself
 
 
 class Diagnosis(NamedTuple):
@@ -119,6 +120,16 @@ def diagnose(posterior: xr.Dataset, divergences: int, glance: bool = False) -> D
         kinds[name.removesuffix("_cell")] = Mixing.joined(parts)
     ordered = {kind: kinds[kind] for kind in sorted(kinds, key=str.casefold)}
     return Diagnosis(ordered, divergences, posterior.sizes["chain"] * posterior.sizes["draw"])
+
+
+def are_apart(posterior: xr.Dataset) -> bool:
+    """Whether the chains have settled in different modes.
+
+    They then differ on a population's mean or change, though each knows it well.
+    """
+    draws = np.concatenate(list(_over_time(posterior).values()), axis=2)
+    own_ess = np.min([Mixing.of(chain[None]).ess_bulk for chain in draws], axis=0)
+    return bool(((Mixing.of(draws).rhat > APART_RHAT) & (own_ess > SETTLED_ESS)).any())
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:

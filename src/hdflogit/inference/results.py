@@ -26,7 +26,7 @@ def write_results(
     folder: Path, prepared: PreparedFit, run: Run, outcome: Outcome, doubts: Sequence[Unidentified]
 ) -> dict[str, int]:
     """Completes a folder that holds posterior.nc, but for run.json. Returns each CSV's rows."""
-    design, draws, (sampling, discarded, diagnosis) = (
+    design, draws, (sampling, discarded, diagnosis, _) = (
         prepared.design,
         folder / "posterior.nc",
         outcome,
@@ -61,7 +61,7 @@ def run_record(
     costs: Sequence[dict[str, float]],
 ) -> dict[str, Any]:
     """The content of run.json. `costs` has the seconds and the peak memory of each job."""
-    settings, (sampling, discarded, diagnosis) = prepared.settings, outcome
+    settings, (sampling, discarded, diagnosis, is_apart) = prepared.settings, outcome
     return {
         "format_version": stored.FORMAT_VERSION,
         "model": settings.model.label,
@@ -81,6 +81,7 @@ def run_record(
         "peak_memory_mb": max(cost["peak_memory_mb"] for cost in costs),
         "divergences": diagnosis.divergences,
         "grade": diagnosis.grade,
+        "chains_apart": is_apart,
         "unidentified": [doubt._asdict() for doubt in doubts],
         "advice": diagnosis.advice(sampling),
     }

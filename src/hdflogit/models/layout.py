@@ -25,7 +25,7 @@ def on_cpu() -> bool:
 def random_key(words: jax.Array) -> jax.Array:
     """The key that a state stores as these two words, in the form that compiles soonest."""
     is_native = on_cpu() and usable_instruction_sets()
-    return jax.random.wrap_key_data(words, impl=NATIVE_KEYS if is_native else "threefry2x32")
+    return jax.random.wrap_key_data(words, impl=NATIVE_KEYS) if is_native else words
 
 
 def most_padding() -> float:

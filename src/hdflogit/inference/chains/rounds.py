@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hdflogit.inference.chains.run import Run
-from hdflogit.inference.diagnostics import Diagnosis, diagnose
+from hdflogit.inference.diagnostics import Diagnosis, are_apart, diagnose
 from hdflogit.inference.storage import stored
 from hdflogit.inference.storage.posterior import write_posterior
 from hdflogit.support.grades import reaches
@@ -16,6 +16,8 @@ from hdflogit.support.settings import FitSettings, Sampling
 
 GROWTH = 1.3
 FEWEST_TO_HALVE = 100
+ROUNDS_APART = 2  # after that many in a row, more draws are unlikely to bring the chains together
+APART = "the chains have settled in different modes"
 
 log = logging.getLogger(__name__)
 
@@ -24,13 +26,14 @@ class Outcome(NamedTuple):
     sampling: Sampling  # with the number of draws taken
     discarded: int  # the first of them, which count as more warm-up
     diagnosis: Diagnosis
+    is_apart: bool = False  # whether it stopped because the chains were in different modes
 
 
 def sample_and_grade(
     run: Run, settings: FitSettings, first: int, path: Path, room: Callable[[int], bool], end: float
 ) -> Outcome:
     """Leaves the draws in `path`. Goes on towards any wanted grade, while time and disk allow."""
-    wanted, draws = settings.sampling.until, first
+    wanted, draws, rounds_apart = settings.sampling.until, first, 0
     while True:
         sampling = run.sample(draws)
         write_posterior(path, run.model, sampling, run.cells, run.files)
@@ -49,6 +52,8 @@ def sample_and_grade(
             more = min(more, int((end - time.monotonic()) / run.seconds_per_draw))
         obstacle = _obstacle(wanted, sampling, latest.divergences, more, room)
         diagnosis = glances[skip]
+        rounds_apart = rounds_apart + 1 if latest.grade == "rough" and _are_apart(path) else 0
+        obstacle = APART if rounds_apart >= ROUNDS_APART else obstacle
         if obstacle or reaches(diagnosis.grade, wanted):
             diagnosis = _diagnose(path, skip)
         log.info("Draws %s to %s: %s", f"{skip + 1:,}", f"{draws:,}", diagnosis.describe(wanted))
@@ -60,7 +65,7 @@ def sample_and_grade(
         log.warning("Stopped short of the grade %s: %s.", wanted, obstacle)
     if skip:
         write_posterior(path, run.model, sampling, run.cells, run.files, skip)
-    return Outcome(sampling, skip, diagnosis)
+    return Outcome(sampling, skip, diagnosis, obstacle == APART)
 
 
 def _diagnose(path: Path, skip: int, glance: bool = False) -> Diagnosis:
@@ -69,6 +74,13 @@ def _diagnose(path: Path, skip: int, glance: bool = False) -> Diagnosis:
         divergences = int(statistics["diverging"].isel(kept).sum())
     with stored.open_group(path, "posterior") as posterior:
         return diagnose(posterior.isel(kept), divergences, glance)
+
+
+def _are_apart(path: Path) -> bool:
+    """In the later half of the draws."""
+    with stored.open_group(path, "posterior") as posterior:
+        draws = posterior.sizes["draw"]
+        return draws >= FEWEST_TO_HALVE and are_apart(posterior.isel(draw=slice(draws // 2, None)))
 
 
 def _obstacle(

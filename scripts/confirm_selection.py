@@ -1,0 +1,13 @@
+from pathlib import Path
+
+from hdflogit.analysis.selection import confirmed
+from hdflogit.study.job import run
+from hdflogit.support.files import read_json, write_json
+
+
+def main(stages: Path, record: Path, out: Path) -> None:
+    write_json(confirmed(read_json(stages), read_json(record)), out)
+
+
+if __name__ == "__main__":
+    run(main)
