@@ -66,14 +66,15 @@ def jobs_of(folder: Path, cores: int, python: str) -> list[Job]:
             jobs[record["job_hash"]] = Job(name, set(record["input"]), set(), *asked, seconds)
         jobs[record["job_hash"]].outputs.add(output)
 
-    # The selection's two stages decide which jobs exist, which no record shows as an input.
+    # The selection decides which fits there are, which no record shows as an input.
     named = {job.name: job for job in jobs.values()}
     first, second = named["select_global_factors"], named["select_extra_factors"]
+    last = named.get("confirm_selection", second)
     for name, job in named.items():
         if re.fullmatch(r"screening/hdf-\d+-\d+-\d+", name) and not name.endswith("-0-0"):
             job.inputs.update(first.outputs)
         elif name.startswith("fits/hdf"):
-            job.inputs.update(second.outputs)
+            job.inputs.update((second if job.outputs & last.inputs else last).outputs)
     return list(named.values())
 
 

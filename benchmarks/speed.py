@@ -48,14 +48,17 @@ def smoke(python: str, folder: Path) -> Rows:
 def study(python: str, folder: Path) -> Rows:
     seconds, results = seconds_of(python, folder, "run"), folder / "results" / "journey"
     runs = {path.parent.name: read_json(path) for path in results.glob("fits/*/run.json")}
+    set_aside = read_json(results / "selection.json").get("set_aside")
+    runs.pop(set_aside, None)
     graded = pd.read_csv(results / "fits" / "tdf" / "diagnostics.csv").query("graded")
     least = graded[["ess_bulk_min", "ess_tail_min"]].min(axis=None)
     sizes = {status.st_ino: status.st_size for status in map(Path.stat, results.rglob("*"))}
     return {
         "The default study, in minutes": round(seconds / 60, 1),
         "Its worst grade": worst(run["grade"] for run in runs.values()),
+        "The winner that it set aside": set_aside or "none",
         "Its results, in GB": round(sum(sizes.values()) / 1e9, 2),  # linked files count once
-        "Its TDF's least ESS a minute": round(60 * least / runs["tdf"]["seconds"], 1),
+        "Its TDF's least ESS a minute": round(60 * float(least) / runs["tdf"]["seconds"], 1),
     }
 
 

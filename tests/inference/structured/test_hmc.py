@@ -48,3 +48,10 @@ def test_paired_steps_err_less_than_as_many_leapfrog_steps(monkeypatch):
     ours = error()
     monkeypatch.setattr(hmc, "OUTER_KICK", 0.5)
     assert ours < error() / 5
+
+
+def test_households_keep_in_step_unless_one_would_hardly_move():
+    step_size = np.append(np.linspace(0.4, 0.6, 500), 0.05)
+    size, steps = hmc.plan_steps(jax.random.PRNGKey(0), step_size, 1.8, 255, in_step=True)
+    assert len(np.unique(steps[:-1])) == 1 and steps[0] <= 4
+    assert size[-1] * steps[-1] > 0.7

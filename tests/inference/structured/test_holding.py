@@ -56,7 +56,7 @@ def test_holding_the_noise_changes_no_value_and_can_be_undone(spec, brands):
         rotated = non_centre(transform, shifted(held, shift), households.fisher)
         values = values_of(transform, rotated), values_of(structure.transform(shared), noise)
         back = hold.released(structure, households, shared, held, jnp.eye(0))
-        return shift.size(), [values, (back, noise)]
+        return shift.offset(), [values, (back, noise)]
 
     shift, pairs = results(households, Hold.first(structure, noise))
     assert abs(shift).max() > 0.1

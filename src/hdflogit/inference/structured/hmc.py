@@ -191,16 +191,22 @@ def conclude(key: jax.Array, start: Phase, trajectory: Integrated) -> Transition
 
 
 def plan_steps(
-    key: jax.Array, step_size: jax.Array, length: float, most_steps: ArrayLike
+    key: jax.Array,
+    step_size: jax.Array,
+    length: float,
+    most_steps: ArrayLike,
+    in_step: bool = False,
 ) -> tuple[jax.Array, jax.Array]:
     """The size and the even number of steps for a trajectory of about that `length`.
 
     Both have the shape of the tuned `step_size`. The length varies, so that no direction keeps
-    returning to its start. All take the same number of steps, since they run side by side.
+    returning to its start. Trajectories that run side by side wait for the longest, so `in_step`
+    gives them one number of steps, unless that would take one less than half of the way.
     """
     rounding, jitter = jax.random.uniform(key, (2, *step_size.shape))
-    pairs = jnp.maximum(jnp.floor((length / step_size).mean() / 2 + rounding.ravel()[0]), 1)
-    pairs = jnp.broadcast_to(pairs, step_size.shape)
+    needed = length / step_size / 2
+    wanted = jnp.maximum(needed.mean() + rounding[0], needed / 2) if in_step else needed + rounding
+    pairs = jnp.maximum(jnp.floor(wanted), 1)
     size = jnp.minimum(length / (2 * pairs), (1 + JITTER) * step_size)
     steps = 2 * jnp.minimum(pairs, jnp.ceil(most_steps / 2))
     return size * (1 + JITTER * (2 * jitter - 1)), steps.astype(jnp.int32)

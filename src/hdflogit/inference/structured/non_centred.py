@@ -149,7 +149,7 @@ def shifted(partial_noise: Noise, shift: Shift, sign: int = 1) -> Noise:
     if not len(shift.matrices):
         return partial_noise
     field = _shifted_field(partial_noise)
-    return partial_noise._replace(**{field: shifted_rows(partial_noise) + sign * shift.size()})
+    return partial_noise._replace(**{field: shifted_rows(partial_noise) + sign * shift.offset()})
 
 
 def likelihood_gradients(

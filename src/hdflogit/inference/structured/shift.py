@@ -30,7 +30,8 @@ class Shift(NamedTuple):
     def none(cls, households: int) -> "Shift":
         return cls(jnp.zeros((0, 0, 0)), jnp.zeros((0, 0, households), jnp.float32))
 
-    def size(self) -> jax.Array:
+    def offset(self) -> jax.Array:
+        """What it adds to the noise, as [row, entry, household]."""
         matrices = self.matrices.astype(self.gradients.dtype)
         return jnp.matmul(matrices, self.gradients, precision="highest")
 

@@ -222,7 +222,9 @@ def plan_iteration(structure: Structure, sampling: Sampling, state: State) -> Pl
     )
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
     course = household_course(structure)
-    of_households = hmc.plan_steps(lengths, tuning.household_step, course.length, most_steps)
+    of_households = hmc.plan_steps(
+        lengths, tuning.household_step, course.length, most_steps, in_step=True
+    )
     # Far from the posterior, a long trajectory gathers speed and overshoots.
     early = is_early(sampling, state)
     most_steps = jnp.where(early, jnp.minimum(most_steps, 2 + state.i // 4), most_steps)
