@@ -159,7 +159,8 @@ sampling:
     <<: *until_usable
     warmup: 120
     draws: 700
-  hdf: *until_usable
+  hdf:
+    <<: *until_usable
   tdf:  # and its placebo, and its fit with habit
     <<: *until_usable
     draws: 1000
