@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 from scipy.special import softmax
 
+from hdflogit.cli import main
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 
@@ -28,3 +29,8 @@ def test_choices_are_calibrated_to_the_true_coefficients():
     observed = rows["chosen"].groupby(tenth).mean()
     assert list(observed) == pytest.approx(list(probability.groupby(tenth).mean()), abs=0.03)
     assert len(first) / 200 == pytest.approx(531_022 / 3292, rel=0.15)
+
+
+def test_the_command_writes_a_panel(tmp_path):
+    main(["simulate", "--households=5", "--categories=1", "--periods=4", f"--out={tmp_path}"])
+    assert pd.read_parquet(tmp_path / "choices.parquet")["household"].nunique() == 5

@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from hdflogit.simulate.panel import simulate
 
-    values = {name: getattr(arguments, name) for name in Simulation.model_fields}
+    values = {name: getattr(arguments, name) for name in ("households", "truth", *HELP)}
     panel = simulate(Simulation.parse(values, "The command line"))
     panel.write(arguments.out)
     print(f"Wrote {panel.choices['chosen'].sum():,} simulated choices to {arguments.out}")
