@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from commands import RIVALS, one_round
+from commands import of_rivals, one_round
 from schedule import minutes_on
 
 from hdflogit.inference.compiling import CACHE_VARIABLE
@@ -100,8 +100,8 @@ def cracker(python: str, folder: Path) -> Rows:
 
 
 def rivals(python: str, folder: Path) -> Rows:
-    seconds = one_round(folder, 0, rivals=python)
-    return {f"Cracker, in seconds: {name}": round(seconds[name]) for name in RIVALS}
+    seconds = of_rivals(folder, python)
+    return {f"Cracker, in seconds: {name}": round(own, 1) for name, own in seconds.items()}
 
 
 PARTS: dict[str, Callable[[str, Path], Rows]] = {
@@ -124,9 +124,9 @@ def main() -> None:
     out, pythons = arguments.out.absolute(), {"this": sys.executable}
     if arguments.beside:
         pythons["other"] = str(Path(arguments.beside).absolute())
+    with_rivals = {"this": str(Path(arguments.rivals).absolute())} if arguments.rivals else {}
     for part in arguments.parts or PARTS:
-        of_rivals = {"this": arguments.rivals} if arguments.rivals else {}
-        for name, python in (of_rivals if part == "rivals" else pythons).items():
+        for name, python in (with_rivals if part == "rivals" else pythons).items():
             shutil.rmtree(folder := out / name / part, ignore_errors=True)
             folder.mkdir(parents=True)
             write_json(PARTS[part](python, folder), out / name / f"{part}.json")

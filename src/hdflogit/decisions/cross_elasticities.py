@@ -30,10 +30,10 @@ def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
     """
     require_price_levels(fit, scope.categories(fit.design))
     require_slope(fit, scope.categories(fit.design), PRICE, "elasticity")
-    return pd.concat(map(matrices_of, markets(fit, scope)), ignore_index=True)
+    return pd.concat(map(_matrices_of, markets(fit, scope)), ignore_index=True)
 
 
-def matrices_of(market: Market) -> pd.DataFrame:
+def _matrices_of(market: Market) -> pd.DataFrame:
     if market.shopping:
         return unit_matrices(market, price_cuts(market))
     fit, choices, brands = market.fit, market.choices, np.array(market.category.brands)

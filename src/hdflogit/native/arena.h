@@ -38,11 +38,12 @@ class Arena {
   static constexpr int64_t kLine = 64, kBlock = 96 << 10;  // malloc would map a larger one afresh
 
   bool grow(int64_t bytes) {
-    void* block;
-    if (posix_memalign(&block, kLine, kLine + bytes) != 0) return ready_ = false;
-    *static_cast<void**>(block) = last_;  // each block's first line points to the one before
+    // posix_memalign would leave a sliver on each side, and searching those slows every malloc.
+    void* const block = std::malloc(kLine + bytes);
+    if (!block) return ready_ = false;
+    *static_cast<void**>(block) = last_;  // each block begins with a pointer to the one before
     last_ = block;
-    free_ = static_cast<char*>(block) + kLine;
+    free_ = static_cast<char*>(block) + kLine - reinterpret_cast<uintptr_t>(block) % kLine;
     left_ = bytes;
     return true;
   }

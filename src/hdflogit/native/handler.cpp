@@ -169,7 +169,7 @@ ffi::Error shared_density(Call& call, Problem& p) {
   call.take(rotation.matrix);
   rotation.rows = call.size(0);
   Shift shift;
-  call.take(shift.zeros, shift.matrices, shift.gradients);
+  call.take(shift.matrices, shift.gradients);
   shift.rows = call.size(0);
   // Each chunk sets up and adds up every sum, which a few households would not repay.
   const int64_t fewest = std::clamp<int64_t>(call.next_width() / 48, 160, 640);

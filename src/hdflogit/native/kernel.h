@@ -78,7 +78,7 @@ struct Rotation {
 // Shift in shift.py. It acts on the rows across coefficients, or where there are none on the paths.
 struct Shift {
   int rows;
-  const double *zeros, *matrices;  // the first are the means of a map that has none
+  const double* matrices;
   const float* gradients;
 };
 

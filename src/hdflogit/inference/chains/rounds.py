@@ -17,7 +17,6 @@ from hdflogit.support.settings import FitSettings, Sampling
 GROWTH = 1.3
 FEWEST_TO_HALVE = 100
 ROUNDS_APART = 2  # after that many in a row, more draws are unlikely to bring the chains together
-APART = "the chains have settled in different modes"
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +52,8 @@ def sample_and_grade(
         obstacle = _obstacle(wanted, sampling, latest.divergences, more, room)
         diagnosis = glances[skip]
         rounds_apart = rounds_apart + 1 if latest.grade == "rough" and _are_apart(path) else 0
-        obstacle = APART if rounds_apart >= ROUNDS_APART else obstacle
+        if is_apart := rounds_apart >= ROUNDS_APART:
+            obstacle = "the chains have settled in different modes"
         if obstacle or reaches(diagnosis.grade, wanted):
             diagnosis = _diagnose(path, skip)
         log.info("Draws %s to %s: %s", f"{skip + 1:,}", f"{draws:,}", diagnosis.describe(wanted))
@@ -65,7 +65,7 @@ def sample_and_grade(
         log.warning("Stopped short of the grade %s: %s.", wanted, obstacle)
     if skip:
         write_posterior(path, run.model, sampling, run.cells, run.files, skip)
-    return Outcome(sampling, skip, diagnosis, obstacle == APART)
+    return Outcome(sampling, skip, diagnosis, is_apart)
 
 
 def _diagnose(path: Path, skip: int, glance: bool = False) -> Diagnosis:

@@ -23,7 +23,7 @@ from hdflogit.inference.structured.non_centred import (
     shifted,
     shifted_rows,
 )
-from hdflogit.inference.structured.shift import Shift, typical_information
+from hdflogit.inference.structured.shift import Shift
 from hdflogit.inference.structured.structure import Structure
 
 
@@ -40,18 +40,13 @@ class Hold(NamedTuple):
 
     def transform(self, structure: Structure, shared: Parameters) -> tuple[NonCentred, Shift]:
         """Together, they give the households' values from the noise that is held."""
-        plain = structure.transform_for_roots(shared)
+        return self._transform(structure, structure.transform_for_roots(shared))
+
+    def _transform(self, structure: Structure, plain: NonCentred) -> tuple[NonCentred, Shift]:
         transform = structure.square_roots.transform(plain, self.alignment)
         if self.mean_gradients is None:
             return transform, Shift.none(structure.households)
-        information = typical_information(structure.fisher)
-        if len(roots := transform.scale_tril):
-            sizes = jnp.append(1, (transform.shared[0] ** 2).mean(axis=1))
-            signals = sizes[:, None] * (information @ roots * roots).sum(axis=1)
-        else:
-            roots = transform.time_scale_tril
-            signals = information.diagonal()[:, None] * (structure.fisher.exposure[0] @ roots**2)
-        return transform, Shift(roots.mT / (1 + signals[..., None]), self.mean_gradients)
+        return transform, Shift.of(transform, structure.fisher, self.mean_gradients)
 
     def held(
         self, structure: Structure, households: Households, shared: Parameters, noise: Noise
@@ -60,7 +55,7 @@ class Hold(NamedTuple):
         plain, roots = structure.transform_for_roots(shared), structure.square_roots
         noise = jax.tree.map(jnp.float32, partially_centre(plain, noise, households.fisher))
         noise = roots.rotate(roots.rotations(plain, self.alignment), noise)
-        return shifted(noise, self.transform(structure, shared)[1], -1)
+        return shifted(noise, self._transform(structure, plain)[1], -1)
 
     def released(
         self,
@@ -72,7 +67,7 @@ class Hold(NamedTuple):
     ) -> Noise:
         """The reverse, once the weights have turned by that `rotation`."""
         plain, roots = structure.transform_for_roots(shared), structure.square_roots
-        noise = shifted(held, self.transform(structure, shared)[1])
+        noise = shifted(held, self._transform(structure, plain)[1])
         noise = roots.rotate(roots.rotations(plain, self.alignment).mT, noise)
         noise = rotate_weights(jax.tree.map(jnp.float64, noise), rotation)
         return non_centre(plain, noise, households.fisher)

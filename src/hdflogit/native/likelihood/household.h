@@ -217,6 +217,8 @@ template <int kFactors, bool kPaths>
 PairKernel* specialise(int factors, int covariates) {
   if constexpr (kFactors != kAny)
     if (factors != kFactors) return specialise<kFactors - 1, kPaths>(factors, covariates);
+  if constexpr (kPaths && kFactors == 4)  // TDF with habit, which is the study's longest fit
+    if (covariates == 5) return evaluate_pair<kFactors, 5, kPaths>;
   return covariates == 2   ? evaluate_pair<kFactors, 2, kPaths>
          : covariates == 4 ? evaluate_pair<kFactors, 4, kPaths>
                            : evaluate_pair<kFactors, kAny, kPaths>;

@@ -11,7 +11,7 @@ namespace {
 
 // Rows of one length, each with value = mean + factor noise. Padding stays zero in the noise.
 struct Rows {
-  // With `blocks`, those stand in for the dense `factors`.
+  // With `blocks`, those stand in for the dense `factors`. Null `means` are zero.
   Rows(int count, int64_t length, const double* means, const double* factors, Arena& arena,
        const BlockLayout& blocks = {})
       : count(count), length(length), n(round_up(length, 4)), size(count * n), layout(blocks) {
@@ -23,7 +23,7 @@ struct Rows {
     if (has_blocks()) take_blocks(arena);
     if (!arena.ready()) return;
     for_entries([&](int64_t given, int64_t padded) {
-      mean[padded] = means[given];
+      mean[padded] = means ? means[given] : 0;
       for (int64_t k = 0; k < length && !has_blocks(); ++k)
         factor_[padded * n + k] = factors[given * length + k];
     });

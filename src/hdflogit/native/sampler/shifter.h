@@ -15,7 +15,7 @@ class Shifter {
       : shift_(shift),
         batch_(batch),
         target_(target),
-        rows_(shift.rows, target.length, shift.zeros, shift.matrices, arena),
+        rows_(shift.rows, target.length, nullptr, shift.matrices, arena),
         sums_(rows_, sums, arena) {}
 
   void apply() {

@@ -155,6 +155,7 @@ def _value_and_gradient(
     partial_noise: Noise,
     shift: Shift,
 ) -> tuple[tuple[jax.Array, jax.Array], tuple[NonCentred, jax.Array, jax.Array]]:
+    # The kernel sums the gradients of any map's means and matrices, although a shift has no means.
     of_shift = jnp.zeros(shift.matrices.shape[:2]), shift.matrices
     wanted, tree = jax.tree.flatten([rotation, *of_shift, *(getattr(transform, n) for n in SUMMED)])
     target = shifted_rows(partial_noise).shape
@@ -164,7 +165,6 @@ def _value_and_gradient(
     arguments = [
         *households._hierarchy(transform, partial_noise),
         _checked(rotation, "float64", rows, rows),
-        of_shift[0],
         _checked(shift.matrices, "float64", *target[:2], target[1]),
         _checked(shift.gradients, "float32", *target),
     ]
