@@ -13,9 +13,10 @@ from numpyro.infer.util import ParamInfo
 from hdflogit.inference.cells import Cells
 from hdflogit.inference.compiling import compiled
 from hdflogit.inference.nuts.target import NOT_FINITE, Target
-from hdflogit.inference.nuts.warm_start import WarmStart
+from hdflogit.inference.nuts.warm_start import warm_start
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.models.coefficients import Likelihood
+from hdflogit.models.layout import random_key
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Sampling
 
@@ -32,7 +33,6 @@ class Nuts:
     ) -> None:
         self.data, self._target = likelihood, target
         self.cells, self._sampling = cells, sampling
-        self._warm_start = WarmStart(target, likelihood, sampling.warm_start_steps)
         init_kernel, self._sample_kernel = hmc(
             potential_fn_gen=lambda data: partial(target.potential, likelihood=data), algo="NUTS"
         )
@@ -40,7 +40,7 @@ class Nuts:
         dense = adapt and target.size <= MOST_PARAMETERS_FOR_DENSE_METRIC
 
         def init(start: ParamInfo, variances: jax.Array, key: jax.Array) -> HMCState:
-            return init_kernel(
+            state = init_kernel(
                 start,
                 sampling.warmup,
                 step_size=FIRST_STEP_SIZE,
@@ -52,8 +52,9 @@ class Nuts:
                 trajectory_length=None,
                 max_tree_depth=sampling.max_tree_depth,
                 model_args=(likelihood,),
-                rng_key=key,
+                rng_key=random_key(key),
             )
+            return _with_keys(state, jax.random.key_data)
 
         key = jax.random.PRNGKey(0)
         position = jax.ShapeDtypeStruct((target.size,), jnp.float64)
@@ -66,8 +67,10 @@ class Nuts:
 
     def init(self, key: jax.Array, tick: Callable[[], None]) -> HMCState:
         """Runs the warm start from a random point, calling `tick` after each of its steps."""
-        warm_key, nuts_key = jax.random.split(key)
-        return self.start_at(*self._warm_start.run(warm_key, tick), nuts_key)
+        rng, steps = np.random.default_rng(np.asarray(key)), self._sampling.warm_start_steps
+        start = self._target.start(rng)
+        found = warm_start(lambda at: self._energy(at, self.data), start, steps, rng, tick)
+        return self.start_at(*found, key)
 
     def start_at(self, position: ArrayLike, variances: ArrayLike, key: jax.Array) -> HMCState:
         """A chain's first state at that flat position, with a metric of those variances."""
@@ -77,7 +80,8 @@ class Nuts:
         return self._init(ParamInfo(position, energy, gradient), variances, key)
 
     def step(self, data: Likelihood, state: HMCState) -> HMCState:
-        state = self._sample_kernel(state, (data,))
+        state = self._sample_kernel(_with_keys(state, random_key), (data,))
+        state = _with_keys(state, jax.random.key_data)
         return state if self._adapt else _tune_step_size(state, self._sampling)
 
     def fitness(self, state: HMCState) -> jax.Array:
@@ -101,12 +105,18 @@ class Nuts:
     def _sites(
         self, data: Likelihood, state: HMCState, of_households: bool
     ) -> dict[str, jax.Array]:
-        key, cells = jax.random.fold_in(state.rng_key, 0), self.cells.padded(self._target.model)
+        key = jax.random.fold_in(random_key(state.rng_key), 0)
+        cells = self.cells.padded(self._target.model)
         return {
             name: value
             for name, value in self._target.record(state.z, data, cells, key).items()
             if ("household" in self._target.model.stored.get(name, ())) == of_households
         }
+
+
+def _with_keys(state: HMCState, convert: Callable[[jax.Array], jax.Array]) -> HMCState:
+    adapt_state = state.adapt_state._replace(rng_key=convert(state.adapt_state.rng_key))
+    return state._replace(rng_key=convert(state.rng_key), adapt_state=adapt_state)
 
 
 def _tune_step_size(state: HMCState, sampling: Sampling) -> HMCState:

@@ -27,26 +27,23 @@ NOT_FINITE = (
 
 class Target:
     def __init__(self, model: Model) -> None:
-        self.model, self._centres = model, partial(starting_centres, model.prior)
-        # Tracing for shapes alone compiles nothing; running op by op would take seconds.
-        self._shapes = {name: s.shape for name, s in jax.eval_shape(self._centres).items()}
+        # As one program, since running op by op would take seconds.
+        centres = jax.jit(partial(starting_centres, model.prior))()
+        self.model, self._centres = model, jax.device_get(centres)
+        self._shapes = {name: centre.shape for name, centre in self._centres.items()}
         self.size = sum(math.prod(shape) for shape in self._shapes.values())
 
     def potential(self, position: jax.Array, likelihood: Likelihood) -> jax.Array:
         """The negative log posterior at a flat, unconstrained `position`."""
         return potential_energy(self.model, (likelihood,), {}, self.unflatten(position))
 
-    def start(self, key: jax.Array) -> jax.Array:
+    def start(self, rng: np.random.Generator) -> np.ndarray:
         """A random point, so that chains start apart."""
-        centres = self._centres()
-        spreads = [
-            CORRELATION_START_SPREAD if n.startswith("L_") else START_SPREAD for n in centres
-        ]
-        spread = jnp.concatenate(
-            [jnp.full(c.size, s) for c, s in zip(centres.values(), spreads, strict=True)]
-        )
-        centre = jnp.concatenate([value.ravel() for value in centres.values()])
-        return centre + spread * jax.random.uniform(key, (self.size,), minval=-1, maxval=1)
+        parts = []
+        for name, centre in self._centres.items():
+            spread = CORRELATION_START_SPREAD if name.startswith("L_") else START_SPREAD
+            parts.append(rng.uniform(centre - spread, centre + spread, centre.shape).ravel())
+        return np.concatenate(parts)
 
     def record(
         self, position: jax.Array, likelihood: Likelihood, cells: Cells, key: jax.Array

@@ -1,56 +1,39 @@
 """Mean-field variational steps that give NUTS its starting point and its diagonal metric.
 
-They only set the sampler up. Every reported draw comes from NUTS on the exact posterior.
+They only set the sampler up. Every reported draw comes from NUTS on the exact posterior. The steps
+are Adam's, and run in NumPy, so that they need no compiled program but the density's own.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
-from numpyro import handlers
-from numpyro.infer import SVI, Trace_ELBO
-from numpyro.optim import Adam
-
-from hdflogit.inference.compiling import compiled
-from hdflogit.inference.nuts.target import Target
-from hdflogit.models.coefficients import Likelihood
+import numpy as np
 
 FIRST_RATE, LAST_RATE = 0.1, 0.005
 FIRST_SCALE = 0.1
+GRADIENT_MEMORY, SQUARE_MEMORY = 0.9, 0.95
 
 
-class WarmStart:
-    """It compiles at once, since NumPyro cannot trace a model in several threads together."""
-
-    def __init__(self, target: Target, likelihood: Likelihood, steps: int) -> None:
-        def model(likelihood: Likelihood) -> None:
-            flat = dist.ImproperUniform(dist.constraints.real_vector, (), (target.size,))
-            position = numpyro.sample("position", flat)
-            with handlers.block():
-                energy = target.potential(position, likelihood)
-            numpyro.factor("posterior", -energy)
-
-        def guide(likelihood: Likelihood) -> None:
-            mean = numpyro.param("mean", lambda key: target.start(key))
-            log_sd = numpyro.param("log_sd", jnp.full(target.size, jnp.log(FIRST_SCALE)))
-            numpyro.sample("position", dist.Normal(mean, jnp.exp(log_sd)).to_event(1))
-
-        adam = Adam(lambda i: FIRST_RATE * (LAST_RATE / FIRST_RATE) ** (i / max(steps, 1)), b2=0.95)
-        self._svi, key = SVI(model, guide, adam, Trace_ELBO()), jax.random.PRNGKey(0)
-        self._init = compiled(self._svi.init, key, likelihood)
-        self._update = compiled(self._svi.stable_update, self._init(key, likelihood), likelihood)
-        self._likelihood, self._steps = likelihood, steps
-
-    def run(self, key: jax.Array, tick: Callable[[], None]) -> tuple[Any, Any]:
-        """A draw from the fitted approximation, and its variances. Calls `tick` after each step."""
-        start_key, draw_key = jax.random.split(key)
-        state = self._init(start_key, self._likelihood)
-        for _ in range(self._steps):
-            state = jax.block_until_ready(self._update(state, self._likelihood)[0])
-            tick()
-        fitted = self._svi.optim.get_params(state.optim_state)
-        sd = jnp.exp(fitted["log_sd"])
-        return fitted["mean"] + sd * jax.random.normal(draw_key, sd.shape), sd**2
+def warm_start(
+    energy_and_gradient: Callable[[np.ndarray], tuple[Any, Any]],
+    start: np.ndarray,
+    steps: int,
+    rng: np.random.Generator,
+    tick: Callable[[], None],
+) -> tuple[np.ndarray, np.ndarray]:
+    """A draw from the fitted approximation, and its variances. Calls `tick` after each step."""
+    fitted = np.stack([start, np.full_like(start, np.log(FIRST_SCALE))])  # means, and log SDs
+    gradients, squares, taken = np.zeros_like(fitted), np.zeros_like(fitted), 0
+    for _ in range(steps):
+        deviation = np.exp(fitted[1]) * rng.standard_normal(len(start))
+        energy, slope = map(np.asarray, energy_and_gradient(fitted[0] + deviation))
+        if np.isfinite(energy) and np.isfinite(slope).all():
+            rate, taken = FIRST_RATE * (LAST_RATE / FIRST_RATE) ** (taken / steps), taken + 1
+            gradient = np.stack([slope, slope * deviation - 1])  # of the negative ELBO
+            gradients += (1 - GRADIENT_MEMORY) * (gradient - gradients)
+            squares += (1 - SQUARE_MEMORY) * (gradient**2 - squares)
+            size = np.sqrt(squares / (1 - SQUARE_MEMORY**taken)) + np.finfo(np.float32).eps
+            fitted -= rate * gradients / (1 - GRADIENT_MEMORY**taken) / size
+        tick()
+    sd = np.exp(fitted[1])
+    return rng.normal(fitted[0], sd), sd**2
