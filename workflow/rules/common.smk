@@ -217,6 +217,11 @@ def main_models():
     return ["mnl", "cml", *(["gpdh", "tdf", selected()] if dynamic() else [])]
 
 
+def briefed_models():
+    """Those that the report may rest on. With demand, it need not wait for the selection."""
+    return habit_fits() + ([] if STUDY.has_demand else main_models())
+
+
 def checked_models():
     return ["cml", *([selected(), "tdf"] if dynamic() else []), *habit_fits()]
 

@@ -41,7 +41,7 @@ rule demand:
         f"{OUT}/logs/demand.log",
     benchmark:
         f"{OUT}/benchmarks/demand.tsv"
-    priority: 1
+    priority: 3
     conda:
         CONDA
     threads: 1

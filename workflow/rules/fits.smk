@@ -18,7 +18,7 @@ rule fit:
         f"{OUT}/benchmarks/{{group}}/{{model}}.tsv"
     wildcard_constraints:
         model=unless_stored(r"tdf|tdf-habit|hdf-\d+-\d+-\d+"),
-    priority: 2
+    priority: fit_priority
     conda:
         FIT_CONDA
     threads: fit_threads
@@ -30,7 +30,7 @@ rule fit:
         RUN
 
 
-# GPDH takes longest, so it goes first. The static models fill cores that wait for the selection.
+# GPDH is long, so it goes early. The static models fill cores that wait for the selection.
 use rule fit as fit_gpdh with:
     wildcard_constraints:
         model=unless_stored("gpdh"),
@@ -54,7 +54,7 @@ rule chain:
         f"{OUT}/logs/{{group}}/{{model}}-part{{part}}-chain{{chain}}.log",
     benchmark:
         f"{OUT}/benchmarks/{{group}}/{{model}}-part{{part}}-chain{{chain}}.tsv"
-    priority: 2
+    priority: fit_priority
     conda:
         FIT_CONDA
     threads: 1

@@ -1,14 +1,14 @@
 rule briefing:
     """The report's tables, from the fit with demand, or else from the one most trusted."""
     input:
-        metrics=lambda _: files_of(main_models() + habit_fits(), "metrics.csv"),
+        metrics=lambda _: files_of(briefed_models(), "metrics.csv"),
         demand=if_demand([DEMAND_RECORD]),
         known=if_demand([rules.demand.output.matrices, rules.demand.output.tallied]),
     output:
         out=directory(f"{OUT}/analysis/briefing"),
     log:
         f"{OUT}/logs/briefing.log",
-    priority: 1
+    priority: 3
     conda:
         CONDA
     threads: 1

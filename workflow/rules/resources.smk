@@ -17,6 +17,11 @@ def fit_threads(wildcards):
     return demands.threads_of_long_fit(workflow.cores) if is_local and not is_short else 1
 
 
+def fit_priority(wildcards):
+    """The longest line of jobs begins with the fit with habit, on which demand builds."""
+    return 4 if wildcards.model == HABIT_FIT else 2
+
+
 def asking(demand, megabytes):
     """A rule's resources. `demand` takes the size of the panel, the wildcards and the threads."""
 
