@@ -35,11 +35,14 @@ def jit(function: Callable[..., Any]) -> Any:
     return jax.jit(function, compiler_options=None if on_cpu() else GPU_OPTIONS)
 
 
-def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+def compiled(
+    function: Callable[..., Any], *arguments: Any, is_brief: bool = False
+) -> Callable[..., Any]:
     """Compiles now, as chains that each met a cold cache would each compile for themselves.
 
     The arrays that it closes over become arguments, so another seed, or other data of that shape,
-    finds the program.
+    finds the program. On a CPU, one whose use `is_brief` compiles in half the time, and runs at
+    about half the speed.
     """
     traced, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
 
@@ -49,6 +52,8 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
 
     constants = jax.device_put(traced.consts)
     options = _options() if on_cpu() and not _holds_jax_likelihood(arguments) else {}
+    if options and is_brief:
+        options = options | {"xla_backend_optimization_level": 0}
     return partial(jit(program).lower(constants, *arguments).compile(options), constants)
 
 

@@ -34,6 +34,7 @@ def reported(
         category = design.coefficients()["category_index"].to_numpy()[averaged, None, None]
         households, periods = np.ogrid[: len(design.households), : len(design.train_periods)]
         latent = coefficients.at(category, households[None], averaged[:, None, None], periods[None])
+        latent = jnp.float32(latent)  # in float64, the link is worked out one number at a time
         weights = design.household_weights() * jax.random.exponential(key, (len(households),))
         weights /= weights.sum()
         sign, population = signs[averaged, None, None], sites["population"]

@@ -29,6 +29,8 @@ from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.model import Model
 from hdflogit.support.settings import Backend, FitSettings, Sampling
 
+TRIAL_WARMUP, TRIAL_COEFFICIENTS = 60, 5000  # the latter, of all households together
+
 
 class Hardware(NamedTuple):
     backend: Backend
@@ -93,12 +95,21 @@ class Run:
         if part not in self._steppers:
             sampler, shards = self._sampler(part), self._hardware.shards
             if not self._hardware.together:
-                self._steppers[part] = ThreadedChains(sampler)
+                self._steppers[part] = ThreadedChains(sampler, self._is_trial(part))
             elif isinstance(sampler, Structured) and shards == 1:
                 self._steppers[part] = HostPacedChains(sampler, chains)
             else:
                 self._steppers[part] = VectorizedChains(sampler, chains, shards)
         return self._steppers[part]
+
+    def _is_trial(self, part: int) -> bool:
+        """Whether compiling would take longer than sampling.
+
+        The draws play no part, so that an extended fit goes on with the same program.
+        """
+        design = self._parts[part][0].design
+        is_small = len(design.households) * design.size <= TRIAL_COEFFICIENTS
+        return is_small and self._settings.sampling.warmup <= TRIAL_WARMUP
 
     def _sampler(self, part: int) -> Sampler:
         model, choices, cells = self._parts[part]

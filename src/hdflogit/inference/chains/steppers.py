@@ -32,7 +32,7 @@ class Stride(NamedTuple):
 class ThreadedChains:
     """Strides are as long as stay brief. Their lengths do not affect the draws."""
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: Sampler, is_brief: bool = False) -> None:
         self.sampler, self._pace = sampler, 1
         data, state, record = sampler.data, sampler.state_shape, jax.jit(sampler.record)
         draw = jax.eval_shape(record, data, state).values()
@@ -40,7 +40,7 @@ class ThreadedChains:
             np.clip(STRIDE_BYTES // (8 * sum(site.size for site in draw)), 1, STRIDE)
         )
         chain = partial(_iterate, sampler.step, record, self._length)
-        self._stride = partial(compiled(chain, data, state, np.int64(1)), data)
+        self._stride = partial(compiled(chain, data, state, np.int64(1), is_brief=is_brief), data)
         self._households = partial(compiled(sampler.record_households, data, state), data)
 
     def advance(self, states: Sequence[Any], most: int, recording: bool) -> Stride:

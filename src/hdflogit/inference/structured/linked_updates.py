@@ -87,7 +87,7 @@ def update_centred(
     covariances, linked = levels.covariances, shared["covariances"]
     groups, counts = levels.groups_of(noise)
     old = covariances.scale_trils(linked)
-    scatter = old @ jnp.stack([(rows @ rows.mT).sum(axis=0) for rows in groups]) @ old.mT
+    scatter = old @ levels.scatter_of(groups) @ old.mT
     within = covariances.blocks.of_diagonal(scatter)
     start, unravel = ravel_pytree(
         linked._replace(tau=jnp.log(linked.tau), median=jnp.log(jnp.abs(linked.median)))
@@ -110,7 +110,7 @@ def update_centred(
 
     stand_in = np.diag(~levels.structure.random)  # for a fixed coefficient's row of zeros
     maps = linalg.solve_lower(covariances.scale_trils(moved.extra) + stand_in, old + stand_in)
-    rows = jnp.concatenate([to_new @ rows for to_new, rows in zip(maps, groups, strict=True)])
+    rows = jnp.concatenate(list(map(linalg.product_in_float32, maps, groups)))
     tuning = CentredTuning(
         retuned(tuning.step_size, hmc.acceptance(moved.energy_error) - TARGET_ACCEPT, rate),
         rescaled(tuning.scale, moved, rate),

@@ -7,6 +7,7 @@ each factor's weights, in the order of `FisherInformation`. The rows `by_period`
 factors or, in a model with no levels, each coefficient's path.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -19,6 +20,7 @@ from hdflogit.inference.structured.shift import Shift
 from hdflogit.models.coefficients import Coefficients, Likelihood, Link
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products
+from hdflogit.models.linalg import product_in_float32
 
 
 class Noise(NamedTuple):
@@ -118,11 +120,13 @@ def time_noise_sd(transform: NonCentred, fisher: FisherInformation) -> jax.Array
     return jax.lax.rsqrt(1 + fisher.by_period[:, None] * transform.time_spread[..., None])
 
 
-def values_of(transform: NonCentred, noise: Noise) -> Noise:
+def values_of(
+    transform: NonCentred, noise: Noise, product: Callable[..., jax.Array] = jnp.matmul
+) -> Noise:
     """The households' parameters that this noise gives, before any link."""
     return Noise(
-        transform.mean[..., None] + transform.scale_tril @ noise.by_coefficient,
-        transform.time_mean[..., None] + transform.time_scale_tril @ noise.by_period,
+        transform.mean[..., None] + product(transform.scale_tril, noise.by_coefficient),
+        transform.time_mean[..., None] + product(transform.time_scale_tril, noise.by_period),
     )
 
 
@@ -189,7 +193,7 @@ def non_centre(transform: NonCentred, partial_noise: Noise, fisher: FisherInform
 def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
     if not len(transform.absorption):
         return jnp.asarray(0.0)
-    shift = level_shift(transform, values_of(transform, noise))
+    shift = level_shift(transform, values_of(transform, noise, product_in_float32))
     return transform.absorption @ (shift - transform.typical_shift[..., None])
 
 

@@ -18,6 +18,7 @@ from hdflogit.inference.structured.structure import Structure
 from hdflogit.models.layout import random_key
 from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.likelihood.jax_likelihood import likelihood_parts
+from hdflogit.models.linalg import product_in_float32
 from hdflogit.models.model import Model
 from hdflogit.models.population import reported
 from hdflogit.support.settings import Backend, Sampling
@@ -42,7 +43,8 @@ def sites_of(
 ) -> Sites:
     """One draw as it is stored, with beta at the `cells` and without the household sites."""
     transform = structure.transform(shared)
-    coefficients = as_coefficients(values_of(transform, noise), transform, structure.fisher)
+    values = values_of(transform, noise, product_in_float32)
+    coefficients = as_coefficients(values, transform, structure.fisher)
     return reported(structure.model, structure.sites(shared), coefficients, cells, key)
 
 

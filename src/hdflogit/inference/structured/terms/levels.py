@@ -35,6 +35,7 @@ from hdflogit.inference.structured.shear import Shear
 from hdflogit.inference.structured.square_roots import BlockSquareRoots, Roots, SquareRoots
 from hdflogit.models.coefficients import Link
 from hdflogit.models.indexing import repeated
+from hdflogit.models.linalg import product_in_float32
 from hdflogit.models.random_effects import NO_WEIGHT
 
 
@@ -73,6 +74,10 @@ class LevelsCoordinates(Coordinates):
         """Each group's rows of the noise, and the number of vectors that they hold."""
         groups = [noise.by_coefficient[rows] for rows in self._rows]
         return groups, np.array(self._counts) * self.structure.households
+
+    @staticmethod
+    def scatter_of(groups: list[jax.Array]) -> jax.Array:
+        return jnp.stack([product_in_float32(rows, rows.mT).sum(axis=0) for rows in groups])
 
     def scale_trils(self, shared: Parameters) -> jax.Array:
         """The Cholesky factors [group, coefficient, coefficient]."""
@@ -127,11 +132,10 @@ class LevelsCoordinates(Coordinates):
             groups[group] += shift[:, None]
         # Fewer households say too little to pin a full covariance down.
         if self.structure.households >= 2 * size and not self._is_linked:
-            scatter = jnp.stack([(rows @ rows.mT).sum(axis=0) for rows in groups])
             changed["covariances"], maps = self.covariances.update_centred(
-                covariance_key, scale_tril, scatter, counts
+                covariance_key, scale_tril, self.scatter_of(groups), counts
             )
-            groups = [to_new @ rows for to_new, rows in zip(maps, groups, strict=True)]
+            groups = list(map(product_in_float32, maps, groups))
         noise = noise._replace(by_coefficient=jnp.concatenate(groups))
         return changed | {"means": means}, noise
 
