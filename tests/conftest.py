@@ -40,6 +40,12 @@ def caplog(caplog):
     return caplog
 
 
+@pytest.fixture
+def in_float64(monkeypatch):
+    """Programs that round differently then still agree closely."""
+    monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", "float64")
+
+
 @pytest.fixture(scope="module")
 def optimised():
     """For the few files whose fits are long enough to repay it."""

@@ -33,12 +33,6 @@ SPECS = {name: {"name": name} for name in ("cml", "tdf", "gpdh")}
 SPECS["hdf"] = {"name": "hdf", "factors": (2, 1, 1)}
 
 
-@pytest.fixture
-def in_float64(monkeypatch):
-    """Programs that round differently then still agree closely."""
-    monkeypatch.setattr("hdflogit.models.likelihood.jax_likelihood.WITHIN_HOUSEHOLD", np.float64)
-
-
 def equations(jaxpr, above=()):
     """Each with the names of those that enclose it."""
     for equation in jaxpr.eqns:

@@ -92,7 +92,7 @@ def test_the_centred_likelihood_is_the_normal_one(drawn):
 
 
 @pytest.mark.slow
-def test_the_centred_update_moves_the_covariances_and_not_the_values(drawn):
+def test_the_centred_update_moves_the_covariances_and_not_the_values(drawn, in_float64):
     structure, shared, noise = drawn
     tuning = linked_updates.CentredTuning.first(shared, structure.households)
 

@@ -64,12 +64,6 @@ def diagonal(matrix: jax.Array) -> jax.Array:
     return jnp.where(np.eye(matrix.shape[-1], dtype=bool), matrix, 0).sum(axis=-1)
 
 
-def product_in_float32(first: jax.Array, second: jax.Array) -> jax.Array:
-    """For products with every household's noise, which a CPU works out three times as fast so."""
-    product = jnp.matmul(jnp.float32(first), jnp.float32(second), precision="highest")
-    return product.astype(second.dtype)
-
-
 def eigenvectors(matrix: Any) -> jax.Array:
     return _over_matrices(lambda square: jnp.linalg.eigh(square)[1], matrix)
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.models.coefficients import Coefficients, linked
+from hdflogit.models.likelihood import jax_likelihood
 from hdflogit.models.model import Model
 
 Sites = dict[str, jax.Array]
@@ -34,7 +35,8 @@ def reported(
         category = design.coefficients()["category_index"].to_numpy()[averaged, None, None]
         households, periods = np.ogrid[: len(design.households), : len(design.train_periods)]
         latent = coefficients.at(category, households[None], averaged[:, None, None], periods[None])
-        latent = jnp.float32(latent)  # in float64, the link is worked out one number at a time
+        # In float64, a CPU would work out the link one number at a time.
+        latent = latent.astype(jax_likelihood.WITHIN_HOUSEHOLD)
         weights = design.household_weights() * jax.random.exponential(key, (len(households),))
         weights /= weights.sum()
         sign, population = signs[averaged, None, None], sites["population"]

@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from hdflogit.inference.structured import hmc
 from hdflogit.inference.structured.coordinates import Coordinates, LogDensities, Parameters, Point
 from hdflogit.inference.structured.linked_scaling import LinkedScaling
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.non_centred import Noise, NonCentred, product_with_noise
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, rescaled, retuned
 from hdflogit.models import linalg
 
@@ -110,7 +110,7 @@ def update_centred(
 
     stand_in = np.diag(~levels.structure.random)  # for a fixed coefficient's row of zeros
     maps = linalg.solve_lower(covariances.scale_trils(moved.extra) + stand_in, old + stand_in)
-    rows = jnp.concatenate(list(map(linalg.product_in_float32, maps, groups)))
+    rows = jnp.concatenate(list(map(product_with_noise, maps, groups)))
     tuning = CentredTuning(
         retuned(tuning.step_size, hmc.acceptance(moved.energy_error) - TARGET_ACCEPT, rate),
         rescaled(tuning.scale, moved, rate),

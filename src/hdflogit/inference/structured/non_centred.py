@@ -20,7 +20,7 @@ from hdflogit.inference.structured.shift import Shift
 from hdflogit.models.coefficients import Coefficients, Likelihood, Link
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products
-from hdflogit.models.linalg import product_in_float32
+from hdflogit.models.likelihood import jax_likelihood
 
 
 class Noise(NamedTuple):
@@ -120,6 +120,12 @@ def time_noise_sd(transform: NonCentred, fisher: FisherInformation) -> jax.Array
     return jax.lax.rsqrt(1 + fisher.by_period[:, None] * transform.time_spread[..., None])
 
 
+def product_with_noise(first: jax.Array, noise: jax.Array) -> jax.Array:
+    """In the precision of the households' own loops, in which a CPU is three times as fast."""
+    rounded = (part.astype(jax_likelihood.WITHIN_HOUSEHOLD) for part in (first, noise))
+    return jnp.matmul(*rounded, precision="highest").astype(noise.dtype)
+
+
 def values_of(
     transform: NonCentred, noise: Noise, product: Callable[..., jax.Array] = jnp.matmul
 ) -> Noise:
@@ -193,7 +199,7 @@ def non_centre(transform: NonCentred, partial_noise: Noise, fisher: FisherInform
 def _absorbed(transform: NonCentred, noise: Noise) -> jax.Array:
     if not len(transform.absorption):
         return jnp.asarray(0.0)
-    shift = level_shift(transform, values_of(transform, noise, product_in_float32))
+    shift = level_shift(transform, values_of(transform, noise, product_with_noise))
     return transform.absorption @ (shift - transform.typical_shift[..., None])
 
 

@@ -13,12 +13,17 @@ from hdflogit.inference.structured.fisher import fisher_information
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.households.sharded_loops import ShardedHouseholds
-from hdflogit.inference.structured.non_centred import Households, Noise, as_coefficients, values_of
+from hdflogit.inference.structured.non_centred import (
+    Households,
+    Noise,
+    as_coefficients,
+    product_with_noise,
+    values_of,
+)
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.models.layout import random_key
 from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.likelihood.jax_likelihood import likelihood_parts
-from hdflogit.models.linalg import product_in_float32
 from hdflogit.models.model import Model
 from hdflogit.models.population import reported
 from hdflogit.support.settings import Backend, Sampling
@@ -43,7 +48,7 @@ def sites_of(
 ) -> Sites:
     """One draw as it is stored, with beta at the `cells` and without the household sites."""
     transform = structure.transform(shared)
-    values = values_of(transform, noise, product_in_float32)
+    values = values_of(transform, noise, product_with_noise)
     coefficients = as_coefficients(values, transform, structure.fisher)
     return reported(structure.model, structure.sites(shared), coefficients, cells, key)
 

@@ -30,12 +30,16 @@ from hdflogit.inference.structured.linked_covariances import (
     MOST_DENSE_COEFFICIENTS,
     LinkedCovariances,
 )
-from hdflogit.inference.structured.non_centred import Noise, NonCentred, values_of
+from hdflogit.inference.structured.non_centred import (
+    Noise,
+    NonCentred,
+    product_with_noise,
+    values_of,
+)
 from hdflogit.inference.structured.shear import Shear
 from hdflogit.inference.structured.square_roots import BlockSquareRoots, Roots, SquareRoots
 from hdflogit.models.coefficients import Link
 from hdflogit.models.indexing import repeated
-from hdflogit.models.linalg import product_in_float32
 from hdflogit.models.random_effects import NO_WEIGHT
 
 
@@ -77,7 +81,7 @@ class LevelsCoordinates(Coordinates):
 
     @staticmethod
     def scatter_of(groups: list[jax.Array]) -> jax.Array:
-        return jnp.stack([product_in_float32(rows, rows.mT).sum(axis=0) for rows in groups])
+        return jnp.stack([product_with_noise(rows, rows.mT).sum(axis=0) for rows in groups])
 
     def scale_trils(self, shared: Parameters) -> jax.Array:
         """The Cholesky factors [group, coefficient, coefficient]."""
@@ -135,7 +139,7 @@ class LevelsCoordinates(Coordinates):
             changed["covariances"], maps = self.covariances.update_centred(
                 covariance_key, scale_tril, self.scatter_of(groups), counts
             )
-            groups = list(map(product_in_float32, maps, groups))
+            groups = list(map(product_with_noise, maps, groups))
         noise = noise._replace(by_coefficient=jnp.concatenate(groups))
         return changed | {"means": means}, noise
 
