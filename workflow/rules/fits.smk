@@ -98,7 +98,7 @@ rule score:
         predictions=f"{OUT}/{{group}}/{{model}}/predictions.parquet",
     log:
         f"{OUT}/logs/{{group}}/{{model}}-score.log",
-    priority: 3
+    priority: 4
     conda:
         CONDA
     threads: 1

@@ -18,8 +18,8 @@ def fit_threads(wildcards):
 
 
 def fit_priority(wildcards):
-    """The longest line of jobs begins with the fit with habit, on which demand builds."""
-    return 4 if wildcards.model == HABIT_FIT else 2
+    """The longest lines of jobs go first: from habit to demand, and from screening to HDF."""
+    return 5 if wildcards.model == HABIT_FIT else 4 if wildcards.model.startswith("hdf") else 2
 
 
 def asking(demand, megabytes):

@@ -25,7 +25,7 @@ checkpoint select_global_factors:
         out=f"{OUT}/analysis/first-stage.json",
     log:
         f"{OUT}/logs/select_global_factors.log",
-    priority: 3
+    priority: 4
     localrule: True
     conda:
         CONDA
@@ -47,7 +47,7 @@ checkpoint select_extra_factors:
         out=f"{OUT}/analysis/second-stage.json",
     log:
         f"{OUT}/logs/select_extra_factors.log",
-    priority: 3
+    priority: 4
     localrule: True
     conda:
         CONDA
@@ -76,7 +76,7 @@ checkpoint confirm_selection:
         out=f"{OUT}/selection.json",
     log:
         f"{OUT}/logs/confirm_selection.log",
-    priority: 3
+    priority: 4
     localrule: True
     conda:
         CONDA
