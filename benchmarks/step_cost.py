@@ -66,7 +66,7 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
     assert report.household_steps == report.shared_steps == LEAPFROGS
 
     transform = jax.jit(structure.transform)(state.shared)
-    point = as_coefficients(values_of(transform, state.noise), transform.shared, structure.fisher)
+    point = as_coefficients(values_of(transform, state.noise), transform, structure.fisher)
     bare = jax.jit(jax.value_and_grad(lambda point, likelihood: likelihood(point)))
     alone = partial(bare, point, build_likelihood(design, training, "native"))
     with threadpool_limits(1, "blas"):

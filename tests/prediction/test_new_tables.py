@@ -162,7 +162,7 @@ def test_a_level_of_another_category_or_of_the_holdout_alone_is_not_taken_for_th
 class TestHabit:
     """A file may number its occasions from 1 again."""
 
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def fit(self, stored_fit):
         table = PLAIN.drop(columns="period")
         return hdflogit.load(stored_fit("habit", table, "mnl", habit=True, **RUN))._fit

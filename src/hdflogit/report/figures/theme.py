@@ -133,9 +133,11 @@ def caveat(figure: Figure, text: str) -> None:
         figure.suptitle(text, x=0.99, ha="right", size=7, color=GREY, style="italic")
 
 
-def shared_legend(figure: Figure, axes: Axes, **options: Any) -> None:
-    lines = axes.get_legend_handles_labels()
-    figure.legend(*lines, loc="outside lower center", ncols=len(lines[0]), **options)
+def shared_legend(figure: Figure, axes: Axes, widest: int | None = None, **options: Any) -> None:
+    """In one row, or in rows of `widest` labels."""
+    handles, labels = axes.get_legend_handles_labels()
+    columns = len(labels[:widest])
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, **options)
 
 
 def short(name: str, width: int = LONGEST_NAME) -> str:

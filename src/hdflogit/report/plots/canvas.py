@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.report.figures.theme import GREY, caveat, grid, theme
+from hdflogit.report.figures.theme import GREY, caveat, grid, shared_legend, theme
 from hdflogit.report.findings import ROUGH
 from hdflogit.support.errors import InputError
 
@@ -41,10 +41,8 @@ class Canvas(NamedTuple):
         """Of the first panel's labels, which the others share."""
         if self.is_users:
             self.panels[0].legend(**options)
-            return
-        handles, labels = self.panels[0].get_legend_handles_labels()
-        columns = min(len(labels), LEGEND_COLUMNS)
-        self.figure.legend(handles, labels, loc="outside lower center", ncols=columns, **options)
+        else:
+            shared_legend(self.figure, self.panels[0], LEGEND_COLUMNS, **options)
 
 
 @contextmanager
