@@ -134,7 +134,7 @@ def main() -> None:
     for name in ("this", "other"):
         for path in filter(Path.exists, (out / name / f"{part}.json" for part in PARTS)):
             table[name] = table.get(name, {}) | read_json(path)
-    print(pd.DataFrame(table).fillna("").to_string())
+    print(pd.DataFrame(table).to_string(na_rep=""))
 
 
 if __name__ == "__main__":
