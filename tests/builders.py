@@ -24,8 +24,14 @@ from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import Coding, FitSettings, ModelSpec
 
 ROOT = Path(__file__).parents[1]
-RELEASES = sorted((ROOT / "tests" / "released").glob("version-*"))
+RELEASES = [ROOT / "tests" / "released" / name for name in ("version-1", "version-2", "54084ba")]
+RELEASED_FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
 SHORT = {"warmup": 10, "draws": 8, "max_tree_depth": 3, "warm_start_steps": 60}
+
+
+def named(path):
+    """A release's file or folder, as a test's id."""
+    return f"{path.parent.name}-{path.name}"
 
 
 def slow_unless(quick, cases, name=str):

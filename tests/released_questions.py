@@ -18,10 +18,14 @@ def command(*words):
         main([str(word) for word in words])
 
 
-def table_of(folder):
-    """The prepared table of a released fit: one of its own name, or else the release's."""
+def fit_command(folder):
+    """The words that made a released fit. Its table is one of its own name, or the release's."""
+    release = folder.parent
+    flags = json.loads((release / "flags.json").read_text())[folder.name].split()
+    table = release / ("trips.csv" if "--demand" in flags else "choices.parquet")
     named = folder.with_suffix(".parquet")
-    return named if named.exists() else folder.parent / "choices.parquet"
+    flags = [release / word if word.endswith(".csv") else word for word in flags]
+    return ["fit", named if named.exists() else table, *flags]
 
 
 def answers(folder, scratch):
@@ -48,6 +52,10 @@ def answers(folder, scratch):
         "willingness_to_pay": fit.willingness_to_pay(),
         "scenario": fit.scenario(price={"b1": "+10%"}, periods="next"),
         **_of_habit(fit),
+        **_of_demand(folder, fit),
+        "priors": fit.priors(),
+        "correlations": fit.correlations(),
+        "drivers": fit.drivers(),
         "optimise": fit.optimise(COSTS, category="c0"),
         "target": fit.target("b1", "10%", COSTS, category="c0"),
         "to_arviz": _sites(fit.to_arviz()),
@@ -66,6 +74,16 @@ def _of_habit(fit):
     if "habit" not in fit.table:
         return {}
     return {"scenario and after": fit.scenario(price={"b1": "-10%"}, periods="last", after=2)}
+
+
+def _of_demand(folder, fit):
+    if not (folder / "demand-summary.csv").exists():
+        return {}
+    deal = {"price": {"b1": "-10%"}, "costs": {"b0": 1, "b1": 1.2, "b2": 1.4}}
+    return {
+        "demand_summary": fit.demand_summary(),
+        "scenario in units": fit.scenario(**deal, periods=3, after=1),
+    }
 
 
 def _of_commands(folder, offers, scratch):

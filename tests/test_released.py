@@ -8,33 +8,18 @@ import pandas as pd
 import pytest
 import released_surface as surface
 import xarray as xr
-from builders import RELEASES, slow_unless
-from released_questions import answers, as_json, command, table_of
+from builders import RELEASED_FITS, RELEASES, named, slow_unless
+from released_questions import command, fit_command
 
 import hdflogit
 from hdflogit.design.control import FirstStage
 
-FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
 CHECKPOINTS = [path.parent for release in RELEASES for path in sorted(release.glob("*/checkpoint"))]
 PREPARED = [path for release in RELEASES for path in sorted(release.glob("*.parquet"))]
-# This follows a Markov chain in float32, which other processors round differently.
-LOOSE = ("paths of a newcomer",)
-# Version 1 kept the lift of promotions under a flat price.
-# By question, a pattern for the columns that still hold.
-CORRECTED = {
-    "version-1": dict.fromkeys(["optimise", "hdflogit optimise"], "^base_|brand|cost|est$")
-}
-# Its chain could stick in one mode. Two means of 12 draws lie about 0.1 of an interval apart.
-REDRAWN = {("version-1", "hdf", "paths of a newcomer")}
 
 
 def fit_again(folder, out, *more):
-    flags = json.loads((folder.parent / "flags.json").read_text())[folder.name].split()
-    command("fit", table_of(folder), *flags, *more, "--out", out)
-
-
-def named(folder):
-    return f"{folder.parent.name}-{folder.name}"
+    command(*fit_command(folder), *more, "--out", out)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -45,34 +30,7 @@ def test_nothing_public_is_gone(release, kind):
     assert set(released) - getattr(surface, kind)() == set()
 
 
-@pytest.mark.parametrize(
-    "folder", slow_unless(["version-1-mnl", "version-2-tdf-options"], FITS, named)
-)
-def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
-    found = as_json(answers(folder, tmp_path))
-    for question, stored in json.loads(folder.with_suffix(".json").read_text()).items():
-        then = pd.DataFrame(**stored)
-        now = pd.DataFrame(**found[question])[then.columns]
-        if kept := CORRECTED.get(folder.parent.name, {}).get(question):
-            now, then = (table.filter(regex=kept) for table in (now, then))
-        if (folder.parent.name, folder.name, question) in REDRAWN:
-            ends = ["lower", "upper"]
-            width = (now[ends].diff(axis=1)["upper"] + then[ends].diff(axis=1)["upper"]) / 2
-            assert ((now["mean"] - then["mean"]).abs() / width).mean() < 0.2
-            now, then = (table.drop(columns=["mean", *ends]) for table in (now, then))
-        tolerance = 2e-2 if question in LOOSE else 1e-4
-        # Under habit an elasticity differences float32 shares over 0.1% of a price, so the order
-        # of a sum shows in its fourth decimal.
-        if "elasticit" in question and "habit" in set(hdflogit.load(folder).summary()["term"]):
-            tolerance = 3e-4
-        # A diversion ratio divides by a small change in float32 shares, which costs it a digit.
-        ratios = then.filter(like="diversion").columns
-        for columns, within in [(then.columns.drop(ratios), tolerance), (ratios, 1e-3)]:
-            close = {"rtol": within, "atol": tolerance, "check_dtype": False}
-            pd.testing.assert_frame_equal(now[columns], then[columns], obj=question, **close)
-
-
-@pytest.mark.parametrize("folder", FITS, ids=named)
+@pytest.mark.parametrize("folder", RELEASED_FITS, ids=named)
 def test_its_own_command_recognises_a_stored_fit(folder, tmp_path, monkeypatch):
     """So the data and the settings are hashed as they were, and its checkpoint would match too."""
     residual = FirstStage.residual  # as another machine may round it
@@ -86,7 +44,8 @@ def test_its_own_command_recognises_a_stored_fit(folder, tmp_path, monkeypatch):
 def test_prepared_data_opens_whole(path):
     stored = pd.read_parquet(path)
     described = {"habit": True, "traits": ["income", "region"], "weights": "survey"}
-    found = hdflogit.read_table(path, **(described if "survey" in stored else {}))
+    options = described if "survey" in stored else {"demand": "units_bought" in stored}
+    found = hdflogit.read_table(path, **options)
     pd.testing.assert_frame_equal(found, stored)
 
 

@@ -130,7 +130,7 @@ def test_a_damaged_file_is_named_and_the_remedy_works(name, question, folder):
 
 @pytest.mark.parametrize("is_released", [False, True])
 def test_a_summary_that_lacks_whole_lines_is_damaged_too(is_released, folder, tmp_path):
-    folder = shutil.copytree(RELEASES[-1] / "mnl", tmp_path / "old") if is_released else folder
+    folder = shutil.copytree(RELEASES[1] / "mnl", tmp_path / "old") if is_released else folder
     lines = (folder / "summary.csv").read_text().splitlines(keepends=True)
     (folder / "summary.csv").write_text("".join(lines[:3]))
     with pytest.raises(hdflogit.InputError, match=f"it has 2 of {len(lines) - 1} rows"):

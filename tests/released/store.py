@@ -1,8 +1,8 @@
-"""Stores what a release wrote and answered, for test_released.py to hold later ones to.
+"""Stores what a release wrote and answered, for the tests to hold later ones to.
 
-Run it with that release's own Python, and give it the results of that release's smoke study:
+Run it with that release's own Python. FLAGS lists what no earlier folder holds:
 
-    PYTHONPATH=tests RELEASE/.venv/bin/python tests/released/store.py NEW_FOLDER SMOKE_RESULTS
+    PYTHONPATH=tests RELEASE/.venv/bin/python tests/released/store.py NEW_FOLDER
 """
 
 import json
@@ -16,33 +16,29 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import released_surface as surface
-from released_questions import answers, as_json, command, table_of
+from released_questions import answers, as_json, command, fit_command
 
 from hdflogit.inference.chains import advancing as chains
 from hdflogit.inference.chains.steppers import ThreadedChains
+from hdflogit.inference.storage import packing
 
 SHORT = "--warmup 40 --draws 6 --max-tree-depth 3 --warm-start-steps 60 "
 PLAIN = SHORT + "--covariates price,promo --holdout 1 --model "
-OPTIONS = (
-    SHORT + "--formula log(price)+promo+pack --signs log(price)=negative --fixed promo --habit "
-    "--traits income,region --weights survey --holdout 1 --model "
-)
-STATIC = SHORT + "--covariates price,promo --model "
+DRIVEN = " --drivers drivers.csv --prior mu_alpha_sd=2"
+DEMAND = " --demand --units bought --relative-price --signs price=negative"
 FLAGS = {
-    "tdf": PLAIN + "tdf",
-    "tdf-options": OPTIONS + "tdf --curves 2",
-    "hdf": PLAIN + "hdf --factors 2,1,1 --centre-factors --kernel matern52",
-    "hdf-options": OPTIONS + "hdf --factors 1,0,0 --estimate-weight-mean --factor-mean-sd 2",
-    "gpdh": OPTIONS + "gpdh --period-unit month",
-    "cml": STATIC + "cml --sampler nuts --holdout-last 1 --reference b2 --no-scaling --seed 7",
-    "mnl": STATIC + "mnl --holdout-random 1 --traits income --weights survey --private-label b0",
-    "instruments": PLAIN + "cml --instruments cost --target-accept 0.8 --household-draws 3",
-    "no-purchase": PLAIN + "cml --no-purchase",
-    "unfinished": OPTIONS + "tdf --curves 2",
-    "unfinished-jax": PLAIN + "hdf --factors 2,0,0 --centre-factors --backend jax",
+    "tdf": PLAIN + "tdf --curves 2 --prior tau_omega_sd=0.25" + DRIVEN,
+    "tdf-full": PLAIN + "tdf --curves 2 --covariance full",
+    "hdf": PLAIN + "hdf --factors 2,0,0 --covariance linked",
+    "compact": PLAIN + "cml --covariance linked --relative-price" + DRIVEN,
+    "demand": PLAIN + "cml" + DEMAND,
+    "demand-tdf": PLAIN + "tdf --curves 2 --habit" + DEMAND + DRIVEN,
+    "unfinished": PLAIN + "tdf --curves 2" + DRIVEN,
+    "unfinished-demand": PLAIN + "cml" + DEMAND,
 }
-# The states of GPDH and of NUTS differ in kind from those of the unfinished fits.
-WITH_CHECKPOINT = ("gpdh", "cml")
+WITH_CHECKPOINT = ("tdf-full", "demand")
+# Only large arrays are stored compactly, so for these fits every array counts as large.
+COMPACT = ("compact", "demand-tdf")
 STOPPED_AT = 44
 
 
@@ -68,19 +64,40 @@ def table():
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
+def trips():
+    """Weekly trips, of which about half buy nothing."""
+    rng, shape = np.random.default_rng(1), (2, 8, 6, 4, 3)
+    category, household, period, week, brand = np.indices(shape)
+    shelves = (2, 1, 6, 4, 3)
+    promo = np.broadcast_to(rng.random(shelves) < 0.3, shape).astype(int)
+    price = (rng.uniform(1.8, 2.2, shelves) * (1 + brand / 5) * (1 - promo / 4)).round(2)
+    utility = promo - 1.5 * price + brand / 2 + rng.gumbel(size=shape)
+    best = utility.max(axis=-1, keepdims=True)
+    chosen = (utility == best) & (best > -1.5 + rng.gumbel(size=best.shape))
+    days = pd.to_timedelta((91 * period + 21 * week).ravel(), "D")
+    columns = {
+        "household": np.char.add("h0", household.astype(str)),
+        "category": np.char.add("c", category.astype(str)),
+        "occasion": 4 * period + week,
+        "date": (pd.Timestamp("2020-01-06") + days).to_numpy(),
+        "brand": np.char.add("b", brand.astype(str)),
+        "chosen": chosen.astype(int),
+        "bought": chosen * (1 + rng.poisson(0.6, shape)),
+    }
+    columns |= {"price": price, "promo": promo}
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
 def store_tables(folder):
-    whole = table()
-    with_idle_trips = whole.assign(chosen=whole["chosen"] * (whole["occasion"] % 3 > 0))
     described = ["--habit", "--traits", "income,region", "--weights", "survey"]
-    for name, rows, flags in [
-        ("choices", whole, described),
-        ("cml", whole.drop(columns="period"), described),
-        ("mnl", whole.drop(columns="period"), described),
-        ("no-purchase", with_idle_trips, ["--covariates", "price,promo", "--no-purchase"]),
-    ]:
-        with TemporaryDirectory() as scratch:
-            rows.to_csv(path := Path(scratch, "table.csv"), index=False)
-            command("prepare", path, *flags, "--out", folder / f"{name}.parquet")
+    with TemporaryDirectory() as scratch:
+        table().to_csv(path := Path(scratch, "table.csv"), index=False)
+        command("prepare", path, *described, "--out", folder / "choices.parquet")
+    trips().to_csv(folder / "trips.csv", index=False)
+    flags = ["--demand", "--units", "bought"]
+    command("prepare", folder / "trips.csv", *flags, "--out", folder / "trips.parquet")
+    series = {"period": range(1, 13), "rate": np.sin(np.arange(12)).round(2)}
+    pd.DataFrame(series).to_csv(folder / "drivers.csv", index=False)
 
 
 def store_unfinished(words):
@@ -113,36 +130,47 @@ def store_study(folder):
         "warm_start_steps": 50,
         "until": None,
     }
+    mustard = {"name": "Mustard", "product_category": "CONDIMENTS/SAUCES", "price": "relative"}
+    soda = {"name": "Soda", "product_category": "SOFT DRINKS", "price": "relative"}
+    models = ("mnl", "cml", "gpdh", "hdf", "tdf", "demand", "screening")
     config = {
         "study": "study",
-        "source": "table",
-        "path": "choices.parquet",
-        "table": {"covariates": ["price", "promo"]},
-        "calendar": {"period_unit": "quarter", "holdout": 1},
+        "categories": [
+            mustard | {"product_types": ["SALAD MUSTARD"], "max_brands": 2},
+            soda | {"product_types": ["SFT DRNK 2 LITER BTL CARB INCL"], "max_brands": 3},
+        ],
+        "calendar": {"period_unit": "month", "holdout": 1},
+        "activity": {"max_households": 30},
+        "offers": {"folds": 5},
+        "drivers": [{"name": "summer", "first": 6, "last": 8}],
+        "priors": {"mu_alpha_sd": 2},
         "selection": {"global_factors": [1, 2], "extra_factors": []},
-        "sampling": dict.fromkeys(("mnl", "cml", "gpdh", "hdf", "tdf", "screening"), sampling),
+        "sampling": dict.fromkeys(models, sampling),
     }
     (folder / "study.json").write_text(json.dumps(config, indent=1) + "\n")
     with TemporaryDirectory() as scratch:
-        for name in ("study.json", "choices.parquet"):
-            shutil.copy(folder / name, scratch)
+        shutil.copy(folder / "study.json", scratch)
         words = ["-m", "hdflogit", "run", "--configfile", "study.json"]
         subprocess.run([sys.executable, *words], cwd=scratch, check=True)
+        results = Path(scratch, "results", "study")
+        shutil.rmtree(results / "data" / "steps")
         for name in ("data", "fits", "screening", "placebo"):
-            shutil.copytree(Path(scratch, "results", "study", name), folder / "study" / name)
+            shutil.copytree(results / name, folder / "study" / name)
+        return surface.study_outputs(results)
 
 
-def main(folder, smoke):
+def main(folder):
     folder.mkdir()
     store_tables(folder)
-    store_study(folder)
+    study_outputs = store_study(folder)
     (folder / "flags.json").write_text(json.dumps(FLAGS, indent=1) + "\n")
-    for name, flags in FLAGS.items():
-        words = ["fit", table_of(folder / name), *flags.split(), "--out", folder / name]
+    for name in FLAGS:
+        words = [*fit_command(folder / name), "--out", folder / name]
         if name.startswith("unfinished"):
             store_unfinished(words)
             continue
-        command(*words)
+        with mock.patch.object(packing, "FEWEST_PACKED", 1 if name in COMPACT else np.inf):
+            command(*words)
         with TemporaryDirectory() as scratch:
             found = as_json(answers(folder / name, Path(scratch)))
         (folder / f"{name}.json").write_text(json.dumps(found, separators=",:") + "\n")
@@ -152,11 +180,11 @@ def main(folder, smoke):
         "command_line": surface.command_line(),
         "python": surface.python(),
         "config": surface.config(),
-        "study_outputs": surface.study_outputs(smoke),
+        "study_outputs": study_outputs,
     }
     listed = {kind: sorted(own) for kind, own in names.items()}
     (folder / "surface.json").write_text(json.dumps(listed, indent=0) + "\n")
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main(Path(sys.argv[1]))
