@@ -36,8 +36,7 @@ def run_part(part: str, arguments: argparse.Namespace) -> None:
     rows.write_text("")
     table = [arguments.table] if arguments.table else []
     command = [sys.executable, ROOT / "benchmarks" / "gpu_parts.py", part, rows, *table]
-    # A part and the fits that it starts share the card.
-    environment = os.environ | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    environment = dict(os.environ)
     if not find_spec("hdflogit"):
         paths = filter(None, [str(ROOT / "src"), os.environ.get("PYTHONPATH")])
         environment["PYTHONPATH"] = os.pathsep.join(paths)

@@ -61,4 +61,7 @@ def why_no_gpu() -> str:
         "its extra [cuda].": not find_spec("jax_plugins"),
     }
     found = " ".join(cause for cause, holds in causes.items() if holds)
-    return found or "The CUDA plugin did not start: the driver may be too old for CUDA 12."
+    return found or (
+        "The CUDA plugin did not start: other programs may hold all of the card's memory (see "
+        "nvidia-smi), or the driver may be too old for CUDA 12."
+    )
