@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from filelock import FileLock, Timeout
+from filelock import SoftFileLock, Timeout
 
 from hdflogit.inference.devices import driver_gpus, use_device
 
@@ -29,7 +29,7 @@ def own_gpus(count: int) -> Iterator[None]:
 
 @contextmanager
 def claim(count: int) -> Iterator[list[str]]:
-    """Waits for visible GPUs that no other job holds. The locks end with the process."""
+    """Waits for visible GPUs that no other job holds. A killed job's locks count as free."""
     numbers = ",".join(map(str, range(len(driver_gpus()))))
     visible = [name for name in os.environ.get(VISIBLE, numbers).split(",") if name]
     # Slurm numbers each job's GPUs from 0, so only claims within one of its jobs can clash.
@@ -39,10 +39,10 @@ def claim(count: int) -> Iterator[list[str]]:
         with ExitStack() as held:
             won: list[str] = []
             for name in visible:
-                path = Path(tempfile.gettempdir(), f"hdflogit-gpu-{owner}-{quote(name, '')}.lock")
+                path = Path(tempfile.gettempdir(), f"hdflogit-gpu-{owner}-{quote(name, '')}.pid")
                 with suppress(Timeout):
                     if len(won) < count:
-                        held.enter_context(FileLock(path, blocking=False))
+                        held.enter_context(SoftFileLock(path, timeout=0.2))
                         won.append(name)
             if len(won) == min(count, len(visible)):
                 yield won

@@ -6,11 +6,12 @@ failure nor a kill costs the fit that was there before.
 
 import logging
 import shutil
+import socket
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import SoftFileLease, Timeout
 
 from hdflogit.support.errors import InputError
 
@@ -36,19 +37,26 @@ REPORT, CHECKS = "report.html", "checks"
 _CHECK_FILES = tuple(f"{CHECKS}/{name}.csv" for name in ("shares", "repeats", "calibration"))
 CHECKPOINT, MANIFEST = "checkpoint", "manifest.json"
 REPLACEMENT = ".replacement"  # the checkpoint of a fit that is to overwrite the folder's
-_LOCK, _WRITING, _MOVING = ".lock", ".writing", ".moving"
+_LEASE, _WRITING, _MOVING = ".lease", ".writing", ".moving"
+LEASE_SECONDS = 30.0  # a process that has not renewed its lease for so long is taken for dead
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
 def held(folder: Path) -> Iterator[None]:
-    """Keeps other processes from writing a fit there. The system frees a killed one's lock."""
+    """Keeps other processes from writing a fit there.
+
+    The lock is a file that its holder keeps renewing, since many clusters' disks refuse `flock`.
+    That of a killed process is free at once on its own machine, and elsewhere once it has expired.
+    """
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder.resolve() / _LOCK, blocking=False, is_singleton=True)
+    lock = SoftFileLease(folder.resolve() / _LEASE, lease_duration=LEASE_SECONDS, is_singleton=True)
+    # A suspended process on this machine is still alive, so its lease must not be waited out.
+    is_local = (owner := lock.owner) and owner.hostname == socket.gethostname()
     try:
-        lock.acquire()
+        lock.acquire(timeout=0.2 if is_local else 1.5 * LEASE_SECONDS)
     except Timeout:
         raise InputError(
             f"Another fit is running in {folder}. Wait for it to end, or choose another --out."
@@ -57,8 +65,6 @@ def held(folder: Path) -> Iterator[None]:
         _move_up(folder)  # what a killed process had completed
         yield
     finally:
-        if lock.lock_counter == 1:
-            (folder / _LOCK).unlink(missing_ok=True)
         lock.release()
         if is_new:
             with suppress(OSError):  # it stays unless it is empty

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -18,6 +17,9 @@ from hdflogit.inference.storage.packing import Packing
 from hdflogit.inference.storage.stored import ENGINE, FORMAT_VERSION
 from hdflogit.models.model import Model
 from hdflogit.support.settings import Sampling
+
+if TYPE_CHECKING:  # `netcdf` must be the first to import it
+    import h5netcdf
 
 VALUES_AT_ONCE = 2**20  # a write costs a millisecond, however small
 STAMP = {"format_version": FORMAT_VERSION}
@@ -160,11 +162,11 @@ def _joined_shapes(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, tuple
 
 
 def _create(
-    group: h5netcdf.Group,
+    group: "h5netcdf.Group",
     skeleton: xr.Dataset,
     arrays: Mapping[str, Layout],
     packings: Mapping[str, Packing],
-) -> dict[str, h5netcdf.Variable]:
+) -> dict[str, "h5netcdf.Variable"]:
     targets = {}
     for name, (dims, _) in arrays.items():
         targets[name] = group.create_variable(
