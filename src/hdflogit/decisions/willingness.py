@@ -1,17 +1,17 @@
 """Willingness to pay. It is a ratio of normals, which has no mean, so all is in quantiles."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hdflogit.decisions.circumstances import Circumstances, Measure
 from hdflogit.decisions.market import require_price_levels
 from hdflogit.decisions.scope import LAST, Scope, parse_periods, places
 from hdflogit.design.design import Category
 from hdflogit.design.levels import describes_occasion, lack_of_slope, level_names
-from hdflogit.design.packing import columns_of
 from hdflogit.design.terms import BRAND
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import VALUES_PER_BLOCK, household_blocks
@@ -21,7 +21,7 @@ from hdflogit.support.intervals import interval, named
 from hdflogit.tables.columns import PRICE, RESIDUAL
 
 QUANTILES = {"median": 0.5, "q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
-MOST_OFFERS, MOST_LOG_PREMIUM = 20_000, 50
+MOST_LOG_PREMIUM = 50
 _IF_PAID = (
     "If the money is paid to those who choose, what they would accept is minus a coefficient over "
     "the price's, in the fit's summary. Otherwise fit again with --signs price=negative."
@@ -31,19 +31,22 @@ log = logging.getLogger(__name__)
 
 
 class Valued(NamedTuple):
-    """What is valued, as linear functions of the coefficients."""
+    """What is valued, as linear functions of the coefficients.
+
+    The arrays have a leading axis of households if the formula makes these functions differ.
+    """
 
     names: tuple[str, ...]
     bases: tuple[str, ...]  # what each is valued against, if it is a brand or a level
     gains: np.ndarray  # [coefficient, item]: in utility
     slopes: np.ndarray  # [coefficient, item]: of utility in price
-    slope: np.ndarray  # [coefficient]: the same, over all offers
+    slope: np.ndarray  # [coefficient, 1]: the same, over all offers
 
 
 def willingness_to_pay(fit: StoredFit, scope: Scope) -> pd.DataFrame:
     """Quantiles over the category's households, taken in each draw; by default in the last period.
 
-    A household whose price coefficient is positive in a draw has no willingness to pay in it.
+    A household whose utility rises with price in a draw has no willingness to pay in it.
     """
     require_price_levels(fit, scope.categories(fit.design))
     require_slope(fit, scope.categories(fit.design), PRICE, "willingness to pay")
@@ -78,14 +81,36 @@ def _every_row(fit: StoredFit, scope: Scope) -> pd.DataFrame:
     reaching, tables = fit.reaching(periods), []
     for category in scope.categories(fit.design):
         households = np.unique(fit.choices(category).household if group is None else group)
-        valued, weights = _valued(fit, category), fit.design.household_weights()[households]
+        circumstances = Circumstances(fit, category)
+        if circumstances.of_household:
+            households = _described(fit, category, households, circumstances.of_household[0])
+        weights = fit.design.household_weights()[households]
         if not weights.any():
             raise InputError("All of these households have a weight of zero. Name others.")
-        if not valued.names:
-            continue
+        valued = None
         for period, beta in _by_period(reaching, category, households, periods):
+            if not valued or circumstances.of_period or circumstances.of_household:
+                valued = _valued(fit, category, circumstances, households, period)
+            if not valued.names:
+                break
             tables.append(_summary(fit, category, period, beta, valued, weights))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _described(fit: StoredFit, category: int, households: np.ndarray, column: str) -> np.ndarray:
+    """Those who were offered a brand of the category, whose rows hold their own `column`."""
+    choices, coded = fit.choices(category), fit.design.categories[category]
+    offered = choices.available[:, : len(coded.sold)].any(axis=1)
+    known = np.intersect1d(households, choices.household[offered])
+    if not len(known):
+        raise InputError(
+            f"These households have no offer in '{coded.name}', so their {column} is unknown "
+            "there. Name other households, or another category."
+        )
+    if unknown := len(households) - len(known):
+        message = "%d households have no offer in '%s' to tell their %s, and are left out there."
+        log.warning(message, unknown, coded.name, column)
+    return known
 
 
 def _by_period(
@@ -102,56 +127,60 @@ def _by_period(
         yield from zip(some, np.moveaxis(np.concatenate(parts, axis=1), -1, 0), strict=True)
 
 
-def _valued(fit: StoredFit, category: int) -> Valued:
-    """Utility is compared at the category's mean price, with all else as it was on offer.
+def _valued(
+    fit: StoredFit, category: int, circumstances: Circumstances, households: np.ndarray, period: int
+) -> Valued:
+    """Utility is compared at the category's mean price, in each household's own circumstances.
 
-    Where price is relative to each brand's usual one, each is taken at its own.
+    Where price is relative to each brand's usual one, each is taken at its own. A brand, a level
+    or a flag is offset by a change in the price of the offer that has it, so by that offer's slope.
     """
     design, coded = fit.design, fit.design.categories[category]
-    choices, terms, sold = fit.choices(category), design.slopes(category), len(coded.sold)
-    choices = choices.take(slice(None, None, 1 + len(choices.period) // MOST_OFFERS))
-    offered = choices.available & (np.arange(len(coded.brands)) < sold)
-    every = columns_of(choices.covariates, design)
-    columns = {
-        name: np.broadcast_to(values, offered.shape)[offered] for name, values in every.items()
-    }
-    usual = coded.usual_prices or [columns[PRICE].mean()] * sold
-    columns[PRICE] = np.take(usual, columns[BRAND])
+    columns, usual, sold = circumstances.offers, circumstances.usual_prices, len(coded.sold)
+    average = circumstances.averager(households, period)
 
-    def means(each: Iterable[Any], brand: int = -1) -> np.ndarray:
+    def means(measure: Measure, brand: float = -1) -> np.ndarray:
+        terms = average(measure)
         intercepts = np.arange(coded.first_intercept, len(coded.brands)) == brand
-        return np.array([*map(np.mean, each), *intercepts], float)
+        return np.concatenate([terms, np.tile(intercepts, (*terms.shape[:-1], 1))], axis=-1)
 
-    def at(name: str, value: float, **changes: Any) -> np.ndarray:
-        return means(term.of(columns | changes | {name: np.float64(value)}) for term in terms)
+    def at(changes: Mapping[str, float]) -> np.ndarray:
+        values = {name: np.float64(value) for name, value in changes.items()}
+        return means(lambda term, offers: term.of({**offers, **values}), changes.get(BRAND, -1))
 
-    def slope(name: str, **changes: Any) -> np.ndarray:
-        return means(term.slope(columns | changes, name) for term in terms)
+    def slope(name: str, changes: Mapping[str, float]) -> np.ndarray:
+        values = {name: np.float64(value) for name, value in changes.items()}
+        return means(lambda term, offers: term.slope({**offers, **values}, name))
 
-    rows = []
+    def step(base: Mapping[str, float], offer: Mapping[str, float]) -> tuple[np.ndarray, ...]:
+        return at(offer) - at(base), slope(PRICE, offer)
+
+    rows, overall = list[tuple[Any, ...]](), slope(PRICE, {})
     for name in (name for name in design.covariates if name not in (PRICE, RESIDUAL)):
         is_used = design.using(category, name)
         if not is_used or describes_occasion(fit.choices(category), design, category, name):
             continue
         if levels := _levels(fit, category, name, columns[name]):
             (base, first), *others = levels
-            rows += [
-                (f"{name}[{n}]", base, at(name, v) - at(name, first), slope(PRICE))
-                for n, v in others
-            ]
+            rows += [(f"{name}[{n}]", base, *step({name: first}, {name: v})) for n, v in others]
+        elif coded.terms and np.isin(columns[name], (0, 1)).all():
+            rows.append((name, "", *step({name: 0}, {name: 1})))
         else:
-            is_flag = coded.terms and np.isin(columns[name], (0, 1)).all()
-            rows.append(
-                (name, "", at(name, 1) - at(name, 0) if is_flag else slope(name), slope(PRICE))
-            )
+            rows.append((name, "", slope(name, {}), overall))
     has_brands = not coded.unlabelled or design.using(category, BRAND)
     for j in range(1, sold if has_brands else 0):
-        gain = at(BRAND, j, price=usual[j]) - at(BRAND, 0, price=usual[0])
-        gain += means(np.zeros(len(terms)), j)
-        of_price = slope(PRICE, brand=np.float64(j), price=np.float64(usual[j]))
-        rows.append((f"brand:{coded.brands[j]}", coded.brands[0], gain, of_price))
+        offers = ({BRAND: brand, PRICE: usual[brand]} for brand in (0, j))
+        rows.append((f"brand:{coded.brands[j]}", coded.brands[0], *step(*offers)))
     names, bases, gains, slopes = zip(*rows, strict=True) if rows else ((),) * 4
-    return Valued(names, bases, np.array(gains).T, np.array(slopes).T, slope(PRICE))
+    gains, slopes = (np.moveaxis(np.array(each), 0, -1) for each in (gains, slopes))
+    return Valued(names, bases, gains, slopes, overall[..., None])
+
+
+def _applied(beta: np.ndarray, functions: np.ndarray) -> np.ndarray:
+    """[..., household, item], from beta [..., household, coefficient] and an array of `Valued`."""
+    if functions.ndim == 2:
+        return beta @ functions
+    return np.einsum("...hk,hki->...hi", beta, functions)
 
 
 def _as_premium(values: np.ndarray, term: str, coded: Category) -> np.ndarray:
@@ -191,7 +220,7 @@ def _summary(
     coded = fit.design.categories[category]
     quantiles = np.full((len(valued.names), len(QUANTILES), len(beta)), np.nan)
     for index, draw in enumerate(beta):
-        gains, slopes = draw @ valued.gains, draw @ valued.slopes
+        gains, slopes = _applied(draw, valued.gains), _applied(draw, valued.slopes)
         averse = (slopes < 0) & (weights[:, None] > 0)
         for item in np.flatnonzero(averse.any(axis=0)):
             is_averse = averse[:, item]
@@ -200,13 +229,14 @@ def _summary(
             quantiles[item, :, index] = _as_premium(found, valued.names[item], coded)
     columns = ["median", "lower", "upper", *list(QUANTILES)[1:]]
     rows = pd.DataFrame(map(_over_draws, quantiles), columns=columns, dtype=float)
+    is_positive = _applied(beta, valued.slope)[..., 0] > 0
     table = {
         "category": fit.design.categories[category].name,
         "period": period,
         "term": valued.names,
         "versus": valued.bases,
         **{name: rows[name] for name in columns},
-        **named("positive_price", np.average(beta @ valued.slope > 0, axis=1, weights=weights)),
+        **named("positive_price", np.average(is_positive, axis=1, weights=weights)),
         "households": beta.shape[1],
     }
     return pd.DataFrame(table)
