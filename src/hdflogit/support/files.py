@@ -17,6 +17,11 @@ from hdflogit.support.errors import NO_ROOM, InputError
 TABLE_FORMAT_VERSION = 1
 # A spreadsheet runs text that starts like this as a formula, unless an apostrophe precedes it.
 _FORMULA = r"'*[=+\-@\t\r]"
+# These columns of results hold a user's names, which are text even if all read as numbers.
+_NAMES = (
+    *("category", "other_category", "term", "other_term", "kind", "brand", "price_of"),
+    *("instrument", "trait", "driver", "scenario", "household"),
+)
 
 
 @contextmanager
@@ -87,8 +92,12 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def read_result(path: Path) -> pd.DataFrame:
     """Reads a CSV of results that `write_table` wrote, with its names as they were."""
-    names = ("category", "other_category", "term", "other_term", "brand", "instrument", "trait")
-    return pd.read_csv(path, converters=dict.fromkeys(names, unguard))
+    table = pd.read_csv(path, dtype=dict.fromkeys(_NAMES, str), keep_default_na=False, na_values="")
+    for name in table.select_dtypes(include="string"):
+        # Earlier releases guarded a driver's name again each time that they copied its table.
+        guards = "'+" if name == "driver" else "'"
+        table[name] = table[name].str.replace(f"^{guards}({_FORMULA})", r"\1", regex=True)
+    return table.rename(columns=unguard)
 
 
 def unguard(text: str) -> str:
