@@ -33,7 +33,7 @@ class Drawing(NamedTuple):
 @contextmanager
 def theme(names: str = "") -> Iterator[None]:
     """`names` holds the user's text, which may need other fonts."""
-    sizes = ("font.size", "axes.labelsize", "axes.titlesize")
+    sizes = ("font.size", "axes.labelsize", "axes.titlesize", "figure.labelsize")
     small = ("xtick.labelsize", "ytick.labelsize", "legend.fontsize", "legend.title_fontsize")
     settings: Any = {
         **sns.axes_style("ticks"),
@@ -48,6 +48,8 @@ def theme(names: str = "") -> Iterator[None]:
         "legend.frameon": False,
         "pdf.fonttype": 42,
         "text.parse_math": False,  # a brand's name may hold dollar signs
+        "text.usetex": False,
+        "axes.formatter.use_mathtext": False,
     }
     with matplotlib.rc_context(settings):
         yield

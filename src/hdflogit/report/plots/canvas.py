@@ -7,13 +7,14 @@ from io import BytesIO
 from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib import pyplot
+from matplotlib import pyplot, rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.report.figures.theme import GREY, caveat, grid, shared_legend, theme
 from hdflogit.report.findings import ROUGH
+from hdflogit.report.plots.lettering import lettered
 from hdflogit.support.errors import InputError
 
 Names = str | Iterable[str] | None
@@ -44,6 +45,13 @@ class Canvas(NamedTuple):
         else:
             shared_legend(self.figure, self.panels[0], LEGEND_COLUMNS, **options)
 
+    def xlabel(self, label: str) -> None:
+        """One label for the horizontal axes of all panels."""
+        if len(self.panels) == 1:
+            self.panels[0].set_xlabel(label)
+        else:
+            self.figure.supxlabel(label)
+
 
 @contextmanager
 def canvas(
@@ -55,18 +63,22 @@ def canvas(
         raise InputError(f"This plot has {count} panels, and {limit}. Narrow it by its keywords.")
     design, warning = fit.design, ROUGH * (fit.run["grade"] == "rough")
     names = [design.coefficients().to_csv(), *design.households, *fit.model.series]
+    users = {"text.parse_math": rcParams["text.parse_math"]}
     with theme("".join(names + [brand for each in design.categories for brand in each.brands])):
         if ax is None:
             new_figure = partial(pyplot.figure, FigureClass=NotebookFigure, dpi=SCREEN_DPI)
             figure, every = grid(count, columns, row_height, 100, new_figure=new_figure, **sharing)
             caveat(figure, warning)
-            yield Canvas(figure, every, min(count, columns))
+            with lettered(every):
+                yield Canvas(figure, every, min(count, columns))
             return
         if warning:  # the figure's title is the user's
             ax.text(1, 0, warning, transform=ax.transAxes, ha="right", va="bottom", color=GREY)
         root = ax.get_figure(root=True)
         assert root
-        yield Canvas(root, [ax], 1, is_users=True)
+        # Ticks that are made meanwhile may be the user's, such as the powers of a logarithmic axis.
+        with rc_context(users), lettered([ax]):
+            yield Canvas(root, [ax], 1, is_users=True)
 
 
 def narrowed(table: pd.DataFrame, **wanted: Names) -> pd.DataFrame:

@@ -40,7 +40,8 @@ def scenario(fit: StoredFit, table: pd.DataFrame, measure: str | None, ax: Axes 
             axes.set_yticks(range(len(rows)), map(short, rows["brand"]))
             title = [short(name)] * (name != "scenario")
             title += [short(category)] * (len(fit.design.categories) > 1)
-            axes.set(title=": ".join(title), xlabel=label)
+            axes.set_title(": ".join(title))
+        drawn.xlabel(label)
     return drawn.figure
 
 

@@ -15,6 +15,7 @@ from hdflogit.report.figures.paths import coefficient_name, household_lines
 from hdflogit.report.figures.theme import COLOURS, forest, path, short, time_axis
 from hdflogit.report.findings import term_name
 from hdflogit.report.plots.canvas import Names, canvas, narrowed
+from hdflogit.report.plots.lettering import ticks_as_text
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import CLEAR
 from hdflogit.tables.columns import AVERAGED, PRIVATE_BRAND
@@ -75,6 +76,8 @@ def correlations(
     # A pair that the prior rules out has no row, and stays blank.
     matrix = matrix.merge(pd.concat([pairs, mirrored]), how="left")
     with canvas(fit, ax, 1, 1, float(np.clip(1.8 + 0.2 * len(names), 3, 5.4))) as drawn:
+        for axis in "xy":  # seaborn draws the figure at once, to measure the labels
+            ticks_as_text(drawn.panels[0], axis, list(names["category"] + names["term"]))
         heat_map(drawn.panels[0], matrix, (matrix["verdict"] == CLEAR).to_numpy())
         drawn.panels[0].set_title(f"Of households' {sites[site]}. A dot marks a clear correlation")
     return drawn.figure
@@ -107,7 +110,8 @@ def drivers(fit: StoredFit, table: pd.DataFrame, ax: Axes | None) -> Figure:
             terms: Iterable[str] = (short(term_name(term), 18) for term in rows["term"])
             labels = [_within(fit, *pair) for pair in zip(owners, terms, strict=True)]
             axes.set_yticks(range(len(rows)), labels)
-            axes.set(title=short(driver), xlabel="Change in the coefficient, per unit")
+            axes.set_title(short(driver))
+        drawn.xlabel("Change in the coefficient, per unit")
     return drawn.figure
 
 
