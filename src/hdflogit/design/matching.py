@@ -9,9 +9,11 @@ from hdflogit.design.control import with_residuals
 from hdflogit.design.design import Design
 from hdflogit.design.levels import level_names, snapped
 from hdflogit.design.terms import coded, term_values
+from hdflogit.design.unlabelled import takes_any_alternative
 from hdflogit.formats.distinct import folded, on_distinct
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import BRAND_NAME, FIXED, HABIT, NO_PURCHASE, ORDER, RESIDUAL, is_text
+from hdflogit.tables.no_purchase import are_outside_options
 
 
 def readable_columns(design: Design) -> list[str]:
@@ -21,12 +23,17 @@ def readable_columns(design: Design) -> list[str]:
 
 
 def matched(
-    given: pd.DataFrame, design: Design, levels: Callable[[int], dict[str, np.ndarray]], name: str
+    given: pd.DataFrame,
+    design: Design,
+    levels: Callable[[int], dict[str, np.ndarray]],
+    name: str,
+    are_offers: bool = False,
 ) -> pd.DataFrame:
     """A choice table in the fit's spelling. Any household and period may come.
 
     `levels` gives a category's `fitted_levels`. A control function's residual is kept if the table
-    has one, and otherwise worked out. Habit, an order and traits are kept if it has them.
+    has one, and otherwise worked out. Habit, an order and traits are kept if it has them. If its
+    rows `are_offers`, they may hold new alternatives where no coefficient belongs to one.
     """
     stages = {} if RESIDUAL in given else design.first_stages
     covariates = [n for n in design.covariates if n in given or not (design.habit and n == HABIT)]
@@ -45,7 +52,11 @@ def matched(
         here = table["category"] == category.name
         table.loc[here, "brand"] = _spelt_as(table.loc[here, "brand"], category.brands)
         rows = table[here]
-        _require_among(rows, "brand", rows["brand"].isin(category.brands), category.brands, name)
+        is_sound = rows["brand"].isin(category.brands)
+        if are_offers and takes_any_alternative(category):
+            # Buying nothing is no product with attributes of zero. It needs its own intercept.
+            is_sound |= ~are_outside_options(rows["brand"])
+        _require_among(rows, "brand", is_sound, category.brands, name)
         rows = rows[rows["brand"] != NO_PURCHASE]
         for covariate, known in levels(index).items() if len(rows) else ():
             values = snapped(coded(rows, [covariate], design.levels)[:, 0], known)

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from hdflogit.design.matching import matched, readable_columns
+from hdflogit.design.unlabelled import takes_any_alternative
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.panel.trips import purchases_of
 from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.support.errors import InputError
+from hdflogit.tables.attributes import never_had
 from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre
 from hdflogit.tables.prepare import Prepared, prepare
@@ -96,7 +98,7 @@ def _read(
                 f"{name} has no column 'category'. Add it, or name it with --category."
             )
         table = table.assign(category=design.categories[0].name)
-    table = matched(table, design, fit.levels, name)
+    table = matched(table, design, fit.levels, name, are_offers=choices != "needed")
     warn_of_far_offers(fit, table, name)
     return NewTable(table if "chosen" in prepared.roles else table.drop(columns="chosen"), prepared)
 
@@ -110,6 +112,8 @@ def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> Tabl
             dict.fromkeys(brand for category in design.categories for brand in category.sold)
         ),
         reading=stored_reading(fit),
+        any_alternative=all(map(takes_any_alternative, design.categories)),
+        lacking=never_had(fit.table, design.covariates),
     )
     # Where only some fitted occasions listed buying nothing, a new table must say so itself.
     always_optional = all(

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.design.packing import pack, positions
+from hdflogit.design.unlabelled import takes_any_alternative, with_alternatives
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import interval
-from hdflogit.tables.columns import OCCASION
+from hdflogit.tables.columns import NO_PURCHASE, OCCASION
 
 KEYS = ["household", "category", "occasion", "period", "brand"]
 ESTIMATES = ["probability", "lower", "upper"]
@@ -27,13 +28,22 @@ def _of_view(view: View, offers: pd.DataFrame) -> pd.DataFrame:
     tables = []
     for name, rows in table.groupby("category"):
         category = fit.design.index(str(name))
-        (choices,) = pack(rows, fit.design.only(category))
+        if takes_any_alternative(fit.design.categories[category]) and not fit.design.habit:
+            rows = _numbered(rows)
+        design = with_alternatives(fit.design, category, rows["brand"].unique())
+        (choices,) = pack(rows, design.only(category))
         draws = (piece.probability() for piece in pieces(fit, category, choices))
         each = [np.stack([p.mean(axis=0), *interval(p).values()]) for p in draws]
-        *_, occasion, brand = positions(rows, fit.design, fit.design.categories[category].brands)
+        *_, occasion, brand = positions(rows, design, design.categories[category].brands)
         values = np.concatenate(each, axis=1)[:, occasion, brand]
         tables.append(pd.DataFrame(values.T, rows.index, ESTIMATES))
     return table[KEYS].join(pd.concat(tables)).assign(basis=view.basis)
+
+
+def _numbered(rows: pd.DataFrame) -> pd.DataFrame:
+    """With places in the occasion for names, so that many product ids need no wide arrays."""
+    places = rows.groupby(OCCASION).cumcount().add(1).astype(str)
+    return rows.assign(brand=places.mask(rows["brand"] == NO_PURCHASE, NO_PURCHASE))
 
 
 def scores(table: pd.DataFrame) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Says in words what was understood of a user's table, and what was dropped."""
+"""Says in words what was understood of a user's table, and what was filled or dropped."""
 
 import logging
 import warnings
@@ -38,16 +38,24 @@ def account(prepared: Prepared, path: Path, unit: PeriodUnit) -> Iterator[str]:
             trips = len(rows.drop_duplicates(OCCASION))
             outside = f"; {rows[UNITS].sum():,} units on {trips:,} trips"
         yield f"  category {name}: {choices:,} choices, {brands} brands{outside}"
+    if prepared.filled:
+        yield f"  {_filled(prepared)}"
     dropped = [f"{s['rows_dropped']:,} ({s['reason'].lower()})" for s in steps if s["rows_dropped"]]
     yield f"  rows dropped: {', '.join(dropped) or 'none'}"
 
 
 def give_account(prepared: Prepared, path: Path, unit: PeriodUnit, stacklevel: int) -> None:
-    """To a Python program: what was understood is logged, and dropped rows are warned of."""
+    """To a Python program: what was understood is logged, and all changes are warned of."""
     *understood, dropped = account(prepared, path, unit)
     logging.getLogger(__name__).info("\n".join(understood))
+    if prepared.filled:
+        warnings.warn(f"{path}: {_filled(prepared)}", stacklevel=stacklevel)
     if prepared.dropped["rows_dropped"].sum():
         warnings.warn(f"{path}: {dropped.strip()}", stacklevel=stacklevel)
+
+
+def _filled(prepared: Prepared) -> str:
+    return f"empty cells filled, for brands that never have a value: {', '.join(prepared.filled)}"
 
 
 def _levels(values: pd.Series) -> str:

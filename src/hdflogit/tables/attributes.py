@@ -1,16 +1,19 @@
 """Reads the columns that may hold words: an offer's attributes, and a household's traits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
+from hdflogit.formats.distinct import folded, on_distinct
 from hdflogit.support.limits import MOST_LEVELS
 from hdflogit.tables.checks import one_spelling
-from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, PRICE
+from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, PRICE, is_text
+from hdflogit.tables.keys import ONLY_CATEGORY
 from hdflogit.tables.settings import TableOptions
 
 _LEAVE_OUT = "To leave the column out of a fit, list the others with --covariates"
+_OWNER = ["category", "brand"]
 
 
 def in_words(cells: Cells, columns: Iterable[str]) -> bool:
@@ -31,9 +34,51 @@ def is_worded(name: str, cells: Cells, columns: Iterable[str], options: TableOpt
     return name == BRAND_NAME or (name != PRICE and in_words(cells, columns))
 
 
+def is_blank(cells: Cells, column: str, worded: bool) -> pd.Series:
+    """Among words, one such as NA is a level."""
+    return cells.text(column) == "" if worded else cells.is_missing(column)
+
+
+def is_lacking(
+    name: str, blank: pd.Series, offers: pd.DataFrame, options: TableOptions
+) -> pd.Series:
+    """The `blank` cells of the alternatives that never have this attribute, as a walk has no wait.
+
+    `offers` holds each cell's category and brand. A new table may be too short to show what an
+    alternative never has, so there the fitted table decides. A blank price means not on offer.
+    """
+    if name == PRICE or not blank.any():
+        return blank & False
+    if not options.fitted:
+        return blank.groupby([offers["category"], offers["brand"]]).transform("all")
+    lacking = pd.DataFrame(options.fitted.lacking.get(name, ()), columns=_OWNER, dtype=str)
+    # A table for a fit of one category need not name it.
+    keys = ["brand"] if (offers["category"] == ONLY_CATEGORY).all() else _OWNER
+    given, known = (
+        pd.MultiIndex.from_arrays([on_distinct(table[key], folded) for key in keys])
+        for table in (offers, lacking)
+    )
+    return blank & given.isin(known)
+
+
+def never_had(table: pd.DataFrame, names: Iterable[str]) -> dict[str, tuple[tuple[str, str], ...]]:
+    """By covariate of a choice table, each category and brand for which it is always 0 or none."""
+    lacks = {n: table[n] == (NO_LEVEL if is_text(table[n]) else 0) for n in names}
+    always = pd.DataFrame(lacks, table.index).groupby([table[key] for key in _OWNER]).all()
+    return {name: tuple(always.index[always[name]]) for name in lacks}
+
+
+def filled_cells(name: str, brands: pd.Series, worded: bool) -> Iterator[str]:
+    """Describes the blank cells of an attribute that were filled, given the brand of each."""
+    if len(brands):
+        value, owners = NO_LEVEL if worded else 0, ", ".join(sorted(brands.unique()))
+        yield f"{len(brands):,} ({name} is {value} for {owners})"
+
+
 def attribute(cells: Cells, column: str, worded: bool) -> pd.Series:
     if not worded:
-        return cells.numbers(column, f"Correct it. {_LEAVE_OUT}")
+        remedy = "Correct it, or write 0 if the alternative has none of it"
+        return cells.numbers(column, f"{remedy}. {_LEAVE_OUT}")
     text = cells.codes(column)
     cells.require(
         column, text != "", "a level", f"Fill it in, with '{NO_LEVEL}' if need be. {_LEAVE_OUT}"

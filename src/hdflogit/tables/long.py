@@ -8,7 +8,14 @@ from hdflogit.formats.cells import Cells
 from hdflogit.formats.distinct import casefolded, folded
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import as_headings
-from hdflogit.tables.attributes import attribute, in_words, is_worded
+from hdflogit.tables.attributes import (
+    attribute,
+    filled_cells,
+    in_words,
+    is_blank,
+    is_lacking,
+    is_worded,
+)
 from hdflogit.tables.checks import check_occasions, one_spelling
 from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, NO_PURCHASE, OCCASION, PRICE
 from hdflogit.tables.no_purchase import UNANSWERED, are_outside_options, is_unknown_choice
@@ -23,10 +30,11 @@ def read_long(
     covariates: dict[str, str],
     ledger: Ledger,
     options: TableOptions,
-) -> pd.DataFrame:
-    """`keys` holds each row's household, category, period and occasion.
+) -> tuple[pd.DataFrame, list[str]]:
+    """The choice table, and an account of the blank cells that were filled.
 
-    `covariates` gives each column its name in the result.
+    `keys` holds each row's household, category, period and occasion. `covariates` gives each
+    column its name in the result.
     """
     table, columns = (
         keys.assign(brand=_brands(cells, keys, roles)),
@@ -53,17 +61,20 @@ def read_long(
         table = ledger.keep(table, ~absent, "Brand has no price, so is not on offer")
         cells, outside = cells.rows(~absent), outside[~absent]
 
-    def values(name: str, column: str) -> pd.Series:
-        """An outside option's cells may be empty."""
-        filled = cells.rows(~(outside & cells.is_missing(column))) if outside.any() else cells
-        worded = is_worded(name, filled, [column], options)
-        return attribute(filled, column, worded).reindex(
+    values, filled, owners = {}, list[str](), table[["category", "brand"]]
+    for name, column in columns.items():
+        # An outside option's cells may be empty.
+        given = cells.rows(~(outside & cells.is_missing(column))) if outside.any() else cells
+        worded, offers = is_worded(name, given, [column], options), owners.loc[given.frame.index]
+        lacking = is_lacking(name, is_blank(given, column, worded), offers, options)
+        # A column that is empty throughout is more likely a faulty export.
+        if lacking.any() and (options.fitted or not lacking.all()):
+            filled += filled_cells(name, offers.loc[lacking, "brand"], worded)
+            given = given.rows(~lacking)
+        values[name] = attribute(given, column, worded).reindex(
             table.index, fill_value=NO_LEVEL if worded else 0
         )
-
-    return table.join(
-        pd.DataFrame({name: values(name, renamed) for name, renamed in columns.items()})
-    )
+    return table.join(pd.DataFrame(values)), filled
 
 
 def is_remark(cells: Cells, column: str, keys: pd.DataFrame) -> bool:

@@ -11,7 +11,8 @@ import pandas as pd
 from hdflogit.formats.cells import MISSING, Cells
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.attributes import attribute, is_worded
+from hdflogit.support.settings import as_headings
+from hdflogit.tables.attributes import attribute, filled_cells, is_blank, is_lacking, is_worded
 from hdflogit.tables.checks import check_occasions, one_spelling
 from hdflogit.tables.columns import BRAND_NAME, NO_LEVEL, NO_PURCHASE, PRICE
 from hdflogit.tables.no_purchase import (
@@ -22,7 +23,13 @@ from hdflogit.tables.no_purchase import (
 )
 from hdflogit.tables.roles import CHOICE_ROLES, find_column
 from hdflogit.tables.settings import TableOptions
-from hdflogit.tables.wide_columns import Grid, likely_brands, sibling_brands, split_headings
+from hdflogit.tables.wide_columns import (
+    Grid,
+    likely_brands,
+    numbered_brands,
+    sibling_brands,
+    split_headings,
+)
 
 UNKNOWN_CHOICE = "0"  # Biogeme's code
 CLOSE_SPELLING = 0.8
@@ -49,6 +56,7 @@ def understand(
         )
     numbers = _numbers_in(seen, names)
     seen = {numbers.get(key, key): numbers.get(key, label) for key, label in seen.items()}
+    market = _numbered_market(names, options)
     if options.table.alternatives:
         coded = {
             key: label
@@ -56,10 +64,12 @@ def understand(
             if key not in MISSING or is_outside_option(key)
         }
         brands, codes = _declared(options.table.alternatives, coded, cells, options.no_purchase)
+        added = {number: number for number in market if number not in brands}
+        brands, codes = brands | added, added | codes
     else:
         are_flags = {"1"} <= set(seen) - set(MISSING) <= {UNKNOWN_CHOICE, "1"}
         if options.fitted:  # a few new rows need not choose every brand
-            seen |= {brand.lower(): brand for brand in options.fitted.brands}
+            seen |= {brand.lower(): brand for brand in market or options.fitted.brands}
         headed = split_headings(names, [key for key in seen if key != UNKNOWN_CHOICE])
         named = {
             b
@@ -107,6 +117,20 @@ def understand(
         return Wide(brands, codes, grid, grid.pop(find_column(stem, list(grid), cells.path)))
     flags = [roles.get("available", ""), *CHOICE_ROLES["available"].split()]
     return Wide(brands, codes, grid, next((grid.pop(name) for name in flags if name in grid), {}))
+
+
+def _numbered_market(names: Sequence[str], options: TableOptions) -> list[str]:
+    """The alternatives in the headings, if a fit of numbered ones can score any number of them.
+
+    There are none if the user has listed this table's alternatives.
+    """
+    fitted, listed = options.fitted, options.table.alternatives
+    if not (fitted and fitted.any_alternative and all(map(str.isdigit, fitted.brands))):
+        return []
+    if listed and listed != fitted.reading.table.alternatives:
+        return []
+    prices = (options.columns.price or "", fitted.reading.columns.price or "")
+    return numbered_brands(names, [*fitted.covariates, *as_headings(prices)])
 
 
 def _numbers_in(labels: Collection[str], names: Sequence[str]) -> dict[str, str]:
@@ -196,8 +220,11 @@ def read_wide(
     wide: Wide,
     ledger: Ledger,
     options: TableOptions,
-) -> pd.DataFrame:
-    """`keys` holds each row's household, category, period and any occasion."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The choice table, and an account of the blank cells that were filled.
+
+    `keys` holds each row's household, category, period and any occasion.
+    """
     bought = pd.Series("", keys.index)
     if column := roles.get("chosen"):
         keys, bought = _choices(cells, column, keys, wide, ledger, options.no_purchase)
@@ -207,17 +234,26 @@ def read_wide(
         for n, headings in wide.covariates.items()
         if is_worded(n, cells, headings.values(), options)
     }
-    offers = {
-        name: _offers(cells, brand, bought == brand, wide, worded)
-        for brand, name in wide.brands.items()
-    }
+    offers, lacking = {}, {}
+    for brand, name in wide.brands.items():
+        rows = keys[["category"]].assign(brand=name, chosen=bought == brand)
+        offers[name], lacking[name] = _offers(cells, brand, rows, wide, worded, options)
+    filled, blanks = list[str](), pd.concat(lacking).droplevel(1)
+    for name, columns in wide.covariates.items():
+        is_empty = (is_blank(cells, column, name in worded).all() for column in columns.values())
+        if blanks[name].any() and not options.fitted and all(is_empty):
+            raise InputError(
+                f"{cells.path}: '{name}' is empty for every brand. Fill it in, or list the other "
+                "variables with --covariates."
+            )
+        filled += filled_cells(name, blanks.index[blanks[name]].to_series(), name in worded)
     if "occasion" not in keys:
         keys = keys.assign(occasion=_numbered(keys, pd.concat(offers, axis=1).sort_index(axis=1)))
     table = pd.concat([keys.join(offer).assign(brand=name) for name, offer in offers.items()])
     check_occasions(table, cells, options.no_purchase or "chosen" not in roles)
     ledger.start(table, "One row per occasion and brand")
     available = table.pop("(available)")
-    return ledger.keep(table, available, "Brand not available")
+    return ledger.keep(table, available, "Brand not available"), filled
 
 
 def _choices(
@@ -241,29 +277,47 @@ def _choices(
 
 
 def _offers(
-    cells: Cells, brand: str, chosen: pd.Series, wide: Wide, worded: set[str]
-) -> pd.DataFrame:
-    """A variable that the brand lacks is zero. With no price, or all cells empty, it is absent."""
+    cells: Cells,
+    brand: str,
+    rows: pd.DataFrame,
+    wide: Wide,
+    worded: set[str],
+    options: TableOptions,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The brand's offers, and by covariate whether a blank cell of an offer was filled.
+
+    `rows` holds `category`, `brand` and `chosen`. A variable that the brand lacks is zero. With no
+    price, or all cells empty, the brand is absent.
+    """
     headings = {
         name: columns[brand] for name, columns in wide.covariates.items() if brand in columns
     }
-    available = pd.Series(True, chosen.index)
+    chosen, available = rows["chosen"], pd.Series(True, rows.index)
     if column := wide.available.get(brand):
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove the row"
         cells.require(column, available | ~chosen, "1 where chosen", remedy)
-    if is_outside_option(wide.brands[brand]):  # always there, and its cells may be empty
+    is_outside = is_outside_option(wide.brands[brand])
+    if is_outside:  # always there, and its cells may be empty
         headings = {
             name: column for name, column in headings.items() if not cells.is_missing(column).all()
         }
-    elif headings:
-        telling = [headings[PRICE]] if PRICE in headings else headings.values()
-        available &= chosen | ~pd.concat(map(cells.is_missing, telling), axis=1).all(axis=1)
-    offered = cells.rows(available)
-    values = {name: attribute(offered, column, name in worded) for name, column in headings.items()}
-    lacking = {name: NO_LEVEL if name in worded else 0.0 for name in wide.covariates}
-    table = pd.DataFrame(lacking | values, chosen.index)
-    return table.assign(**{"chosen": chosen.astype("int8"), "(available)": available})
+    lacking = pd.DataFrame(False, rows.index, list(wide.covariates))
+    for name, column in headings.items():
+        blank = is_blank(cells, column, name in worded)[available]
+        lacking.loc[available, name] = is_lacking(name, blank, rows[available], options)
+    if headings and not is_outside:
+        telling = [PRICE] if PRICE in headings else list(headings)
+        empty = pd.concat([cells.is_missing(headings[n]) for n in telling], axis=1).all(axis=1)
+        # A brand with no attribute at all, such as a walk, is on offer if anyone took it.
+        is_taken = bool(options.fitted) | chosen.groupby(rows["category"]).transform("any")
+        available &= chosen | ~empty | (lacking[telling].all(axis=1) & is_taken)
+    table = pd.DataFrame({n: NO_LEVEL if n in worded else 0.0 for n in wide.covariates}, rows.index)
+    for name, column in headings.items():
+        given = attribute(cells.rows(available & ~lacking[name]), column, name in worded)
+        table[name] = given.reindex(rows.index).mask(lacking[name], table[name])
+    table = table.assign(**{"chosen": chosen.astype("int8"), "(available)": available})
+    return table, lacking[available]
 
 
 def _numbered(keys: pd.DataFrame, offers: pd.DataFrame) -> pd.Series:

@@ -57,6 +57,14 @@ def sibling_brands(names: Sequence[str], grid: Grid) -> list[str]:
     return sorted(set.intersection(*found)) if found else []
 
 
+def numbered_brands(names: Sequence[str], variables: Collection[str]) -> list[str]:
+    """The numbers that headings such as price4 or 4_price join to any of these variables."""
+    variable, gap = "|".join(map(re.escape, variables)), f"[{SEPARATORS}]*"
+    pattern = rf"(?:{variable}){gap}(\d+)|(\d+){gap}(?:{variable})"
+    matches = (re.fullmatch(pattern, name) for name in names)
+    return sorted({match[1] or match[2] for match in matches if match}, key=int)
+
+
 def likely_brands(names: Sequence[str]) -> list[str]:
     """For a message: the endings, and the beginnings, that several headings share."""
     pairs = [re.split(f"[{SEPARATORS}]", name, maxsplit=1) for name in names]
