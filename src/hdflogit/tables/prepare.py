@@ -49,6 +49,7 @@ class Prepared(NamedTuple):
     reading: TableReading
     rows: np.ndarray  # for each row of the table, its number in the file; 0 for one that was added
     dates: FileFormat  # the order of day and month, which the drivers' table shares
+    filled: Sequence[str]  # by covariate, how many blank cells were filled, and whose
 
     @property
     def timed(self) -> bool:
@@ -85,6 +86,7 @@ class _Offers(NamedTuple):
     layout: str
     covariates: dict[str, list[str]]  # by covariate, its columns
     by_brand: set[str]  # the columns that differ between brands
+    filled: Sequence[str]
     form: wide.Wide | None = None
     warnings: Sequence[str] = ()
 
@@ -201,6 +203,7 @@ def prepare(
         reading_of(options, first_date, offers.form),
         table[_ROW].to_numpy(),
         FileFormat(date_order=options.format.date_order),
+        offers.filled,
     )
 
 
@@ -225,11 +228,13 @@ def _read_long(
         and not (long.is_remark(cells, name, keys) or long.is_label(cells, name, keys, roles))
     ]
     covariates = chosen_covariates(usual, [*free, *others], options, cells.path)
+    table, filled = long.read_long(cells, keys, roles, covariates, ledger, options)
     return _Offers(
-        long.read_long(cells, keys, roles, covariates, ledger, options),
+        table,
         layout,
         {name: [column] for column, name in covariates.items()},
         {name for name in free if "household" in roles or long.differs(cells, name, keys)},
+        filled,
     )
 
 
@@ -251,14 +256,14 @@ def _read_wide(
     covariates = chosen_covariates(stems, [*stems, *beside], options, cells.path)
     headed = {name: form.covariates[stem] for stem, name in covariates.items() if stem in stems}
     form = form._replace(covariates=headed)
-    table = wide.read_wide(cells, keys, roles, form, ledger, options)
+    table, filled = wide.read_wide(cells, keys, roles, form, ledger, options)
     sources = {}
     for column, name in covariates.items():
         sources[name] = list(headed[name].values()) if name in headed else [column]
         if name not in headed:
             table[name] = attribute(cells, column, is_worded(name, cells, [column], options))
     warnings = list(wide.heading_warnings(form, sorted(set(free) - by_brand)))
-    return _Offers(table, wide.describe(form), sources, by_brand, form, warnings)
+    return _Offers(table, wide.describe(form), sources, by_brand, filled, form, warnings)
 
 
 def _is_long(

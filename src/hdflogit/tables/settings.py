@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any, Literal, Self
 
+from pydantic import Field
+
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.settings import Coding, PeriodUnit, Settings
 
@@ -59,6 +61,9 @@ class Fitted(Settings):
     text: tuple[str, ...]  # those of the covariates that have levels
     brands: tuple[str, ...]
     reading: TableReading
+    any_alternative: bool = False  # whether it can score alternatives beyond its `brands`
+    # By covariate, each category and brand that never had it.
+    lacking: dict[str, tuple[tuple[str, str], ...]] = Field(default={})
 
 
 class TableOptions(Settings):
