@@ -172,8 +172,8 @@ def _valued(
         offers = ({BRAND: brand, PRICE: usual[brand]} for brand in (0, j))
         rows.append((f"brand:{coded.brands[j]}", coded.brands[0], *step(*offers)))
     names, bases, gains, slopes = zip(*rows, strict=True) if rows else ((),) * 4
-    gains, slopes = (np.moveaxis(np.array(each), 0, -1) for each in (gains, slopes))
-    return Valued(names, bases, gains, slopes, overall[..., None])
+    gain, of_price = (np.moveaxis(np.array(each), 0, -1) for each in (gains, slopes))
+    return Valued(names, bases, gain, of_price, overall[..., None])
 
 
 def _applied(beta: np.ndarray, functions: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ def canvas(
         raise InputError(f"This plot has {count} panels, and {limit}. Narrow it by its keywords.")
     design, warning = fit.design, ROUGH * (fit.run["grade"] == "rough")
     names = [design.coefficients().to_csv(), *design.households, *fit.model.series]
-    users = {"text.parse_math": rcParams["text.parse_math"]}
+    parses_math = rcParams["text.parse_math"]
     with theme("".join(names + [brand for each in design.categories for brand in each.brands])):
         if ax is None:
             new_figure = partial(pyplot.figure, FigureClass=NotebookFigure, dpi=SCREEN_DPI)
@@ -77,7 +77,7 @@ def canvas(
         root = ax.get_figure(root=True)
         assert root
         # Ticks that are made meanwhile may be the user's, such as the powers of a logarithmic axis.
-        with rc_context(users), lettered([ax]):
+        with rc_context({"text.parse_math": parses_math}), lettered([ax]):
             yield Canvas(root, [ax], 1, is_users=True)
 
 

@@ -26,7 +26,8 @@ def lettered(panels: Iterable[Axes]) -> Iterator[None]:
         for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
             locator = axis.get_major_locator()
             if isinstance(locator, FixedLocator) and locator is not locators[axis]:
-                ticks_as_text(axes, name, axis.get_major_formatter().format_ticks(list(locator())))
+                labels = axis.get_major_formatter().format_ticks(list(locator()))
+                ticks_as_text(axes, name, list(map(str, labels)))
 
 
 def ticks_as_text(axes: Axes, name: str, labels: list[str]) -> None:
