@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from builders import SHORT, random_table
+from builders import SHORT, random_table, slow_unless
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -76,7 +76,7 @@ PLOTS = {
 }
 
 
-@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize("plot", slow_unless(["correlations", "scenario", "profit"], PLOTS))
 def test_dollar_signs_stay_text_in_the_users_axes_and_in_those_that_share_them(fit, plot):
     figure = Figure()
     # The names on the vertical axis appear beside the left panel.
