@@ -230,22 +230,25 @@ def test_willingness_to_pay(case):
     rows = case.raw.assign(price=case.raw["price"].mean())
 
     def mean_utility(**columns):
-        return case.utility(rows.assign(**columns)).mean()
+        """[household, draw]"""
+        return case.utility(rows.assign(**columns)).groupby(rows["household"]).mean()
 
-    slope = (mean_utility(price=rows["price"] + 1e-6) - mean_utility()) / 1e-6
-    gains = {}
-    for name, column, base, level in case.spec.values:
-        if base is None:
-            gains[name] = (mean_utility(**{column: rows[column] + 1e-6}) - mean_utility()) / 1e-6
-        else:
-            gains[name] = mean_utility(**{column: level}) - mean_utility(**{column: base})
+    def value(gain, **offer):
+        slope = (mean_utility(price=rows["price"] + 1e-6, **offer) - mean_utility(**offer)) / 1e-6
+        return (gain / -slope)[slope < 0].median().median()
+
+    steps, expected = list(case.spec.values), pd.Series(dtype=float)
     if case.spec.formula != "0 + price + pack":
         reference = found["versus"].iloc[-1]
-        for brand in set(case.raw["brand"]) - {reference}:
-            gains[f"brand:{brand}"] = mean_utility(brand=brand) - mean_utility(brand=reference)
-    expected = pd.Series(
-        {name: (gain / -slope)[slope < 0].median() for name, gain in gains.items()}
-    )
+        others = set(case.raw["brand"]) - {reference}
+        steps += [(f"brand:{brand}", "brand", reference, brand) for brand in others]
+    for name, column, base, level in steps:
+        if base is None:
+            gain = (mean_utility(**{column: rows[column] + 1e-6}) - mean_utility()) / 1e-6
+            expected[name] = value(gain)
+        else:
+            gain = mean_utility(**{column: level}) - mean_utility(**{column: base})
+            expected[name] = value(gain, **{column: level})
     pd.testing.assert_series_equal(
         found["median"].sort_index(), expected.sort_index(), check_names=False, rtol=1e-4
     )
