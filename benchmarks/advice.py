@@ -102,7 +102,9 @@ def main() -> None:
     run |= {"warmup": 300, "draws": 600}
     folder = arguments.out / str(arguments.seed)
     fits = {
-        "hdf": hdflogit.fit(table, "hdf", factors=(2, 0, 0), folder=folder / "hdf", **run),
+        "hdf": hdflogit.fit(
+            table, "hdf", factors=(2, 0, 0), centre_factors=False, folder=folder / "hdf", **run
+        ),
         "cml": hdflogit.fit(table, "cml", folder=folder / "cml", **run),
     }
     print({name: fit.grade for name, fit in fits.items()}, f"{table['chosen'].sum():,} choices")

@@ -36,7 +36,7 @@ from hdflogit.models import kernels
 from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
-from hdflogit.support.settings import FitSettings, ModelSpec, Sampling
+from hdflogit.support.settings import FactorPrior, FitSettings, ModelSpec, Sampling
 
 CHAINS, STEP_SIZE_ITERATIONS, STOCK_DEPTH = 2, 10, 10
 
@@ -120,7 +120,7 @@ def main() -> None:
 
     table = simulate(Simulation(households=arguments.households)).choices
     settings = FitSettings(
-        model=ModelSpec(name="hdf", factors=(4, 0, 0)),
+        model=ModelSpec(name="hdf", factors=(4, 0, 0), hdf=FactorPrior(centre_factors=False)),
         sampling=Sampling(chains=CHAINS, warmup=300, draws=arguments.draws),
         coding=as_simulated(table),
         holdout=HOLDOUT,

@@ -18,7 +18,6 @@ RUN = {"holdout": HOLDOUT, "warmup": 150, "draws": 200, "max_tree_depth": 5}
 
 def log_score(table: pd.DataFrame, model: str, curves: int | None) -> float:
     options: dict[str, Any] = RUN | {"reference_brands": as_simulated(table).reference_brands}
-    options |= {"centre_factors": True} if model == "hdf" else {}
     options |= {"curves": curves} if model == "tdf" and curves else {}
     scores = hdflogit.fit(table, model, **options).metrics()
     return scores.set_index(["split", "category", "metric"])["value"][

@@ -25,11 +25,11 @@ from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
 from hdflogit.simulate.truths import draw_truth
 from hdflogit.support.intervals import interval, signs
-from hdflogit.support.settings import FactorPrior, ModelSpec, Sampling
+from hdflogit.support.settings import ModelSpec, Sampling
 
 MODELS = {
     "tdf": ModelSpec(name="tdf", covariance="linked"),
-    "hdf": ModelSpec(name="hdf", factors=(2, 0, 0), hdf=FactorPrior(centre_factors=True)),
+    "hdf": ModelSpec(name="hdf", factors=(2, 0, 0)),
 }
 NULL_TRUTHS = ("static", "skewed", "opposed-trends", "step", "season", "random-walks")
 

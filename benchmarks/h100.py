@@ -34,8 +34,8 @@ MODELS = {
     "gpdh": ModelSpec(name="gpdh"),
     "tdf": ModelSpec(name="tdf", covariance="linked"),
     "tdf-full": ModelSpec(name="tdf"),
-    "hdf": ModelSpec(name="hdf", factors=(2, 0, 0), hdf=FactorPrior(centre_factors=True)),
-    "hdf-paper": ModelSpec(name="hdf", factors=(4, 0, 0)),
+    "hdf": ModelSpec(name="hdf", factors=(2, 0, 0)),
+    "hdf-paper": ModelSpec(name="hdf", factors=(4, 0, 0), hdf=FactorPrior(centre_factors=False)),
 }
 CHAINS, HOLDOUT = 4, 2
 STEPS = ("household_step", "shared_step")

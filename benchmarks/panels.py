@@ -84,8 +84,8 @@ def small_table(categories: int, households: int = 10, periods: int = 4) -> pd.D
 
 OPTIONS, PRIORS = "+options", "+priors"
 SMALL_MODELS = {
-    "hdf": ModelSpec(name="hdf", factors=(2, 1, 1)),
-    "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=True)),
+    "hdf": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=False)),
+    "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1)),
     "tdf": ModelSpec(name="tdf", tdf=DriftPrior(curves=2), covariance="full"),
     "cml": ModelSpec(name="cml"),
     "gpdh": ModelSpec(name="gpdh"),
@@ -112,7 +112,11 @@ SMALL_MODELS |= {
     if name in ("tdf", "cml", "gpdh")
 }
 SMALL_MODELS["hdf" + PRIORS + OPTIONS] = with_other_priors(
-    ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(estimate_weight_mean=True))
+    ModelSpec(
+        name="hdf",
+        factors=(2, 1, 1),
+        hdf=FactorPrior(estimate_weight_mean=True, centre_factors=False),
+    )
 )
 SERIES = {"index": dict(enumerate([1.0, 3, 2, 5])), "event": dict(enumerate([0.0, 1, 1, 0]))}
 SMALL_MODELS |= {

@@ -22,8 +22,8 @@ from hdflogit.simulate.settings import PAPER_HOUSEHOLDS
 from hdflogit.support.intervals import mean_and_interval
 
 MODELS = {
-    "hdf": ["hdf", "--warmup", "800"],  # the chains drift along a ridge for much of that
-    "hdf-centred": ["hdf", "--centre-factors", "--warmup", "300"],
+    "hdf": ["hdf", "--no-centre-factors", "--warmup", "800"],  # its chains drift along a ridge
+    "hdf-centred": ["hdf", "--warmup", "300"],
     "tdf": ["tdf", "--warmup", "200"],
 }
 

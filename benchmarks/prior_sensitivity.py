@@ -35,9 +35,7 @@ def against_refits(
     `foretold`. Both are in posterior SDs.
     """
     data = small_table(categories=2, households=20) if table is None else table
-    options: dict[str, Any] = (
-        {"factors": (1, 0, 0), "centre_factors": True} if model == "hdf" else {}
-    )
+    options: dict[str, Any] = {"factors": (1, 0, 0)} if model == "hdf" else {}
 
     def fit(**priors: float) -> hdflogit.Fit:
         return hdflogit.fit(data, model, priors=priors, warmup=300, draws=draws, **options)

@@ -29,6 +29,7 @@ def against_refit(
             rows,
             model,
             factors=(2, 0, 0) if model == "hdf" else None,
+            centre_factors=False,
             reference_brands=as_simulated(table).reference_brands,
             warmup=draws // 2,
             draws=draws,

@@ -26,7 +26,7 @@ from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.model import Model
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import Simulation
-from hdflogit.support.settings import ModelSpec, Sampling
+from hdflogit.support.settings import FactorPrior, ModelSpec, Sampling
 
 LEAPFROGS, ROUNDS = 8, 31
 
@@ -55,7 +55,9 @@ def measure(households: int, times: int) -> tuple[float, float, float]:
     count = len(design.households)
     training = [repeated(c, count, times) for c in training_part(pack(table, design), design)]
     design = design.model_copy(update={"households": tuple(map(str, range(count * times)))})
-    model = Model(design, ModelSpec(name="hdf", factors=(4, 0, 0)))
+    model = Model(
+        design, ModelSpec(name="hdf", factors=(4, 0, 0), hdf=FactorPrior(centre_factors=False))
+    )
     structure, loops = prepare(model, training, "native")
 
     # The first step sizes are small, so every trajectory runs to this limit.

@@ -70,7 +70,7 @@ def main() -> None:
             table = panel.simulate(SIMULATION).choices
         run["reference_brands"] = as_simulated(table).reference_brands
     known = table["household"].isin(sorted(table["household"].unique())[::2])
-    fits = [hdflogit.fit(table[known], "hdf", factors=(2, 0, 0), **run)]
+    fits = [hdflogit.fit(table[known], "hdf", factors=(2, 0, 0), centre_factors=False, **run)]
     fits.append(hdflogit.fit(table[known], "cml", **run))
     for name, fit in zip(("hdf", "cml"), fits, strict=True):
         results = gains(fit, table[~known]).round(4).to_string(index=False)

@@ -3,7 +3,7 @@ from pathlib import Path
 from hdflogit.design.summary import brand_shares, write_panel
 from hdflogit.formats.settings import FileFormat
 from hdflogit.panel.rules import Calendar
-from hdflogit.panel.trips import purchases_of, trips_of
+from hdflogit.panel.trips import choices_in, trips_of
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 from hdflogit.support.settings import Coding
@@ -39,7 +39,7 @@ def main(
     table = prepared.table
     if demand:
         trips_of(table, unit, coding).write(out.parent / "trips")
-        table = purchases_of(table)
+    table = choices_in(table)
     shares = brand_shares(table)
     facts = {"source": "table", "stores": 0, "file": path.name, "dated": "date" in prepared.roles}
     facts |= prepared.reading.model_dump(mode="json", include={"first_date"})

@@ -26,6 +26,7 @@ from hdflogit.support.settings import Coding, FitSettings, ModelSpec
 ROOT = Path(__file__).parents[1]
 RELEASES = [ROOT / "tests" / "released" / name for name in ("version-1", "version-2", "54084ba")]
 RELEASED_FITS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.json"))]
+AS_PUBLISHED = {"centre_factors": False}
 SHORT = {"warmup": 10, "draws": 8, "max_tree_depth": 3, "warm_start_steps": 60}
 
 
@@ -63,7 +64,11 @@ def random_table(seed, brands=(3, 4), covariates=2, households=6, periods=5, mas
 
 
 def settings(name, factors=(0, 0, 0), holdout=0, hdf=None, backend="auto", **sampling):
-    model = {"name": name, "factors": factors, "hdf": hdf or {}}
+    model = {
+        "name": name,
+        "factors": factors,
+        "hdf": AS_PUBLISHED | (hdf or {}) if name == "hdf" else {},
+    }
     return FitSettings(model=model, sampling=SHORT | sampling, holdout=holdout, backend=backend)
 
 

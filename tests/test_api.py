@@ -94,7 +94,10 @@ def test_a_saved_fit_outlives_its_scratch_folder(tmp_path):
         (lambda f: f.paths(["h01", "nobody"]), "no household 'nobody'"),
         (lambda f: f.elasticities("cost"), "no covariate 'cost'"),
         (lambda _: hdflogit.fit(TABLE, drawz=3), "drawz: unknown key"),
-        (lambda _: hdflogit.fit(TABLE.drop(columns="period")), "no column 'period' or 'date'"),
+        (
+            lambda _: hdflogit.fit(TABLE.drop(columns="period"), "hdf"),
+            "no column 'period' or 'date'",
+        ),
         (lambda _: hdflogit.read_table(TABLE, housefold="x"), "housefold: unknown key"),
     ],
 )

@@ -56,7 +56,10 @@ def flags(parser: argparse.ArgumentParser) -> Iterator[list[str]]:
         if action.dest == "help" or action.help == argparse.SUPPRESS:
             continue
         value = action.metavar or action.dest.upper()
-        usage = [*action.option_strings[-1:], *[value] * (action.nargs != 0 and not action.choices)]
+        usage = [
+            *["`, `".join(action.option_strings)] * bool(action.option_strings),
+            *[value] * (action.nargs != 0 and not action.choices),
+        ]
         meaning = (action.help or "") % vars(action)
         choices = ", ".join(f"`{choice}`" for choice in action.choices or ())
         yield [f"`{' '.join(map(str, usage))}`", ": ".join(filter(None, [choices, meaning]))]

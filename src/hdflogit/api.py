@@ -2,8 +2,9 @@
 
 import logging
 import shutil
+import warnings
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
@@ -12,59 +13,60 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hdflogit.analysis.side_by_side import side_by_side
-from hdflogit.demand.fitting import choices_in, fit_table
+from hdflogit.demand.fitting import fit_table
 from hdflogit.design.coding import build_design
 from hdflogit.fitted import Fit
 from hdflogit.inference import devices
+from hdflogit.inference.defaults import settings_for
 from hdflogit.inference.unused import unused_in_fit
-from hdflogit.models.priors import with_priors
 from hdflogit.panel.held_occasions import with_holdout
+from hdflogit.panel.trips import choices_in
 from hdflogit.prediction.new_tables import with_later_drivers
+from hdflogit.support.grades import ROUGH
 from hdflogit.support.settings import (
     READ_BY_CODING,
     Backend,
     Coding,
     Covariance,
     Device,
-    DriftPrior,
-    FactorPrior,
-    FitSettings,
-    ModelSpec,
     PeriodUnit,
 )
 from hdflogit.tables.account import give_account
-from hdflogit.tables.prepare import Prepared, prepare, source_name
+from hdflogit.tables.prepare import Prepared, prepare
 from hdflogit.tables.settings import TableOptions
 
 Table: TypeAlias = pd.DataFrame | str | Path
 
 
-def read_table(data: Table, *, period_unit: PeriodUnit = "quarter", **options: Any) -> pd.DataFrame:
+def read_table(
+    data: Table, *, period_unit: PeriodUnit | None = None, **options: Any
+) -> pd.DataFrame:
     """Turns a long or wide table, as a DataFrame or a file, into the choice table.
 
-    Dates are grouped by `period_unit`, and the `options` are the flags of `hdflogit prepare`.
-    Returns a row for each occasion and brand on offer: `household, category, occasion, period,
-    brand, chosen`, and then the covariates.
+    Dates are grouped by `period_unit`, which is a quarter by default, and `fit` then knows that
+    unit. The `options` are the flags of `hdflogit prepare`. Returns a row for each occasion and
+    brand on offer: `household, category, occasion, period, brand, chosen`, and then the covariates.
     """
     given = {name: options.pop(name) for name in READ_BY_CODING if name in options}
-    return _prepare(data, period_unit, options, Coding.parse(given, "The call of read_table")).table
+    coding = Coding.parse(given, "The call of read_table")
+    return _prepare(data, options | _named(period_unit=period_unit), coding).to_keep()
 
 
 def fit(
     data: Table,
-    model: str = "hdf",
+    model: str | None = None,
     *,
     factors: Sequence[int] | None = None,
     priors: Mapping[str, float] | None = None,
     covariance: Covariance | None = None,
     drivers: Table | None = None,
-    demand: bool = False,
+    demand: bool | None = None,
     units: str | None = None,
     holdout: int = 0,
     holdout_last: int = 0,
     holdout_random: int = 0,
     seed: int = 0,
-    period_unit: PeriodUnit = "quarter",
+    period_unit: PeriodUnit | None = None,
     folder: str | Path | None = None,
     backend: Backend = "auto",
     device: Device = "auto",
@@ -72,6 +74,9 @@ def fit(
     **options: Any,
 ) -> Fit:
     """Fits `mnl`, `cml`, `hdf`, `gpdh` or `tdf` to any table that `read_table` reads unaided.
+
+    The default `model` is TDF for a table with several periods, and otherwise CML. It samples until
+    it is `usable`, unless you give `draws`, and warns if it ends `rough`.
 
     `factors` counts HDF's global, category and individual factors. `priors` sets constants of the
     priors, such as {"mu_alpha_sd": 1}. `holdout` is the number of last periods that are forecast
@@ -82,40 +87,33 @@ def fit(
     default, or `full`. `drivers` is a table of outside series, with a column `period` or `date`.
 
     With `demand`, the occasions are trips, and whether and how many they buy is modelled too.
-    `units` names the column of how many.
+    `units` names the column of how many. A table that has such a column, as that of
+    `read_receipts` does, is fitted with demand unless that is False.
 
     In a `folder` the fit lasts, resumes and can be extended. Without one, `Fit.save` keeps it.
     """
-    prior = {**_take(options, FactorPrior), **_take(options, DriftPrior)}
-    coding = _take(options, Coding)
-    spec = ModelSpec.values(model, factors, prior, period_unit)
-    values: dict[str, Any] = {
-        "model": spec | {"covariance": covariance},
-        "sampling": options,
-        "coding": coding,
-        "backend": backend,
-        "demand": demand,
-    }
-    values |= {"holdout": holdout, "holdout_last": holdout_last, "holdout_random": holdout_random}
-    settings = FitSettings.parse(values | {"seed": seed}, "The call of fit")
-    with_constants = with_priors(
-        settings.model, priors or {}, "The call of fit", drivers is not None
-    )
-    settings = settings.model_copy(update={"model": with_constants})
+    source = "The call of fit"
+    given = options | {"seed": seed, "backend": backend, "holdout": holdout}
+    given |= {"holdout_last": holdout_last, "holdout_random": holdout_random}
+    given |= _named(model=model, factors=factors, priors=priors, covariance=covariance)
+    reading = _named(demand=demand, period_unit=period_unit)
+    coding = Coding.parse({n: given[n] for n in Coding.model_fields if n in given}, source)
     devices.use_device(device)
-    of_trips = {"demand": demand, "units": units}
-    prepared = _prepare(data, period_unit, of_trips, settings.coding, bool(holdout_last))
-    prepared.require_time(model, source_name(data), drivers is not None)
-    with_drivers = dict(settings.model) | {"drivers": prepared.series(drivers, period_unit)}
-    settings = FitSettings.parse(dict(settings) | {"model": with_drivers}, "The call of fit")
-    design = build_design(
-        *with_holdout(choices_in(prepared.table, settings), settings), settings.coding
-    )
-    for warning in unused_in_fit(settings, design):
+    prepared = _prepare(data, reading | {"units": units}, coding, bool(holdout_last))
+    kept_in = None if folder is None else Path(folder)
+    settings = settings_for(prepared, given | reading, prepared.series(drivers), kept_in, source)
+    design = build_design(*with_holdout(choices_in(prepared.table), settings), settings.coding)
+    for warning in unused_in_fit(settings, design, prepared.knows_unit):
         logging.getLogger(__name__).warning(warning)
     run = partial(fit_table, prepared.table, settings, shards=shards, reading=prepared.reading)
-    if folder is not None:
-        return Fit(run(Path(folder)).folder)
+    fitted = _in_scratch_folder(run) if kept_in is None else Fit(run(kept_in).folder)
+    if fitted.grade == "rough":
+        warnings.warn(f"{ROUGH} {fitted._fit.run['advice']}", stacklevel=2)
+    return fitted
+
+
+def _in_scratch_folder(run: Callable[[Path, Path], object]) -> Fit:
+    """The folder lasts as long as the `Fit` does."""
     scratch = Path(mkdtemp(prefix="hdflogit-"))
     try:
         run(scratch, scratch / "checkpoint")
@@ -148,18 +146,15 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def _prepare(
-    data: Table,
-    period_unit: PeriodUnit,
-    options: dict[str, Any],
-    coding: Coding,
-    ordered: bool = False,
+    data: Table, options: dict[str, Any], coding: Coding, ordered: bool = False
 ) -> Prepared:
-    rest = {"period_unit": period_unit, "coding": coding, "ordered": ordered}
+    rest = {"coding": coding, "ordered": ordered}
     parsed = TableOptions.from_keywords(options, "The call of read_table", **rest)
     prepared = prepare(data if isinstance(data, pd.DataFrame) else Path(data), parsed)
-    give_account(prepared, source_name(data), period_unit, stacklevel=4)
+    give_account(prepared, prepared.path, prepared.period_unit, stacklevel=4)
     return prepared
 
 
-def _take(options: dict[str, Any], section: Any) -> Mapping[str, Any]:
-    return {name: options.pop(name) for name in section.model_fields if name in options}
+def _named(**keywords: Any) -> dict[str, Any]:
+    """Those that the caller has not left to their defaults."""
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -47,7 +47,7 @@ def read_receipts(
     max_brands: int = 6,
     **options: Any,
 ) -> pd.DataFrame:
-    """Turns a retailer's receipts into a table of trips, for `fit` with `demand=True`.
+    """Turns a retailer's receipts into a table of trips, which `fit` takes as it is.
 
     `categories` are values of the products' column `category`. Give all of the receipts, since a
     trip that bought nothing in a category says much about its demand. The `options` name columns
@@ -55,7 +55,8 @@ def read_receipts(
     follow a study's default rules. A warning counts the rows that are left out.
 
     Returns a row for each trip and brand on offer: `household, category, occasion, date,
-    trip_order, brand, chosen, units_bought, price, promo`. The date is the week's Monday.
+    trip_order, brand, chosen, units_bought, price, promo, made_from`. The date is the week's
+    Monday, and `made_from` tells `fit` that the prices are ours, and are to be relative.
     """
     format = {name: options.pop(name) for name in FileFormat.model_fields if name in options}
     values: dict[str, Any] = {

@@ -77,13 +77,14 @@ def test_bad_units_are_refused_by_their_row(tmp_path, row, units, expected):
         read(tmp_path / "trips.csv")
 
 
-def test_units_are_never_a_covariate_and_need_demand(caplog):
+def test_units_are_never_a_covariate_and_mark_a_table_of_trips(caplog):
     table = read(TRIPS, units=None)
     assert "qty" not in table
     assert table["units_bought"].sum() == 3
     assert "give --units qty" in caplog.text
-    with pytest.raises(InputError, match="--units needs --demand"):
-        hdflogit.read_table(TRIPS, units="qty")
+    assert hdflogit.read_table(TRIPS, units="qty")["units_bought"].sum() == 7
+    with pytest.raises(InputError, match="--no-purchase counts no units"):
+        hdflogit.read_table(TRIPS, units="qty", no_purchase=True)
 
 
 def test_an_absurd_quantity_is_capped_and_counted(caplog):

@@ -11,7 +11,7 @@ import jax.extend
 import numpy as np
 import pytest
 import xarray as xr
-from builders import random_table, settings, slow_unless, structured
+from builders import AS_PUBLISHED, random_table, settings, slow_unless, structured
 
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
@@ -30,7 +30,7 @@ from hdflogit.support.settings import Coding, ModelSpec, Sampling
 
 TABLE = random_table(3, brands=[3, 3], households=7, periods=3)
 SPECS = {name: {"name": name} for name in ("cml", "tdf", "gpdh")}
-SPECS["hdf"] = {"name": "hdf", "factors": (2, 1, 1)}
+SPECS["hdf"] = {"name": "hdf", "factors": (2, 1, 1), "hdf": AS_PUBLISHED}
 
 
 def equations(jaxpr, above=()):

@@ -129,18 +129,11 @@ def test_kinds_are_the_terms_that_recur():
 
 
 @pytest.mark.parametrize(
-    ("name", "asked", "begun", "stored"),
-    [
-        ("tdf", None, None, "linked"),
-        ("cml", None, None, None),
-        ("tdf", None, {}, None),  # as an earlier release stored it
-        ("tdf", "linked", {}, "linked"),
-        ("tdf", "full", None, None),
-        ("cml", None, {"covariance": "linked"}, "linked"),
-    ],
+    ("name", "asked", "stored"),
+    [("tdf", None, "linked"), ("cml", None, "full"), ("tdf", "full", "full"), ("gpdh", None, None)],
 )
-def test_a_fit_that_has_begun_keeps_its_covariance(name, asked, begun, stored):
-    assert ModelSpec(name=name, covariance=asked).decided(begun).covariance == stored
+def test_a_fit_stores_its_covariance(name, asked, stored):
+    assert ModelSpec(name=name, covariance=asked).decided().covariance == stored
 
 
 def test_only_a_linked_fit_lists_its_constants_and_gpdh_has_none():

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from builders import random_table
+from builders import AS_PUBLISHED, random_table
 from numpyro.infer import Predictive
 from scipy import integrate, stats
 
@@ -27,7 +27,7 @@ def assert_follows(draws, distribution):
 
 @pytest.fixture(scope="module")
 def hdf():
-    return prior_draws(name="hdf", factors=(2, 1, 1))
+    return prior_draws(name="hdf", factors=(2, 1, 1), hdf=AS_PUBLISHED)
 
 
 @pytest.mark.slow

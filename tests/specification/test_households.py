@@ -30,7 +30,7 @@ MODELS = {
     "cml": {"backend": "jax"},
     "gpdh": {},
     "tdf": {"curves": 2},
-    "hdf": {"factors": (1, 1, 1)},
+    "hdf": {"factors": (1, 1, 1), "centre_factors": False},
 }
 
 

@@ -91,5 +91,5 @@ def test_the_order_of_day_and_month_holds_for_the_drivers_too():
         {"household": 1, "date": np.repeat(days, 2), "brand": ["a", "b"] * 3, "chosen": [1, 0] * 3}
     ).assign(occasion=np.repeat([1, 2, 3], 2), price=[1, 2, 3, 2, 1, 3])
     prepared = prepare(choices, TableOptions(period_unit="month", format={"date_order": "dmy"}))
-    found = prepared.series(pd.DataFrame({"date": days, "rate": [4, 6, 5]}), "month")
+    found = prepared.series(pd.DataFrame({"date": days, "rate": [4, 6, 5]}))
     assert found == {"rate": {1: 4, 2: 6, 3: 5}}

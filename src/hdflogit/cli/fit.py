@@ -1,8 +1,8 @@
 """Fit one model to a choice table. The same command resumes a killed fit."""
 
 import logging
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Collection, Iterator
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -17,6 +17,7 @@ from hdflogit.cli.prepare import (
 from hdflogit.cli.questions import once_each
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.errors import InputError
+from hdflogit.support.grades import ROUGH
 from hdflogit.support.settings import (
     DRIFT_CURVES,
     PRIVATE_LABEL,
@@ -29,10 +30,8 @@ from hdflogit.support.settings import (
     FactorPrior,
     FitSettings,
     KernelName,
-    ModelSpec,
     SamplerName,
     Sampling,
-    Series,
     Sign,
     WantedGrade,
 )
@@ -42,14 +41,15 @@ if TYPE_CHECKING:
 
     from hdflogit.design.design import Design
     from hdflogit.inference.storage.stored import StoredFit
+    from hdflogit.tables.prepare import Prepared
 
 LOYALTY = "loyalty"
 SAMPLING_HELP = {
     "sampler": "nuts is the paper's method, and always fits mnl",
     "chains": "independent chains; a grade above rough needs two",
     "warmup": "tuning iterations per chain",
-    "draws": "kept iterations per chain; raise it to extend a finished fit",
-    "until": "add draws until the fit has this grade",
+    "draws": "kept iterations per chain, or with --until the first of them; more extend a fit",
+    "until": "add draws until the fit has this grade (default: usable, unless --draws is given)",
     "time_limit_minutes": "after which --until adds no more",
     "max_tree_depth": "a trajectory takes at most 2^N gradients",
     "target_accept": "0.9, or 0.8 for NUTS; raise it to remove divergences",
@@ -62,7 +62,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_table_arguments(parser)
     add_model_columns(parser)
     add = parser.add_argument
-    add("--model", required=True, choices=[*MODELS, LOYALTY])
+    add(
+        "--model",
+        choices=[*MODELS, LOYALTY],
+        help="(default: tdf, or cml for a table without time)",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--holdout", type=int, default=0, metavar="N", help="last periods to forecast (default: 0)")
     add(
@@ -128,9 +132,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--no-scaling", action="store_true", help="put the priors on covariates in their own units")
     add(
         "--relative-price",
-        action="store_true",
-        default=None,
-        help="utility responds to each price over its brand's usual one; answers stay in money",
+        action=BooleanOptionalAction,
+        help="utility responds to each price over its brand's usual one; answers stay in money "
+        "(default: for a table made from purchases)",
     )
     add(
         "--instruments",
@@ -147,9 +151,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--factor-mean-sd", type=float, metavar="SD", help="prior SD of a factor's mean (1)")
     add(
         "--centre-factors",
-        action="store_true",
-        default=None,
-        help="give each factor mean zero over the training periods, which converges far sooner",
+        action=BooleanOptionalAction,
+        help="give each factor mean zero over training (the default); without, HDF is as published",
     )
 
     add = parser.add_argument_group("tdf").add_argument
@@ -162,7 +165,6 @@ def add_arguments(parser: ArgumentParser) -> None:
             f"--{name.replace('_', '-')}",
             type=str if choices else float if default is None else type(default),
             choices=choices,
-            default=default,
             metavar=None if choices else "N",
             help=SAMPLING_HELP[name] + (f" (default: {default})" if default else ""),
         )
@@ -191,7 +193,7 @@ def _priors(text: str) -> list[tuple[str, str]]:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.scoring import score_fit, score_loyalty
-    from hdflogit.demand.fitting import choices_in, fit_table
+    from hdflogit.demand.fitting import fit_table
     from hdflogit.design.coding import build_design
     from hdflogit.inference.devices import use_device
     from hdflogit.inference.storage.folder import (
@@ -205,6 +207,7 @@ def run(arguments: Namespace) -> None:
     from hdflogit.models.likelihood.shards import mesh_of
     from hdflogit.models.model import Model
     from hdflogit.panel.held_occasions import with_holdout
+    from hdflogit.panel.trips import choices_in
 
     use_device(arguments.device)
     mesh_of(arguments.shards)
@@ -218,13 +221,11 @@ def run(arguments: Namespace) -> None:
         arguments.covariates += arguments.instruments
     prepared = read(arguments, arguments.table, coding_of(arguments))
     table = prepared.table
-    prepared.require_time(arguments.model, arguments.table, bool(arguments.drivers))
-    series = prepared.series(arguments.drivers, arguments.period_unit)
-    settings = _settings(arguments, table, series)
-    split = with_holdout(choices_in(table, settings), settings)
+    settings = _settings(arguments, prepared)
+    split = with_holdout(choices_in(table), settings)
     design = build_design(*split, settings.coding)
     Model(design, settings.model)  # refuses what cannot be
-    for warning in _unused(arguments, settings, design, prepared.roles):
+    for warning in _unused(arguments, settings, design, prepared):
         logging.getLogger(__name__).warning(warning)
 
     with held(out):
@@ -241,53 +242,37 @@ def run(arguments: Namespace) -> None:
     print(f"Results are in {out}")
 
 
-def _settings(arguments: Namespace, table: "pd.DataFrame", series: Series) -> FitSettings:
-    from hdflogit.models.priors import with_priors
+def _settings(arguments: Namespace, prepared: "Prepared") -> FitSettings:
+    from hdflogit.inference.defaults import settings_for
 
-    given = vars(arguments)
-    keys = [*FactorPrior.model_fields, *DriftPrior.model_fields]
-    prior = {name: given[name] for name in keys if given[name] is not None}
-    # The loyalty rule shares the static models' checks, and ignores the rest.
-    name = "mnl" if arguments.model == LOYALTY else arguments.model
-    values = {
-        "model": ModelSpec.values(name, arguments.factors, prior, arguments.period_unit)
-        | {"covariance": arguments.covariance, "drivers": series},
-        "sampling": {name: given[name] for name in Sampling.model_fields},
-        "coding": {
-            "private_label": arguments.private_label,
-            "reference_brands": _references(arguments.reference, table),
-            "scale_covariates": not arguments.no_scaling,
-            "relative_price": arguments.relative_price,
-            "signs": once_each(arguments.signs, "--signs"),
-            "fixed": arguments.fixed,
-            **coding_of(arguments).model_dump(include={*READ_BY_CODING, "instruments"}),
-        },
-        **{
-            name: given[name]
-            for name in ("holdout", "holdout_last", "holdout_random", "seed", "backend", "demand")
-        },
+    plain = (*FactorPrior.model_fields, *DriftPrior.model_fields, *Sampling.model_fields)
+    plain += ("factors", "covariance", "period_unit", "private_label", "relative_price", "fixed")
+    plain += ("holdout", "holdout_last", "holdout_random", "seed", "backend", "demand")
+    given = {name: vars(arguments)[name] for name in plain} | {
+        # The loyalty rule shares the static models' checks, and ignores the rest.
+        "model": "mnl" if arguments.model == LOYALTY else arguments.model,
+        "priors": once_each(arguments.prior, "--prior"),
+        "reference_brands": _references(arguments.reference, prepared.table),
+        "scale_covariates": not arguments.no_scaling,
+        "signs": once_each(arguments.signs, "--signs"),
+        **coding_of(arguments).model_dump(include={*READ_BY_CODING, "instruments"}),
     }
-    settings = FitSettings.parse(values, "The command line")
-    model = with_priors(settings.model, once_each(arguments.prior, "--prior"), "The command line")
-    return settings.model_copy(update={"model": model})
+    given = {name: value for name, value in given.items() if value is not None}
+    going_on = None if arguments.overwrite or arguments.model == LOYALTY else arguments.out
+    series = prepared.series(arguments.drivers)
+    return settings_for(prepared, given, series, going_on, "The command line")
 
 
 def _unused(
-    arguments: Namespace, settings: FitSettings, design: "Design", roles: Collection[str]
+    arguments: Namespace, settings: FitSettings, design: "Design", prepared: "Prepared"
 ) -> Iterator[str]:
     from hdflogit.inference.unused import unused_in_fit
 
-    groups_time = "date" in roles or arguments.time_unit
-    if arguments.period_unit != "quarter" and not groups_time and arguments.model != "gpdh":
-        yield "--period-unit has no effect, since the table numbers its periods itself."
+    options = (*Sampling.model_fields, "relative_price", "prior", "drivers", "demand")
     if arguments.model != LOYALTY:
-        yield from unused_in_fit(settings, design)
-    elif (
-        settings.sampling != Sampling()
-        or settings.coding != Coding()
-        or arguments.prior
-        or arguments.drivers
-        or settings.demand
+        yield from unused_in_fit(settings, design, prepared.knows_unit)
+    elif any(vars(arguments)[name] for name in options) or settings.coding != Coding(
+        relative_price=settings.coding.relative_price
     ):
         yield "The options of sampling and of coefficients have no effect on the loyalty rule."
 
@@ -315,8 +300,9 @@ def _print_fit(fitted: "StoredFit", scores: "pd.DataFrame") -> None:
     print(f"Grade: {fitted.run['grade']}, with {fitted.run['divergences']} divergences")
     if fitted.run["grade"] == "rough":
         logging.getLogger(__name__).warning(
-            "This fit is rough: do not rely on its intervals. %s Repeating the command with "
-            "--until usable, and without --overwrite, keeps the draws so far.",
+            "%s %s Repeating the command with --until usable, and without --overwrite, keeps the "
+            "draws so far.",
+            ROUGH,
             fitted.run["advice"],
         )
 

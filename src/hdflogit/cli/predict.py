@@ -19,7 +19,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_folder(parser)
     add_table_arguments(parser)
     add_later_drivers(parser)
-    parser.set_defaults(period_unit=None)  # the fit's own
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
     add("--history", type=Path, metavar="TABLE", help="purchases that the fit has not seen")

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -52,7 +52,6 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add(
         "--period-unit",
         choices=get_args(PeriodUnit),
-        default="quarter",
         help="the length of a period: it groups dates, and scales GPDH's prior (default: quarter)",
     )
     add(
@@ -81,8 +80,12 @@ def add_model_columns(parser: ArgumentParser) -> None:
     """The options of a model that decide which columns are read."""
     add = parser.add_argument_group("what enters the model").add_argument
     add("--formula", metavar="TEXT", help="the covariates, such as 'log(price) + pack'")
-    add("--demand", action="store_true", help="the occasions are trips: model whether and how many")
-    add("--units", metavar="NAME", help="with --demand, the column of how many were bought")
+    add(
+        "--demand",
+        action=BooleanOptionalAction,
+        help="the occasions are trips: model whether and how many (default: if there are units)",
+    )
+    add("--units", metavar="NAME", help="in a table of trips, the column of how many were bought")
     add("--habit", action="store_true", help="a term for the brand that was bought last time")
     add("--traits", type=names, default=[], metavar="A,B", help="columns that describe a household")
     add("--weights", metavar="NAME", help="the column of each household's survey weight")
@@ -103,22 +106,22 @@ def run(arguments: Namespace) -> None:
     from hdflogit.design.coding import build_design, completed
     from hdflogit.design.identification import unidentified
     from hdflogit.design.packing import pack
-    from hdflogit.panel.trips import purchases_of
+    from hdflogit.panel.trips import choices_in
     from hdflogit.support.files import write_table
 
     require_table_suffix(arguments.out)
     refuse_to_replace(arguments.table, [arguments.out])
     coding = coding_of(arguments)
-    prepared = read(arguments, arguments.table, coding).table
-    table = purchases_of(prepared) if arguments.demand else prepared
+    prepared = read(arguments, arguments.table, coding)
+    table = choices_in(prepared.table)
     design = build_design(table, 0, coding)
     for index, category in enumerate(design.categories):
         if category.terms:
             print(f"  terms in {category.name}: {', '.join(design.terms(index))}")
     for doubt in unidentified(pack(completed(table, design), design), design):
         logging.getLogger(__name__).warning("%s %s", doubt.warning, doubt.remedy(design, coding))
-    write_table(prepared, arguments.out)
-    print(f"Wrote {len(prepared):,} rows to {arguments.out}")
+    write_table(prepared.to_keep(), arguments.out)
+    print(f"Wrote {len(prepared.table):,} rows to {arguments.out}")
 
 
 def read(arguments: Namespace, path: Path, coding: Coding) -> "Prepared":
@@ -127,7 +130,7 @@ def read(arguments: Namespace, path: Path, coding: Coding) -> "Prepared":
 
     ordered = bool(vars(arguments).get("holdout_last"))
     prepared = prepare(path, table_options(arguments, coding=coding, ordered=ordered))
-    print_account(prepared, path, arguments.period_unit)
+    print_account(prepared, path, prepared.period_unit)
     return prepared
 
 

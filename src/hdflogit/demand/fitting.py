@@ -27,7 +27,7 @@ from hdflogit.inference.storage.folder import (
     staged,
 )
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.panel.trips import Trips, purchases_of, trips_of
+from hdflogit.panel.trips import Trips, choices_in, purchases_of, trips_of
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import write_json, write_table
 from hdflogit.support.grades import worst
@@ -37,11 +37,6 @@ from hdflogit.tables.columns import FIXED
 MOST_LATER_DAYS = 91
 
 log = logging.getLogger(__name__)
-
-
-def choices_in(table: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
-    """The choices of brand in a prepared table, whose occasions with demand are trips."""
-    return purchases_of(table) if settings.demand else table
 
 
 def fit_table(
@@ -54,7 +49,9 @@ def fit_table(
 ) -> StoredFit:
     """As `inference.fitting.fit`, for a user's prepared table with or without demand."""
     if not settings.demand:
-        return fitting.fit(table, settings, folder, checkpoint, shards=shards, **options)
+        return fitting.fit(
+            choices_in(table), settings, folder, checkpoint, shards=shards, **options
+        )
     trips = trips_of(table, settings.model.period_unit, settings.coding)
     panel = table[["household", *settings.coding.household_columns]].drop_duplicates()
     extension = with_demand(trips, settings.sampling, shards=shards)._replace(panel=panel)

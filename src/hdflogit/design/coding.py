@@ -34,7 +34,6 @@ def build_design(
     table: pd.DataFrame,
     holdout: int,
     coding: Coding,
-    as_format_1: bool = False,
     panel: pd.DataFrame | None = None,
 ) -> Design:
     """Nothing here depends on what was chosen in the holdout.
@@ -81,7 +80,7 @@ def build_design(
             "Leave it out."
         )
     scales = {
-        name: _common_scale(values.dropna(), as_format_1) if coding.scale_covariates else 1.0
+        name: _common_scale(values.dropna()) if coding.scale_covariates else 1.0
         for name, values in pd.concat(offers).items()
     }
     panel = table if panel is None else panel
@@ -231,11 +230,9 @@ def _with_usual_gaps(category: Category, offers: pd.DataFrame, brands: pd.Series
     return category.model_copy(update={"usual_gaps": gaps})
 
 
-def _common_scale(values: pd.Series, as_format_1: bool) -> float | None:
+def _common_scale(values: pd.Series) -> float | None:
     """Flags and shares have a scale of their own. Any other covariate has none."""
     low, high = values.min(), values.max()
-    if as_format_1:
-        return 1.0 if low == 0 and high <= 1 else None
     if values.name in (*PROMOTION_NAMES, *MERCHANDISING) and low >= 0 and high <= 1:
         return 1.0
     is_flag = values.name != PRICE and low == 0 and values.isin([0, high]).all()

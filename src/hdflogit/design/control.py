@@ -8,10 +8,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import Settings, as_headings, empty
+from hdflogit.support.settings import Settings, as_headings
 from hdflogit.tables.columns import NO_PURCHASE, PRICE, RESIDUAL, covariates_of
 
 WEAK_F = 10  # Staiger and Stock's rule of thumb
@@ -34,7 +33,7 @@ class FirstStage(Settings):
     f: float
     partial_r2: float
     offers: int  # distinct ones
-    coarser: Precision | None = Field(default=None, exclude_if=empty)  # if that gives a lower F
+    coarser: Precision | None = None  # if that gives a lower F
 
     @property
     def precision(self) -> Precision:

@@ -10,7 +10,7 @@ from pydantic import Field
 from hdflogit.design.control import FirstStage
 from hdflogit.design.terms import Term
 from hdflogit.design.traits import Trait
-from hdflogit.support.settings import Settings, empty
+from hdflogit.support.settings import Settings
 from hdflogit.tables.columns import NO_PURCHASE
 
 
@@ -18,18 +18,18 @@ class Category(Settings):
     name: str
     brands: tuple[str, ...]  # the reference brand first, and any NO_PURCHASE last
     scales: tuple[float, ...]  # the models see each slope's term divided by its scale
-    private_label: str | None = None
+    private_label: str | None
     # Buying nothing is given these mean covariates. Against a price of zero, its intercept would
     # have to undo each household's whole price term, which the priors do not expect.
-    typical_offer: tuple[float, ...] = Field(default=(), exclude_if=empty)
-    terms: tuple[Term, ...] = Field(default=(), exclude_if=empty)  # unless they are the covariates
-    unlabelled: bool = Field(default=False, exclude_if=empty)  # real brands have no intercepts
-    signs: dict[str, int] = Field(default={}, exclude_if=empty)  # by term: -1 or 1
-    fixed: tuple[str, ...] = Field(default=(), exclude_if=empty)
+    typical_offer: tuple[float, ...] = ()
+    terms: tuple[Term, ...] = ()  # unless they are the covariates
+    unlabelled: bool = False  # real brands have no intercepts
+    signs: dict[str, int] = Field(default={})  # by term: -1 or 1
+    fixed: tuple[str, ...] = ()
     # By signed term: each brand's mean offer less the reference's. The models take that off, so
     # their intercepts are utilities at the usual offers. Otherwise slope and intercepts would
     # trade along a ridge, which the link bends and no sampler follows well.
-    usual_gaps: dict[str, tuple[float, ...]] = Field(default={}, exclude_if=empty)
+    usual_gaps: dict[str, tuple[float, ...]] = Field(default={})
 
     @property
     def first_intercept(self) -> int:
@@ -55,11 +55,11 @@ class Design(Settings):
     holdout_periods: tuple[int, ...]
     covariates: tuple[str, ...]  # the columns that enter utility
     categories: tuple[Category, ...]
-    first_stages: dict[str, FirstStage] = Field(default={}, exclude_if=empty)  # by category
-    levels: dict[str, tuple[str, ...]] = Field(default={}, exclude_if=empty)  # of text covariates
-    habit: bool = Field(default=False, exclude_if=empty)
-    traits: tuple[Trait, ...] = Field(default=(), exclude_if=empty)
-    weights: Trait | None = Field(default=None, exclude_if=empty)
+    first_stages: dict[str, FirstStage] = Field(default={})  # by category
+    levels: dict[str, tuple[str, ...]] = Field(default={})  # of text covariates
+    habit: bool = False
+    traits: tuple[Trait, ...] = ()
+    weights: Trait | None = None
 
     @property
     def periods(self) -> tuple[int, ...]:

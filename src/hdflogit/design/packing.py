@@ -88,9 +88,14 @@ def training_part(choices: Sequence[Choices], design: Design) -> list[Choices]:
 
 
 def content_hash(choices: Sequence[Choices], design: Design) -> str:
-    """Equal for tables with equal content, whatever their file type and row order."""
-    # That part decides no draw, and checkpoints of format 1 were hashed without it.
-    described = design.model_dump_json(exclude={"first_stages": {"__all__": {"coarser"}}})
+    """Equal for tables with equal content, whatever their file type and row order.
+
+    It leaves out what decides no draw, and any field of the design that is at its default. So the
+    design can gain a field, and stored fits are still known by their data.
+    """
+    described = design.model_dump_json(
+        exclude={"first_stages": {"__all__": {"coarser"}}}, exclude_defaults=True
+    )
     digest = hashlib.sha256(described.encode())
     for category in choices:
         for array in (part for part in category if isinstance(part, np.ndarray)):

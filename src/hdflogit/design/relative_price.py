@@ -15,7 +15,7 @@ from hdflogit.tables.columns import PRICE
 
 def with_relative_price(category: Category, training: pd.DataFrame) -> Category:
     """The same terms under the same names. `training` holds the offers of its real brands."""
-    in_money = Factor(source=PRICE)
+    in_money = Factor(source=PRICE, equals=None)
     if not any(in_money in term.factors for term in category.terms):
         raise InputError(
             "A relative price needs a covariate called price, which enters as a plain number. "
@@ -29,7 +29,7 @@ def with_relative_price(category: Category, training: pd.DataFrame) -> Category:
             "logarithm. Give prices as shoppers pay them, or leave out --relative-price."
         )
     usual = tuple(means.reindex(category.brands).fillna(means.mean()).tolist())
-    relative = Factor(source=PRICE, usual=usual)
+    relative = Factor(source=PRICE, equals=None, usual=usual)
     terms = tuple(
         term.model_copy(
             update={"factors": tuple(relative if f == in_money else f for f in term.factors)}

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import MOST_LEVELS
-from hdflogit.support.settings import Settings, empty
+from hdflogit.support.settings import Settings
 from hdflogit.tables.columns import BRAND_NAME, NO_PURCHASE
 from hdflogit.tables.expressions import Columns, expression
 from hdflogit.tables.formula import Formula, Variable
@@ -22,10 +21,10 @@ _IMAGINARY = 1e-30
 
 class Factor(Settings):
     source: str  # a column, or an expression of columns
-    is_expression: bool = Field(default=False, exclude_if=empty)
-    equals: float | None = None  # for the dummy of a level, that level's code
+    is_expression: bool = False
+    equals: float | None  # for the dummy of a level, that level's code
     # By brand. With these, the factor is the logarithm of the column over its usual value.
-    usual: tuple[float, ...] = Field(default=(), exclude_if=empty)
+    usual: tuple[float, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -48,7 +47,7 @@ class Term(Settings):
 
     @classmethod
     def plain(cls, column: str) -> "Term":
-        return cls(name=column, factors=(Factor(source=column),))
+        return cls(name=column, factors=(Factor(source=column, equals=None),))
 
     @property
     def columns(self) -> set[str]:
@@ -156,7 +155,11 @@ def expanded(
                     [
                         (
                             variable.name,
-                            Factor(source=variable.name, is_expression=not variable.is_column),
+                            Factor(
+                                source=variable.name,
+                                equals=None,
+                                is_expression=not variable.is_column,
+                            ),
                         )
                     ]
                 )

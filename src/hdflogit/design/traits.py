@@ -19,8 +19,8 @@ class Trait(Settings):
     centres: tuple[float, ...]  # of each regressor, over the fitted households that have a value
     scale: float
     # Traits that the same households lack share one flag for that, which the first of them holds.
-    flag: str | None = None
-    missing_share: float = 0.0
+    flag: str | None
+    missing_share: float
 
     def of_households(self, table: pd.DataFrame, households: Sequence[str]) -> Self:
         """Coded alike for other households. A table without the column knows it of none."""
@@ -117,6 +117,8 @@ def _trait(column: pd.Series, levels: tuple[str, ...]) -> Trait:
     known = np.array([value for value in values if value is not None])[:, None]
     is_flag = bool(levels) or np.isin(known, (0, 1)).all()
     return Trait(
+        flag=None,
+        missing_share=0.0,
         name=str(column.name),
         levels=levels,
         values=values,

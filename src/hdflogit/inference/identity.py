@@ -11,16 +11,14 @@ from hdflogit.design.coding import build_design, completed
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, content_hash, pack
 from hdflogit.inference.storage import stored
-from hdflogit.inference.storage.checkpoint import read_manifest
+from hdflogit.inference.storage.checkpoint import identity_of, read_manifest
 from hdflogit.inference.storage.folder import RECORD
+from hdflogit.inference.storage.migrations import scaled_as_in_format_1
 from hdflogit.models.model import Model
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import FitSettings, Sampling
+from hdflogit.support.settings import FitSettings
 from hdflogit.tables.columns import RESIDUAL
-
-LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
-FORMAT_1_HOUSEHOLD_DRAWS = 100
 
 
 class Extension(NamedTuple):
@@ -49,33 +47,11 @@ def prepare_fit(
     checkpoint: Path,
     extension: Extension | None = None,
 ) -> PreparedFit:
-    """A fit that was begun under an earlier release's defaults goes on under them."""
-    begun = stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
-    model = settings.model.decided(begun and begun["settings"]["model"])
-    settings = settings.model_copy(update={"model": model})
-    if begun is None or extension:
-        return _prepare_fit(table, settings, folder, False, extension)
-    default = Sampling().household_draws
-    kept = (begun["settings"]["sampling"]["household_draws"], settings.sampling.household_draws)
-    if kept == (FORMAT_1_HOUSEHOLD_DRAWS, default):
-        sampling = settings.sampling.model_copy(update={"household_draws": kept[0]})
-        settings = settings.model_copy(update={"sampling": sampling})
-    prepared = _prepare_fit(table, settings, folder, as_format_1=False)
-    if prepared.identity["input_hash"] == begun["input_hash"]:
-        return prepared
-    return _prepare_fit(table, settings, folder, as_format_1=True)
-
-
-def _prepare_fit(
-    table: pd.DataFrame,
-    settings: FitSettings,
-    folder: Path,
-    as_format_1: bool,
-    extension: Extension | None = None,
-) -> PreparedFit:
+    """`folder` and `checkpoint` are where this fit may have been begun."""
+    settings = settings.model_copy(update={"model": settings.model.decided()})
     panel, digest, *_ = extension or Extension()
     table, holdout = with_holdout(table, settings)
-    design = build_design(table, holdout, settings.coding, as_format_1, panel)
+    design = build_design(table, holdout, settings.coding, panel)
     Model(design, settings.model).require_series()
     table = completed(table, design)
     if design.first_stages and (folder / RECORD).exists():
@@ -84,24 +60,30 @@ def _prepare_fit(
         if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
             table, design = old.table, old.design
     choices = pack(table, design)
-    input_hash = content_hash(choices, design)
-    if digest:
-        input_hash = hashlib.sha256((input_hash + digest).encode()).hexdigest()
-    identity = _identity(input_hash, settings.model_dump(mode="json"))
+
+    def hashed(design: Design) -> str:
+        own = content_hash(choices, design)
+        return hashlib.sha256((own + digest).encode()).hexdigest() if digest else own
+
+    input_hash, begun = hashed(design), begun_fit(folder, checkpoint)
+    if begun and begun["input_hash"] != input_hash:
+        earlier = scaled_as_in_format_1(design, table)
+        if hashed(earlier) == begun["input_hash"]:
+            design, input_hash = earlier, begun["input_hash"]
+    identity = identity_of(input_hash, settings.model_dump(mode="json"))
     return PreparedFit(table, settings, design, choices, identity)
 
 
-def _identity(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What decides the draws. How many there are to be does not."""
-    sampling = {k: v for k, v in settings["sampling"].items() if k not in LENGTH_SETTINGS}
-    return {"input_hash": input_hash, "settings": {**settings, "sampling": sampling}}
+def begun_fit(folder: Path, checkpoint: Path) -> dict[str, Any] | None:
+    """The run.json of the finished fit in `folder`, or else the manifest of an unfinished one."""
+    return stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
 
 
 def finished_run(folder: Path, identity: Mapping[str, Any]) -> dict[str, Any] | None:
     if not (folder / RECORD).exists():
         return None
     run = stored.read_run(folder)
-    found = _identity(run["input_hash"], run["settings"])
+    found = identity_of(run["input_hash"], run["settings"])
     if changed := [name for name, value in identity.items() if found[name] != value]:
         raise InputError(
             f"{folder} holds a finished fit that differs in: {', '.join(changed)}. "

@@ -24,8 +24,8 @@ def unused_in_prior(given: FactorPrior) -> Iterator[tuple[str, str]]:
         yield "factor_mean_sd", "centred factors have no mean"
 
 
-def unused_in_fit(settings: FitSettings, design: Design) -> Iterator[str]:
-    """As warnings."""
+def unused_in_fit(settings: FitSettings, design: Design, knows_unit: bool = True) -> Iterator[str]:
+    """As warnings. `knows_unit` is False if the table numbers its periods itself."""
     from hdflogit.models.model import Model  # late, since a study's config needs no JAX
     from hdflogit.models.priors import prior_table
 
@@ -34,6 +34,10 @@ def unused_in_fit(settings: FitSettings, design: Design) -> Iterator[str]:
     found |= unused_in_prior(model.hdf)
     used = set(prior_table(Model(design, model.decided()))["name"])
     found |= {name: "this fit has no such parameter" for name in model.priors if name not in used}
+    # GPDH's prior depends on the length of a period, and so does the spacing of undated trips.
+    needs_unit = model.name == "gpdh" or settings.demand
+    if model.period_unit != "quarter" and not (knows_unit or needs_unit):
+        found["period_unit"] = "the table numbers its periods itself"
     if coding.fixed and model.name == "mnl" and not design.traits:
         found["fixed"] = "all households share the pooled logit's coefficients anyway"
     if coding.reference_brands and not any(

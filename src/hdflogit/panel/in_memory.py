@@ -21,7 +21,8 @@ from hdflogit.sources.settings import Source
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import PeriodUnit
 from hdflogit.tables.calendar import DAY_ONE
-from hdflogit.tables.columns import KEPT, ORDER, UNITS
+from hdflogit.tables.columns import KEPT, MADE_FROM, ORDER, PURCHASES, UNITS
+from hdflogit.tables.known_periods import KnownPeriods
 
 # A test holds these to config/config.yaml.
 STORES = StoreRules(min_week_share=0.95, max_gap_weeks=100)
@@ -71,7 +72,9 @@ def choices_from(source: Source, max_brands: int, unit: PeriodUnit) -> Built:
     with _purchases(source, max_brands, unit) as (extract, lines, prices, brands, rules, ledger):
         offers, unused = build_offers(lines, prices, brands, rules, OFFERS)
     table = with_trip_order(build_choices(lines, brands, offers, ledger), lines)
-    return Built(table.drop(columns="filled"), pd.concat([extract.dropped, ledger.table(), unused]))
+    table = table.drop(columns="filled").assign(**{MADE_FROM: PURCHASES})
+    table = KnownPeriods(unit, lines["week"].min().date()).noted_on(table)
+    return Built(table, pd.concat([extract.dropped, ledger.table(), unused]))
 
 
 def trips_from(source: Source, max_brands: int) -> Built:
@@ -92,5 +95,5 @@ def trips_from(source: Source, max_brands: int) -> Built:
         occasion=table["trip"].astype(str), chosen=(units > 0).astype("int8"), **{UNITS: units}
     )
     keys = ["household", "category", "occasion", "date", ORDER, "brand"]
-    table = table[[*keys, "chosen", UNITS, "price", "promo"]]
+    table = table[[*keys, "chosen", UNITS, "price", "promo"]].assign(**{MADE_FROM: PURCHASES})
     return Built(table, pd.concat([extract.dropped, ledger.table(), visits.table()]))

@@ -74,6 +74,11 @@ def purchases_of(table: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values([*OCCASION[:2], "period", "occasion", "brand"], ignore_index=True)
 
 
+def choices_in(table: pd.DataFrame) -> pd.DataFrame:
+    """The choices of brand in a prepared table, whose occasions may be trips."""
+    return purchases_of(table) if UNITS in table else table
+
+
 def trips_of(table: pd.DataFrame, unit: PeriodUnit, coding: Coding) -> Trips:
     """From a user's table of trips, in which each has a shelf of its own."""
     table = table.assign(trip=table.groupby(OCCASION).ngroup())

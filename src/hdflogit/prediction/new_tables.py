@@ -10,7 +10,7 @@ import pandas as pd
 from hdflogit.design.matching import matched, readable_columns
 from hdflogit.design.unlabelled import takes_any_alternative
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.panel.trips import purchases_of
+from hdflogit.panel.trips import choices_in
 from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers
@@ -88,10 +88,9 @@ def _read(
             f"{name} has dates, and the fit knows only period numbers. Give the first date of the "
             "table that was fitted, with --first-date YYYY-MM-DD."
         )
-    prepared.require_time(fit.settings.model.name, Path(name), bool(fit.model.drivers))
+    prepared.require_time(fit.settings.model.name, bool(fit.model.drivers))
     table = prepared.table if prepared.timed else prepared.table.assign(period=max(design.periods))
-    if options.demand:  # of a history of trips, the purchases tell the households' tastes
-        table = purchases_of(table)
+    table = choices_in(table)  # of a history of trips, the purchases tell the households' tastes
     if "category" not in prepared.roles:
         if len(design.categories) > 1:
             raise InputError(
@@ -123,7 +122,7 @@ def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> Tabl
         "fitted": fitted,
         "coding": fit.settings.coding.for_reading(),
         "no_purchase": given.no_purchase or always_optional,
-        "demand": fit.settings.demand and choices == "needed",
+        "demand": (fit.settings.demand or None) if choices == "needed" else False,
     }
     if "period_unit" not in given.model_fields_set:
         update["period_unit"] = fit.settings.model.period_unit

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hdflogit.support.settings import Settings, empty
+from hdflogit.support.settings import Settings
 
 PAPER_HOUSEHOLDS, PAPER_PERIODS, PAPER_CATEGORIES = 3292, 48, 7
 RECESSION = (28, 34)  # the quarters of December 2007 to June 2009, where 2001 starts with 1
@@ -22,7 +22,7 @@ class Simulation(Settings):
     rho: float = Field(default=0.1, gt=0)
     truth: TruthName = "hdf"
     # What a recession adds to every price coefficient, per standard deviation of price.
-    recession_effect: float = Field(default=0, exclude_if=empty)
+    recession_effect: float = 0
 
     @model_validator(mode="after")
     def _the_truth_has_room(self) -> Self:

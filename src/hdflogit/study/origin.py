@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from hdflogit.inference.storage.migrations import current_settings
 from hdflogit.panel.trips import FACTS
 from hdflogit.study.config import Study
 from hdflogit.study.inputs import raw_files_exist
@@ -119,7 +120,7 @@ def _changed(study: Study, origin: dict[str, Any]) -> list[str]:
 
 def _require_same_settings(study: Study, folder: Path) -> None:
     run = read_json(folder / "run.json")
-    stored = FitSettings.model_validate(run["settings"])
+    stored = FitSettings.model_validate(current_settings(run["settings"]))
     if stored.demand:
         has_own_habit = stored.coding.habit and not study.coding.habit
         asked = study.demand_settings(HABIT_FIT if has_own_habit else stored.model.name)

@@ -80,7 +80,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     with atomic(path) as partial:
         if path.suffix == ".parquet":
             stamped = table.copy(deep=False)
-            stamped.attrs = {"format_version": TABLE_FORMAT_VERSION}
+            stamped.attrs = table.attrs | {"format_version": TABLE_FORMAT_VERSION}
             stamped.to_parquet(partial, index=False)
             return
         text = table.select_dtypes(include=["object", "string", "category"])

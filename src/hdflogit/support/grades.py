@@ -10,6 +10,7 @@ KERNEL_PARAMETERS = ("rho", "eta", "kappa")
 
 # Worst first. The loyalty rule samples nothing, so it is exact.
 GRADES = ("rough", "usable", "converged", "exact")
+ROUGH = "This fit is rough: do not rely on its intervals."
 
 
 def is_graded(kind: str, kinds: Container[str]) -> bool:

@@ -62,26 +62,21 @@ def _describe(problem: Mapping[str, Any]) -> str:
     return f"{place}: {message}" if place else message
 
 
-def empty(value: Any) -> bool:
-    """An unused option is not stored, so that a fit from before that option still resumes."""
-    return not value
-
-
 class Coding(Settings):
     """How a choice table becomes coefficients."""
 
     private_label: str = PRIVATE_LABEL
     reference_brands: dict[str, str] = {}
     scale_covariates: bool = True
-    # Price enters over its brand's usual one. None is off, unless a study decides otherwise.
-    relative_price: bool | None = Field(default=None, exclude_if=lambda given: given is None)
-    instruments: tuple[str, ...] = Field(default=(), exclude_if=empty)
-    formula: str | None = Field(default=None, exclude_if=empty)
-    signs: dict[str, Sign] = Field(default={}, exclude_if=empty)
-    fixed: tuple[str, ...] = Field(default=(), exclude_if=empty)
-    habit: bool = Field(default=False, exclude_if=empty)
-    traits: tuple[str, ...] = Field(default=(), exclude_if=empty)
-    weights: str | None = Field(default=None, exclude_if=empty)
+    # Price enters over its brand's usual one. None leaves that to the source of the table.
+    relative_price: bool | None = None
+    instruments: tuple[str, ...] = ()
+    formula: str | None = None
+    signs: dict[str, Sign] = {}
+    fixed: tuple[str, ...] = ()
+    habit: bool = False
+    traits: tuple[str, ...] = ()
+    weights: str | None = None
 
     @property
     def household_columns(self) -> list[str]:
@@ -123,7 +118,7 @@ class FactorPrior(Settings):
     kernel: KernelName = "matern32"
     estimate_weight_mean: bool = False
     factor_mean_sd: float = Field(default=1.0, gt=0)
-    centre_factors: bool = Field(default=False, exclude_if=empty)
+    centre_factors: bool = True  # False is the published form
 
 
 class DriftPrior(Settings):
@@ -134,13 +129,13 @@ class ModelSpec(Settings):
     name: str
     factors: FactorCounts = (0, 0, 0)
     hdf: FactorPrior = FactorPrior()
-    tdf: DriftPrior | None = Field(default=None, exclude_if=empty)
+    tdf: DriftPrior | None = None
     period_unit: PeriodUnit = "quarter"
     # The constants that differ from their defaults. `models.priors.with_priors` checks the names.
-    priors: PriorValues = Field(default={}, exclude_if=empty)
-    # The prior of the correlations. A stored fit without one has the full prior; see `decided`.
-    covariance: Covariance | None = Field(default=None, exclude_if=empty)
-    drivers: Series = Field(default={}, exclude_if=empty)
+    priors: PriorValues = {}
+    # The prior of the correlations. `decided` replaces None by the model's default.
+    covariance: Covariance | None = None
+    drivers: Series = {}
 
     @field_validator("name")
     @classmethod
@@ -173,22 +168,18 @@ class ModelSpec(Settings):
     def is_linked(self) -> bool:
         return self.covariance == "linked"
 
-    def decided(self, begun: Mapping[str, Any] | None = None) -> Self:
-        """With its covariance as a fit stores it.
-
-        Where the user has named none, it is that in the settings of a fit that has `begun`, and
-        otherwise the model's default.
-        """
-        default = MODELS[self.name].covariance if begun is None else begun.get("covariance")
-        is_linked = (self.covariance or default) == "linked" and has_term(self.name, "Levels")
-        return self.model_copy(update={"covariance": "linked" if is_linked else None})
+    def decided(self) -> Self:
+        """With its covariance as a fit stores it."""
+        default = MODELS[self.name].covariance if has_term(self.name, "Levels") else None
+        return self.model_copy(update={"covariance": self.covariance or default})
 
     @classmethod
     def values(
         cls, name: str, factors: Sequence[int] | None, prior: Mapping[str, Any], unit: str
     ) -> dict[str, Any]:
         """From what a user gave, with the paper's factors as HDF's default."""
-        prior = {key: value for key, value in prior.items() if key != "centre_factors" or value}
+        if not has_term(name, "Factors"):  # a model without factors has no centred ones
+            prior = {key: own for key, own in prior.items() if key != "centre_factors" or own}
         section, term = ("tdf", "Drift") if has_term(name, "Drift") else ("hdf", "Factors")
         for key in prior:
             owner = "tdf" if key in DriftPrior.model_fields else "hdf"
@@ -226,13 +217,18 @@ class Sampling(Settings):
 class FitSettings(Settings):
     model: ModelSpec
     sampling: Sampling = Sampling()
-    coding: Coding = Coding()
+    coding: Coding = Coding(relative_price=False)
     holdout: NonNegativeInt = 0
     seed: int = Field(default=0, ge=0, lt=2**32)
     backend: Backend = "auto"
-    holdout_last: NonNegativeInt = Field(default=0, exclude_if=empty)
-    holdout_random: NonNegativeInt = Field(default=0, exclude_if=empty)
-    demand: bool = Field(default=False, exclude_if=empty)  # whether and how many are modelled too
+    holdout_last: NonNegativeInt = 0
+    holdout_random: NonNegativeInt = 0
+    demand: bool = False  # whether and how many are modelled too
+
+    @field_validator("coding")
+    @classmethod
+    def _price_is_in_money_unless_relative(cls, coding: Coding) -> Coding:
+        return coding.model_copy(update={"relative_price": bool(coding.relative_price)})
 
     @model_validator(mode="after")
     def _one_sound_holdout(self) -> Self:

@@ -16,6 +16,8 @@ HABIT = "habit"  # 1 for a brand that the household bought on its last trip
 ORDER = "trip_order"  # rises with time within a household, and is equal within a trip
 # Where the occasions are all of a household's trips: how many a chosen row bought, and on what day.
 UNITS, DAY = "units_bought", "trip_day"
+# A table that we made from purchases says so in this column, which survives a merge and a CSV file.
+MADE_FROM, PURCHASES = "made_from", "purchases"
 BRAND_NAME = "brand_name"  # the brand, where that is an attribute of numbered alternatives
 PROMOTION_NAMES = (PROMOTION, "promotion", "promoted", "on_promo", "on_promotion")
 PER_PACKAGE = "average package of the brand"  # the unit of a relative price

@@ -18,17 +18,18 @@ from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import PeriodUnit, Series, as_headings
 from hdflogit.tables import long, wide
 from hdflogit.tables.attributes import attribute, household_column, is_worded
-from hdflogit.tables.columns import FIXED, OCCASION, ORDER
+from hdflogit.tables.columns import DAY, FIXED, MADE_FROM, OCCASION, ORDER, PURCHASES, UNITS
 from hdflogit.tables.covariates import chosen_covariates, id_columns
 from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
+from hdflogit.tables.known_periods import KnownPeriods, known_periods
 from hdflogit.tables.no_purchase import with_no_purchase
 from hdflogit.tables.order import order_heading, read_order, require_order
 from hdflogit.tables.plausibility import period_warnings, price_warnings
 from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import TableOptions, TableReading
 from hdflogit.tables.stored_reading import reading_of, with_stored_reading
-from hdflogit.tables.trips import trip_roles, unnamed_quantities, with_trip_columns
+from hdflogit.tables.trips import holds_trips, trip_roles, unnamed_quantities, with_trip_columns
 from hdflogit.tables.unused import unused_options
 
 _ROW = "(row)"
@@ -38,6 +39,7 @@ log = logging.getLogger(__name__)
 
 
 class Prepared(NamedTuple):
+    path: Path  # what messages call the table
     table: pd.DataFrame
     dropped: pd.DataFrame  # the ledger
     file: str  # how it was saved
@@ -50,26 +52,39 @@ class Prepared(NamedTuple):
     rows: np.ndarray  # for each row of the table, its number in the file; 0 for one that was added
     dates: FileFormat  # the order of day and month, which the drivers' table shares
     filled: Sequence[str]  # by covariate, how many blank cells were filled, and whose
+    period_unit: PeriodUnit
+    knows_unit: bool  # whether we made its periods, now or before
+    is_from_purchases: bool
+
+    def to_keep(self) -> pd.DataFrame:
+        """The table, with all that reading it again needs to know of where it came from."""
+        table = self.table
+        if self.is_from_purchases:
+            table = table.assign(**{MADE_FROM: PURCHASES})
+        known = KnownPeriods(self.period_unit, self.reading.first_date)
+        return known.noted_on(table) if self.knows_unit else table
 
     @property
     def timed(self) -> bool:
         return "period" in self.roles or "date" in self.roles
 
-    def series(self, drivers: pd.DataFrame | Path | str | None, unit: PeriodUnit) -> Series:
+    def series(self, drivers: pd.DataFrame | Path | str | None) -> Series:
         """The values of those drivers in this table's periods, and in later ones."""
         given = [] if drivers is None else [drivers]
+        if given:
+            self.require_time(drivers=True)
         periods = self.table["period"].unique()
-        return read_drivers(given, unit, self.reading.first_date, periods, self.dates)
+        return read_drivers(given, self.period_unit, self.reading.first_date, periods, self.dates)
 
-    def require_time(self, model: str, path: Path, drivers: bool = False) -> None:
+    def require_time(self, model: str = "", drivers: bool = False) -> None:
         if drivers and not self.timed:
             raise InputError(
-                f"{path} has no column 'period' or 'date', which drivers need. Add one, or name it "
-                "with --period or --date."
+                f"{self.path} has no column 'period' or 'date', which drivers need. Add one, or "
+                "name it with --period or --date."
             )
         if is_dynamic(model) and not self.timed:
             raise InputError(
-                f"{path} has no column 'period' or 'date', which {model} needs. "
+                f"{self.path} has no column 'period' or 'date', which {model} needs. "
                 "Add one, name it with --period or --date, or fit a static model: mnl or cml."
             )
 
@@ -108,12 +123,13 @@ def prepare(
         cells = read_cells(data, options.format)
     names, path, given = list(cells.frame.columns), cells.path, options
     options = with_stored_reading(options, names, path)
-    if options.demand:
-        options = options.model_copy(update={"no_purchase": True})
+    if holds_trips(names, options):
+        options = options.model_copy(update={"demand": True, "no_purchase": True})
     roles, spare = choice_roles(cells, options, choices)
     roles |= trip_roles(cells, options)
     quantities = unnamed_quantities(names, roles) if options.demand else []
     spare += quantities
+    known = known_periods(cells, options) if "period" in roles else None
     described = [
         find_column(n, names, path) for n in coding.household_columns if to_fit or n in names
     ]
@@ -124,7 +140,9 @@ def prepare(
     keys = read_keys(cells, roles, options)
     roles, spare = long.with_brand_as_attribute(cells, keys, roles, spare, options)
     taken = (*roles.values(), *spare, *described, ORDER, order_heading(names))
-    taken += tuple(as_headings([options.columns.order or ""]))
+    taken += (*as_headings([options.columns.order or ""]), UNITS, DAY)
+    if is_from_purchases := MADE_FROM in names and bool((cells.text(MADE_FROM) == PURCHASES).all()):
+        taken += (MADE_FROM,)
     free = [n for n in names if n not in taken and not re.fullmatch(_ROW_LABELS, n)]
     if _is_long(cells, keys, roles, options):
         offers = _read_long(cells, keys, roles, free, [*spare, *described], options, ledger)
@@ -170,6 +188,7 @@ def prepare(
         *described,
         *(column for columns in sources.values() for column in columns),
     }
+    used |= {MADE_FROM} if is_from_purchases else set()
     used |= set(offers.form.available.values() if offers.form else ())
     warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
     if "period" in roles and not options.table.time_unit:
@@ -191,7 +210,10 @@ def prepare(
         ["category", "household", "period", "occasion", "brand"], ignore_index=True
     )
     first_date = cells.dates(roles["date"]).min().date() if "date" in roles else None
+    first_date = known.first_date if known else first_date
+    table.attrs = {}
     return Prepared(
+        path,
         table.drop(columns=_ROW),
         ledger.table(),
         cells.description,
@@ -204,6 +226,9 @@ def prepare(
         table[_ROW].to_numpy(),
         FileFormat(date_order=options.format.date_order),
         offers.filled,
+        known.period_unit if known else options.period_unit,
+        bool(known or "date" in roles or options.table.time_unit),
+        is_from_purchases,
     )
 
 

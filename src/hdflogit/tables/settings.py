@@ -67,10 +67,11 @@ class Fitted(Settings):
 
 
 class TableOptions(Settings):
-    period_unit: PeriodUnit = "quarter"
+    period_unit: PeriodUnit = "quarter"  # unless it is left out, and the table has its own
     first_date: date | None = None
     no_purchase: bool = False
-    demand: bool = False  # whether the occasions are trips, which may buy no brand or several
+    # Whether the occasions are trips, which may buy no brand or several. None goes by the table.
+    demand: bool | None = None
     ordered: bool = False  # whether the order of occasions is needed, even with no habit
     coding: Coding = Coding()
     columns: Columns = Columns()

@@ -14,12 +14,22 @@ from hdflogit.tables.settings import TableOptions
 _QUANTITIES = ("units", "quantity", "qty")
 
 
+def holds_trips(names: Sequence[str], options: TableOptions) -> bool:
+    """Whether to read the occasions as trips. A table with a column of units is one of trips.
+
+    A fit of the brands alone may still ask for it, and then takes the purchases.
+    """
+    if options.demand or options.no_purchase or (options.fitted and options.demand is False):
+        return bool(options.demand)
+    return UNITS in names or bool(options.columns.units)
+
+
 def trip_roles(cells: Cells, options: TableOptions) -> dict[str, str]:
     """The columns of `units` and of the `day`. Only a prepared table's are found unasked."""
     names, given = list(cells.frame), options.columns.units
     if not options.demand:
         if given and not options.fitted:
-            raise InputError(f"{cells.path}: --units needs --demand. Add that, or leave it out.")
+            raise InputError(f"{cells.path}: --no-purchase counts no units. Leave one of them out.")
         return {}
     roles = {role: name for role, name in (("units", UNITS), ("day", DAY)) if name in names}
     return roles | ({"units": find_column(given, names, cells.path)} if given else {})

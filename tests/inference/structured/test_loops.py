@@ -7,7 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from builders import random_table, slow_unless, structured
+from builders import AS_PUBLISHED, random_table, slow_unless, structured
 
 from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.non_centred import Noise, Trajectory, shifted_rows
@@ -17,12 +17,15 @@ from hdflogit.support.settings import Sampling
 
 HOUSEHOLDS = 11  # a full batch and a partial one
 CASES = {
-    "hdf": ({"name": "hdf", "factors": (2, 2, 1)}, {"masked": True}),
+    "hdf": ({"name": "hdf", "factors": (2, 2, 1), "hdf": AS_PUBLISHED}, {"masked": True}),
     "centred": ({"name": "hdf", "factors": (1, 0, 1), "hdf": {"centre_factors": True}}, {}),
     "tdf": ({"name": "tdf", "tdf": {"curves": 3}}, {"masked": True}),
     "cml": ({"name": "cml"}, {"covariates": 3}),
     "linked": ({"name": "tdf", "covariance": "linked"}, {"brands": [3, 5, 2, 4]}),
-    "linked-hdf": ({"name": "hdf", "factors": (2, 1, 1), "covariance": "linked"}, {}),
+    "linked-hdf": (
+        {"name": "hdf", "factors": (2, 1, 1), "hdf": AS_PUBLISHED, "covariance": "linked"},
+        {},
+    ),
     "gpdh": ({"name": "gpdh"}, {"brands": [4], "masked": True}),
 }
 OPTIONS = {"signs": {"price": "negative"}, "fixed": ["promo"], "traits": ["income"]}

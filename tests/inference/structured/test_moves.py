@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from builders import random_table, slow_unless, structured
+from builders import AS_PUBLISHED, random_table, slow_unless, structured
 from jax.flatten_util import ravel_pytree
 from numpyro.distributions import HalfNormal
 from scipy import stats
@@ -26,13 +26,22 @@ from hdflogit.models.random_effects import RandomEffects
 KEY = jax.random.PRNGKey(0)
 close = partial(np.testing.assert_allclose, atol=1e-7)
 SPECS = {
-    "hdf": {"name": "hdf", "factors": (3, 1, 1), "hdf": {"estimate_weight_mean": True}},
-    "ar1": {"name": "hdf", "factors": (0, 2, 0), "hdf": {"kernel": "ar1"}},
+    "hdf": {
+        "name": "hdf",
+        "factors": (3, 1, 1),
+        "hdf": AS_PUBLISHED | {"estimate_weight_mean": True},
+    },
+    "ar1": {"name": "hdf", "factors": (0, 2, 0), "hdf": AS_PUBLISHED | {"kernel": "ar1"}},
     "centred": {"name": "hdf", "factors": (2, 1, 1), "hdf": {"centre_factors": True}},
     "tdf": {"name": "tdf"},
     "gpdh": {"name": "gpdh"},
     "linked tdf": {"name": "tdf", "covariance": "linked"},
-    "linked hdf": {"name": "hdf", "factors": (2, 1, 0), "covariance": "linked"},
+    "linked hdf": {
+        "name": "hdf",
+        "factors": (2, 1, 0),
+        "hdf": AS_PUBLISHED,
+        "covariance": "linked",
+    },
 }
 
 
@@ -66,7 +75,9 @@ def test_coordinates_invert_and_the_centred_update_leaves_beta_alone(name):
 def test_the_working_parameters_leave_the_prior_as_it_is():
     """The unconstrained density is the prior's, times the Jacobian by autodiff."""
     table = random_table(3, brands=[2], covariates=1, households=20, periods=3)
-    structure, _ = structured(table, {"name": "hdf", "factors": (3, 0, 0)}, "native")
+    structure, _ = structured(
+        table, {"name": "hdf", "factors": (3, 0, 0), "hdf": AS_PUBLISHED}, "native"
+    )
     factors = structure.terms["Factors"]
     expansion, start = factors.expansion, structure.start(np.random.default_rng(0))[0]
     point = jax.jit(structure.unconstrain)(KEY, start)[0]

@@ -15,6 +15,7 @@ from hdflogit.inference.chains.steppers import Stepper, ThreadedChains
 from hdflogit.inference.nuts.target import NOT_FINITE
 from hdflogit.inference.sampler import STATISTIC, Arrays
 from hdflogit.inference.storage.checkpoint import ChainFiles
+from hdflogit.inference.structured.sampler import Structured
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Sampling
 
@@ -75,7 +76,9 @@ def _run_level(
 
     A program for fewer chains than `width` would round differently, so copies fill their places.
     """
-    states = [files.load_state(stepper.sampler.state_shape) for files in chains]
+    sampler = stepper.sampler
+    structure = sampler.structure if isinstance(sampler, Structured) else None
+    states = [files.load_state(sampler.state_shape, structure) for files in chains]
     states += states[:1] * (width - len(chains))
     with_households = household_draw_indices(sampling)
     stops = sorted({sampling.warmup, end, *(sampling.warmup + 1 + d for d in with_households)})

@@ -1,6 +1,5 @@
 """A fit in progress on disk: each chain's sampler state and its draws so far, as plain arrays."""
 
-import re
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,21 +11,20 @@ import numpy as np
 
 from hdflogit.inference.sampler import Arrays
 from hdflogit.inference.storage.folder import MANIFEST
+from hdflogit.inference.storage.migrations import current_settings, current_state
+from hdflogit.inference.structured.structure import Structure
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import atomic, discard_partial, intact, read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COST = "cost.json"
-# A state's arrays are stored under their fields' names, but for these.
-STORED_AS = {
-    "dense_block": "entangled",
-    "covariances": "factors",
-    "by_coefficient": "across",
-    "by_period": "along",
-}
-TRAIT_EFFECTS = "shared.effect_noise"
-# Earlier releases lack it. With zeros in its place, a chain goes on as those did.
-MEAN_GRADIENTS = "hold.mean_gradients"
+LENGTH_SETTINGS = ("draws", "until", "time_limit_minutes")
+
+
+def identity_of(input_hash: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What decides the draws. How many there are to be does not."""
+    sampling = {k: v for k, v in settings["sampling"].items() if k not in LENGTH_SETTINGS}
+    return {"input_hash": input_hash, "settings": {**settings, "sampling": sampling}}
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -37,7 +35,10 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
         return None
     with intact(folder / MANIFEST, f"Delete the folder {folder}, and fit again.") as path:
         found = read_json(path)
-        return found | {"planned_draws": int(found["planned_draws"])}
+        if found["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} was written by a newer hdflogit. Upgrade to open it.")
+        identity = identity_of(found["input_hash"], current_settings(found["settings"]))
+        return found | identity | {"planned_draws": int(found["planned_draws"])}
 
 
 class Checkpoint:
@@ -51,7 +52,7 @@ class Checkpoint:
         self.planned_draws = 0
         if (found := read_manifest(folder)) is None:
             return
-        changed = [name for name, value in self._identity.items() if found.get(name) != value]
+        changed = [name for name, value in identity.items() if found.get(name) != value]
         if not changed:
             self.planned_draws = found["planned_draws"]
         elif replace:
@@ -96,20 +97,19 @@ class ChainFiles:
         """Draws go first. After a kill between the two files, the rerun replaces that chunk."""
         if draws:
             _write(self._folder / f"draws-{first_iteration:09}.npz", draws)
-        _write(self._state, dict(zip(_names(state), jax.tree.leaves(state), strict=True)))
+        _write(self._state, _by_name(state) | {"format_version": FORMAT_VERSION})
 
     def save_cost(self, cost: dict[str, float]) -> None:
         """What the chain took as a job of its own."""
         write_json(cost, self._folder / COST)
 
-    def load_state(self, shape: Any) -> Any:
+    def load_state(self, shape: Any, structure: Structure | None) -> Any:
+        """`shape` is the sampler's state, and `structure` is the structured sampler's."""
+        like = _by_name(shape)
         with _opened(self._state) as saved:
-            arrays = [
-                np.zeros(like.shape, like.dtype)
-                if name == MEAN_GRADIENTS and name not in saved
-                else saved[name]
-                for name, like in zip(_names(shape), jax.tree.leaves(shape), strict=True)
-            ]
+            if "format_version" not in saved:
+                saved = current_state(dict(saved), like, structure)
+            arrays = [saved[name] for name in like]
         return jax.tree.unflatten(jax.tree.structure(shape), jax.device_put(arrays))
 
     def chunks(self) -> Iterator[Arrays]:
@@ -132,17 +132,12 @@ class ChainFiles:
         return self._folder / f"households-{draw:09}.npz"
 
 
-def _names(state: Any) -> list[str]:
-    """The name under which each array of a sampler's state is stored, in the order of its tree."""
-    fields = [
-        jax.tree_util.keystr(path, simple=True, separator=".").split(".")
-        for path, _ in jax.tree.leaves_with_path(state)
-    ]
-    names = [".".join(STORED_AS.get(field, field) for field in path) for path in fields]
-    if TRAIT_EFFECTS not in names:
-        return names
-    # Beside the traits' effects, the other shared parameters are stored one level down.
-    return [n if n == TRAIT_EFFECTS else re.sub(r"^shared\.", "shared.tastes.", n) for n in names]
+def _by_name(state: Any) -> dict[str, Any]:
+    """The arrays of a sampler's state, in the order of its tree, under their stored names."""
+    return {
+        jax.tree_util.keystr(path, simple=True, separator="."): array
+        for path, array in jax.tree.leaves_with_path(state)
+    }
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import copy
 import threading
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,26 +27,17 @@ from hdflogit.inference.storage.folder import (
     OPTIONAL_FILES,
     RECORD,
 )
+from hdflogit.inference.storage.migrations import current_run
 from hdflogit.models.forecast_noise import ForecastNoise
 from hdflogit.models.model import Model
 from hdflogit.models.term import EVERY, Draws
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import intact, read_json, read_result, write_json
-from hdflogit.support.grades import (
-    CONVERGED_ESS,
-    CONVERGED_RHAT,
-    POPULATION_MEAN,
-    USABLE_ESS,
-    USABLE_RHAT,
-    USABLE_SHARE,
-    is_usable,
-    worst,
-)
 from hdflogit.support.intervals import monte_carlo_errors
 from hdflogit.support.limits import MOST_AHEAD, MOST_PERIODS
 from hdflogit.support.settings import FitSettings, Series
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ENGINE: Any = "h5netcdf"
 FEWEST_FOR_ESS = 4
 # Later versions of xarray share one h5netcdf file among its readers, and threads that open it at
@@ -69,39 +60,12 @@ def fit_file(folder: Path, name: str) -> AbstractContextManager[Path]:
 
 
 def read_run(folder: Path) -> dict[str, Any]:
-    """A fit's run.json. An earlier release's grade stands only if it meets today's rule too."""
+    """A fit's run.json, in today's form."""
     with fit_file(folder, RECORD) as path:
         run = read_json(path)
         if run["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder} was written by a newer hdflogit. Upgrade to open it.")
-        FitSettings.model_validate(run["settings"])
-    if run["format_version"] == 1 and run["grade"] == "usable" and not _still_usable(folder, run):
-        advice = "It was graded by a rule that pooled all quantities. Extend it until it is usable."
-        return run | {"grade": "rough", "advice": advice}
-    if run["model"] == "gpdh":
-        return _with_amplitudes_graded(folder, run)
-    return run
-
-
-def _with_amplitudes_graded(folder: Path, run: dict[str, Any]) -> dict[str, Any]:
-    kinds = _whole_result(folder, "diagnostics.csv")
-    rows = kinds[kinds["quantity"].str.startswith("eta")]
-    least_ess = rows.filter(regex="^ess_.*_min").min(axis=None)
-    if run["grade"] != "rough" and (rows["share_usable"] < USABLE_SHARE).any():
-        advice = "Its amplitudes eta were not graded, and mix slowly. Extend it until it is usable."
-        return run | {"grade": "rough", "advice": advice}
-    if rows["rhat_max"].max() > CONVERGED_RHAT or least_ess < CONVERGED_ESS:
-        return run | {"grade": worst([run["grade"], "usable"])}
-    return run
-
-
-def _still_usable(folder: Path, run: dict[str, Any]) -> bool:
-    """Format 1 holds no tail ESS, so this goes by the bulk's."""
-    kinds, means = (_whole_result(folder, f"{name}.csv") for name in ("diagnostics", "summary"))
-    usable = (means["rhat"] <= USABLE_RHAT) & (means["ess_bulk"] >= USABLE_ESS)
-    shares = dict(zip(kinds["quantity"], kinds["share_usable"], strict=True))
-    draws = run["draws"] * run["settings"]["sampling"]["chains"]
-    return is_usable(shares | {POPULATION_MEAN: usable.mean()}, run["divergences"] / draws)
+        return current_run(run, partial(_whole_result, folder))
 
 
 def _whole_result(folder: Path, name: str, rows: int = 1) -> pd.DataFrame:

@@ -39,10 +39,8 @@ class TrendCoordinates(Coordinates):
         ordered = self._loadings[self.fisher.order]
         self._information = np.einsum("sp,su,up->p", ordered, self.fisher.total, ordered)
         # Choices pin a small eta down to about this much, and a large one to a share of itself. So
-        # a point holds bend * arsinh(eta / bend), in which one step size suits both. Full
-        # covariances keep eta itself, for which the checkpoints of earlier releases are tuned.
+        # a point holds bend * arsinh(eta / bend), in which one step size suits both.
         self._bend = BEND / np.sqrt(BEND**2 + self._information)
-        self._bends = self.term.spec.is_linked
 
     def start(self, rng: np.random.Generator) -> Parameters:
         processes, priors = self._loadings.shape[1], self.term.priors()
@@ -54,31 +52,30 @@ class TrendCoordinates(Coordinates):
         }
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
-        eta = jnp.arcsinh(point["eta"] / self._bend) * self._bend if self._bends else point["eta"]
+        eta = jnp.arcsinh(point["eta"] / self._bend) * self._bend
         return {"eta": eta, "trend_noise": point["trend_noise"] * self._whitening(point)}
 
+    def coordinate_slopes(self, eta: np.ndarray) -> np.ndarray:
+        """[process]: the derivative of a point's entry with respect to `eta`."""
+        return 1 / np.hypot(1, eta / self._bend)
+
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
-        eta, jacobians = point["eta"], []
-        if self._bends:
-            eta, jacobians = (
-                jnp.sinh(eta / self._bend) * self._bend,
-                [jnp.log(jnp.cosh(eta / self._bend))],
-            )
+        eta = jnp.sinh(point["eta"] / self._bend) * self._bend
         priors, whitening = self.term.priors(), self._whitening(point | {"eta": eta})
         noise = point["trend_noise"] / whitening
         return {"eta": eta, "trend_noise": noise}, [
-            *jacobians,
+            jnp.log(jnp.cosh(point["eta"] / self._bend)),
             priors["log_kappa"].log_prob(point["log_kappa"]),
             priors["eta"].log_prob(jnp.abs(eta)),
             -(noise**2) / 2 - jnp.log(whitening),
         ]
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
-        reference_key, drift_key = jax.random.split(key)
+        reference_key, kinds_key, drift_key = jax.random.split(key, 3)
         trend_noise = self._redraw_common(reference_key, shared, self._references)
         if self.term.model.common_kinds.names:
-            kinds_key, redrawn = jax.random.fold_in(reference_key, 1), {"trend_noise": trend_noise}
-            trend_noise = self._redraw_common(kinds_key, shared | redrawn, self._kinds)
+            redrawn = shared | {"trend_noise": trend_noise}
+            trend_noise = self._redraw_common(kinds_key, redrawn, self._kinds)
         if "Drift" in self.structure.terms:
             theta, means = (
                 curves_of(self.term.model, shared)["rho"],

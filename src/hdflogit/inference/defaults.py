@@ -1,0 +1,97 @@
+"""Completes a fit's settings from its table, for the Python interface and the command alike."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hdflogit.inference.identity import begun_fit
+from hdflogit.inference.storage.folder import CHECKPOINT
+from hdflogit.inference.storage.migrations import earlier_defaults
+from hdflogit.models.priors import with_priors
+from hdflogit.support.catalogue import MODELS, has_term
+from hdflogit.support.settings import (
+    Coding,
+    DriftPrior,
+    FactorPrior,
+    FitSettings,
+    ModelSpec,
+    Sampling,
+    Series,
+)
+from hdflogit.tables.columns import PRICE, UNITS
+from hdflogit.tables.prepare import Prepared
+
+# A trend needs two periods to be fitted to.
+FEWEST_PERIODS_FOR_TDF = 2
+
+
+def settings_for(
+    prepared: Prepared, given: Mapping[str, Any], series: Series, folder: Path | None, source: str
+) -> FitSettings:
+    """`given` holds only the keywords of `fit` that the user named, and `source` says where.
+
+    `folder` may hold a fit that is to go on.
+    """
+    values = _defaults(prepared, given) | given
+    if folder and (begun := begun_fit(folder, folder / CHECKPOINT)):
+        values |= _kept_from(FitSettings.model_validate(begun["settings"]), values, given, folder)
+
+    def take(section: Any) -> dict[str, Any]:
+        return {name: values.pop(name) for name in section.model_fields if name in values}
+
+    prior, priors = take(FactorPrior) | take(DriftPrior), values.pop("priors", {})
+    name, factors, unit = (values.pop(key, None) for key in ("model", "factors", "period_unit"))
+    prepared.require_time(name)
+    model = ModelSpec.values(name, factors, prior, unit)
+    model |= {"covariance": values.pop("covariance", None), "drivers": series}
+    sections = {"model": model, "coding": take(Coding), "sampling": take(Sampling)}
+    settings = FitSettings.parse(values | sections, source)
+    return settings.model_copy(update={"model": with_priors(settings.model, priors, source)})
+
+
+def _defaults(prepared: Prepared, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that follow from the table, or from other settings."""
+    has_chosen_form = given.get("formula") or not given.get("scale_covariates", True)
+    has_chosen_form = has_chosen_form or given.get("instruments")
+    has_our_prices = prepared.is_from_purchases and PRICE in prepared.covariates
+    can_be_graded = given.get("chains") != 1
+    return {
+        "model": _default_model(prepared, given),
+        "period_unit": prepared.period_unit,
+        "demand": UNITS in prepared.table,
+        "relative_price": has_our_prices and not has_chosen_form,
+        "until": "usable" if "draws" not in given and can_be_graded else None,
+    }
+
+
+def _default_model(prepared: Prepared, given: Mapping[str, Any]) -> str:
+    if given.keys() & {"factors", *FactorPrior.model_fields}:
+        return "hdf"
+    if given.keys() & DriftPrior.model_fields:
+        return "tdf"
+    holdout = given.get("holdout")
+    training = prepared.table["period"].nunique() - (holdout if isinstance(holdout, int) else 0)
+    return "tdf" if training >= FEWEST_PERIODS_FOR_TDF else "cml"
+
+
+def _kept_from(
+    begun: FitSettings, values: Mapping[str, Any], given: Mapping[str, Any], folder: Path
+) -> dict[str, Any]:
+    """A fit goes on as it began, though the defaults have changed since."""
+    kept = {name: own for name, own in earlier_defaults(begun).items() if name not in given}
+    name = kept.get("model", values["model"])
+    if name != begun.model.name:
+        return {}
+    usual = {
+        "centre_factors": has_term(name, "Factors"),
+        "covariance": MODELS[name].covariance,
+        "household_draws": Sampling().household_draws,
+    }
+    if kept := {key: own for key, own in kept.items() if own != (usual | dict(values))[key]}:
+        logging.getLogger(__name__).warning(
+            "The fit in %s keeps the settings that it began with: %s. For today's defaults, fit "
+            "into another folder.",
+            *(folder, ", ".join(f"{key}={own!r}" for key, own in kept.items())),
+        )
+    return kept

@@ -1,0 +1,59 @@
+"""What a table's period numbers mean, once we have made them from dates.
+
+The choice table has no column for that, so it lies in the DataFrame's `attrs`, which a Parquet file
+keeps too.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+import pandas as pd
+
+from hdflogit.formats.cells import Cells
+from hdflogit.support.errors import InputError
+from hdflogit.support.settings import PeriodUnit
+from hdflogit.tables.calendar import period_of
+from hdflogit.tables.settings import TableOptions
+
+
+class KnownPeriods(NamedTuple):
+    period_unit: PeriodUnit
+    first_date: date | None  # a day in period 1
+
+    def noted_on(self, table: pd.DataFrame) -> pd.DataFrame:
+        noted = table.copy(deep=False)
+        first = self.first_date and self.first_date.isoformat()
+        noted.attrs = {"period_unit": self.period_unit, "first_date": first}
+        return noted
+
+
+def known_periods(cells: Cells, options: TableOptions) -> KnownPeriods | None:
+    """Those noted on the table. Refuses another unit, since the numbers cannot be regrouped."""
+    noted = cells.frame.attrs
+    if not (unit := noted.get("period_unit")) or options.table.time_unit:
+        return None
+    first = noted.get("first_date")
+    known = KnownPeriods(unit, date.fromisoformat(first) if first else None)
+    if options.fitted:
+        _require_numbered_as_fitted(known, cells, options)
+    elif "period_unit" in options.model_fields_set and options.period_unit != unit:
+        raise InputError(
+            f"{cells.path} was grouped into periods of a {unit}, so its period_unit cannot be "
+            f"'{options.period_unit}'. Give the unit where the dates are read, and leave it out "
+            "here. If you have numbered the periods anew, clear the DataFrame's attrs."
+        )
+    return known
+
+
+def _require_numbered_as_fitted(known: KnownPeriods, cells: Cells, options: TableOptions) -> None:
+    """Each table that is read apart counts its periods from its own first date."""
+    if not (known.first_date and options.first_date):
+        return
+    days = pd.Series(pd.date_range(known.first_date, periods=366))
+    ours = period_of(days, known.period_unit, known.first_date)
+    if not ours.equals(period_of(days, options.period_unit, options.first_date)):
+        raise InputError(
+            f"{cells.path} counts each {known.period_unit} from {known.first_date}, and the fit "
+            f"counts each {options.period_unit} from {options.first_date}. Give the table with its "
+            "dates, and the fit numbers the periods itself."
+        )
