@@ -4,9 +4,10 @@
 
 exact, exact-drift  set each model on a small panel beside stored runs of NUTS on a CPU
 resume              checks the cache, a killed fit, and that a CPU can question the fit
+demand              runs two fits with demand on one card, and sets each part beside a CPU's
 tdf, hdf            fit a table on the card and on the CPU, and compare posteriors and speeds
 loops               times an iteration with the host's loops and with the card's
-paper, paper-nuts   time HDF on a simulated panel of the paper's size, by each sampler
+paper, paper-nuts   time HDF on a simulated panel of the paper's size, on the card and the CPU
 
 Each part is stopped short of 8 minutes. Parts may be run by separate commands, and the table holds
 them all. The checkout need not be installed. Beside JAX for CUDA it needs only filelock, h5netcdf,
@@ -24,7 +25,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("exact", "exact-drift", "resume", "tdf", "hdf", "loops", "paper", "paper-nuts")
+PARTS = ("exact", "exact-drift", "resume", "demand", "tdf", "hdf", "loops", "paper", "paper-nuts")
 PART_SECONDS = 470
 DEFAULT_TABLE = ROOT / "results" / "journey" / "data" / "choices.parquet"
 HEADINGS = ("card", "part", "measure", "value", "verdict")

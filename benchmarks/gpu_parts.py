@@ -25,6 +25,7 @@ from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.chains.steppers import STRIDE, HostPacedChains, Stepper, VectorizedChains
 from hdflogit.inference.devices import use_device
 from hdflogit.inference.storage.checkpoint import ChainFiles
+from hdflogit.inference.storage.folder import DEMAND_PARTS
 from hdflogit.inference.storage.stored import StoredFit, open_group
 from hdflogit.inference.structured.sampler import Structured, prepare
 from hdflogit.models.model import Model
@@ -36,9 +37,10 @@ from hdflogit.support.files import read_json
 from hdflogit.support.settings import Coding, ModelSpec, SamplerName, Sampling
 
 CHAINS = 4
-MODEL_FLAGS = {"tdf": ["tdf"], "hdf": ["hdf", "--factors", "2,0,0", "--centre-factors"]}
+MODEL_FLAGS = {"tdf": ["tdf"], "hdf": ["hdf", "--factors", "2,0,0"]}
 LIKE_THE_DEFAULT = Simulation(households=1316, periods=5)  # about as many coefficients and choices
 TINY = Simulation(households=20, periods=6, categories=2)
+TRIPS = Path(__file__).parents[1] / "tests" / "released" / "54084ba" / "trips.csv"
 REPEATABLE = "--xla_gpu_exclude_nondeterministic_ops=true"
 
 
@@ -92,6 +94,22 @@ class Parts:
         falls = bool((dearer["share"] < dearer["base_share"]).all())
         yield Row("Asked on the CPU, a dearer brand loses share", "yes" if falls else "no", falls)
 
+    def demand(self) -> Iterator[Row]:
+        flags = [TRIPS, "--model", "cml", "--units", "bought", "--warmup", 200, "--draws", 600]
+        started = {
+            name: self._start(name, *flags, on_cpu=name == "cpu")
+            for name in ("cpu", "first", "second")
+        }
+        cpu, card, _ = (self._finished(*pair) for pair in started.items())
+        for part in ("brand", *cpu.run["demand"]["parts"]):
+            own = [
+                fit if part == "brand" else StoredFit(fit.folder / DEMAND_PARTS / part)
+                for fit in (card, cpu)
+            ]
+            yield _gap(
+                f"Demand's {part}, with two fits on the card, against the CPU", *agreement(*own)
+            )
+
     def tdf(self) -> Iterator[Row]:
         return self._beside_the_cpu("tdf")
 
@@ -120,16 +138,26 @@ class Parts:
             yield Row(f"TDF, {label}: an iteration {name}", f"{1000 * min(seconds):.1f} ms")
 
     def paper(self) -> Iterator[Row]:
-        flags = [*self._paper_scale(), "--centre-factors", "--chains", CHAINS]
-        flags += self._lengths(300, 500, "--until", "converged", "--time-limit-minutes", 5)
-        yield from _times("Simulated paper scale, centred HDF", self._fit("paper", *flags))
+        flags, label = self._paper_scale(), "Simulated paper scale, centred HDF"
+        lengths = self._lengths(300, 500, "--until", "converged", "--time-limit-minutes", 5)
+        cpu = [*flags, *self._lengths(150, 50)]
+        for fit in self._side_by_side([*flags, "--chains", CHAINS, *lengths], cpu):
+            yield from _times(label, fit)
 
     def paper_nuts(self) -> Iterator[Row]:
-        flags = [*self._paper_scale(), "--sampler", "nuts", "--chains", 1, "--max-tree-depth", 10]
-        statistics = _statistics(self._fit("paper", *flags, "--warmup", 10, "--draws", 10))
-        step = float(statistics["perf_counter_diff"].sum() / statistics["n_steps"].sum())
-        value = f"{1000 * step:.2f} ms, so {1000 * 1023 * step / 60:.0f} min for 1,000 full trees"
-        yield Row("Simulated paper scale, HDF by NUTS: a gradient", value)
+        flags = [*self._paper_scale(), "--no-centre-factors", "--sampler", "nuts", "--chains", 1]
+        flags += ["--warm-start-steps", 200]
+        cpu = [*flags, "--max-tree-depth", 6, "--warmup", 4, "--draws", 4]
+        card = [*flags, "--max-tree-depth", 10, "--warmup", 10, "--draws", 20]
+        for fit in self._side_by_side(card, cpu):
+            statistics = _statistics(fit)
+            step = float(statistics["perf_counter_diff"].sum() / statistics["n_steps"].sum())
+            label = f"Simulated paper scale, HDF by NUTS, {_hardware(fit)}"
+            value = (
+                f"{1000 * step:.2f} ms, so {1000 * 1023 * step / 60:.0f} min for 1,000 full trees"
+            )
+            yield Row(f"{label}: a leapfrog step", value)
+            yield Row(f"{label}: the host's peak memory", f"{fit.run['peak_memory_mb']:,} MiB")
 
     def _beside_nuts(self, model: str, sampler: SamplerName = "structured") -> Row:
         draws = posterior(model, sampler, 600, "jax")
@@ -142,11 +170,16 @@ class Parts:
         flags = [path, "--model", *MODEL_FLAGS[model], "--holdout", 2, "--max-tree-depth", 5]
         label = f"{model.upper()}, {label}"
         lengths = self._lengths(200, 500, "--until", "converged", "--time-limit-minutes", 3)
-        card = self._fit("card", *flags, "--chains", CHAINS, *lengths)
-        yield from _times(label, card)
-        cpu = self._fit("cpu", *flags, *self._lengths(200, 300), "--seed", 1, on_cpu=True)
-        yield from _times(f"{label}, {cpu.run['backend']} code on the CPU", cpu)
-        yield _gap(f"{label}: the card against the CPU", *agreement(card, cpu))
+        cpu = [*flags, *self._lengths(200, 300), "--seed", 1]
+        fits = self._side_by_side([*flags, "--chains", CHAINS, *lengths], cpu)
+        for fit in fits:
+            yield from _times(label, fit)
+        yield _gap(f"{label}: the card against the CPU", *agreement(*fits))
+
+    def _side_by_side(self, card: list[object], cpu: list[object]) -> tuple[StoredFit, StoredFit]:
+        """Both run at once. The CPU's takes a core for each of its chains."""
+        running = self._start("cpu", *cpu, on_cpu=True)
+        return self._fit("card", *card), self._finished("cpu", running)
 
     def _lengths(self, warmup: int, draws: int, *until: object) -> list[object]:
         return ["--warmup", warmup, "--draws", draws, *(() if self._rehearse else until)]
@@ -173,7 +206,10 @@ class Parts:
         return subprocess.Popen(command, env=os.environ | dict(setting), stdout=subprocess.DEVNULL)
 
     def _fit(self, name: str, *flags: object, **options: Any) -> StoredFit:
-        if self._start(name, *flags, **options).wait():
+        return self._finished(name, self._start(name, *flags, **options))
+
+    def _finished(self, name: str, running: Any) -> StoredFit:
+        if running.wait():
             sys.exit(1)
         return StoredFit(self._scratch / name)
 
@@ -182,10 +218,16 @@ def _statistics(fit: StoredFit) -> Any:
     return open_group(fit.folder / "posterior.nc", "sample_stats")
 
 
+def _hardware(fit: StoredFit) -> str:
+    return f"{fit.run['backend']} code on the CPU" if fit.run["device"] == "cpu" else "on the card"
+
+
 def _times(label: str, fit: StoredFit) -> Iterator[Row]:
+    label = f"{label}, {_hardware(fit)}"
     run, chains = fit.run, fit.settings.sampling.chains
     whole = f"{run['seconds'] / 60:.1f} min for {run['draws']:,} draws, `{run['grade']}`"
     yield Row(f"{label}: the fit, with {chains} chains", whole)
+    yield Row(f"{label}: the host's peak memory", f"{run['peak_memory_mb']:,} MiB")
     each = 1000 * np.median(_statistics(fit)["perf_counter_diff"])
     yield Row(
         f"{label}: an iteration; slow ESS a second", f"{each:.1f} ms; {mixing(fit).speed:.2f}"
