@@ -8,6 +8,7 @@ import pandas as pd
 
 from hdflogit.demand import parts
 from hdflogit.demand.history import USUAL_LEVELS, History
+from hdflogit.demand.outlook import Outlook
 from hdflogit.demand.response import Incidence, Quantity
 from hdflogit.inference.storage.folder import DEMAND_PARTS, DEMAND_SUMMARY
 from hdflogit.inference.storage.stored import StoredFit, fit_file
@@ -33,6 +34,7 @@ class Shoppers:
         name = fit.design.categories[place].name
         self.coding = parts.PartCoding(**fit.run["demand"]["categories"][name])
         self.stock, self._season = history.stock(), history.season().astype(np.float32)
+        self.outlook = Outlook(history, self.stock)
         self.usual = history.usual_terms(len(fit.design.households))
         whether = self._draws(parts.INCIDENCE, name)
         if "inclusive_value" in whether:
@@ -123,11 +125,27 @@ class Shoppers:
         return np.array(level), buys, size.clip(1)
 
     @cached_property
-    def payback(self) -> np.ndarray:
-        """[kind, household, draw]: what one more unit in each stock takes from later trips.
+    def is_carried(self) -> np.ndarray:
+        """[draw]: whether the extra units that a change sells are kept as a stock at all.
 
-        Those are the trips of the next `later_days`, at the household's mean pace. What they do not
-        buy lowers every stock in turn, so this works back from the end, a step at a time.
+        A small coefficient can be positive without being clearly so. In a draw in which extra
+        stock would on balance add to the panel's later purchases, it too measures a need.
+        """
+        history, taken = self.history, self._taken_later.sum(axis=0)
+        units = np.bincount(history.household, history.units.sum(axis=1), len(taken))
+        return units @ taken > 0
+
+    @cached_property
+    def payback(self) -> np.ndarray:
+        """[kind, household, draw]: what one more unit in each stock takes from later trips."""
+        return self._taken_later * self.is_carried
+
+    @cached_property
+    def _taken_later(self) -> np.ndarray:
+        """The `payback`, if the stock were carried in every draw.
+
+        Later trips are those of the next `later_days`, at the household's mean pace. What they do
+        not buy lowers every stock in turn, so this works back from the end, a step at a time.
         """
         history, count = self.history, len(self.fit.design.households)
         _, buys, size = (part[..., None] for part in self.means)

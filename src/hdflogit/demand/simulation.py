@@ -1,8 +1,9 @@
 """Follows households from trip to trip, as things are and under changed offers.
 
 As things are, a household has the stock and the habit that its receipts give it. Where those end,
-its purchases are drawn at random. A change adds its expected extra units to that stock, and its
-expected switches to that habit. So the difference that it makes is smooth, however small.
+its stock is that of an `Outlook`, and its habit follows purchases that are drawn at random. A change
+adds its expected extra units to that stock, and its expected switches to that habit. So the
+difference that it makes is smooth, however small.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdflogit.demand.history import in_step, run_down
+from hdflogit.demand.history import in_step
 from hdflogit.demand.response import Expected, Response, bounded_exp
 from hdflogit.demand.shoppers import Shoppers
 from hdflogit.demand.tastes import Tastes, by_households
@@ -107,18 +108,15 @@ def _follow(
     extra_stock = np.zeros((len(offers), len(stock.level), count, draws), np.float32)
     extra_habit = np.zeros((len(offers), brands, count, draws * fit.design.habit), np.float32)
     rng = np.random.default_rng([fit.settings.seed, shoppers.place, int(household[0])])
-    forecast = None
+    drawn_habit = None
 
     for trips in in_step(household):
         trips = trips[np.argsort(-counts[trips], kind="stable")]
         at, active = rows[trips], slice(len(trips))
-        level, habit = stock.level[:, at, None], stock.habit[at].T[..., None]
-        kept, size = stock.kept[:, at, None], stock.size[at, None]
-        if forecast:
-            is_drawn = ~history.is_known[at - 1, None]
-            left, drawn_kept = run_down(forecast[0][:, active], stock.cycles[at, None])
-            level, kept = np.where(is_drawn, left, level), np.where(is_drawn, drawn_kept, kept)
-            habit = np.where(is_drawn, forecast[1][:, active], habit)
+        level, kept = shoppers.outlook.stocks(at, draws, rng)
+        habit, size = stock.habit[at].T[..., None], stock.size[at, None]
+        if drawn_habit is not None:
+            habit = np.where(history.is_known[at - 1, None], habit, drawn_habit[:, active])
         response = Response(*tastes.at_usual_offers(trips), *shoppers.coefficients(at))
         present = np.unique(group[trips])
         counted = ((present[:, None] == group[trips]) * weight[trips]).astype(np.float32)
@@ -133,7 +131,7 @@ def _follow(
                 found = response.expected(
                     offered.odds(tastes, trips, odds), dearness, habits, level, more
                 )
-                more += (found.units - base.units).sum(axis=0) / size
+                more += (found.units - base.units).sum(axis=0) / size * shoppers.is_carried
                 if fit.design.habit:
                     shifted += found.buys * (found.share - habits) - base.buys * (
                         base.share - habit
@@ -146,20 +144,13 @@ def _follow(
             each = (counted @ found.purchases, counted @ found.units, paid @ found.units)
             for total, part in zip(sums[number], each, strict=True):
                 total[:, present] += part
-        goes_on = not history.is_known[at].all()
-        forecast = _after_purchases(base, level, habit, size, rng) if goes_on else None
+        goes_on = fit.design.habit and not history.is_known[at].all()
+        drawn_habit = _habit_after(base, habit, rng) if goes_on else None
     return sums, displaced
 
 
-def _after_purchases(
-    expected: Expected,
-    level: np.ndarray,
-    habit: np.ndarray,
-    size: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The stock and the habit, once each trip has bought its expected basket or not, at random."""
+def _habit_after(expected: Expected, habit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The habit, once each trip has bought a brand or not, at random."""
     buys = rng.random(expected.buys.shape, np.float32) < expected.buys
-    basket = expected.units.sum(axis=0) / np.maximum(expected.buys, 1e-30)
     bought = drawn(expected.share, rng) == np.arange(len(habit))[:, None, None]
-    return level + buys * basket / size, np.where(buys, bought, habit)
+    return np.where(buys, bought, habit)
