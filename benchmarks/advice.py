@@ -22,6 +22,8 @@ from hdflogit.simulate.settings import Simulation
 HOUSEHOLDS, PERIODS, CATEGORIES = 400, 24, 4
 COSTS, BOUNDS, COUPON = (0.3, 0.6), (0.6, 1.4), 0.1  # as shares of the category's mean price
 TARGETED = 0.2
+# The simulator's households buy whatever the prices, and it judges advice on offers like the last.
+AS_SIMULATED: dict[str, Any] = {"fixed_demand": True, "baseline": "last"}
 OFFERS = 500  # the simulator draws offers afresh, so a coupon is judged on the same ones for all
 
 
@@ -77,9 +79,15 @@ def profits(
             promised = {"best possible": gain[advice["best possible"][1]].sum()}
             for name, fit in fits.items():
                 best = fit.optimise(
-                    costs, {brand: (low, high)}, category=market.name, periods="next"
+                    costs,
+                    {brand: (low, high)},
+                    category=market.name,
+                    periods="next",
+                    **AS_SIMULATED,
                 )
-                ranked = fit.target(brand, cut, costs, category=market.name).query("gain > 0")
+                ranked = fit.target(brand, cut, costs, category=market.name, **AS_SIMULATED).query(
+                    "gain > 0"
+                )
                 advice[name] = best["price"].item(), ranked["household"][:count]
                 promised[name] = ranked["gain"][:count].sum()
             rows += [

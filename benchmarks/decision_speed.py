@@ -50,7 +50,7 @@ def main() -> None:
     with TemporaryDirectory() as name:
         scratch = Path(name)
         fit, soda = [root / "fit", "--out", scratch / "out.csv"], ["--category", "Soda"]
-        dearer, cost = ["--price", "Brand B=+10%"], ["--cost", "Brand B=2"]
+        dearer, cost = ["--price", "Brand B=+10%"], ["--cost", "Brand B=2", "--fixed-demand"]
         measure("Scenario in Soda, the largest category", "scenario", *fit, *dearer, *soda)
         measure("Scenario in all seven categories", "scenario", *fit, *dearer)
         measure("Best price in Soda", "optimise", *fit, *cost, *soda, "--periods", "next")

@@ -32,6 +32,10 @@ def answers(folder, scratch):
     """By question, a table. A later release adds questions under new names."""
     fit = hdflogit.load(folder)
     table = fit.table
+    # These are the steps by which a program for a fit of shares keeps the answers of 54084ba.
+    in_shares = not (folder / "demand-summary.csv").exists()
+    money = {"fixed_demand": in_shares}
+    future = money | {"baseline": "last" if in_shares else None}
     first = table[(table["household"] == "h00") & (table["category"] == "c0")]
     found = {
         "grade": pd.DataFrame({"grade": [fit.grade]}),
@@ -50,14 +54,16 @@ def answers(folder, scratch):
         "elasticities": fit.elasticities(),
         "elasticity_matrices": fit.elasticity_matrices(periods="last"),
         "willingness_to_pay": fit.willingness_to_pay(),
-        "scenario": fit.scenario(price={"b1": "+10%"}, periods="next"),
-        **_of_habit(fit),
+        "scenario": fit.scenario(price={"b1": "+10%"}, periods="next", **future),
+        **_of_habit(fit, future),
         **_of_demand(folder, fit),
         "priors": fit.priors(),
         "correlations": fit.correlations(),
         "drivers": fit.drivers(),
-        "optimise": fit.optimise(COSTS, category="c0"),
-        "target": fit.target("b1", "10%", COSTS, category="c0"),
+        "optimise": fit.optimise(
+            COSTS, category="c0", promo={"b1": 0} if in_shares else {}, **money
+        ),
+        "target": fit.target("b1", "10%", COSTS, category="c0", **future),
         "to_arviz": _sites(fit.to_arviz()),
         "log_likelihood": _sites(fit.to_arviz(log_likelihood=True), ["log_likelihood"]),
         **{f"checks {name}": own for name, own in fit.checks().items()},
@@ -67,13 +73,15 @@ def answers(folder, scratch):
     found["report"] = pd.DataFrame(**json.loads(data[1])["tables"]["coefficients"])
     fit.save(scratch / "copy")
     found["save"] = hdflogit.load(scratch / "copy").summary()
-    return found | _of_commands(folder, first, scratch)
+    return found | _of_commands(folder, first, scratch, in_shares)
 
 
-def _of_habit(fit):
+def _of_habit(fit, future):
     if "habit" not in fit.table:
         return {}
-    return {"scenario and after": fit.scenario(price={"b1": "-10%"}, periods="last", after=2)}
+    return {
+        "scenario and after": fit.scenario(price={"b1": "-10%"}, periods="last", after=2, **future)
+    }
 
 
 def _of_demand(folder, fit):
@@ -86,15 +94,16 @@ def _of_demand(folder, fit):
     }
 
 
-def _of_commands(folder, offers, scratch):
+def _of_commands(folder, offers, scratch, in_shares):
     offers.to_csv(scratch / "offers.csv", index=False)
-    priced = ["--category", "c0", "--cost", "b1=0.4"]
+    money, future = ["--fixed-demand"] * in_shares, ["--baseline", "last"] * in_shares
+    priced = ["--category", "c0", "--cost", "b1=0.4", *money]
     flags = {
         "elasticities": ["--periods", "last"],
         "wtp": [],
-        "scenario": ["--delist", "b0", "--promo", "b1=1"],
-        "optimise": [*priced, "--bounds", "b1=-20%:+20%"],
-        "target": [*priced, "--coupon", "b1=0.2"],
+        "scenario": ["--delist", "b0", "--promo", "b1=1", *money],
+        "optimise": [*priced, "--bounds", "b1=-20%:+20%", *["--promo", "b1=0"] * in_shares],
+        "target": [*priced, "--coupon", "b1=0.2", *future],
         "predict": [scratch / "offers.csv", "--coefficients", scratch / "coefficients.csv"],
     }
     for name, own in flags.items():

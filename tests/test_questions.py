@@ -42,6 +42,29 @@ def test_a_scenario_says_its_grade_and_that_demand_is_fixed(ask, capsys):
     assert "holds category demand fixed" in printed.out and "rough fit" in printed.err
 
 
+@pytest.mark.parametrize(
+    "line",
+    ["scenario --cost 007=1", "optimise --cost 007=1", "target --coupon 007=10% --cost 007=1"],
+)
+def test_a_command_in_money_needs_demand_or_the_flag(ask, line):
+    with pytest.raises(SystemExit, match=r"--demand.*--fixed-demand"):
+        ask(line)
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("scenario --periods next-8", "periods 6-8"),
+        ("elasticities --periods 2,4-last", "periods 2,4-5"),
+        ("wtp", "period 5"),
+        ("target --coupon 007=10% --cost 007=1 --fixed-demand", "period 6"),
+    ],
+)
+def test_a_command_prints_its_periods(ask, line, said, capsys):
+    ask(line)
+    assert f"This is about {said}." in capsys.readouterr().out
+
+
 def test_a_file_of_scenarios_keeps_signs_and_zeros(ask):
     Path("plan.yaml").write_text("up:\n  price: {007: +0.25}\nno:\n  delist: [007]\n")
     table = ask("scenario --file plan.yaml")
@@ -59,10 +82,12 @@ def test_the_commands_answer_as_python_does(ask, folder):
     pairs = {
         "elasticities --households group.csv": fitted.elasticity_matrices(households=group),
         "wtp --periods 4-next": fitted.willingness_to_pay(periods=[4, 5, 6]),
-        "optimise --cost 007=1 --bounds 007=-10%:2.5": fitted.optimise(
-            {"007": 1}, {"007": ("-10%", 2.5)}
+        "optimise --cost 007=1 --bounds 007=-10%:2.5 --fixed-demand": fitted.optimise(
+            {"007": 1}, {"007": ("-10%", 2.5)}, fixed_demand=True
         ),
-        "target --coupon 007=10% --cost 007=1": fitted.target("007", "10%", {"007": 1}),
+        "target --coupon 007=10% --cost 007=1 --fixed-demand": fitted.target(
+            "007", "10%", {"007": 1}, fixed_demand=True
+        ),
     }
     for line, expected in pairs.items():
         np.testing.assert_allclose(ask(line)["upper"], expected["upper"])
@@ -99,7 +124,7 @@ def test_an_answer_never_replaces_the_fit(ask, folder):
 
 
 def test_a_coupon_that_pays_for_nobody_says_so_first_and_ranks_nobody(ask, capsys):
-    table = ask("target --coupon 007=100% --cost 007=1")
+    table = ask("target --coupon 007=100% --cost 007=1 --fixed-demand")
     printed = capsys.readouterr().out
     assert printed.startswith(f"The coupon pays for none of the {len(table)} households")
     assert "h00" not in printed and len(table) > 3

@@ -8,6 +8,7 @@ from builders import RELEASED_FITS, named, slow_unless
 from released_questions import answers, as_json
 
 import hdflogit
+from hdflogit.demand.shoppers import Shoppers
 
 # This follows a Markov chain in float32, which other processors round differently.
 LOOSE = ("paths of a newcomer",)
@@ -19,17 +20,35 @@ CORRECTED = {
 # Its chain could stick in one mode. Two means of 12 draws lie about 0.1 of an interval apart.
 REDRAWN = {("version-1", "hdf", "paths of a newcomer")}
 
+# 54084ba let forecast purchases feed the stock. By question, the columns that rest on that stock.
+FORECAST = {
+    "scenario": "share|lower|upper|change|revenue|diversion|units|sales|lift|from_|new|error",
+    "scenario and after": "later|total|new",
+    **dict.fromkeys(["target", "hdflogit target"], "rank|gain|lower|upper|share|units|error"),
+}
+
+
+def _past_the_receipts(table, changed):
+    """Its other columns, with any households in one order."""
+    if "household" in table:
+        table = table.sort_values("household", ignore_index=True)
+    return table.drop(columns=table.filter(regex=changed).columns)
+
 
 @pytest.mark.parametrize(
     "folder", slow_unless(["version-1-mnl", "version-2-tdf-options"], RELEASED_FITS, named)
 )
-def test_a_stored_fit_gives_the_same_answers(folder, tmp_path):
+def test_a_stored_fit_gives_the_same_answers(folder, tmp_path, monkeypatch):
+    # 54084ba carried a change's extra stock in every draw, also where that bred purchases.
+    monkeypatch.setattr(Shoppers, "is_carried", True)
     found = as_json(answers(folder, tmp_path))
     for question, stored in json.loads(folder.with_suffix(".json").read_text()).items():
         then = pd.DataFrame(**stored)
         now = pd.DataFrame(**found[question])[then.columns]
         if kept := CORRECTED.get(folder.parent.name, {}).get(question):
             now, then = (table.filter(regex=kept) for table in (now, then))
+        if "demand" in folder.name and question in FORECAST:
+            now, then = (_past_the_receipts(table, FORECAST[question]) for table in (now, then))
         if (folder.parent.name, folder.name, question) in REDRAWN:
             ends = ["lower", "upper"]
             width = (now[ends].diff(axis=1)["upper"] + then[ends].diff(axis=1)["upper"]) / 2

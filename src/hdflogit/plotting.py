@@ -4,7 +4,7 @@ Each imports its drawing code late, so that fitting needs no Matplotlib.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -148,21 +148,23 @@ class Plots(ABC):
         self,
         brand: str,
         cost: float,
-        bounds: Sequence[object] | None = None,
+        bounds: Iterable[object] | None = None,
         *,
         promo: object | None = None,
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
         baseline: str | None = None,
+        fixed_demand: bool = False,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """One brand's profit against its price, which is the curve that `optimise` climbs.
 
-        `bounds` are the lowest and highest price, by default those observed.
+        `bounds` are the lowest and highest price, by default those observed. A fit of shares needs
+        `fixed_demand`, as in `optimise`.
         """
         from hdflogit.report.plots import decisions
 
-        scope = Scope(category, periods, households, baseline)
+        scope = Scope(category, periods, households, baseline, fixed_demand)
         curve = pricing.profit_curve(self._fit, brand, cost, bounds, scope, promo)
         return decisions.profit(self._fit, curve, ax)

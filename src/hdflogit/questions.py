@@ -1,16 +1,24 @@
 """The pricing questions that a `Fit` answers. The docstrings are their part of the reference."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hdflogit.decisions import changes, coupons, cross_elasticities, pricing, scenarios, willingness
+from hdflogit.decisions.changes import ByName
 from hdflogit.decisions.scope import Periods, Scope
 from hdflogit.inference.storage.stored import StoredFit
 
 Ids = str | Iterable[object]
+
+
+class _Unsaid(int):
+    """A default that can be told from the same number when a caller gives it."""
+
+
+_NO_PERIODS = _Unsaid(0)
 
 
 class Questions:
@@ -27,12 +35,13 @@ class Questions:
         """Own and cross-price elasticities of demand: a row for each pair of brands and period.
 
         `mean` is the percent change in the demand for `brand` when every price of `price_of` rises
-        by 1%. Demand is the sum of the probabilities, so occasions are weighted by demand.
+        by 1%. Demand is the sum of the probabilities, so occasions are weighted by demand. A fit of
+        shares gives the percent change in the brand's share.
 
         `category`, `periods` (such as `[5, 6]`, `"7-9"`, `"last"` or `"next"`) and `households`
         narrow the occasions. A future period repeats the last one that has at least half of the
-        usual occasions. Its `baseline` is the `"last"` offers, or the `"regular"` ones: the median
-        of each brand's latest offers without a deal, or with the least.
+        usual occasions, at regular offers: the median of each brand's latest offers without a deal,
+        or with the least. With `baseline="last"` it keeps that period's own offers.
 
         With demand, `mean` is of units, for a change in that period alone. A brand's own row
         splits it into `of_incidence`, `of_choice` and `of_quantity`, and has the three shares that
@@ -75,17 +84,23 @@ class Questions:
         periods: Periods | None = None,
         households: Ids | None = None,
         baseline: str | None = None,
-        after: Any = 0,
-        costs: Mapping[str, object] | None = None,
+        after: Any = _NO_PERIODS,
+        costs: ByName | None = None,
+        fixed_demand: bool = False,
         **change: Any,
     ) -> pd.DataFrame:
-        """Shares and revenue after a change, such as `price={"A": "+10%"}` or `delist=["B"]`.
+        """What sells after a change, such as `price={"A": "+10%"}` or `delist=["B"]`.
 
-        A driver takes one amount for all brands, as in `unemployment="+2"`. Several scenarios go
-        in a mapping of names to such changes, or in a YAML file of one. With habit or demand,
-        `after` follows the effect for that many periods past the change's end. The other keywords
-        are as in `elasticity_matrices`. There is a row for each brand.
+        A driver takes one amount for all brands, as in `unemployment="+2"` or, whatever its name,
+        `drivers={"unemployment": "+2"}`. Several scenarios go in a mapping of names to such
+        changes, or in a YAML file of one. With habit or demand, `after` follows the effect for that
+        many periods past the change's end, and through any gaps between its periods.
 
+        A fit of shares gives no revenue and takes no `costs`, unless `fixed_demand` says that the
+        category sells the same at any price. The other keywords are as in `elasticity_matrices`.
+        There is a row for each brand.
+
+        - `periods`, and with `after` `later_periods`: those that the answer is about.
         - `share`, `base_share`, `change`: its share of the `occasions` after and before.
         - `price`, `base_price`: its mean offer.
         - `revenue`, `profit`: per occasion, each with `base_...` and `..._change`. Profit needs the
@@ -101,49 +116,59 @@ class Questions:
 
         - `units`, `sales`, `margin`: the panel's totals, each with `base_...`, `..._change` and
           any `later_..._change`. With `category_` in front, they are summed over the brands.
+          The category has a margin only if every brand has a cost.
+        - `net_margin_change`: the change in margin, with what later trips lose. It says whether a
+          deal pays, and `category_net_margin_change` says so for a retailer.
         - `lift`: the change in units, over the units before.
         - `from_rivals`, `from_later`, `new`: the shares of the changed brands' extra units that
           other brands lose, that the category loses later, and the rest. Without `after`, later is
-          the next 13 weeks, or a quarter of the panel's span if that is shorter or has no dates.
+          any gaps and the next 13 weeks, or a quarter of the panel's span if that is shorter or has
+          no dates.
         """
-        source = Path(named) if isinstance(named, str) else named
-        if isinstance(after, Mapping):  # a covariate of that name
-            change, after = change | {"after": after}, 0
-        covariates = changes.covariates_of(self._fit.design)
-        if costs and "costs" in covariates:  # likewise
-            change, costs = change | {"costs": costs}, None
-        if isinstance(baseline, Mapping):
-            change, baseline = change | {"baseline": baseline}, None
-        drivers = list(self._fit.model.series)
-        listed = [] if source is None else changes.read_scenarios(source, covariates, drivers)
-        if change or source is None:
+        covariates, drivers = changes.covariates_of(self._fit.design), list(self._fit.model.series)
+        keywords: dict[str, Any] = {"category": category, "periods": periods, "costs": costs}
+        keywords |= {"households": households, "baseline": baseline, "fixed_demand": fixed_demand}
+        if after is not _NO_PERIODS:
+            # With no other change there is nothing to follow, so a driver of that name is meant.
+            is_driver = "after" in drivers and named is None and not change
+            (change if is_driver else keywords)["after"] = after
+        for name in set(keywords) & set(covariates):
+            if changes.is_by_name(keywords[name]):  # it changes the covariate of that name
+                change[name] = keywords.pop(name)
+        if named is None:
+            changes.refuse_ambiguous(keywords, change, drivers)
+        listed = [] if named is None else changes.read_scenarios(named, covariates, drivers)
+        if change or named is None:
             listed.append(changes.Scenario.parse("scenario", change, covariates, drivers))
-        scope = Scope(category, periods, households, baseline)
-        return self._fit.labelled(scenarios.scenarios(self._fit, listed, scope, after, costs))
+        after, costs = keywords.pop("after", 0), keywords.pop("costs", None)
+        table = scenarios.scenarios(self._fit, listed, Scope(**keywords), after, costs)
+        return self._fit.labelled(table)
 
     def optimise(
         self,
-        costs: Mapping[str, object],
-        bounds: Mapping[str, Sequence[object]] | None = None,
+        costs: ByName,
+        bounds: ByName | None = None,
         *,
-        promo: Mapping[str, object] | None = None,
+        promo: ByName | None = None,
         category: str | None = None,
         periods: Periods | None = None,
         households: Ids | None = None,
         baseline: str | None = None,
+        fixed_demand: bool = False,
     ) -> pd.DataFrame:
         """The prices of the brands in `costs` that maximise their joint expected profit.
 
         `costs` maps each brand to its unit cost, and `bounds` to its lowest and highest price. A
         bound with a sign starts from the brand's mean price, and the default is its observed range.
-        `promo` gives a brand's promotion at that price: by default 0, or with demand that of its
-        regular offer. Text needs the level that means none. The other keywords are as in
-        `elasticity_matrices`. There is a row for each of those brands.
+        `promo` gives a brand's promotion at that price: by default that of its regular offer. Text
+        needs the level that means none. A fit of shares answers only with `fixed_demand`. That and
+        the other keywords are as in `scenario`. There is a row for each of those brands.
 
         - `price`, `lower`, `upper`: the best price, and the range of those that are best in single
           draws.
         - `lowest`, `highest`, `at_bound`: the bounds, and any that decides the price.
-        - `profit`, `share`: per occasion, with `base_...` at the observed prices.
+        - `profit`, `share`: per occasion, with `base_...` at today's prices. If the change in
+          promotions would pay by itself, today's prices get it too, so it is no part of the gain.
         - `total_gain`, `chance_of_gain`: of all these brands together.
         - `units`, `margin`: with demand, totals net of what extra stock takes from later trips.
         - `inelastic`: with demand, whether a price lies at its upper bound, and a rise would add
@@ -153,32 +178,32 @@ class Questions:
         400,000 pairs of an occasion and a draw, and holds habit as it was. The reported profits use
         them all.
         """
-        scope = Scope(category, periods, households, baseline)
-        return self._fit.labelled(
-            pricing.optimise(self._fit, costs, bounds or {}, scope, promo or {})
-        )
+        scope = Scope(category, periods, households, baseline, fixed_demand)
+        return self._fit.labelled(pricing.optimise(self._fit, costs, bounds, scope, promo))
 
     def target(
         self,
         brand: str,
         coupon: float | str,
-        costs: Mapping[str, object],
+        costs: ByName,
         *,
         category: str | None = None,
         period: int | str | None = None,
         households: Ids | None = None,
         baseline: str | None = None,
+        fixed_demand: bool = False,
     ) -> pd.DataFrame:
         """Ranks households by the profit that a coupon for the brand adds, by default next period.
 
         `coupon` is an amount or a share such as "10%", and `costs` maps brands to unit costs. Each
         household has a `rank`, `gain`, `chance_of_gain`, `share` and `base_share`. With demand it
-        has `units` and `base_units`, and the gain is net of the units taken from later trips.
+        has `units` and `base_units`, and the gain is net of the units taken from later trips. A fit
+        of shares answers only with `fixed_demand`, as in `scenario`.
 
         A household shops at its mean rate, `occasions_per_period`. It meets a blend of its last 20
         occasions' offers and of 60 that stand for everyone's. Its own count as far as households'
         offers differ by more than chance, or whoever had met high prices lately would rank first.
         The intervals take that blend as given. With demand, a fitted period has its real trips.
         """
-        scope = Scope(category, period, households, baseline)
+        scope = Scope(category, period, households, baseline, fixed_demand)
         return self._fit.labelled(coupons.target(self._fit, brand, coupon, costs, scope))

@@ -96,7 +96,9 @@ def test_elasticities_match_finite_differences_of_demand(fitted, group, monkeypa
 
 
 def test_a_scenario_matches_a_plain_logit(fitted):
-    table = fitted.scenario(price={"b1": "+10%", "b0": 2}, promo={"b2": 1}, category="c1")
+    table = fitted.scenario(
+        price={"b1": "+10%", "b0": 2}, promo={"b2": 1}, category="c1", fixed_demand=True
+    )
     rows = with_price(with_price(ROWS, "b1", 1.1 * ROWS["price"]), "b0", 2)
     rows["promo"] = rows["promo"].mask(rows["brand"] == "b2", 1)
     before, after = plain(fitted, ROWS), plain(fitted, rows)
@@ -123,7 +125,7 @@ def test_a_future_period_repeats_the_last_occasions_with_forecast_tastes(fitted)
     each = {t: per_occasion(plain(fitted, last.assign(period=t)), last, last) for t in (6, 8)}
     assert not np.allclose(each[6], each[8], atol=1e-4)
     for periods, expected in {"next": each[6], "8,6": (each[6] + each[8]) / 2}.items():
-        table = fitted.scenario(category="c1", periods=periods)
+        table = fitted.scenario(category="c1", periods=periods, baseline="last")
         assert_summarises(table, ["share", "lower", "upper"], expected)
 
 
@@ -138,7 +140,7 @@ def test_answers_do_not_depend_on_the_size_of_a_block(fitted, monkeypatch):
     def answers():
         return [
             fitted.scenario(price={"b1": "-5%"}),
-            fitted.target("b3", 0.2, {"b3": 0.4}).sort_values("household"),
+            fitted.target("b3", 0.2, {"b3": 0.4}, fixed_demand=True).sort_values("household"),
         ]
 
     whole = answers()
@@ -172,7 +174,13 @@ def profits(fit, costs, prices, beta):
 @pytest.mark.slow
 def test_the_best_prices_match_a_grid_search(fitted):
     costs, grid = {"b1": 0.4, "b2": 0.9}, np.linspace(1, 3, 21)
-    table = fitted.optimise(costs, dict.fromkeys(costs, (1, 3)), category="c1")
+    table = fitted.optimise(
+        costs,
+        dict.fromkeys(costs, (1, 3)),
+        promo=dict.fromkeys(costs, 0),
+        category="c1",
+        fixed_demand=True,
+    )
     beta, pairs = coefficients(fitted, ROWS), list(itertools.product(grid, grid))
     found = np.array(
         [profits(fitted, costs, dict(zip(costs, p, strict=True)), beta) for p in pairs]
@@ -191,7 +199,9 @@ def test_the_best_prices_match_a_grid_search(fitted):
     by_draw = np.quantile(peaks, [0.025, 0.975], axis=0)
     np.testing.assert_allclose(table[["lower", "upper"]].T, by_draw, atol=0.01)
     gain = profits(fitted, costs, table.set_index("brand")["price"], beta)
-    gain -= profits(fitted, costs, {}, beta)
+    unpromoted = ROWS.assign(promo=ROWS["promo"].mask(ROWS["brand"].isin(costs), 0))
+    margin = (ROWS["price"] - ROWS["brand"].map(costs)).fillna(0) / ROWS["chosen"].sum()
+    gain -= max((margin @ plain(fitted, rows, beta)).mean() for rows in (ROWS, unpromoted))
     assert table["total_gain"].iloc[0] == pytest.approx(gain.mean(), abs=1e-6)
 
 
@@ -207,13 +217,15 @@ def test_the_search_finds_the_higher_of_two_peaks():
 
 
 def test_a_thinned_search_finds_nearly_the_same_price(fitted, monkeypatch):
-    whole = fitted.optimise({"b3": 0.5})
+    whole = fitted.optimise({"b3": 0.5}, fixed_demand=True)
     monkeypatch.setattr("hdflogit.decisions.demand.MOST_PAIRS", 700)
-    assert fitted.optimise({"b3": 0.5})["profit"].item() == pytest.approx(whole["profit"][0], 0.01)
+    assert fitted.optimise({"b3": 0.5}, fixed_demand=True)["profit"].item() == pytest.approx(
+        whole["profit"][0], 0.01
+    )
 
 
 def test_a_binding_bound_is_said(fitted, caplog):
-    (row,) = fitted.optimise({"b3": 0.5}, {"b3": ("-65%", "-60%")}).itertuples()
+    (row,) = fitted.optimise({"b3": 0.5}, {"b3": ("-65%", "-60%")}, fixed_demand=True).itertuples()
     assert row.at_bound == "upper" and row.price == pytest.approx(0.4 * row.base_price)
     assert "its upper bound" in caplog.text
 
@@ -225,7 +237,7 @@ def test_a_coupons_gain_counts_the_sales_taken_from_our_other_brand(
     monkeypatch.setattr(coupons, "own_weight", lambda *given: np.full(len(given[2]), own_weight))
     monkeypatch.setattr(coupons, "COMMON_OFFERS", len(ROWS))
     costs = {"b3": 0.3, "b0": 0.1}
-    table = fitted.target("b3", 0.25, costs)
+    table = fitted.target("b3", 0.25, costs, baseline="last", fixed_demand=True)
     rows, rate = ROWS.assign(period=6), ROWS.groupby("household")["chosen"].sum() / 5
     if not own_weight:
         offers = rows.assign(occasion=rows["household"] + rows["occasion"].astype(str))
@@ -255,7 +267,8 @@ def test_own_offers_count_as_far_as_they_differ_beyond_chance(lasting_variance):
 
 def test_a_coupons_gain_does_not_depend_on_who_else_is_asked_about(fitted):
     everyone, two = (
-        fitted.target("b3", 0.2, {"b3": 0.4}, households=group) for group in (None, ["h00", "h03"])
+        fitted.target("b3", 0.2, {"b3": 0.4}, households=group, fixed_demand=True)
+        for group in (None, ["h00", "h03"])
     )
     assert list(two["rank"]) == [1, 2]
     assert list(two["gain"]) == list(everyone.query("household in ['h00', 'h03']")["gain"])
@@ -270,9 +283,21 @@ def test_cents_and_dollars_give_equal_answers():
     questions = [
         (lambda fit, unit: fit.elasticity_matrices(), ["mean", "lower"], []),
         (lambda fit, unit: fit.willingness_to_pay(), ["positive_price"], ["median", "q25"]),
-        (lambda fit, unit: fit.scenario(price={"b1": f"+{unit / 5}"}), ["share"], ["revenue"]),
-        (lambda fit, unit: fit.optimise({"b3": unit / 2}), ["share"], ["price", "total_gain"]),
-        (lambda fit, unit: fit.target("b3", unit / 4, {"b3": unit / 2}), ["share"], ["gain"]),
+        (
+            lambda fit, unit: fit.scenario(price={"b1": f"+{unit / 5}"}, fixed_demand=True),
+            ["share"],
+            ["revenue"],
+        ),
+        (
+            lambda fit, unit: fit.optimise({"b3": unit / 2}, fixed_demand=True),
+            ["share"],
+            ["price", "total_gain"],
+        ),
+        (
+            lambda fit, unit: fit.target("b3", unit / 4, {"b3": unit / 2}, fixed_demand=True),
+            ["share"],
+            ["gain"],
+        ),
     ]
     for ask, unitless, money in questions:
         ours, theirs = ask(fitted, 1), ask(cents, 100)
@@ -301,16 +326,37 @@ def test_a_sign_makes_a_change_and_its_absence_a_new_value(size, old, sign):
         (lambda f: f.scenario(display={"b1": 1}), "changes 'display', which the fit lacks"),
         (lambda f: f.scenario(delist=["b0", "b1", "b2"]), "leaves no brand in 'c0'"),
         (lambda f: f.scenario(periods="0"), "'0' names no period of the fit"),
+        (lambda f: f.scenario(periods="next4"), "cannot be 'next4'.* next-9 for the next 4"),
+        (lambda f: f.elasticity_matrices(periods="last3"), "3-last for the last 3"),
+        (lambda f: f.willingness_to_pay(periods="1last"), "cannot be '1last'"),
+        (lambda f: f.scenario(periods="2,lastnext"), "cannot be 'lastnext'"),
+        (lambda f: f.scenario(periods="last-next2"), "cannot be 'last-next2'"),
+        (lambda f: f.scenario(periods="last-3"), "'last-3' names no period"),
         (lambda f: f.scenario(periods="2027"), "too far past the fit's last"),
         (lambda f: f.scenario(households=["nobody"]), "no household 'nobody'"),
-        (lambda f: f.optimise({"b9": 1}), "no brand 'b9'"),
-        (lambda f: f.optimise({"b1": 1}), "in the categories c0, c1"),
-        (lambda f: f.optimise({"b3": "cheap"}), "cost of 'b3' cannot be 'cheap'"),
-        (lambda f: f.optimise({"b3": 1}, {"b3": (3, 2)}), "cannot be met: the lowest is above"),
-        (lambda f: f.optimise({"b3": 50}), "cannot be met: the highest is below the cost"),
-        (lambda f: f.optimise({"b3": 1}, {"b2": (1, 2)}), "'b2' has bounds but no cost"),
-        (lambda f: f.target("b3", 0.1, {"b2": 1}), "'b3' has no cost"),
-        (lambda f: f.target("b3", 0.1, {"b3": 1}, period="5-6"), "for one period"),
+        (lambda f: f.optimise({"b9": 1}, fixed_demand=True), "no brand 'b9'"),
+        (lambda f: f.optimise({"b1": 1}, fixed_demand=True), "in the categories c0, c1"),
+        (
+            lambda f: f.optimise({"b3": "cheap"}, fixed_demand=True),
+            "cost of 'b3' cannot be 'cheap'",
+        ),
+        (
+            lambda f: f.optimise({"b3": 1}, {"b3": (3, 2)}, fixed_demand=True),
+            "cannot be met: the lowest is above",
+        ),
+        (
+            lambda f: f.optimise({"b3": 50}, fixed_demand=True),
+            "cannot be met: the highest is below the cost",
+        ),
+        (
+            lambda f: f.optimise({"b3": 1}, {"b2": (1, 2)}, fixed_demand=True),
+            "'b2' has bounds but no cost",
+        ),
+        (lambda f: f.target("b3", 0.1, {"b2": 1}, fixed_demand=True), "'b3' has no cost"),
+        (
+            lambda f: f.target("b3", 0.1, {"b3": 1}, period="5-6", fixed_demand=True),
+            "for one period",
+        ),
     ],
 )
 def test_faults_are_named(fitted, call, message):
@@ -318,15 +364,74 @@ def test_faults_are_named(fitted, call, message):
         call(fitted)
 
 
-@pytest.mark.parametrize(
-    ("upper", "promo", "warned"), [(-0.1, None, True), (0.1, None, False), (-0.1, {"b1": 1}, False)]
-)
-def test_a_best_price_warns_if_ending_promotions_would_itself_pay(
-    fitted, tmp_path, caplog, upper, promo, warned
+def test_a_future_period_starts_from_regular_offers(fitted):
+    """Here promo is a share of packs, so the quarter of the offers with the least is regular."""
+    quiet = ROWS[ROWS["promo"] <= ROWS.groupby("brand")["promo"].transform("quantile", 0.25)]
+    regular = quiet.groupby("brand")[["price", "promo"]].quantile(0.5, "lower")
+    rows = ROWS[ROWS["period"] == 5].drop(columns=list(regular)).join(regular, on="brand")
+    rows["period"] = 6
+    table = fitted.scenario(category="c1", periods="next")
+    assert_summarises(
+        table, ["share", "lower", "upper"], per_occasion(plain(fitted, rows), rows, rows)
+    )
+
+
+@pytest.mark.parametrize("effect", [-2, 2])
+def test_a_best_price_gets_no_credit_for_ending_promotions_and_bears_any_loss(
+    fitted, effect, monkeypatch
 ):
-    fitted.save(tmp_path)
-    summary = pd.read_csv(tmp_path / "summary.csv")
-    summary.loc[summary["term"] == "promo", "upper"] = upper
-    summary.to_csv(tmp_path / "summary.csv", index=False)
-    hdflogit.load(tmp_path).optimise({"b1": 0.5}, promo=promo, category="c1", periods="last")
-    assert ("repels shoppers" in caplog.text) == warned
+    stored, beta = type(fitted._fit), type(fitted._fit).beta
+
+    def with_effect(fit, category, *rest, **more):
+        found = beta(fit, category, *rest, **more).copy()
+        found[:, :, fit.design.terms(category).index("promo")] = effect
+        return found
+
+    monkeypatch.setattr(stored, "beta", with_effect)
+    costs, draws = {"b3": 0.5}, coefficients(fitted, ROWS)
+    best = fitted.optimise(costs, {"b3": (1.5, 1.5)}, promo={"b3": 0}, fixed_demand=True).iloc[0]
+    unpromoted = ROWS.assign(promo=ROWS["promo"].mask(ROWS["brand"] == "b3", 0))
+    margin = (ROWS["price"] - 0.5) * (ROWS["brand"] == "b3") / ROWS["chosen"].sum()
+    today, ended = ((margin @ plain(fitted, rows, draws)).mean() for rows in (ROWS, unpromoted))
+    assert (ended - today) * effect < -0.01
+    base = ended if effect < 0 else today
+    gain = profits(fitted, costs, {"b3": 1.5}, draws).mean() - base
+    assert (best["base_profit"], best["total_gain"]) == pytest.approx((base, gain), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda fit, **more: fit.scenario(price={"b3": "+3%"}, costs={"b3": 0.5}, **more),
+        lambda fit, **more: fit.optimise({"b3": 0.5}, periods="last", **more),
+        lambda fit, **more: fit.target("b3", 0.1, {"b3": 0.5}, **more),
+    ],
+)
+def test_a_fit_of_shares_answers_in_money_only_if_demand_is_said_to_be_fixed(fitted, ask):
+    with pytest.raises(hdflogit.InputError, match=r"demand=True \(--demand\).*--fixed-demand"):
+        ask(fitted)
+    assert set(ask(fitted, fixed_demand=True)["holds_fixed"]) == {"category demand and quantity"}
+
+
+def test_todays_regular_price_gains_nothing(fitted):
+    price = fitted.scenario(periods="next").set_index("brand").loc["b3", "base_price"]
+    best = fitted.optimise({"b3": 0.5}, {"b3": (price, price)}, periods="next", fixed_demand=True)
+    assert best["total_gain"].item() == pytest.approx(0, abs=1e-7)
+
+
+def test_a_fit_of_shares_gives_no_money_unasked(fitted):
+    assert fitted.scenario(price={"b3": "+3%"}).filter(regex="revenue|profit").empty
+    with pytest.raises(hdflogit.InputError, match="knows only shares"):
+        fitted.plot_profit("b3", 0.5)
+    with pytest.raises(hdflogit.InputError, match="Give True or False"):
+        fitted.optimise({"b3": 0.5}, fixed_demand="no")
+
+
+@pytest.mark.parametrize(
+    ("periods", "said"),
+    [(None, "1-5"), ("next", "6"), ("last-7", "5-7"), (np.array([8, 1, 2, 4]), "1-2,4,8")],
+)
+def test_an_answer_says_its_periods(fitted, periods, said):
+    assert set(fitted.scenario(periods=periods)["periods"]) == {said}
+    best = fitted.optimise({"b3": 0.5}, {"b3": (2, 2)}, periods=periods, fixed_demand=True)
+    assert best["periods"].item() == said

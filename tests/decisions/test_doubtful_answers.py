@@ -51,14 +51,28 @@ def test_logged_prices_answer_no_question_about_prices(doubtful, ask):
 
 
 def test_logged_prices_give_shares_but_no_revenue(doubtful):
-    table = doubtful.scenario(delist=["b0"]).groupby("category")
+    table = doubtful.scenario(delist=["b0"], fixed_demand=True).groupby("category")
     assert list(table["share"].sum()) == pytest.approx([1, 1])
     assert table["revenue"].count().to_dict() == {"c0": 3, "c1": 0}
 
 
+@pytest.mark.slow
+def test_a_change_whose_effect_only_the_prior_gives_is_refused():
+    table = random_table(0, households=12, brands=[3])
+    table["ounces"] = table["brand"].map({"b0": 8, "b1": 12, "b2": 20})
+    table["income"] = table["household"].str[1:].astype(float)
+    fit = hdflogit.fit(table, "mnl", **SHORT)
+    with pytest.raises(hdflogit.InputError, match=r"the data do not tell its effect.*collinear"):
+        fit.scenario(ounces={"b1": 16})
+    # What changes alike for every brand has no effect, and that much is known.
+    richer = fit.scenario(income=dict.fromkeys(table["brand"], "+1"), ounces={"b1": 12})
+    assert richer["change"].abs().max() < 1e-5
+
+
 def test_the_next_period_does_not_repeat_a_stub(doubtful, caplog):
     asked = {"category": "c0", "price": {"b1": "+1%"}}
-    pd.testing.assert_frame_equal(*(doubtful.scenario(periods=t, **asked) for t in ("next", 5)))
+    future = doubtful.scenario(periods="next", baseline="last", **asked)
+    pd.testing.assert_frame_equal(future.assign(periods="5"), doubtful.scenario(periods=5, **asked))
     assert "later ones repeat period 5" in caplog.text
 
 

@@ -11,6 +11,7 @@ import hdflogit
 from hdflogit.cli import main
 from hdflogit.decisions.market import markets
 from hdflogit.decisions.scope import Scope
+from hdflogit.demand.shoppers import Shoppers
 from hdflogit.support.errors import InputError
 
 PANEL = stockpilers.panel_of(150, 40, 3, 0.2)
@@ -117,16 +118,13 @@ def test_an_elasticity_is_a_small_scenario_followed_for_a_quarter_of_the_span(fi
     assert every["mean"].item() == pytest.approx(own["mean"], rel=1e-3)
 
 
-def test_a_future_period_starts_from_regular_prices(fit, caplog):
+def test_a_future_period_starts_from_regular_prices(fit):
     found = fit.scenario(price={"A": "-10%"}, periods="next").set_index("brand")
     assert list(found.loc[list("ABC"), "base_price"]) == pytest.approx(stockpilers.REGULAR)
     assert found.loc["A", "price"] == pytest.approx(2.7)
-    assert "on deal" not in caplog.text
     last = fit.scenario(price={"A": "-10%"}, periods="next", baseline="last").set_index("brand")
     offered = TABLE.query("period == 40").groupby("brand")["price"].mean()
     assert list(last["base_price"]) == pytest.approx(offered[last.index])
-    on_deal = offered.index[offered < 0.95 * stockpilers.REGULAR]
-    assert f"on deal: {on_deal[0]}" in caplog.text
 
 
 def test_a_far_period_sells_about_as_much_as_a_quiet_week(fit):
@@ -135,6 +133,126 @@ def test_a_far_period_sells_about_as_much_as_a_quiet_week(fit):
     assert 0.8 < found["category_base_units"][0] / 11 / weekly < 1.05
     assert found.set_index("brand").loc["C", "units"] == 0
     assert -found["base_units"].iloc[-1] < found["category_units_change"][0] < 0
+
+
+@pytest.mark.parametrize("part", ["incidence", pytest.param("quantity", marks=pytest.mark.slow)])
+def test_forecast_purchases_breed_no_purchases(fit, part, monkeypatch):
+    """The lasting stock is made to go with more buying, unknown to the fit's summary."""
+    draws = Shoppers._draws
+
+    def in_spells(shoppers, name, category):
+        terms = draws(shoppers, name, category)
+        zero = 0 * terms["stock_lasting"]
+        stocks = {"stock_brief": zero, "stock_steady": zero}
+        return terms | stocks | {"stock_lasting": zero + 0.25 * (name == part)}
+
+    monkeypatch.setattr(Shoppers, "_draws", in_spells)
+    cheaper = {"price": dict.fromkeys("ABC", "-15%")}
+    first, far, lasting = (fit.scenario(**cheaper, periods=t).iloc[0] for t in (41, 65, "41-65"))
+    assert far["category_base_units"] == pytest.approx(first["category_base_units"], rel=0.15)
+    assert lasting["lift"] == pytest.approx(first["lift"], rel=0.15)
+    assert first["from_later"] == 0
+
+
+def test_a_future_deal_borrows_as_much_as_it_truly_would(fit):
+    quiet = PANEL._replace(price=np.broadcast_to(stockpilers.REGULAR, PANEL.price.shape))
+    truth = stockpilers.true_effects(quiet, STOCKS, 20, 2.25, 12, 60)
+    row = fit.scenario(**DEAL, periods="next", after=12).set_index("brand").loc["A"]
+    for name in ("lift", "from_later"):
+        assert abs(row[name] - truth[name]) < row[f"{name}_upper"] - row[f"{name}_lower"], name
+
+
+@pytest.mark.parametrize(
+    ("weeks", "after"),
+    [pytest.param((41, 47, 53, 59), 13, marks=pytest.mark.slow), ((5, 11), 10), ((5, 20), 0)],
+)
+def test_a_calendar_of_deals_keeps_the_dips_between_them(fit, weeks, after):
+    """Each deal alone has no gap, so their sum is an answer that does not rest on gaps."""
+    asked = {"price": {"A": "-20%"}, "costs": {"A": 1.8}, "after": after}
+    together = fit.scenario(**asked, periods=weeks).set_index("brand").loc["A"]
+    apart = pd.concat(fit.scenario(**asked, periods=week) for week in weeks).query("brand == 'A'")
+    later = np.average(apart["from_later"], weights=apart["units_change"])
+    assert together["from_later"] == pytest.approx(later, rel=0.15)
+    dips = (apart["net_margin_change"] - apart["margin_change"]).sum()
+    assert dips < 0
+    assert together["net_margin_change"] - together["margin_change"] == pytest.approx(dips, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_best_price_for_some_periods_keeps_the_dips_between_them(fit):
+    best = fit.optimise({"A": 1}, {"A": (2.4, 2.4)}, periods=[41, 47]).iloc[0]
+    same = fit.scenario(price={"A": 2.4}, costs={"A": 1}, periods=[41, 47]).iloc[0]
+    assert best["margin"] - best["base_margin"] == pytest.approx(same["net_margin_change"])
+
+
+def test_the_net_margin_is_that_of_following_a_deal(fit):
+    asked = {"price": {"A": "-20%"}, "costs": {"A": 1, "B": 1, "C": 0.5}, "periods": 10}
+    found, followed = (fit.scenario(**asked, after=after).iloc[0] for after in (0, 10))
+    dip = followed["category_later_margin_change"]
+    assert followed["category_net_margin_change"] == pytest.approx(
+        followed["category_margin_change"] + dip
+    )
+    assert found["category_net_margin_change"] - found["category_margin_change"] == pytest.approx(
+        dip, rel=0.25
+    )
+
+
+def test_the_category_has_a_margin_only_if_every_brand_has_a_cost(fit):
+    asked = {"price": {"A": "-10%"}, "periods": 10, "after": 2}
+    some = fit.scenario(**asked, costs={"A": 1, "B": 1})
+    assert some.filter(regex="^category_.*margin").isna().all(axis=None)
+    assert some["margin_change"].count() == 2
+    every = fit.scenario(**asked, costs={"A": 1, "B": 1, "C": 1})
+    assert every["category_margin"][0] == pytest.approx((every["sales"] - every["units"]).sum())
+
+
+def test_profit_is_the_margin_of_a_trip(fit):
+    row = fit.scenario(**DEAL, costs={"A": 1}, periods=10).set_index("brand").loc["A"]
+    trips = len(TABLE.query("period == 10")) / 3
+    assert row["profit"] * trips == pytest.approx(row["sales"] - row["units"])
+    assert row["profit_change"] * trips == pytest.approx(row["margin_change"])
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda fit, by, many: fit.scenario(price=by({"B": "-10%"}), costs=by({"B": 1}), periods=3),
+        lambda fit, by, many: fit.scenario(delist=many(["B", "C"]), periods=many([3, 4])),
+        lambda fit, by, many: fit.target("B", "10%", by({"B": 1}), households=many([5, 6])),
+        lambda fit, by, many: fit.optimise(
+            by({"B": 1}), by({"B": many([2, 2])}), promo=by({"B": 1}), periods=3, households=5
+        ),
+    ],
+)
+def test_a_series_and_an_array_mean_what_a_dict_and_a_list_do(fit, ask):
+    pd.testing.assert_frame_equal(ask(fit, pd.Series, np.array), ask(fit, dict, list))
+
+
+def test_a_single_id_may_be_a_number(fit):
+    for ask in (fit.paths, lambda households: fit.scenario(households=households)):
+        pd.testing.assert_frame_equal(ask(households=5), ask(households=["5"]))
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda f: f.target("B", "10%", 1.8), "costs must be a dict or a Series.* not float"),
+        (lambda f: f.optimise(np.ones(3)), "costs must be a dict"),
+        (lambda f: f.scenario(costs=[1, 2]), "costs must be a dict"),
+        (lambda f: f.optimise(pd.Series([1, 2], ["B", "B"])), "costs names 'B' twice"),
+        (lambda f: f.optimise({"B": 1}, promo=1), "promo must be a dict"),
+        (lambda f: f.optimise({"B": 1}, (2, 4)), r"bounds must be a dict.*\(2, 4\)"),
+        (lambda f: f.optimise({"B": 1}, {"B": 4}), "needs a lowest and a highest price"),
+        (lambda f: f.plot_profit("B", 1, 4), "needs a lowest and a highest price"),
+        (lambda f: f.scenario([{"price": {"B": 2}}]), "a dict of names to changes"),
+        (lambda f: f.scenario("no such.yaml"), "There is no file"),
+        (lambda f: f.scenario(after=np.arange(2)), "can be followed for 0 to"),
+        (lambda f: f.scenario(price=np.ones(3)), "malformed"),
+    ],
+)
+def test_an_argument_of_another_form_is_refused_with_the_right_one(fit, ask, message):
+    with pytest.raises(InputError, match=message):
+        ask(fit)
 
 
 @pytest.mark.slow
@@ -166,12 +284,10 @@ def test_inelastic_demand_has_no_best_price_and_no_gain(fit, caplog):
 def test_a_coupon_counts_trips_and_units_and_what_it_borrows(fit):
     costs = {"A": 1.0, "B": 1.0}
     gains = fit.target("A", 0.5, costs, period=10)
-    whole = fit.scenario(price={"A": "-0.5"}, costs=costs, periods=10, after=10).iloc[0]
-    assert gains["units"].sum() == pytest.approx(whole["units"], rel=1e-3)
-    net = whole["category_margin_change"] + whole["category_later_margin_change"]
-    assert gains["gain"].sum() == pytest.approx(
-        net, abs=0.25 * abs(whole["category_later_margin_change"])
-    )
+    whole = fit.scenario(price={"A": "-0.5"}, costs=costs, periods=10, after=10)
+    assert gains["units"].sum() == pytest.approx(whole["units"][0], rel=1e-3)
+    during, later = whole[["margin_change", "later_margin_change"]].sum()
+    assert gains["gain"].sum() == pytest.approx(during + later, abs=0.25 * abs(later))
     coming = fit.target("A", 0.5, costs)
     assert len(coming) == 150
     assert coming["occasions_per_period"].sum() == pytest.approx(len(TABLE) / 3 / 40)
@@ -192,10 +308,11 @@ def test_the_commands_and_the_report(folder, fit, tmp_path, capsys):
     ]
     main(["scenario", str(folder), *flags, "--out", str(tmp_path / "deal.csv")])
     asked = fit.scenario(**DEAL, costs={"A": 1}, periods="next", after=4)
-    for name in ("units", "later_units_change", "category_margin"):
-        assert list(pd.read_csv(tmp_path / "deal.csv")[name]) == pytest.approx(asked[name])
+    for name in ("units", "later_units_change", "net_margin_change"):
+        np.testing.assert_allclose(pd.read_csv(tmp_path / "deal.csv")[name], asked[name])
     said = capsys.readouterr().out
-    assert "are those of the next 4 period(s)" in said
+    assert "about period 41, and then 42-45." in said and "are those of periods 42-45" in said
+    assert "margin needs a --cost for every brand" in said
     assert "fixed" not in said
     fit.report(tmp_path / "report.html")
     assert "come from its rivals" in (tmp_path / "report.html").read_text()

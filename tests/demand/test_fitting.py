@@ -31,7 +31,9 @@ def test_every_model_answers_every_question(model, options, tmp_path):
     table = TABLE.assign(weight=1 + TABLE["household"] % 2, size=TABLE["household"] % 3)
     table = table if "weights" in options else TABLE
     fit = hdflogit.fit(table, model, **SHORT | options)
-    deal = fit.scenario(price={"A": "-20%"}, periods="last-next", after=3, costs={"A": 1})
+    deal = fit.scenario(
+        price={"A": "-20%"}, periods="last-next", after=3, costs=dict.fromkeys("ABC", 1)
+    )
     assert np.isfinite(deal[["units", "sales", "later_units_change", "category_margin"]]).all(
         axis=None
     )

@@ -38,7 +38,7 @@ def test_cheap_and_dear_brands_are_alike_in_elasticity(fit):
 
 def test_questions_stay_in_money(fit):
     prices = {"A": 4.5, "B": 3.3, "C": 0.9}
-    found = fit.scenario(price=prices, costs={"A": 2})
+    found = fit.scenario(price=prices, costs={"A": 2}, fixed_demand=True)
     truth = softmax(TASTES + SLOPE * np.log([*prices.values()] / USUAL))
     assert list(found["share"]) == pytest.approx(truth, abs=0.02)
     assert list(found["price"]) == pytest.approx([*prices.values()])
@@ -46,10 +46,10 @@ def test_questions_stay_in_money(fit):
     assert set(found["holds_fixed"]) == {"category demand and quantity"}
 
     grid = np.arange(4, 6.5, 0.25)
-    profits = fit.scenario({p: {"price": {"A": p}} for p in grid}, costs={"A": 2}).dropna(
-        subset="profit"
-    )
-    best = fit.optimise({"A": 2})["price"][0]
+    profits = fit.scenario(
+        {p: {"price": {"A": p}} for p in grid}, costs={"A": 2}, fixed_demand=True
+    ).dropna(subset="profit")
+    best = fit.optimise({"A": 2}, fixed_demand=True)["price"][0]
     assert best == pytest.approx(grid[profits["profit"].argmax()], abs=0.25)
 
 

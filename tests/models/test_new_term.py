@@ -71,7 +71,10 @@ def test_every_question_has_an_answer(fit, tmp_path):
     answers = [
         *(fit.summary(), fit.metrics(), fit.predict(), fit.sensitivity(), *fit.checks().values()),
         *(fit.elasticities(), fit.elasticity_matrices(), fit.willingness_to_pay()),
-        *(fit.optimise({"b": 1}), fit.target("b", "10%", {"b": 0.5})),
+        *(
+            fit.optimise({"b": 1}, fixed_demand=True),
+            fit.target("b", "10%", {"b": 0.5}, fixed_demand=True),
+        ),
     ]
     assert all(len(answer) for answer in answers)
     # Periods 11 and 13 lie in the wave's trough and at its crest.

@@ -1,6 +1,8 @@
 """The analyst's report, driven in headless Chromium."""
 
+import re
 import shutil
+from copy import deepcopy
 
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from builders import SHORT, random_table
 from playwright.sync_api import sync_playwright
 
 import hdflogit
-from hdflogit.decisions.briefing import brief
+from hdflogit.decisions.briefing import Briefing, brief
 from hdflogit.report.html import wording
 from hdflogit.support.files import unguard
 
@@ -24,6 +26,11 @@ DRAWN = """Object.fromEntries([...document.querySelectorAll('.chart')].map(
 @pytest.fixture(scope="module")
 def fitted(stored_fit):
     return hdflogit.load(stored_fit("page", TABLE, "hdf", factors=(1, 0, 0), holdout=1, **SHORT))
+
+
+@pytest.fixture(scope="module")
+def briefing(fitted):
+    return brief(fitted._fit)
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +107,12 @@ def test_it_opens_on_the_data_four_findings_and_prices_that_were_seen(visit, rep
     start = {"category": page.input_value("#category"), "price_of": page.input_value("#brand")}
     start["percent"] = int(page.input_value("#percent"))
     assert page.evaluate("(start) => rowsOf('scenarios', start)[0].outside_range", start) <= 0.05
+    # A fit of shares says its periods, and nothing of money.
+    text = page.inner_text("body")
+    assert "of its share" in text and not re.search("revenue|profit|sales", text)
+    assert "At the prices of period 5" in text and "price changes in period 6?" in text
+    assert page.inner_text("#matrix-period") == "period 5"
+    assert "revenue" not in " ".join(page.evaluate("tables.scenarios.columns"))
 
 
 @needs_chromium
@@ -146,12 +159,19 @@ def test_household_ids_appear_only_when_asked_for(report, fitted, tmp_path):
     assert "Convergence: rough" in report.read_text()
 
 
+@pytest.mark.parametrize("in_shares", [True, False])
+def test_only_a_fit_of_demand_says_that_a_rise_adds_revenue(briefing, in_shares):
+    inelastic = briefing.tables["elasticities"].assign(mean=-0.5, lower=-0.6, upper=-0.4)
+    own = Briefing(briefing.facts | {"fixed_demand": in_shares}, {"elasticities": inelastic})
+    assert ("adds revenue" in dict(wording.findings(own))["Price response"]) != in_shares
+
+
 @pytest.mark.parametrize(
     ("bounds", "phrase"),
     [((-2, -1), "price deters more"), ((1, 2), "price deters less"), ((-1, 1), "no clear change")],
 )
-def test_the_wording_follows_the_results(fitted, bounds, phrase):
-    briefing = brief(fitted._fit)
+def test_the_wording_follows_the_results(briefing, bounds, phrase):
+    briefing = deepcopy(briefing)
     briefing.tables["drift"][["lower", "upper"]] = bounds
     briefing.tables["drift"]["verdict"] = "clear" if bounds[0] * bounds[1] > 0 else "cannot tell"
     of_hdf = dict(wording.findings(briefing))["Change over time"]

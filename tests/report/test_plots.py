@@ -88,10 +88,19 @@ def test_a_scenario_is_plotted_in_points_from_its_table_or_its_arguments(fit):
 
 def test_the_profit_curve_is_that_of_flat_prices_and_peaks_below_the_optimum(fit):
     asked = {"category": "c0", "periods": "last"}
-    prices, profits = fit.plot_profit("b1", 0.5, (0.8, 2), **asked).axes[0].lines[0].get_data()
-    flat = fit.scenario(price={"b1": 0.8}, promo={"b1": 0}, costs={"b1": 0.5}, **asked)
+    prices, profits = (
+        fit.plot_profit("b1", 0.5, (0.8, 2), promo=0, fixed_demand=True, **asked)
+        .axes[0]
+        .lines[0]
+        .get_data()
+    )
+    flat = fit.scenario(
+        price={"b1": 0.8}, promo={"b1": 0}, costs={"b1": 0.5}, fixed_demand=True, **asked
+    )
     assert profits[0] == pytest.approx(flat.set_index("brand").loc["b1", "profit"], rel=1e-5)
-    best = fit.optimise({"b1": 0.5}, {"b1": (0.8, 2)}, **asked).iloc[0]
+    best = fit.optimise(
+        {"b1": 0.5}, {"b1": (0.8, 2)}, promo={"b1": 0}, fixed_demand=True, **asked
+    ).iloc[0]
     assert best["profit"] >= profits.max() - 1e-6
     assert abs(best["price"] - prices[profits.argmax()]) <= prices[1] - prices[0]
 
@@ -113,7 +122,7 @@ def test_a_rough_fit_says_so_on_every_figure(fit):
         (lambda f: f.plot_correlations(category="c0", term="price"), "2 to 150"),
         (lambda f: f.plot_correlations(category="c0", means=True), "over all categories"),
         (lambda f: f.plot_drivers(), "no drivers"),
-        (lambda f: f.plot_scenario(price={"b1": "+1%"}, measure="units"), "share, revenue"),
+        (lambda f: f.plot_scenario(price={"b1": "+1%"}, measure="units"), "Choose from: share\\."),
     ],
 )
 def test_what_cannot_be_plotted_is_refused_with_no_figure_left_open(fit, plot, message):

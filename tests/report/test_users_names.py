@@ -72,7 +72,7 @@ PLOTS = {
     "checks": lambda f, ax: f.plot_checks("shares", ax=ax, **ONE),
     "drivers": lambda f, ax: f.plot_drivers(DRIVER, ax=ax),
     "scenario": lambda f, ax: f.plot_scenario(ax=ax, periods=5, **DEAL, **ONE),
-    "profit": lambda f, ax: f.plot_profit(BRAND, 0.5, periods=5, ax=ax, **ONE),
+    "profit": lambda f, ax: f.plot_profit(BRAND, 0.5, periods=5, fixed_demand=True, ax=ax, **ONE),
 }
 
 

@@ -122,7 +122,7 @@ def test_scenarios_and_elasticities_act_on_the_raw_price(fitted):
 def test_the_best_price_is_the_peak_of_a_plain_search(fitted):
     grid = np.linspace(1, 3, 21)
     profits = [(p - 0.3) * shares(fitted, price=p, promo=0)["B"] for p in grid]
-    best = fitted.optimise({"B": 0.3}, {"B": (1, 3)}).iloc[0]
+    best = fitted.optimise({"B": 0.3}, {"B": (1, 3)}, fixed_demand=True).iloc[0]
     assert best["at_bound"] == "" and abs(best["price"] - grid[np.argmax(profits)]) < 0.1
     assert best["profit"] > max(profits) - 1e-5
 

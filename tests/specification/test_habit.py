@@ -197,7 +197,7 @@ def test_a_fitted_occasion_keeps_its_habit_and_a_history_sets_the_next(fitted):
 
 
 def test_a_price_cut_earns_after_it_ends(fitted):
-    cut = {"price": {"B": "-20%"}}
+    cut = {"price": {"B": "-20%"}, "baseline": "last"}
     found = fitted.scenario(periods="next", after=3, **cut).set_index("brand")
     assert found["later_change_lower"]["B"] > 0 and abs(found["later_change"].sum()) < 1e-5
     np.testing.assert_allclose(
@@ -220,6 +220,18 @@ def test_a_price_cut_earns_after_it_ends(fitted):
     assert found["later_change"]["B"] == pytest.approx(later, rel=1e-3)
 
 
+def test_the_habits_of_a_calendar_count_in_its_gaps(fitted):
+    """Small cuts add up, so those of periods 5 and 8 follow from three spans with no gap."""
+
+    def followed(periods, after):
+        table = fitted.scenario(price={"B": "-2%"}, periods=periods, after=after)
+        row = table.set_index("brand").loc["B"]
+        return row["occasions"] * (row["change"] + row["later_change"]), row["later_periods"]
+
+    first, four, three = (followed(f"5-{end}", 10 - end)[0] for end in (5, 8, 7))
+    assert followed([5, 8], 2) == (pytest.approx(first + four - three, rel=0.01), "6-7,9-10")
+
+
 def test_an_elasticity_is_a_small_scenario_of_its_period(fitted):
     for period in (2, 5):
         small = fitted.scenario(price={"B": "+0.2%"}, periods=period)
@@ -231,13 +243,13 @@ def test_an_elasticity_is_a_small_scenario_of_its_period(fitted):
 
 
 def test_the_best_price_counts_the_habits_that_it_builds(fitted):
-    best = fitted.optimise({"B": 0.5}, {"B": (1, 3)}, periods="5-7").iloc[0]
+    best = fitted.optimise({"B": 0.5}, {"B": (1, 3)}, periods="5-7", fixed_demand=True).iloc[0]
     assert best["at_bound"] == ""
     for step in (-0.03, 0.03):
         price = best["price"] + step
         near = fitted.scenario(price={"B": price}, promo={"B": 0}, periods="5-7").set_index("brand")
         assert (price - 0.5) * near["share"]["B"] < best["profit"]
-    assert len(fitted.target("B", 0.2, {"B": 0.5})) == 80
+    assert len(fitted.target("B", 0.2, {"B": 0.5}, fixed_demand=True)) == 80
 
 
 def test_without_habit_nothing_follows_a_change(small_fit):

@@ -78,7 +78,9 @@ def test_shares_describe_the_weighted_population(fitted):
         period=7, p=lambda own: fitted.predict(own.assign(period=7))["probability"]
     )
     expected = (offers["p"] * offers["weight"]).groupby(offers["brand"]).sum()
-    found = fitted.scenario(category="c0", periods="next").set_index("brand")["share"]
+    found = fitted.scenario(category="c0", periods="next", baseline="last").set_index("brand")[
+        "share"
+    ]
     np.testing.assert_allclose(found.sort_index(), expected / expected.sum(), atol=1e-5)
 
 

@@ -197,7 +197,7 @@ def test_a_scenario(case):
     for _, column, _, level in case.spec.values:
         if column in ("pack", "ounces"):
             asked[column], done[column] = {"B": level or 12}, level or 12
-    found = case.fit.scenario(delist=["A"], **asked).set_index("brand")
+    found = case.fit.scenario(delist=["A"], fixed_demand=True, **asked).set_index("brand")
     rows = case.changed(**done).query("brand != 'A'")
     expected = case.shares(rows).mean(axis=1)
     np.testing.assert_allclose(found["share"][expected.index], expected, atol=1e-5)
@@ -257,7 +257,7 @@ def test_willingness_to_pay(case):
 def test_the_best_price(case):
     column, off, _ = case.spec.promo or (None, None, None)
     given = {"promo": {"B": off}} if isinstance(off, str) else {}
-    best = case.fit.optimise({"B": COST}, {"B": (1.4, 3.1)}, **given).iloc[0]
+    best = case.fit.optimise({"B": COST}, {"B": (1.4, 3.1)}, fixed_demand=True, **given).iloc[0]
 
     def profit(price):
         rows = case.changed(price=price, **({column: off} if column else {}))
@@ -272,9 +272,10 @@ def test_the_best_price(case):
 def test_a_coupon(case):
     if case.has_levels:
         with pytest.raises(hdflogit.InputError, match="knows it only as these levels"):
-            case.fit.target("B", 0.2, {"B": COST})
+            case.fit.target("B", 0.2, {"B": COST}, fixed_demand=True)
         return
-    found = case.fit.target("B", 0.2, {"B": COST}).set_index("household")["gain"].sort_index()
+    found = case.fit.target("B", 0.2, {"B": COST}, baseline="last", fixed_demand=True)
+    found = found.set_index("household")["gain"].sort_index()
     is_steady = case.raw.groupby("brand")["period"].nunique().eq(PERIODS).all()
     coming = case.raw if is_steady else case.raw.query("period == 2")
 
@@ -298,7 +299,7 @@ def test_the_report_says_why_it_has_no_elasticities(stored_fit, tmp_path):
         ("price-as-levels", lambda c: c.fit.predict(c.changed(price=1.9)), "price '1.9' is not"),
         (
             "price-as-levels",
-            lambda c: c.fit.optimise({"B": 1}, {"B": (2.1, 2.4)}),
+            lambda c: c.fit.optimise({"B": 1}, {"B": (2.1, 2.4)}, fixed_demand=True),
             "hold none of the levels",
         ),
         ("factors", lambda c: c.fit.scenario(ounces={"B": 10}), "levels: 8, 12, 16"),
@@ -307,13 +308,21 @@ def test_the_report_says_why_it_has_no_elasticities(stored_fit, tmp_path):
         ("thresholds", lambda c: c.fit.elasticities("ounces"), "only through a threshold"),
         ("interactions", lambda c: c.fit.scenario(income={"B": 1}), "for some brands only"),
         ("promotion-in-words", lambda c: c.fit.scenario(promo={"B": 1}), "from: Deal, Regular"),
-        ("promotion-in-words", lambda c: c.fit.optimise({"B": 1}), "--promo B=LEVEL"),
+        (
+            "promotion-in-words",
+            lambda c: c.fit.optimise({"B": 1}, fixed_demand=True),
+            "--promo B=LEVEL",
+        ),
         (
             "launch-and-withdrawal",
             lambda c: c.fit.scenario(price={"C": "-5%"}, periods="next"),
             "on offer in none",
         ),
-        ("launch-and-withdrawal", lambda c: c.fit.target("C", 0.1, {"C": 1}), "on offer in none"),
+        (
+            "launch-and-withdrawal",
+            lambda c: c.fit.target("C", 0.1, {"C": 1}, fixed_demand=True),
+            "on offer in none",
+        ),
     ],
 )
 def test_a_question_with_no_meaning_is_refused(name, question, message, stored_fit):
@@ -329,7 +338,8 @@ def test_the_command_line_takes_a_promotions_level_by_name(stored_fit, tmp_path)
     assert 0 < change == pytest.approx(expected.loc["B"].mean(), abs=1e-6)
     with pytest.raises(SystemExit, match="cannot be '1'"):
         command("scenario", case.folder, "--promo", "B=1")
-    command("optimise", case.folder, "--cost", "B=1", "--promo", "B=Regular", "--out", out)
+    flags = "--cost", "B=1", "--promo", "B=Regular", "--fixed-demand"
+    command("optimise", case.folder, *flags, "--out", out)
     assert pd.read_csv(out)["price"][0] == pytest.approx(
-        case.fit.optimise({"B": 1}, promo={"B": "Regular"})["price"][0]
+        case.fit.optimise({"B": 1}, promo={"B": "Regular"}, fixed_demand=True)["price"][0]
     )

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from hdflogit.cli.questions import (
+    add_fixed_demand,
     add_pairs,
     add_question,
     answer,
@@ -20,8 +21,10 @@ GAIN = (
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "all fitted ones")
+    add_fixed_demand(parser)
     add_pairs(parser, "--cost", "AMOUNT", "the unit cost of a brand to price; repeatable")
-    add_pairs(parser, "--promo", "VALUE", "its promotion at that price (default: 0); repeatable")
+    text = "its promotion at that price; repeatable (default: that of its regular offer)"
+    add_pairs(parser, "--promo", "VALUE", text)
     text = "prices, or changes such as -10%%:+10%%; repeatable (default: the observed range)"
     add_pairs(parser, "--bounds", "LOW:HIGH", text)
 

@@ -45,9 +45,14 @@ def add_question(parser: ArgumentParser, default_periods: str) -> None:
     add(
         "--baseline",
         choices=["regular", "last"],
-        help="a future period's offers (default: regular with demand, or else the last period's)",
+        help="a future period's offers (default: regular)",
     )
     add("--households", type=Path, metavar="FILE", help="a table with a column 'household'")
+
+
+def add_fixed_demand(parser: ArgumentParser) -> None:
+    text = "let a fit of shares answer in money, as if the category sold the same at any price"
+    parser.add_argument("--fixed-demand", action="store_true", help=text)
 
 
 def add_pairs(parser: ArgumentParser, flag: str, value: str, text: str) -> None:
@@ -100,7 +105,10 @@ def open_question(arguments: Namespace) -> tuple["StoredFit", "Scope"]:
         refuse_to_replace(arguments.households, [arguments.out] if arguments.out else [])
         group = read_households(arguments.households)
     fit = open_fit(arguments.folder, [arguments.out], arguments.drivers)
-    return fit, Scope(arguments.category, arguments.periods, group, arguments.baseline)
+    fixed_demand = vars(arguments).get("fixed_demand", False)  # only questions in money have it
+    return fit, Scope(
+        arguments.category, arguments.periods, group, arguments.baseline, fixed_demand
+    )
 
 
 def answer(
@@ -111,6 +119,7 @@ def answer(
     rows: int = MOST_ROWS_SHOWN,
 ) -> None:
     """Prints the main columns of the first rows, and writes all of the table."""
+    from hdflogit.decisions.scope import periods_text
     from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text, monte_carlo_text
     from hdflogit.support.files import write_table
 
@@ -120,6 +129,13 @@ def answer(
         print(as_text(table[list(shown)].head(rows)))
         if len(table) > rows:
             print(f"... and {len(table) - rows:,} more rows")
+    if "periods" in table:
+        when = table["periods"].iloc[0]
+    else:
+        periods = table["period"].unique()
+        when = periods_text(periods, fit.reaching(periods).design)
+    later = f", and then {table['later_periods'].iloc[0]}" if "later_periods" in table else ""
+    print(f"This is about {'period' if when.isdigit() else 'periods'} {when}{later}.")
     if fit.omits_first_stage:
         print(FIRST_STAGE_OMITTED)
     draws = int(table["draws"].min()) if "draws" in table else fit.draw_count
@@ -143,11 +159,11 @@ def state_limits(fit: "StoredFit", table: "pd.DataFrame") -> None:
     """What must accompany advice on prices."""
     from hdflogit.report.text import FIXED_DEMAND, FIXED_QUANTITY, FIXED_TRIPS
 
-    touched = [c for c in fit.design.categories if c.name in set(table["category"])]
+    fixed = " ".join(table["holds_fixed"].unique())
     if fit.settings.demand:
         print(FIXED_TRIPS)
-    elif any(category.sold == category.brands for category in touched):
+    if "category demand" in fixed:
         print(FIXED_DEMAND)
-    if not fit.settings.demand or (table["holds_fixed"] == "quantity").any():
+    if "quantity" in fixed:
         print(FIXED_QUANTITY)
     state_grade(fit)

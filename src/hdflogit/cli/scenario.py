@@ -1,11 +1,12 @@
-"""Shares and revenue, or units and money, after a change of price, a promotion or a delisting."""
+"""Shares, or with demand units and money, after a change of price, a promotion or a delisting."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hdflogit.cli.prepare import refuse_to_replace
 from hdflogit.cli.questions import (
+    add_fixed_demand,
     add_pairs,
     add_question,
     answer,
@@ -39,7 +40,8 @@ SHOWN_UNITS: tuple[str, ...] = (
     "units",
     "units_lower",
 )
-SHOWN_UNITS += ("units_upper", "sales_change", "margin_change", "later_units_change")
+SHOWN_UNITS += ("units_upper", "sales_change", "margin_change", "net_margin_change")
+SHOWN_UNITS += ("later_units_change",)
 COVARIATE_FLAGS = {
     "price": ("CHANGE", "such as +10%%, -0.25, or the new price"),
     "promo": ("VALUE", "1 always promotes the brand, 0 never; or a level"),
@@ -50,6 +52,7 @@ COVARIATE_FLAGS = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "all fitted ones")
+    add_fixed_demand(parser)
     for name, (value, text) in COVARIATE_FLAGS.items():
         add_pairs(parser, f"--{name}", value, f"{text}; repeatable")
     add = parser.add_argument
@@ -63,14 +66,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.decisions.changes import DELIST, Scenario, covariates_of, read_scenarios
+    from hdflogit.decisions.changes import DELIST, DRIVERS, Scenario, covariates_of, read_scenarios
     from hdflogit.decisions.scenarios import scenarios
 
     fit, scope = open_question(arguments)
     covariates = covariates_of(fit.design)
     drivers = list(fit.model.series)
-    change = _changes(arguments, drivers) | {DELIST: arguments.delist}
-    from_flags = Scenario.parse("scenario", change, covariates, drivers)
+    by_brand, series = _changes(arguments, drivers)
+    # They are read apart, since a driver may have the name of a covariate.
+    from_flags = Scenario.parse("scenario", by_brand | {DELIST: arguments.delist}, covariates)
+    of_drivers = Scenario.parse("scenario", {DRIVERS: series}, drivers=drivers)
+    from_flags = from_flags._replace(series=of_drivers.series)
     listed = [from_flags] if from_flags.brands or from_flags.series or not arguments.file else []
     if arguments.file:
         refuse_to_replace(arguments.file, [arguments.out] if arguments.out else [])
@@ -84,11 +90,12 @@ def run(arguments: Namespace) -> None:
         ["scenario"] * (len(listed) > 1) + [n for n in shown if n in table],
     )
     if fit.settings.demand:
-        _print_totals(table, arguments.after)
+        _print_totals(table)
     state_limits(fit, table)
 
 
-def _changes(arguments: Namespace, drivers: list[str]) -> dict[str, object]:
+def _changes(arguments: Namespace, drivers: list[str]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Those of covariates by brand, and those of drivers."""
     pairs = {name: list(vars(arguments)[name]) for name in COVARIATE_FLAGS}
     series = []
     for given in arguments.set:
@@ -103,23 +110,27 @@ def _changes(arguments: Namespace, drivers: list[str]) -> dict[str, object]:
             raise InputError(f"--set cannot be '{given}'. Write such as feature:BRAND=1{example}.")
         pairs.setdefault(covariate, []).append((brand, value))
     by_brand = {name: once_each(given, f"--{name}") for name, given in pairs.items() if given}
-    return {**by_brand, **once_each(series, "--set")}
+    return by_brand, once_each(series, "--set")
 
 
-def _print_totals(table: "pd.DataFrame", after: int) -> None:
-    later = f"the next {after} period(s)" if after else "later trips"
+def _print_totals(table: "pd.DataFrame") -> None:
+    later = (
+        f"periods {table['later_periods'].iloc[0]}" if "later_periods" in table else "later trips"
+    )
+    labels = {"units": "units", "sales": "sales", "margin": "margin"}
+    labels["net_margin"] = f"margin net of {later}"
     for (_, category), rows in table.groupby(["scenario", "category"], sort=False):
-        measures = [
-            n for n in ("units", "sales", "margin") if f"category_{n}" in rows.dropna(axis=1)
-        ]
         changes = (
-            "{name} by {0:+,.1f} [{1:,.1f}, {2:,.1f}]".format(
+            "{label} by {0:+,.1f} [{1:,.1f}, {2:,.1f}]".format(
                 *(rows[f"category_{name}_change{end}"].iloc[0] for end in ("", "_lower", "_upper")),
-                name=name,
+                label=label,
             )
-            for name in measures
+            for name, label in labels.items()
+            if f"category_{name}_change" in rows.dropna(axis=1)
         )
         print(f"All of '{category}' changes: {', '.join(changes)}.")
+        if "margin" in rows and rows["margin"].isna().any():
+            print("  The category's margin needs a --cost for every brand.")
         for row in rows.dropna(subset="new").head(1).itertuples():
             print(
                 f"  Of the units that the changed brands gain or lose, {row.from_rivals:.0%} are "

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from hdflogit.cli.questions import (
+    add_fixed_demand,
     add_pairs,
     add_question,
     answer,
@@ -17,6 +18,7 @@ SHOWN = ("rank", "household", "gain", "lower", "upper", "base_share", "share")
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_question(parser, "next")
+    add_fixed_demand(parser)
     add_pairs(parser, "--coupon", "AMOUNT", "its value, such as 0.50 or 10%%")
     add_pairs(parser, "--cost", "AMOUNT", "the unit cost of each brand that you own; repeatable")
 

@@ -17,15 +17,9 @@ from hdflogit.analysis.correlations import correlation_draws, correlation_matrix
 from hdflogit.analysis.drivers import driver_effects
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import elasticity_matrices
-from hdflogit.decisions.market import (
-    Market,
-    has_negative_prices,
-    last_full_period,
-    markets,
-    on_deal,
-)
+from hdflogit.decisions.market import Market, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
-from hdflogit.decisions.scope import NEXT, Scope
+from hdflogit.decisions.scope import NEXT, Scope, knows_only_shares
 from hdflogit.decisions.willingness import known_willingness
 from hdflogit.demand.parts import QUANTITY
 from hdflogit.demand.tally import tally
@@ -130,11 +124,10 @@ def brief(
         "covariates": design.covariates,
         "brands": {category.name: category.sold[:MOST_BRANDS] for category in design.categories},
         "more_brands": any(len(category.sold) > MOST_BRANDS for category in design.categories),
-        "fixed_demand": not demand and any(c.sold == c.brands for c in design.categories),
+        "fixed_demand": any(knows_only_shares(fit, c) for c in range(len(design.categories))),
         "fixed_quantity": QUANTITY not in demand.get("parts", ()),
         "demand": {name: demand[name] for name in ("occasions", "capped") if demand},
         "relative_price": any(category.usual_prices for category in design.categories),
-        "on_deal": priced and not demand and _ends_on_deal(fit),
         "habit": design.habit,
         "trait_phrases": dict(
             zip(fit.model.regressors.names, fit.model.regressors.phrases, strict=True)
@@ -177,11 +170,6 @@ def _is_dated(fit: StoredFit) -> bool:
     return bool(reading.first_date or reading.table.time_unit)
 
 
-def _ends_on_deal(fit: StoredFit) -> bool:
-    every = enumerate(fit.every_category())
-    return any(on_deal(fit, index, last_full_period(choices)) for index, choices in every)
-
-
 def _of_prices(known: Mapping[str, pd.DataFrame], fit: StoredFit) -> dict[str, pd.DataFrame]:
     matrices = known["elasticities"] if known else elasticity_matrices(fit, Scope())
     tables = {
@@ -210,10 +198,10 @@ def _price_steps(market: Market) -> pd.DataFrame:
         for percent in PRICE_STEPS
     ]
     base, *outcomes = replay(market, [scenario for *_, scenario in steps])
-    tables = []
+    tables, costs = [], None if knows_only_shares(market.fit, market.place) else dict[str, float]()
     for (j, percent, scenario), outcome in zip(steps, outcomes, strict=True):
         new = (1 + percent / 100) * choices.covariates[choices.available[:, j], j, price]
-        table = tabulate(market, scenario, base, outcome, {})
+        table = tabulate(market, scenario, base, outcome, costs)
         table = table.drop(columns=["scenario", *table.filter(regex="^category_")])
         table.insert(1, "price_of", market.category.sold[j])
         table.insert(2, "percent", percent)

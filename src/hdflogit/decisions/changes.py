@@ -5,19 +5,21 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 import yaml
 
+from hdflogit.decisions.scope import one_or_many
 from hdflogit.design.design import Design
 from hdflogit.design.terms import Levels
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import as_headings
 from hdflogit.tables.columns import BRAND_NAME, as_named_in
 
-DELIST, CATEGORY = "delist", "category"
+DELIST, CATEGORY, DRIVERS = "delist", "category", "drivers"
+ByName: TypeAlias = Mapping[Any, Any] | pd.Series
 _WORDS = {"on": 1, "true": 1, "yes": 1, "off": 0, "false": 0, "no": 0}
 
 
@@ -75,42 +77,95 @@ class Scenario(NamedTuple):
     ) -> Self:
         """From {price: {BRAND: +10%}, delist: [BRAND], category: NAME}; any covariate is a key.
 
-        `covariates` is as `covariates_of` gives it. One of the `drivers` takes a single amount.
+        `covariates` is as `covariates_of` gives it. One of the `drivers` takes a single amount,
+        under its own name or, whatever that is, as in {drivers: {NAME: +2}}.
         """
         if not isinstance(changes, Mapping):
             raise _malformed(name)
-        amounts, series, delisted = {}, {}, changes.get(DELIST) or []
+        changes = dict(changes)
+        refuse_ambiguous({key: changes.get(key) for key in (DELIST, CATEGORY)}, changes, drivers)
+        category, delisted = changes.pop(CATEGORY, None), changes.pop(DELIST, None)
+        of_drivers: list[tuple[object, object]] = []
+        if DRIVERS not in covariates and is_by_name(changes.get(DRIVERS)):
+            of_drivers += by_name(changes.pop(DRIVERS), DRIVERS).items()
+        amounts, series = {}, {}
         for covariate, by_brand in changes.items():
-            if covariate in (DELIST, CATEGORY):
+            if not is_by_name(by_brand):
+                of_drivers.append((covariate, by_brand))
                 continue
-            if not isinstance(by_brand, Mapping):
-                if (driver := "".join(as_headings([str(covariate)]))) not in drivers:
-                    raise _malformed(name, drivers)
-                series[driver] = Amount.parse(by_brand, f"In scenario '{name}', '{driver}'")
-                continue
-            for brand, given in by_brand.items():
+            for brand, given in by_name(by_brand, covariate).items():
                 what = f"In scenario '{name}', the {covariate} of '{brand}'"
                 known = covariates.get(column := covariate_called(str(covariate), covariates))
                 amount = Amount.level(given, known, what) if known else Amount.parse(given, what)
-                amounts[column, str(brand)] = amount
+                amounts[column, brand] = amount
+        for key, given in of_drivers:
+            if (driver := "".join(as_headings([str(key)]))) not in drivers:
+                raise _malformed(name, drivers)
+            if driver in series:
+                raise InputError(f"Scenario '{name}' changes '{driver}' twice. Keep one.")
+            series[driver] = Amount.parse(given, f"In scenario '{name}', '{driver}'")
         if isinstance(delisted, Mapping):
             raise _malformed(name)
-        brands = [delisted] if isinstance(delisted, str | int) else delisted
-        return cls(name, amounts, tuple(map(str, brands)), changes.get(CATEGORY), series)
+        brands = () if delisted is None else map(str, one_or_many(delisted))
+        return cls(name, amounts, tuple(filter(None, brands)), category, series)
 
     @property
     def brands(self) -> list[str]:
         return [*(brand for _, brand in self.amounts), *self.delisted]
 
 
-def parse_costs(costs: Mapping[str, object]) -> np.ndarray:
+def refuse_ambiguous(
+    keywords: Mapping[str, object], changes: Mapping[str, object], drivers: Collection[str]
+) -> None:
+    """A keyword that is a driver's name too could mean either, unless `drivers` are listed."""
+    if is_by_name(changes.get(DRIVERS)):
+        return
+    for name, value in keywords.items():
+        if name in drivers and value is not False and _is_amount(value):
+            raise InputError(
+                f"'{name}' is both a keyword and one of this fit's drivers. For the driver, write "
+                f"{DRIVERS}={{'{name}': {value!r}}}. For the keyword, add {DRIVERS}={{}}."
+            )
+
+
+def _is_amount(given: object) -> bool:
+    try:
+        Amount.parse(given, "")
+    except InputError:
+        return False
+    return True
+
+
+def is_by_name(given: object) -> TypeGuard[ByName]:
+    return isinstance(given, Mapping | pd.Series)
+
+
+def by_name(given: object, what: str, example: str = "{BRAND: 1.80}") -> dict[str, Any]:
+    """From a mapping or a Series, whose keys become text as all ids are. None has no entries."""
+    if given is None:
+        return {}
+    if not is_by_name(given):
+        raise InputError(
+            f"{what} must be a dict or a Series with a value for each name, such as {example}, "
+            f"and not {type(given).__name__}."
+        )
+    found: dict[str, Any] = {}
+    for key, value in given.items():
+        if str(key) in found:
+            raise InputError(f"{what} names '{key}' twice. Keep one.")
+        found[str(key)] = value
+    return found
+
+
+def parse_costs(given: ByName | None) -> dict[str, float]:
+    costs = by_name(given, "costs")
     for brand, cost in costs.items():
         if not 0 <= pd.to_numeric(str(cost), errors="coerce") < np.inf:
             raise InputError(
                 f"The cost of '{brand}' cannot be '{cost}'. Give an amount of zero or more, in the "
                 "unit of its price."
             )
-    return np.array([float(str(cost)) for cost in costs.values()])
+    return {brand: float(str(cost)) for brand, cost in costs.items()}
 
 
 def covariates_of(design: Design) -> Levels:
@@ -146,7 +201,7 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_scenarios(
-    source: Path | Mapping[str, Any],
+    source: str | Path | Mapping[str, Any],
     covariates: Levels = MappingProxyType({}),
     drivers: Collection[str] = (),
 ) -> list[Scenario]:
@@ -156,8 +211,16 @@ def read_scenarios(
             Scenario.parse(str(name), changes, covariates, drivers)
             for name, changes in source.items()
         ]
+    if not isinstance(source, str | Path):
+        raise InputError(
+            "Several scenarios go in a dict of names to changes, or in a YAML file of one, and "
+            f"not in a {type(source).__name__}. Write such as "
+            "{'dearer': {'price': {BRAND: '+10%'}}}."
+        )
+    if not Path(source).exists():
+        raise InputError(f"There is no file {source}. Check the path of the scenarios.")
     try:
-        with source.open("rb") as file:
+        with Path(source).open("rb") as file:
             named = yaml.load(file, _TextLoader)
         if not named or not isinstance(named, dict):
             raise InputError("It names no scenario. Write such as: dearer: {price: {BRAND: +10%}}")

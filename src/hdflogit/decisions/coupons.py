@@ -1,12 +1,11 @@
 """Ranks households by what a coupon adds to expected profit."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Amount, Scenario, parse_costs
+from hdflogit.decisions.changes import Amount, ByName, Scenario, parse_costs
 from hdflogit.decisions.market import (
     Market,
     future_offers,
@@ -44,16 +43,16 @@ class Effects(NamedTuple):
     variance: np.ndarray  # [household], of the posterior mean gain
 
 
-def target(
-    fit: StoredFit, brand: str, value: object, costs: Mapping[str, object], scope: Scope
-) -> pd.DataFrame:
+def target(fit: StoredFit, brand: str, value: object, costs: ByName, scope: Scope) -> pd.DataFrame:
     """The coupon is a price cut on each purchase of the brand in one period, by default the next.
 
     Profit covers every brand that has a cost, so sales taken from those count against it.
     """
-    names, unit_costs = list(map(str, costs)), parse_costs(costs)
+    brand, costs = str(brand), parse_costs(costs)
+    names, unit_costs = list(costs), np.array(list(costs.values()))
     index = scope.owner(fit.design, list(dict.fromkeys([brand, *names])))
     require_price_levels(fit, [index])
+    scope.require_money(fit, [index])
     if brand not in names:
         raise InputError(f"The coupon's brand '{brand}' has no cost. Add --cost for it.")
     cut = Amount.parse(f"-{str(value).strip()}", f"As a price cut, the coupon for '{brand}'")
@@ -69,14 +68,14 @@ def target(
     )
     # Everyone is scored, so that a household's gain does not depend on who else is asked about.
     if fit.settings.demand:
-        market = coupon_market(fit, index, periods[0], scope.is_regular(fit))
+        market = coupon_market(fit, index, periods[0], scope.is_regular)
     else:
         (market,) = markets(fit, Scope(), [index])
-        market = coming_occasions(market, periods[0], scope.is_regular(fit))
+        market = coming_occasions(market, periods[0], scope.is_regular)
     market.require_on_offer([coupon.brand])
     check(market, coupon.scenario)
     if market.shopping:
-        by_brand = market.by_brand(dict(zip(names, unit_costs, strict=True)))
+        by_brand = market.by_brand(costs)
         households, gain, more = coupon_effects(market, coupon.scenario, coupon.brand, by_brand)
     else:
         households, gain, more = _blended_effects(market, coupon, len(fit.design.periods))
@@ -88,6 +87,7 @@ def target(
         **interval(gain),
         "chance_of_gain": (gain > 0).mean(axis=0),
         **more,
+        "period": periods[0],
     }
     if fit.design.weights:
         columns["weight"] = np.array(fit.design.weights.values)[households]

@@ -67,7 +67,7 @@ def _matrices_of(market: Market) -> pd.DataFrame:
             "price_of": brands[priced[k]],
         }
         tables.append(pd.DataFrame(labels | mean_and_interval(ratios.T)))
-    return pd.concat(tables).sort_values("period", kind="stable")
+    return pd.concat(tables).sort_values("period", kind="stable").assign(**market.footing)
 
 
 def _slopes(

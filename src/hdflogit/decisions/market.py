@@ -7,18 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdflogit.decisions.scope import Scope, parse_periods, places
+from hdflogit.decisions.scope import Scope, parse_periods, periods_text, places
 from hdflogit.demand.history import History
 from hdflogit.demand.shoppers import Shoppers, history_of
 from hdflogit.design.design import Category, Design
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.habit import last_purchases, seen_where, with_habits
-from hdflogit.prediction.regular import at_regular_offers, regular_offers
+from hdflogit.prediction.regular import at_regular_offers
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import PRICE
 
-DEAL = 0.05  # a price this far below the regular one
 # With demand, a large market is followed in fewer draws, and its offers are checked on a sample.
 MOST_TRIP_DRAWS, FEWEST_DRAWS, MOST_CHECKED_TRIPS = 4_000_000, 100, 200_000
 FULL_SHARE, RECENT_PERIODS = 0.5, 6  # a full period has that share of a recent one's occasions
@@ -40,8 +39,11 @@ class Market(NamedTuple):
     place: int  # of the category, in the design
     choices: Choices
     fitted: Choices  # all of the category's occasions
-    after: tuple[int, ...] = ()  # the places of the periods that follow a change's end
+    after: tuple[
+        int, ...
+    ] = ()  # the places of the periods that follow a change, or lie in its gaps
     shopping: Shopping | None = None  # with demand; `choices` then holds the offers of its trips
+    periods: tuple[int, ...] = ()  # those that are asked about, as the user numbers them
 
     @property
     def category(self) -> Category:
@@ -71,6 +73,16 @@ class Market(NamedTuple):
             return {"holds_fixed": fixed, "draws": self.fit.draw_count}
         is_open = self.choices.may_buy_nothing
         return {"holds_fixed": "quantity" if is_open else "category demand and quantity"}
+
+    @property
+    def when(self) -> dict[str, str]:
+        """The columns that say which periods an answer sums over."""
+        design = self.fit.design
+        columns = {
+            "periods": self.periods,
+            "later_periods": [design.periods[t] for t in self.after],
+        }
+        return {name: periods_text(own, design) for name, own in columns.items() if own}
 
     def by_brand(self, values: Mapping[str, float]) -> np.ndarray:
         """[brand], with NaN for one that has no value."""
@@ -103,25 +115,26 @@ def markets(
 ) -> Iterator[Market]:
     """A future period repeats the category's last full one, with the tastes forecast for it.
 
-    `after` adds that many periods. With habit, each household starts a stretch of periods from
-    the brand that it really bought last, and goes on from its forecast purchases.
+    `after` adds that many periods, and any between those that are asked about. With habit, each
+    household starts a stretch of periods from the brand that it really bought last, and goes on
+    from its forecast purchases.
     """
-    periods, following = parse_periods(scope.periods, fit.design), []
+    periods = parse_periods(scope.periods, fit.design)
+    asked, following = tuple(periods or sorted(fit.design.periods)), []
     if after:
-        periods = periods or sorted(fit.design.periods)
-        following = parse_periods(f"{periods[-1] + 1}-{periods[-1] + after}", fit.design)
-        periods += following
+        periods = parse_periods(f"{asked[0]}-{asked[-1] + after}", fit.design)
+        following = sorted(set(periods) - set(asked))
     wanted = scope.categories(fit.design) if categories is None else categories
     households = None if scope.households is None else places(fit.design, scope.households)
     reaching, last, empty = fit.reaching(periods), max(fit.design.periods), []
-    later, is_regular = tuple(reaching.places(following)), scope.is_regular(fit)
+    later, is_regular = tuple(reaching.places(following)), scope.is_regular
     if scope.baseline and max(periods, default=last) <= last:
         log.warning("The baseline has no effect, since none of the periods is a future one.")
     for index in wanted:
         of_category = _trips_market if fit.settings.demand else _choices_market
         market = of_category(fit, reaching, index, periods, households, is_regular)
         if market and not np.isin(market.choices.period, later).all():
-            yield market._replace(after=later)
+            yield market._replace(after=later, periods=asked)
         else:
             empty.append(fit.design.categories[index].name)
     problem = f"These households have no occasion in these periods in: {', '.join(empty)}"
@@ -142,7 +155,7 @@ def _choices_market(
     choices = fitted = fit.choices(index)
     last = max(fit.design.periods)
     if periods:
-        latest = _repeated_period(fit, index, fitted, is_regular) if max(periods) > last else -1
+        latest = _repeated_period(fit, index, fitted) if max(periods) > last else -1
         copies = [
             (fitted.period == (latest if period > last else place), place)
             for period, place in zip(periods, reaching.places(periods), strict=True)
@@ -172,7 +185,7 @@ def _trips_market(
     history, known = history_of(fit, index), len(fit.design.periods)
     asked = reaching.places(periods or fit.design.periods)
     if future := list(range(known, max(asked) + 1)):
-        latest = _repeated_period(fit, index, history, is_regular)
+        latest = _repeated_period(fit, index, history)
         like = np.flatnonzero(history.period == latest)
         ahead = np.array(reaching.design.periods)[future] - fit.design.periods[latest]
         day = (history.day[like] + history.period_days * ahead[:, None]).ravel()
@@ -219,33 +232,13 @@ def future_offers(fit: StoredFit, index: int, is_regular: bool) -> Callable[[Cho
     return offered
 
 
-def _repeated_period(fit: StoredFit, index: int, seen: Choices | History, is_regular: bool) -> int:
-    """The place of the period that future ones repeat. It warns of what would mislead."""
+def _repeated_period(fit: StoredFit, index: int, seen: Choices | History) -> int:
+    """The place of the period whose occasions future ones repeat."""
     latest, name = last_full_period(seen), fit.design.categories[index].name
     if latest != seen.period.max():
         message = "In '%s' the last period has few occasions, so later ones repeat period %d."
         log.warning(message, name, fit.design.periods[latest])
-    if not is_regular and (deals := on_deal(fit, index, latest)):
-        log.warning(
-            "In '%s', future periods repeat period %d, in which these were on deal: %s. To start "
-            "from regular offers, give --baseline regular.",
-            *(name, fit.design.periods[latest], ", ".join(deals)),
-        )
     return latest
-
-
-def on_deal(fit: StoredFit, index: int, period: int) -> list[str]:
-    """The brands whose mean price at that place among the periods is well below the regular one."""
-    if PRICE not in fit.design.covariates or has_negative_prices(fit, index):
-        return []
-    fitted, price = fit.choices(index), price_index(fit.design)
-    offers, regular = (
-        fitted.take(fitted.period == period),
-        regular_offers(fitted, fit.design, index),
-    )
-    paid = (offers.covariates[..., price] * offers.available).sum(axis=0)[: len(regular[price])]
-    usual = regular[price] * offers.available.sum(axis=0)[: len(paid)]
-    return list(compress(fit.design.categories[index].sold, paid < (1 - DEAL) * usual))
 
 
 def _in_turn(

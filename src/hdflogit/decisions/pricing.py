@@ -2,18 +2,18 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Amount, Scenario, covariates_of, parse_costs
+from hdflogit.decisions.changes import Amount, ByName, Scenario, by_name, covariates_of, parse_costs
 from hdflogit.decisions.demand import Demand, demand_of, flat_prices
 from hdflogit.decisions.market import Market, markets, price_index, require_price_levels
 from hdflogit.decisions.scenarios import Outcome, beyond, changed, check, replay
-from hdflogit.decisions.scope import Scope
+from hdflogit.decisions.scope import Scope, one_or_many
 from hdflogit.decisions.search import best_at_thresholds, best_levels, best_prices
 from hdflogit.decisions.whole_demand import WholeDemand
 from hdflogit.design.levels import level_names, snapped
@@ -45,20 +45,18 @@ class _Question(NamedTuple):
 
 
 def _question(
-    fit: StoredFit,
-    costs: Mapping[str, object],
-    bounds: Mapping[str, Sequence[object]],
-    scope: Scope,
-    promotions: Mapping[str, object],
+    fit: StoredFit, costs: ByName, bounds: ByName | None, scope: Scope, promotions: ByName | None
 ) -> _Question:
-    price, unit_costs = price_index(fit.design), parse_costs(costs)
+    price, costs = price_index(fit.design), parse_costs(costs)
+    bounds = by_name(bounds, "bounds", "{BRAND: (2, 4)}")
     if not costs:
         raise InputError("No brand has a cost, so there is none to price. Add --cost BRAND=AMOUNT.")
-    names = list(map(str, costs))
-    index = scope.owner(fit.design, [*names, *(b for b in map(str, bounds) if b not in names)])
+    names, unit_costs = list(costs), np.array(list(costs.values()))
+    index = scope.owner(fit.design, [*names, *(b for b in bounds if b not in names)])
     if stray := [brand for brand in bounds if brand not in costs]:
         raise InputError(f"'{stray[0]}' has bounds but no cost. Add its cost, or remove them.")
     require_price_levels(fit, [index])
+    scope.require_money(fit, [index])
     (market,) = markets(fit, scope, [index])
     brands = [market.category.brands.index(name) for name in names]
     market.require_on_offer(brands)
@@ -72,7 +70,7 @@ def _question(
             for name, j, now, cost in zip(costs, brands, usual, unit_costs, strict=True)
         ]
     )
-    promoted = _promotions(market, names, promotions)
+    promoted = _promotions(market, names, by_name(promotions, "promo", "{BRAND: 1}"))
     for ends in (low, high):
         at_ends = flat_prices(dict(zip(names, ends, strict=True)), promoted)
         if not np.isfinite(changed(market, at_ends, market.choices).x).all():
@@ -87,7 +85,7 @@ def profit_curve(
     fit: StoredFit,
     brand: str,
     cost: object,
-    bounds: Sequence[object] | None,
+    bounds: Iterable[object] | None,
     scope: Scope,
     promotion: object | None,
 ) -> pd.DataFrame:
@@ -95,17 +93,16 @@ def profit_curve(
 
     With demand it is the panel's margin, and otherwise it is per occasion.
     """
-    promotions = {} if promotion is None else {brand: promotion}
-    asked = _question(fit, {brand: cost}, {brand: bounds} if bounds else {}, scope, promotions)
+    promotions = {} if promotion is None else {str(brand): promotion}
+    asked = _question(fit, {str(brand): cost}, {str(brand): bounds}, scope, promotions)
     market, (j,) = asked.market, asked.brands
     prices = np.linspace(asked.low[0], asked.high[0], CURVE_POINTS)
     if PRICE in market.levels:
         (prices,) = _levels_within(market, asked.names, asked.low, asked.high)
     listed = [flat_prices({asked.names[0]: price}, asked.promoted) for price in prices]
     check(market, listed[len(listed) // 2])
-    base, *outcomes = replay(market, listed)
-    costs = market.by_brand({asked.names[0]: asked.costs[0]})
-    profits = np.stack([_profits([base, new], costs)[1][:, j] for new in outcomes], axis=1)
+    base, _, (before, *after) = _compared(asked, listed)
+    profits = np.hstack(after)
     total = base.sold.trips if base.sold else 1
     columns: dict[str, Any] = {
         "brand": asked.names[0],
@@ -114,16 +111,12 @@ def profit_curve(
     }
     columns["is_observed"] = ~beyond(prices, market.observed(j, price_index(fit.design)))
     columns |= {"base_price": asked.usual[0], "cost": asked.costs[0]}
-    columns["base_profit"] = total * base.profit(costs)[:, j].mean()
-    return pd.DataFrame(columns | market.footing)
+    columns["base_profit"] = total * before.mean()
+    return pd.DataFrame(columns | market.when | market.footing)
 
 
 def optimise(
-    fit: StoredFit,
-    costs: Mapping[str, object],
-    bounds: Mapping[str, Sequence[object]],
-    scope: Scope,
-    promotions: Mapping[str, object],
+    fit: StoredFit, costs: ByName, bounds: ByName | None, scope: Scope, promotions: ByName | None
 ) -> pd.DataFrame:
     """One price for each brand that has a cost, which replaces its price in every occasion."""
     asked = _question(fit, costs, bounds, scope, promotions)
@@ -138,9 +131,7 @@ def optimise(
 
     scenario = flat_prices(dict(zip(names, best, strict=True)), promoted)
     check(market, scenario)
-    outcomes = replay(market, [scenario])
-    by_brand = market.by_brand(dict(zip(names, unit_costs, strict=True)))
-    base, new = (profit[:, brands] for profit in _profits(outcomes, by_brand))
+    today, (at_best,), (base, new) = _compared(asked, [scenario])
     gain, slack = (new - base).sum(axis=1), AT_BOUND * (high - low)
     bound = np.select([best >= high - slack, best <= low + slack], ["upper", "lower"], "")
     is_open = market.shopping and "upper" in bound and PRICE not in market.levels
@@ -163,18 +154,18 @@ def optimise(
         "lowest": low,
         "highest": high,
         "at_bound": bound,
-        "share": outcomes[1].share[:, brands].mean(axis=0),
-        "base_share": outcomes[0].share[:, brands].mean(axis=0),
+        "share": at_best.share[:, brands].mean(axis=0),
+        "base_share": today.share[:, brands].mean(axis=0),
         **named("profit", new),
         "base_profit": base.mean(axis=0),
         **named("total_gain", gain),
         "chance_of_gain": (gain > 0).mean(),
     }
-    if (before := outcomes[0].sold) and (after := outcomes[1].sold):
+    if (before := today.sold) and (after := at_best.sold):
         columns |= {"base_units": before.units[:, brands].mean(axis=0), "inelastic": inelastic}
         columns |= named("units", after.units[:, brands]) | named("margin", new * after.trips)
         columns["base_margin"] = base.mean(axis=0) * before.trips
-    table = pd.DataFrame(columns | market.footing)
+    table = pd.DataFrame(columns | market.when | market.footing)
     if inelastic:
         table[
             [
@@ -192,17 +183,31 @@ def _is_inelastic(demand: Demand, prices: np.ndarray) -> bool:
     return bool(prices @ slopes @ demand.weight > 0)
 
 
-def _profits(outcomes: Sequence[Outcome], costs: np.ndarray) -> list[np.ndarray]:
-    """Before and after, as [draw, brand]. Extra stock at the end takes margin from later trips."""
-    base, new = (outcome.profit(costs) for outcome in outcomes)
-    if (before := outcomes[0].sold) and (after := outcomes[1].sold):
-        new = new - base * (after.displaced / before.units.sum(axis=1))[:, None]
-    return [base, new]
+def _compared(
+    asked: _Question, listed: Sequence[Scenario]
+) -> tuple[Outcome, list[Outcome], list[np.ndarray]]:
+    """The outcomes at today's prices and under each scenario, and all of their profits.
+
+    A profit is [draw, priced brand], and net of what extra stock takes from later trips. If the
+    change in promotions would pay by itself, today's prices get it too, since that gain is no
+    merit of a price. If it would cost, as ending a promotion should, the new price bears that.
+    """
+    costs = asked.market.by_brand(dict(zip(asked.names, asked.costs, strict=True)))
+    outcomes = replay(asked.market, [asked.promoted, *listed])
+    profits = [_net_profit(outcomes[0], new, costs)[:, asked.brands] for new in outcomes]
+    today = int(profits[1].mean() > profits[0].mean())
+    return outcomes[today], outcomes[2:], [profits[today], *profits[2:]]
+
+
+def _net_profit(base: Outcome, new: Outcome, costs: np.ndarray) -> np.ndarray:
+    if base.sold and new.sold:
+        return base.profit(costs) + new.sold.net_margin_change(base.sold, costs) / base.sold.trips
+    return new.profit(costs)
 
 
 def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, object]) -> Scenario:
     """One price on every occasion is never a price cut, so by default promotions end."""
-    design, given = market.fit.design, {str(brand): value for brand, value in given.items()}
+    design = market.fit.design
     if stray := [brand for brand in given if brand not in brands]:
         raise InputError(f"'{stray[0]}' has a promotion but no cost. Add its cost, or remove that.")
     if (name := as_named_in(PROMOTION, design.covariates)) not in design.covariates:
@@ -218,24 +223,11 @@ def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, objec
             f"{', '.join(level_names(name, market.levels[name], design))}."
         )
     values = {brand: given.get(brand, 0) for brand in brands}
-    if not market.shopping and len(given) < len(brands):
-        _warn_if_promotions_repel(market, name)
-    if market.shopping and levels is None:  # a share of packs on deal may never have been near zero
+    if levels is None:  # a share of packs on deal may never have been near zero
         regular = regular_offers(market.fitted, design, market.place)[design.covariates.index(name)]
-        values = {b: float(regular[market.category.brands.index(b)]) for b in brands} | given
+        values = {b: float(regular[market.category.brands.index(b)]) for b in brands}
+        values |= given
     return Scenario.parse("best prices", {name: values}, covariates_of(design))
-
-
-def _warn_if_promotions_repel(market: Market, name: str) -> None:
-    """Ending them would then earn a gain that has nothing to do with price."""
-    summary = market.fit.result("summary.csv")
-    own = summary[(summary["category"] == market.category.name) & (summary["term"] == name)]
-    if (own["upper"] < 0).any():
-        log.warning(
-            "In this fit '%s' repels shoppers, so part of any gain comes only from ending "
-            "promotions. Fit again with --signs %s=positive, or keep them with --promo.",
-            *(name, name),
-        )
 
 
 def _levels_within(
@@ -259,12 +251,16 @@ def _levels_within(
 
 
 def _bounds(
-    brand: str, given: Sequence[object] | None, seen: np.ndarray, usual: float, cost: float
+    brand: str, given: object, seen: np.ndarray, usual: float, cost: float
 ) -> tuple[float, float]:
     """The observed range, unless given. A bound with a sign starts from the usual price."""
-    if given is not None and (isinstance(given, str) or len(given) != 2):
-        raise InputError(f"'{brand}' needs a lowest and a highest price, such as -10%:+10%.")
-    ends = [Amount.parse(end, f"A bound of '{brand}'").of(usual) for end in given or ()]
+    pair = [] if given is None else one_or_many(given)
+    if given is not None and len(pair) != 2:
+        raise InputError(
+            f"'{brand}' needs a lowest and a highest price, such as (2, 4) in Python, or "
+            "-10%:+10% in a command."
+        )
+    ends = [Amount.parse(end, f"A bound of '{brand}'").of(usual) for end in pair]
     low, high = ends or (seen.min(), seen.max())
     faults = {
         "the lowest is above the highest": low > high,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Scenario, parse_costs
+from hdflogit.decisions.changes import ByName, Scenario, parse_costs
 from hdflogit.decisions.market import (
     Market,
     Shopping,
@@ -58,22 +58,26 @@ def scenarios(
     listed: Sequence[Scenario],
     scope: Scope,
     after: int = 0,
-    costs: Mapping[str, object] | None = None,
+    costs: ByName | None = None,
 ) -> pd.DataFrame:
     """A row for each scenario, and each brand of the categories that it touches.
 
     Its effect is followed for `after` more periods, in which the offers are as usual again.
     """
-    if after not in range(MOST_AHEAD + 1):
-        raise InputError(f"A scenario can be followed for 0 to {MOST_AHEAD} periods, not {after}.")
+    if np.ndim(after) or after not in range(MOST_AHEAD + 1):
+        raise InputError(
+            f"A scenario can be followed for 0 to {MOST_AHEAD} periods, not {after!r}."
+        )
     if after and not (fit.design.habit or fit.settings.demand):
         raise InputError(
             "Without habit or a stock, a change leaves nothing behind it. Fit again with --habit "
             "or --demand."
         )
-    unit_costs = dict(zip(map(str, costs or {}), parse_costs(costs or {}), strict=True))
-    if unit_costs:
+    if unit_costs := parse_costs(costs):
         require_price_levels(fit, scope.owners(fit.design, unit_costs))
+    if unit_costs or scope.fixed_demand:
+        scope.require_money(fit, scope.owners(fit.design, unit_costs))
+    scope = scope._replace(periods=parse_periods(scope.periods, fit.design) or None)
     if not listed:
         raise InputError("No scenario is given. Name at least one.")
     changeable = [
@@ -112,7 +116,8 @@ def scenarios(
                 if scenario.series
                 else outcome
             )
-            tables[number, market.place] = tabulate(market, scenario, base, new, unit_costs)
+            money = unit_costs if scope.allows_money(fit, market.place) else None
+            tables[number, market.place] = tabulate(market, scenario, base, new, money)
     for number, scenario in enumerate(listed):
         if absent := [brand for brand in scenario.brands if (number, brand) not in on_offer]:
             raise InputError(
@@ -214,16 +219,19 @@ def trip_changes(market: Market, listed: Sequence[Scenario]) -> list[Change]:
 
 def _replay_trips(market: Market, shopping: Shopping, listed: Sequence[Scenario]) -> list[Outcome]:
     shoppers, rows, is_asked, weight = shopping
-    later = np.isin(shoppers.history.period, market.after)
-    if not (trips := weight[is_asked & ~later].sum()):
+    # The trips before the change count here too, but it makes no difference to them.
+    later = ~is_asked | np.isin(shoppers.history.period, market.after)
+    if not (trips := weight[~later].sum()):
         raise InputError("All of these households have a weight of zero. Name others.")
     changes = trip_changes(market, listed)
-    totals = simulate(shoppers, rows, changes, later.astype(int), weight * is_asked)
+    totals = simulate(shoppers, rows, changes, later.astype(int), weight)
     if PRICE in market.fit.design.covariates and has_negative_prices(market.fit, market.place):
         totals.sales[:] = np.nan
     bought, units, sales = (measure[:, 0] for measure in totals[:3])
     bought_later, units_later, sales_later = (measure[:, 1:].sum(axis=1) for measure in totals[:3])
-    purchases, displaced = bought.sum(axis=2, keepdims=True), totals.displaced.sum(axis=1)
+    purchases = bought.sum(axis=2, keepdims=True)
+    # A change that is followed for some periods is judged by those alone.
+    displaced = totals.displaced.sum(axis=1) * (not market.after)
     outcomes = []
     for n in range(len(units)):
         totalled = (units[n], sales[n], units_later[n], sales_later[n], displaced[n])
@@ -269,15 +277,13 @@ def check(market: Market, scenario: Scenario) -> None:
                 )
         if covariate == PRICE and scenario.amounts[covariate, brand].factor not in (0, 1):
             require_price_levels(market.fit, [market.place])
-        for doubt in market.fit.unidentified:
-            if doubt.category == name and doubt.touches(covariate):
-                log.warning("%s rests on no evidence. %s", what, doubt.warning)
         if covariate == PRICE and new.min(initial=0) < 0 <= seen.min():
             raise InputError(f"{what} falls below zero. Write a smaller cut, such as '-10%'.")
         if not np.isfinite(after.x[:, j]).all():
             raise InputError(
                 f"{what} takes values at which the formula is undefined. Write others."
             )
+        _require_evidence(market, after, covariate, what)
         if covariate in market.fit.design.levels:
             continue
         if outside := int(beyond(new, seen).sum()):
@@ -286,6 +292,31 @@ def check(market: Market, scenario: Scenario) -> None:
                 "the result is an extrapolation.",
                 *(what, seen.min(), seen.max(), f"{outside:,}", f"{len(new):,}"),
             )
+
+
+def _require_evidence(market: Market, after: Choices, covariate: str, what: str) -> None:
+    """Refuses an answer that would be the prior's, however well the chains have mixed."""
+    doubts = [d for d in market.fit.unidentified if d.category == market.category.name]
+    terms = market.fit.design.terms(market.place)
+    for doubt in doubts:
+        moved = [
+            k
+            for k in market.fit.design.using(market.place, covariate)
+            if terms[k] in doubt.terms and _moves_choices(market.choices, after, k)
+        ]
+        if len(moved) == 1:
+            raise InputError(
+                f"{what} cannot be changed, since the data do not tell its effect: "
+                f"{doubt.problem}. Leave it as it is, or fit data in which it varies by itself."
+            )
+        if moved:  # the sum of collinear effects can be known, though none of them is
+            log.warning("%s may rest on no evidence. %s", what, doubt.warning)
+
+
+def _moves_choices(before: Choices, after: Choices, term: int) -> bool:
+    """A logit ignores what changes alike for all of an occasion's brands."""
+    change = np.ma.array(after.x[..., term] - before.x[..., term], mask=~after.available)
+    return bool((change.ptp(axis=1) > SMALLEST_CHANGE * np.abs(change).max()).any())
 
 
 def _require_meaning(market: Market, scenario: Scenario, covariate: str) -> None:
@@ -305,8 +336,13 @@ def beyond(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 
 def tabulate(
-    market: Market, scenario: Scenario, base: Outcome, new: Outcome, costs: Mapping[str, float]
+    market: Market,
+    scenario: Scenario,
+    base: Outcome,
+    new: Outcome,
+    costs: Mapping[str, float] | None,
 ) -> pd.DataFrame:
+    """A row for each brand. Empty `costs` leave out profit, and None leaves out revenue too."""
     brands, change = market.category.brands, new.share - base.share
     # A driver moves every brand, so no gain can be traced to those whose offers changed.
     moved = np.isin(brands, [] if scenario.series else scenario.brands)
@@ -330,6 +366,7 @@ def tabulate(
         **dict(zip(("diversion", "diversion_lower", "diversion_upper"), diversion, strict=True)),
         "occasions": market.occasions,
         "scenario": scenario.name,
+        **market.when,
     }
     if market.after:
         later = new.later_revenue - base.later_revenue
@@ -341,8 +378,10 @@ def tabulate(
     by_brand = market.by_brand(costs) if costs else None
     if base.sold and new.sold:
         columns |= unit_columns(base.sold, new.sold, moved, by_brand, bool(market.after))
-    elif by_brand is not None:
+    if by_brand is not None:
         before, after = base.profit(by_brand), new.profit(by_brand)
         columns |= named("profit", after) | {"base_profit": before.mean(axis=0)}
         columns |= named("profit_change", after - before)
+    if costs is None:
+        columns = {name: values for name, values in columns.items() if "revenue" not in name}
     return pd.DataFrame(columns | market.footing)

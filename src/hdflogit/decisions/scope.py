@@ -1,5 +1,6 @@
-"""What a user narrows a question to: a category, periods and households."""
+"""What a user narrows a question to, and what it may take as given."""
 
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from hdflogit.support.limits import MOST_PERIODS
 
 Periods = str | int | Iterable[int]
 LAST, NEXT, REGULAR = "last", "next", "regular"
+_PERIOD = rf"({LAST}|{NEXT}|-?\d{{1,18}})"
+
+log = logging.getLogger(__name__)
 
 
 class Scope(NamedTuple):
@@ -21,23 +25,43 @@ class Scope(NamedTuple):
 
     category: str | None = None
     periods: Periods | None = None
-    households: Iterable[object] | None = None
+    households: int | Iterable[object] | None = None
     baseline: str | None = None  # the offers of future periods: regular, or those of the last one
+    fixed_demand: bool = False  # whether the user says that prices leave a category's demand alone
 
-    def is_regular(self, fit: StoredFit) -> bool:
+    @property
+    def is_regular(self) -> bool:
         if self.baseline not in (None, REGULAR, LAST):
             raise InputError(f"The baseline cannot be '{self.baseline}'. Give {REGULAR} or {LAST}.")
-        return self.baseline == REGULAR if self.baseline else fit.settings.demand
+        return self.baseline != LAST
+
+    def allows_money(self, fit: StoredFit, category: int) -> bool:
+        """Shares alone make a rise in price look better than it is, often to the wrong sign."""
+        if not isinstance(self.fixed_demand, bool | np.bool_):
+            raise InputError(f"fixed_demand cannot be '{self.fixed_demand}'. Give True or False.")
+        return bool(self.fixed_demand) or not knows_only_shares(fit, category)
+
+    def require_money(self, fit: StoredFit, categories: Sequence[int]) -> None:
+        """For a question about revenue or profit."""
+        if not all(self.allows_money(fit, category) for category in categories):
+            raise InputError(
+                "This fit knows only shares, so it cannot answer in money: a price also moves "
+                "whether and how much households buy. Fit all of their trips with demand=True "
+                "(--demand). Or, if the category sells the same at any price, ask again with "
+                "fixed_demand=True (--fixed-demand)."
+            )
+        if self.fixed_demand and not any(knows_only_shares(fit, c) for c in categories):
+            log.warning("fixed_demand has no effect, since this fit lets demand respond.")
 
     def categories(self, design: Design) -> list[int]:
         names = [category.name for category in design.categories]
         if self.category is None:
             return list(range(len(names)))
-        if self.category not in names:
+        if str(self.category) not in names:
             raise InputError(
                 f"The fit has no category '{self.category}'. Choose from: {', '.join(names)}."
             )
-        return [names.index(self.category)]
+        return [names.index(str(self.category))]
 
     def owners(self, design: Design, brands: Iterable[str]) -> list[int]:
         """The categories that have any of these brands, each of which must be in one."""
@@ -64,17 +88,27 @@ class Scope(NamedTuple):
         return full[0]
 
 
+def knows_only_shares(fit: StoredFit, category: int) -> bool:
+    """Whether every occasion of the category buys, whatever the prices."""
+    alternatives = fit.design.categories[category]
+    return not fit.settings.demand and alternatives.sold == alternatives.brands
+
+
 def parse_periods(given: Periods | None, design: Design) -> list[int]:
     """From numbers, or text such as '3,5-8,next'. Each is a fitted period or a later one."""
     if given is None:
         return []
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    text, last = ",".join(map(str, listed)), max(design.periods)
+    text, last = ",".join(map(str, one_or_many(given))), max(design.periods)
+    words = {LAST: last, NEXT: last + 1}
     periods: set[int] = set()
     for part in (part.strip() for part in text.split(",")):
-        numbers = part.replace(LAST, str(last)).replace(NEXT, str(last + 1))
-        match = re.fullmatch(r"(-?\d+)(?:-(-?\d+))?", numbers)
-        start, end = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not (match := re.fullmatch(f"{_PERIOD}(?:-{_PERIOD})?", part)):
+            raise InputError(
+                f"The periods cannot be '{part}'. Write a number, {LAST} or {NEXT}, or a span "
+                f"between two of those: {design.periods[-3:][0]}-{LAST} for the last "
+                f"{len(design.periods[-3:])}, or {NEXT}-{last + 4} for the next 4."
+            )
+        start, end = (int(words.get(name, name)) for name in (match[1], match[2] or match[1]))
         found = [period for period in design.periods if start <= period <= end]
         first = max(start, last + 1)
         found += range(first, min(end, first + MOST_PERIODS) + 1)
@@ -88,8 +122,22 @@ def parse_periods(given: Periods | None, design: Design) -> list[int]:
     return sorted(periods)
 
 
-def places(design: Design, households: Iterable[object]) -> np.ndarray:
-    ids = [households] if isinstance(households, str) else list(map(str, households))
+def periods_text(periods: Iterable[int], design: Design) -> str:
+    """Such as '3,5-8', which `parse_periods` reads back. The design must reach all of them."""
+    order = np.searchsorted(known := sorted(design.periods), sorted(periods))
+    runs = np.split(order, np.flatnonzero(np.diff(order) > 1) + 1)
+    return ",".join("-".join(str(known[end]) for end in sorted({r[0], r[-1]})) for r in runs)
+
+
+def one_or_many(given: object) -> list[object]:
+    """A list, from one number or text, or from any collection of them."""
+    if isinstance(given, np.ndarray):
+        return given.ravel().tolist()
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def places(design: Design, households: int | Iterable[object]) -> np.ndarray:
+    ids = list(map(str, one_or_many(households)))
     found = pd.Index(design.households).get_indexer(ids)
     if not ids or (found < 0).any():
         problem = f"The fit has no household '{ids[np.argmin(found)]}'" if ids else "No ids"

@@ -55,7 +55,8 @@ def demand_tables(fit: StoredFit) -> tuple[pd.DataFrame, pd.DataFrame]:
         totals = Totals._make(part.sum(axis=1) for part in by_period)
         labels = {"category": market.category.name, "brand": market.category.brands}
         elasticity = named("elasticity", _own(_elasticity(totals.units)))
-        tables.append(pd.DataFrame(labels | elasticity | _split(totals) | market.footing))
+        columns = labels | elasticity | _split(totals)
+        tables.append(pd.DataFrame(columns | market.when | market.footing))
     return pd.concat(tables, ignore_index=True), pd.concat(matrices, ignore_index=True)
 
 

@@ -1,7 +1,7 @@
 """Answers in units and money, as totals over the panel's trips, from a fit with demand."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,9 +16,9 @@ class Sold(NamedTuple):
 
     units: np.ndarray
     sales: np.ndarray
-    later_units: np.ndarray  # in the periods after the change
+    later_units: np.ndarray  # in the periods after the change, and in any gaps between its own
     later_sales: np.ndarray
-    displaced: np.ndarray  # [draw]: the units that its extra stock takes from the trips after those
+    displaced: np.ndarray  # [draw]: what its extra stock takes from trips that are not followed
     sizes: np.ndarray  # [brand]: of a unit, in what a price buys
     trips: float  # during the change, by their weights
 
@@ -27,11 +27,17 @@ class Sold(NamedTuple):
         units, sales = (self.later_units, self.later_sales) if later else (self.units, self.sales)
         return sales - costs * self.sizes * units
 
+    def net_margin_change(self, base: Self, costs: np.ndarray) -> np.ndarray:
+        """With what the change costs later. Displaced units come from all brands alike."""
+        change = self.margin(costs) - base.margin(costs)
+        change += self.margin(costs, later=True) - base.margin(costs, later=True)
+        return change - base.margin(costs) * (self.displaced / base.units.sum(axis=1))[:, None]
+
 
 def unit_columns(
     base: Sold, new: Sold, moved: np.ndarray, costs: np.ndarray | None, followed: bool
 ) -> dict[str, np.ndarray]:
-    """By brand. `moved` marks those that changed, and `followed` says if later periods count."""
+    """By brand. `moved` marks those that changed, and `followed` adds the `later_...` columns."""
     measures = {"units": (base.units, new.units), "sales": (base.sales, new.sales)}
     later = {
         "units": new.later_units - base.later_units,
@@ -52,9 +58,12 @@ def unit_columns(
             columns |= named(f"{prefix}{name}_change", after - before)
             if followed:
                 columns |= named(f"{prefix}later_{name}_change", summed(later[name]))
+        if costs is not None:
+            net = new.net_margin_change(base, costs)
+            columns |= named(f"{prefix}net_margin_change", summed(net))
     extra = new.units - base.units
     columns |= ratio("lift", extra, base.units)
-    lost_later = -later["units"].sum(axis=1) if followed else new.displaced
+    lost_later = new.displaced - later["units"].sum(axis=1)
     own = extra[:, moved].sum(axis=1)
     own = np.where(np.abs(own) > FEWEST_UNITS * base.units.sum(axis=1), own, 0)
     shares = sources(own, -extra[:, ~moved].sum(axis=1), lost_later)
@@ -79,6 +88,5 @@ def ratio(name: str, part: np.ndarray, whole: np.ndarray) -> dict[str, np.ndarra
 
 
 def _over_brands(values: np.ndarray) -> np.ndarray:
-    """Over those that have a value, and then the same for each brand."""
-    total = np.nansum(values, axis=1, keepdims=True)
-    return np.broadcast_to(np.where(np.isnan(values).all(), np.nan, total), values.shape)
+    """Their sum, for each brand. If one has no value, the category has none."""
+    return np.broadcast_to(values.sum(axis=1, keepdims=True), values.shape)

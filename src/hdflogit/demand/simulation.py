@@ -1,8 +1,8 @@
 """Follows households from trip to trip, as things are and under changed offers.
 
 As things are, a household has the stock and the habit that its receipts give it. Where those end,
-its stock is that of an `Outlook`, and its habit follows purchases that are drawn at random. A change
-adds its expected extra units to that stock, and its expected switches to that habit. So the
+its stock is that of an `Outlook`, and its habit follows purchases that are drawn at random. A
+change adds its expected extra units to that stock, and its expected switches to that habit. So the
 difference that it makes is smooth, however small.
 """
 

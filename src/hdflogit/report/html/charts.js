@@ -66,6 +66,8 @@ function overTime(yaxis) {
   };
 }
 
+const lastPeriod = (category) => Math.max(...distinct(rowsOf("elasticities", { category }), "period"));
+
 const charts = {
   scenario({ category, brand, percent }) {
     const every = rowsOf("scenarios", { category, price_of: brand });
@@ -87,8 +89,7 @@ const charts = {
   },
 
   matrix({ category }) {
-    const all = rowsOf("elasticities", { category }), last = Math.max(...distinct(all, "period"));
-    const rows = all.filter((row) => row.period === last), priced = distinct(rows, "price_of");
+    const rows = rowsOf("elasticities", { category, period: lastPeriod(category) }), priced = distinct(rows, "price_of");
     const names = [...new Set([...priced, ...column(rows, "brand")])].slice(0, MOST_ROWS);
     const cells = names.map((name) => priced.map((of) => rows.find((r) => r.brand === name && r.price_of === of)));
     const each = (value) => cells.map((row) => row.map((cell) => (cell ? value(cell) : null)));

@@ -75,10 +75,9 @@ def limits(briefing: Briefing) -> Iterator[str]:
         yield "Price effects include the habits that form within the period, and no later ones."
     if facts["fixed_demand"]:
         yield FIXED_DEMAND
+        yield "So this report gives shares, and does not say which price would pay."
     if facts.get("fixed_quantity", True):
         yield FIXED_QUANTITY
-    if facts.get("on_deal"):
-        yield "The next period repeats the last one's offers, in which some brands were on deal."
     units = pd.Series(facts["price_units"], dtype=str)
     for unit, categories in units.groupby(units).groups.items():
         yield f"Money is per {unit} in {listing(categories)}."

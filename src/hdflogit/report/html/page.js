@@ -37,15 +37,16 @@ function describeScenario({ category, brand, percent }) {
   if (!own.base_share) return `${brand} was not on offer in the last period.`;
   const inUnits = "units" in own, amount = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
   if (!percent && inUnits) return `At its regular price of ${amount(own.price)}, ${brand} sells ${amount(own.units)} units to the panel.`;
-  if (!percent) return `At current prices, ${brand} has ${share(own.base_share)} of the occasions.`;
+  if (!percent) return `At regular prices, ${brand} has a share of ${share(own.base_share)}.`;
   const moves = inUnits
     ? `At ${amount(own.price)} in place of ${amount(own.base_price)}, ${brand} goes from ${amount(own.base_units)} to ${amount(own.units)} units`
-    : `${brand} goes from ${share(own.base_share)} to ${share(own.share)} of the occasions`;
+    : `${brand} goes from a share of ${share(own.base_share)} to ${share(own.share)} of the occasions`;
   const revenue = (key) => signed(own[key] / own.base_revenue);
-  const sentences = [
-    `${moves}, and its revenue ` +
-      `changes by ${revenue("revenue_change")} (${revenue("revenue_change_lower")} to ${revenue("revenue_change_upper")}).`,
-  ];
+  // Shares alone can give a change in money the wrong sign.
+  const money = facts.fixed_demand
+    ? ""
+    : `, and its revenue changes by ${revenue("revenue_change")} (${revenue("revenue_change_lower")} to ${revenue("revenue_change_upper")})`;
+  const sentences = [`${moves}${money}.`];
   const rival = rows.filter((row) => row.diversion !== null).sort((a, b) => b.diversion - a.diversion)[0];
   if (inUnits && own.new !== null) {
     const [rivals, later, rest] = [own.from_rivals, own.from_later, own.new].map(share);
@@ -61,6 +62,7 @@ function draw(names = Object.keys(charts)) {
   const selection = { percent: Number(element("percent")?.value) };
   for (const id of ["category", "brand", "term", "metric"]) selection[id] = element(id)?.value;
   if (element("scenario")) element("scenario-text").textContent = describeScenario(selection);
+  if (element("matrix")) element("matrix-period").textContent = `period ${lastPeriod(selection.category)}`;
   for (const name of names.filter(element)) {
     const [traces, layout] = charts[name](selection);
     const axis = (own) => ({ automargin: true, fixedrange: true, gridcolor: "#e6eaee", zerolinecolor: GREY, ...own });

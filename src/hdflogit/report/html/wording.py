@@ -1,7 +1,7 @@
 """The report's findings in plain words. Each sentence follows from a table that the page holds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,8 @@ def _price_response(briefing: Briefing) -> Iterator[str]:
     diagonal = table[latest & (table["brand"] == table["price_of"])].sort_values("mean")
     if diagonal.empty:
         return
+    in_shares = briefing.facts["fixed_demand"]
+    measure = "share" if in_shares else "units" if briefing.facts["demand"] else "purchases"
 
     def effect(row: pd.Series) -> str:
         name = row["brand"] + _within(briefing, row["category"])
@@ -72,21 +74,23 @@ def _price_response(briefing: Briefing) -> Iterator[str]:
             return f"{name} shows no clear response ({row['lower']:.2f}% to {row['upper']:.2f}%)"
         low, high = sorted(abs(row[end]) for end in ("lower", "upper"))
         verb = "loses" if sign(row) < 0 else "gains"
-        return f"{name} {verb} {abs(row['mean']):.2f}% of its sales ({low:.2f}% to {high:.2f}%)"
+        return f"{name} {verb} {abs(row['mean']):.2f}% of its {measure} ({low:.2f}% to {high:.2f}%)"
 
-    yield f"At the last period's prices, after a 1% rise in its price, {effect(diagonal.iloc[0])}."
+    when = _periods(sorted(diagonal["period"]))
+    yield f"At the prices of {when}, after a 1% rise in its price, {effect(diagonal.iloc[0])}."
     if len(diagonal) > 1:
         yield f"At the other end, {effect(diagonal.iloc[-1])}."
-    if inelastic := int((diagonal["lower"] > -1).sum()):
+    if not in_shares and (inelastic := int((diagonal["lower"] > -1).sum())):
         yield f"For {inelastic} of {len(diagonal)} brands, a small rise clearly adds revenue."
 
 
 def _sources(briefing: Briefing) -> Iterator[str]:
     shares = briefing.tables["elasticities"].dropna(subset="new")
+    when = _periods(sorted(shares["period"]))
     shares = shares.groupby(["category", "brand"])[list(SOURCES)].mean()
     rivals, later, new = shares.mean()
     yield (
-        f"For the average brand and period, {rivals:.0%} of a price cut's extra units come from "
+        f"For the average brand over {when}, {rivals:.0%} of a price cut's extra units come from "
         f"its rivals, {later:.0%} from later weeks, and {new:.0%} are new."
     )
     if len(by_category := shares["from_later"].groupby("category").mean()) > 1:
@@ -260,7 +264,8 @@ def _willingness(briefing: Briefing) -> Iterator[str]:
         better, worse = pair if row["median"] > 0 else pair[::-1]
         if sign(row):
             yield (
-                f"The median household{_within(briefing, row['category'])} would pay "
+                f"In period {row['period']}, the median household"
+                f"{_within(briefing, row['category'])} would pay "
                 f"{abs(row['median']):,.2f} more for {better} than for {worse} ({low:,.2f} to "
                 f"{high:,.2f}), in the unit of price. No brand is further from its reference."
             )
@@ -321,6 +326,12 @@ def _fit(briefing: Briefing) -> Iterator[str]:
                 f"The worst miss is {when}{_within(briefing, row['category'])}: "
                 f"{row['observed']:.0%} observed, and {row['mean']:.0%} predicted."
             )
+
+
+def _periods(periods: Sequence[int]) -> str:
+    """The span of these, which are in order."""
+    first, last = periods[0], periods[-1]
+    return f"period {first}" if first == last else f"periods {first} to {last}"
 
 
 def _identified(table: pd.DataFrame) -> pd.DataFrame:
