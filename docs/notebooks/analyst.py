@@ -23,17 +23,7 @@ trips.head(8)
 # ## Fit whether, which and how many
 
 # %%
-fit = hdflogit.fit(
-    trips,
-    "cml",
-    demand=True,
-    period_unit="fortnight",
-    relative_price=True,
-    signs={"price": "negative"},
-    warmup=150,
-    until="usable",
-    time_limit_minutes=1,
-)
+fit = hdflogit.fit(trips, period_unit="fortnight")
 fit
 
 # %% [markdown]

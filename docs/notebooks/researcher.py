@@ -12,13 +12,11 @@ choices = hdflogit.example_choices("Paper towels", "Bath tissues")
 choices.head(8)
 
 # %% [markdown]
-# Packs differ in size between brands, so shoppers should respond to a price relative to the
-# brand's usual one. The last two fortnights are held out. The fits here are kept short, so they
-# may be graded `rough`: for work of your own, add `until="usable"`.
+# The last two fortnights are held out. The fits here are kept short, so they may be graded
+# `rough`: for work of your own, leave out `draws`.
 
 # %%
-shared = {"period_unit": "fortnight", "relative_price": True, "holdout": 2}
-shared |= {"warmup": 150, "draws": 600, "max_tree_depth": 5}
+shared = {"holdout": 2, "warmup": 150, "draws": 600, "max_tree_depth": 5}
 fit = hdflogit.fit(choices, "tdf", **shared)
 fit
 
