@@ -46,6 +46,15 @@ def tabulates(cells: int, choices: int, has_paths: bool) -> bool:
     return on_cpu() and (has_paths or cells <= 1.5 * choices)
 
 
+def table_copies() -> int:
+    """Of a small table that every choice reads.
+
+    Its gradient adds all choices' parts into a few cells, and on a GPU those sums wait for one
+    another. Copies give them more cells, and are summed at the end.
+    """
+    return 1 if on_cpu() else 64
+
+
 def each(function: Callable[..., Any], *stacks: Any) -> Any:
     """As jax.vmap(function)(*stacks), but on a CPU in a loop."""
     if not on_cpu() or len(jax.tree.leaves(stacks)[0]) < 2:

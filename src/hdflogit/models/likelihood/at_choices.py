@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.indexing import take
-from hdflogit.models.layout import each, each_side_by_side, sum_of_products, tabulates
+from hdflogit.models.layout import each, each_side_by_side, sum_of_products, table_copies, tabulates
 from hdflogit.models.likelihood.dense_choices import Group
 
 
@@ -60,7 +60,10 @@ def at_choices(c: Coefficients, group: Group) -> AtChoices:
     # The shared factors and any trend are looked up together, so their gradient is one scatter.
     shared = shared.swapaxes(0, 1).reshape(-1, members * periods)
     by_period = shared if trend is None else jnp.concatenate([shared, trend])
-    shared, moves = jnp.split(_rows_at(by_period, member * periods + period), [len(shared)])
+    copies = table_copies()
+    copy = jnp.arange(len(member), dtype=member.dtype) % copies
+    at_periods = _rows_at(jnp.tile(by_period, copies), (copy * members + member) * periods + period)
+    shared, moves = jnp.split(at_periods, [len(shared)])
     if paths is not None:  # no model has both these and a trend
         moves = _rows_at(paths, owner * periods + period)
     factors = jnp.concatenate([shared, _rows_at(c.individual, household * periods + period)])
