@@ -64,7 +64,7 @@ def main() -> None:
         "--table",
         type=Path,
         default=DEFAULT_TABLE if DEFAULT_TABLE.exists() else None,
-        help="a choice table (default: the default study's, or else a simulated one of its size)",
+        help="a study's table (default: the default study's, or else a simulated one of its size)",
     )
     parser.add_argument("--out", type=Path, default=ROOT / "results" / "gpu", metavar="DIR")
     parser.add_argument(

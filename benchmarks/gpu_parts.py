@@ -41,6 +41,16 @@ MODEL_FLAGS = {"tdf": ["tdf"], "hdf": ["hdf", "--factors", "2,0,0"]}
 LIKE_THE_DEFAULT = Simulation(households=1316, periods=5)  # about as many coefficients and choices
 TINY = Simulation(households=20, periods=6, categories=2)
 TRIPS = Path(__file__).parents[1] / "tests" / "released" / "54084ba" / "trips.csv"
+ON_CPU = {"JAX_PLATFORMS": "cpu"}
+REFIT = """
+import sys
+from pathlib import Path
+from hdflogit.inference.fitting import fit
+from hdflogit.inference.storage.stored import StoredFit
+
+stored = StoredFit(Path(sys.argv[1]))
+fit(stored.table, stored.settings, Path(sys.argv[2]))
+"""
 REPEATABLE = "--xla_gpu_exclude_nondeterministic_ops=true"
 
 
@@ -62,53 +72,52 @@ class Parts:
         yield from map(self._beside_nuts, ("tdf", "hdf-centred"))
 
     def resume(self) -> Iterator[Row]:
-        flags = [self._simulated(TINY), "--model", "cml", "--warmup", 100, "--draws", 3000]
+        flags = [self._simulated(TINY), "--model", "cml", "--warmup", 100, "--draws", 2000]
         cache = self._scratch / "cache"
         setting = {"XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {REPEATABLE}"}
         setting |= {"JAX_COMPILATION_CACHE_DIR": str(cache)}
         setting |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-        whole = self._fit("whole", *flags, setting=setting)
-
-        programs = set(cache.glob("*-cache"))
         self._fit("seed", *flags, "--seed", 1, "--draws", 10, setting=setting)
+        programs = set(cache.glob("*-cache"))
+
+        names = ("whole", "again", "killed")
+        running = {name: self._start(name, *flags, setting=setting) for name in names}
+        files = ChainFiles(self._scratch / "killed" / "checkpoint" / "part0-chain0")
+        while running["killed"].poll() is None and not files.iterations():
+            time.sleep(0.02)
+        running["killed"].kill()
+        running["killed"].wait()
+        unfinished = not (self._scratch / "killed" / "run.json").exists()
+        running["killed"] = self._start("killed", *flags, setting=setting)
+        whole, again, resumed = (self._finished(*pair) for pair in running.items())
+
         added = len(set(cache.glob("*-cache")) - programs)
         yield Row("Programs compiled for another seed", f"{added} of {len(programs)}", not added)
-
-        running = self._start("killed", *flags, setting=setting)
-        files = ChainFiles(self._scratch / "killed" / "checkpoint" / "part0-chain0")
-        while running.poll() is None and not files.iterations():
-            time.sleep(0.02)
-        running.kill()
-        running.wait()
-        unfinished = not (self._scratch / "killed" / "run.json").exists()
-        same = self._fit("killed", *flags, setting=setting).posterior.equals(whole.posterior)
-        value = ("the same draws" if same else "other draws") if unfinished else "ended too soon"
-        yield Row("A killed fit, resumed with repeatable sums", value, same and unfinished)
+        yield _same_draws("A fit, repeated with repeatable sums", again, whole)
+        row = _same_draws("A killed fit, resumed with repeatable sums", resumed, whole)
+        yield row if unfinished else Row(row.measure, "ended too soon", False)
 
         out = self._scratch / "shares.csv"
         question = ["scenario", whole.folder, "--price", f"{REFERENCE}=+10%", "--out", out]
-        on_cpu = os.environ | {"JAX_PLATFORMS": "cpu"}
         command = [sys.executable, "-m", "hdflogit", *question]
-        subprocess.run(list(map(str, command)), env=on_cpu, stdout=subprocess.DEVNULL, check=True)
+        subprocess.run(
+            list(map(str, command)), env=os.environ | ON_CPU, stdout=subprocess.DEVNULL, check=True
+        )
         dearer = pd.read_csv(out).query("brand == @REFERENCE")
         falls = bool((dearer["share"] < dearer["base_share"]).all())
         yield Row("Asked on the CPU, a dearer brand loses share", "yes" if falls else "no", falls)
 
     def demand(self) -> Iterator[Row]:
         flags = [TRIPS, "--model", "cml", "--units", "bought", "--warmup", 200, "--draws", 600]
-        started = {
-            name: self._start(name, *flags, on_cpu=name == "cpu")
-            for name in ("cpu", "first", "second")
-        }
-        cpu, card, _ = (self._finished(*pair) for pair in started.items())
-        for part in ("brand", *cpu.run["demand"]["parts"]):
-            own = [
-                fit if part == "brand" else StoredFit(fit.folder / DEMAND_PARTS / part)
-                for fit in (card, cpu)
-            ]
-            yield _gap(
-                f"Demand's {part}, with two fits on the card, against the CPU", *agreement(*own)
-            )
+        running = {name: self._start(name, *flags) for name in ("first", "second")}
+        card, _ = (self._finished(*pair) for pair in running.items())
+        # A part's table rests on the brands' draws, so the CPU is given the card's own table.
+        parts = {name: card.folder / DEMAND_PARTS / name for name in card.run["demand"]["parts"]}
+        for name, folder in parts.items():
+            command = [sys.executable, "-c", REFIT, folder, self._scratch / name]
+            subprocess.run(list(map(str, command)), env=os.environ | ON_CPU, check=True)
+            measure = f"Demand's {name}, with two fits on the card, against the CPU"
+            yield _gap(measure, *agreement(StoredFit(folder), StoredFit(self._scratch / name)))
 
     def tdf(self) -> Iterator[Row]:
         return self._beside_the_cpu("tdf")
@@ -140,7 +149,7 @@ class Parts:
     def paper(self) -> Iterator[Row]:
         flags, label = self._paper_scale(), "Simulated paper scale, centred HDF"
         lengths = self._lengths(300, 500, "--until", "converged", "--time-limit-minutes", 5)
-        cpu = [*flags, *self._lengths(150, 50)]
+        cpu = [*flags, *self._lengths(100, 30)]
         for fit in self._side_by_side([*flags, "--chains", CHAINS, *lengths], cpu):
             yield from _times(label, fit)
 
@@ -148,7 +157,7 @@ class Parts:
         flags = [*self._paper_scale(), "--no-centre-factors", "--sampler", "nuts", "--chains", 1]
         flags += ["--warm-start-steps", 200]
         cpu = [*flags, "--max-tree-depth", 6, "--warmup", 4, "--draws", 4]
-        card = [*flags, "--max-tree-depth", 10, "--warmup", 10, "--draws", 20]
+        card = [*flags, "--max-tree-depth", 10, "--warmup", 6, "--draws", 10]
         for fit in self._side_by_side(card, cpu):
             statistics = _statistics(fit)
             step = float(statistics["perf_counter_diff"].sum() / statistics["n_steps"].sum())
@@ -168,8 +177,9 @@ class Parts:
     def _beside_the_cpu(self, model: str) -> Iterator[Row]:
         path, label = self._default_table()
         flags = [path, "--model", *MODEL_FLAGS[model], "--holdout", 2, "--max-tree-depth", 5]
+        flags += ["--relative-price"] * bool(self._table and not self._rehearse)
         label = f"{model.upper()}, {label}"
-        lengths = self._lengths(200, 500, "--until", "converged", "--time-limit-minutes", 3)
+        lengths = self._lengths(200, 500, "--until", "converged", "--time-limit-minutes", 4)
         cpu = [*flags, *self._lengths(200, 300), "--seed", 1]
         fits = self._side_by_side([*flags, "--chains", CHAINS, *lengths], cpu)
         for fit in fits:
@@ -232,6 +242,14 @@ def _times(label: str, fit: StoredFit) -> Iterator[Row]:
     yield Row(
         f"{label}: an iteration; slow ESS a second", f"{each:.1f} ms; {mixing(fit).speed:.2f}"
     )
+
+
+def _same_draws(measure: str, fit: StoredFit, other: StoredFit) -> Row:
+    differs = (fit.posterior["population"] != other.posterior["population"]).any("coefficient")
+    by_chain = [int(own.argmax()) if own.any() else None for own in differs.values]
+    if same := fit.posterior.equals(other.posterior):
+        return Row(measure, "the same draws", same)
+    return Row(measure, f"other draws, by chain from {by_chain}", same)
 
 
 def _gap(measure: str, largest: float, most: float) -> Row:

@@ -49,7 +49,7 @@ def run_chains(
         # A kill between two saves leaves chains out of step, so those behind catch up first.
         reached = {files.iterations() or 0 for _, files in group}
         for start, end in pairwise(sorted({*reached, sampling.warmup + sampling.draws})):
-            level = [files for _, files in group if files.iterations() == start]
+            level = {c: files for c, (_, files) in enumerate(group) if files.iterations() == start}
             with ThreadPoolExecutor(1) as writer:  # so that the chain does not wait for the disk
                 _run_level(stepper, sampling, progress, level, end, len(group), writer)
 
@@ -67,19 +67,20 @@ def _run_level(
     stepper: Stepper,
     sampling: Sampling,
     progress: Progress,
-    chains: list[ChainFiles],
+    chains: dict[int, ChainFiles],
     end: int,
     width: int,
     writer: Executor,
 ) -> None:
     """Takes chains that stand at the same iteration to `end`, saving as it goes.
 
-    A program for fewer chains than `width` would round differently, so copies fill their places.
+    `chains` are by their places among the `width` that run together. A GPU may round differently in
+    another place, or with fewer chains, so each keeps its own and copies fill the rest.
     """
     sampler = stepper.sampler
     structure = sampler.structure if isinstance(sampler, Structured) else None
-    states = [files.load_state(sampler.state_shape, structure) for files in chains]
-    states += states[:1] * (width - len(chains))
+    loaded = {c: files.load_state(sampler.state_shape, structure) for c, files in chains.items()}
+    states = [loaded.get(chain, loaded[min(loaded)]) for chain in range(width)]
     with_households = household_draw_indices(sampling)
     stops = sorted({sampling.warmup, end, *(sampling.warmup + 1 + d for d in with_households)})
 
@@ -95,8 +96,8 @@ def _run_level(
             pieces += [draws] * bool(draws[0])
             size += sum(values.nbytes for values in draws[0].values())
             if (draw := i - sampling.warmup - 1) in with_households:
-                for files, state in zip(chains, states, strict=False):
-                    if sites := stepper.households(state):
+                for chain, files in chains.items():
+                    if sites := stepper.households(states[chain]):
                         writes.append(writer.submit(files.save_households, draw, sites))
                         size += sum(values.nbytes for values in sites.values())
             progress.advance(progress.per_iteration * count * len(chains))
@@ -104,9 +105,10 @@ def _run_level(
                 break
         for write in writes:  # a saved state vouches for the draws before it
             write.result()
-        for chain, (files, state) in enumerate(zip(chains, states, strict=False)):
-            names = pieces[0][chain] if pieces else ()
-            files.save(state, first, {n: np.concat([p[chain][n] for p in pieces]) for n in names})
+        for chain, files in chains.items():
+            own = [piece[chain] for piece in pieces]
+            draws_since = {n: np.concat([p[n] for p in own]) for n in (own[0] if own else ())}
+            files.save(states[chain], first, draws_since)
 
 
 def _advance(
