@@ -134,6 +134,15 @@ def test_a_unit_that_cannot_group_anything_is_warned_of(asked, caplog):
     assert "period_unit has no effect" in caplog.text
 
 
+def test_calendar_codes_are_refused_where_time_passes(asked):
+    table = SMALL_TABLE.assign(
+        period=SMALL_TABLE["period"].map(lambda t: 202309 + t + 88 * (t > 3))
+    )
+    with pytest.raises(hdflogit.InputError, match="202312 and 202401 are taken as 89 periods"):
+        asked(table)
+    assert asked(table, model="cml")[0].model.name == "cml"
+
+
 def test_new_offers_that_count_their_periods_otherwise_are_refused():
     fitted = hdflogit.load(RELEASES[2] / "demand")
     later = TRIPS[TRIPS["date"] > "2021"]

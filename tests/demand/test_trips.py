@@ -77,11 +77,13 @@ def test_bad_units_are_refused_by_their_row(tmp_path, row, units, expected):
         read(tmp_path / "trips.csv")
 
 
-def test_units_are_never_a_covariate_and_mark_a_table_of_trips(caplog):
+def test_units_are_never_a_covariate_and_mark_a_table_of_trips():
     table = read(TRIPS, units=None)
     assert "qty" not in table
-    assert table["units_bought"].sum() == 3
-    assert "give --units qty" in caplog.text
+    assert table["units_bought"].sum() == 7
+    assert read(TRIPS.drop(columns="qty"), units=None)["units_bought"].sum() == 3
+    with pytest.raises(InputError, match="both 'quantity' and 'qty'"):
+        read(TRIPS.assign(quantity=1), units=None)
     assert hdflogit.read_table(TRIPS, units="qty")["units_bought"].sum() == 7
     with pytest.raises(InputError, match="--no-purchase counts no units"):
         hdflogit.read_table(TRIPS, units="qty", no_purchase=True)

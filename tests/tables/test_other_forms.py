@@ -115,17 +115,18 @@ def test_a_row_called_none_is_the_outside_option(read, price):
 
 @pytest.mark.parametrize("layout", ["long", "wide"])
 @pytest.mark.parametrize("code", [0, 999, -99])
-def test_a_code_for_an_absent_brand_is_noticed_and_the_remedy_works(read, layout, code, caplog):
+def test_a_code_for_an_absent_brand_is_refused_and_the_remedies_work(read, layout, code, caplog):
     def with_code(code):
         if layout == "long":
             return LONG.assign(price=LONG["price"].mask(LONG.index.isin([2, 5]), code), promo=0)
         table = wide(BRANDS[PICKS], NAMED).assign(promo_a=0, promo_b=0, promo_c=0)
         return table.assign(price_c=table["price_c"].mask(table.index < 2, code))
 
-    read(with_code(code))
     rows = "4, 7" if layout == "long" else "2, 3"
-    assert f"the price of c is {code} on rows {rows}," in caplog.text
-    caplog.clear()
+    with pytest.raises(InputError, match=f"the price of c is {code} on rows {rows},"):
+        read(with_code(code))
+    flags = ["available"] if layout == "long" else ["available_a", "available_b", "available_c"]
+    assert len(read(with_code(code).assign(**dict.fromkeys(flags, 1)))) == 36
     with pytest.warns(UserWarning, match="rows dropped: 2 "):
         assert len(read(with_code(None))) == 34
     assert not caplog.text

@@ -10,6 +10,7 @@ from hdflogit.inference.storage.folder import CHECKPOINT
 from hdflogit.inference.storage.migrations import earlier_defaults
 from hdflogit.models.priors import with_priors
 from hdflogit.support.catalogue import MODELS, has_term
+from hdflogit.support.errors import InputError
 from hdflogit.support.settings import (
     Coding,
     DriftPrior,
@@ -47,6 +48,8 @@ def settings_for(
     model |= {"covariance": values.pop("covariance", None), "drivers": series}
     sections = {"model": model, "coding": take(Coding), "sampling": take(Sampling)}
     settings = FitSettings.parse(values | sections, source)
+    if prepared.calendar_codes and (settings.model.is_dynamic or settings.demand):
+        raise InputError(f"{prepared.path}: {prepared.calendar_codes}")
     return settings.model_copy(update={"model": with_priors(settings.model, priors, source)})
 
 

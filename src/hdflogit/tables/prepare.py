@@ -25,7 +25,7 @@ from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
 from hdflogit.tables.known_periods import KnownPeriods, known_periods
 from hdflogit.tables.no_purchase import with_no_purchase
 from hdflogit.tables.order import order_heading, read_order, require_order
-from hdflogit.tables.plausibility import period_warnings, price_warnings
+from hdflogit.tables.plausibility import calendar_codes, price_warnings, refuse_price_codes
 from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import TableOptions, TableReading
 from hdflogit.tables.stored_reading import reading_of, with_stored_reading
@@ -55,6 +55,7 @@ class Prepared(NamedTuple):
     period_unit: PeriodUnit
     knows_unit: bool  # whether we made its periods, now or before
     is_from_purchases: bool
+    calendar_codes: str | None  # what is wrong with its periods, for a fit in which time passes
 
     def to_keep(self) -> pd.DataFrame:
         """The table, with all that reading it again needs to know of where it came from."""
@@ -127,8 +128,7 @@ def prepare(
         options = options.model_copy(update={"demand": True, "no_purchase": True})
     roles, spare = choice_roles(cells, options, choices)
     roles |= trip_roles(cells, options)
-    quantities = unnamed_quantities(names, roles) if options.demand else []
-    spare += quantities
+    spare += unnamed_quantities(names, roles) if options.demand else []
     known = known_periods(cells, options) if "period" in roles else None
     described = [
         find_column(n, names, path) for n in coding.household_columns if to_fit or n in names
@@ -178,11 +178,6 @@ def prepare(
                 "the order of a household's trips within a period is unknown, which blurs its "
                 "stock. Add dates, or name a column of times with --order."
             )
-        if to_fit and quantities and "units" not in roles:
-            warnings.append(
-                f"each purchase counts as one unit. If '{quantities[0]}' says how many were "
-                f"bought, give --units {quantities[0]}."
-            )
     used = {
         *roles.values(),
         *described,
@@ -191,8 +186,11 @@ def prepare(
     used |= {MADE_FROM} if is_from_purchases else set()
     used |= set(offers.form.available.values() if offers.form else ())
     warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
-    if "period" in roles and not options.table.time_unit:
-        warnings += period_warnings(table["period"], roles["period"])
+    if to_fit and "available" not in roles and not (offers.form and offers.form.available):
+        refuse_price_codes(table, path)
+    is_numbered = "period" in roles and not options.table.time_unit
+    if codes := calendar_codes(table["period"], roles["period"]) if is_numbered else None:
+        warnings.append(codes)
     if "household" not in roles:
         layout += "; each choice is another household's"
         if doubtful := [name for name in free if name not in offers.by_brand]:
@@ -229,6 +227,7 @@ def prepare(
         known.period_unit if known else options.period_unit,
         bool(known or "date" in roles or options.table.time_unit),
         is_from_purchases,
+        codes,
     )
 
 

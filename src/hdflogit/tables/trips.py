@@ -25,14 +25,20 @@ def holds_trips(names: Sequence[str], options: TableOptions) -> bool:
 
 
 def trip_roles(cells: Cells, options: TableOptions) -> dict[str, str]:
-    """The columns of `units` and of the `day`. Only a prepared table's are found unasked."""
+    """The columns of `units` and of the `day`."""
     names, given = list(cells.frame), options.columns.units
     if not options.demand:
         if given and not options.fitted:
             raise InputError(f"{cells.path}: --no-purchase counts no units. Leave one of them out.")
         return {}
-    roles = {role: name for role, name in (("units", UNITS), ("day", DAY)) if name in names}
-    return roles | ({"units": find_column(given, names, cells.path)} if given else {})
+    usual = [name for name in (UNITS, *_QUANTITIES) if name in names]
+    if not given and UNITS not in usual and len(usual) > 1:
+        raise InputError(
+            f"{cells.path}: both '{usual[0]}' and '{usual[1]}' may say how many were bought. Name "
+            "the one that does with --units."
+        )
+    units = find_column(given, names, cells.path) if given else next(iter(usual), None)
+    return {role: name for role, name in (("units", units), ("day", DAY)) if name and name in names}
 
 
 def unnamed_quantities(names: Sequence[str], roles: Mapping[str, str]) -> list[str]:
@@ -62,7 +68,7 @@ def _units(table: pd.DataFrame, cells: Cells, column: str) -> object:
         return pd.Series(cells.frame.index.isin(table.index[flags]), cells.frame.index)
 
     bought = cells.rows(rows(table["chosen"] == 1))
-    remedy = "Give the number of packages, or leave out --units to count one for each purchase"
+    remedy = "Give the number of packages, or rename this column to count one for each purchase"
     units = bought.numbers(column, remedy)
     is_count = (units >= 1) & (units % 1 == 0) & (units < 2**31)
     bought.require(column, is_count, "a whole number of 1 or more where chosen", remedy)
