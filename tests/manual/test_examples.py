@@ -74,11 +74,12 @@ def names(request, tmp_path_factory, optimised):
 
 def test_the_tutorial_says_what_its_fit_says(names):
     own = names["tutorial"]
+    assert not re.search(r"hdflogit\.fit\(.*=", (DOCS / "tutorial.md").read_text()), "no options"
     (best,) = own["best"].itertuples()
     assert best.grade != "rough" and not best.at_bound and best.chance_of_gain > 0.9
-    assert (best.price, best.base_price) == pytest.approx((2.1, 2.9), abs=0.1)
+    assert (best.price, best.base_price) == pytest.approx((2.1, 2.8), abs=0.1)
     cut = own["cut"].set_index("brand").loc["Mfr 1315"]
-    assert 0 < cut["later_change"] < cut["change"] / 10
+    assert 0.55 < cut["lift"] < 0.8 and cut["from_rivals"] > 0.5 and cut["from_later"] < 0.05
     assert 0 < len(own["worthwhile"]) < len(own["coupons"])
 
 
