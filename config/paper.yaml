@@ -11,8 +11,10 @@ sampling:
   hdf: *sampling
   tdf: *sampling
 
-# As published: factors keep their levels, and the most accurate of the full fits is selected.
+# HDF in its published form, whose factors are not centred. Everywhere else the default centres them.
 hdf: {centre_factors: false}
+
+# As published, the most accurate of the full fits is selected.
 selection: {metric: accuracy, rule: best, screening: false}
 habit_fit: false
 demand: false
@@ -93,7 +95,9 @@ categories:
       Del Monte: [DEL MONTE*]
 
 calendar: {period_unit: quarter, holdout: 4}
-activity: {first_periods: 6, last_periods: 6}
+# The paper's first and last six quarters, of which the last four are the holdout. The manuscript
+# says what that does to the panel.
+activity: {first_periods: 6, last_periods: 6, include_holdout: true}
 stores: {max_gap_weeks: 100}
 merchandising: false
 offers: {min_brand_share: 0, promotion_threshold: 0.05, promotion: flag, weights: units}

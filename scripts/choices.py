@@ -3,9 +3,10 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.design.summary import write_panel
+from hdflogit.panel.activity import holdout_effect
 from hdflogit.panel.choices import add_idle_trips, build_choices, with_trip_order
 from hdflogit.panel.merchandising import with_merchandising
-from hdflogit.panel.rules import OfferRules
+from hdflogit.panel.rules import Activity, OfferRules
 from hdflogit.panel.stores import has_store_prices
 from hdflogit.study.job import run
 from hdflogit.support.files import read_result
@@ -26,6 +27,7 @@ def main(
     source: str,
     holdout: int,
     rules: OfferRules,
+    activity: Activity,
     merchandising: bool,
     no_purchase: bool,
     dated: bool,
@@ -50,6 +52,8 @@ def main(
     stores = lines["market"].nunique() if has_store_prices(prices) else 0
     facts = {"source": source, "stores": stores, "prices_in_money": True}
     facts |= {"merchandising_filled": filled}
+    if activity.include_holdout:
+        facts["activity"] = holdout_effect(pd.read_parquet(everyone), activity)
     if dated:  # the periods were numbered from this week on
         facts["first_date"] = (
             f"{pd.read_parquet(everyone, columns=['week'])['week'].min():%Y-%m-%d}"

@@ -161,6 +161,7 @@ def test_a_trip_gives_one_choice_per_brand_and_every_line_is_counted():
 
 def test_the_activity_filter():
     lines = pd.DataFrame({"household": list("aabbcc"), "period": [2, 5, 3, 6, 1, 4]})
+    lines["training"] = True
     ledger = Ledger("activity", "lines")
     kept = keep_active(
         lines, Activity(first_periods=2, last_periods=2, max_households=None), ledger

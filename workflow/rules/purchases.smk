@@ -129,7 +129,7 @@ rule offers:
 
 
 rule activity:
-    """The households that stayed from start to end."""
+    """The households that stayed from the start to the end of training."""
     input:
         purchases=rules.split.output.out,
     output:
@@ -202,6 +202,7 @@ rule choices:
             source=STUDY.source,
             holdout=STUDY.calendar.holdout,
             rules=STUDY.offers,
+            activity=STUDY.activity,
             merchandising=STUDY.merchandising,
             no_purchase=STUDY.no_purchase,
             dated=not STUDY.has_numbered_weeks and STUDY.source != "dunnhumby",

@@ -16,6 +16,7 @@ class Activity(Settings):
     first_periods: int = Field(ge=1)
     last_periods: int = Field(ge=1)
     max_households: int | None = Field(ge=1)
+    include_holdout: bool = False
 
 
 class CategoryRule(Settings):
