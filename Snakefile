@@ -20,7 +20,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/resources.smk"
 
 
-if STORED is None:
+if not STORED:
 
     include: "workflow/rules/origin.smk"
     include: f"workflow/rules/{'table' if STUDY.source == 'table' else 'purchases'}.smk"
@@ -38,6 +38,11 @@ include: "workflow/rules/demand.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/html.smk"
 include: "workflow/rules/rolling.smk"
+
+
+onstart:
+    if FOUND.refits:
+        earlier.begin_refit(Path(OUT))
 
 
 rule all:

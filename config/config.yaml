@@ -76,6 +76,7 @@ calendar:
 activity:
   first_periods: 3
   last_periods: 3
+  include_holdout: false  # true ends the last window with the holdout, as the paper does
   max_households: null
 
 stores:
@@ -143,30 +144,28 @@ sampling:
     warm_start_steps: 300
     warmup: 300
     draws: 600
-    until: null  # or usable, or converged
-    time_limit_minutes: 120
+    until: usable  # or converged, or null
+    time_limit_minutes: 30
     max_tree_depth: 5
     target_accept: null
     household_draws: 100
-  cml: &until_usable
+  cml: &structured
     <<: *sampling
     sampler: structured
     warmup: 200
     draws: 900
-    until: usable
-    time_limit_minutes: 30
   gpdh:
-    <<: *until_usable
+    <<: *structured
     warmup: 120
     draws: 700
   hdf:
-    <<: *until_usable
+    <<: *structured
   tdf:  # and its placebo, and its fit with habit
-    <<: *until_usable
+    <<: *structured
     draws: 1000
     household_draws: 250  # the analyst's report rests on them
   demand:  # of whether, and of how many
-    <<: *until_usable
+    <<: *structured
     warmup: 150
     draws: 300
   screening:
@@ -174,9 +173,11 @@ sampling:
     sampler: structured
     warmup: 60
     draws: 40
+    until: null
 
 backend: auto
 stored_fits: false  # true keeps the data and fits in results/STUDY, whatever has changed
+earlier_fits: ask  # or keep, or refit: what becomes of fits once the fitting code has changed
 
 resources:
   fit_threads: null  # above 1, a fit runs its chains side by side; null follows from the cores

@@ -6,7 +6,7 @@ from hdflogit.study.job import run
 
 
 def main(source: Path, records: list[Path], config: dict[str, Any], out: Path) -> None:
-    write_bundle(source, records, config, out)
+    write_bundle(source, [record.parent for record in records], config, out)
 
 
 if __name__ == "__main__":

@@ -4,13 +4,17 @@ from typing import Any
 
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
+from hdflogit.study.earlier import is_earlier, name_of
 from hdflogit.study.job import run
 from hdflogit.support.files import write_text
 
 
-def main(templates: list[Path], study: dict[str, Any], out: Path, bibliography: Path) -> None:
+def main(
+    templates: list[Path], fits: list[Path], study: dict[str, Any], out: Path, bibliography: Path
+) -> None:
     folder = templates[0].parent
-    write_text(render(folder, Findings(out.parent, study["demand"]), study), out)
+    earlier = [name_of(fit.parent) for fit in fits if is_earlier(fit.parent)]
+    write_text(render(folder, Findings(out.parent, study["demand"]), study, earlier), out)
     shutil.copyfile(folder / bibliography.name, bibliography)
 
 

@@ -1,12 +1,11 @@
 from pathlib import Path
-from typing import Any
 
 from hdflogit.study.job import run
-from hdflogit.study.origin import write_origin
+from hdflogit.study.origin import Origin, write_origin
 
 
-def main(data: dict[str, Any], out: Path) -> None:
-    write_origin(data, out)
+def main(origin: Origin, out: Path) -> None:
+    write_origin(origin, out)
 
 
 if __name__ == "__main__":

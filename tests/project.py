@@ -16,6 +16,7 @@ from functools import cached_property
 from pathlib import Path
 
 import preloaded
+import xarray as xr
 import yaml
 from builders import ROOT
 from snakemake.utils import update_config
@@ -56,6 +57,9 @@ class Project:
         self.root, self.results = root, root / "results" / name
         self.python, self.package = self._install()
         self._config = root / "config" / f"{name}.yaml"
+        self.configure(**overrides)
+
+    def configure(self, **overrides):
         # JSON parts the sections that YAML's anchors share.
         config = json.loads(json.dumps(yaml.safe_load(self._config.read_text()), default=str))
         update_config(config, overrides)
@@ -70,14 +74,16 @@ class Project:
             shutil.copy(kernel, package / "native")
         return borrowing_environment(self.root / ".venv", package.parent)[0], package
 
-    def start(self, *arguments):
-        return self._open("run", "--configfile", self._config, "--cores", "2", *arguments)
+    def start(self, *arguments, as_a_terminal_would=False):
+        """A terminal gives a command a process group of its own, all of which Ctrl-C reaches."""
+        words = ["run", "--configfile", self._config, "--cores", "2", *arguments]
+        return self._open(*words, grouped=as_a_terminal_would)
 
     def snakemake(self, *arguments, check=True):
         return finish(self.start(*arguments), check)
 
-    def hdflogit(self, *arguments):
-        return finish(self._open(*arguments), check=True)
+    def hdflogit(self, *arguments, check=True):
+        return finish(self._open(*arguments), check)
 
     @cached_property
     def _server(self):
@@ -94,13 +100,20 @@ class Project:
         weakref.finalize(self, lambda: (server.kill(), server.wait(), shutil.rmtree(folder)))
         return f"{folder}/socket"
 
-    def _open(self, *arguments):
+    def _open(self, *arguments, grouped=False):
         """The output goes to a file, as a full pipe would stall the run."""
         log = tempfile.TemporaryFile("w+")  # noqa: SIM115
         command = [self.python, "-m", "hdflogit", *arguments]
-        has_jobs = arguments[0] == "run" and "-n" not in arguments
+        has_jobs = arguments[0] == "run" and "-n" not in arguments and not grouped
         environment = os.environ | ({preloaded.ADDRESS: self._server} if has_jobs else {})
-        running = subprocess.Popen(command, cwd=self.root, stdout=log, stderr=log, env=environment)
+        running = subprocess.Popen(
+            command,
+            cwd=self.root,
+            stdout=log,
+            stderr=log,
+            env=environment,
+            process_group=0 if grouped else None,
+        )
         running.log = log
         return running
 
@@ -108,9 +121,11 @@ class Project:
         return rules_in(self.snakemake("-n", *arguments))
 
     @contextmanager
-    def edited(self, path):
+    def edited(self, path, addition=None):
+        """Unless it is given, the addition is one that counts as a change of the code."""
         before, stat = path.read_bytes(), path.stat()
-        path.write_bytes(before + b"\n")
+        real = {".py": "EDITED = True", ".h": "#define EDITED"}.get(path.suffix, "")
+        path.write_bytes(before + f"{addition or real}\n".encode())
         try:
             yield
         finally:
@@ -147,6 +162,17 @@ def finish(running, check=True):
         output = log.read()
     assert (running.returncode == 0) == check, output[-4000:]
     return output
+
+
+def timings(fit):
+    """Each draw's seconds in the first chain, which no second sampling could repeat."""
+    statistics = xr.load_dataset(fit / "posterior.nc", group="sample_stats")
+    return statistics["perf_counter_diff"][0].values.tolist()
+
+
+def fitted_in(output):
+    """The folders for which a fitting job ran, or would."""
+    return set(re.findall(r"output: results/[\w-]+/([\w-]+/[\w-]+)/\.done", output))
 
 
 def rules_in(output):

@@ -1,7 +1,7 @@
 import pytest
 from builders import ROOT
 
-from hdflogit.study.code import PACKAGE, sources_of
+from hdflogit.study.code import PACKAGE, meaning_of, sources_of
 
 LAYERS = [
     *(
@@ -34,6 +34,27 @@ def test_a_fit_depends_on_the_models_and_the_kernel():
         "design/design.py",
     }
     assert expected <= imported(ROOT / "scripts" / "fit.py")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "first", "second", "is_same"),
+    [
+        (".py", "x = f(1)", "# Why.\nx = f(\n    1,\n)  # So.", True),
+        (".py", "def f():\n    return 1", '"""A."""\ndef f():\n    """B."""\n    return 1', True),
+        (".py", "x = 1", "x = 2", False),
+        (".py", 'x = "a # b"', 'x = "a # c"', False),
+        (".h", "int x = 1;", "// Why.\nint x = /* it's\n so */ 1;  // So.", True),
+        (".h", 'f("//a");', 'f("//b");', False),
+        (".cpp", "int x = 1'000; // It's so.", "int x = 1'000;", True),
+    ],
+)
+def test_only_comments_docstrings_and_layout_leave_code_the_same(
+    suffix, first, second, is_same, tmp_path
+):
+    paths = [tmp_path / f"{name}{suffix}" for name in "ab"]
+    for path, text in zip(paths, (first, second), strict=True):
+        path.write_text(text)
+    assert (meaning_of(paths[0]) == meaning_of(paths[1])) == is_same
 
 
 def test_every_package_has_its_place():

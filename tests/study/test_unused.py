@@ -29,7 +29,7 @@ def test_our_own_configs_have_none(path):
         ("offers.promotion", "price_cut", {"source": "iri"}),
         ("households_path", "people.csv", {"coding": {"traits": ["income"]}}),
         ("hdf.factor_mean_sd", 2, {"hdf": {"factor_mean_sd": 2, "centre_factors": False}}),
-        ("sampling.mnl.time_limit_minutes", 5, None),
+        ("sampling.screening.time_limit_minutes", 5, None),
         ("sampling.cml.warm_start_steps", 5, None),
         ("simulation.households", 5, None),
     ],

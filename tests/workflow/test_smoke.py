@@ -7,9 +7,10 @@ import shutil
 import pandas as pd
 import pytest
 from builders import RELEASES, ROOT, slow_unless, study
-from project import HAS_TEX, MANUSCRIPT, QUICK, Installed, Project
+from project import HAS_TEX, MANUSCRIPT, QUICK, Installed, Project, rules_in, timings
 from released_surface import study_outputs
 
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
@@ -37,6 +38,7 @@ def project(tmp_path_factory):
         Project,
         tmp_path_factory.mktemp("smoke"),
         sampling=QUICK["sampling"],
+        activity={"include_holdout": True},
         drivers=[{"name": "_Sale #1", "first": "2017-03-01", "last": "2017-05-20"}],
         priors={"hdf": {"tau_omega_sd": 1.75}},
     )
@@ -70,7 +72,10 @@ def test_every_output_is_there(project):
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_no_released_file_or_column_is_gone(project, release):
     released = json.loads((release / "surface.json").read_text())["study_outputs"]
-    assert set(released) - study_outputs(project.results) == set()
+    # That column is there only if the data leave a coefficient open, as in one release's study.
+    assert {name for name in released if not name.endswith(": warning")} <= study_outputs(
+        project.results
+    )
 
 
 def test_the_manuscript_states_the_priors_that_were_fitted(project):
@@ -138,8 +143,8 @@ def test_the_report_and_a_section_rest_on_whole_demand(project):
 
 def test_only_tdf_takes_the_drivers_and_has_linked_covariances(project):
     for name in ("fits/tdf", "fits/demand", "placebo/tdf", "fits/cml"):
-        model = json.loads((project.results / name / "run.json").read_text())["settings"]["model"]
-        assert ("drivers" in model) == ("covariance" in model) == (name != "fits/cml")
+        model = StoredFit(project.results / name).settings.model
+        assert bool(model.drivers) == model.is_linked == (name != "fits/cml")
     sale = json.loads((project.results / "data" / "drivers.json").read_text())["series"]["_sale #1"]
     assert 14 * sum(sale.values()) == pytest.approx(81), "the days from March 1 to May 20"
     assert set(read_result(project.results / "drivers.csv")["driver"]) == {"_sale #1"}
@@ -151,6 +156,13 @@ def test_every_receipt_line_is_accounted_for(project):
     choices = pd.read_parquet(project.results / "data" / "choices.parquet")
     assert dropped["rows_dropped"].sum() + choices["chosen"].sum() == 1_469_307
     assert dropped["households_dropped"].sum() + choices["household"].nunique() == 2_469
+
+
+def test_the_manuscript_says_what_the_papers_activity_filter_does(project):
+    effect = json.loads((project.results / "data" / "panel.json").read_text())["activity"]
+    text = " ".join((project.results / "manuscript.tex").read_text().split())
+    assert f"pass, {effect['only_by_holdout']} do so only by a purchase in the holdout" in text
+    assert f"where ours have {effect['purchases']:.1f}" in text
 
 
 def test_a_second_run_does_nothing(project):
@@ -182,10 +194,51 @@ def test_an_edit_to_the_pages_script_rewrites_only_the_page(project):
         ["models/terms/factors.py"], ["models/terms/factors.py", "native/sampler/trajectory.h"]
     ),
 )
-def test_a_model_edit_refits_but_leaves_the_data(project, name):
+def test_after_a_model_edit_the_study_names_every_fit_and_stops(project, name):
     with project.edited(project.package / name):
-        rules = project.would_run()
-    assert "fit" in rules and not rules & {"clean", "offers", "choices"}
+        output = project.snakemake("-n", check=False)
+    for fit in project.results.glob("*/*/run.json"):
+        assert f"{fit.parents[1].name}/{fit.parent.name}" in output
+    assert "earlier_fits=keep" in output and "earlier_fits=refit" in output
+
+
+@pytest.mark.slow
+def test_a_refit_after_a_model_edit_leaves_the_data(project):
+    with project.edited(project.package / "models" / "terms" / "factors.py"):
+        rules = project.would_run("--config", "earlier_fits=refit")
+    assert {"fit", "fit_demand"} <= rules and not rules & {"clean", "offers", "choices"}
+
+
+@pytest.mark.slow
+def test_kept_fits_are_named_in_the_manuscript(project):
+    with project.edited(project.package / "demand" / "fitting.py"):
+        rules = rules_in(project.snakemake("manuscript", "--config", "earlier_fits=keep"))
+        text = " ".join((project.results / "manuscript.tex").read_text().split())
+    assert rules == {"write_manuscript", "manuscript"} | PDF
+    assert r"since it made \texttt{fits/demand}. We kept that fit" in text
+    project.snakemake()
+    assert "Earlier code" not in (project.results / "manuscript.tex").read_text()
+
+
+@pytest.mark.slow
+def test_remade_data_costs_no_fit_and_more_draws_extend_each_kind(project, tmp_path):
+    """The screening runs and the placebo have lost their households' draws by now."""
+    copy = Project(tmp_path / "copy", "smoke")
+    for name in ("results", ".snakemake", "config"):
+        shutil.copytree(project.root / name, copy.root / name, dirs_exist_ok=True)
+    before = {path: timings(path.parent) for path in copy.results.rglob("posterior.nc")}
+    copy.snakemake("--forcerun", "choices")
+    for path, earlier in before.items():
+        assert timings(path.parent) == earlier
+
+    copy.configure(sampling={"tdf": {"draws": 14}, "gpdh": {"draws": 14}})
+    copy.snakemake()
+    for name in ("fits/tdf", "fits/tdf-habit", "fits/demand", "fits/gpdh", "placebo/tdf"):
+        now = timings(copy.results / name)
+        assert len(now) == 14 and now[:10] == before[copy.results / name / "posterior.nc"]
+    draws = read_result(copy.results / "runs.csv").set_index("model")["draws"]
+    assert draws["gpdh"] == draws["tdf"] == 14 and draws["cml"] == 10
+    assert "Nothing to be done" in copy.snakemake()
 
 
 @pytest.mark.slow

@@ -152,7 +152,7 @@ rule driver_effects:
 rule checks:
     """How often each model's simulated choices miss the observed shares and repeat purchases."""
     input:
-        records=lambda _: files_of(checked_models(), "run.json"),
+        records=lambda _: files_of(checked_models(), DONE),
     output:
         out=f"{OUT}/checks.csv",
     log:

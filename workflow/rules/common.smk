@@ -1,36 +1,40 @@
 import json
+import re
 import shutil
 
 from pydantic_core import to_json
 from snakemake.exceptions import WorkflowError
 
+from hdflogit.inference.storage.folder import FIT_FILES
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
 from hdflogit.tables.columns import PRICE
 from hdflogit.panel.rules import CategoryRule
+from hdflogit.study import earlier
 from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study, with_effort
 from hdflogit.study.demands import gpus_of
-from hdflogit.study.inputs import drivers_fingerprint, fingerprint
+from hdflogit.study.inputs import drivers_fingerprint
 from hdflogit.study.job import share_this_python
-from hdflogit.study.origin import ORIGIN, as_stored, data_settings, stored_fits
+from hdflogit.study.origin import ORIGIN
+from hdflogit.study.marks import DONE, reminder_of
+from hdflogit.study.survey import survey
 from hdflogit.study.unused import unused_in_study
 
 try:
-    STUDY = Study.parse(config, "The config")
-    OUT = f"results/{STUDY.study}"
-    STORED = stored_fits(STUDY, Path(OUT))
-    RAW_FILES = fingerprint(STUDY) if STORED is None else ""
-    DRIVER_FILES = drivers_fingerprint(STUDY) if STORED is None else ""
+    ASKED = Study.parse(config, "The config")
+    OUT = f"results/{ASKED.study}"
+    FOUND = survey(ASKED, Path(OUT), sorted({Path(path).name for path in workflow.configfiles}))
+    # Whether the data is used as it stands, so that no rule makes it.
+    STUDY, STORED = FOUND.study, FOUND.origin is None
+    RAW_FILES = "" if STORED else FOUND.origin.raw_files
+    DRIVER_FILES = "" if STORED else drivers_fingerprint(STUDY)
 except InputError as error:
     raise WorkflowError(str(error)) from None
-for warning in unused_in_study(STUDY):
+for warning in unused_in_study(ASKED):
     logger.warning(f"Warning: {warning}")
-if STORED is not None:
-    STUDY = as_stored(STUDY, Path(OUT))
-    logger.info(
-        f"Using the data and {len(STORED)} fits in {OUT} as they stand: edits to raw files or models do not reach them."
-    )
+for note in FOUND.notes:
+    logger.warning(note)
 
 ROOT = Path(workflow.basedir)
 SIMULATED_FILES = f"{OUT}/raw"
@@ -40,9 +44,11 @@ TRIP_FILES = [
     f"{OUT}/data/trips/{name}"
     for name in ("trips.json", "trips.parquet", "offers.parquet", "purchases.parquet")
 ]
+# It guards the fits against a config of other data, so it is written before any of them.
+GUARD = [] if STORED else [ancient(f"{OUT}/{ORIGIN}")]
 CANDIDATES = STUDY.candidate_group
 # Whether to remove draws that nothing reads again. Stored fits stay as they are.
-TIDY = STORED is None and not STUDY.resources.keep_all_draws
+TIDY = not STORED and not STUDY.resources.keep_all_draws
 
 share_this_python()
 CONDA = str(ROOT / "envs" / "cpu.yaml")
@@ -64,10 +70,12 @@ wildcard_constraints:
 
 
 def job(name, **settings):
-    """The params with which RUN calls scripts/NAME.py. A setting may depend on the wildcards.
+    """As `calling`, for a job that also reruns when any code that its script imports has changed."""
+    return calling(name, **settings) | {"code": code_hash(ROOT / "scripts" / f"{name}.py")}
 
-    A job reruns when its settings change, or any code that its script imports.
-    """
+
+def calling(name, **settings):
+    """The params with which RUN calls scripts/NAME.py. A setting may depend on the wildcards."""
     script = ROOT / "scripts" / f"{name}.py"
 
     # Snakemake does not watch params that depend on files or resources.
@@ -84,7 +92,7 @@ def job(name, **settings):
             {k: v(wildcards) if callable(v) else v for k, v in settings.items()}
         ).decode()
 
-    return {"call": call, "platform": platform, "settings": values, "code": code_hash(script)}
+    return {"call": call, "platform": platform, "settings": values}
 
 
 def shown(path, name, category):
@@ -94,7 +102,7 @@ def shown(path, name, category):
 
 
 def panel_of_table():
-    if STORED is None:
+    if not STORED:
         checkpoints.choices.get()
     return json.loads(Path(PANEL).read_text())
 
@@ -106,13 +114,17 @@ def separate_chains(wildcards):
     if wildcards.model == "gpdh":
         parts = panel_of_table()["categories"] if STUDY.source == "table" else len(STUDY.categories)
     chains = range(fit_settings(wildcards).sampling.chains)
-    return expand(rules.chain.output.record, **wildcards, part=range(parts), chain=chains)
+    return expand(rules.chain.output.done, **wildcards, part=range(parts), chain=chains)
 
 
 def unless_stored(models):
     """A pattern for `model` that keeps the fitting rules away from stored fits."""
-    stored = "".join(f"(?!(?<=/{fit.parent.name}/){fit.name}/)" for fit in STORED or [])
+    stored = "".join(f"(?!(?<=/{fit.parent.name}/){fit.name}/)" for fit in FOUND.stored)
     return f"{stored}(?:{models})"
+
+
+def fit_folder(wildcards):
+    return Path(OUT, wildcards.group, wildcards.model)
 
 
 def fit_table(wildcards):
@@ -133,6 +145,15 @@ def fit_settings(wildcards):
     return STUDY.fit_settings(wildcards.model, wildcards.group)
 
 
+def code_for(folder):
+    """The code that is to have made a fit. Only the user's request for a refit changes it."""
+    return earlier.code_of(folder) if folder in FOUND.kept else earlier.todays_code(folder)
+
+
+def reminder(wildcards):
+    return reminder_of(fit_folder(wildcards))
+
+
 def files_of(models, name, group="fits"):
     return [f"{OUT}/{group}/{model}/{name}" for model in models]
 
@@ -146,7 +167,7 @@ def habit_fits():
     """The fit that sets habit against drift, if the study has one."""
     if not STUDY.habit_fit or STUDY.coding.habit:
         return []
-    if STUDY.source != "table" and STORED is None:
+    if STUDY.source != "table" and not STORED:
         return [HABIT_FIT] * (not STUDY.coding.formula or PRICE in STUDY.coding.formula.lower())
     panel = panel_of_table()
     priced = PRICE in panel["covariates"] and not panel.get("negative_prices")
@@ -205,12 +226,20 @@ def every_fit(name):
 
 
 def correlated_fits():
-    """The run.json of each fit whose correlations the manuscript reports."""
+    """Each fit whose correlations the manuscript reports."""
     fits = ["fits/cml"]
     if dynamic():
         fits += ["fits/tdf", "placebo/tdf", f"fits/{selected()}"]
     fits += [f"fits/{model}" for model in habit_fits()]
-    return [f"{OUT}/{folder}/run.json" for folder in fits]
+    return [f"{OUT}/{folder}/{DONE}" for folder in fits]
+
+
+def reported_fits(_):
+    """Every fit on which the manuscript rests."""
+    fits = every_fit(DONE)(_) + if_demand(files_of([DEMAND_FIT], DONE))
+    if dynamic():
+        fits += files_of(candidates(), DONE, CANDIDATES) + files_of(["tdf"], DONE, "placebo")
+    return list(dict.fromkeys(fits))
 
 
 def main_models():
@@ -232,6 +261,6 @@ def at_every_origin(_):
     return [file for group in groups for file in files_of(models, "predictions.parquet", group)]
 
 
-def of_role(role, name="run.json"):
+def of_role(role, name=DONE):
     """That file of a benchmark or, for the role `hdf`, of the selected configuration."""
     return lambda _: files_of([selected() if role == "hdf" else role], name)[0]

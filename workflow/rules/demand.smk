@@ -1,17 +1,18 @@
-DEMAND_RECORD = f"{OUT}/fits/{DEMAND_FIT}/run.json"
+DEMAND_RECORD = f"{OUT}/fits/{DEMAND_FIT}/{DONE}"
 
 
-if not any(fit.name == DEMAND_FIT for fit in STORED or []):
+if not any(fit.name == DEMAND_FIT for fit in FOUND.stored):
 
     use rule fit as fit_demand with:
         input:
+            GUARD,
+            reminder_of(Path(DEMAND_RECORD).parent),
             table=CHOICES,
             trips=TRIP_FILES,
             drivers=drivers_under_demand,
-            brands=lambda _: files_of(habit_fits(), "run.json"),
+            brands=lambda _: files_of(habit_fits(), DONE),
         output:
-            # It shares the brands' files with the fit that it builds on, so those are no outputs.
-            record=DEMAND_RECORD,
+            done=DEMAND_RECORD,
         log:
             f"{OUT}/logs/fits/{DEMAND_FIT}.log",
         benchmark:
@@ -20,12 +21,12 @@ if not any(fit.name == DEMAND_FIT for fit in STORED or []):
         resources:
             **asking(demand_fit, STUDY.resources.fit_mem_mb),
         params:
-            **job(
+            **calling(
                 "demand_fit",
                 settings=lambda _: STUDY.demand_settings(brands_under_demand()),
                 sampling=with_effort(STUDY.sampling.demand, STUDY.effort),
-                checkpoints=f"{OUT}/checkpoints",
             ),
+            code=code_for(Path(DEMAND_RECORD).parent),
 
 
 rule demand:

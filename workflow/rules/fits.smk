@@ -1,17 +1,16 @@
 rule fit:
-    """TDF, or one configuration of HDF. Its checkpoints are no outputs, so they outlive a failure."""
+    """TDF, or one configuration of HDF. The job keeps, extends or replaces what its folder holds.
+
+    Neither the fit nor its checkpoint is an output, so Snakemake never deletes them.
+    """
     input:
+        GUARD,
+        reminder,
         table=fit_table,
         drivers=fit_drivers,
         chains=separate_chains,
     output:
-        record=f"{OUT}/{{group}}/{{model}}/run.json",
-        summary=f"{OUT}/{{group}}/{{model}}/summary.csv",
-        diagnostics=f"{OUT}/{{group}}/{{model}}/diagnostics.csv",
-        posterior=f"{OUT}/{{group}}/{{model}}/posterior.nc",
-        households=f"{OUT}/{{group}}/{{model}}/households.nc",
-        design=f"{OUT}/{{group}}/{{model}}/design.json",
-        fitted=f"{OUT}/{{group}}/{{model}}/fitted-table.parquet",
+        done=f"{OUT}/{{group}}/{{model}}/{DONE}",
     log:
         f"{OUT}/logs/{{group}}/{{model}}.log",
     benchmark:
@@ -25,7 +24,8 @@ rule fit:
     resources:
         **FITTING,
     params:
-        **job("fit", settings=fit_settings, checkpoints=f"{OUT}/checkpoints", place=None),
+        **calling("fit", settings=fit_settings, folder=fit_folder, place=None),
+        code=lambda wildcards: code_for(fit_folder(wildcards)),
     shell:
         RUN
 
@@ -46,10 +46,11 @@ use rule fit as fit_static with:
 rule chain:
     """One chain of a fit, or of one of GPDH's categories, into the checkpoint that `fit` merges."""
     input:
+        GUARD,
         table=fit_table,
         drivers=fit_drivers,
     output:
-        record=temp(f"{OUT}/checkpoints/{{group}}/{{model}}/part{{part}}-chain{{chain}}.done"),
+        done=temp(f"{OUT}/checkpoints/{{group}}/{{model}}/part{{part}}-chain{{chain}}.done"),
     log:
         f"{OUT}/logs/{{group}}/{{model}}-part{{part}}-chain{{chain}}.log",
     benchmark:
@@ -61,14 +62,26 @@ rule chain:
     resources:
         **SAMPLING,
     params:
-        **job(
+        **calling(
             "fit",
             settings=fit_settings,
-            checkpoints=f"{OUT}/checkpoints",
+            folder=fit_folder,
             place=lambda wildcards: (wildcards.part, wildcards.chain),
         ),
     shell:
         RUN
+
+
+rule file_of_fit:
+    """Lets one of a fit's own files be named as a target."""
+    input:
+        f"{OUT}/{{group}}/{{model}}/{DONE}",
+    output:
+        update(f"{OUT}/{{group}}/{{model}}/{{file}}"),
+    wildcard_constraints:
+        model=unless_stored(r"[\w-]+"),
+        file="|".join(map(re.escape, FIT_FILES)),
+    localrule: True
 
 
 rule trial:
@@ -89,13 +102,15 @@ rule trial:
 
 
 rule score:
-    """A fit's predictions, and its metrics with their intervals."""
+    """A fit's predictions, and its metrics with their intervals.
+
+    They are not deleted first, since a screening run that was tidied could not be scored again.
+    """
     input:
-        record=f"{OUT}/{{group}}/{{model}}/run.json",
-        households=f"{OUT}/{{group}}/{{model}}/households.nc",
+        record=f"{OUT}/{{group}}/{{model}}/{DONE}",
     output:
-        metrics=f"{OUT}/{{group}}/{{model}}/metrics.csv",
-        predictions=f"{OUT}/{{group}}/{{model}}/predictions.parquet",
+        metrics=update(f"{OUT}/{{group}}/{{model}}/metrics.csv"),
+        predictions=update(f"{OUT}/{{group}}/{{model}}/predictions.parquet"),
     log:
         f"{OUT}/logs/{{group}}/{{model}}-score.log",
     priority: 4
@@ -133,7 +148,7 @@ rule loyalty:
 rule fits:
     input:
         rules.data.input,
-        every_fit("run.json"),
+        every_fit(DONE),
         every_fit("metrics.csv"),
-        if_demand(files_of([DEMAND_FIT], "run.json")),
-        if_dynamic([f"{OUT}/selection.json", f"{OUT}/placebo/tdf/run.json"]),
+        if_demand(files_of([DEMAND_FIT], DONE)),
+        if_dynamic([f"{OUT}/selection.json", f"{OUT}/placebo/tdf/{DONE}"]),

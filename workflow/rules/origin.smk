@@ -1,5 +1,5 @@
 rule origin:
-    """Marks the data as made in this folder, so that a copy of the results is known for one."""
+    """Records what the data was made from, and where, so that a copy or another study is known for one."""
     input:
         CHOICES,
     output:
@@ -13,7 +13,7 @@ rule origin:
     resources:
         **READING,
     params:
-        **job("origin", data=data_settings(STUDY)),
+        **job("origin", origin=FOUND.origin),
     shell:
         RUN
 

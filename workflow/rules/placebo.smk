@@ -27,7 +27,7 @@ rule placebo:
     """The change that TDF finds, beside what it finds in the placebo and what HDF finds."""
     input:
         tdf=of_role("tdf"),
-        shuffled=f"{OUT}/placebo/tdf/run.json",
+        shuffled=f"{OUT}/placebo/tdf/{DONE}",
         hdf=of_role("hdf"),
     output:
         out=f"{OUT}/placebo.csv",
@@ -54,7 +54,7 @@ rule habit:
     input:
         tdf=of_role("tdf"),
         with_habit=of_role(HABIT_FIT),
-        shuffled=f"{OUT}/placebo/tdf/run.json",
+        shuffled=f"{OUT}/placebo/tdf/{DONE}",
     output:
         out=f"{OUT}/habit.csv",
     log:

@@ -70,6 +70,7 @@ rule write_manuscript:
     """The text, with its numbers and its verdicts filled in."""
     input:
         FINDINGS,
+        fits=reported_fits,
         templates=sorted(map(str, (ROOT / "manuscript").glob("[!.]*"))),
     output:
         out=f"{OUT}/manuscript.tex",
@@ -83,6 +84,7 @@ rule write_manuscript:
         **ANALYSING,
     params:
         **job("manuscript", study=STUDY.without_machine()),
+        kept=[str(fit) for fit in FOUND.kept],
     shell:
         RUN
 
@@ -130,7 +132,7 @@ rule bundle:
     input:
         rules.manuscript.input,
         source=rules.write_manuscript.output.out,
-        records=lambda _: every_fit("run.json")(_) + if_demand([DEMAND_RECORD]),
+        records=lambda _: every_fit(DONE)(_) + if_demand([DEMAND_RECORD]),
     output:
         out=f"{OUT}/bundle.zip",
     log:

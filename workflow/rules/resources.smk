@@ -52,7 +52,7 @@ def analysis(size, wildcards, threads):
     return demands.analysing(size, STUDY.fit_settings("gpdh"))
 
 
-RAW_BYTES = raw_bytes(STUDY) if STORED is None else 0
+RAW_BYTES = 0 if STORED else raw_bytes(STUDY)
 READING = asking(lambda *_: demands.reading(RAW_BYTES), STUDY.resources.other_mem_mb)
 ANALYSING = asking(analysis, STUDY.resources.other_mem_mb)
 FITTING = asking(whole_fit, STUDY.resources.fit_mem_mb)

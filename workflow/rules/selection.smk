@@ -17,12 +17,16 @@ rule validation_table:
         RUN
 
 
+# A stage's mark makes the next one run even if the result is as before. If Snakemake dropped a
+# planned checkpoint, it would start the jobs that wait for it without knowing their inputs.
 checkpoint select_global_factors:
     """The first stage: how many global factors."""
     input:
+        fits=files_of(STUDY.first_stage(), DONE, CANDIDATES),
         metrics=files_of(STUDY.first_stage(), "metrics.csv", CANDIDATES),
     output:
         out=f"{OUT}/analysis/first-stage.json",
+        mark=f"{OUT}/analysis/.first-stage",
     log:
         f"{OUT}/logs/select_global_factors.log",
     priority: 4
@@ -41,10 +45,13 @@ checkpoint select_global_factors:
 checkpoint select_extra_factors:
     """The second stage: category and individual factors on top of the first stage's winner."""
     input:
+        rules.select_global_factors.output.mark,
         first=rules.select_global_factors.output.out,
+        fits=lambda _: files_of(second_stage(), DONE, CANDIDATES),
         metrics=lambda _: files_of(second_stage(), "metrics.csv", CANDIDATES),
     output:
         out=f"{OUT}/analysis/second-stage.json",
+        mark=f"{OUT}/analysis/.second-stage",
     log:
         f"{OUT}/logs/select_extra_factors.log",
     priority: 4
@@ -70,8 +77,9 @@ checkpoint select_extra_factors:
 checkpoint confirm_selection:
     """The winner, unless the chains of its full fit have settled in different modes."""
     input:
+        rules.select_extra_factors.output.mark,
         stages=rules.select_extra_factors.output.out,
-        record=lambda _: files_of([model_of(checkpoints.select_extra_factors)], "run.json")[0],
+        record=lambda _: files_of([model_of(checkpoints.select_extra_factors)], DONE)[0],
     output:
         out=f"{OUT}/selection.json",
     log:
@@ -92,7 +100,7 @@ checkpoint confirm_selection:
 rule aggregate:
     """The metrics, diagnostics and coefficients of every fit, and their differences."""
     input:
-        records=every_fit("run.json"),
+        records=every_fit(DONE),
         predictions=every_fit("predictions.parquet"),
         loyalty=rules.loyalty.output.predictions,
         candidates=lambda _: files_of(candidates(), "metrics.csv", CANDIDATES) if dynamic() else [],

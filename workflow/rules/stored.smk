@@ -4,4 +4,3 @@ rule data:
         CHOICES,
         PANEL,
         expand(f"{OUT}/data/{{name}}.csv", name=["summary", "dropped", "brands"]),
-        f"{OUT}/{ORIGIN}",

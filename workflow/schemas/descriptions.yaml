@@ -36,7 +36,8 @@ Study:
   sampling: How each model is sampled.
   backend: The likelihood's code. `auto` is native on a CPU, if that was compiled.
   stored_fits: Uses the data and fits in `results/` as they stand, whatever has changed.
-  resources: What jobs ask of the machine. Of these keys, only `split_fits` refits a model.
+  earlier_fits: What becomes of fits after an upgrade or a change to the fitting code. `ask` stops and names them. The study remembers `keep` or `refit` until the code changes again.
+  resources: What jobs ask of the machine. None of these keys refits a model.
   display: What the figures single out.
   manuscript: The title page.
 StudyCategory:
@@ -92,7 +93,8 @@ Calendar:
   holdout: The number of last periods to forecast.
 Activity:
   first_periods: A household must buy within this many first periods.
-  last_periods: It must also buy within this many last periods.
+  last_periods: It must also buy within this many last periods of training.
+  include_holdout: Ends that last window with the holdout, as the paper does. The panel is then chosen in part by the purchases to be forecast.
   max_households: Keeps a fixed sample of this size. `null` keeps all.
 StoreRules:
   min_week_share: A store is tracked if it has prices in each category in this share of the weeks.

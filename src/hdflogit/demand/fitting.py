@@ -16,8 +16,17 @@ import pandas as pd
 from hdflogit.demand import parts
 from hdflogit.demand.history import History
 from hdflogit.inference import fitting
-from hdflogit.inference.identity import Extension
+from hdflogit.inference.extending import (
+    can_go_on,
+    changed_sampling,
+    leave_last_states,
+    restore_chains,
+    same_fit,
+)
+from hdflogit.inference.identity import Extension, prepare_fit
+from hdflogit.inference.storage.checkpoint import Checkpoint
 from hdflogit.inference.storage.folder import (
+    CHECKPOINT,
     DEMAND_PARTS,
     DEMAND_SUMMARY,
     FIT_FILES,
@@ -26,7 +35,7 @@ from hdflogit.inference.storage.folder import (
     held,
     staged,
 )
-from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.inference.storage.stored import StoredFit, read_run
 from hdflogit.panel.trips import Trips, choices_in, purchases_of, trips_of
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import write_json, write_table
@@ -66,8 +75,18 @@ def fit_table(
     )
 
 
-def with_demand(trips: Trips, sampling: Sampling, **hardware: int) -> Extension:
-    """`sampling` is that of the two further parts."""
+def with_demand(
+    trips: Trips,
+    sampling: Sampling,
+    in_study: bool = False,
+    earlier: Path | None = None,
+    **hardware: int,
+) -> Extension:
+    """`sampling` is that of the two further parts.
+
+    A study keeps no checkpoints, so `in_study` the parts leave their chains' last states instead.
+    They go on from those of the `earlier` fit with demand, where its parts are the same.
+    """
     bought = trips.purchases.groupby("category")["trip"].nunique()
     counts = trips.trips["category"].value_counts()
     if always := [name for name in bought.index if bought[name] >= counts[name]]:
@@ -77,19 +96,31 @@ def with_demand(trips: Trips, sampling: Sampling, **hardware: int) -> Extension:
         )
     if never := [name for name in counts.index if name not in bought]:
         raise InputError(f"In category '{never[0]}' no trip bought anything. Remove its rows.")
-    complete = partial(_add_parts, trips=trips, sampling=sampling, hardware=hardware)
+    complete = partial(
+        _add_parts,
+        trips=trips,
+        sampling=sampling,
+        in_study=in_study,
+        earlier=earlier,
+        hardware=hardware,
+    )
     return Extension(digest=trips.digest(), complete=complete)
 
 
-def build_on(brands: StoredFit, extension: Extension, folder: Path, checkpoint: Path) -> StoredFit:
-    """A fit with demand, from a finished fit of the brands, which stays as it is."""
+def build_on(
+    brands: StoredFit, extension: Extension, folder: Path, checkpoint: Path, **notes: Any
+) -> StoredFit:
+    """A fit with demand, from a finished fit of the brands, which stays as it is.
+
+    The `notes` go into its run.json.
+    """
     assert extension.complete
     started = time.monotonic()
     with held(folder), staged(folder) as results:
         for name in (*FIT_FILES, *OPTIONAL_FILES):
             if name != RECORD and (brands.folder / name).exists():
                 _link_or_copy(brands.folder / name, results / name)
-        run = brands.run | {"settings": brands.run["settings"] | {"demand": True}}
+        run = brands.run | {"settings": brands.run["settings"] | {"demand": True}} | notes
         run = extension.complete(StoredFit(results, run), checkpoint)
         write_json(
             run | {"seconds": round(run["seconds"] + time.monotonic() - started, 1)},
@@ -99,11 +130,23 @@ def build_on(brands: StoredFit, extension: Extension, folder: Path, checkpoint: 
     return StoredFit(folder)
 
 
+def changed_in_parts(folder: Path, asked: Sampling) -> list[str]:
+    """As `changed_sampling`, for the parts of the fit with demand in that folder."""
+    runs = (read_run(record.parent) for record in folder.glob(f"{DEMAND_PARTS}/*/{RECORD}"))
+    return [name for run in runs for name in changed_sampling(run, _of_a_part(asked))]
+
+
+def _of_a_part(sampling: Sampling) -> Sampling:
+    return sampling.model_copy(update={"sampler": "structured"})
+
+
 def _add_parts(
     brands: StoredFit,
     checkpoint: Path,
     trips: Trips,
     sampling: Sampling,
+    in_study: bool,
+    earlier: Path | None,
     hardware: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Writes them into the brands' folder, and returns the run.json of the whole."""
@@ -123,10 +166,14 @@ def _add_parts(
         if any(map(len, tables.values())):
             log.info("Going on to the %s of purchases", name)
             table = parts.as_choice_table(tables, design)
-            fitted = _fit_part(table, brands, sampling, checkpoint / DEMAND_PARTS / name, hardware)
+            before = earlier / DEMAND_PARTS / name if earlier else None
+            working = checkpoint / DEMAND_PARTS / name
+            fitted = _fit_part(table, brands, sampling, working, before, hardware)
             (folder / name).mkdir(parents=True)
             for file in FIT_FILES:
                 _link_or_copy(fitted.folder / file, folder / name / file)
+            if in_study:
+                leave_last_states(fitted, fitted.folder / CHECKPOINT, folder / name)
             fits[name] = fitted
     trips.write(folder)
     scales = [
@@ -149,16 +196,20 @@ def _fit_part(
     brands: StoredFit,
     sampling: Sampling,
     folder: Path,
+    earlier: Path | None,
     hardware: Mapping[str, Any],
 ) -> StoredFit:
-    """Resumes or extends what `folder` holds, unless further draws of the brands changed it."""
+    """Resumes or extends what `folder` holds, or the `earlier` part of a study.
+
+    It starts afresh if further draws of the brands have changed its table.
+    """
     coding = Coding(
         reference_brands=dict.fromkeys(table["category"].unique(), parts.NO),
         fixed=tuple(name for name in table if name not in FIXED),
     )
     settings = FitSettings(
         model=ModelSpec(name="cml"),
-        sampling=sampling.model_copy(update={"sampler": "structured"}),
+        sampling=_of_a_part(sampling),
         coding=coding,
         seed=brands.settings.seed,
         backend=brands.settings.backend,
@@ -167,6 +218,11 @@ def _fit_part(
     for outdated in set(folder.glob("*")) - {folder / key}:
         shutil.rmtree(outdated)
     extension = Extension(pd.DataFrame({"household": brands.design.households}), is_derived=True)
+    if earlier and can_go_on(earlier):
+        saved = folder / key / CHECKPOINT
+        identity = prepare_fit(table, settings, earlier, saved, extension).identity
+        if fit := same_fit(earlier, identity):
+            restore_chains(fit, Checkpoint(saved, identity))
     return fitting.fit(table, settings, folder / key, extension=extension, **hardware)
 
 

@@ -80,13 +80,8 @@ def fit(
                 f"{folder} cannot be extended without its folder '{checkpoint.folder.name}'. "
                 "Restore that, or fit again with --overwrite."
             )
-        hardware = _hardware(prepared.settings, asked.chains, threads, shards)
         with staged(folder) as results:
-            doubts = _doubts(prepared, warn=not (extension and extension.is_derived))
-            record = _sample(prepared, doubts, checkpoint, hardware, results, started)
-            if extension and extension.complete:
-                record = extension.complete(stored.StoredFit(results, record), saved)
-                record |= _cost(started)
+            record = write_fit(prepared, checkpoint, results, started, threads, shards, extension)
             record["seconds"] = round(record["seconds"] + (finished or {}).get("seconds", 0), 1)
             if reading:
                 record["reading"] = reading.model_dump(mode="json")
@@ -98,6 +93,30 @@ def fit(
         return stored.StoredFit(folder)
 
 
+def write_fit(
+    prepared: PreparedFit,
+    checkpoint: Checkpoint,
+    folder: Path,
+    started: float,
+    threads: int | None,
+    shards: int,
+    extension: Extension | None,
+    with_households: bool = True,
+) -> dict[str, Any]:
+    """Samples from wherever the checkpoint stands, and writes the fit into an empty `folder`.
+
+    It returns the content of run.json, which the caller writes last. `started` is the monotonic
+    time from which the fit's time limit and its cost count.
+    """
+    hardware = _hardware(prepared.settings, prepared.settings.sampling.chains, threads, shards)
+    doubts = _doubts(prepared, warn=not (extension and extension.is_derived))
+    record = _sample(prepared, doubts, checkpoint, hardware, folder, started, with_households)
+    if extension and extension.complete:
+        record = extension.complete(stored.StoredFit(folder, record), checkpoint.folder)
+        record |= _cost(started)
+    return record
+
+
 def _sample(
     prepared: PreparedFit,
     doubts: list[Unidentified],
@@ -105,6 +124,7 @@ def _sample(
     hardware: Hardware,
     folder: Path,
     started: float,
+    with_households: bool,
 ) -> dict[str, Any]:
     """Takes the chains as far as asked, and writes all but run.json, whose content it returns."""
     settings, model = prepared.settings, Model(prepared.design, prepared.settings.model)
@@ -133,7 +153,7 @@ def _sample(
         if not any(checkpoint.folder.glob("*/*.npz")):
             checkpoint.remove()
         raise
-    rows = write_results(folder, prepared, run, outcome, doubts)
+    rows = write_results(folder, prepared, run, outcome, doubts, with_households)
     costs = [_cost(started), *checkpoint.costs_elsewhere()]
     return run_record(prepared, model, hardware, outcome, doubts, costs) | {"rows": rows}
 

@@ -8,13 +8,21 @@ import jax
 
 from hdflogit.design.control import strength
 from hdflogit.design.identification import Unidentified, with_warnings
+from hdflogit.inference.chains.advancing import household_draw_indices
 from hdflogit.inference.chains.rounds import Outcome
 from hdflogit.inference.chains.run import Hardware, Run
 from hdflogit.inference.diagnostics import summarise, summarise_drivers, summarise_traits
 from hdflogit.inference.first_stage import add_first_stage
 from hdflogit.inference.identity import PreparedFit
 from hdflogit.inference.storage import stored
-from hdflogit.inference.storage.folder import DRIVERS, FIRST_STAGE, FITTED_TABLE, HOUSEHOLDS, TRAITS
+from hdflogit.inference.storage.folder import (
+    DRIVERS,
+    FIRST_STAGE,
+    FITTED_TABLE,
+    HOUSEHOLDS,
+    HOUSEHOLDS_REMOVED,
+    TRAITS,
+)
 from hdflogit.inference.storage.posterior import write_households
 from hdflogit.models.model import Model
 from hdflogit.models.priors import prior_table
@@ -23,7 +31,12 @@ from hdflogit.support.versions import versions
 
 
 def write_results(
-    folder: Path, prepared: PreparedFit, run: Run, outcome: Outcome, doubts: Sequence[Unidentified]
+    folder: Path,
+    prepared: PreparedFit,
+    run: Run,
+    outcome: Outcome,
+    doubts: Sequence[Unidentified],
+    with_households: bool,
 ) -> dict[str, int]:
     """Completes a folder that holds posterior.nc, but for run.json. Returns each CSV's rows."""
     design, draws, (sampling, discarded, diagnosis, _) = (
@@ -35,8 +48,12 @@ def write_results(
     if design.first_stages:
         add_first_stage(draws, prepared.table, design, prepared.settings.seed)
         tables[FIRST_STAGE] = strength(design.first_stages)
-    is_scaled = prepared.settings.coding.scale_covariates
-    write_households(folder / HOUSEHOLDS, run.model, sampling, run.files, discarded, is_scaled)
+    if with_households:
+        is_scaled = prepared.settings.coding.scale_covariates
+        write_households(folder / HOUSEHOLDS, run.model, sampling, run.files, discarded, is_scaled)
+    else:
+        draws_kept = [d - discarded for d in household_draw_indices(sampling) if d >= discarded]
+        write_json({"draws": draws_kept}, folder / HOUSEHOLDS_REMOVED)
     write_table(prepared.table, folder / FITTED_TABLE)
     write_json(design.model_dump(mode="json"), folder / "design.json")
     with stored.open_group(draws, "posterior") as posterior:

@@ -8,14 +8,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hdflogit.inference.storage.stored import read_run
 from hdflogit.report.typeset import STAGING
-from hdflogit.support.files import atomic, read_json
+from hdflogit.support.files import atomic
 from hdflogit.support.versions import versions
 
-RECORDED = ("model", "seed", "input_hash", "settings", "versions", "device", "backend", "grade")
+RECORDED = (
+    "model",
+    "seed",
+    "input_hash",
+    "settings",
+    "versions",
+    "code",
+    "device",
+    "backend",
+    "grade",
+)
 
 
-def write_bundle(source: Path, runs: Sequence[Path], config: dict[str, Any], out: Path) -> None:
+def write_bundle(source: Path, fits: Sequence[Path], config: dict[str, Any], out: Path) -> None:
     """Takes only what the text includes, so no table of households can slip in."""
     folder, text = source.parent, source.read_text(encoding="utf-8")
     names = [source.name, "references.bib"]
@@ -28,8 +39,8 @@ def write_bundle(source: Path, runs: Sequence[Path], config: dict[str, Any], out
             "versions": versions(),
             "choice_table_sha256": hashlib.file_digest(choices, "sha256").hexdigest(),
             "fits": [
-                {key: read_json(run)[key] for key in RECORDED} | {"model": run.parent.name}
-                for run in runs
+                {key: run.get(key) for key in RECORDED} | {"model": fit.name}
+                for fit, run in zip(fits, map(read_run, fits), strict=True)
             ],
         }
     with atomic(out) as partial, zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:

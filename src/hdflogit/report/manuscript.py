@@ -1,6 +1,6 @@
 """Fills the LaTeX templates. Every value is escaped, and an unknown name is an error."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,10 @@ from hdflogit.support.versions import version_of
 TEMPLATE = "manuscript.tex.j2"
 
 
-def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str:
+def render(
+    templates: Path, findings: Findings, study: Mapping[str, Any], earlier_fits: Sequence[str] = ()
+) -> str:
+    """`earlier_fits` names the fits that other code made than today's."""
     environment = Environment(
         loader=FileSystemLoader(templates),
         # Jinja's own delimiters are made of braces, which LaTeX is full of.
@@ -59,6 +62,7 @@ def render(templates: Path, findings: Findings, study: Mapping[str, Any]) -> str
         most_brands_shown=MOST_BRANDS_SHOWN,
         data_name=data_name(findings.panel),
         study=study,
+        earlier_fits=earlier_fits,
         instruments=[name.lower() for name in study["coding"].get("instruments", ())],
         left_out=left_out(findings),
         paper_like=findings.source in PAPER_LIKE,

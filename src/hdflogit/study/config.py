@@ -99,6 +99,7 @@ class Study(Source):
     sampling: SamplingByModel
     backend: Backend
     stored_fits: bool
+    earlier_fits: Literal["ask", "keep", "refit"] = "ask"
     resources: Resources
     display: Display
     manuscript: Byline
@@ -252,7 +253,7 @@ class Study(Source):
     def without_machine(self) -> dict[str, Any]:
         """All but where the study ran, and where its files lay."""
         values = self.model_dump(
-            mode="json", exclude={"resources", "stored_fits", "drivers", *PATHS}
+            mode="json", exclude={"resources", "stored_fits", "earlier_fits", "drivers", *PATHS}
         )
         values["coding"]["relative_price"] = self.has_relative_price
         return values | {"demand": self.has_demand}
@@ -316,6 +317,10 @@ class Study(Source):
         count = winner.split("-")[1]
         extras = dict.fromkeys(((0, 0), *self.selection.extra_factors))
         return [f"hdf-{count}-{category}-{individual}" for category, individual in extras]
+
+
+def default_study() -> Study:
+    return Study.model_validate(yaml.safe_load((ROOT / "config" / "config.yaml").read_bytes()))
 
 
 def with_effort(sampling: Sampling, effort: float) -> Sampling:

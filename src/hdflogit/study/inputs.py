@@ -22,6 +22,7 @@ _NEEDS = {
     "table": "a table of choices",
 }
 SIMULATED_BYTES_PER_HOUSEHOLD = 2e6
+MOST_BYTES_READ = 1e9  # hashing takes about a second for that many
 
 
 def raw_files_exist(source: Source) -> bool:
@@ -29,13 +30,28 @@ def raw_files_exist(source: Source) -> bool:
 
 
 def fingerprint(source: Source) -> str:
-    """Changes when a raw file does. Their names are too many, and too free, to be rule inputs."""
+    """Changes when a raw file does. Their names are too many, and too free, to be rule inputs.
+
+    A delivery that is too large to read at every start goes by its files' sizes, and after a dash
+    by their times. A touch then makes the table again, and the fits find that it is the same.
+    """
     if source.source not in _NEEDS and not source.households_path:
         return ""
-    digest = hashlib.sha256()
-    for name, status in _raw_files(source):
-        digest.update(os.fsencode(f"{name} {status.st_size} {status.st_mtime_ns}"))
-    return digest.hexdigest()[:16]
+    files = list(_raw_files(source))
+    is_small = sum(path.stat().st_size for _, path in files) <= MOST_BYTES_READ
+    contents, times = hashlib.sha256(), hashlib.sha256()
+    for name, path in files:
+        contents.update(os.fsencode(f"{name} {path.stat().st_size}"))
+        times.update(str(path.stat().st_mtime_ns).encode())
+        if is_small:
+            with path.open("rb") as file:
+                contents.update(hashlib.file_digest(file, "sha256").digest())
+    return contents.hexdigest()[:16] + ("" if is_small else f"-{times.hexdigest()[:16]}")
+
+
+def are_same_files(first: str, second: str) -> bool:
+    """Whether two fingerprints differ at most in the files' times."""
+    return first.partition("-")[0] == second.partition("-")[0]
 
 
 def drivers_fingerprint(study: Study) -> str:
@@ -55,10 +71,11 @@ def raw_bytes(study: Study) -> float:
         return 0
     # Users' tables are read whole, and take several times their size in memory.
     factor = 20 if study.source in ("table", "receipts", "dunnhumby") else 1
-    return factor * sum(status.st_size for _, status in _raw_files(study))
+    return factor * sum(path.stat().st_size for _, path in _raw_files(study))
 
 
-def _raw_files(source: Source) -> Iterator[tuple[str, os.stat_result]]:
+def _raw_files(source: Source) -> Iterator[tuple[str, Path]]:
+    """Each with a name that does not depend on where the delivery lies."""
     if not raw_files_exist(source):
         problem = (
             f"`path` is {source.path}, which does not exist" if source.path else "`path` is not set"
@@ -75,4 +92,4 @@ def _raw_files(source: Source) -> Iterator[tuple[str, os.stat_result]]:
             raise InputError(f"`{key}` is {given}, which does not exist. Correct it in the config.")
         for path in walk(root) if root.is_dir() else [root]:
             if path == root or root.is_relative_to(outputs) or not path.is_relative_to(outputs):
-                yield path.name, path.stat()
+                yield f"{key} {path.relative_to(root)}", path

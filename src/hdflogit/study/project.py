@@ -1,6 +1,9 @@
 """Where the workflow's files are: inside an installed package, or in the checkout around it."""
 
+import os
+import shlex
 import shutil
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,6 +13,7 @@ _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
 CONFIGS, PROFILES = Path("config"), Path("workflow", "profiles")
 SET_RESOURCES = "--set-resources"
+COMMAND = "HDFLOGIT_COMMAND"  # the variable that holds the user's own words, once we are Snakemake
 
 
 def snakemake_arguments(given: Sequence[str]) -> list[str]:
@@ -40,6 +44,16 @@ def _keeping_resources(words: list[str]) -> list[str]:
         ]
     after = len(words) - words[::-1].index(SET_RESOURCES)
     return [*words[:after], *by_rule, *words[after:]]
+
+
+def command_with(key: str, value: str) -> str:
+    """The command that started this run, with one more setting. Snakemake heeds one --config."""
+    words = shlex.split(os.environ.get(COMMAND, "")) or ["snakemake", *sys.argv[1:]]
+    words = [word for word in words if not word.startswith(f"{key}=")]
+    if not (flags := [place for place, word in enumerate(words) if word in ("--config", "-C")]):
+        return shlex.join([*words, "--config", f"{key}={value}"])
+    words.insert(flags[-1] + 1, f"{key}={value}")
+    return shlex.join(words)
 
 
 def copy_settings(folder: Path) -> Iterator[tuple[Path, bool]]:

@@ -3,11 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import yaml
-
 from hdflogit.inference.unused import unused_in_prior, unused_in_sampling
-from hdflogit.study.config import Study
-from hdflogit.study.project import ROOT
+from hdflogit.study.config import Study, default_study
 from hdflogit.tables.settings import Columns
 from hdflogit.tables.unused import TABLE_ROLES
 
@@ -32,7 +29,7 @@ _READ_BY = {
 
 def unused_in_study(study: Study) -> list[str]:
     """As warnings."""
-    usual = Study.model_validate(yaml.safe_load((ROOT / "config" / "config.yaml").read_bytes()))
+    usual = default_study()
     defaults, found = dict(_leaves(usual.model_dump())), dict[str, str]()
     changed = [key for key, value in _leaves(study.model_dump()) if value != defaults.get(key)]
     for section, reason in _idle(study):

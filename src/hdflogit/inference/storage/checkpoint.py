@@ -99,6 +99,18 @@ class ChainFiles:
             _write(self._folder / f"draws-{first_iteration:09}.npz", draws)
         _write(self._state, _by_name(state) | {"format_version": FORMAT_VERSION})
 
+    def save_draws(self, first_iteration: int, draws: Arrays) -> None:
+        """Draws without a state, for a chain that is being put together from a finished fit."""
+        _write(self._folder / f"draws-{first_iteration:09}.npz", draws)
+
+    def copy_state_from(self, other: "ChainFiles") -> None:
+        """The copy is compressed, since a study keeps it for good."""
+        with atomic(self._state) as partial:
+            np.savez_compressed(partial, allow_pickle=False, **_read(other._state))
+
+    def has_households(self, draw: int) -> bool:
+        return self._households(draw).exists()
+
     def save_cost(self, cost: dict[str, float]) -> None:
         """What the chain took as a job of its own."""
         write_json(cost, self._folder / COST)

@@ -36,6 +36,7 @@ SCORE_FILES = ("predictions.parquet", "metrics.csv")
 REPORT, CHECKS = "report.html", "checks"
 _CHECK_FILES = tuple(f"{CHECKS}/{name}.csv" for name in ("shares", "repeats", "calibration"))
 CHECKPOINT, MANIFEST = "checkpoint", "manifest.json"
+LAST_STATES = "last-states"  # in a study, all that is left of a finished fit's checkpoint
 REPLACEMENT = ".replacement"  # the checkpoint of a fit that is to overwrite the folder's
 _LEASE, _WRITING, _MOVING = ".lease", ".writing", ".moving"
 LEASE_SECONDS = 30.0  # a process that has not renewed its lease for so long is taken for dead
@@ -92,6 +93,10 @@ def discard(folder: Path, keep: Collection[str]) -> None:
     shutil.rmtree(folder / REPLACEMENT, ignore_errors=True)
 
 
+def discard_last_states(folder: Path) -> None:
+    shutil.rmtree(folder / LAST_STATES, ignore_errors=True)
+
+
 def _move_up(folder: Path) -> None:
     """Each step can be taken again after a kill."""
     writing, moving = folder / _WRITING, folder / _MOVING
@@ -99,8 +104,9 @@ def _move_up(folder: Path) -> None:
         _remove_results(folder)
         if (writing / CHECKPOINT).exists():
             _remove_checkpoint(folder)
-        if (writing / DEMAND_PARTS).exists():
-            shutil.rmtree(folder / DEMAND_PARTS, ignore_errors=True)
+        for name in (DEMAND_PARTS, LAST_STATES):
+            if (writing / name).exists():
+                shutil.rmtree(folder / name, ignore_errors=True)
         writing.rename(moving)
     if moving.exists():
         for path in sorted(moving.iterdir(), key=lambda path: path.name == RECORD):
@@ -112,7 +118,8 @@ def _remove_results(folder: Path, keep: Collection[str] = ()) -> None:
     if not (folder / RECORD).exists():  # then files with these names may be the user's own
         return
     outdated = [name for name in (REPORT, *_CHECK_FILES) if (folder / name).exists()]
-    shutil.rmtree(folder / DEMAND_PARTS, ignore_errors=True)
+    for name in (DEMAND_PARTS, LAST_STATES):
+        shutil.rmtree(folder / name, ignore_errors=True)
     for name in (*outdated, *SCORE_FILES, *OPTIONAL_FILES, HOUSEHOLDS_REMOVED, *FIT_FILES):
         if name not in keep:
             (folder / name).unlink(missing_ok=True)

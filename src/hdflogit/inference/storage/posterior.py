@@ -46,9 +46,7 @@ def write_posterior(
     rest stay scaled.
     """
     dims = {**model.stored, "beta_cell": ("cell",)}
-    scale = model.design.coefficients()["scale"].to_numpy()
-    divisors = dict.fromkeys(("population", "trait_effect", "driver_effect"), scale)
-    divisors["beta_cell"] = scale[cells.coefficient]
+    divisors = unit_divisors(model, cells.coefficient)
     firsts = [next(chains[0].chunks()) for chains in parts]
     shapes = _joined_shapes([{n: v[0] for n, v in first.items()} for first in firsts])
     runs = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws - skip)}
@@ -93,6 +91,13 @@ def write_posterior(
         statistics.to_netcdf(raw, mode="a", group="sample_stats", engine=ENGINE)
 
 
+def unit_divisors(model: Model, cell_coefficients: np.ndarray) -> dict[str, np.ndarray]:
+    """By array, what its first dimension is divided by to be in the units of the input."""
+    scale = model.design.coefficients()["scale"].to_numpy()
+    divisors = dict.fromkeys(("population", "trait_effect", "driver_effect"), scale)
+    return divisors | {"beta_cell": scale[cell_coefficients]}
+
+
 def write_households(
     path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int, is_scaled: bool
 ) -> None:
@@ -110,11 +115,14 @@ def _write_households(
     path: Path, model: Model, sampling: Sampling, parts: Parts, skip: int, rounded: bool
 ) -> None:
     draws = [draw for draw in household_draw_indices(sampling) if draw >= skip]
-    numbers = np.array(draws) - skip
     if not any("household" in dims for dims in model.stored.values()):
         with netcdf.stream(path, "w+") as raw:
-            xr.Dataset(coords={"draw": numbers}, attrs=STAMP).to_netcdf(raw, engine=ENGINE)
+            empty = xr.Dataset(coords={"draw": np.array(draws) - skip}, attrs=STAMP)
+            empty.to_netcdf(raw, engine=ENGINE)
         return
+    # A study's fit that is being extended no longer has those that it once discarded.
+    draws = [d for d in draws if all(files.has_households(d) for part in parts for files in part)]
+    numbers = np.array(draws) - skip
     shapes = _joined_shapes([chains[0].load_households(draws[0]) for chains in parts])
     arrays = {name: (model.stored[name], shape) for name, shape in shapes.items()}
     runs = {"chain": np.arange(sampling.chains), "draw": numbers}
