@@ -98,7 +98,7 @@ def _sources(briefing: Briefing) -> Iterator[str]:
             f"Later weeks give most in {by_category.idxmax()} ({by_category.max():.0%}), and least "
             f"in {by_category.idxmin()} ({by_category.min():.0%})."
         )
-    yield "That share is the least certain, since nobody's stock is observed."
+    yield "The share from later weeks is the least certain, since nobody's stock is observed."
     lifts = briefing.tables["tally"][["price_gap", "observed_lift", "expected_lift"]]
     gap, observed, expected = lifts.dropna().median()
     yield (
