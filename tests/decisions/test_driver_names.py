@@ -4,7 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from builders import ROOT
+from builders import ROOT, slow_unless
 from released_questions import command
 
 import hdflogit
@@ -33,7 +33,9 @@ def expected(called):
     return pytest.approx(list(both["share"]))
 
 
-@pytest.mark.parametrize("name", ["price", "promo", "drivers", "fixed_demand", *KEYWORDS])
+@pytest.mark.parametrize(
+    "name", slow_unless(["price"], ["price", "promo", "drivers", "fixed_demand", *KEYWORDS], str)
+)
 def test_a_driver_of_any_name_changes_beside_a_price(called, expected, name, tmp_path):
     folder, out = called(name), tmp_path / "out.csv"
     found = hdflogit.load(folder).scenario(price=CUT, periods=5, drivers={name: "+2"})

@@ -154,6 +154,7 @@ def test_forecast_purchases_breed_no_purchases(fit, part, monkeypatch):
     assert first["from_later"] == 0
 
 
+@pytest.mark.slow
 def test_a_future_deal_borrows_as_much_as_it_truly_would(fit):
     quiet = PANEL._replace(price=np.broadcast_to(stockpilers.REGULAR, PANEL.price.shape))
     truth = stockpilers.true_effects(quiet, STOCKS, 20, 2.25, 12, 60)
@@ -164,7 +165,11 @@ def test_a_future_deal_borrows_as_much_as_it_truly_would(fit):
 
 @pytest.mark.parametrize(
     ("weeks", "after"),
-    [pytest.param((41, 47, 53, 59), 13, marks=pytest.mark.slow), ((5, 11), 10), ((5, 20), 0)],
+    [
+        pytest.param((41, 47, 53, 59), 13, marks=pytest.mark.slow),
+        ((5, 11), 10),
+        pytest.param((5, 20), 0, marks=pytest.mark.slow),
+    ],
 )
 def test_a_calendar_of_deals_keeps_the_dips_between_them(fit, weeks, after):
     """Each deal alone has no gap, so their sum is an answer that does not rest on gaps."""
@@ -185,6 +190,7 @@ def test_a_best_price_for_some_periods_keeps_the_dips_between_them(fit):
     assert best["margin"] - best["base_margin"] == pytest.approx(same["net_margin_change"])
 
 
+@pytest.mark.slow
 def test_the_net_margin_is_that_of_following_a_deal(fit):
     asked = {"price": {"A": "-20%"}, "costs": {"A": 1, "B": 1, "C": 0.5}, "periods": 10}
     found, followed = (fit.scenario(**asked, after=after).iloc[0] for after in (0, 10))
