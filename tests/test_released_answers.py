@@ -19,6 +19,10 @@ CORRECTED = {
 }
 # Its chain could stick in one mode. Two means of 12 draws lie about 0.1 of an interval apart.
 REDRAWN = {("version-1", "hdf", "paths of a newcomer")}
+# With traits, that chain now starts from other random numbers.
+REDRAWN |= {
+    ("version-2", name, "paths of a newcomer") for name in ("tdf-options", "hdf-options", "gpdh")
+}
 
 # 54084ba let forecast purchases feed the stock. By question, the columns that rest on that stock.
 FORECAST = {

@@ -73,13 +73,12 @@ class Structure:
     def start(self, rng: np.random.Generator) -> tuple[Parameters, Noise]:
         """A random state of the chain."""
         shared: Parameters = OrderedDict()
-        for term in (term for name, term in self.terms.items() if name != "Traits"):
+        for term in self.terms.values():
             shared |= term.start(rng)
         vectors = sum(e.vectors for term in self.model.terms for e in term.random_effects())
         rows = (vectors, self.model.design.size), (self.model.household_paths, len(self.periods))
         noise = Noise(*(jax.device_put(rng.standard_normal((*r, self.households))) for r in rows))
-        # The traits draw last, so that a stored fit's answers for new households stay the same.
-        return shared | (self.terms["Traits"].start(rng) if "Traits" in self.terms else {}), noise
+        return shared, noise
 
     @cached_property
     def _some_parameters(self) -> Parameters:
