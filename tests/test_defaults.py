@@ -12,6 +12,7 @@ from released_questions import command
 
 import hdflogit
 from hdflogit.support.settings import FitSettings
+from hdflogit.tables.drivers import read_drivers
 
 TRIPS = pd.read_csv(RELEASES[2] / "trips.csv").rename(columns={"bought": "units_bought"})
 FROM_RECEIPTS = TRIPS.assign(made_from="purchases")
@@ -132,6 +133,15 @@ def test_the_unit_of_the_periods_is_given_once(asked):
 def test_a_unit_that_cannot_group_anything_is_warned_of(asked, caplog):
     asked(SMALL_TABLE, period_unit="week")
     assert "period_unit has no effect" in caplog.text
+
+
+def test_drivers_may_be_a_series_and_other_kinds_of_input_are_named():
+    heat = pd.Series(np.sin(range(6)), pd.RangeIndex(1, 7, name="period"), name="heat")
+    assert read_drivers([heat], "week", None, range(1, 7)) == {"heat": heat.to_dict()}
+    with pytest.raises(hdflogit.InputError, match=r"drivers must be a DataFrame.*not a dict"):
+        hdflogit.fit(SMALL_TABLE, drivers=heat.to_dict())
+    with pytest.raises(hdflogit.InputError, match=r"table must be a DataFrame.*not a ndarray"):
+        hdflogit.fit(SMALL_TABLE.to_numpy())
 
 
 def test_calendar_codes_are_refused_where_time_passes(asked):

@@ -22,6 +22,7 @@ from hdflogit.inference.unused import unused_in_fit
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.panel.trips import choices_in
 from hdflogit.prediction.new_tables import with_later_drivers
+from hdflogit.support.errors import InputError
 from hdflogit.support.grades import ROUGH
 from hdflogit.support.settings import (
     READ_BY_CODING,
@@ -59,7 +60,7 @@ def fit(
     factors: Sequence[int] | None = None,
     priors: Mapping[str, float] | None = None,
     covariance: Covariance | None = None,
-    drivers: Table | None = None,
+    drivers: Table | pd.Series | None = None,
     demand: bool | None = None,
     units: str | None = None,
     holdout: int = 0,
@@ -125,7 +126,7 @@ def _in_scratch_folder(run: Callable[[Path, Path], object]) -> Fit:
     return fitted
 
 
-def load(folder: str | Path, *, drivers: Table | None = None) -> Fit:
+def load(folder: str | Path, *, drivers: Table | pd.Series | None = None) -> Fit:
     """Opens the fit that `Fit.save`, `hdflogit fit` or the workflow wrote in that folder.
 
     `drivers` gives the values of its drivers in later periods, for forecasts.
@@ -148,6 +149,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 def _prepare(
     data: Table, options: dict[str, Any], coding: Coding, ordered: bool = False
 ) -> Prepared:
+    if not isinstance(data, pd.DataFrame | str | Path):
+        raise InputError(f"The table must be a DataFrame or a path, not a {type(data).__name__}.")
     rest = {"coding": coding, "ordered": ordered}
     parsed = TableOptions.from_keywords(options, "The call of read_table", **rest)
     prepared = prepare(data if isinstance(data, pd.DataFrame) else Path(data), parsed)

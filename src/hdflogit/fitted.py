@@ -16,7 +16,7 @@ from hdflogit.decisions import (
     changes,
 )
 from hdflogit.decisions.market import require_price_levels
-from hdflogit.decisions.scope import places
+from hdflogit.decisions.scope import one_or_many, places
 from hdflogit.design.control import strength
 from hdflogit.inference.storage import arviz_calls, stored
 from hdflogit.inference.storage.folder import (
@@ -178,8 +178,11 @@ class Fit(Questions, Plots):
         too, and otherwise `new`. An occasion that is in both counts once. Purchases in the fit's
         holdout count only if they are in the history.
 
-        Categories, brands and levels must be those of training, and periods may be up to 200 past
-        its last. A fit that knows only period numbers needs `first_date` to read dates. With habit,
+        Categories, brands and levels must be those of training, but where no coefficient belongs to
+        an alternative, as under `0 + price + size`, offers may hold any alternatives. Periods may
+        be up to 200 past the fit's last.
+
+        A fit that knows only period numbers needs `first_date` to read dates. With habit,
         an offer takes the table's own `habit`, or that of a fitted occasion with the same ids,
         period and offers, or else follows the last known purchase.
         """
@@ -212,7 +215,7 @@ class Fit(Questions, Plots):
             )
         history = self._history(history, {})
         given = history["household"] if households is None else households
-        ids = [given] if isinstance(given, str) else map(str, given)
+        ids = map(str, one_or_many(given))
         tables = map(paths.viewed_paths, newcomers.views(self._fit, ids, (), history))
         return self._graded(pd.concat(tables, ignore_index=True))
 

@@ -11,7 +11,7 @@ from hdflogit.decisions.changes import ByName
 from hdflogit.decisions.scope import Periods, Scope
 from hdflogit.inference.storage.stored import StoredFit
 
-Ids = str | Iterable[object]
+Ids = str | int | Iterable[object]
 
 
 class _Unsaid(int):
@@ -69,8 +69,9 @@ class Questions:
         - `positive_price`: the share of the `households` whose price coefficient is positive. Each
           draw leaves those out. If utility rises with price in every draw, the question is refused.
 
-        Under a formula, it divides by the slope of utility at the category's mean price. A
-        covariate that enters only through a threshold is valued at its highest against its lowest.
+        Under a formula, it divides by each household's slope of utility at the category's mean
+        price. A covariate that enters only through a threshold is valued at its highest against its
+        lowest.
         """
         scope = Scope(category, periods, households)
         return self._fit.labelled(willingness.willingness_to_pay(self._fit, scope))

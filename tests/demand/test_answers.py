@@ -237,6 +237,8 @@ def test_a_series_and_an_array_mean_what_a_dict_and_a_list_do(fit, ask):
 def test_a_single_id_may_be_a_number(fit):
     for ask in (fit.paths, lambda households: fit.scenario(households=households)):
         pd.testing.assert_frame_equal(ask(households=5), ask(households=["5"]))
+    history = fit.table.query("household == '5'").assign(household="500")
+    assert set(fit.paths(500, history)["household"]) == {"500"}
 
 
 @pytest.mark.parametrize(

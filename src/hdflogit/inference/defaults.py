@@ -34,7 +34,7 @@ def settings_for(
 
     `folder` may hold a fit that is to go on.
     """
-    values = _defaults(prepared, given) | given
+    values = {**_defaults(prepared, given), **given}
     if folder and (begun := begun_fit(folder, folder / CHECKPOINT)):
         values |= _kept_from(FitSettings.model_validate(begun["settings"]), values, given, folder)
 

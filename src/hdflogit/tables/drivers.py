@@ -40,7 +40,7 @@ class Event(Settings):
 
 
 def read_drivers(
-    given: Iterable[pd.DataFrame | Path | str | Event],
+    given: Iterable[pd.DataFrame | pd.Series | Path | str | Event],
     unit: PeriodUnit,
     first_date: date | None,
     periods: Iterable[int],
@@ -55,11 +55,16 @@ def read_drivers(
     for source in given:
         if isinstance(source, Event):
             series = {as_headings([source.name])[0]: _of_event(source, unit, first_date, wanted)}
-        elif isinstance(source, pd.DataFrame):
-            cells = frame_cells(source, Path("The drivers"), options or FileFormat())
+        elif isinstance(source, pd.DataFrame | pd.Series):  # a named index counts as a column
+            cells = frame_cells(pd.DataFrame(source), Path("The drivers"), options or FileFormat())
             series = _of_table(cells, unit, first_date)
-        else:
+        elif isinstance(source, Path | str):
             series = _of_table(read_cells(Path(source), options or FileFormat()), unit, first_date)
+        else:
+            raise InputError(
+                "The drivers must be a DataFrame, a Series by period or date, or a file's path, "
+                f"and not a {type(source).__name__}."
+            )
         if twice := set(series) & set(found):
             raise InputError(f"Two drivers are called '{min(twice)}'. Rename one.")
         for name, values in series.items():

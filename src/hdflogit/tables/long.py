@@ -50,7 +50,8 @@ def read_long(
             # Twice in one task, such a name is a level, as for goods with no brand.
             outside |= named & (named.groupby([table[key] for key in OCCASION]).sum().max() == 1)
         table["brand"] = table["brand"].mask(outside, NO_PURCHASE)
-    check_occasions(table, cells, options.no_purchase or "chosen" not in roles, options.demand)
+    may_buy_nothing = options.no_purchase or "chosen" not in roles
+    check_occasions(table, cells, may_buy_nothing, bool(options.demand))
     if column := roles.get("available"):
         available = cells.flags(column) == 1
         remedy = "Mark the brand as available, or remove that occasion's rows"

@@ -150,7 +150,8 @@ def _mass_for_bent_amplitudes(state: Arrays, structure: "Structure") -> Arrays:
     """
     slopes = structure.terms["Trend"].coordinate_slopes(state["shared.eta"])
     factors = np.ones_like(scale := state["tuning.preconditioner.scale"])
-    factors[structure.unravel(np.arange(len(scale)))["eta"]] = slopes
+    positions: Any = np.arange(len(scale))
+    factors[structure.unravel(positions)["eta"]] = slopes
     block, dense = (state[f"tuning.preconditioner.{name}"] for name in ("dense_block", "dense"))
     return {
         "tuning.preconditioner.scale": factors * scale,

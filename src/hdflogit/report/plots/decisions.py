@@ -41,7 +41,7 @@ def scenario(fit: StoredFit, table: pd.DataFrame, measure: str | None, ax: Axes 
             title = [short(name)] * (name != "scenario")
             title += [short(category)] * (len(fit.design.categories) > 1)
             axes.set_title(": ".join(title))
-        drawn.xlabel(label)
+        drawn.xlabel(f"{label}, {_during(table)}")
     return drawn.figure
 
 
@@ -60,9 +60,14 @@ def profit(fit: StoredFit, curve: pd.DataFrame, ax: Axes | None) -> Figure:
             mark = {"color": GREY, "markerfacecolor": "white", "markersize": 4}
             axes.plot(unseen["price"], unseen["mean"], "o", label="Never observed", **mark)
         ylabel = "The panel's margin" if fit.settings.demand else "Profit per occasion"
-        title = f"{short(first['brand'])}, at a unit cost of {first['cost']:.3g}"
+        title = f"{short(first['brand'])}, at a unit cost of {first['cost']:.3g}, {_during(curve)}"
         if (fixed := first["holds_fixed"]) != "nothing":
-            title += f", with {fixed} held fixed"
+            title += f"\nwith {fixed} held fixed"
         axes.set(xlabel="Price", ylabel=ylabel, title=title)
         axes.legend()
     return drawn.figure
+
+
+def _during(answer: pd.DataFrame) -> str:
+    periods = ",".join(answer["periods"].astype(str).unique())
+    return f"in period {periods}" if periods.isdecimal() else f"in periods {short(periods)}"
