@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.study.drivers import with_drivers
-from hdflogit.study.fits import update_chain, update_fit
+from hdflogit.study.fits import share_table, update_chain, update_fit
 from hdflogit.study.gpus import own_gpus
 from hdflogit.study.job import run
 from hdflogit.study.marks import write_mark
@@ -28,6 +28,7 @@ def main(
             update_chain(choices, settings, folder, place, shards)
         else:
             fit = update_fit(choices, settings, folder, threads, shards).run
+            share_table(folder, table)
             print(f"{fit['model']} took {fit['seconds']:.0f} s; grade: {fit['grade']}")
             print(fit["advice"] or "")
     write_mark(done)

@@ -76,6 +76,7 @@ def test_todays_configs_take_what_the_second_release_made_of_them(name):
         ({"seed": 1}, "stored fit with other seed"),
         ({"sampling": {"cml": {"warmup": 11}}}, "stored fit with other sampling"),
         ({"sampling": {"cml": {"draws": 7}}, "stored_fits": True}, "stored fit with other draws"),
+        ({"earlier_fits": "refit"}, "its fits are not refitted"),
         ({"covariance": "linked"}, "stored fit with other model"),
         ({"offers": {"weights": "revenue"}}, "stored data with other offers"),
     ],

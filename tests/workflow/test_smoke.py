@@ -165,6 +165,12 @@ def test_the_manuscript_says_what_the_papers_activity_filter_does(project):
     assert f"where ours have {effect['purchases']:.1f}" in text
 
 
+def test_fits_of_the_choice_table_do_not_store_it_again(project):
+    table = project.results / "data" / "choices.parquet"
+    assert (project.results / "screening" / "hdf-2-0-0" / "fitted-table.parquet").samefile(table)
+    assert not list(project.results.glob("screening/*/last-states"))
+
+
 def test_a_second_run_does_nothing(project):
     assert "Nothing to be done" in project.snakemake()
 

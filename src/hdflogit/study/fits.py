@@ -4,6 +4,7 @@ Snakemake starts a job whenever anything before it has run, so it is here that w
 there is anything to sample. Whatever the folder holds stays until its replacement has finished.
 """
 
+import filecmp
 import hashlib
 import json
 import logging
@@ -22,13 +23,20 @@ from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.fitting import sample_chain, write_fit
 from hdflogit.inference.identity import Extension, PreparedFit, prepare_fit
 from hdflogit.inference.storage.checkpoint import LENGTH_SETTINGS, ChainFiles, Checkpoint
-from hdflogit.inference.storage.folder import CHECKPOINT, DEMAND_PARTS, RECORD, held, staged
+from hdflogit.inference.storage.folder import (
+    CHECKPOINT,
+    DEMAND_PARTS,
+    FITTED_TABLE,
+    RECORD,
+    held,
+    staged,
+)
 from hdflogit.inference.storage.stored import StoredFit, lacks_households
 from hdflogit.panel.periods import usable_holdout
 from hdflogit.panel.trips import Trips
 from hdflogit.study import earlier
 from hdflogit.support.errors import InputError
-from hdflogit.support.files import write_json
+from hdflogit.support.files import atomic, write_json
 from hdflogit.support.settings import DEMAND_FIT, FitSettings, Sampling
 
 log = logging.getLogger(__name__)
@@ -113,6 +121,13 @@ def update_demand(
             folder, DEMAND_FIT, [chains, settings.seed, settings.backend], code
         )
         return build_on(base, extension, folder, checkpoint, code=code)
+
+
+def share_table(folder: Path, table: Path) -> None:
+    """Saves disk where a fit's table is the study's own. Neither file is ever edited in place."""
+    if filecmp.cmp(folder / FITTED_TABLE, table, shallow=False):
+        with suppress(OSError), atomic(folder / FITTED_TABLE) as partial:  # some disks lack links
+            partial.hardlink_to(table)
 
 
 def _prepare(

@@ -98,6 +98,8 @@ def _as_it_stands(
     if asked.drivers and not study.drivers:
         notes.append(f"{results} holds no drivers, so the config's are not used.")
     kept = tuple(filter(earlier.is_earlier, current))
+    if kept and asked.earlier_fits == "refit":
+        raise InputError(f"{results} is used as it stands, so its fits are not refitted. {anew}")
     return Survey(study, None, tuple(standing), kept, notes=(*notes, *_naming(kept, anew)))
 
 
