@@ -57,7 +57,10 @@ def test_a_stored_fit_gives_the_same_answers(folder, tmp_path, monkeypatch):
             ends = ["lower", "upper"]
             width = (now[ends].diff(axis=1)["upper"] + then[ends].diff(axis=1)["upper"]) / 2
             assert ((now["mean"] - then["mean"]).abs() / width).mean() < 0.2
-            now, then = (table.drop(columns=["mean", *ends]) for table in (now, then))
+            now, then = (
+                table.drop(columns=["mean", *ends, "monte_carlo_error"], errors="ignore")
+                for table in (now, then)
+            )
         tolerance = 2e-2 if question in LOOSE else 1e-4
         # Under habit an elasticity differences float32 shares over 0.1% of a price, so the order
         # of a sum shows in its fourth decimal.
