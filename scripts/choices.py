@@ -12,6 +12,7 @@ from hdflogit.study.job import run
 from hdflogit.support.files import read_result
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import Coding
+from hdflogit.tables.columns import MADE_FROM, PURCHASES
 
 
 def main(
@@ -58,6 +59,8 @@ def main(
         facts["first_date"] = (
             f"{pd.read_parquet(everyone, columns=['week'])['week'].min():%Y-%m-%d}"
         )
+    if source != "simulated":  # whose truth is in money
+        table.attrs[MADE_FROM] = PURCHASES
     write_panel(table, ranked, dropped, facts, holdout, coding, out.parent)
 
 

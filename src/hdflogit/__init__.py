@@ -3,6 +3,7 @@
 The names in `__all__` are the public Python interface. The modules are internal, and may change.
 """
 
+import os
 import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,10 @@ from hdflogit.support.versions import version_of
 if TYPE_CHECKING:
     from hdflogit.api import Fit, compare, fit, load, read_table
     from hdflogit.purchases import example_choices, example_receipts, read_receipts
+
+# HDF5 calls `flock` even to read a file, which many clusters' disks refuse. Our files move into
+# place whole, so they need no lock. HDF5 reads this variable only once, when it is first imported.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 __all__ = [
     "Fit",

@@ -10,6 +10,7 @@ from builders import RELEASES, ROOT, slow_unless, study
 from project import HAS_TEX, MANUSCRIPT, QUICK, Installed, Project, rules_in, timings
 from released_surface import study_outputs
 
+import hdflogit
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.report.findings import Findings
@@ -76,6 +77,12 @@ def test_no_released_file_or_column_is_gone(project, release):
     assert {name for name in released if not name.endswith(": warning")} <= study_outputs(
         project.results
     )
+
+
+def test_the_studys_table_says_that_it_came_from_purchases(project):
+    """So a fit of it by hand has a relative price, as the study's own fits do."""
+    table = hdflogit.read_table(project.results / "data" / "choices.parquet")
+    assert set(table["made_from"]) == {"purchases"}
 
 
 def test_the_manuscript_states_the_priors_that_were_fitted(project):

@@ -17,6 +17,7 @@ ORDER = "trip_order"  # rises with time within a household, and is equal within 
 # Where the occasions are all of a household's trips: how many a chosen row bought, and on what day.
 UNITS, DAY = "units_bought", "trip_day"
 # A table that we made from purchases says so in this column, which survives a merge and a CSV file.
+# A study's own table says so in its Parquet file's metadata.
 MADE_FROM, PURCHASES = "made_from", "purchases"
 BRAND_NAME = "brand_name"  # the brand, where that is an attribute of numbered alternatives
 PROMOTION_NAMES = (PROMOTION, "promotion", "promoted", "on_promo", "on_promotion")

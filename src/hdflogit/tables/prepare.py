@@ -143,6 +143,7 @@ def prepare(
     taken += (*as_headings([options.columns.order or ""]), UNITS, DAY)
     if is_from_purchases := MADE_FROM in names and bool((cells.text(MADE_FROM) == PURCHASES).all()):
         taken += (MADE_FROM,)
+    is_from_purchases |= cells.frame.attrs.get(MADE_FROM) == PURCHASES
     free = [n for n in names if n not in taken and not re.fullmatch(_ROW_LABELS, n)]
     if _is_long(cells, keys, roles, options):
         offers = _read_long(cells, keys, roles, free, [*spare, *described], options, ledger)

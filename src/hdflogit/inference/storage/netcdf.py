@@ -1,4 +1,4 @@
-"""Makes HDF5 safe on a cluster: it takes no locks, and a full disk is an ordinary error."""
+"""Writes HDF5 so that a full disk is an ordinary error."""
 
 import io
 import os
@@ -6,10 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-# HDF5 calls `flock` even to read a file, which many clusters' disks refuse. Our files move into
-# place whole, so they need no lock. HDF5 reads this variable only once, when it is first imported.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 import h5netcdf
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -17,9 +18,6 @@ from hdflogit.inference.storage.packing import Packing
 from hdflogit.inference.storage.stored import ENGINE, FORMAT_VERSION
 from hdflogit.models.model import Model
 from hdflogit.support.settings import Sampling
-
-if TYPE_CHECKING:  # `netcdf` must be the first to import it
-    import h5netcdf
 
 VALUES_AT_ONCE = 2**20  # a write costs a millisecond, however small
 STAMP = {"format_version": FORMAT_VERSION}
