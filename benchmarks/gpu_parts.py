@@ -157,7 +157,8 @@ class Parts:
         flags = [*self._paper_scale(), "--no-centre-factors", "--sampler", "nuts", "--chains", 1]
         flags += ["--warm-start-steps", 200]
         cpu = [*flags, "--max-tree-depth", 6, "--warmup", 4, "--draws", 4]
-        card = [*flags, "--max-tree-depth", 10, "--warmup", 6, "--draws", 10]
+        # After a shorter warm-up the trees diverge at once, and their steps look far slower.
+        card = [*flags, "--max-tree-depth", 10, "--warmup", 40, "--draws", 10]
         for fit in self._side_by_side(card, cpu):
             statistics = _statistics(fit)
             step = float(statistics["perf_counter_diff"].sum() / statistics["n_steps"].sum())
