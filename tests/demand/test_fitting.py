@@ -30,6 +30,7 @@ SHORT = {"demand": True, "units": "units", "warmup": 20, "draws": 10, "max_tree_
 def test_every_model_answers_every_question(model, options, tmp_path):
     table = TABLE.assign(weight=1 + TABLE["household"] % 2, size=TABLE["household"] % 3)
     table = table if "weights" in options else TABLE
+    table = table.drop(columns="units") if "units" in options else table
     fit = hdflogit.fit(table, model, **SHORT | options)
     deal = fit.scenario(
         price={"A": "-20%"}, periods="last-next", after=3, costs=dict.fromkeys("ABC", 1)
