@@ -19,14 +19,14 @@ def with_relative_price(category: Category, training: pd.DataFrame) -> Category:
     if not any(in_money in term.factors for term in category.terms):
         raise InputError(
             "A relative price needs a covariate called price, which enters as a plain number. "
-            "Name its column with --price, or leave out --relative-price."
+            "Name its column with --price, or give --no-relative-price."
         )
     # Sorted, so that the sum's rounding does not depend on the order of rows.
     means = training.groupby("brand")[PRICE].agg(lambda prices: np.sort(prices).mean())
     if (training[PRICE] <= 0).any():
         raise InputError(
             f"In category '{category.name}' some prices are zero or negative, so they have no "
-            "logarithm. Give prices as shoppers pay them, or leave out --relative-price."
+            "logarithm. Give prices as shoppers pay them, or give --no-relative-price."
         )
     usual = tuple(means.reindex(category.brands).fillna(means.mean()).tolist())
     relative = Factor(source=PRICE, equals=None, usual=usual)
