@@ -156,7 +156,11 @@ def first_noise(noise, kind, count):
 @pytest.mark.slow
 def test_tdf_answers_every_public_question(small_fit, tmp_path):
     found = answers(small_fit("tdf").folder, tmp_path)
-    assert [name for name, table in found.items() if table.empty] == ["first_stage", "traits"]
+    assert [name for name, table in found.items() if table.empty] == [
+        "first_stage",
+        "traits",
+        "drivers",
+    ]
     shares = found["scenario"].groupby("category")["share"].sum()
     np.testing.assert_allclose(shares, 1, atol=1e-5)
     assert np.isfinite(found["paths of a newcomer"]["mean"]).all()
