@@ -13,7 +13,7 @@ import tempfile
 import venv
 import weakref
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import preloaded
@@ -49,6 +49,11 @@ def borrowing_environment(folder, *first):
     paths.append("import preloaded; preloaded.hand_over()")
     (packages / "borrowed.pth").write_text("".join(f"{path}\n" for path in paths))
     return folder / "bin" / "python", packages
+
+
+def heed_ctrl_c():
+    """Tests that run in the background ignore it, and what they start would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 class Project:
@@ -114,6 +119,7 @@ class Project:
             stderr=log,
             env=environment,
             process_group=0 if grouped else None,
+            preexec_fn=heed_ctrl_c if grouped else None,
         )
         running.log = log
         return running
