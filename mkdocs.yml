@@ -22,6 +22,7 @@ nav:
   - reference.md
   - internals.md
   - benchmarks.md
+  - gpu.md
   - Sources of data:
       - sources/table.md
       - sources/receipts.md

@@ -1,4 +1,4 @@
-"""Checks a GPU's answers and times it. It prints a table for docs/benchmarks.md.
+"""Checks a GPU's answers and times it. It prints a table for docs/gpu.md.
 
     python benchmarks/gpu.py [PART ...]
 

@@ -10,7 +10,7 @@ from builders import ROOT, build_panel, random_table, study
 from h100 import MODELS, Counts, count
 
 MOST_IN_HOUSEHOLD_STEP, MOST_IN_SHARED_STEP = 40, 120
-# HDF and the linked TDF miss that aim: docs/benchmarks.md says why. These keep them from growing.
+# HDF and the linked TDF miss that aim, as docs/gpu.md shows. These keep them from growing.
 LONGER_SHARED_STEP = {"hdf": 240, "hdf-paper": 270, "tdf": 145}
 PROGRAM = """
 %body (p: (s32[], f32[4])) -> (s32[], f32[4]) {
