@@ -48,7 +48,8 @@ def prepare_fit(
     extension: Extension | None = None,
 ) -> PreparedFit:
     """`folder` and `checkpoint` are where this fit may have been begun."""
-    settings = settings.model_copy(update={"model": settings.model.decided()})
+    # Validated again, as stored settings are when they are read, so that the two compare equal.
+    settings = FitSettings.model_validate(dict(settings) | {"model": settings.model.decided()})
     panel, digest, *_ = extension or Extension()
     table, holdout = with_holdout(table, settings)
     design = build_design(table, holdout, settings.coding, panel)
