@@ -272,7 +272,7 @@ def _unused(
     if arguments.model != LOYALTY:
         yield from unused_in_fit(settings, design, prepared.knows_unit)
     elif any(vars(arguments)[name] for name in options) or settings.coding != Coding(
-        relative_price=settings.coding.relative_price
+        relative_price=settings.coding.relative_price, trip_effects=False
     ):
         yield "The options of sampling and of coefficients have no effect on the loyalty rule."
 

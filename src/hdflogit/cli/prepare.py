@@ -87,6 +87,13 @@ def add_model_columns(parser: ArgumentParser) -> None:
     )
     add("--units", metavar="NAME", help="in a table of trips, the column of how many were bought")
     add("--habit", action="store_true", help="a term for the brand that was bought last time")
+    add("--loyalty", action="store_true", help="a term for the smoothed share of earlier purchases")
+    add(
+        "--trip-effects",
+        action=BooleanOptionalAction,
+        help="a term for what a trip's purchases share between categories (default: in tdf, where "
+        "the table says which occasions are one trip)",
+    )
     add("--traits", type=names, default=[], metavar="A,B", help="columns that describe a household")
     add("--weights", metavar="NAME", help="the column of each household's survey weight")
 

@@ -11,7 +11,7 @@ from hdflogit.design.control import FirstStage
 from hdflogit.design.terms import Term
 from hdflogit.design.traits import Trait
 from hdflogit.support.settings import Settings
-from hdflogit.tables.columns import NO_PURCHASE
+from hdflogit.tables.columns import HABIT, LOYALTY, NO_PURCHASE, TRIP_EFFECT
 
 
 class Category(Settings):
@@ -30,6 +30,8 @@ class Category(Settings):
     # their intercepts are utilities at the usual offers. Otherwise slope and intercepts would
     # trade along a ridge, which the link bends and no sampler follows well.
     usual_gaps: dict[str, tuple[float, ...]] = Field(default={})
+    # By brand, the loyalty with which a household starts: the shares of the training purchases.
+    initial_loyalty: tuple[float, ...] = ()
 
     @property
     def first_intercept(self) -> int:
@@ -48,7 +50,10 @@ class Category(Settings):
 
 
 class Design(Settings):
-    """Coefficients run category by category: the slopes, any habit last, then the intercepts."""
+    """Coefficients run category by category: the slopes, and then the intercepts.
+
+    The slopes are those of the covariates, any residual, any trip effect, any loyalty and any habit.
+    """
 
     households: tuple[str, ...]
     train_periods: tuple[int, ...]
@@ -60,6 +65,26 @@ class Design(Settings):
     habit: bool = False
     traits: tuple[Trait, ...] = ()
     weights: Trait | None = None
+    loyalty: float | None = None  # the part of it that carries over a purchase
+    trip_effects: bool = False
+
+    @property
+    def memory(self) -> tuple[str, ...]:
+        """The terms that follow from a household's earlier purchases. They are the last slopes."""
+        return (LOYALTY,) * (self.loyalty is not None) + (HABIT,) * self.habit
+
+    @property
+    def from_purchases(self) -> tuple[str, ...]:
+        """The terms that follow from other purchases, and not from the offers, in their order."""
+        return (TRIP_EFFECT,) * self.trip_effects + self.memory
+
+    @property
+    def initial_loyalty(self) -> dict[str, dict[str, float]]:
+        """By category and brand, in a design with loyalty."""
+        return {
+            category.name: dict(zip(category.brands, category.initial_loyalty, strict=True))
+            for category in self.categories
+        }
 
     @property
     def periods(self) -> tuple[int, ...]:

@@ -55,15 +55,14 @@ def settings_for(
 
 def _defaults(prepared: Prepared, given: Mapping[str, Any]) -> dict[str, Any]:
     """Those that follow from the table, or from other settings."""
-    has_chosen_form = given.get("formula") or not given.get("scale_covariates", True)
-    has_chosen_form = has_chosen_form or given.get("instruments")
+    coding = Coding.model_construct(**{n: given[n] for n in Coding.model_fields if n in given})
     has_our_prices = prepared.is_from_purchases and PRICE in prepared.covariates
     can_be_graded = given.get("chains") != 1
     return {
         "model": _default_model(prepared, given),
         "period_unit": prepared.period_unit,
         "demand": UNITS in prepared.table,
-        "relative_price": has_our_prices and not has_chosen_form,
+        "relative_price": has_our_prices and coding.suits_relative_price,
         "until": "usable" if "draws" not in given and can_be_graded else None,
     }
 

@@ -32,10 +32,11 @@ Series = dict[str, dict[int, float]]  # by name and period
 PRIVATE_LABEL = "Private label"
 PAPER_FACTORS = (4, 0, 0)
 DRIFT_CURVES, MOST_DRIFT_CURVES = 4, 32
-HABIT_FIT = "tdf-habit"  # in a study: TDF with habit and a negative price
+HABIT_FIT = "tdf-habit"  # in a study: TDF with all the rivals to drift, and a negative price
+LOYALTY_FIT = "cml-loyalty"  # in a study: CML with loyalty
 DEMAND_FIT = "demand"  # in a study: the fit of whether, which and how many
 DEEPEST_TREE = 15
-READ_BY_CODING = ("formula", "habit", "traits", "weights")
+READ_BY_CODING = ("formula", "habit", "loyalty", "trip_effects", "traits", "weights")
 
 
 class Settings(BaseModel):
@@ -75,6 +76,9 @@ class Coding(Settings):
     signs: dict[str, Sign] = {}
     fixed: tuple[str, ...] = ()
     habit: bool = False
+    loyalty: bool = False
+    # What a trip's purchases share between categories. None leaves that to the model and the table.
+    trip_effects: bool | None = None
     traits: tuple[str, ...] = ()
     weights: str | None = None
 
@@ -82,6 +86,11 @@ class Coding(Settings):
     def household_columns(self) -> list[str]:
         """The traits and the weights, which describe a household and not an offer."""
         return as_headings([*self.traits, self.weights or ""])
+
+    @property
+    def suits_relative_price(self) -> bool:
+        """Whether price may be relative by default, since no setting has chosen another form."""
+        return self.scale_covariates and not (self.formula or self.instruments)
 
     def for_reading(self) -> "Coding":
         """Only what decides which of a table's columns are read."""
@@ -217,7 +226,7 @@ class Sampling(Settings):
 class FitSettings(Settings):
     model: ModelSpec
     sampling: Sampling = Sampling()
-    coding: Coding = Coding(relative_price=False)
+    coding: Coding = Coding(relative_price=False, trip_effects=False)
     holdout: NonNegativeInt = 0
     seed: int = Field(default=0, ge=0, lt=2**32)
     backend: Backend = "auto"
@@ -227,8 +236,9 @@ class FitSettings(Settings):
 
     @field_validator("coding")
     @classmethod
-    def _price_is_in_money_unless_relative(cls, coding: Coding) -> Coding:
-        return coding.model_copy(update={"relative_price": bool(coding.relative_price)})
+    def _what_is_left_open_is_off(cls, coding: Coding) -> Coding:
+        left_open = ("relative_price", "trip_effects")
+        return coding.model_copy(update={name: bool(getattr(coding, name)) for name in left_open})
 
     @model_validator(mode="after")
     def _one_sound_holdout(self) -> Self:
@@ -236,8 +246,9 @@ class FitSettings(Settings):
             raise ValueError("give only one of holdout, holdout_last and holdout_random")
         if self.demand and (self.holdout_last or self.holdout_random):
             raise ValueError("demand follows households through whole periods; use holdout")
-        if self.holdout_random and self.coding.habit:
-            raise ValueError("habit would reveal choices held out at random; use holdout_last")
+        if self.holdout_random and (self.coding.habit or self.coding.loyalty):
+            memory = "habit" if self.coding.habit else "loyalty"
+            raise ValueError(f"{memory} would reveal choices held out at random; use holdout_last")
         if (self.holdout_last or self.holdout_random) and self.model.is_dynamic:
             raise ValueError(f"this {self.model.name} forecasts whole periods; use holdout")
         return self

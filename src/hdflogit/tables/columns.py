@@ -13,6 +13,8 @@ PRICE, PROMOTION = "price", "promo"
 MERCHANDISING = ("display", "mailer")
 RESIDUAL = "price_residual"  # the control function's
 HABIT = "habit"  # 1 for a brand that the household bought on its last trip
+LOYALTY = "loyalty"  # the household's smoothed share of its earlier purchases
+TRIP_EFFECT = "trip"  # what the trip's purchases in earlier categories say about this choice
 ORDER = "trip_order"  # rises with time within a household, and is equal within a trip
 # Where the occasions are all of a household's trips: how many a chosen row bought, and on what day.
 UNITS, DAY = "units_bought", "trip_day"
