@@ -1,5 +1,6 @@
 # The whole study, from raw files to the manuscript. results/README.md maps the outputs.
-# Targets: data, fits, metrics, figures, tables, manuscript, html, all; and rolling, bundle and trial.
+# Targets: data, fits, metrics, figures, tables, manuscript, html, all; and robustness, rolling, bundle
+# and trial.
 from snakemake.utils import min_version
 
 min_version("9.0")
@@ -33,8 +34,10 @@ else:
 include: "workflow/rules/fits.smk"
 include: "workflow/rules/selection.smk"
 include: "workflow/rules/analysis.smk"
+include: "workflow/rules/placebo_table.smk"
 include: "workflow/rules/placebo.smk"
 include: "workflow/rules/demand.smk"
+include: "workflow/rules/robustness.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/html.smk"
 include: "workflow/rules/rolling.smk"

@@ -104,6 +104,8 @@ coding:
   signs: {}  # such as {price: negative}
   fixed: []
   habit: false
+  loyalty: false
+  trip_effects: null  # what a trip's purchases share between categories; null is on for TDF
   traits: []  # such as [income, household_size]
   weights: null
 
@@ -124,7 +126,9 @@ drivers: []
 
 priors: {}  # such as {mu_alpha_sd: 1, tdf: {tau_omega_sd: 0.25}}; docs/reference.md lists them
 
-habit_fit: true  # one more TDF, with habit and a negative price, where purchases have an order
+# The rivals to drift, where purchases have an order.
+habit_fit: true  # one more TDF, with habit and a negative price, which gives the findings about change
+loyalty_fit: true  # that fit has loyalty too, and CML with loyalty joins the benchmarks
 
 selection:
   global_factors: [2, 3, 4, 5, 7]
@@ -132,9 +136,19 @@ selection:
   metric: log_score
   rule: one_standard_error  # the smallest configuration that close to the best; or best
   screening: true  # the candidates get short runs, and only the winner a full one
-  validation_periods: 0  # 0 selects on the holdout itself, as the paper does
+  most_draws: 320  # a short run goes on until its chains agree on its score, up to this length
+  validation_periods: null  # null is as many as the holdout; 0 selects on the holdout, as the paper does
 
 rolling_origins: 3  # the holdouts that the target `rolling` scores, the study's own among them
+
+# What the target `robustness` repeats the headline findings over. The counts include the study's own.
+robustness:
+  effort: 1
+  kernels: [matern12, matern32, matern52, squared_exponential, ar1]
+  seeds: 3
+  placebos: 5
+
+sampler: null  # nuts or structured, for HDF, GPDH and CML; null leaves that to each section below
 
 # Each main fit takes its draws, and then more until it is usable.
 sampling:
@@ -146,7 +160,7 @@ sampling:
     draws: 600
     until: usable  # or converged, or null
     time_limit_minutes: 30
-    max_tree_depth: 5
+    max_tree_depth: null  # follows from the sampler
     target_accept: null
     household_draws: 100
   cml: &structured
@@ -160,7 +174,7 @@ sampling:
     draws: 700
   hdf:
     <<: *structured
-  tdf:  # and its placebo, and its fit with habit
+  tdf:  # and its placebo, and its fit with the rivals
     <<: *structured
     draws: 1000
     household_draws: 250  # the analyst's report rests on them

@@ -4,19 +4,21 @@ study: paper
 source: iri
 years: [2001, 2012]
 
-# Each fit may take hours. Without a cluster, the seventeen take days.
+# As published, each factor configuration and both benchmarks get a full NUTS fit. That needs GPUs:
+# give --profile gpu or --profile slurm-gpu. On CPUs, give --config sampler=structured instead.
+sampler: nuts
 sampling:
-  cml: &sampling {warmup: 500, draws: 500, until: usable, time_limit_minutes: 240}
+  cml: &sampling
+    {warm_start_steps: 1000, warmup: 1000, draws: 1000, until: usable, time_limit_minutes: 240}
   gpdh: *sampling
   hdf: *sampling
-  tdf: *sampling
+  tdf: {warmup: 500, draws: 500, until: usable, time_limit_minutes: 240}
 
 # HDF in its published form, whose factors are not centred. Everywhere else the default centres them.
 hdf: {centre_factors: false}
 
-# As published, the most accurate of the full fits is selected.
-selection: {metric: accuracy, rule: best, screening: false}
-habit_fit: false
+# As published, the most accurate of the full fits on the holdout is selected.
+selection: {metric: accuracy, rule: best, screening: false, validation_periods: 0}
 demand: false
 
 # The paper gives the number of brands, but neither their names nor the subcategories. Those below

@@ -1,4 +1,5 @@
-# Twelve simulated years, written as IRI files and read back under the paper's rules.
+# The paper's study on twelve simulated years, which are written as IRI files and read back. It differs
+# from paper.yaml only in the data, the sampler and the lengths.
 study: simulated
 source: simulated
 years: [2001, 2012]
@@ -6,6 +7,14 @@ years: [2001, 2012]
 simulation:
   households: 200  # 3292 is the paper's scale
   recession_effect: -0.4  # on every price coefficient, in quarters 28 to 34; TDF gets it as a driver
+
+sampler: structured
+sampling:
+  hdf: {warmup: 800, draws: 500, time_limit_minutes: 5}
+
+hdf: {centre_factors: false}
+selection: {metric: accuracy, rule: best, screening: false, validation_periods: 0}
+demand: false
 
 categories:
   - name: Coffee
@@ -29,9 +38,13 @@ categories:
   - {name: Ketchup, product_category: mustketc, product_types: [KETCHUP], max_brands: 3, price: volume, brands: *brands}
 
 calendar: {period_unit: quarter, holdout: 4}
-activity: {first_periods: 6, last_periods: 6}
+activity: {first_periods: 6, last_periods: 6, include_holdout: true}
+stores: {max_gap_weeks: 100}
 merchandising: false
-offers: {min_brand_share: 0, weights: units}
+offers: {min_brand_share: 0, promotion_threshold: 0.05, promotion: flag, weights: units}
+coding: {scale_covariates: false, relative_price: false}
 
 display:
   purchase_bin: 50
+  events:
+    - {label: Recession, first_period: 28, last_period: 34}

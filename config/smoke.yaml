@@ -22,6 +22,10 @@ offers:
 selection:
   global_factors: [1, 2]
   extra_factors: [[1, 1]]
+  most_draws: 50
+
+robustness: {kernels: [ar1], seeds: 2, placebos: 2}
+rolling_origins: 2
 
 sampling:
   mnl: &sampling {warm_start_steps: 300, warmup: 50, draws: 50, max_tree_depth: 5, until: null}

@@ -7,13 +7,14 @@ from snakemake.exceptions import WorkflowError
 
 from hdflogit.inference.storage.folder import FIT_FILES
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
+from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT, LOYALTY_FIT
 from hdflogit.tables.columns import PRICE
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.study import earlier
 from hdflogit.study.code import code_hash
-from hdflogit.study.config import Study, with_effort
+from hdflogit.study.config import Study
 from hdflogit.study.demands import gpus_of
+from hdflogit.study.groups import settings_of, table_of
 from hdflogit.study.inputs import drivers_fingerprint
 from hdflogit.study.job import share_this_python
 from hdflogit.study.origin import ORIGIN
@@ -62,8 +63,8 @@ RUN = (
 
 
 wildcard_constraints:
-    group=r"fits|screening|validation|placebo|rolling-\d+",
-    model=r"mnl|cml|gpdh|tdf|tdf-habit|hdf-\d+-\d+-\d+",
+    group=r"fits|screening|validation|placebo|rolling-\d+|robustness-[\w-]+",
+    model=r"mnl|cml|cml-loyalty|gpdh|tdf|tdf-habit|hdf-\d+-\d+-\d+",
     role="cml|gpdh|hdf|tdf",
     part=r"\d+",
     chain=r"\d+",
@@ -128,8 +129,7 @@ def fit_folder(wildcards):
 
 
 def fit_table(wildcards):
-    name = "choices" if wildcards.group in ("fits", "screening") else wildcards.group
-    return f"{OUT}/data/{name}.parquet"
+    return f"{OUT}/data/{table_of(wildcards.group)}.parquet"
 
 
 def drivers_of(model):
@@ -142,7 +142,7 @@ def fit_drivers(wildcards):
 
 
 def fit_settings(wildcards):
-    return STUDY.fit_settings(wildcards.model, wildcards.group)
+    return settings_of(STUDY, wildcards.model, wildcards.group)
 
 
 def code_for(folder):
@@ -164,8 +164,8 @@ def dynamic():
 
 
 def habit_fits():
-    """The fit that sets habit against drift, if the study has one."""
-    if not STUDY.habit_fit or STUDY.coding.habit:
+    """The fit that sets drift against all its rivals, if the study has one."""
+    if not STUDY.has_rivals_fit:
         return []
     if STUDY.source != "table" and not STORED:
         return [HABIT_FIT] * (not STUDY.coding.formula or PRICE in STUDY.coding.formula.lower())
@@ -173,6 +173,24 @@ def habit_fits():
     priced = PRICE in panel["covariates"] and not panel.get("negative_prices")
     priced &= not panel.get("stepped_price")
     return [HABIT_FIT] * bool(panel.get("ordered") and panel["dynamic"] and priced)
+
+
+def loyalty_fits():
+    """The static benchmark with a memory, where purchases have an order."""
+    if not STUDY.loyalty_fit or STUDY.coding.loyalty:
+        return []
+    if STUDY.source != "table" and not STORED:
+        return [LOYALTY_FIT]
+    return [LOYALTY_FIT] * bool(panel_of_table().get("ordered"))
+
+
+def change_fit():
+    """The label of the fit that findings about change come from, and of its placebo."""
+    return (habit_fits() or ["tdf"])[0]
+
+
+def placebo_fit():
+    return f"{OUT}/placebo/{change_fit()}/{DONE}"
 
 
 def if_habit(files):
@@ -217,7 +235,7 @@ def every_fit(name):
     """That file of each fit to all the training periods."""
 
     def files(_):
-        models = ["mnl", "cml"]
+        models = ["mnl", "cml", *loyalty_fits()]
         if dynamic():
             models += ["gpdh", "tdf", *(candidates() if CANDIDATES == "fits" else [selected()])]
         return files_of(models + habit_fits(), name)
@@ -229,7 +247,7 @@ def correlated_fits():
     """Each fit whose correlations the manuscript reports."""
     fits = ["fits/cml"]
     if dynamic():
-        fits += ["fits/tdf", "placebo/tdf", f"fits/{selected()}"]
+        fits += ["fits/tdf", f"placebo/{change_fit()}", f"fits/{selected()}"]
     fits += [f"fits/{model}" for model in habit_fits()]
     return [f"{OUT}/{folder}/{DONE}" for folder in fits]
 
@@ -238,7 +256,7 @@ def reported_fits(_):
     """Every fit on which the manuscript rests."""
     fits = every_fit(DONE)(_) + if_demand(files_of([DEMAND_FIT], DONE))
     if dynamic():
-        fits += files_of(candidates(), DONE, CANDIDATES) + files_of(["tdf"], DONE, "placebo")
+        fits += files_of(candidates(), DONE, CANDIDATES) + [placebo_fit()]
     return list(dict.fromkeys(fits))
 
 
@@ -252,7 +270,7 @@ def briefed_models():
 
 
 def checked_models():
-    return ["cml", *([selected(), "tdf"] if dynamic() else []), *habit_fits()]
+    return ["cml", *loyalty_fits(), *([selected(), "tdf"] if dynamic() else []), *habit_fits()]
 
 
 def at_every_origin(_):

@@ -24,7 +24,7 @@ if not any(fit.name == DEMAND_FIT for fit in FOUND.stored):
             **calling(
                 "demand_fit",
                 settings=lambda _: STUDY.demand_settings(brands_under_demand()),
-                sampling=with_effort(STUDY.sampling.demand, STUDY.effort),
+                sampling=STUDY.sampling_of("demand"),
             ),
             code=code_for(Path(DEMAND_RECORD).parent),
 

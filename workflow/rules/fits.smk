@@ -39,7 +39,7 @@ use rule fit as fit_gpdh with:
 
 use rule fit as fit_static with:
     wildcard_constraints:
-        model=unless_stored("mnl|cml"),
+        model=unless_stored("mnl|cml|cml-loyalty"),
     priority: 0
 
 
@@ -151,4 +151,4 @@ rule fits:
         every_fit(DONE),
         every_fit("metrics.csv"),
         if_demand(files_of([DEMAND_FIT], DONE)),
-        if_dynamic([f"{OUT}/selection.json", f"{OUT}/placebo/tdf/{DONE}"]),
+        lambda _: [f"{OUT}/selection.json", placebo_fit()] if dynamic() else [],

@@ -1,33 +1,8 @@
-rule placebo_table:
-    """The choice table, with each household's training occasions dealt to its periods at random."""
-    input:
-        table=CHOICES,
-    output:
-        out=f"{OUT}/data/placebo.parquet",
-    log:
-        f"{OUT}/logs/placebo_table.log",
-    priority: 3  # or the placebo's long fit would start last
-    conda:
-        CONDA
-    threads: 1
-    resources:
-        **ANALYSING,
-    params:
-        **job(
-            "placebo_table",
-            holdout=STUDY.calendar.holdout,
-            seed=STUDY.seed,
-            habit=STUDY.coding.habit,
-        ),
-    shell:
-        RUN
-
-
 rule placebo:
     """The change that TDF finds, beside what it finds in the placebo and what HDF finds."""
     input:
-        tdf=of_role("tdf"),
-        shuffled=f"{OUT}/placebo/tdf/{DONE}",
+        tdf=lambda _: files_of([change_fit()], DONE)[0],
+        shuffled=lambda _: placebo_fit(),
         hdf=of_role("hdf"),
     output:
         out=f"{OUT}/placebo.csv",
@@ -54,7 +29,7 @@ rule habit:
     input:
         tdf=of_role("tdf"),
         with_habit=of_role(HABIT_FIT),
-        shuffled=f"{OUT}/placebo/tdf/{DONE}",
+        shuffled=lambda _: placebo_fit(),
     output:
         out=f"{OUT}/habit.csv",
     log:

@@ -67,7 +67,7 @@ checkpoint select_extra_factors:
             metric=STUDY.selection.metric,
             rule=STUDY.selection.rule,
             screening=STUDY.selection.screening,
-            validation_periods=STUDY.selection.validation_periods,
+            validation_periods=STUDY.validation_periods,
             tidy=TIDY and STUDY.selection.screening,
         ),
     shell:

@@ -30,9 +30,12 @@ Study:
   covariance: The prior of the correlations, by model. One word in place of the section sets all three.
   drivers: Outside series and events for TDF, as a file or as a list of files and events.
   priors: Constants of the priors, by name. A section named for a model reaches that model alone.
-  habit_fit: Adds a fit of TDF with habit and a negative price, where purchases have an order.
+  habit_fit: Adds a fit of TDF with the rivals to drift and a negative price, where purchases have an order. The findings about change then come from it.
+  loyalty_fit: Puts loyalty among those rivals, and adds CML with loyalty to the benchmarks.
   selection: How HDF's factors are chosen.
-  rolling_origins: The number of holdouts that the target `rolling` scores, with the study's own among them.
+  rolling_origins: The number of holdouts that the targets `rolling` and `robustness` score, with the study's own among them.
+  robustness: What the target `robustness` varies.
+  sampler: The sampler of HDF, GPDH and CML, in place of that in their sections of `sampling`.
   sampling: How each model is sampled.
   backend: The likelihood's code. `auto` is native on a CPU, if that was compiled.
   stored_fits: Uses the data and fits in `results/` as they stand, whatever has changed.
@@ -116,6 +119,8 @@ Coding:
   signs: By term, the sign that every household's coefficient has.
   fixed: Terms with one coefficient for all households.
   habit: Adds a term for the brand bought last time.
+  loyalty: Adds a term for the household's smoothed share of earlier purchases.
+  trip_effects: Adds a term for what a trip's purchases share between categories. `null` is on for TDF, where the table says which occasions are one trip.
   traits: Columns that describe a household, and shift its coefficients.
   weights: The column of survey weights.
 FactorPrior:
@@ -140,23 +145,29 @@ Selection:
   metric: The score to select on, pooled over choices.
   rule: "`one_standard_error` takes the fewest factors within one paired standard error of the best score."
   screening: Gives the candidates short runs and fits the winner again, where `false` fits each in full. If the winner's chains then settle in different modes, the smallest candidate takes its place.
-  validation_periods: Selects on this many periods before the holdout, and then fits the winner again. 0 selects on the holdout.
+  most_draws: A screening run doubles its draws until its chains agree on its score or it is clearly worse, up to this many.
+  validation_periods: Selects on this many periods before the holdout, and then fits the winner again. 0 selects on the holdout. `null` is as many as the holdout has, or the holdout itself if that would leave fewer than two to train on.
+Robustness:
+  effort: Multiplies `effort` for its fits.
+  kernels: The kernels of HDF's factors to try, beside the study's own.
+  seeds: The number of seeds, with the study's own among them.
+  placebos: The number of placebos, likewise.
 SamplingByModel:
   mnl: The pooled logit.
-  cml: CML.
+  cml: CML, with and without loyalty.
   gpdh: GPDH.
   hdf: The selected HDF.
-  tdf: TDF, its placebo and its fit with habit.
+  tdf: TDF, its placebo and its fit with the rivals.
   demand: The parts on whether and how many.
   screening: The short runs of HDF's candidates.
-Sampling:
+StudySampling:
   sampler: The pooled logit always uses `nuts`.
   chains: Independent chains. A grade above `rough` needs two.
   warmup: Tuning iterations in each chain.
   draws: Kept iterations in each chain.
   until: After `draws`, goes on until the fit has this grade.
   time_limit_minutes: After this long, `until` adds no more draws.
-  max_tree_depth: A trajectory takes at most 2 to this power gradients.
+  max_tree_depth: A trajectory takes at most 2 to this power gradients. In a study `null` is 10 for NUTS, and 5 for the structured sampler and the pooled logit.
   target_accept: "`null` is 0.9, or 0.8 for NUTS. Raise it to remove divergences."
   warm_start_steps: For NUTS, the variational steps that find a chain's start and metric.
   household_draws: The most draws in a chain that keep household parameters, and so enter forecasts and answers. They are spaced by a power of two, so at least half as many are kept.

@@ -19,15 +19,18 @@ from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import (
     DEEPEST_TREE,
     HABIT_FIT,
+    LOYALTY_FIT,
     Backend,
     Coding,
     Covariance,
     DriftPrior,
     FactorPrior,
     FitSettings,
+    KernelName,
     ModelSpec,
     PriorValue,
     PriorValues,
+    SamplerName,
     Sampling,
     SelectionRule,
     Settings,
@@ -36,6 +39,11 @@ from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED, PRICE
 from hdflogit.tables.drivers import Event
 from hdflogit.tables.formula import parse_formula
 from hdflogit.tables.settings import TableLayout
+
+PAPER_MODELS = ("cml", "gpdh", "hdf")
+# NUTS moves all households at once, and needs long trajectories. The structured sampler's steps
+# and the pooled logit have few dimensions.
+NUTS_DEPTH, SHORT_DEPTH = 10, 5
 
 
 class StudyCategory(SourceCategory, CategoryRule):
@@ -48,17 +56,31 @@ class Selection(Settings):
     metric: Literal["accuracy", "precision", "recall", "log_score", "brier"]
     rule: SelectionRule
     screening: bool
-    validation_periods: NonNegativeInt
+    most_draws: PositiveInt
+    validation_periods: NonNegativeInt | None
+
+
+class Robustness(Settings):
+    effort: float = Field(gt=0)
+    kernels: tuple[KernelName, ...]
+    seeds: PositiveInt
+    placebos: PositiveInt
+
+
+class StudySampling(Sampling):
+    """As a config gives it, where the depth may be left to follow from the sampler."""
+
+    max_tree_depth: int | None = Field(default=None, ge=1, le=DEEPEST_TREE)  # type: ignore[assignment]
 
 
 class SamplingByModel(Settings):
-    mnl: Sampling
-    cml: Sampling
-    gpdh: Sampling
-    hdf: Sampling
-    tdf: Sampling
-    demand: Sampling  # of whether and how many
-    screening: Sampling
+    mnl: StudySampling
+    cml: StudySampling
+    gpdh: StudySampling
+    hdf: StudySampling
+    tdf: StudySampling
+    demand: StudySampling  # of whether and how many
+    screening: StudySampling
 
 
 class CovarianceByModel(Settings):
@@ -94,8 +116,11 @@ class Study(Source):
     drivers: str | tuple[str | Event, ...] | None
     priors: dict[str, PriorValue | PriorValues]
     habit_fit: bool
+    loyalty_fit: bool
     selection: Selection
     rolling_origins: PositiveInt
+    robustness: Robustness
+    sampler: SamplerName | None
     sampling: SamplingByModel
     backend: Backend
     stored_fits: bool
@@ -244,6 +269,18 @@ class Study(Source):
             return is_plain and self.source not in ("table", "simulated")
         return bool(coding.relative_price)
 
+    @property
+    def has_rivals_fit(self) -> bool:
+        """Whether TDF is to be fitted again with a memory of purchases that the other fits lack."""
+        lacks_loyalty = self.loyalty_fit and not self.coding.loyalty
+        return self.habit_fit and (lacks_loyalty or not self.coding.habit)
+
+    @property
+    def validation_periods(self) -> int:
+        """By default, the window on which the factors are chosen is as long as the holdout."""
+        given = self.selection.validation_periods
+        return self.calendar.holdout if given is None else given
+
     def price_units(self) -> dict[str, str]:
         """By category, what a price buys. A user's table does not say."""
         volume = "pound" if self.source in ("journey", "dunnhumby") else "unit of volume"
@@ -256,6 +293,9 @@ class Study(Source):
             mode="json", exclude={"resources", "stored_fits", "earlier_fits", "drivers", *PATHS}
         )
         values["coding"]["relative_price"] = self.has_relative_price
+        values["selection"]["validation_periods"] = self.validation_periods
+        for role, sampling in values["sampling"].items():
+            sampling |= self.sampling_at_full_effort(role).model_dump(mode="json")
         return values | {"demand": self.has_demand}
 
     def source_settings(self, simulated_files: str) -> Source:
@@ -271,15 +311,31 @@ class Study(Source):
         plain = self.fit_settings(brands)
         has_price = PRICE in (plain.coding.formula or PRICE).lower()
         signs = {PRICE: "negative"} | plain.coding.signs if has_price else plain.coding.signs
-        coding = plain.coding.model_copy(update={"signs": signs})
-        return plain.model_copy(update={"coding": coding, "demand": True})
+        return _with_coding(plain, signs=signs).model_copy(update={"demand": True})
+
+    def sampling_at_full_effort(self, role: str) -> Sampling:
+        """That section of `sampling`, with its sampler and its depth decided."""
+        values = getattr(self.sampling, role).model_dump()
+        if self.sampler and role in (*PAPER_MODELS, "screening"):
+            values["sampler"] = self.sampler
+        is_deep = values["sampler"] == "nuts" and role != "mnl"
+        depth = values["max_tree_depth"] or (NUTS_DEPTH if is_deep else SHORT_DEPTH)
+        return Sampling(**values | {"max_tree_depth": depth})
+
+    def sampling_of(self, role: str) -> Sampling:
+        return with_effort(self.sampling_at_full_effort(role), self.effort)
 
     def fit_settings(self, label: str, group: str = "fits") -> FitSettings:
         """`group` is the folder that holds the fit."""
+        if label == LOYALTY_FIT:
+            return _with_coding(self.fit_settings("cml", group), loyalty=True)
         if label == HABIT_FIT:
-            plain = self.fit_settings("tdf", group)
-            options = {"habit": True, "signs": {PRICE: "negative"} | plain.coding.signs}
-            return plain.model_copy(update={"coding": plain.coding.model_copy(update=options)})
+            return _with_coding(
+                self.fit_settings("tdf", group),
+                habit=True,
+                loyalty=self.loyalty_fit or self.coding.loyalty,
+                signs={PRICE: "negative"} | self.coding.signs,
+            )
         name, *factors = label.split("-")
         spec: dict[str, Any] = {"name": name, "period_unit": self.calendar.period_unit}
         spec["covariance"] = self.covariance_of(name)
@@ -288,16 +344,16 @@ class Study(Source):
         validation = group == "validation"
         screened = self.selection.screening and group == self.candidate_group
         coding = self.coding.model_copy(update={"relative_price": self.has_relative_price or None})
+        if name == "tdf" and coding.trip_effects is None:
+            coding = coding.model_copy(update={"trip_effects": True})
         if self.source == "simulated":  # as in the truth, with which the fits are compared
             references = {category.name: REFERENCE for category in self.categories}
             coding = coding.model_copy(update={"reference_brands": references})
         return FitSettings(
             model=self._with_priors(ModelSpec.parse(spec, label)),
-            sampling=with_effort(
-                getattr(self.sampling, "screening" if screened else name), self.effort
-            ),
+            sampling=self.sampling_of("screening" if screened else name),
             coding=coding,
-            holdout=self.selection.validation_periods if validation else self.calendar.holdout,
+            holdout=self.validation_periods if validation else self.calendar.holdout,
             seed=self.seed,
             backend=self.backend,
         )
@@ -305,7 +361,7 @@ class Study(Source):
     @property
     def candidate_group(self) -> str:
         """The folder in which HDF's configurations compete."""
-        if self.selection.validation_periods:
+        if self.validation_periods:
             return "validation"
         return "screening" if self.selection.screening else "fits"
 
@@ -319,8 +375,19 @@ class Study(Source):
         return [f"hdf-{count}-{category}-{individual}" for category, individual in extras]
 
 
-def default_study() -> Study:
-    return Study.model_validate(yaml.safe_load((ROOT / "config" / "config.yaml").read_bytes()))
+def _with_coding(settings: FitSettings, **options: Any) -> FitSettings:
+    return settings.model_copy(update={"coding": settings.coding.model_copy(update=options)})
+
+
+def default_study(name: str = "config") -> Study:
+    """The defaults, under the config of that name if the project has one."""
+    from snakemake.utils import update_config  # late, since most jobs never need it
+
+    config: dict[str, Any] = {}
+    for path in (ROOT / "config" / f"{stem}.yaml" for stem in ("config", name)):
+        if path.exists():
+            update_config(config, yaml.safe_load(path.read_bytes()))
+    return Study.model_validate(config)
 
 
 def with_effort(sampling: Sampling, effort: float) -> Sampling:

@@ -21,11 +21,11 @@ def as_made(
 ) -> tuple[Study, dict[str, Any]]:
     """The study as it was made, and by dotted key the settings in which that differs.
 
-    A config states only what differs from the defaults, and those change between releases. So where
-    it leaves such a setting at today's default, the stored value holds. `of_fits` has those values
-    that only the fits record.
+    A config states only what differs from the defaults, and those change between releases, as do
+    the project's own configs. So where it leaves such a setting as the project gives it today, the
+    stored value holds. `of_fits` has those values that only the fits record.
     """
-    study, usual = _with_each_covariance(study), _with_each_covariance(default_study())
+    study, usual = _with_each_covariance(study), _with_each_covariance(default_study(study.study))
     stored = origin.unrecorded | dict(of_fits)
     if origin.format_version < FORMAT_VERSION and "offers" in origin.settings:
         stored["offers.weights"] = origin.settings["offers"]["weights"]

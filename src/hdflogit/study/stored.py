@@ -1,6 +1,6 @@
 """Sets a config beside the fits of stored data, to tell which of them stand as they are."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +11,49 @@ from hdflogit.demand.fitting import changed_in_parts
 from hdflogit.inference.extending import changed_sampling
 from hdflogit.inference.storage.folder import FITTED_TABLE
 from hdflogit.inference.storage.stored import fit_file, read_run
-from hdflogit.study.config import CovarianceByModel, Study, with_effort
+from hdflogit.study.config import PAPER_MODELS, CovarianceByModel, Study, default_study
 from hdflogit.study.earlier import UNKNOWN, code_of
+from hdflogit.study.groups import settings_of, table_of
 from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT, FitSettings
 
 
-def earlier_defaults(study: Study, fits: Iterable[Path]) -> Iterator[tuple[str, Any]]:
+def earlier_defaults(study: Study, fits: Sequence[Path]) -> Iterator[tuple[str, Any]]:
     """By the config's dotted key, what earlier releases' fits hold where defaults have changed."""
+    fits = [fit for fit in fits if code_of(fit) == UNKNOWN and fit.name != DEMAND_FIT]
+    groups, labels = {fit.parent.name for fit in fits}, {fit.name for fit in fits}
+    if any(label.startswith("hdf") for label in labels) and "validation" not in groups:
+        yield "selection.validation_periods", 0
+    if "screening" in groups and not study.selection.screening:
+        usual = default_study().selection
+        yield from ((f"selection.{k}", getattr(usual, k)) for k in ("screening", "metric", "rule"))
     for folder in fits:
-        if code_of(folder) != UNKNOWN or folder.name == DEMAND_FIT:
-            continue
         settings = FitSettings.model_validate(read_run(folder)["settings"])
-        model = settings.model
-        if bool(settings.coding.relative_price) != study.has_relative_price:
+        model, coding, group = settings.model, settings.coding, folder.parent.name
+        if bool(coding.relative_price) != study.has_relative_price:
             yield "coding.relative_price", not study.has_relative_price
+        yield "coding.scale_covariates", coding.scale_covariates
         if model.name in CovarianceByModel.model_fields:
             yield f"covariance.{model.name}", "linked" if model.is_linked else "full"
+        if model.name == "tdf":
+            yield "coding.trip_effects", False
+        if folder.name == HABIT_FIT:
+            yield "loyalty_fit", False
         if model.name == "hdf":
             yield "hdf.centre_factors", model.hdf.centre_factors
-        if study.effort == 1 and folder.parent.name in ("fits", "screening"):
-            role = model.name if folder.parent.name == "fits" else "screening"
-            yield from ((f"sampling.{role}.{name}", value) for name, value in settings.sampling)
+        is_screened = group == "screening" or (group == "validation" and study.selection.screening)
+        if study.effort == 1 and (is_screened or group == "fits"):
+            role = "screening" if is_screened else model.name
+            asked = study.sampling_at_full_effort(role)
+            if study.sampler and role in PAPER_MODELS:
+                yield "sampler", settings.sampling.sampler
+            for name, value in settings.sampling:
+                if value != getattr(asked, name):
+                    yield f"sampling.{role}.{name}", value
 
 
 def is_of_stored_data(folder: Path) -> bool:
     """False for a fit that is left over from before the data was last made."""
-    group = folder.parent.name
-    name = "choices" if group in ("fits", "screening") else group
+    name = table_of(folder.parent.name)
     if not (path := folder.parents[1] / "data" / f"{name}.parquet").exists():
         return True  # the study derives it from the choices when it is needed
     # The ids are slow to read at every start, and no other table has all the same numbers.
@@ -54,10 +70,10 @@ def changed_fit_settings(study: Study, folder: Path) -> list[str]:
     run = read_run(folder)
     stored = FitSettings.model_validate(run["settings"])
     if stored.demand:
-        has_own_habit = stored.coding.habit and not study.coding.habit
-        asked = study.demand_settings(HABIT_FIT if has_own_habit else stored.model.name)
+        has_rivals = stored.coding.habit and study.has_rivals_fit
+        asked = study.demand_settings(HABIT_FIT if has_rivals else stored.model.name)
     else:
-        asked = study.fit_settings(folder.name, folder.parent.name)
+        asked = settings_of(study, folder.name, folder.parent.name)
     # The drivers are stored with the data, and stand as that does.
     model = asked.model.decided().model_copy(update={"drivers": stored.model.drivers})
     asked = asked.model_copy(update={"model": model})
@@ -66,5 +82,5 @@ def changed_fit_settings(study: Study, folder: Path) -> list[str]:
     changed = [name for name, value in asked if name not in free and getattr(stored, name) != value]
     changed += changed_sampling(run, asked.sampling)
     if stored.demand:
-        changed += changed_in_parts(folder, with_effort(study.sampling.demand, study.effort))
+        changed += changed_in_parts(folder, study.sampling_of("demand"))
     return list(dict.fromkeys(changed))

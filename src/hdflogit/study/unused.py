@@ -36,8 +36,9 @@ def unused_in_study(study: Study) -> list[str]:
         for key in (key for key in changed if f"{key}.".startswith(f"{section}.")):
             found.setdefault(key, reason)
     found |= {f"hdf.{name}": reason for name, reason in unused_in_prior(study.hdf)}
-    for model, sampling in study.sampling:
-        for name, reason in unused_in_sampling(sampling, getattr(usual.sampling, model), model):
+    for model, _ in study.sampling:
+        given, default = (one.sampling_at_full_effort(model) for one in (study, usual))
+        for name, reason in unused_in_sampling(given, default, model):
             found.setdefault(f"sampling.{model}.{name}", reason)
     if study.source not in ("iri", "simulated", "table"):
         stubs = [category.name for category in study.categories if category.stub_name]
@@ -69,12 +70,15 @@ def _idle(study: Study) -> Iterator[tuple[str, str]]:
         yield "households_path", "coding names no traits and no weights"
     if study.coding.formula:
         yield "table.covariates", "coding.formula names the covariates"
-    if study.coding.habit:
-        yield "habit_fit", "every fit has habit"
+    if study.coding.habit and study.coding.loyalty:
+        yield "habit_fit", "every fit has habit and loyalty"
+    if study.coding.loyalty:
+        yield "loyalty_fit", "every fit has loyalty"
     if not study.has_demand:
         yield "sampling.demand", "demand is off"
     if not study.selection.screening:
-        yield "sampling.screening", "selection.screening is off"
+        for key in ("sampling.screening", "selection.most_draws"):
+            yield key, "selection.screening is off"
     is_absent = {
         "delta_sd": not study.coding.household_columns,
         "signed_beta_sd": not study.coding.signs,
