@@ -10,15 +10,14 @@ periods, given a few earlier purchases there, with and without all their earlier
 import argparse
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 from panels import as_simulated
 
 import hdflogit
-from hdflogit.simulate import panel, truths
-from hdflogit.simulate.settings import Simulation
+from hdflogit.simulate import panel
+from hdflogit.simulate.settings import KINDRED_CORRELATION, KindCorrelations, Simulation
 from hdflogit.support.intervals import interval
 
 SCORED_PERIODS, OWN_PURCHASES = 5, (0, 2)
@@ -60,14 +59,17 @@ def gains(fit: hdflogit.Fit, newcomers: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path, nargs="?")
-    parser.add_argument("--correlation", type=float, default=truths.KINDRED_CORRELATION)
+    parser.add_argument("--correlation", type=float, default=KINDRED_CORRELATION)
     arguments = parser.parse_args()
     run: dict[str, Any] = {"warmup": 200, "draws": 400, "household_draws": 50}
     if arguments.table:
         table = pd.read_parquet(arguments.table)
     else:
-        with mock.patch.object(truths, "KINDRED_CORRELATION", arguments.correlation):
-            table = panel.simulate(SIMULATION).choices
+        kinds = KindCorrelations(
+            **dict.fromkeys(KindCorrelations.model_fields, arguments.correlation)
+        )
+        both = {"level_correlations": kinds, "weight_correlations": kinds}
+        table = panel.simulate(SIMULATION.model_copy(update=both)).choices
         run["reference_brands"] = as_simulated(table).reference_brands
     known = table["household"].isin(sorted(table["household"].unique())[::2])
     fits = [hdflogit.fit(table[known], "hdf", factors=(2, 0, 0), centre_factors=False, **run)]

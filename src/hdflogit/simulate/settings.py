@@ -1,6 +1,6 @@
 """The size and shape of a simulated panel."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,9 +11,30 @@ RECESSION = (28, 34)  # the quarters of December 2007 to June 2009, where 2001 s
 TruthName = Literal[
     "hdf", "tdf", "opposed-trends", "step", "season", "random-walks", "skewed", "correlated-drift"
 ]
+KINDRED_CORRELATION = 0.3
+# In this range, the correlations among seven like coefficients form a positive definite matrix.
+Correlation = Annotated[float, Field(gt=-1 / (PAPER_CATEGORIES - 1), lt=1)]
 
 
-class Simulation(Settings):
+class KindCorrelations(Settings):
+    """The correlation between like coefficients of two categories, for each kind of term."""
+
+    price: Correlation = KINDRED_CORRELATION
+    promo: Correlation = KINDRED_CORRELATION
+    private_label: Correlation = KINDRED_CORRELATION
+
+
+class TruthForm(Settings):
+    """The truth's correlations and form. With both switches off, an HDF is as published."""
+
+    level_correlations: KindCorrelations = KindCorrelations()
+    weight_correlations: KindCorrelations = KindCorrelations()
+    centre_factors: bool = True
+    # Whether the factors move a price coefficient per standard deviation or per unit of currency.
+    scale_covariates: bool = True
+
+
+class Simulation(TruthForm):
     households: int = Field(ge=1)
     seed: int = Field(default=0, ge=0)
     periods: int = Field(default=PAPER_PERIODS, ge=1)
@@ -33,7 +54,7 @@ class Simulation(Settings):
         return self
 
 
-class SimulatedFiles(Settings):
+class SimulatedFiles(TruthForm):
     """The raw files of the simulated study."""
 
     households: int = Field(ge=1)

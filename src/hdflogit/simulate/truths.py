@@ -11,14 +11,13 @@ from scipy.stats import norm
 
 from hdflogit.models.kernels import cholesky
 from hdflogit.simulate.markets import Market
-from hdflogit.simulate.settings import RECESSION, Simulation
+from hdflogit.simulate.settings import RECESSION, KindCorrelations, Simulation
 from hdflogit.support.settings import PRIVATE_LABEL
 
 TAU_ALPHA = {"price": 0.3, "promo": 0.3, "brand": 1.0}
 TAU_OMEGA = 0.7  # of HDF's weights
 PRIVATE = f"brand:{PRIVATE_LABEL}"
-# Between like coefficients of different categories: two prices, two promotions, two private labels.
-KINDRED_CORRELATION, STRONG_CORRELATION = 0.3, 0.8
+STRONG_CORRELATION = 0.8
 # Standard deviations over time: of a household's own drift, as a share of tau_alpha; of a trend.
 DRIFT_SHARE, TREND_SD = 0.7, 0.4
 SEASON_PERIODS, LOG_SD_OF_SKEWED = 4, 0.6
@@ -26,7 +25,7 @@ SEASON_PERIODS, LOG_SD_OF_SKEWED = 4, 0.6
 
 class Change(NamedTuple):
     omega: np.ndarray  # [factor, household, coefficient]
-    theta: np.ndarray  # [factor, period], centred
+    theta: np.ndarray  # [factor, period], centred unless the truth is an HDF in its published form
     mean_omega: np.ndarray  # [factor, coefficient], in the population
     tau: np.ndarray  # [coefficient]
     correlation: np.ndarray  # the identity, where no household departs from the trend
@@ -41,19 +40,25 @@ def draw_truth(
         rows += [
             (market.name, f"brand:{b}", 1.0, -rng.uniform(0.2, 1)) for b in market.brand_names()[1:]
         ]
-    category, term, scale, typical = (np.array(column) for column in zip(*rows, strict=True))
+    category, term, sd, typical = (np.array(column) for column in zip(*rows, strict=True))
     households = simulation.households
+    # The levels and a recession are set per standard deviation of price, whatever the units.
+    scale = sd if simulation.scale_covariates else np.ones_like(sd)
+    per_sd = scale / sd
 
-    correlation = _between_like(term, ["price", "promo", PRIVATE], KINDRED_CORRELATION)
+    correlation = _kindred(term, simulation.level_correlations)
     if simulation.truth == "correlated-drift":
-        correlation = _between_like(term, ["brand:Brand B"], STRONG_CORRELATION)
-    tau_alpha = np.array([TAU_ALPHA[name.partition(":")[0]] for name in term])
+        correlation = _between_like(term, {"brand:Brand B": STRONG_CORRELATION})
+    tau_alpha = per_sd * np.array([TAU_ALPHA[name.partition(":")[0]] for name in term])
     z = _correlated(rng, correlation, households)
     if simulation.truth == "skewed":  # log-normal, with a tail of households that price deters
         z = np.expm1(LOG_SD_OF_SKEWED * z - LOG_SD_OF_SKEWED**2 / 2)
         z *= np.where(term == "price", -1, 1) / np.sqrt(np.expm1(LOG_SD_OF_SKEWED**2))
     change = _change(simulation, term, tau_alpha, rng)
-    recession = simulation.recession_effect * (term == "price")
+    typical = per_sd * typical
+    if not simulation.centre_factors:  # or the factors' levels could make price attract
+        typical -= change.mean_omega.T @ change.theta.mean(axis=1)
+    recession = per_sd * simulation.recession_effect * (term == "price")
     change = _with_recession(change, recession)
 
     square = ("coefficient", "other_coefficient")
@@ -89,7 +94,7 @@ def _change(
     size, time = len(term), np.arange(simulation.periods)
     smooth = cholesky("matern32", np.array(simulation.rho), time.tolist(), np).T
     walk = time[1:, None] <= time
-    kindred = _between_like(term, ["price", "promo", PRIVATE], KINDRED_CORRELATION)
+    kindred = _kindred(term, simulation.weight_correlations)
 
     def common(shape: np.ndarray, signs: dict[str, int]) -> Change:
         mean = np.zeros((1, size))
@@ -109,8 +114,10 @@ def _change(
         case "hdf":
             w = TAU_OMEGA * _correlated(rng, kindred, simulation.factors, simulation.households)
             theta = rng.standard_normal((simulation.factors, len(time))) @ smooth
-            # Centred factors leave the typical coefficients, such as price's, in place.
-            theta -= theta.mean(axis=1, keepdims=True)
+            if simulation.centre_factors:
+                theta -= theta.mean(axis=1, keepdims=True)
+            else:
+                theta += rng.standard_normal((simulation.factors, 1))
             mean = np.full((len(theta), size), norm(0, TAU_OMEGA).expect(_softplus))
             return Change(_softplus(w), theta, mean, np.full(size, TAU_OMEGA), kindred)
         case "tdf":
@@ -124,7 +131,7 @@ def _change(
         case "random-walks":
             return drifting(walk, np.eye(size))
         case "correlated-drift":
-            return drifting(walk, _between_like(term, [PRIVATE], STRONG_CORRELATION))
+            return drifting(walk, _between_like(term, {PRIVATE: STRONG_CORRELATION}))
         case "skewed":
             none = np.zeros((0, simulation.households, size))
             return Change(none, smooth[:0], none[:, 0], np.zeros(size), np.eye(size))
@@ -143,8 +150,14 @@ def _with_recession(change: Change, effect: np.ndarray) -> Change:
     )
 
 
-def _between_like(term: np.ndarray, names: list[str], value: float) -> np.ndarray:
-    correlation = value * ((term[:, None] == term) & np.isin(term, names))
+def _kindred(term: np.ndarray, kinds: KindCorrelations) -> np.ndarray:
+    values = {"price": kinds.price, "promo": kinds.promo, PRIVATE: kinds.private_label}
+    return _between_like(term, values)
+
+
+def _between_like(term: np.ndarray, values: dict[str, float]) -> np.ndarray:
+    """The matrix in which coefficients of one term have that term's value, and all others none."""
+    correlation = (term[:, None] == term) * np.array([values.get(name, 0.0) for name in term])
     np.fill_diagonal(correlation, 1)
     return correlation
 
