@@ -1,15 +1,14 @@
 from pathlib import Path
 
-from hdflogit.analysis.sizes import left_by_habit
+from hdflogit.analysis.sizes import taken_by_rivals
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
 
 def main(tdf: Path, with_habit: Path, shuffled: Path, out: Path) -> None:
-    write_table(
-        left_by_habit(*(StoredFit(record.parent) for record in (tdf, with_habit, shuffled))), out
-    )
+    fits = (StoredFit(record.parent) for record in (tdf, with_habit, shuffled))
+    write_table(taken_by_rivals(*fits), out)
 
 
 if __name__ == "__main__":

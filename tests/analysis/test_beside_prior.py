@@ -21,6 +21,8 @@ def spread(lower, upper):
         ((0.003, 0.46), (-0.003, 0.7), "cannot tell"),  # its prior all but excludes zero
         ((0.003, 0.46), (-0.35, 0.35), "clear"),
         ((-0.3, 0.2), (-2, 2), "cannot tell"),
+        ((0.2, 0.88), (-0.02, 0.7), "cannot tell"),  # far from zero, but nearly its prior's
+        ((0.16, 0.3), (-0.07, 0.07), "clear"),  # as wide as its prior's, which it has left
     ],
 )
 def test_no_effect_is_told_from_cannot_tell(posterior, prior, expected):

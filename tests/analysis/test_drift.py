@@ -16,7 +16,7 @@ TABLE = random_table(0, brands=[2, 2], covariates=1, periods=3)
 
 def fit(slopes, correlation, grade="usable"):
     """Of four coefficients. Only the first two drifts correlate."""
-    noise = np.linspace(-0.1, 0.1, 200).reshape(2, 100, 1, 1)
+    noise = np.random.default_rng(0).permutation(np.linspace(-0.1, 0.1, 200)).reshape(2, 100, 1, 1)
     trend = (np.array(slopes)[:, None] + noise) * [-1, 0, 1]
     matrix = np.eye(4) + noise
     matrix[..., [0, 1], [1, 0]] += correlation

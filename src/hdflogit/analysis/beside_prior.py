@@ -11,6 +11,7 @@ import numpyro
 from numpyro import handlers
 from numpyro.distributions import LKJCholesky
 
+from hdflogit.analysis.monte_carlo import ANY_VALUE, Limits, estimate
 from hdflogit.inference.compiling import compiled, use_cache
 from hdflogit.models.layout import random_key
 from hdflogit.models.model import Model
@@ -31,15 +32,24 @@ HOUSEHOLDS = 30  # over whom the mean of a coefficient with a sign is taken
 SITES = ("population", "trend", "driver_effect", "tau_omega", "Lambda_alpha", "Lambda_omega")
 
 
-def beside_prior(draws: np.ndarray, prior: np.ndarray, units: Any = 1) -> dict[str, np.ndarray]:
+def beside_prior(
+    draws: np.ndarray,
+    prior: np.ndarray,
+    units: Any = 1,
+    chains: int | None = None,
+    limits: Limits = ANY_VALUE,
+) -> dict[str, np.ndarray]:
     """Of two arrays [draw, ...]: `mean, lower, upper, prior_lower, prior_upper`, flattened.
 
+    If the draws are those of some `chains`, their interval includes Monte Carlo error.
     `width_over_prior` is the ratio of the two intervals' widths. The `verdict` is `clear` where the
-    interval excludes zero, unless it does so barely, and is still nearly the prior's or has a prior
-    that hardly reaches past zero. It is `no effect` where the data have narrowed it to within
-    NEGLIGIBLE `units` of zero.
+    interval excludes zero, with two exceptions. One is an interval that is nearly the prior's: it
+    is about as wide, and its mean lies within the prior's. The other barely excludes zero, and is
+    about as wide as the prior's or has a prior that hardly reaches past zero. The verdict is
+    `no effect` where the data have narrowed the interval to within NEGLIGIBLE `units` of zero.
     """
-    found, before = mean_and_interval(draws), mean_and_interval(prior.astype(float))
+    found = estimate(draws, chains, limits) if chains else mean_and_interval(draws)
+    before = mean_and_interval(prior.astype(float))
     width, prior_width = (ends["upper"] - ends["lower"] for ends in (found, before))
     ratio = width / np.where(prior_width > 0, prior_width, np.nan)
     bound = NEGLIGIBLE * np.broadcast_to(units, draws.shape[1:]).ravel()
@@ -47,7 +57,9 @@ def beside_prior(draws: np.ndarray, prior: np.ndarray, units: Any = 1) -> dict[s
     # A mean of many correlations cannot lie far below zero, so it excludes zero almost unaided.
     room = np.where(found["mean"] > 0, -before["lower"], before["upper"]).clip(min=0)
     is_informed = (ratio < UNINFORMED) & (nearest > bound * ratio - room)
-    is_clear = (signs(found) != 0) & (is_informed | (nearest > bound))
+    has_moved = (found["mean"] < before["lower"]) | (found["mean"] > before["upper"])
+    is_far = (nearest > bound) & ((ratio < UNINFORMED) | has_moved)
+    is_clear = (signs(found) != 0) & (is_informed | is_far)
     is_none = (furthest < bound) & (ratio < INFORMED)
     return found | {
         "prior_lower": before["lower"],

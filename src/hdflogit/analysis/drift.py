@@ -7,10 +7,11 @@ import pandas as pd
 
 from hdflogit.analysis.beside_prior import beside_prior, prior_draws
 from hdflogit.analysis.correlations import mean_correlations, pair_correlations
-from hdflogit.analysis.sizes import sizes
+from hdflogit.analysis.monte_carlo import chains_of, estimate
+from hdflogit.analysis.sizes import is_taste, sizes
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.grades import worst
-from hdflogit.support.intervals import CLEAR, by_chance, mean_and_interval
+from hdflogit.support.intervals import CLEAR, by_chance
 
 SHAPES_SHARE = 0.99  # of the variance of standardised paths, which their distinct shapes explain
 
@@ -23,26 +24,29 @@ def by_fit(
 
 
 def trends(fit: StoredFit) -> pd.DataFrame:
-    """Each population path less its own mean over the training periods."""
-    paths, names = _draws(fit, "population"), fit.design.coefficients()[["category", "term"]]
-    cells = names.merge(pd.DataFrame({"period": fit.design.train_periods}), how="cross")
-    return cells.assign(**mean_and_interval(paths - paths.mean(axis=-1, keepdims=True)))
+    """Each taste's population path, less its own mean over the training periods."""
+    tastes = is_taste(fit.design)
+    paths, names = _draws(fit, "population")[:, tastes], fit.design.coefficients()[tastes]
+    periods = pd.DataFrame({"period": fit.design.train_periods})
+    cells = names[["category", "term"]].merge(periods, how="cross")
+    return cells.assign(**estimate(paths - paths.mean(axis=-1, keepdims=True), chains_of(fit)))
 
 
 def changes(fit: StoredFit) -> pd.DataFrame:
-    """Of the population's coefficients, from the first training period to the last."""
+    """How far each of the population's tastes moved from the first training period to the last."""
     ends = np.concatenate(fit.posterior["population"].isel(period=[0, -1]).values)
     found, prior = (
         paths[..., -1] - paths[..., 0] for paths in (ends, prior_draws(fit.model)["population"])
     )
     names = fit.design.coefficients()
-    return names[["category", "term"]].assign(
-        **beside_prior(found, prior, 1 / names["scale"].to_numpy())
-    )
+    judged = beside_prior(found, prior, 1 / names["scale"].to_numpy(), chains_of(fit))
+    return names[["category", "term"]].assign(**judged)[is_taste(fit.design)]
 
 
 def correlations(fit: StoredFit) -> pd.DataFrame:
-    return pair_correlations(fit, "Lambda_omega")
+    """The correlation of drift in each pair of tastes."""
+    pairs = pair_correlations(fit, "Lambda_omega", chains_of(fit))
+    return pairs[~pairs[["term", "other_term"]].isin(fit.design.from_purchases).any(axis=1)]
 
 
 def drift_correlations(fit: StoredFit) -> pd.DataFrame:
@@ -97,10 +101,10 @@ def survival(hdf: StoredFit, tdf: StoredFit) -> pd.DataFrame:
 
 
 def _shapes(fit: StoredFit, counted: np.ndarray) -> int:
-    """How many shapes it takes to draw the `counted` coefficients' mean paths."""
+    """How many shapes it takes to draw the `counted` tastes' mean paths."""
     if not counted.any():
         return 0
-    paths = _draws(fit, "population").mean(axis=0)[counted]
+    paths = _draws(fit, "population").mean(axis=0)[is_taste(fit.design)][counted]
     variances = np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(paths)))[::-1]
     return 1 + int(np.searchsorted(variances.cumsum(), SHAPES_SHARE * variances.sum()))
 

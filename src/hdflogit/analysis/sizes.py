@@ -1,7 +1,8 @@
 """How large TDF's trends and drifts are, and how far they exceed those of its placebo.
 
-A size is a root mean square over time and over scaled coefficients. Two fits' draws are
-independent, so a difference between them pairs draws at random.
+A size is a root mean square over time and over the scaled coefficients of tastes. Two fits' draws
+are independent, so a difference between them pairs draws at random. Every interval includes Monte
+Carlo error.
 """
 
 from collections.abc import Mapping
@@ -11,35 +12,54 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.analysis.beside_prior import beside_prior, prior_draws
+from hdflogit.analysis.correlations import DISPLAY_AND_MAILER
+from hdflogit.analysis.monte_carlo import (
+    OF_SIZE,
+    as_columns,
+    chains_of,
+    difference,
+    estimate,
+    paired,
+    widened,
+)
+from hdflogit.design.design import Design
 from hdflogit.design.kinds import OTHER_BRANDS
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.grades import worst
-from hdflogit.support.intervals import named
-from hdflogit.tables.columns import PRIVATE_BRAND
+from hdflogit.support.intervals import interval
+from hdflogit.tables.columns import MERCHANDISING, PRIVATE_BRAND
 
-PAIRINGS = 20_000
 Squares = dict[str, np.ndarray]  # by the name of a size
+
+
+def is_taste(design: Design) -> np.ndarray:
+    """[coefficient]: false for the rivals to drift: habit, loyalty and the trip effect."""
+    return ~design.coefficients()["term"].isin(design.from_purchases).to_numpy()
+
+
+def size_draws(tdf: StoredFit) -> dict[str, np.ndarray]:
+    """The draws of `trend_size` and of `drift_size`, one chain after another."""
+    weights = _weights(tdf)
+    return {name: _size(squares, weights) for name, squares in _posterior_squares(tdf).items()}
 
 
 def sizes(tdf: StoredFit) -> dict[str, Any]:
     """Each size, with its interval and with that interval's width over the prior's."""
-    weights, row = _weights(tdf), dict[str, Any]()
-    prior = _squares(prior_draws(tdf.model))
-    for name, squares in _posterior_squares(tdf).items():
-        both = [np.sqrt(np.average(s, axis=1, weights=weights)) for s in (squares, prior[name])]
-        row |= named(name, both[0])
-        row[f"{name}_width_over_prior"] = beside_prior(*both)["width_over_prior"].item()
+    prior, row = _squares(prior_draws(tdf.model)), dict[str, Any]()
+    for name, draws in size_draws(tdf).items():
+        before = _size(prior[name], _weights(tdf))
+        found = beside_prior(draws, before, chains=chains_of(tdf), limits=OF_SIZE)
+        row |= as_columns(name, found)
+        row[f"{name}_width_over_prior"] = found["width_over_prior"].item()
     return row
 
 
 def excess(tdf: StoredFit, placebo: StoredFit) -> dict[str, Any]:
     """Each size less the placebo's, as `SIZE_excess` with its interval."""
-    real, shuffled, weights = _posterior_squares(tdf), _posterior_squares(placebo), _weights(tdf)
-    row: dict[str, Any] = {}
+    real, shuffled, row = size_draws(tdf), size_draws(placebo), dict[str, Any]()
     for name in real:
-        means = (np.average(s[name], axis=1, weights=weights) for s in (real, shuffled))
-        first, second = _paired(tdf.settings.seed, *means)
-        row |= named(f"{name}_excess", np.sqrt(first) - np.sqrt(second))
+        both = widened(real[name], chains_of(tdf)), widened(shuffled[name], chains_of(placebo))
+        row |= as_columns(f"{name}_excess", difference(*both, tdf.settings.seed))
     return row
 
 
@@ -48,73 +68,83 @@ def drift_by_group(tdf: StoredFit, placebo: StoredFit) -> pd.DataFrame:
 
     `share` is the group's part of all the variance by which the drift exceeds the placebo's.
     """
-    design, weights = tdf.design, _weights(tdf)
+    design, tastes = tdf.design, is_taste(tdf.design)
     names = design.coefficients()
     private = names["category"].map({c.name: f"brand:{c.private_label}" for c in design.categories})
     kind = names["term"].mask(design.is_intercept, OTHER_BRANDS)
+    if set(MERCHANDISING) <= set(kind):
+        kind = kind.mask(kind.isin(MERCHANDISING), DISPLAY_AND_MAILER)
     groups = {
-        "kind": kind.mask(names["term"] == private, PRIVATE_BRAND),
-        "category": names["category"],
+        "kind": kind.mask(names["term"] == private, PRIVATE_BRAND)[tastes],
+        "category": names["category"][tastes],
     }
-    real, shuffled = (_posterior_squares(fit)["drift_size"] for fit in (tdf, placebo))
-    prior = _squares(prior_draws(tdf.model))["drift_size"]
+    real, shuffled = (
+        _posterior_squares(fit)["drift_size"][:, is_taste(fit.design)] for fit in (tdf, placebo)
+    )
+    prior = _squares(prior_draws(tdf.model))["drift_size"][:, tastes]
+    weights, random = _weights(tdf)[tastes], design.random[tastes]
     surplus, rows = weights * (real.mean(axis=0) - shuffled.mean(axis=0)), []
     for by, labels in groups.items():
-        for group in labels[design.random].unique():
-            counted = (labels == group).to_numpy() & design.random
-            ours, floor, before = (
-                np.sqrt(np.average(s, axis=1, weights=weights * counted))
-                for s in (real, shuffled, prior)
-            )
+        for group in labels[random].unique():
+            counted = (labels == group).to_numpy() & random
+            ours, floor, before = (_size(s, weights * counted) for s in (real, shuffled, prior))
+            found = beside_prior(ours, before, chains=chains_of(tdf), limits=OF_SIZE)
+            both = widened(ours, chains_of(tdf)), widened(floor, chains_of(placebo))
             rows.append(
-                {"by": by, "group": group, **named("size", ours), **named("placebo", floor)}
-                | named("excess", np.subtract(*_paired(tdf.settings.seed, ours, floor)))
-                | {"share": surplus[counted].sum() / surplus.sum()}
-                | {"width_over_prior": beside_prior(ours, before)["width_over_prior"].item()}
+                {"by": by, "group": group, **as_columns("size", found)}
+                | as_columns("placebo", estimate(floor, chains_of(placebo), OF_SIZE))
+                | as_columns("excess", difference(*both, tdf.settings.seed))
+                | {"share": surplus[counted].sum() / (surplus.sum() or np.nan)}
+                | {"width_over_prior": found["width_over_prior"].item()}
             )
     return pd.DataFrame(rows).assign(grade=worst(fit.run["grade"] for fit in (tdf, placebo)))
 
 
-def left_by_habit(tdf: StoredFit, with_habit: StoredFit, placebo: StoredFit) -> pd.DataFrame:
-    """Each size in the three fits, and the share of its squared excess that habit leaves.
+def taken_by_rivals(tdf: StoredFit, with_rivals: StoredFit, placebo: StoredFit) -> pd.DataFrame:
+    """Each size in plain TDF (`plain`), in the fit with the rivals (`habit`) and in its `placebo`.
 
-    It covers the coefficients that mean the same in all three, so neither habit nor a signed one.
-    Intercepts are taken at usual prices in each.
+    `taken` is the share of plain TDF's variance that the rivals take, and `left` is the share of
+    its variance beyond the placebo's that they leave. It covers the tastes that mean the same in
+    all three fits, so no signed one. Intercepts are taken at usual prices in each.
     """
-    fits = {"plain": tdf, "habit": with_habit, "placebo": placebo}
+    fits = {"plain": tdf, "habit": with_rivals, "placebo": placebo}
     labels = {
         n: pd.MultiIndex.from_frame(f.design.coefficients()[["category", "term"]])
         for n, f in fits.items()
     }
-    alike = labels["habit"][with_habit.design.signs == 0].intersection(labels["plain"])
-    usual = pd.DataFrame(with_habit.design.intercept_shifts(), labels["habit"], labels["habit"])
-    squares = {}
+    alike = labels["habit"][with_rivals.design.signs == 0].intersection(labels["plain"])
+    usual = pd.DataFrame(with_rivals.design.intercept_shifts(), labels["habit"], labels["habit"])
+    draws = {}
     for (name, fit), terms in zip(fits.items(), labels.values(), strict=True):
-        shifts = usual.loc[terms, terms].to_numpy() - fit.design.intercept_shifts()
-        each, weights = _posterior_squares(fit, shifts), _weights(fit) * terms.isin(alike)
-        squares[name] = {size: np.average(s, axis=1, weights=weights) for size, s in each.items()}
-    rows = []
-    for size in squares["plain"]:
+        wanted = usual.reindex(index=terms, columns=terms, fill_value=0.0).to_numpy()
+        each = _posterior_squares(fit, wanted - fit.design.intercept_shifts())
+        weights = _weights(fit) * terms.isin(alike)
+        draws[name] = {size: _size(squares, weights) for size, squares in each.items()}
+    rows, seed = [], tdf.settings.seed
+    for size in draws["plain"]:
         row: dict[str, object] = {"size": size}
-        for name in fits:
-            row |= named(name, np.sqrt(squares[name][size]))
-        plain, habit, floor = _paired(tdf.settings.seed, *(squares[name][size] for name in fits))
-        share = (habit - floor) / (plain - floor)
-        rows.append(
-            row
-            | named("left", share)
-            | {"left": np.median(share)}
-            | named("fall", plain**0.5 - habit**0.5)
-            | named("plain_excess", plain**0.5 - floor**0.5)
-            | named("habit_excess", habit**0.5 - floor**0.5)
-        )
+        for name, fit in fits.items():
+            row |= as_columns(name, estimate(draws[name][size], chains_of(fit), OF_SIZE))
+        plain, rivals, floor = (widened(draws[n][size], chains_of(f)) for n, f in fits.items())
+        row |= as_columns("fall", difference(plain, rivals, seed))
+        row |= as_columns("plain_excess", difference(plain, floor, seed))
+        row |= as_columns("habit_excess", difference(rivals, floor, seed))
+        plain, rivals, floor = np.square(paired(seed, plain, rivals, floor))
+        shares = {"taken": 1 - rivals / plain, "left": (rivals - floor) / (plain - floor)}
+        for name, share in shares.items():  # a ratio's mean would follow its few wildest draws
+            row |= as_columns(name, {"mean": np.median(share), **interval(share)})
+        rows.append(row)
     return pd.DataFrame(rows).assign(grade=worst(fit.run["grade"] for fit in fits.values()))
 
 
 def _weights(fit: StoredFit) -> np.ndarray:
-    """A coefficient counts by its category's choices, or rare ones' prior would fill a sum."""
+    """A taste counts by its category's choices, or rare ones' prior would fill a sum."""
     choices = fit.chosen_rows["category"].value_counts()
-    return fit.design.coefficients()["category"].map(choices).to_numpy()
+    return fit.design.coefficients()["category"].map(choices).to_numpy() * is_taste(fit.design)
+
+
+def _size(squares: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.average(squares, axis=1, weights=weights))
 
 
 def _squares(draws: Mapping[str, np.ndarray]) -> Squares:
@@ -139,8 +169,3 @@ def _posterior_squares(tdf: StoredFit, shifts: Any = 0) -> Squares:
         "trend_size": ((mixed @ draws["trend"]) ** 2).mean(axis=-1),
         "drift_size": (loadings @ correlations * loadings).sum(axis=-1),
     }
-
-
-def _paired(seed: int, *draws: np.ndarray) -> list[np.ndarray]:
-    rng = np.random.default_rng(seed)
-    return [rng.choice(each, PAIRINGS) for each in draws]

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from hdflogit.design.design import Design
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
-from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT
+from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT, LOYALTY_FIT
 from hdflogit.tables.columns import (
     ANY_BRAND,
     AVERAGED,
@@ -23,7 +24,7 @@ from hdflogit.tables.columns import (
 
 # The study's models, in the order of their colours.
 NAMES = {name: MODELS[name].title for name in ("hdf", "gpdh", "cml", "tdf", "mnl")}
-NAMES["loyalty"] = "Loyalty rule"
+NAMES |= {"loyalty": "Loyalty rule", LOYALTY_FIT: "CML with loyalty", HABIT_FIT: "TDF with rivals"}
 ROUGH = "Rests on a rough fit: the chains have not converged."
 
 
@@ -42,8 +43,8 @@ def data_name(panel: Mapping[str, Any]) -> str:
 
 def model_name(label: str) -> str:
     """'HDF (4, 0, 0)' for 'hdf-4-0-0'."""
-    if label == HABIT_FIT:
-        return "TDF with habit"
+    if label in NAMES:
+        return NAMES[label]
     name, *factors = label.split("-")
     return (NAMES.get(name) or MODELS[name].title) + (f" ({', '.join(factors)})" if factors else "")
 
@@ -55,6 +56,8 @@ def term_name(term: str) -> str:
         "display": "Display",
         "mailer": "Mailer",
         "habit": "Habit",
+        "loyalty": "Loyalty",
+        "trip": "Trip effect",
     }
     return names.get(term, term.removeprefix("brand:"))
 
@@ -63,6 +66,12 @@ def kind_name(kind: str) -> str:
     """A kind of term, as it stands within a sentence."""
     names = {PROMOTION: "promotion", PRIVATE_BRAND: "the private label", ANY_BRAND: "all brands"}
     return names.get(kind, kind)
+
+
+def kind_title(kind: str) -> str:
+    """A kind of term, as it opens a row. Only its first letter changes, as it may be a user's."""
+    name = "private label" if kind == PRIVATE_BRAND else kind_name(kind)
+    return name[:1].upper() + name[1:]
 
 
 def pooled_effects(drivers: pd.DataFrame) -> pd.DataFrame:
@@ -78,7 +87,12 @@ def only_price_term(terms: Iterable[str]) -> str | None:
 
 
 class Findings:
-    """A model's role is its name, except that the role `hdf` is the selected configuration."""
+    """A study's results. A fit's role is its label, but the role `hdf` is the selected one.
+
+    `roles` are the main models, which have every analysis. `scored_roles` adds the two fits that
+    remember purchases, where the study has them. `change_fit` is the role of the fit that findings
+    about change come from: TDF with its rivals, or plain TDF in a study without that fit.
+    """
 
     def __init__(self, folder: Path, demand: bool = False) -> None:
         self._folder = folder
@@ -93,6 +107,11 @@ class Findings:
         self.placebo = self.table("placebo").set_index("panel") if self.dynamic else pd.DataFrame()
         self.runs = self.table("runs").set_index("model")
         self.has_habit_fit = HABIT_FIT in self.runs.index
+        self.has_loyalty_fit = LOYALTY_FIT in self.runs.index
+        self.change_fit = HABIT_FIT if self.has_habit_fit else "tdf"
+        order = (HABIT_FIT, "tdf", "hdf", "gpdh", LOYALTY_FIT, "cml", "mnl")
+        remembering = {HABIT_FIT, LOYALTY_FIT} & set(self.runs.index)
+        self.scored_roles = tuple(role for role in order if role in {*self.roles, *remembering})
         self.has_demand = demand
         self.drivers = (
             list(self.table("drivers")["driver"].astype(str).unique()) if self.dynamic else []
@@ -120,8 +139,15 @@ class Findings:
 
     def grade(self, *roles: str) -> str:
         """The placebo may be among them."""
-        runs = pd.concat([self.runs, self.placebo])
-        return worst(runs.loc[self.label(role), "grade"] for role in roles)
+        return worst(
+            (self.placebo if role == "placebo" else self.runs).loc[self.label(role), "grade"]
+            for role in roles
+        )
+
+    def design(self, role: str) -> Design:
+        """That fit's own, which says whether it has habit, loyalty and trip effects."""
+        path = self._folder / "fits" / self.label(role) / "design.json"
+        return Design.model_validate(read_json(path))
 
     def caveat(self, numbers: pd.DataFrame) -> str:
         """What a figure or table of these numbers must say of itself, wherever it is copied to."""
