@@ -9,7 +9,7 @@ from builders import random_table
 
 from hdflogit.analysis import correlations, drift, sizes
 from hdflogit.analysis.change import change_claims
-from hdflogit.analysis.monte_carlo import estimate
+from hdflogit.analysis.estimates import estimate
 from hdflogit.design.coding import build_design
 from hdflogit.support.intervals import interval
 from hdflogit.support.settings import Coding

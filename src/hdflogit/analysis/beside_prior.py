@@ -11,7 +11,7 @@ import numpyro
 from numpyro import handlers
 from numpyro.distributions import LKJCholesky
 
-from hdflogit.analysis.monte_carlo import ANY_VALUE, Limits, estimate
+from hdflogit.analysis.estimates import ANY_VALUE, Limits, estimate
 from hdflogit.inference.compiling import compiled, use_cache
 from hdflogit.models.layout import random_key
 from hdflogit.models.model import Model

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdflogit.analysis import sizes
 from hdflogit.analysis.correlations import OF, mean_correlation_draws, mean_correlations
-from hdflogit.analysis.monte_carlo import (
+from hdflogit.analysis.estimates import (
     OF_SIZE,
     as_columns,
     chains_of,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.analysis.beside_prior import beside_prior, prior_draws
-from hdflogit.analysis.monte_carlo import OF_CORRELATION, chains_of, estimate
+from hdflogit.analysis.estimates import OF_CORRELATION, chains_of, estimate
 from hdflogit.design.design import Design
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.tables.columns import ANY_BRAND, AVERAGED, MERCHANDISING, NO_PURCHASE, PRIVATE_BRAND

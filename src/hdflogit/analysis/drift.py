@@ -7,7 +7,7 @@ import pandas as pd
 
 from hdflogit.analysis.beside_prior import beside_prior, prior_draws
 from hdflogit.analysis.correlations import mean_correlations, pair_correlations
-from hdflogit.analysis.monte_carlo import chains_of, estimate
+from hdflogit.analysis.estimates import chains_of, estimate
 from hdflogit.analysis.sizes import is_taste, sizes
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.grades import worst

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.analysis.beside_prior import beside_prior, prior_draws
-from hdflogit.analysis.monte_carlo import chains_of
+from hdflogit.analysis.estimates import chains_of
 from hdflogit.inference.diagnostics import pooled_over_categories
 from hdflogit.inference.storage.folder import DRIVERS
 from hdflogit.inference.storage.stored import StoredFit

@@ -13,7 +13,7 @@ import pandas as pd
 
 from hdflogit.analysis.beside_prior import beside_prior, prior_draws
 from hdflogit.analysis.correlations import DISPLAY_AND_MAILER
-from hdflogit.analysis.monte_carlo import (
+from hdflogit.analysis.estimates import (
     OF_SIZE,
     as_columns,
     chains_of,
