@@ -14,7 +14,7 @@ import pandas as pd
 
 from hdflogit.analysis.side_by_side import side_by_side
 from hdflogit.demand.fitting import fit_table
-from hdflogit.design.coding import build_design
+from hdflogit.design.coding import outline_design
 from hdflogit.fitted import Fit
 from hdflogit.inference import devices
 from hdflogit.inference.defaults import settings_for
@@ -103,7 +103,7 @@ def fit(
     prepared = _prepare(data, reading | {"units": units}, coding, bool(holdout_last))
     kept_in = None if folder is None else Path(folder)
     settings = settings_for(prepared, given | reading, prepared.series(drivers), kept_in, source)
-    design = build_design(*with_holdout(choices_in(prepared.table), settings), settings.coding)
+    design = outline_design(*with_holdout(choices_in(prepared.table), settings), settings.coding)
     for warning in unused_in_fit(settings, design, prepared.knows_unit):
         logging.getLogger(__name__).warning(warning)
     run = partial(fit_table, prepared.table, settings, shards=shards, reading=prepared.reading)

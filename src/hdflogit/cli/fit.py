@@ -194,7 +194,7 @@ def _priors(text: str) -> list[tuple[str, str]]:
 def run(arguments: Namespace) -> None:
     from hdflogit.analysis.scoring import score_fit, score_loyalty
     from hdflogit.demand.fitting import fit_table
-    from hdflogit.design.coding import build_design
+    from hdflogit.design.coding import outline_design
     from hdflogit.inference.devices import use_device
     from hdflogit.inference.storage.folder import (
         FIT_FILES,
@@ -223,7 +223,7 @@ def run(arguments: Namespace) -> None:
     table = prepared.table
     settings = _settings(arguments, prepared)
     split = with_holdout(choices_in(table), settings)
-    design = build_design(*split, settings.coding)
+    design = outline_design(*split, settings.coding)
     Model(design, settings.model)  # refuses what cannot be
     for warning in _unused(arguments, settings, design, prepared):
         logging.getLogger(__name__).warning(warning)
@@ -294,6 +294,8 @@ def _print_fit(fitted: "StoredFit", scores: "pd.DataFrame") -> None:
     from hdflogit.report.text import estimates_text
 
     print(estimates_text(fitted))
+    if (rate := fitted.design.loyalty) is not None:
+        print(f"Loyalty carries over a purchase at the rate {rate:g}, which the data chose.")
     for doubt in fitted.unidentified:
         print(doubt.warning)
     _print_metrics(scores)

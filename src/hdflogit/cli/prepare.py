@@ -110,7 +110,7 @@ def names(text: str) -> list[str]:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.design.coding import build_design, completed
+    from hdflogit.design.coding import completed, outline_design
     from hdflogit.design.identification import unidentified
     from hdflogit.design.packing import pack
     from hdflogit.panel.trips import choices_in
@@ -121,7 +121,7 @@ def run(arguments: Namespace) -> None:
     coding = coding_of(arguments)
     prepared = read(arguments, arguments.table, coding)
     table = choices_in(prepared.table)
-    design = build_design(table, 0, coding)
+    design = outline_design(table, 0, coding)
     for index, category in enumerate(design.categories):
         if category.terms:
             print(f"  terms in {category.name}: {', '.join(design.terms(index))}")

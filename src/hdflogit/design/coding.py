@@ -7,23 +7,30 @@ import pandas as pd
 
 from hdflogit.design.control import FirstStage, find_instruments, first_stage, with_residuals
 from hdflogit.design.design import Category, Design
+from hdflogit.design.loyalty_rate import RATES, best_rate
 from hdflogit.design.relative_price import with_relative_price
 from hdflogit.design.restrictions import restricted
 from hdflogit.design.terms import Levels, Term, expanded, in_columns_of, term_values
 from hdflogit.design.traits import coded_traits, coded_weights
+from hdflogit.design.trip_effects import trip_covariate
 from hdflogit.panel.habit import with_habit
+from hdflogit.panel.loyalty import require_room_for_loyalty, smoothed_shares, training_shares
 from hdflogit.panel.periods import split_periods
+from hdflogit.panel.placebo import unshuffled
+from hdflogit.panel.shared_trips import has_shared_trips
 from hdflogit.support import limits
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, as_headings
 from hdflogit.tables.columns import (
     FIXED,
     HABIT,
+    LOYALTY,
     MERCHANDISING,
     NO_PURCHASE,
     PRICE,
     PROMOTION_NAMES,
     RESIDUAL,
+    TRIP_EFFECT,
     covariates_of,
     is_text,
 )
@@ -40,6 +47,20 @@ def build_design(
 
     A `panel` lists the households, with any traits and weights, if some have no row in the table.
     """
+    design = outline_design(table, holdout, coding, panel)
+    if design.loyalty is None:
+        return design
+    rate = best_rate(_for_pilots(_with_known_terms(table, design), design), design)
+    return design.model_copy(update={"loyalty": rate})
+
+
+def outline_design(
+    table: pd.DataFrame,
+    holdout: int,
+    coding: Coding,
+    panel: pd.DataFrame | None = None,
+) -> Design:
+    """As `build_design`, but with an arbitrary rate of loyalty, as choosing one takes seconds."""
     train_periods, holdout_periods = split_periods(table["period"].unique(), holdout)
     names = sorted(table["category"].unique())
     if unknown := sorted(set(coding.reference_brands) - set(names)):
@@ -47,17 +68,22 @@ def build_design(
             f"A reference brand is set for category '{unknown[0]}', which the data lacks. "
             f"The categories are: {', '.join(names)}."
         )
-    table = with_habit(table) if coding.habit else table
-    covariates, formula = _covariates(table, coding)
-    _check_limits(table)
     in_training, stages = table["period"] <= train_periods[-1], {}
+    has_trips = bool(coding.trip_effects) and has_shared_trips(table[in_training])
+    if coding.loyalty:
+        require_room_for_loyalty(table)
+    table = with_habit(table) if coding.habit else table
+    pending = [TRIP_EFFECT] * has_trips + [LOYALTY] * coding.loyalty
+    table, derived = table.assign(**dict.fromkeys(pending, 0.0)), pending + [HABIT] * coding.habit
+    covariates, formula = _covariates(table, coding, derived)
+    _check_limits(table)
     if as_headings(coding.instruments):
-        plain = [name for name in covariates if not (coding.habit and name == HABIT)]
+        plain = [name for name in covariates if name not in derived]
         instruments = find_instruments(table[[*FIXED, *plain]], coding.instruments)
         stages = _first_stages(table.loc[in_training, [*FIXED, *plain]], instruments)
         table = with_residuals(table, stages)
         covariates = [n for n in plain if n not in (*instruments, RESIDUAL)]
-        covariates += [RESIDUAL] + [HABIT] * coding.habit
+        covariates += [RESIDUAL, *derived]
     sold = table[table["brand"] != NO_PURCHASE]
     levels = {n: tuple(sorted(sold[n].unique())) for n in covariates if is_text(table[n])}
 
@@ -66,6 +92,9 @@ def build_design(
         category = _brands(name, table[table["category"] == name], train_periods[-1], coding)
         rows = sold[sold["category"] == name]
         training = rows["period"] <= train_periods[-1]
+        if coding.loyalty:
+            shares = training_shares(rows[training], category.brands)
+            category = category.model_copy(update={"initial_loyalty": shares})
         if formula:
             category = _with_terms(category, formula, rows[training], levels)
             if coding.relative_price:
@@ -92,12 +121,14 @@ def build_design(
         holdout_periods=holdout_periods,
         covariates=tuple(covariates),
         categories=tuple(
-            _scaled(category, its_offers, scales, coding.habit)
+            _scaled(category, its_offers, scales, len(derived))
             for category, its_offers in zip(categories, offers, strict=True)
         ),
         first_stages=stages,
         levels=levels,
         habit=coding.habit,
+        loyalty=RATES[0] if coding.loyalty else None,
+        trip_effects=has_trips,
         traits=coded_traits(panel, as_headings(coding.traits), households),
         weights=coded_weights(panel, weights[0], households) if weights else None,
     )
@@ -114,27 +145,44 @@ def build_design(
 
 def completed(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     """With the covariates that a fit works out for itself."""
+    table = _with_known_terms(table, design)
+    if design.loyalty is not None:
+        table[LOYALTY] = smoothed_shares(unshuffled(table), design.loyalty, design.initial_loyalty)
+    if design.trip_effects:
+        values = trip_covariate(_for_pilots(table, design), design)
+        table.loc[table["period"].isin(design.train_periods), TRIP_EFFECT] = values
+    return table
+
+
+def _with_known_terms(table: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """With any residual and habit, and with zeros for the terms that wait for a pilot."""
     table = with_residuals(table, design.first_stages)
+    table = table.assign(**{name: 0.0 for name in design.from_purchases if name != HABIT})
     return with_habit(table) if design.habit else table
 
 
-def _covariates(table: pd.DataFrame, coding: Coding) -> tuple[list[str], Formula | None]:
-    """The columns that enter utility, any habit last; and a formula unless they are its terms."""
-    habit = [HABIT] * coding.habit
+def _for_pilots(table: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """The training rows. A placebo's pilots are those of the panel itself."""
+    return unshuffled(table[table["period"].isin(design.train_periods)])
+
+
+def _covariates(
+    table: pd.DataFrame, coding: Coding, derived: list[str]
+) -> tuple[list[str], Formula | None]:
+    """The columns that enter utility, the `derived` last, and a formula unless they are terms."""
     if coding.formula:
         formula = in_columns_of(parse_formula(coding.formula), covariates_of(table))
-        if habit and any(
-            HABIT in variable.columns
-            for p in formula.products
-            if len(p) > 1 or not p[0].is_column
-            for variable in p
-        ):
-            raise InputError("Habit enters utility alone. Leave it out of the formula.")
+        compound = [p for p in formula.products if len(p) > 1 or not p[0].is_column]
+        for name in derived:
+            if any(name in variable.columns for product in compound for variable in product):
+                raise InputError(
+                    f"{name.capitalize()} enters utility alone. Leave it out of the formula."
+                )
         names = [name for name in covariates_of(table) if name in formula.columns]
     else:
         names = covariates_of(table, coding.household_columns)
         formula = Formula([(Variable(name),) for name in names])
-    names = [name for name in names if name not in habit] + habit
+    names = [name for name in names if name not in derived] + derived
     if not (coding.formula or coding.relative_price or any(is_text(table[n]) for n in names)):
         return names, None
     if coding.instruments:
@@ -143,8 +191,8 @@ def _covariates(table: pd.DataFrame, coding: Coding) -> tuple[list[str], Formula
             "formula's terms and any dummies to the table as columns, and give no formula and no "
             "--relative-price."
         )
-    products = [product for product in formula.products if product[0].name not in habit]
-    return names, formula._replace(products=products + [(Variable(name),) for name in habit])
+    products = [product for product in formula.products if product[0].name not in derived]
+    return names, formula._replace(products=products + [(Variable(name),) for name in derived])
 
 
 def _first_stages(training: pd.DataFrame, instruments: Sequence[str]) -> dict[str, FirstStage]:
@@ -207,14 +255,18 @@ def _with_terms(
 
 
 def _scaled(
-    category: Category, offers: pd.DataFrame, scales: dict[str, float | None], habit: bool
+    category: Category, offers: pd.DataFrame, scales: dict[str, float | None], derived: int
 ) -> Category:
+    """The last `derived` terms follow from other purchases. They have the scale 1."""
     typical = (
         np.sort(offers, axis=0).mean(axis=0) if NO_PURCHASE in category.brands else np.zeros(0)
     )
-    if habit:
-        typical[-1:] = 0
-    by_term = tuple(scales[name] or _scale(offers[name].to_numpy()) for name in offers)
+    own = offers.shape[1] - derived
+    typical[own:] = 0
+    by_term = tuple(
+        scales[name] or _scale(offers[name].to_numpy()) for name in offers.columns[:own]
+    )
+    by_term += (1.0,) * derived
     return category.model_copy(update={"scales": by_term, "typical_offer": tuple(typical.tolist())})
 
 

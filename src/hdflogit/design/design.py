@@ -52,7 +52,7 @@ class Category(Settings):
 class Design(Settings):
     """Coefficients run category by category: the slopes, and then the intercepts.
 
-    The slopes are those of the covariates, any residual, any trip effect, any loyalty and any habit.
+    The slopes are those of the covariates and then of any residual, trip effect, loyalty and habit.
     """
 
     households: tuple[str, ...]
@@ -123,6 +123,11 @@ class Design(Settings):
         """[coefficient]: whether it differs between households."""
         every = enumerate(self.categories)
         return np.array([term not in coded.fixed for c, coded in every for term in self.terms(c)])
+
+    @property
+    def is_taste(self) -> np.ndarray:
+        """[coefficient]: all but the trip effect's, whose change over time is no finding."""
+        return ~(self.trip_effects & (self.coefficients()["term"] == TRIP_EFFECT).to_numpy())
 
     @property
     def is_intercept(self) -> np.ndarray:

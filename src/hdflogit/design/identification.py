@@ -10,7 +10,7 @@ import pandas as pd
 from hdflogit.design.design import Category, Design
 from hdflogit.design.packing import Choices
 from hdflogit.support.settings import Coding
-from hdflogit.tables.columns import HABIT, PRICE, RESIDUAL, is_term_of
+from hdflogit.tables.columns import PRICE, RESIDUAL, TRIP_EFFECT, is_term_of
 
 _TOLERANCE = 1e-9
 
@@ -31,9 +31,12 @@ class Unidentified(NamedTuple):
         if not slopes:
             return "Remove that brand's rows, or group it with another."
         last = max(reversed(slopes), key=lambda term: PRICE not in term.columns)
+        if last.name in design.from_purchases:
+            off = "give --no-trip-effects" if last.name == TRIP_EFFECT else f"omit --{last.name}"
+            return f"To leave out '{last.name}', {off}."
         if coding.formula:
             return f"Leave '{last.name}' out of the formula."
-        derived = (RESIDUAL, *[HABIT] * design.habit)
+        derived = (RESIDUAL, *design.from_purchases)
         rest = ",".join(n for n in design.covariates if n not in (*last.columns, *derived))
         return f"To leave out '{min(last.columns)}', give --covariates {shlex.quote(rest)}"
 

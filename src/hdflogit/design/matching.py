@@ -12,14 +12,23 @@ from hdflogit.design.terms import coded, term_values
 from hdflogit.design.unlabelled import takes_any_alternative
 from hdflogit.formats.distinct import folded, on_distinct
 from hdflogit.support.errors import InputError
-from hdflogit.tables.columns import BRAND_NAME, FIXED, HABIT, NO_PURCHASE, ORDER, RESIDUAL, is_text
+from hdflogit.tables.columns import (
+    BRAND_NAME,
+    FIXED,
+    NO_PURCHASE,
+    ORDER,
+    RESIDUAL,
+    TRIP_EFFECT,
+    is_text,
+)
 from hdflogit.tables.no_purchase import are_outside_options
 
 
 def readable_columns(design: Design) -> list[str]:
     """The covariates that a new table may hold, with the instruments that give any residual."""
     instruments = (name for stage in design.first_stages.values() for name in stage.standard_errors)
-    return list(dict.fromkeys([*design.covariates, *instruments]))
+    own = [name for name in design.covariates if not (design.trip_effects and name == TRIP_EFFECT)]
+    return list(dict.fromkeys([*own, *instruments]))
 
 
 def matched(
@@ -32,13 +41,15 @@ def matched(
     """A choice table in the fit's spelling. Any household and period may come.
 
     `levels` gives a category's `fitted_levels`. A control function's residual is kept if the table
-    has one, and otherwise worked out. Habit, an order and traits are kept if it has them. If its
-    rows `are_offers`, they may hold new alternatives where no coefficient belongs to one.
+    has one, and otherwise worked out. Habit, loyalty, an order and traits are kept if it has them,
+    and any trip effect is zero. If its rows `are_offers`, they may hold new alternatives where no
+    coefficient belongs to one.
     """
+    given = given.assign(**{TRIP_EFFECT: 0.0}) if design.trip_effects else given
     stages = {} if RESIDUAL in given else design.first_stages
-    covariates = [n for n in design.covariates if n in given or not (design.habit and n == HABIT)]
+    covariates = [n for n in design.covariates if n in given or n not in design.memory]
     needed = [n for n in readable_columns(design) if n != RESIDUAL] if stages else covariates
-    if missing := [n for n in needed if n not in given and not (design.habit and n == HABIT)]:
+    if missing := [n for n in needed if n not in given and n not in design.memory]:
         column = "brand" if missing[0] == BRAND_NAME else missing[0]
         raise InputError(
             f"{name} has no column '{column}', which the fit needs. Add it, or start from the "

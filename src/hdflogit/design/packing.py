@@ -23,7 +23,7 @@ class Choices(NamedTuple):
     x: np.ndarray  # [occasion, brand, slope], in the units of the input; zero if unavailable
     available: np.ndarray  # [occasion, brand]
     raw: np.ndarray | None = None  # [occasion, brand, covariate], unless those are the terms
-    # With habit, which is the last slope:
+    # With loyalty or habit, which are the last slopes:
     trip: np.ndarray | None = None  # [occasion]; equal within a trip
     unseen: np.ndarray | None = None  # [occasion]: whether the purchase before is to be forecast
     may_buy_nothing: bool = False  # which is then the last brand
@@ -108,7 +108,7 @@ def positions(rows: pd.DataFrame, design: Design, brands: Sequence[str]) -> list
     household = places_of(rows["household"], design.households)
     period = pd.Index(design.periods).get_indexer(rows["period"])
     keys = {"household": household, "period": period}
-    if design.habit and ORDER in rows:  # later periods may have been added out of order
+    if design.memory and ORDER in rows:  # later periods may have been added out of order
         keys |= {"period": rows["period"].to_numpy(), ORDER: rows[ORDER].to_numpy()}
     keys["id"] = rows["occasion"].astype(str).array
     # An occasion's rows mostly stand together, so only the first of each run is sorted.
@@ -147,7 +147,7 @@ def _pack_category(rows: pd.DataFrame, design: Design, category: Category) -> Ch
     choices = with_covariates(choices, covariates, design, category)
     if category.typical_offer:
         choices.x[available[:, -1], -1] += category.typical_offer
-    if not design.habit:
+    if not design.memory:
         return choices
     keys = rows.reindex(columns=[ORDER, UNSEEN], fill_value=0).iloc[bought]
     return choices._replace(trip=keys[ORDER].to_numpy(np.int64), unseen=keys[UNSEEN].to_numpy(bool))

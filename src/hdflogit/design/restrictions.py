@@ -4,14 +4,16 @@ from hdflogit.design.design import Design
 from hdflogit.design.terms import BRAND
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding, as_headings
-from hdflogit.tables.columns import as_named_in
+from hdflogit.tables.columns import TRIP_EFFECT, as_named_in
 
 SIGNS = {"negative": -1, "positive": 1}
 
 
 def restricted(design: Design, coding: Coding) -> Design:
     signs: list[dict[str, int]] = [{} for _ in design.categories]
-    fixed: list[set[str]] = [set() for _ in design.categories]
+    fixed: list[set[str]] = [
+        {TRIP_EFFECT} if design.trip_effects else set() for _ in design.categories
+    ]
     for name, sign in coding.signs.items():
         for signed, terms in zip(signs, _terms_called(name, design, "signs"), strict=True):
             if any(term.startswith("brand:") for term in terms):

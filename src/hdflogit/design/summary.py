@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.design.coding import build_design, completed
+from hdflogit.design.coding import completed, outline_design
 from hdflogit.design.design import Design
 from hdflogit.design.levels import lack_of_slope
 from hdflogit.design.packing import pack
@@ -40,8 +40,8 @@ def write_panel(
     sold = table[table["brand"] != NO_PURCHASE]
     categories = sold[sold["chosen"] == 1].groupby("household")["category"].nunique()
     brand_counts = table.groupby("category")["brand"].nunique()
-    design = build_design(
-        choices, len(held), coding.model_copy(update={"instruments": ()})
+    design = outline_design(
+        choices, len(held), coding.model_copy(update={"instruments": (), "trip_effects": False})
     )  # refuses what no fit could use
     panel = facts | {
         "households": table["household"].nunique(),

@@ -19,10 +19,16 @@ def with_alternatives(design: Design, category: int, names: Iterable[str]) -> De
     assert takes_any_alternative(coded)
     sold = len(coded.sold)
     brands = (*coded.sold, *new, *coded.brands[sold:])
-    gaps = {
-        term: (*usual[:sold], *[0.0] * len(new), *usual[sold:])
-        for term, usual in coded.usual_gaps.items()
+
+    def widened(by_brand: tuple[float, ...]) -> tuple[float, ...]:
+        return by_brand and (*by_brand[:sold], *[0.0] * len(new), *by_brand[sold:])
+
+    gaps = {term: widened(usual) for term, usual in coded.usual_gaps.items()}
+    update = {
+        "brands": brands,
+        "usual_gaps": gaps,
+        "initial_loyalty": widened(coded.initial_loyalty),
     }
     categories = list(design.categories)
-    categories[category] = coded.model_copy(update={"brands": brands, "usual_gaps": gaps})
+    categories[category] = coded.model_copy(update=update)
     return design.model_copy(update={"categories": tuple(categories)})

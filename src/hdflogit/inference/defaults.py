@@ -9,6 +9,8 @@ from hdflogit.inference.identity import begun_fit
 from hdflogit.inference.storage.folder import CHECKPOINT
 from hdflogit.inference.storage.migrations import earlier_defaults
 from hdflogit.models.priors import with_priors
+from hdflogit.panel.shared_trips import has_shared_trips
+from hdflogit.panel.trips import choices_in
 from hdflogit.support.catalogue import MODELS, has_term
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import (
@@ -34,6 +36,7 @@ def settings_for(
 
     `folder` may hold a fit that is to go on.
     """
+    given = {n: own for n, own in given.items() if not (n == "trip_effects" and own is None)}
     values = {**_defaults(prepared, given), **given}
     if folder and (begun := begun_fit(folder, folder / CHECKPOINT)):
         values |= _kept_from(FitSettings.model_validate(begun["settings"]), values, given, folder)
@@ -58,8 +61,10 @@ def _defaults(prepared: Prepared, given: Mapping[str, Any]) -> dict[str, Any]:
     coding = Coding.model_construct(**{n: given[n] for n in Coding.model_fields if n in given})
     has_our_prices = prepared.is_from_purchases and PRICE in prepared.covariates
     can_be_graded = given.get("chains") != 1
+    model = given.get("model") or _default_model(prepared, given)
     return {
-        "model": _default_model(prepared, given),
+        "model": model,
+        "trip_effects": has_term(model, "Drift") and has_shared_trips(choices_in(prepared.table)),
         "period_unit": prepared.period_unit,
         "demand": UNITS in prepared.table,
         "relative_price": has_our_prices and coding.suits_relative_price,

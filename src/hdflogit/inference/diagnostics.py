@@ -164,7 +164,14 @@ def pooled_over_categories(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndar
     recurring = np.array(names.loc[names["term"].duplicated(), "term"].unique(), object)
     alike = recurring[:, None] == names["term"].to_numpy()
     weights = np.vstack([np.eye(len(names)), alike / alike.sum(axis=1, keepdims=True)])
-    return pd.concat([names, pd.DataFrame({"category": AVERAGED, "term": recurring})]), weights
+    rows = pd.concat([names, pd.DataFrame({"category": AVERAGED, "term": recurring})])
+    is_driven = weights @ _driven(posterior).any(axis=1) > 0
+    return rows[is_driven], weights[is_driven]
+
+
+def _driven(posterior: xr.Dataset) -> np.ndarray:
+    """[coefficient, driver]: false for a trip effect, which no driver moves."""
+    return posterior["driver_effect"][0, -1].values != 0
 
 
 def _estimates(draws: np.ndarray) -> pd.DataFrame:
@@ -228,6 +235,8 @@ def _marked(posterior: xr.Dataset) -> dict[str, np.ndarray]:
             marked[name] = above_diagonal & is_free
         elif name.startswith(spreads) and name != "eta0":
             marked[name] = (np.ones(posterior[name].shape[2:], bool).T & random).T
+        elif name == "driver_effect":
+            marked[name] = _driven(posterior)
         elif name.startswith(whole):
             marked[name] = np.ones(posterior[name].shape[2:] or 1, bool)
     return {name: marks for name, marks in marked.items() if marks.any()}

@@ -46,7 +46,7 @@ def shifted(beta: np.ndarray, shift: np.ndarray, design: Design, category: int) 
 
 def shift_root(rows: pd.DataFrame, stage: FirstStage, design: Design, category: int) -> np.ndarray:
     """[noise, term]. The intercepts keep each brand's utility at its mean offer as it is."""
-    covariates = list(design.covariates[: len(design.covariates) - design.habit])
+    covariates = list(design.covariates[: len(design.covariates) - len(design.from_purchases)])
     regressors = list(stage.slopes)
     offers = distinct_offers(rows, list(dict.fromkeys([*covariates, *regressors])))
     means = rows.groupby("brand")[list(offers.columns[2:-1])].mean()
@@ -68,4 +68,4 @@ def shift_root(rows: pd.DataFrame, stage: FirstStage, design: Design, category: 
         dict(zip(covariates, coded.typical_offer or typical.mean(), strict=False))
     )
     intercepts = -slopes @ (typical - typical.iloc[0]).to_numpy()[1:].T
-    return np.hstack([slopes, np.zeros((len(slopes), int(design.habit))), intercepts])
+    return np.hstack([slopes, np.zeros((len(slopes), len(design.from_purchases))), intercepts])

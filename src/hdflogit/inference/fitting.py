@@ -146,6 +146,8 @@ def _sample(
         *(settings.sampler, hardware.backend, jax.default_backend().upper()),
         *(settings.sampling.chains, hardware.threads),
     )
+    if (rate := prepared.design.loyalty) is not None:
+        log.info("The training choices give loyalty a carry-over rate of %g", rate)
     end = started + 60 * settings.sampling.time_limit_minutes
     try:
         outcome = sample_and_grade(run, settings, first, folder / "posterior.nc", room, end)

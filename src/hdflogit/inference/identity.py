@@ -18,7 +18,7 @@ from hdflogit.models.model import Model
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import FitSettings
-from hdflogit.tables.columns import RESIDUAL
+from hdflogit.tables.columns import HABIT, RESIDUAL
 
 
 class Extension(NamedTuple):
@@ -33,7 +33,7 @@ class Extension(NamedTuple):
 
 
 class PreparedFit(NamedTuple):
-    table: pd.DataFrame  # with any habit, and any control function's residual
+    table: pd.DataFrame  # with the covariates that a fit works out for itself
     settings: FitSettings
     design: Design
     choices: list[Choices]
@@ -55,10 +55,17 @@ def prepare_fit(
     design = build_design(table, holdout, settings.coding, panel)
     Model(design, settings.model).require_series()
     table = completed(table, design)
-    if design.first_stages and (folder / RECORD).exists():
-        # Another machine rounds the first stage differently, which must not make it other data.
+    estimated = [RESIDUAL] * bool(design.first_stages)
+    estimated += [name for name in design.from_purchases if name != HABIT]
+    if estimated and (folder / RECORD).exists():
+        # Another machine rounds a first stage or pilot otherwise, which must not make new data.
         old = stored.StoredFit(folder)
-        if old.table.drop(columns=RESIDUAL, errors="ignore").equals(table.drop(columns=RESIDUAL)):
+        if (
+            (old.settings.coding, old.design.train_periods, old.design.households)
+            == (settings.coding, design.train_periods, design.households)
+        ) and old.table.drop(columns=estimated, errors="ignore").equals(
+            table.drop(columns=estimated)
+        ):
             table, design = old.table, old.design
     choices = pack(table, design)
 

@@ -45,6 +45,8 @@ def unused_in_fit(settings: FitSettings, design: Design, knows_unit: bool = True
         for index, category in enumerate(design.categories)
     ):
         found["reference_brands"] = "the formula has no brands"
+    if coding.trip_effects and not design.trip_effects:
+        found["trip_effects"] = "the table shows no training trip with several categories"
     is_named = coding.private_label != Coding().private_label
     if is_named and not any(category.private_label for category in design.categories):
         found["private_label"] = f"no brand is called '{coding.private_label}'"

@@ -7,15 +7,22 @@ from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import BRAND_NAME, HABIT, NO_PURCHASE, ORDER
 
 
-def with_habit(table: pd.DataFrame) -> pd.DataFrame:
-    """A table that has the column already, as a fit's own does, keeps it."""
+def require_history(table: pd.DataFrame, term: str) -> None:
+    """Refuses a table that cannot say which brands came before a choice, as that term needs."""
     if ORDER not in table:
         raise InputError(
-            "Habit needs the order of each household's purchases, which this table lacks. Read it "
-            "with --habit, or make the study's data again."
+            f"{term.capitalize()} needs the order of each household's purchases, which this table "
+            f"lacks. Read it with --{term}, or make the study's data again."
         )
     if BRAND_NAME in table:
-        raise InputError("Habit needs brands as the alternatives, and here they are an attribute.")
+        raise InputError(
+            f"{term.capitalize()} needs brands as the alternatives, and here they are an attribute."
+        )
+
+
+def with_habit(table: pd.DataFrame) -> pd.DataFrame:
+    """A table that has the column already, as a fit's own does, keeps it."""
+    require_history(table, HABIT)
     if HABIT not in table:
         return table.assign(**{HABIT: bought_last_time(table)})
     if not table[HABIT].isin([0, 1]).all():

@@ -5,7 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hdflogit.tables.columns import NO_PURCHASE, ORDER
+from hdflogit.panel.habit import require_history
+from hdflogit.panel.shared_trips import TRIP
+from hdflogit.support.errors import InputError
+from hdflogit.tables.columns import LOYALTY, NO_PURCHASE, OCCASION, is_text
+
+_ROUNDING = 0.01  # of a sum of shares that a file has kept to a few digits
 
 
 def loyalty_after(
@@ -24,7 +29,7 @@ class Purchases:
     """One category's trips in order, from which its rows' loyalty follows at any rate."""
 
     def __init__(self, rows: pd.DataFrame, brands: tuple[str, ...]) -> None:
-        keys = rows.groupby(["household", "period", ORDER])
+        keys = rows.groupby(TRIP)
         self._trip = keys.ngroup().to_numpy()
         self._brand = pd.Index(brands).get_indexer(rows["brand"])
         bought = ((rows["chosen"] == 1) & (rows["brand"] != NO_PURCHASE)).to_numpy()
@@ -43,6 +48,25 @@ class Purchases:
         for trips in self._later_trips:
             by_trip[trips] = loyalty_after(by_trip[trips - 1], self._shares[trips - 1], rate)
         return by_trip[self._trip, self._brand]
+
+
+def require_room_for_loyalty(table: pd.DataFrame) -> None:
+    """A fit works the column out afresh, so any that the table has must be such shares too."""
+    require_history(table, LOYALTY)
+    if LOYALTY in table and (
+        is_text(table[LOYALTY])
+        or table[LOYALTY].min() < 0
+        or table.groupby(OCCASION)[LOYALTY].sum().max() > 1 + _ROUNDING
+    ):
+        raise InputError(
+            f"The table's own column '{LOYALTY}' holds no shares of purchases. Rename it."
+        )
+
+
+def training_shares(training: pd.DataFrame, brands: tuple[str, ...]) -> tuple[float, ...]:
+    """By brand, its share of one category's purchases. Buying nothing has none."""
+    bought = training.loc[(training["chosen"] == 1) & (training["brand"] != NO_PURCHASE), "brand"]
+    return tuple(bought.value_counts(normalize=True).reindex(brands, fill_value=0.0).tolist())
 
 
 def smoothed_shares(

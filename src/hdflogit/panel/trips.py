@@ -15,7 +15,7 @@ import pandas as pd
 from hdflogit.support.files import intact, read_json, write_json, write_table
 from hdflogit.support.settings import Coding, PeriodUnit
 from hdflogit.tables.calendar import months_per_period
-from hdflogit.tables.columns import DAY, FIXED, OCCASION, ORDER, UNITS
+from hdflogit.tables.columns import DAY, FIXED, OCCASION, ORDER, TIMING, UNITS
 
 FORMAT_VERSION = 1
 FACTS = "trips.json"
@@ -87,7 +87,7 @@ def trips_of(table: pd.DataFrame, unit: PeriodUnit, coding: Coding) -> Trips:
         trips[DAY] if DAY in trips else trips["period"] * months_per_period(unit) * DAYS_A_YEAR / 12
     )
     trips = trips.assign(day=days, order=trips.get(ORDER, 0), shelf=trips["trip"])
-    unshelved: tuple[str, ...] = (*FIXED, ORDER, UNITS, DAY, "trip")
+    unshelved: tuple[str, ...] = (*FIXED, *TIMING, UNITS, DAY, "trip")
     if not coding.formula:  # which may use a trait
         unshelved += tuple(coding.household_columns)
     offers = table[["category", "trip", "brand", *(n for n in table if n not in unshelved)]]

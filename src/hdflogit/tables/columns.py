@@ -16,6 +16,10 @@ HABIT = "habit"  # 1 for a brand that the household bought on its last trip
 LOYALTY = "loyalty"  # the household's smoothed share of its earlier purchases
 TRIP_EFFECT = "trip"  # what the trip's purchases in earlier categories say about this choice
 ORDER = "trip_order"  # rises with time within a household, and is equal within a trip
+# A table has this column if its order holds within a category alone, and so tells no trips.
+ORDER_ONLY = "trip_order_only"
+UNSHUFFLED = "unshuffled_period"  # in a placebo
+TIMING = (ORDER, ORDER_ONLY, UNSHUFFLED)
 # Where the occasions are all of a household's trips: how many a chosen row bought, and on what day.
 UNITS, DAY = "units_bought", "trip_day"
 # A table that we made from purchases says so in this column, which survives a merge and a CSV file.
@@ -36,7 +40,7 @@ POOLED, AVERAGED = "overall", "mean"
 
 
 def covariates_of(table: pd.DataFrame, household_columns: Collection[str] = ()) -> list[str]:
-    return [name for name in table.columns if name not in (*FIXED, ORDER, *household_columns)]
+    return [name for name in table.columns if name not in (*FIXED, *TIMING, *household_columns)]
 
 
 def is_term_of(term: str, covariate: str) -> bool:

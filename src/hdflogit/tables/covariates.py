@@ -8,7 +8,16 @@ import pandas as pd
 
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import as_headings
-from hdflogit.tables.columns import BRAND_NAME, FIXED, HABIT, PRICE, PROMOTION, as_named_in, is_text
+from hdflogit.tables.columns import (
+    BRAND_NAME,
+    FIXED,
+    HABIT,
+    LOYALTY,
+    PRICE,
+    PROMOTION,
+    as_named_in,
+    is_text,
+)
 from hdflogit.tables.formula import parse_formula
 from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import Columns, Fitted, TableOptions
@@ -58,7 +67,8 @@ def _wanted(
     if coding.formula:
         renamed = {PRICE: columns.price, PROMOTION: columns.promo}
         renamed["brand"] = BRAND_NAME if BRAND_NAME in usual else None
-        implied = ("brand", *[HABIT] * coding.habit)  # the model has these without a column
+        # The model has these without a column.
+        implied = ("brand", *[HABIT] * coding.habit, *[LOYALTY] * coding.loyalty)
         used = [*parse_formula(coding.formula).columns, *[HABIT] * coding.habit]
         named = (renamed.get(name) or name for name in used)
         asked = tuple(name for name in named if name not in implied or name in usual)

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 class Order(NamedTuple):
     ranks: pd.Series  # for each row of the table; equal within a trip
     column: str
+    tells_trips: bool = True  # whether equal ranks in two categories are one trip
 
 
 def order_heading(names: Iterable[str]) -> str:
@@ -36,7 +37,11 @@ def order_heading(names: Iterable[str]) -> str:
 
 
 def read_order(
-    table: pd.DataFrame, cells: Cells, roles: dict[str, str], options: TableOptions
+    table: pd.DataFrame,
+    cells: Cells,
+    roles: dict[str, str],
+    options: TableOptions,
+    warn: bool = True,
 ) -> Order | None:
     """`table` is indexed by the rows of the file."""
     names, given = list(cells.frame), options.columns.order
@@ -57,7 +62,9 @@ def read_order(
         return (
             None
             if numbered is None
-            else Order(numbered, roles.get("occasion") or roles.get("period", ""))
+            else Order(
+                numbered, roles.get("occasion") or roles.get("period", ""), tells_trips=False
+            )
         )
 
     ranked = table[[*OWNER, "occasion", "period"]].assign(rank=values.loc[table.index].to_numpy())
@@ -66,10 +73,31 @@ def read_order(
         sound = pd.Series(~cells.frame.index.isin(table.index[fault]), cells.frame.index)
         cells.require(column, sound, expected, "Correct it, or name another column with --order")
     occasions = ranked.drop_duplicates([*OWNER, "occasion"])
-    if (tied := occasions.duplicated([*OWNER, "rank"]).mean()) > MOST_TIED:
+    if warn and (tied := occasions.duplicated([*OWNER, "rank"]).mean()) > MOST_TIED:
         message = "%s: by '%s', %.0f%% of the occasions share a trip with an earlier one. %s"
         log.warning(message, cells.path, column, 100 * tied, "Give finer times, with --order.")
     return Order(ranked["rank"], column)
+
+
+def order_of_trips(
+    table: pd.DataFrame, cells: Cells, roles: dict[str, str], options: TableOptions
+) -> Order | None:
+    """The order, if the table's times show trips with several categories.
+
+    Nobody has asked for it, so times that cannot be read are no fault.
+    """
+    if table["category"].nunique() < 2:
+        return None
+    try:
+        order = read_order(table, cells, roles, options, warn=False)
+    except InputError:
+        if options.coding.trip_effects:
+            raise
+        return None
+    if not (order and order.tells_trips):
+        return None
+    categories = table.groupby(["household", "period", order.ranks.to_numpy()])["category"]
+    return order if categories.nunique().max() > 1 else None
 
 
 def implied_order(table: pd.DataFrame, numbered: bool = True) -> pd.Series | None:

@@ -18,13 +18,25 @@ from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import PeriodUnit, Series, as_headings
 from hdflogit.tables import long, wide
 from hdflogit.tables.attributes import attribute, household_column, is_worded
-from hdflogit.tables.columns import DAY, FIXED, MADE_FROM, OCCASION, ORDER, PURCHASES, UNITS
+from hdflogit.tables.columns import (
+    DAY,
+    FIXED,
+    MADE_FROM,
+    OCCASION,
+    ORDER,
+    ORDER_ONLY,
+    PURCHASES,
+    TIMING,
+    TRIP_EFFECT,
+    UNITS,
+    UNSHUFFLED,
+)
 from hdflogit.tables.covariates import chosen_covariates, id_columns
 from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
 from hdflogit.tables.known_periods import KnownPeriods, known_periods
 from hdflogit.tables.no_purchase import with_no_purchase
-from hdflogit.tables.order import order_heading, read_order, require_order
+from hdflogit.tables.order import order_heading, order_of_trips, read_order, require_order
 from hdflogit.tables.plausibility import calendar_codes, price_warnings, refuse_price_codes
 from hdflogit.tables.roles import find_column
 from hdflogit.tables.settings import TableOptions, TableReading
@@ -139,7 +151,7 @@ def prepare(
     cells = _data_rows(cells, ledger, roles.get("household") or roles.get("occasion"))
     keys = read_keys(cells, roles, options)
     roles, spare = long.with_brand_as_attribute(cells, keys, roles, spare, options)
-    taken = (*roles.values(), *spare, *described, ORDER, order_heading(names))
+    taken = (*roles.values(), *spare, *described, *TIMING, order_heading(names))
     taken += (*as_headings([options.columns.order or ""]), UNITS, DAY)
     if is_from_purchases := MADE_FROM in names and bool((cells.text(MADE_FROM) == PURCHASES).all()):
         taken += (MADE_FROM,)
@@ -166,12 +178,25 @@ def prepare(
     for name in (name for name in described if name not in sources):
         is_weight = to_fit and [name] == as_headings([coding.weights or ""])
         table[name] = household_column(cells, name, keys["household"], is_weight)
-    ordered = options.ordered or coding.habit
+    ordered = options.ordered or coding.habit or coding.loyalty
     ordered |= to_fit and bool(options.columns.order or order_heading(names))
     order = read_order(table, cells, roles, options) if ordered or options.demand else None
+    if to_fit and coding.trip_effects and TRIP_EFFECT in table:
+        raise InputError(
+            f"{path}: trip effects need the name of the column '{TRIP_EFFECT}'. Rename it."
+        )
+    if to_fit and not (ordered or options.demand) and coding.trip_effects is not False:
+        order = order_of_trips(table, cells, roles, options)
     if order or (ordered and to_fit):
-        ranks, column = require_order(order, cells)
+        ranks, column, tells_trips = require_order(order, cells)
         table[ORDER], roles = ranks.to_numpy(), roles | {"order": column}
+        # A covariate of the user's may have the trip effect's name, and then stays as it is.
+        tells_trips &= ORDER_ONLY not in names and TRIP_EFFECT not in table
+        if to_fit and not tells_trips and table["category"].nunique() > 1:
+            table[ORDER_ONLY] = 1
+    if to_fit and UNSHUFFLED in names:
+        periods = cells.integers(UNSHUFFLED, "Make the placebo again")
+        table[UNSHUFFLED] = periods.loc[table.index].to_numpy()
     if options.demand:
         table = with_trip_columns(table, cells, roles, options)
         if to_fit and not order:
@@ -184,6 +209,7 @@ def prepare(
         *described,
         *(column for columns in sources.values() for column in columns),
     }
+    used |= {ORDER_ONLY, UNSHUFFLED} & set(table)
     used |= {MADE_FROM} if is_from_purchases else set()
     used |= set(offers.form.available.values() if offers.form else ())
     warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
@@ -204,7 +230,7 @@ def prepare(
 
     table[_ROW] = table.index
     if options.no_purchase and not options.demand:
-        table = with_no_purchase(table, [name for name in (*described, ORDER) if name in table])
+        table = with_no_purchase(table, [name for name in (*described, *TIMING) if name in table])
     table = table.sort_values(
         ["category", "household", "period", "occasion", "brand"], ignore_index=True
     )

@@ -72,7 +72,7 @@ class TableOptions(Settings):
     no_purchase: bool = False
     # Whether the occasions are trips, which may buy no brand or several. None goes by the table.
     demand: bool | None = None
-    ordered: bool = False  # whether the order of occasions is needed, even with no habit
+    ordered: bool = False  # whether the order of occasions is needed, even with no memory
     coding: Coding = Coding()
     columns: Columns = Columns()
     format: FileFormat = FileFormat()

@@ -62,6 +62,7 @@ def earlier_defaults(begun: FitSettings) -> dict[str, Any]:
         "covariance": (model.covariance, "full"),
         "period_unit": (model.period_unit, "quarter"),
         "relative_price": (begun.coding.relative_price, False),
+        "trip_effects": (begun.coding.trip_effects, False),
         "household_draws": (begun.sampling.household_draws, 100),
     }
     return {name: own for name, (own, default) in stored_and_default.items() if own == default}

@@ -69,8 +69,11 @@ class Drivers(Term):
         return (values_in(self.model.series, periods) - centres) / self.scales[:, None]
 
     def loadings(self) -> np.ndarray:
-        """[coefficient, process]: a process for each coefficient, and then for each kind."""
-        return np.hstack([np.eye(self.design.size), self.model.common_kinds.members])
+        """[coefficient, process]: a process for each coefficient, and then for each kind.
+
+        No driver moves the trip effect.
+        """
+        return np.hstack([np.diag(self.design.is_taste), self.model.common_kinds.members])
 
     def amplitudes(self, spread: jax.Array) -> jax.Array:
         """[process, driver], from each driver's `spread`. A coefficient of no kind has a mean's."""

@@ -90,11 +90,12 @@ class Trend(CentredProcess):
 
         An intercept's trend is its brand's less the reference's, so no brand is special a priori.
         Where drivers may move a whole kind, so may a trend, or they would be credited with it.
+        The trip effect is no taste, and has no trend.
         """
         design, names = self.design, self.design.coefficients()
         within = names["category_index"].to_numpy()[:, None] == np.arange(len(design.categories))
         references = -1.0 * (within & design.is_intercept[:, None])
-        return np.hstack([np.eye(design.size), references, self.model.common_kinds.members])
+        return np.hstack([np.diag(design.is_taste), references, self.model.common_kinds.members])
 
     def sample(self) -> Contribution:
         prior, processes = self.priors()["eta"], self.processes().items()
@@ -117,7 +118,8 @@ class Trend(CentredProcess):
         )
         noise = replace(noise, term=int(bool(self.spec.drivers)))  # it may stand beside factors
         white = noise.shared(trend.shape[1] + 1, across_categories=False)
-        fresh = draws["eta"][..., None] * white[:, :-1]
+        is_taste = self.design.is_taste[self.design.span(noise.category)]
+        fresh = (draws["eta"] * is_taste)[..., None] * white[:, :-1]
         slopes = len(self.design.categories[noise.category].scales)
         fresh[:, slopes:] -= draws["eta_reference"][:, None, None] * white[:, -1:]
         if (kinds := self.model.common_kinds).names:
