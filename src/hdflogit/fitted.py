@@ -38,7 +38,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.files import atomic, write_text
 from hdflogit.support.settings import PeriodUnit
 from hdflogit.tables.account import give_account
-from hdflogit.tables.columns import PRICE
+from hdflogit.tables.columns import PRICE, TRIP_EFFECT
 from hdflogit.tables.settings import TableOptions
 
 
@@ -159,7 +159,8 @@ class Fit(Questions, Plots):
         - `shares`: each `brand`'s share in each `period`.
         - `repeats`: the chance that a purchase `gap` periods after another is of the same brand.
           Gap 0 pairs the purchases of one period. In a study of receipts a trip counts each brand
-          once, which lowers that rate. With habit, each simulated choice follows the one before.
+          once, which lowers that rate. With habit or loyalty, each simulated choice follows the
+          simulated ones before it.
         - `calibration`: how often offers were chosen, in ten bins of their `predicted` probability.
         """
         return {name: self._graded(table) for name, table in checks.checks(self._fit).items()}
@@ -182,9 +183,10 @@ class Fit(Questions, Plots):
         an alternative, as under `0 + price + size`, offers may hold any alternatives. Periods may
         be up to 200 past the fit's last.
 
-        A fit that knows only period numbers needs `first_date` to read dates. With habit,
-        an offer takes the table's own `habit`, or that of a fitted occasion with the same ids,
-        period and offers, or else follows the last known purchase.
+        A fit that knows only period numbers needs `first_date` to read dates. With habit or
+        loyalty, an offer takes the table's own `habit` and `loyalty`, or those of a fitted occasion
+        with the same ids, period and offers, or else follows the known purchases. Any `trip` term
+        is zero.
         """
         rows, prepared = self._fit.table, None
         if table is not None:
@@ -227,15 +229,17 @@ class Fit(Questions, Plots):
         Returns a row for each `category`, `brand` and `period`: `occasions, mean, lower, upper`,
         and `of_share`, the elasticity of the brand's share. `households` keeps their occasions.
         """
-        known, every = self._fit.design.covariates, range(len(self._fit.design.categories))
+        design = self._fit.design
+        known = [n for n in design.covariates if not (design.trip_effects and n == TRIP_EFFECT)]
+        every = range(len(design.categories))
         if (covariate := changes.covariate_called(covariate, known)) not in known:
             raise InputError(f"The fit has no covariate '{covariate}'. It has: {', '.join(known)}.")
-        if covariate in self._fit.design.levels:
+        if covariate in design.levels:
             raise InputError(f"'{covariate}' is text, so it has no elasticity. Try a scenario.")
         if covariate == PRICE:
             require_price_levels(self._fit, every)
         require_slope(self._fit, every, covariate, "elasticity")
-        wanted = None if households is None else places(self._fit.design, households)
+        wanted = None if households is None else places(design, households)
         return self._graded(elasticities.elasticities(self._fit, covariate, wanted))
 
     def report(self, path: str | Path, *, household_ids: bool = False) -> None:

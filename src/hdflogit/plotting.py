@@ -13,6 +13,7 @@ import pandas as pd
 from hdflogit.decisions import changes, pricing
 from hdflogit.decisions.scope import Periods, Scope
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.prediction.paths import of_tastes
 from hdflogit.questions import Ids
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import PRICE
@@ -57,8 +58,8 @@ class Plots(ABC):
         """
         from hdflogit.report.plots import canvas, tastes
 
-        table = canvas.narrowed(self.paths(households), category=category, term=term)
-        return tastes.paths(self._fit, table, ax)
+        table = of_tastes(self.paths(households), self._fit.design)
+        return tastes.paths(self._fit, canvas.narrowed(table, category=category, term=term), ax)
 
     def plot_correlations(
         self,
@@ -120,7 +121,8 @@ class Plots(ABC):
 
         if not self._fit.model.drivers:
             raise InputError("This fit has no drivers. Fit again with drivers=.")
-        table = canvas.narrowed(self.drivers(), driver=driver, category=category, term=term)
+        table = of_tastes(self.drivers(), self._fit.design)
+        table = canvas.narrowed(table, driver=driver, category=category, term=term)
         return tastes.drivers(self._fit, table, ax)
 
     def plot_scenario(

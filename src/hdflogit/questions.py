@@ -94,8 +94,8 @@ class Questions:
 
         A driver takes one amount for all brands, as in `unemployment="+2"` or, whatever its name,
         `drivers={"unemployment": "+2"}`. Several scenarios go in a mapping of names to such
-        changes, or in a YAML file of one. With habit or demand, `after` follows the effect for that
-        many periods past the change's end, and through any gaps between its periods.
+        changes, or in a YAML file of one. With habit, loyalty or demand, `after` follows the effect
+        for that many periods past the change's end, and through any gaps between its periods.
 
         A fit of shares gives no revenue and takes no `costs`, unless `fixed_demand` says that the
         category sells the same at any price. The other keywords are as in `elasticity_matrices`.
@@ -176,8 +176,8 @@ class Questions:
           even to sales. The data then give no best price, so the prices and gains are empty.
 
         Profit can have several peaks, so a grid comes before L-BFGS-B. The search uses up to about
-        400,000 pairs of an occasion and a draw, and holds habit as it was. The reported profits use
-        them all.
+        400,000 pairs of an occasion and a draw, and with demand it holds habit and loyalty as they
+        were. The reported profits use them all.
         """
         scope = Scope(category, periods, households, baseline, fixed_demand)
         return self._fit.labelled(pricing.optimise(self._fit, costs, bounds, scope, promo))

@@ -8,7 +8,7 @@ import pytest
 from released_questions import command
 
 import hdflogit
-from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
+from hdflogit.prediction.new_memory import history_with_memory, offers_with_memory
 from hdflogit.tables.prepare import prepare
 from hdflogit.tables.settings import TableOptions
 
@@ -172,17 +172,17 @@ class TestHabit:
         return rows.assign(**columns).reset_index(drop=True)
 
     def test_other_offers_under_a_fitted_id_follow_the_last_purchase(self, fit, caplog):
-        found = offers_with_habit(fit, self.first(fit, price=2.4).drop(columns="chosen"), None)
+        found = offers_with_memory(fit, self.first(fit, price=2.4).drop(columns="chosen"), None)
         np.testing.assert_array_equal(found["habit"], PLAIN.query("occasion == 12")["chosen"])
         assert "20 occasions have the id and period of a known one" in caplog.text
 
     def test_the_same_offers_under_that_id_keep_their_habit(self, fit, caplog):
-        found = offers_with_habit(fit, self.first(fit).drop(columns="chosen"), None)
+        found = offers_with_memory(fit, self.first(fit).drop(columns="chosen"), None)
         assert not found["habit"].any() and not caplog.text
 
     def test_another_purchase_under_a_fitted_id_is_the_last_one(self, fit):
         bought = self.first(fit, price=2.4, chosen=lambda rows: 1 * (rows["brand"] == "C"))
-        history = history_with_habit(fit, bought, "The history")
+        history = history_with_memory(fit, bought, "The history")
         offers = self.first(fit, occasion="99").drop(columns="chosen")
-        found = offers_with_habit(fit, offers, history)
+        found = offers_with_memory(fit, offers, history)
         np.testing.assert_array_equal(found["habit"], found["brand"] == "C")

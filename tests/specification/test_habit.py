@@ -13,9 +13,11 @@ from specified import panel
 import hdflogit
 from hdflogit.design.packing import Choices
 from hdflogit.panel.habit import with_habit
-from hdflogit.prediction.habit import seen_where, simulated
-from hdflogit.prediction.probability import choice_probability, habit_apart
+from hdflogit.prediction.chain import seen_where, simulated
+from hdflogit.prediction.memory import Memory
+from hdflogit.prediction.probability import choice_probability, memory_apart
 
+HABIT = Memory(has_habit=True)
 RAW = panel(0, habit=1.5, households=80).assign(period=lambda rows: rows["occasion"] // 3 + 1)
 
 
@@ -130,7 +132,7 @@ def enumerated(choices, beta):
 def test_a_chain_of_single_purchases_is_exact(seed, outside):
     choices, beta = one_household(seed, [1, 2, 3, 4], outside)
     np.testing.assert_allclose(
-        choice_probability(beta, choices)[0], enumerated(choices, beta), atol=1e-9
+        choice_probability(beta, choices, HABIT)[0], enumerated(choices, beta), atol=1e-9
     )
 
 
@@ -139,10 +141,9 @@ def test_a_trip_with_several_purchases_is_followed_closely_and_simulated_exactly
     for seed in range(10):
         choices, beta = one_household(seed, [1, 1, 2, 3, 3], outside=False)
         exact = enumerated(choices, beta)
-        gaps.append(abs(choice_probability(beta, choices)[0] - exact).max())
-        picks = simulated(
-            *habit_apart(beta.repeat(20_000, 0), choices), choices, np.random.default_rng(0)
-        )
+        gaps.append(abs(choice_probability(beta, choices, HABIT)[0] - exact).max())
+        odds, pull = memory_apart(beta.repeat(20_000, 0), choices, HABIT)
+        picks = simulated(odds, pull, choices, HABIT, np.random.default_rng(0))
         np.testing.assert_allclose((picks[..., None] == range(3)).mean(axis=1), exact, atol=0.015)
     assert np.median(gaps) < 0.02
 

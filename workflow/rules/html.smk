@@ -3,6 +3,7 @@ rule briefing:
     input:
         metrics=lambda _: files_of(briefed_models(), "metrics.csv"),
         demand=if_demand([DEMAND_RECORD]),
+        change=lambda _: files_of([change_fit()] * dynamic(), DONE),
         known=if_demand([rules.demand.output.matrices, rules.demand.output.tallied]),
     output:
         out=directory(f"{OUT}/analysis/briefing"),

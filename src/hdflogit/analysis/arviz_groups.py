@@ -12,7 +12,7 @@ from hdflogit.design.packing import Choices, training_part
 from hdflogit.inference.compiling import compiled, use_cache
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks, pieces
-from hdflogit.prediction.habit import drawn
+from hdflogit.prediction.chain import drawn
 from hdflogit.prediction.pointwise import pointwise_log_likelihood
 from hdflogit.support.errors import InputError
 
@@ -77,7 +77,7 @@ def observed(fit: StoredFit) -> xr.Dataset:
 
 
 def simulated(fit: StoredFit) -> xr.Dataset:
-    """A choice for each training occasion in each draw, given any real last purchase."""
+    """A choice for each training occasion in each draw, given the real purchases before it."""
     rng, parts = np.random.default_rng(fit.settings.seed), []
     for category, (first, choices) in enumerate(
         zip(_first_brands(fit), _training(fit), strict=False)

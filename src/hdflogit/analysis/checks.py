@@ -10,9 +10,10 @@ from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, measured
+from hdflogit.prediction.chain import drawn, seen_where, simulated
 from hdflogit.prediction.counts import repeats, summed, tally
-from hdflogit.prediction.habit import drawn, seen_where, simulated
-from hdflogit.prediction.probability import habit_apart
+from hdflogit.prediction.occasions import whole_occasions
+from hdflogit.prediction.probability import memory_apart
 from hdflogit.prediction.sums import over_draws
 from hdflogit.support.intervals import mean_and_interval
 
@@ -33,10 +34,14 @@ class _Counts(NamedTuple):
 
 
 def checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
-    """Each table has `observed`, and the `mean`, `lower` and `upper` of the simulations."""
+    """Each table has `observed`, and the `mean`, `lower` and `upper` of the simulations.
+
+    Each category is simulated by itself, given what its trips really bought in the others. So any
+    trip term keeps its fitted values, which no choice of the category's own has entered.
+    """
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in CHECKS}
     for index, category in enumerate(fit.design.categories):
-        blocks = measured(fit, index, fit.choices(index), partial(_count, fit, index))
+        blocks = measured(fit, index, whole_occasions(fit, index), partial(_count, fit, index))
         counts = reduce(lambda a, b: _Counts._make(map(np.add, a, b)), blocks)
         found = (
             _shares(fit.design, index, counts),
@@ -83,7 +88,7 @@ def _count(fit: StoredFit, category: int, block: Block) -> _Counts:
     by_cell = partial(tally, block.cell[:, None] * brands + np.arange(brands), len(cells) * brands)
     bought = by_cell(picks).reshape(len(cells), brands, -1)
     shares = summed(bought, choices.period[cells], len(design.periods))
-    if design.habit:
+    if design.memory:
         bought = by_cell(_simulate_in_turn(block, rng)).reshape(bought.shape)
     sold = bought[:, : len(design.categories[category].sold)]
 
@@ -110,10 +115,10 @@ def _simulate(block: Block, rng: np.random.Generator) -> tuple[np.ndarray, np.nd
 def _simulate_in_turn(block: Block, rng: np.random.Generator) -> np.ndarray:
     """Likewise, but each choice follows the simulated ones before it, and not the observed ones."""
     unseen = block.offering(seen_where(block.choices, np.zeros(len(block.cell), bool)))
-    picks = [
-        simulated(*habit_apart(piece.beta(), piece.choices), piece.choices, rng)
-        for _, piece in unseen.pieces()
-    ]
+    picks = []
+    for _, piece in unseen.pieces():
+        odds, pull = memory_apart(piece.beta(), piece.choices, piece.memory)
+        picks.append(simulated(odds, pull, piece.choices, piece.memory, rng))
     return _after_observed(block, picks)
 
 

@@ -7,6 +7,7 @@ from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.counts import summed
+from hdflogit.prediction.occasions import asked_occasions
 from hdflogit.prediction.probability import log_slopes, utility_slopes
 from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.intervals import mean_and_interval, named
@@ -24,7 +25,7 @@ def elasticities(
     """
     if not has_slope(fit, covariate):
         return pd.DataFrame(columns=COLUMNS)
-    every = fit.every_category()
+    every = [asked_occasions(fit, index) for index in range(len(fit.design.categories))]
     if households is not None:
         every = [choices.take(np.isin(choices.household, households)) for choices in every]
     tables = [

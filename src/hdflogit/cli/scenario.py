@@ -60,7 +60,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="COVARIATE:BRAND=VALUE", help=text)
     add("--delist", action="append", default=[], metavar="BRAND", help="repeatable")
     add_pairs(parser, "--cost", "AMOUNT", "a brand's unit cost, for its margin; repeatable")
-    text = "with habit or demand: follow it N periods past its end"
+    text = "with habit, loyalty or demand: follow it N periods past its end"
     add("--after", type=int, default=0, metavar="N", help=text)
     add("--file", type=Path, metavar="YAML", help="several scenarios")
 

@@ -30,16 +30,17 @@ from hdflogit.inference.storage.folder import TRAITS
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict, predict_by_loyalty
 from hdflogit.prediction.new_tables import stored_reading
-from hdflogit.prediction.paths import household_paths, mean_paths
+from hdflogit.prediction.paths import household_paths, mean_paths, of_tastes
 from hdflogit.prediction.slopes import has_slope
 from hdflogit.support.files import read_json, write_json, write_table
-from hdflogit.tables.columns import HABIT, PRICE
+from hdflogit.tables.columns import HABIT, LOYALTY, PRICE
 
 PRICE_STEPS = range(-30, 31, 5)  # percent
 MOST_BRANDS, MOST_CORRELATED = 12, 150
 SCORES = ("metrics", "differences")  # graded already, by model
 # How tastes move together if the model has that, and otherwise how their levels go together.
 CORRELATIONS = {"Lambda_omega": "changes", "Lambda_alpha": "levels"}
+MEMORIES = {HABIT: "habits", LOYALTY: "loyalties"}  # by term, the table of its coefficients
 
 
 class Briefing(NamedTuple):
@@ -68,15 +69,18 @@ def brief(
     household_ids: bool = False,
     scored: bool = False,
     known: Mapping[str, pd.DataFrame] | None = None,
+    change_fit: StoredFit | None = None,
 ) -> Briefing:
     """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts.
 
-    A study has the `elasticities` and the `tally` of a fit with demand already, as `known`.
+    A study has the `elasticities` and the `tally` of a fit with demand already, as `known`. What
+    is said of change over time comes from its `change_fit`, where that is another one.
     """
     design, last = fit.design, max(fit.design.periods)
     # The report looks one period ahead, for which the drivers' values may be unknown.
     unknown = {n: {last + 1: s[last]} for n, s in fit.model.series.items() if last + 1 not in s}
     fit = fit.with_series(unknown)
+    change_fit = change_fit or fit
     sloped = has_slope(fit, PRICE)
     priced = sloped and not any(
         has_negative_prices(fit, index) for index in range(len(design.categories))
@@ -90,18 +94,12 @@ def brief(
         tables = {"coefficients": mean_paths(fit)}
         for part in found:
             tables |= part.result()
-    if fit.posterior["population"].sizes.get("period", 1) > 1:
-        tables["drift"] = drift.changes(fit)
     tables["diagnostics"] = fit.result("diagnostics.csv")
     tables["first_stage"] = strength(design.first_stages)
-    if design.habit:
-        tables["habits"] = fit.result("summary.csv").query(f"term == '{HABIT}'")
+    for term in design.memory:
+        tables[MEMORIES[term]] = fit.result("summary.csv").query(f"term == '{term}'")
     if design.traits:
         tables["traits"] = fit.result(TRAITS)
-    site = next((name for name in CORRELATIONS if name in fit.posterior), None)
-    if site and 1 < design.size <= MOST_CORRELATED:
-        tables["correlations"] = correlation_matrix(correlation_draws(fit, site), design)
-    tables |= {"together": mean_correlations(fit), "drivers": driver_effects(fit)}
     if household_ids:
         tables["households"] = household_paths(fit, np.arange(len(design.households)), [last])
     demand = fit.run.get("demand", {})
@@ -128,7 +126,9 @@ def brief(
         "fixed_quantity": QUANTITY not in demand.get("parts", ()),
         "demand": {name: demand[name] for name in ("occasions", "capped") if demand},
         "relative_price": any(category.usual_prices for category in design.categories),
-        "habit": design.habit,
+        "memory": design.memory,
+        "carry_over": design.loyalty,
+        "rivals_to_change": change_fit.design.from_purchases,
         "trait_phrases": dict(
             zip(fit.model.regressors.names, fit.model.regressors.phrases, strict=True)
         ),
@@ -138,7 +138,7 @@ def brief(
             for c, category in enumerate(design.categories)
             for k in design.using(c, PRICE)
         ),
-        "correlated": CORRELATIONS.get(site or ""),
+        "correlated": CORRELATIONS.get(_correlated_site(change_fit) or ""),
         # A study knows better.
         "data_name": None,
         "currency": None,
@@ -146,8 +146,26 @@ def brief(
         "price_indices": [],
         **dict.fromkeys(("simulated", "inferred_offers", "selected_on_holdout"), False),
     }
-    graded = {n: t if n in SCORES else fit.labelled(t) for n, t in tables.items() if len(t)}
-    return Briefing(facts, graded)
+    return Briefing(facts, _graded(fit, tables) | _graded(change_fit, _of_change(change_fit)))
+
+
+def _graded(fit: StoredFit, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    shown = {name: of_tastes(table, fit.design) for name, table in tables.items()}
+    return {n: t if n in SCORES else fit.labelled(t) for n, t in shown.items() if len(t)}
+
+
+def _correlated_site(fit: StoredFit) -> str | None:
+    return next((name for name in CORRELATIONS if name in fit.posterior), None)
+
+
+def _of_change(fit: StoredFit) -> dict[str, pd.DataFrame]:
+    """The tables that say how tastes change, and how they go together."""
+    tables = {"together": mean_correlations(fit), "drivers": driver_effects(fit)}
+    if fit.posterior["population"].sizes.get("period", 1) > 1:
+        tables["drift"] = drift.changes(fit)
+    if (site := _correlated_site(fit)) and 1 < fit.design.size <= MOST_CORRELATED:
+        tables["correlations"] = correlation_matrix(correlation_draws(fit, site), fit.design)
+    return tables
 
 
 def against_loyalty(fit: StoredFit) -> dict[str, pd.DataFrame]:

@@ -20,7 +20,7 @@ from hdflogit.design.levels import describes_occasion
 from hdflogit.design.packing import Choices, with_covariates
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import pieces
-from hdflogit.prediction.habit import last_purchases, with_habits
+from hdflogit.prediction.occasions import after_last_purchase
 from hdflogit.prediction.sums import by_group
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval
@@ -131,9 +131,8 @@ def coming_occasions(market: Market, period: int, is_regular: bool) -> Market:
     ends = alike.household
     recent = np.searchsorted(ends, ends, "right") - np.arange(len(ends)) <= RECENT_OCCASIONS
     moved = alike.take(recent)._replace(period=np.repeat(fit.places(periods), recent.sum()))
-    if design.habit:  # each stands for the next purchase
-        final = last_purchases(market.fitted, len(design.households))
-        moved = with_habits(moved, final[moved.household])._replace(unseen=None)
+    # Each stands for the household's next purchase.
+    moved = after_last_purchase(market.fit, market.place, moved)._replace(unseen=None)
     if not is_fitted:
         moved = future_offers(market.fit, market.place, is_regular)(moved)
     return market._replace(fit=fit, choices=moved)
@@ -157,10 +156,7 @@ def common_offers(market: Market, brand: int, households: np.ndarray) -> Choices
     rows = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
     offers = choices.take(np.tile(rows, len(households)))
     offers = _with_own_traits(market, offers._replace(household=np.repeat(households, count)))
-    if not market.fit.design.habit:
-        return offers
-    final = last_purchases(market.fitted, len(market.fit.design.households))
-    return with_habits(offers, final[offers.household])
+    return after_last_purchase(market.fit, market.place, offers)
 
 
 def _with_own_traits(market: Market, offers: Choices) -> Choices:

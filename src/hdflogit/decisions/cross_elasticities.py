@@ -12,15 +12,15 @@ from hdflogit.decisions.scope import Scope
 from hdflogit.decisions.unit_elasticities import price_cuts, unit_matrices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, total
-from hdflogit.prediction.habit import seen_where
-from hdflogit.prediction.probability import is_chained, log_slopes
+from hdflogit.prediction.chain import is_chained, seen_where
+from hdflogit.prediction.probability import log_slopes
 from hdflogit.prediction.slopes import require_slope
 from hdflogit.prediction.sums import by_group, demand_slopes
 from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 
 MOST_SUMS = 10_000_000  # in one pass over the occasions
-NUDGE = 1e-3  # of a price, where habit leaves no formula for the slope
+NUDGE = 1e-3  # of a price, where memory leaves no formula for the slope
 
 
 def elasticity_matrices(fit: StoredFit, scope: Scope) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def _matrices_of(market: Market) -> pd.DataFrame:
     fit, choices, brands = market.fit, market.choices, np.array(market.category.brands)
     periods, weights = np.unique(choices.period), market.weights()
     weights /= weights.max()  # so that float32 holds small probabilities times them
-    if fit.design.habit:  # each fitted period by itself, so that none gains from those before it
+    if fit.design.memory:  # each fitted period by itself, so that none gains from earlier ones
         starts = np.diff(choices.period, prepend=-1) != 0
         choices = seen_where(choices, starts & (choices.period <= market.fitted.period.max()))
 

@@ -11,8 +11,9 @@ from hdflogit.decisions.market import Market
 from hdflogit.decisions.scenarios import changed
 from hdflogit.design.packing import columns_of
 from hdflogit.prediction.blocks import pieces
-from hdflogit.prediction.habit import chained, with_habits
-from hdflogit.prediction.probability import MOST_HABIT, as_odds, is_chained, utilities
+from hdflogit.prediction.chain import chained, is_chained
+from hdflogit.prediction.memory import Memory
+from hdflogit.prediction.probability import as_odds, utilities
 from hdflogit.tables.columns import PRICE
 
 MOST_PAIRS = 400_000  # of an occasion and a draw, in the search
@@ -98,7 +99,7 @@ class LinearDemand(NamedTuple):
 
 
 class GeneralDemand:
-    """Through a formula, or with habit. In a large market it takes some draws and households."""
+    """Through a formula, or with memory. In a large market it takes some draws and households."""
 
     def __init__(self, market: Market, brands: Sequence[int]) -> None:
         fit, design, choices = market.fit, market.fit.design, market.choices
@@ -118,10 +119,10 @@ class GeneralDemand:
             name: values.T[self._brands].reshape(len(brands), -1, 1)
             for name, values in columns.items()
         }
-        self._gain = None
+        self._memory = Memory.of(design, market.place)
+        self._pull = self._memory.pull(beta.T[: choices.x.shape[2]])
         if is_chained(choices):
-            self._gain = np.expm1(beta[..., choices.x.shape[2] - 1].T.clip(-MOST_HABIT, MOST_HABIT))
-            choices = with_habits(choices, np.zeros(choices.available.shape))
+            choices = self._memory.written(choices, 0)
         x = choices.x.copy()
         x[:, np.array(brands)[:, None], using] = 0
         self._unpriced = utilities(beta, choices._replace(x=x)).T  # [brand, occasion, draw]
@@ -133,11 +134,10 @@ class GeneralDemand:
         priced = sum(beta * term.of(self._columns | {PRICE: prices}) for term, beta in self._terms)
         utility[self._brands] += np.where(np.isfinite(utility[self._brands]), priced, 0)
         odds = as_odds(utility)
-        p = (
-            odds / odds.sum(axis=0)
-            if self._gain is None
-            else chained(odds, self._gain, self._choices)
-        )
+        if is_chained(self._choices):
+            p = chained(odds, self._pull, self._choices, self._memory)
+        else:
+            p = odds / odds.sum(axis=0)
         return (p[self._brands] * (prices - costs[:, None, None])).sum(axis=0).ravel()
 
     def slopes(self, prices: np.ndarray, costs: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ from hdflogit.demand.shoppers import Shoppers, history_of
 from hdflogit.design.design import Category, Design
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.prediction.habit import last_purchases, seen_where, with_habits
+from hdflogit.prediction.chain import seen_where
+from hdflogit.prediction.occasions import after_last_purchase, asked_occasions
 from hdflogit.prediction.regular import at_regular_offers
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import PRICE
@@ -115,9 +116,9 @@ def markets(
 ) -> Iterator[Market]:
     """A future period repeats the category's last full one, with the tastes forecast for it.
 
-    `after` adds that many periods, and any between those that are asked about. With habit, each
-    household starts a stretch of periods from the brand that it really bought last, and goes on
-    from its forecast purchases.
+    `after` adds that many periods, and any between those that are asked about. With habit or
+    loyalty, each household starts a stretch of periods from what it really bought before, and goes
+    on from its forecast purchases.
     """
     periods = parse_periods(scope.periods, fit.design)
     asked, following = tuple(periods or sorted(fit.design.periods)), []
@@ -152,7 +153,7 @@ def _choices_market(
     households: np.ndarray | None,
     is_regular: bool,
 ) -> Market:
-    choices = fitted = fit.choices(index)
+    choices = fitted = asked_occasions(fit, index)
     last = max(fit.design.periods)
     if periods:
         latest = _repeated_period(fit, index, fitted) if max(periods) > last else -1
@@ -169,8 +170,8 @@ def _choices_market(
             choices = at_regular_offers(choices, is_future, fitted, fit.design, index)
     if households is not None:
         choices = choices.take(np.isin(choices.household, households))
-    if fit.design.habit:
-        choices = _in_turn(choices, fitted, reaching.design, periods, last)
+    if fit.design.memory:
+        choices = _in_turn(reaching, index, choices, periods, last)
     return Market(reaching, index, choices, fitted)
 
 
@@ -242,11 +243,11 @@ def _repeated_period(fit: StoredFit, index: int, seen: Choices | History) -> int
 
 
 def _in_turn(
-    choices: Choices, fitted: Choices, design: Design, periods: list[int], last: int
+    fit: StoredFit, index: int, choices: Choices, periods: list[int], last: int
 ) -> Choices:
+    design = fit.design
     future = np.array(design.periods)[choices.period] > last
-    final = last_purchases(fitted, len(design.households))[choices.household]
-    choices = with_habits(choices, np.where(future[:, None], final, choices.x[..., -1]))
+    choices = after_last_purchase(fit, index, choices, future)
     left_out = ~np.isin(design.periods, periods or design.periods)
     stretch = left_out.cumsum()[choices.period]
     return seen_where(choices, np.diff(stretch, prepend=-1) != 0)

@@ -25,11 +25,12 @@ from hdflogit.design.packing import Choices, with_covariates
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.terms.drivers import values_in
 from hdflogit.prediction.blocks import Block, total
+from hdflogit.prediction.fingerprints import given_covariates
 from hdflogit.prediction.sums import demand
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
 from hdflogit.support.limits import MOST_AHEAD
-from hdflogit.tables.columns import HABIT, PRICE, RESIDUAL
+from hdflogit.tables.columns import PRICE
 
 SMALLEST_CHANGE = 1e-6  # in share; below it, a diversion ratio is rounding error
 
@@ -68,10 +69,10 @@ def scenarios(
         raise InputError(
             f"A scenario can be followed for 0 to {MOST_AHEAD} periods, not {after!r}."
         )
-    if after and not (fit.design.habit or fit.settings.demand):
+    if after and not (fit.design.memory or fit.settings.demand):
         raise InputError(
-            "Without habit or a stock, a change leaves nothing behind it. Fit again with --habit "
-            "or --demand."
+            "Without habit, loyalty or a stock, a change leaves nothing behind it. Fit again with "
+            "--habit, --loyalty or --demand."
         )
     if unit_costs := parse_costs(costs):
         require_price_levels(fit, scope.owners(fit.design, unit_costs))
@@ -80,9 +81,7 @@ def scenarios(
     scope = scope._replace(periods=parse_periods(scope.periods, fit.design) or None)
     if not listed:
         raise InputError("No scenario is given. Name at least one.")
-    changeable = [
-        n for n in fit.design.covariates if n not in (RESIDUAL, *[HABIT] * fit.design.habit)
-    ]
+    changeable = given_covariates(fit.design)
     touched = []
     for scenario in listed:
         if unknown := [name for name, _ in scenario.amounts if name not in changeable]:

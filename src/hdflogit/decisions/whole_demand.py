@@ -22,7 +22,7 @@ class WholeDemand:
     """A `Demand` in which each draw meets its own sample of the trips, the buyers' more often.
 
     A lasting price changes the stock too. In place of a simulation at every price, each household's
-    change in units is damped by its `payback`, and its habit stays as it was.
+    change in units is damped by its `payback`, and its memory stays as it was.
     """
 
     def __init__(self, market: Market, brands: Sequence[int], promotions: Scenario) -> None:
@@ -36,7 +36,7 @@ class WholeDemand:
 
         # As [brand, pair]: the odds at the offers that there were, and at the usual ones.
         odds, usual = np.zeros((2, len(history.sizes), len(rows)))
-        gain, using = np.zeros(len(rows)), design.using(market.place, PRICE)
+        using = design.using(market.place, PRICE)
         slopes = np.zeros((history.shelves.x.shape[2], len(rows)))
         for some in by_households(fit, market.place, history, np.unique(rows)):
             tastes, pairs = (
@@ -44,7 +44,7 @@ class WholeDemand:
                 np.flatnonzero(np.isin(rows, some)),
             )
             trips, draw = pd.Index(some).get_indexer(rows[pairs]), self.draw[pairs]
-            odds[:, pairs], usual[:, pairs], gain[pairs], beta = tastes.of_pairs(trips, draw)
+            odds[:, pairs], usual[:, pairs], beta = tastes.of_pairs(trips, draw)
             slopes[:, pairs] = beta[: len(slopes)]
         before = history.offers(rows)
         flat = flat_prices({market.category.brands[j]: 1 for j in brands}, promotions)
@@ -58,7 +58,7 @@ class WholeDemand:
             for name, values in columns_of(after.covariates, design).items()
         }
         coefficients = shoppers.coefficients(rows, self.draw)
-        self._response = Response(usual, gain if design.habit else None, *coefficients)
+        self._response = Response(usual, history.memory.pull(slopes), *coefficients)
         self._odds, self._coding, self._sizes = (
             odds,
             shoppers.coding,
@@ -67,7 +67,7 @@ class WholeDemand:
         self._prices = history.prices(before, design).T
         household = history.household[rows]
         stock = np.where(history.is_known[rows], shoppers.stock.level[:, rows], level[:, household])
-        self._state = shoppers.stock.habit[rows].T, stock
+        self._state = shoppers.stock.remembered[..., rows], stock
         self._payback = shoppers.payback[:, household, self.draw].sum(axis=0)
         self._units_before = self._units(odds, self._prices).sum(axis=0)
 

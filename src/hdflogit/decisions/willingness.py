@@ -18,7 +18,7 @@ from hdflogit.prediction.blocks import VALUES_PER_BLOCK, household_blocks
 from hdflogit.prediction.slopes import require_slope
 from hdflogit.support.errors import InputError
 from hdflogit.support.intervals import interval, named
-from hdflogit.tables.columns import PRICE, RESIDUAL
+from hdflogit.tables.columns import PRICE, RESIDUAL, TRIP_EFFECT
 
 QUANTILES = {"median": 0.5, "q10": 0.1, "q25": 0.25, "q75": 0.75, "q90": 0.9}
 MOST_LOG_PREMIUM = 50
@@ -156,7 +156,8 @@ def _valued(
         return at(offer) - at(base), slope(PRICE, offer)
 
     rows, overall = list[tuple[Any, ...]](), slope(PRICE, {})
-    for name in (name for name in design.covariates if name not in (PRICE, RESIDUAL)):
+    unvalued = (PRICE, RESIDUAL, *[TRIP_EFFECT] * design.trip_effects)
+    for name in (name for name in design.covariates if name not in unvalued):
         is_used = design.using(category, name)
         if not is_used or describes_occasion(fit.choices(category), design, category, name):
             continue

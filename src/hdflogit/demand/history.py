@@ -1,6 +1,6 @@
-"""One category's trips as arrays, with each household's stock and habit on each of them."""
+"""One category's trips as arrays, with each household's stock and memory on each of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,8 +11,9 @@ from hdflogit.design.control import with_residuals
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, pack, places_of
 from hdflogit.panel.trips import DAYS_A_YEAR, Trips
+from hdflogit.prediction.memory import Memory, followed, in_step
 from hdflogit.support.errors import InputError
-from hdflogit.tables.columns import HABIT, PRICE
+from hdflogit.tables.columns import PRICE
 
 # A household's cycle and its size of purchase start from the category's, as if from this many.
 PRIOR_PURCHASES = 2
@@ -36,7 +37,7 @@ class Stock(NamedTuple):
     kept: np.ndarray  # [kind, trip]: the share that is left of an extra purchase on the last trip
     size: np.ndarray  # of its usual purchase, in units
     cycles: np.ndarray  # since its last trip, in its usual times between purchases
-    habit: np.ndarray  # [trip, brand]: the brands that it bought last, which sum to 1 or 0
+    remembered: np.ndarray  # [term, brand, trip]: its memory of the brands that it bought
 
 
 def run_down(level: np.ndarray, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,8 +64,9 @@ class History(NamedTuple):
     units: np.ndarray  # [trip, brand]
     is_known: np.ndarray  # whether its purchases are given, and are not to be forecast
     is_training: np.ndarray
-    shelves: Choices  # with no habit
+    shelves: Choices  # with zero in the memory and in any trip term
     sizes: np.ndarray  # [brand]: of a unit, in what a price buys
+    memory: Memory
 
     @classmethod
     def of(cls, data: Trips, design: Design, place: int) -> Self:
@@ -98,6 +100,7 @@ class History(NamedTuple):
             in_training,
             _packed(offers, shelf, design, place),
             sizes.reindex(category.brands).fillna(sizes.mean()).to_numpy(),
+            Memory.of(design, place),
         )
 
     def offers(self, rows: np.ndarray | slice) -> Choices:
@@ -186,18 +189,19 @@ class History(NamedTuple):
             level[:, rows], kept[:, rows] = run_down(
                 level[:, rows - 1] + added[rows - 1], cycles[rows]
             )
+        parts = (part.astype(np.float32) for part in (level, kept, sizes, cycles))
+        return Stock._make([*parts, self._remembered()])
 
-        last = np.maximum.accumulate(np.where(bought, np.arange(len(gap)), -1))
-        last = np.append(-1, last[:-1])
-        habit = (self.units[last] > 0) & (last >= first)[:, None]
-        habit = habit / habit.sum(axis=1, keepdims=True).clip(1)
-        return Stock._make(part.astype(np.float32) for part in (level, kept, sizes, cycles, habit))
+    def _remembered(self) -> np.ndarray:
+        """[term, brand, trip]: the memory that the known trips before each have left.
 
-
-def in_step(household: np.ndarray) -> Iterator[np.ndarray]:
-    """The places of every household's first trip, then of its second, and so on."""
-    number = np.arange(len(household)) - np.searchsorted(household, household)
-    yield from np.split(np.argsort(number, kind="stable"), np.bincount(number).cumsum()[:-1])
+        Its habit is the chance that each brand was the last one, so those of one trip share it.
+        """
+        bought = (self.units > 0).T & self.is_known
+        remembered, _ = followed(self.memory, self.household, bought, self.household.max() + 1)
+        if self.memory.has_habit:
+            remembered[-1] /= remembered[-1].sum(axis=0).clip(1)
+        return remembered
 
 
 def _packed(offers: pd.DataFrame, shelf: np.ndarray, design: Design, place: int) -> Choices:
@@ -208,7 +212,7 @@ def _packed(offers: pd.DataFrame, shelf: np.ndarray, design: Design, place: int)
         occasion=pd.Series(shelf + 10**9, offers.index).astype(str),  # which sort as text too
         chosen=~pd.Series(shelf, offers.index).duplicated(),
     )
-    rows = rows.assign(**{HABIT: 0.0}) if design.habit else rows
+    rows = rows.assign(**dict.fromkeys(design.from_purchases, 0.0))
     for name, levels in design.levels.items():
         if len(unknown := rows.loc[~rows[name].isin(levels), name]):
             raise InputError(

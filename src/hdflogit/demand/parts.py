@@ -172,9 +172,8 @@ def _inclusive_values(
     def measure(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         tastes, values = Tastes(fit, place, history, some, usual), []
         for trips in np.array_split(np.arange(len(some)), 1 + len(some) // 500):
-            habit = stock.habit[some[trips]].T[..., None]
-            odds = tastes.odds(trips)
-            values.append(summary(inclusive_value(odds, *tastes.at_usual_offers(trips), habit)))
+            odds, held = tastes.odds(trips), stock.remembered[..., some[trips], None]
+            values.append(summary(inclusive_value(odds, *tastes.at_usual_offers(trips), held)))
         return some, np.vstack(values)
 
     blocks = in_threads(fit, place, measure, by_households(fit, place, history, rows))

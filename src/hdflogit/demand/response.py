@@ -1,4 +1,4 @@
-"""What a trip is expected to buy, given the brands' odds, its habit and its stock.
+"""What a trip is expected to buy, given the brands' odds, its memory and its stock.
 
 Arrays hold the brand first, and then whatever shape the trips and draws have.
 """
@@ -7,6 +7,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+
+from hdflogit.prediction.memory import Pull
 
 _TINY, _MOST_UTILITY = 1e-30, 40.0
 
@@ -40,7 +42,7 @@ class Quantity(NamedTuple):
 
 class Response(NamedTuple):
     usual_odds: np.ndarray  # [brand, ...], at the household's usual offers
-    habit_gain: np.ndarray | None  # habit multiplies a brand's odds by 1 + this
+    pull: Pull
     incidence: Incidence
     quantity: Quantity | None  # None where every purchase is one unit
 
@@ -48,22 +50,27 @@ class Response(NamedTuple):
         self,
         odds: np.ndarray,
         dearness: np.ndarray,
-        habit: np.ndarray,
+        remembered: np.ndarray,
         stock: np.ndarray,
         extra_stock: np.ndarray | None = None,
     ) -> Expected:
-        """`odds` leave out habit, and `dearness` is the log of each price over its usual one.
+        """`odds` leave out the memory, and `dearness` is the log of each price over its usual one.
 
-        `habit` is the chance that each brand was bought last, in which the shares are exact.
+        The memory is `remembered` [term, brand, ...]. Its habit is the chance that each brand was
+        bought last, in which the shares are exact.
         """
+        usual, gain = self.usual_odds, self.pull.habit_gain
+        if self.pull.loyalty is not None:
+            factor = self.pull.loyalty_factor(remembered[0])
+            odds, usual = odds * factor, usual * factor
         total = odds.sum(axis=0) + _TINY
-        if self.habit_gain is None:
+        if gain is None:
             share = odds / total
         else:
-            if_last = habit / np.maximum(total + self.habit_gain * odds, _TINY)
-            common = if_last.sum(axis=0) + (1 - habit.sum(axis=0)) / total
-            share = odds * (common + self.habit_gain * if_last)
-        value = inclusive_value(odds, self.usual_odds, self.habit_gain, habit)
+            if_last = remembered[-1] / np.maximum(total + gain * odds, _TINY)
+            common = if_last.sum(axis=0) + (1 - remembered[-1].sum(axis=0)) / total
+            share = odds * (common + gain * if_last)
+        value = inclusive_value(odds, usual, self.pull._replace(loyalty=None), remembered)
 
         def of_stocks(part: Incidence | Quantity) -> np.ndarray:
             utility = (part.stock * stock).sum(axis=0)
@@ -84,14 +91,14 @@ class Response(NamedTuple):
 
 
 def inclusive_value(
-    odds: np.ndarray, usual: np.ndarray, gain: np.ndarray | None, habit: np.ndarray
+    odds: np.ndarray, usual: np.ndarray, pull: Pull, remembered: np.ndarray
 ) -> np.ndarray:
     """The log of the summed odds, less that at the household's usual offers.
 
     So it moves with the offers alone, and not with the reference brand or with drift in tastes.
     """
-    if gain is not None:
-        factor = 1 + gain * habit
+    if any(part is not None for part in pull):
+        factor = pull.factor(remembered)
         odds, usual = odds * factor, usual * factor
     return np.log(np.maximum(odds.sum(axis=0), _TINY) / np.maximum(usual.sum(axis=0), 1e-6))
 

@@ -1,8 +1,8 @@
 """Follows households from trip to trip, as things are and under changed offers.
 
-As things are, a household has the stock and the habit that its receipts give it. Where those end,
-its stock is that of an `Outlook`, and its habit follows purchases that are drawn at random. A
-change adds its expected extra units to that stock, and its expected switches to that habit. So the
+As things are, a household has the stock and the memory that its receipts give it. Where those end,
+its stock is that of an `Outlook`, and its memory follows purchases that are drawn at random. A
+change adds its expected extra units to that stock, and its expected switches to that memory. So the
 difference that it makes is smooth, however small.
 """
 
@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdflogit.demand.history import in_step
 from hdflogit.demand.response import Expected, Response, bounded_exp
 from hdflogit.demand.shoppers import Shoppers
 from hdflogit.demand.tastes import Tastes, by_households
 from hdflogit.design.packing import Choices
 from hdflogit.prediction.blocks import in_threads
-from hdflogit.prediction.habit import drawn
+from hdflogit.prediction.chain import drawn
+from hdflogit.prediction.memory import Memory, in_step
 
 Change = Callable[[Choices], Choices]
 
@@ -106,51 +106,61 @@ def _follow(
     sums = np.zeros((len(offers), 3, brands, group.max() + 1, draws))
     displaced = np.zeros((len(offers), *sums.shape[3:]))
     extra_stock = np.zeros((len(offers), len(stock.level), count, draws), np.float32)
-    extra_habit = np.zeros((len(offers), brands, count, draws * fit.design.habit), np.float32)
+    memory = history.memory
+    extra_memory = np.zeros((len(offers), len(memory.rates), brands, count, draws), np.float32)
     rng = np.random.default_rng([fit.settings.seed, shoppers.place, int(household[0])])
-    drawn_habit = None
+    drawn_memory = None
 
     for trips in in_step(household):
         trips = trips[np.argsort(-counts[trips], kind="stable")]
         at, active = rows[trips], slice(len(trips))
         level, kept = shoppers.outlook.stocks(at, draws, rng)
-        habit, size = stock.habit[at].T[..., None], stock.size[at, None]
-        if drawn_habit is not None:
-            habit = np.where(history.is_known[at - 1, None], habit, drawn_habit[:, active])
+        remembered, size = stock.remembered[..., at, None], stock.size[at, None]
+        if drawn_memory is not None:
+            is_known = history.is_known[at - 1, None]
+            remembered = np.where(is_known, remembered, drawn_memory[:, :, active])
         response = Response(*tastes.at_usual_offers(trips), *shoppers.coefficients(at))
         present = np.unique(group[trips])
         counted = ((present[:, None] == group[trips]) * weight[trips]).astype(np.float32)
         odds = tastes.odds(trips)
-        base = found = response.expected(odds, offers[0].dearness[:, trips], habit, level)
+        base = found = response.expected(odds, offers[0].dearness[:, trips], remembered, level)
+        usual_change = _change_in(memory, remembered, base) if changes else 0
         for number, offered in enumerate(offers):
             if number:
-                more, shifted = extra_stock[number, :, active], extra_habit[number, :, active]
+                more, shifted = extra_stock[number, :, active], extra_memory[number, :, :, active]
                 more *= kept
-                habits = habit + shifted if fit.design.habit else habit
+                changed = remembered + shifted
                 dearness = offered.dearness[:, trips]
                 found = response.expected(
-                    offered.odds(tastes, trips, odds), dearness, habits, level, more
+                    offered.odds(tastes, trips, odds), dearness, changed, level, more
                 )
                 more += (found.units - base.units).sum(axis=0) / size * shoppers.is_carried
-                if fit.design.habit:
-                    shifted += found.buys * (found.share - habits) - base.buys * (
-                        base.share - habit
-                    )
+                shifted += _change_in(memory, changed, found) - usual_change
                 if (ends := is_last[trips]).any():
                     lost = (more * size)[:, ends] * shoppers.payback[:, household[trips[ends]]]
                     displaced[number, present] += counted[:, ends] @ lost.sum(axis=0)
-                    more[:, ends], shifted[:, ends] = 0, 0
+                    more[:, ends], shifted[:, :, ends] = 0, 0
             paid = counted * offered.prices[:, None, trips]
             each = (counted @ found.purchases, counted @ found.units, paid @ found.units)
             for total, part in zip(sums[number], each, strict=True):
                 total[:, present] += part
-        goes_on = fit.design.habit and not history.is_known[at].all()
-        drawn_habit = _habit_after(base, habit, rng) if goes_on else None
+        goes_on = memory.rates and not history.is_known[at].all()
+        drawn_memory = _drawn_after(memory, remembered, base, rng) if goes_on else None
     return sums, displaced
 
 
-def _habit_after(expected: Expected, habit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The habit, once each trip has bought a brand or not, at random."""
+def _change_in(memory: Memory, remembered: np.ndarray, expected: Expected) -> np.ndarray:
+    """What each trip is expected to add to its memory [term, brand, trip, draw]."""
+    renewed = 1 - np.array(memory.rates, np.float32)[:, None, None, None]
+    return (renewed * expected.buys) * (expected.share - remembered)
+
+
+def _drawn_after(
+    memory: Memory, remembered: np.ndarray, expected: Expected, rng: np.random.Generator
+) -> np.ndarray:
+    """The memory, once each trip has bought a brand or not, at random."""
     buys = rng.random(expected.buys.shape, np.float32) < expected.buys
-    bought = drawn(expected.share, rng) == np.arange(len(habit))[:, None, None]
-    return np.where(buys, bought, habit)
+    bought = drawn(expected.share, rng) == np.arange(len(expected.share))[:, None, None]
+    return memory.after(
+        np.broadcast_to(remembered, (len(remembered), *bought.shape)), bought & buys
+    )

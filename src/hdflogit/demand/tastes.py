@@ -8,11 +8,12 @@ from hdflogit.demand.history import History
 from hdflogit.demand.response import bounded_exp
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import Block, household_blocks
-from hdflogit.prediction.probability import MOST_HABIT, utilities
+from hdflogit.prediction.memory import Pull
+from hdflogit.prediction.probability import utilities
 
 
 class Tastes:
-    """`trips` are places among `rows`. Odds are [brand, trip, draw], without habit."""
+    """`trips` are places among `rows`. Odds are [brand, trip, draw], without the memory."""
 
     def __init__(
         self,
@@ -24,17 +25,14 @@ class Tastes:
     ) -> None:
         """`usual` is the history's `usual_terms`."""
         self.choices = history.offers(rows)
-        _, self.paths, self.cell = Block.of(fit, place, self.choices, np.float32)
+        _, self.paths, self.cell, memory = Block.of(fit, place, self.choices, np.float32)
         cells = self.choices.take(np.unique(self.cell, return_index=True)[1])
         terms, offered = (part[cells.household] for part in usual)
         cells = cells._replace(x=terms, available=offered > 0)
         utility = utilities(self.paths.transpose(2, 0, 1), cells).T
         self._top = utility.max(axis=0)  # which all utilities are taken against
         self.usual_odds = np.exp(utility - self._top) * offered.T[..., None].astype(np.float32)
-        self.habit_gain = None  # [cell, draw]
-        if fit.design.habit:
-            strength = self.paths[:, self.choices.x.shape[2] - 1]
-            self.habit_gain = np.expm1(strength.clip(-MOST_HABIT, MOST_HABIT))
+        self._pull = memory.pull(self.paths.swapaxes(0, 1)[: self.choices.x.shape[2]])
 
     def odds(self, trips: np.ndarray) -> np.ndarray:
         cell = self.cell[trips]
@@ -42,18 +40,17 @@ class Tastes:
         utility -= self._top[cell]
         return bounded_exp(utility)
 
-    def at_usual_offers(self, trips: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """Their odds there, and the gain from habit."""
+    def at_usual_offers(self, trips: np.ndarray) -> tuple[np.ndarray, Pull]:
+        """Their odds there, and the pull of their memory."""
         cell = self.cell[trips]
-        return self.usual_odds[:, cell], None if self.habit_gain is None else self.habit_gain[cell]
+        return self.usual_odds[:, cell], self._pull.take(cell)
 
     def of_pairs(self, trips: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For one draw of each trip: odds, usual odds, habit's gain and beta, pair last."""
+        """For one draw of each trip: odds, usual odds and beta, pair last."""
         cell = self.cell[trips]
         beta = self.paths[cell, :, draws]
         utility = utilities(beta[None], self.choices.take(trips))[0].T - self._top[cell, draws]
-        gain = np.zeros(len(trips)) if self.habit_gain is None else self.habit_gain[cell, draws]
-        return bounded_exp(utility), self.usual_odds[:, cell, draws], gain, beta.T
+        return bounded_exp(utility), self.usual_odds[:, cell, draws], beta.T
 
 
 def by_households(

@@ -12,7 +12,9 @@ from hdflogit.inference.devices import array_threads
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.prediction import native
-from hdflogit.prediction.probability import choice_probability, is_chained
+from hdflogit.prediction.chain import is_chained
+from hdflogit.prediction.memory import NO_MEMORY, Memory
+from hdflogit.prediction.probability import choice_probability
 
 VALUES_PER_BLOCK = 4_000_000
 VALUES_IN_CACHE = 200_000
@@ -26,6 +28,7 @@ class Block(NamedTuple):
     choices: Choices
     paths: np.ndarray  # [cell, coefficient, draw]; a cell is a household in a period
     cell: np.ndarray  # [occasion]
+    memory: Memory = NO_MEMORY
 
     @classmethod
     def of(cls, fit: StoredFit, category: int, choices: Choices, dtype: type) -> Self:
@@ -34,10 +37,11 @@ class Block(NamedTuple):
         cells, cell = np.unique(household * len(periods) + period, return_inverse=True)
         beta = fit.beta(category, households, dtype, periods.tolist())
         household, period = np.divmod(cells, len(periods))
+        memory = Memory.of(fit.design, category)
         if beta.dtype == dtype == np.float32 and usable_instruction_sets():
-            return cls(choices, native.draws_last(beta, household, period), cell)
+            return cls(choices, native.draws_last(beta, household, period), cell, memory)
         paths = beta.transpose(1, 3, 2, 0)[household, period]
-        return cls(choices, np.ascontiguousarray(paths, dtype), cell)
+        return cls(choices, np.ascontiguousarray(paths, dtype), cell, memory)
 
     @property
     def is_native(self) -> bool:
@@ -53,7 +57,7 @@ class Block(NamedTuple):
         """[draw, occasion, brand]"""
         if self.is_native:
             return native.probabilities(self.paths, self.cell, self.choices).T
-        return choice_probability(self.beta(), self.choices)
+        return choice_probability(self.beta(), self.choices, self.memory)
 
     def offering(self, choices: Choices) -> Self:
         """The same occasions with other offers."""
@@ -63,7 +67,7 @@ class Block(NamedTuple):
         return self._replace(choices=self.choices.take(rows), cell=self.cell[rows])
 
     def pieces(self) -> Iterator[tuple[slice, Self]]:
-        """Each is small enough for the CPU's cache, unless habit ties its occasions together."""
+        """Each is small enough for the CPU's cache, unless memory ties its occasions together."""
         household, chained = self.choices.household, is_chained(self.choices)
         # A step of a chain takes only one trip of each household.
         values = VALUES_PER_BLOCK if chained else VALUES_IN_CACHE

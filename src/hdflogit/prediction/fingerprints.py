@@ -4,7 +4,13 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from hdflogit.tables.columns import NO_PURCHASE, OCCASION
+from hdflogit.design.design import Design
+from hdflogit.tables.columns import NO_PURCHASE, OCCASION, RESIDUAL
+
+
+def given_covariates(design: Design) -> list[str]:
+    """Those that describe the offers, without the ones that a fit works out for itself."""
+    return [name for name in design.covariates if name not in (RESIDUAL, *design.from_purchases)]
 
 
 def fingerprints(table: pd.DataFrame, columns: Iterable[str]) -> pd.Series:

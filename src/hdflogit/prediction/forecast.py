@@ -8,7 +8,8 @@ from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.loyalty import loyalty_prediction
 from hdflogit.prediction.blocks import Block, measured
-from hdflogit.prediction.habit import seen_where
+from hdflogit.prediction.chain import seen_where
+from hdflogit.prediction.occasions import asked_occasions
 from hdflogit.prediction.sums import mean_probability
 from hdflogit.tables.columns import ORDER
 
@@ -19,17 +20,18 @@ LEAST_IN_FLOAT32 = 1e-20  # a probability; further down, its logarithm needs flo
 def predict(fit: StoredFit) -> pd.DataFrame:
     """One row per occasion, scored by the posterior mean probabilities.
 
-    The holdout is forecast from the end of training alone. With habit it comes again, as RUNNING.
+    The holdout is forecast from the end of training alone. With habit or loyalty it comes again,
+    as RUNNING.
     """
-    design, every = fit.design, fit.every_category()
+    design = fit.design
+    every = [asked_occasions(fit, category) for category in range(len(design.categories))]
     probabilities = [_means(fit, category, choices) for category, choices in enumerate(every)]
     scored = _score(fit.chosen_rows, design, probabilities)
-    if not (design.habit and design.holdout_periods):
+    if not (design.memory and design.holdout_periods):
         return scored
     for category, (choices, probability) in enumerate(zip(every, probabilities, strict=True)):
         if (held := choices.period >= len(design.train_periods)).any():
-            unseen = seen_where(choices.take(held), np.zeros(held.sum(), bool))
-            probability[held] = _means(fit, category, unseen)
+            probability[held] = _forecast(fit, category, choices.take(held))
     running = scored[scored["split"] == "holdout"].assign(split=RUNNING)
     return pd.concat([_score(fit.chosen_rows, design, probabilities), running], ignore_index=True)
 
@@ -37,12 +39,20 @@ def predict(fit: StoredFit) -> pd.DataFrame:
 def predict_holdout(fit: StoredFit) -> pd.DataFrame:
     """The holdout's rows of `predict`, at a fraction of its cost."""
     design, probabilities = fit.design, []
-    for category, choices in enumerate(fit.every_category()):
+    for category in range(len(design.categories)):
+        choices = asked_occasions(fit, category)
         held = choices.take(choices.period >= len(design.train_periods))
         none = np.zeros((0, choices.available.shape[1]))
-        probabilities.append(_means(fit, category, held) if len(held.period) else none)
+        probabilities.append(_forecast(fit, category, held) if len(held.period) else none)
     rows = fit.chosen_rows
     return _score(rows[rows["period"].isin(design.holdout_periods)], design, probabilities)
+
+
+def _forecast(fit: StoredFit, category: int, held: Choices) -> np.ndarray:
+    """As `_means`, with none of these occasions' purchases known."""
+    if fit.design.memory:
+        held = seen_where(held, np.zeros(len(held.period), bool))
+    return _means(fit, category, held)
 
 
 def _means(fit: StoredFit, category: int, choices: Choices) -> np.ndarray:
@@ -69,7 +79,7 @@ def predict_by_loyalty(table: pd.DataFrame, design: Design, every: list[Choices]
 def _score(table: pd.DataFrame, design: Design, probabilities: list[np.ndarray]) -> pd.DataFrame:
     # This is the order in which `pack` lays occasions out.
     bought = table[table["chosen"] == 1].sort_values(
-        ["household", "period", *[ORDER] * design.habit, "occasion"]
+        ["household", "period", *[ORDER] * bool(design.memory), "occasion"]
     )
     scored = []
     for category, probability in zip(design.categories, probabilities, strict=True):

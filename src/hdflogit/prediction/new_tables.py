@@ -11,11 +11,12 @@ from hdflogit.design.matching import matched, readable_columns
 from hdflogit.design.unlabelled import takes_any_alternative
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.panel.trips import choices_in
-from hdflogit.prediction.last_bought import history_with_habit, offers_with_habit
+from hdflogit.prediction.new_memory import history_with_memory, offers_with_memory
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.support.errors import InputError
 from hdflogit.tables.attributes import never_had
+from hdflogit.tables.columns import TRIP_EFFECT
 from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre
 from hdflogit.tables.prepare import Prepared, prepare
@@ -46,7 +47,7 @@ def read_offers(
 def read_history(fit: StoredFit, data: pd.DataFrame | Path, options: TableOptions) -> NewTable:
     name = "The history" if isinstance(data, pd.DataFrame) else str(data)
     history = _read(fit, data, options, "needed", name)
-    return history._replace(table=history_with_habit(fit, history.table, name))
+    return history._replace(table=history_with_memory(fit, history.table, name))
 
 
 def with_later_drivers(fit: StoredFit, data: pd.DataFrame | Path | str) -> StoredFit:
@@ -70,8 +71,8 @@ def with_later_drivers(fit: StoredFit, data: pd.DataFrame | Path | str) -> Store
 def with_views(
     fit: StoredFit, offers: pd.DataFrame, history: pd.DataFrame | None
 ) -> tuple[Iterator[View], pd.DataFrame]:
-    """The views that hold the coefficients of the offers' households, and the offers with habit."""
-    offers = offers_with_habit(fit, offers, history)
+    """The views that hold the coefficients of the offers' households, and the completed offers."""
+    offers = offers_with_memory(fit, _without_trip_term(fit, offers), history)
     households, periods = offers["household"].unique(), offers["period"].unique()
     return views(fit, households, periods, history, offers), offers
 
@@ -97,15 +98,23 @@ def _read(
                 f"{name} has no column 'category'. Add it, or name it with --category."
             )
         table = table.assign(category=design.categories[0].name)
-    table = matched(table, design, fit.levels, name, are_offers=choices != "needed")
+    table = matched(
+        _without_trip_term(fit, table), design, fit.levels, name, are_offers=choices != "needed"
+    )
     warn_of_far_offers(fit, table, name)
     return NewTable(table if "chosen" in prepared.roles else table.drop(columns="chosen"), prepared)
 
 
+def _without_trip_term(fit: StoredFit, table: pd.DataFrame) -> pd.DataFrame:
+    """Nothing is known of what else a new occasion's trip bought, so any such term is zero."""
+    return table.assign(**{TRIP_EFFECT: 0.0}) if fit.design.trip_effects else table
+
+
 def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> TableOptions:
     design = fit.design
+    unread = [TRIP_EFFECT] * design.trip_effects
     fitted = Fitted(
-        covariates=tuple(readable_columns(design)),
+        covariates=tuple(name for name in readable_columns(design) if name not in unread),
         text=tuple(design.levels),
         brands=tuple(
             dict.fromkeys(brand for category in design.categories for brand in category.sold)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.prediction.fingerprints import fingerprints
+from hdflogit.prediction.fingerprints import fingerprints, given_covariates
 from hdflogit.prediction.updated import Updated
-from hdflogit.tables.columns import OCCASION, RESIDUAL
+from hdflogit.tables.columns import OCCASION
 
 HOUSEHOLDS_AT_ONCE = 1000
 
@@ -73,7 +73,7 @@ def _purchases(
         return new
     old = fit.table[fit.table["household"].isin(ids)]
     old = old.loc[old["period"].isin(fit.design.train_periods), new.columns].astype(new.dtypes)
-    content = ["chosen", *(name for name in fit.design.covariates if name != RESIDUAL)]
+    content = ["chosen", *given_covariates(fit.design)]
     repeated = fingerprints(new, content).isin(fingerprints(old, content))
     if count := new.loc[repeated, "chosen"].sum():
         log.info("%d purchases in the history are already in the fit, and count once", count)

@@ -8,6 +8,8 @@ import pandas as pd
 from hdflogit.design.packing import pack, positions
 from hdflogit.design.unlabelled import takes_any_alternative, with_alternatives
 from hdflogit.prediction.blocks import pieces
+from hdflogit.prediction.chain import with_whole_loyalty
+from hdflogit.prediction.memory import Memory
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import interval
 from hdflogit.tables.columns import NO_PURCHASE, OCCASION
@@ -28,10 +30,11 @@ def _of_view(view: View, offers: pd.DataFrame) -> pd.DataFrame:
     tables = []
     for name, rows in table.groupby("category"):
         category = fit.design.index(str(name))
-        if takes_any_alternative(fit.design.categories[category]) and not fit.design.habit:
+        if takes_any_alternative(fit.design.categories[category]) and not fit.design.memory:
             rows = _numbered(rows)
         design = with_alternatives(fit.design, category, rows["brand"].unique())
         (choices,) = pack(rows, design.only(category))
+        choices = with_whole_loyalty(choices, Memory.of(design, category))
         draws = (piece.probability() for piece in pieces(fit, category, choices))
         each = [np.stack([p.mean(axis=0), *interval(p).values()]) for p in draws]
         *_, occasion, brand = positions(rows, design, design.categories[category].brands)

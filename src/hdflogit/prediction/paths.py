@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hdflogit.design.design import Design
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks, in_threads
 from hdflogit.prediction.newcomers import View
 from hdflogit.support.intervals import mean_and_interval
+from hdflogit.tables.columns import TRIP_EFFECT
 
 
 def household_paths(
@@ -48,6 +50,13 @@ def mean_paths(fit: StoredFit) -> pd.DataFrame:
         mean = sum(in_threads(fit, index, partial(part, index), blocks), start=np.zeros(()))
         tables.append(_table(fit, index, mean, fit.design.periods))
     return pd.concat(tables, ignore_index=True)
+
+
+def of_tastes(table: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Without the rows of any trip term, which describes a trip and is nobody's taste."""
+    if not design.trip_effects:
+        return table
+    return table[~table.filter(["term", "other_term"]).eq(TRIP_EFFECT).any(axis=1)]
 
 
 def _blocks(fit: StoredFit, households: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

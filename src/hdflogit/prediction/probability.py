@@ -4,9 +4,8 @@ import numpy as np
 
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, term_slopes
-from hdflogit.prediction.habit import chained, with_habits
-
-MOST_HABIT = 12.0  # in utility; beyond it float32 loses the other brands
+from hdflogit.prediction.chain import chained, is_chained
+from hdflogit.prediction.memory import NO_MEMORY, Memory, Pull
 
 
 def utilities(beta: np.ndarray, choices: Choices) -> np.ndarray:
@@ -21,10 +20,12 @@ def utilities(beta: np.ndarray, choices: Choices) -> np.ndarray:
     return utility.T
 
 
-def choice_probability(beta: np.ndarray, choices: Choices) -> np.ndarray:
+def choice_probability(
+    beta: np.ndarray, choices: Choices, memory: Memory = NO_MEMORY
+) -> np.ndarray:
     """Of the same shape. All zero where no brand is on offer."""
     if is_chained(choices):
-        return chained(*habit_apart(beta, choices), choices).T
+        return chained(*memory_apart(beta, choices, memory), choices, memory).T
     odds = as_odds(utilities(beta, choices).T)
     odds *= 1 / np.maximum(odds.sum(axis=0), 1)
     return odds.T
@@ -36,15 +37,10 @@ def as_odds(utility: np.ndarray) -> np.ndarray:
     return np.exp(utility, out=utility)
 
 
-def is_chained(choices: Choices) -> bool:
-    return choices.unseen is not None and bool(choices.unseen.any())
-
-
-def habit_apart(beta: np.ndarray, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
-    """The odds [brand, occasion, draw] without habit, and the share that habit adds to them."""
-    without = with_habits(choices, np.zeros(choices.available.shape))
-    strength = beta[..., choices.x.shape[2] - 1].T.clip(-MOST_HABIT, MOST_HABIT)
-    return as_odds(utilities(beta, without).T), np.expm1(strength)
+def memory_apart(beta: np.ndarray, choices: Choices, memory: Memory) -> tuple[np.ndarray, Pull]:
+    """The odds [brand, occasion, draw] without the memory, and its pull as [occasion, draw]."""
+    odds = as_odds(utilities(beta, memory.written(choices, 0)).T)
+    return odds, memory.pull(beta.T[: choices.x.shape[2]])
 
 
 def log_slopes(choices: Choices, design: Design, category: int, covariate: str) -> np.ndarray:

@@ -5,7 +5,8 @@ import logging
 import pandas as pd
 
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.tables.columns import HABIT, NO_PURCHASE, RESIDUAL
+from hdflogit.prediction.fingerprints import given_covariates
+from hdflogit.tables.columns import NO_PURCHASE
 
 SMALLEST_SHARE = 0.2  # of the least fitted value, where all are positive
 
@@ -14,8 +15,7 @@ log = logging.getLogger(__name__)
 
 def warn_of_far_offers(fit: StoredFit, offers: pd.DataFrame, name: str) -> None:
     """Far is beyond the fitted range by more than its width."""
-    skipped = (RESIDUAL, HABIT, *fit.design.levels)
-    covariates = [covariate for covariate in fit.design.covariates if covariate not in skipped]
+    covariates = [n for n in given_covariates(fit.design) if n not in fit.design.levels]
     fitted, given = (t[t["brand"] != NO_PURCHASE].groupby("category") for t in (fit.table, offers))
     for category, rows in given:
         seen = fitted.get_group(category)

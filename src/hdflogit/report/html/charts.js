@@ -5,7 +5,7 @@ const LONGEST_LABEL = 24, MOST_CORRELATIONS = 10, MOST_ROWS = 13;
 // Plotly reads tags in its labels, and names from the data must stay text.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const termName = (term) =>
-  new Map(Object.entries({ price: "Price", promo: "Promotion", display: "Display", mailer: "Mailer", habit: "Habit" })).get(term) ??
+  new Map(Object.entries({ price: "Price", promo: "Promotion", display: "Display", mailer: "Mailer", habit: "Habit", loyalty: "Loyalty" })).get(term) ??
   term.replace(/^brand:/, "");
 
 // Names go on numbered ticks, as two of them may look alike once shortened.

@@ -9,7 +9,8 @@ from hdflogit.design.control import WEAK_F
 from hdflogit.report.claims import listing
 from hdflogit.report.findings import NAMES
 from hdflogit.report.text import FIRST_STAGE_OMITTED, FIXED_DEMAND, FIXED_QUANTITY, monte_carlo_text
-from hdflogit.tables.columns import PRICE
+from hdflogit.support.settings import LOYALTY_FIT
+from hdflogit.tables.columns import HABIT, LOYALTY, PRICE, TRIP_EFFECT
 
 MOST_NAMED = 10
 EXPLAINED = {
@@ -48,8 +49,17 @@ def the_models(briefing: Briefing) -> Iterator[str]:
     ):
         if name in EXPLAINED:
             yield f"{'The loyalty rule' if name == 'loyalty' else NAMES[name]} {EXPLAINED[name]}."
-    if briefing.facts["habit"]:
+    facts = briefing.facts
+    terms = {*facts["memory"], *facts["rivals_to_change"]}
+    if HABIT in terms:
         yield "Habit is the pull of the brand that a household bought last time."
+    if LOYALTY in terms or LOYALTY_FIT in set(compared):
+        yield "Loyalty is a brand's share of a household's purchases, the latest counting most."
+    if TRIP_EFFECT in terms:
+        yield (
+            "Trip effects allow for what the purchases of one shopping trip have in common. No "
+            "forecast or price effect uses them."
+        )
 
 
 def limits(briefing: Briefing) -> Iterator[str]:
@@ -71,8 +81,9 @@ def limits(briefing: Briefing) -> Iterator[str]:
             yield "The data hold no other trips, so each household's weeks stand for them."
         if capped := sum(category["purchases"] for category in demand["capped"].values()):
             yield f"The units of {capped:,} very large purchases are capped."
-    elif facts["habit"]:
-        yield "Price effects include the habits that form within the period, and no later ones."
+    elif facts["memory"]:
+        formed = listing(facts["memory"])
+        yield f"Price effects include the {formed} formed within the period, and none formed later."
     if facts["fixed_demand"]:
         yield FIXED_DEMAND
         yield "So this report gives shares, and does not say which price would pay."

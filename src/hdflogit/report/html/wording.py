@@ -11,11 +11,18 @@ from hdflogit.decisions.units import SOURCES
 from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import kind_name, model_name, only_price_term, pooled_effects
 from hdflogit.support.intervals import CANNOT_TELL, CLEAR, NO_EFFECT, by_chance, signs
-from hdflogit.support.settings import HABIT_FIT
-from hdflogit.tables.columns import ANY_BRAND, POOLED
+from hdflogit.support.settings import LOYALTY_FIT
+from hdflogit.tables.columns import ANY_BRAND, HABIT, LOYALTY, POOLED, TRIP_EFFECT
 
-RIVALS = ("tdf", "cml", "gpdh", "loyalty")
+RIVALS = ("tdf", "cml", LOYALTY_FIT, "gpdh", "loyalty")
 MANY_POSITIVE, MOST_NAMED = 0.05, 3
+LOYALTY_STEP = 0.1  # of a household's purchases
+# By term that could pass for a change in tastes: its name, and what counts as change without it.
+RIVALS_TO_CHANGE = {
+    HABIT: ("habit", "the pull of the last purchase"),
+    LOYALTY: ("loyalty", "a long memory of purchases"),
+    TRIP_EFFECT: ("trip effects", "what one trip's purchases have in common"),
+}
 
 
 def grade_sentence(briefing: Briefing) -> str:
@@ -38,6 +45,7 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
         "drift": ("Change over time", _drift),
         "placebo": ("Against a placebo", _placebo),
         "habits": ("Habit", _habit),
+        "loyalties": ("Loyalty", _loyalty),
         "traits": ("Who is most sensitive to price", _traits),
         "willingness": ("Willingness to pay", _willingness),
         "metrics": ("Forecasts", _forecasts),
@@ -183,10 +191,11 @@ def _drivers(briefing: Briefing) -> Iterator[str]:
 def _placebo(briefing: Briefing) -> Iterator[str]:
     table = briefing.tables["placebo"].set_index("panel")
     real, placebo = table.loc["real"], table.loc["placebo"]
-    model = (
-        "TDF again, without habit" if briefing.facts["model"] == HABIT_FIT else "the model again"
-    )
-    yield f"We shuffled each household's purchases over time, and fitted {model}."
+    faced = briefing.facts["rivals_to_change"]
+    rivals = listing(name for term, (name, _) in RIVALS_TO_CHANGE.items() if term in faced)
+    if faced:
+        yield f"What is said of change comes from TDF with {rivals}."
+    yield "We shuffled each household's trips over time, and fitted the same model again."
     for size, name in {
         "trend_size": "The common trends",
         "drift_size": "Households' own drifts",
@@ -206,26 +215,43 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
         drift = habit.set_index("size").loc["drift_size"]
         if drift["plain_excess_lower"] > 0:
             yield (
-                f"With habit in the model, {drift['left']:.0%} of the drift beyond the placebo's "
-                f"is left ({drift['left_lower']:.0%} to {drift['left_upper']:.0%})."
+                f"With {rivals} in the model, {drift['left']:.0%} of the drift beyond the "
+                f"placebo's is left ({drift['left_lower']:.0%} to {drift['left_upper']:.0%})."
             )
-    yield "Lasting habits and passing shocks count as change here, as well as tastes."
+    if unfaced := [words for term, (_, words) in RIVALS_TO_CHANGE.items() if term not in faced]:
+        yield f"Beside tastes, {listing(unfaced)} can count as change here."
     if placebo["grade"] == "rough":
         yield "The fit to the shuffled data is rough, so this comparison is provisional."
 
 
 def _habit(briefing: Briefing) -> Iterator[str]:
-    table = briefing.tables["habits"]
+    yield from _pull(briefing, briefing.tables["habits"], "Buying it last time", 1)
+    if not signs(briefing.tables["habits"]).any():
+        yield "The brand bought last time has no clear effect on the next choice."
+
+
+def _loyalty(briefing: Briefing) -> Iterator[str]:
+    table, cause = (
+        briefing.tables["loyalties"],
+        f"A further {LOYALTY_STEP:.0%} of earlier purchases",
+    )
+    yield from _pull(briefing, table, cause, LOYALTY_STEP)
+    if not signs(table).any():
+        yield "A brand's share of a household's earlier purchases has no clear effect."
+    else:
+        yield f"Each purchase counts {briefing.facts['carry_over']:.0%} as much as the next one."
+
+
+def _pull(briefing: Briefing, table: pd.DataFrame, cause: str, step: float) -> Iterator[str]:
+    """What that step in a term of the memory does to a brand's odds, where it is clear."""
     for side, words in {1: "makes a brand more likely", -1: "makes a brand less likely"}.items():
         if len(rows := table[signs(table) == side]):
-            odds = np.exp(rows["mean"])
+            odds = np.exp(step * rows["mean"])
             span = dict.fromkeys(f"{ratio:.2f}" for ratio in (odds.min(), odds.max()))
             yield (
-                f"Buying it last time {words}{_within(briefing, *rows['category'])}: at the mean "
+                f"{cause} {words}{_within(briefing, *rows['category'])}: at the mean "
                 f"coefficient, its odds are multiplied by {' to '.join(span)}."
             )
-    if not signs(table).any():
-        yield "The brand bought last time has no clear effect on the next choice."
 
 
 def _traits(briefing: Briefing) -> Iterator[str]:

@@ -1,15 +1,17 @@
-"""What each household of a new table bought last, for a fit with habit."""
+"""The habit and loyalty with which each household meets the occasions of a new table."""
 
 import logging
 
 import pandas as pd
 
+from hdflogit.design.design import Design
 from hdflogit.design.packing import UNSEEN
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.panel.habit import bought_last_time
-from hdflogit.prediction.fingerprints import fingerprints
+from hdflogit.panel.loyalty import smoothed_shares
+from hdflogit.prediction.fingerprints import fingerprints, given_covariates
 from hdflogit.support.errors import InputError
-from hdflogit.tables.columns import FIXED, HABIT, OCCASION, ORDER, RESIDUAL
+from hdflogit.tables.columns import FIXED, HABIT, LOYALTY, OCCASION, ORDER
 from hdflogit.tables.order import OWNER, UNKNOWN_ORDER, implied_order
 
 _KEYS = [*OCCASION, "period"]
@@ -19,29 +21,31 @@ _OFFERS, _PURCHASE = "(offers)", "(purchase)"
 log = logging.getLogger(__name__)
 
 
-def history_with_habit(fit: StoredFit, history: pd.DataFrame, name: str) -> pd.DataFrame:
+def history_with_memory(fit: StoredFit, history: pd.DataFrame, name: str) -> pd.DataFrame:
     """Its purchases follow those of the fitted table, and each other."""
-    if not fit.design.habit:
+    if not fit.design.memory:
         return history
+    lacking = [term for term in fit.design.memory if term not in history]
     if ORDER not in history:
-        if (order := implied_order(history)) is None and HABIT not in history:
+        if (order := implied_order(history)) is None and lacking:
             raise InputError(f"{name}: {UNKNOWN_ORDER}")
         history = history.assign(**{ORDER: history["period"] if order is None else order})
-    if HABIT in history:
+    if not lacking:
         return history
     known = _known(fit, history)
     rows, is_new = _placed(_marked(fit, history), known, _PURCHASE)
-    return history.assign(**{HABIT: _habit(rows, is_new, known), ORDER: rows[ORDER]})
+    return history.assign(**_remembered(fit.design, lacking, rows, is_new, known))
 
 
-def offers_with_habit(
+def offers_with_memory(
     fit: StoredFit, offers: pd.DataFrame, history: pd.DataFrame | None
 ) -> pd.DataFrame:
     """A household's first new occasion follows its last known purchase, and the rest forecasts.
 
-    With no order, the occasions of one period are one trip.
+    With no order, the occasions of one period are one trip. A table that states its habit or its
+    loyalty is taken at its word on every occasion, so none of them follows a forecast.
     """
-    if not fit.design.habit or HABIT in offers:
+    if not (lacking := [term for term in fit.design.memory if term not in offers]):
         return offers
     if ORDER not in offers:
         order = implied_order(offers)
@@ -56,14 +60,17 @@ def offers_with_habit(
         log.warning(
             "%s occasions have the id and period of a known one, such as '%s' of household '%s', "
             "but other offers. They are taken as new, and follow the last known purchase. To "
-            "change a fitted occasion instead, keep its column 'habit'.",
+            "change a fitted occasion instead, keep its %s.",
             f"{len(alike):,}",
             *alike[["occasion", "household"]].iloc[0],
+            " and its ".join(f"column '{term}'" for term in lacking),
         )
+    offers = offers.assign(**_remembered(fit.design, lacking, rows, is_new, known))
+    if len(lacking) < len(fit.design.memory):
+        return offers
     trip = new.groupby([*OWNER, "period", ORDER]).ngroup()
     unseen = trip > trip.groupby([new[key] for key in OWNER]).transform("min")
-    columns = {HABIT: _habit(rows, is_new, known), ORDER: rows[ORDER]}
-    return offers.assign(**columns, **{UNSEEN: unseen.reindex(offers.index, fill_value=False)})
+    return offers.assign(**{UNSEEN: unseen.reindex(offers.index, fill_value=False)})
 
 
 def _known(fit: StoredFit, table: pd.DataFrame) -> pd.DataFrame:
@@ -72,7 +79,7 @@ def _known(fit: StoredFit, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _marked(fit: StoredFit, table: pd.DataFrame) -> pd.DataFrame:
-    offered = [name for name in fit.design.covariates if name not in (HABIT, RESIDUAL)]
+    offered = given_covariates(fit.design)
     marks = {
         _OFFERS: fingerprints(table, offered),
         _PURCHASE: fingerprints(table, [*offered, "chosen"]),
@@ -87,6 +94,18 @@ def _placed(rows: pd.DataFrame, known: pd.DataFrame, mark: str) -> tuple[pd.Data
     return rows.assign(**{ORDER: places.fillna(later).astype("int64")}), places.isna()
 
 
-def _habit(rows: pd.DataFrame, is_new: pd.Series, known: pd.DataFrame) -> pd.Series:
+def _remembered(
+    design: Design, terms: list[str], rows: pd.DataFrame, is_new: pd.Series, known: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """The rows' columns for those terms of the memory, and the order that they rest on."""
     both = pd.concat([rows.assign(chosen=rows["chosen"] * is_new), known], ignore_index=True)
-    return pd.Series(bought_last_time(both)[: len(rows)], rows.index)
+    columns = {}
+    if HABIT in terms:
+        columns[HABIT] = bought_last_time(both)
+    if design.loyalty is not None and LOYALTY in terms:
+        # Offers may hold alternatives that the fit never met, to which nobody is loyal yet.
+        unmet = dict.fromkeys(rows["brand"].unique(), 0.0)
+        initial = {name: unmet | shares for name, shares in design.initial_loyalty.items()}
+        columns[LOYALTY] = smoothed_shares(both, design.loyalty, initial)
+    found = {term: pd.Series(values[: len(rows)], rows.index) for term, values in columns.items()}
+    return found | {ORDER: rows[ORDER]}
