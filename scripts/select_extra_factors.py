@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from hdflogit.analysis.selection import best_of, keep_only_scores
-from hdflogit.inference.storage.folder import discard_last_states
+from hdflogit.analysis.selection import best_of, window_of
 from hdflogit.study.job import run
 from hdflogit.study.marks import write_mark
+from hdflogit.study.screening import remove_draws
 from hdflogit.support.files import read_json, write_json
 from hdflogit.support.settings import SelectionRule
 
@@ -14,25 +14,21 @@ def main(
     metric: str,
     rule: SelectionRule,
     screening: bool,
-    validation_periods: int,
+    panel: Path,
     tidy: bool,
     out: Path,
     mark: Path,
 ) -> None:
-    """If `tidy`, it removes the households' draws of the runs, which have all been scored.
-
-    Longer runs could not be scored without those, so their chains' last states go too.
-    """
-    for record in metrics[0].parents[1].glob("hdf-*/run.json") if tidy else ():
-        discard_last_states(record.parent)
-        keep_only_scores(record.parent)
+    """If `tidy`, it removes the households' draws of the runs, which have all been scored."""
     second = best_of(metrics, metric, rule)
+    for record in metrics[0].parents[1].glob("hdf-*/run.json") if tidy else ():
+        remove_draws(record.parent)
     selection = {
         "model": second["winner"],
         "metric": metric,
         "rule": rule,
         "screening": screening,
-        "window": "validation" if validation_periods else "holdout",
+        "window": window_of(metrics[0].parent, read_json(panel)["holdout_periods"]),
         "stages": [read_json(first), second],
     }
     write_json(selection, out)

@@ -2,15 +2,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.panel.periods import split_periods
+from hdflogit.analysis.selection import selection_table
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
 
-def main(table: Path, holdout: int, out: Path) -> None:
-    choices = pd.read_parquet(table)
-    training, _ = split_periods(choices["period"].unique(), holdout)
-    write_table(choices[choices["period"].isin(training)], out)
+def main(table: Path, holdout: int, may_use_holdout: bool, out: Path) -> None:
+    write_table(selection_table(pd.read_parquet(table), holdout, may_use_holdout), out)
 
 
 if __name__ == "__main__":

@@ -69,4 +69,4 @@ def test_selection_follows_the_metric_and_breaks_ties_to_the_first(metric, winne
     scores = {n: metrics(predictions("aa", g).assign(brier=b), 0) for n, (g, b) in guessed.items()}
     rows = pd.concat(scores).query("category == 'overall' and metric == @metric").droplevel(1)
     no_errors = pd.DataFrame(0.0, rows.index, rows.index)
-    assert chosen(rows.assign(grade="rough"), no_errors, 0, metric, "best")["winner"] == winner
+    assert chosen(rows.assign(grade="rough"), no_errors, metric, "best")["winner"] == winner

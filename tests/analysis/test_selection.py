@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from builders import SHORT, random_table
 
-from hdflogit.analysis.selection import chosen, confirmed, most_trusted
+from hdflogit.analysis.selection import chosen, confirmed, most_trusted, selection_table
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.forecast import predict, predict_holdout
 
@@ -26,20 +26,28 @@ def scored(root, model, value, grade="usable", metric="log_score"):
 )
 def test_the_smallest_within_one_standard_error_wins(metric, sign, rule, winner):
     rows = pd.DataFrame({"value": sign * SCORES, "grade": "usable"})
-    stage = chosen(rows, pd.DataFrame(0.01, rows.index, rows.index), 0, metric, rule)
+    stage = chosen(rows, pd.DataFrame(0.01, rows.index, rows.index), metric, rule)
     assert (stage["winner"], stage["best"]) == (winner, "hdf-2-3-0")
     assert stage["standard_error"] == pytest.approx(0.01) and stage["clearly_worse"] == []
 
 
 @pytest.mark.parametrize(
-    ("noise", "winner", "worse"),
-    [(0, "hdf-2-2-0", ["hdf-2-0-0", "hdf-2-0-1"]), (0.008, "hdf-2-0-0", [])],
+    ("error", "winner", "worse"),
+    [(0.003, "hdf-2-2-0", ["hdf-2-0-0", "hdf-2-0-1"]), (0.012, "hdf-2-0-0", [])],
 )
-def test_noisy_runs_cannot_tell_candidates_apart(noise, winner, worse):
+def test_noisy_runs_cannot_tell_candidates_apart(error, winner, worse):
     rows = pd.DataFrame({"value": SCORES, "grade": "rough"})
-    paired = pd.DataFrame(0.003, rows.index, rows.index)
-    stage = chosen(rows, paired, noise, "log_score", "one_standard_error")
+    paired = pd.DataFrame(error, rows.index, rows.index)
+    stage = chosen(rows, paired, "log_score", "one_standard_error")
     assert (stage["winner"], stage["clearly_worse"]) == (winner, worse)
+
+
+@pytest.mark.parametrize(
+    ("periods", "by_default", "kept"), [(6, True, 4), (5, True, 5), (5, False, 3)]
+)
+def test_only_a_short_table_is_selected_on_its_holdout(periods, by_default, kept):
+    table = pd.DataFrame({"period": range(periods)})
+    assert len(selection_table(table, 2, by_default)) == kept
 
 
 def test_the_chains_own_draws_and_the_holdout_alone_are_the_fits(stored_fit):

@@ -1,10 +1,13 @@
 import json
+from collections import Counter
 
 import pytest
 from builders import ROOT, default_config, study
 
 from hdflogit.study.config import Study, schema
+from hdflogit.study.groups import settings_of, table_of
 from hdflogit.study.inputs import fingerprint
+from hdflogit.study.robustness import robustness_fits
 from hdflogit.support.errors import InputError
 
 STUDY = Study.parse(default_config(), "The config")
@@ -96,3 +99,60 @@ def test_the_default_study_centres_and_screens_and_the_papers_does_neither():
 
 def test_a_quick_run_waits_for_no_grade():
     assert study(effort=0.1).fit_settings("tdf").sampling.until is None
+
+
+@pytest.mark.parametrize("label", ["cml", "gpdh", "hdf-2-0-0", "hdf-4-1-1"])
+def test_the_papers_models_get_a_full_nuts_fit_unless_one_setting_says_otherwise(label):
+    for overrides, expected in (({}, ("nuts", 10)), ({"sampler": "structured"}, ("structured", 5))):
+        own = study("paper", **overrides)
+        sampling = own.fit_settings(label, own.candidate_group).sampling
+        assert (sampling.sampler, sampling.max_tree_depth) == expected
+        assert sampling.warmup >= 800 and sampling.until == "usable"
+
+
+def test_asking_one_model_for_nuts_gives_it_the_depth_that_nuts_needs():
+    own = study(sampling={"gpdh": {"sampler": "nuts"}, "cml": {"max_tree_depth": 3}})
+    depths = [own.fit_settings(m).sampling.max_tree_depth for m in ("gpdh", "cml", "mnl", "tdf")]
+    assert depths == [10, 3, 5, 5]
+
+
+def test_the_simulated_study_is_the_papers_but_for_data_sampler_and_lengths():
+    ours, theirs = study("simulated"), study("paper")
+    differing = {key for key, value in ours if value != getattr(theirs, key)}
+    data = {"study", "source", "simulation", "categories", "drivers", "display"}
+    assert differing - data == {"sampler", "sampling"}
+
+
+def test_the_default_study_selects_before_its_holdout_and_the_papers_on_it():
+    assert (STUDY.candidate_group, STUDY.validation_periods) == ("validation", 2)
+    assert study("paper").candidate_group == "fits"
+
+
+def test_the_rivals_meet_in_one_fit_and_its_placebo():
+    real, placebo = (STUDY.fit_settings("tdf-habit", group) for group in ("fits", "placebo"))
+    assert real == placebo
+    assert real.coding.habit and real.coding.loyalty and real.coding.trip_effects
+    static = STUDY.fit_settings("cml-loyalty")
+    assert static.model.name == "cml" and static.coding.loyalty and not static.coding.trip_effects
+
+
+def test_each_variant_for_robustness_changes_one_thing():
+    fits = robustness_fits(STUDY, "hdf-2-0-0", "tdf-habit")
+    counts = Counter(variant.kind for variant in fits)
+    assert counts == {
+        "kernel": 4,
+        "prior": 1,
+        "prior_placebo": 1,
+        "seed": 2,
+        "placebo": 4,
+        "rolling": 2,
+    }
+    for variant, labels in fits.items():
+        for label in labels:
+            found, main = settings_of(STUDY, label, variant.group), STUDY.fit_settings(label)
+            changed = {key for key, value in found if value != getattr(main, key)}
+            expected = {"seed": {"seed"}, "placebo": set(), "rolling": set()}
+            assert changed == expected.get(variant.kind, {"model"})
+            assert (table_of(variant.group) == "choices") == (
+                variant.kind in ("kernel", "prior", "seed")
+            )

@@ -145,6 +145,24 @@ def fit_settings(wildcards):
     return settings_of(STUDY, wildcards.model, wildcards.group)
 
 
+def screening_of(wildcards):
+    """How long a candidate's short run may go on. Any other fit, and a quick study, has no such rule."""
+    asked = STUDY.selection
+    if (
+        wildcards.group != CANDIDATES
+        or not (asked.screening and asked.most_draws)
+        or STUDY.effort < 1
+    ):
+        return None
+    return {"metric": asked.metric, "most_draws": round(STUDY.effort * asked.most_draws)}
+
+
+def rival_of_candidate(wildcards):
+    """The scores of the smallest configuration in the candidate's stage."""
+    smallest = STUDY.smallest_rival(wildcards.model) if screening_of(wildcards) else []
+    return files_of(smallest, "metrics.csv", CANDIDATES)
+
+
 def code_for(folder):
     """The code that is to have made a fit. Only the user's request for a refit changes it."""
     return earlier.code_of(folder) if folder in FOUND.kept else earlier.todays_code(folder)

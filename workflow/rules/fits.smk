@@ -9,6 +9,7 @@ rule fit:
         table=fit_table,
         drivers=fit_drivers,
         chains=separate_chains,
+        rival=rival_of_candidate,
     output:
         done=f"{OUT}/{{group}}/{{model}}/{DONE}",
     log:
@@ -24,7 +25,9 @@ rule fit:
     resources:
         **FITTING,
     params:
-        **calling("fit", settings=fit_settings, folder=fit_folder, place=None),
+        **calling(
+            "fit", settings=fit_settings, folder=fit_folder, place=None, screening=screening_of
+        ),
         code=lambda wildcards: code_for(fit_folder(wildcards)),
     shell:
         RUN
@@ -67,6 +70,8 @@ rule chain:
             settings=fit_settings,
             folder=fit_folder,
             place=lambda wildcards: (wildcards.part, wildcards.chain),
+            screening=None,
+            rival=[],
         ),
     shell:
         RUN

@@ -23,7 +23,6 @@ rule placebo_table:
             "placebo_table",
             holdout=STUDY.calendar.holdout,
             seed=lambda wildcards: later_seed(STUDY.seed, int(wildcards.number[1:] or 0)),
-            habit=STUDY.coding.habit,
             coding=lambda _: STUDY.fit_settings(change_fit()).coding,
         ),
     shell:

@@ -12,7 +12,11 @@ rule validation_table:
     resources:
         **ANALYSING,
     params:
-        **job("validation_table", holdout=STUDY.calendar.holdout),
+        **job(
+            "validation_table",
+            holdout=STUDY.calendar.holdout,
+            may_use_holdout=STUDY.selection.validation_periods is None,
+        ),
     shell:
         RUN
 
@@ -46,6 +50,7 @@ checkpoint select_extra_factors:
     """The second stage: category and individual factors on top of the first stage's winner."""
     input:
         rules.select_global_factors.output.mark,
+        panel=PANEL,
         first=rules.select_global_factors.output.out,
         fits=lambda _: files_of(second_stage(), DONE, CANDIDATES),
         metrics=lambda _: files_of(second_stage(), "metrics.csv", CANDIDATES),
@@ -67,7 +72,6 @@ checkpoint select_extra_factors:
             metric=STUDY.selection.metric,
             rule=STUDY.selection.rule,
             screening=STUDY.selection.screening,
-            validation_periods=STUDY.validation_periods,
             tidy=TIDY and STUDY.selection.screening,
         ),
     shell:
@@ -101,6 +105,7 @@ rule aggregate:
     """The metrics, diagnostics and coefficients of every fit, and their differences."""
     input:
         records=every_fit(DONE),
+        others=lambda _: [fit for fit in reported_fits(_) if fit not in every_fit(DONE)(_)],
         predictions=every_fit("predictions.parquet"),
         loyalty=rules.loyalty.output.predictions,
         candidates=lambda _: files_of(candidates(), "metrics.csv", CANDIDATES) if dynamic() else [],
@@ -110,6 +115,7 @@ rule aggregate:
         diagnostics=shown(f"{OUT}/diagnostics.csv", "diagnostics", "Tables"),
         summary=f"{OUT}/summary.csv",
         runs=f"{OUT}/runs.csv",
+        every_run=f"{OUT}/analysis/every-run.csv",
         priors=f"{OUT}/priors.csv",
         contest=f"{OUT}/analysis/candidates.csv",
         sizes=f"{OUT}/analysis/holdout-sizes.csv",

@@ -145,7 +145,7 @@ Selection:
   metric: The score to select on, pooled over choices.
   rule: "`one_standard_error` takes the fewest factors within one paired standard error of the best score."
   screening: Gives the candidates short runs and fits the winner again, where `false` fits each in full. If the winner's chains then settle in different modes, the smallest candidate takes its place.
-  most_draws: A screening run doubles its draws until its chains agree on its score or it is clearly worse, up to this many.
+  most_draws: A screening run doubles its draws until its chains agree on its score or it is clearly worse, up to this many. `null` adds none.
   validation_periods: Selects on this many periods before the holdout, and then fits the winner again. 0 selects on the holdout. `null` is as many as the holdout has, or the holdout itself if that would leave fewer than two to train on.
 Robustness:
   effort: Multiplies `effort` for its fits.

@@ -11,6 +11,7 @@ from hdflogit.design.packing import places_of
 from hdflogit.support.intervals import REPLICATES, interval
 from hdflogit.tables.columns import AVERAGED, POOLED
 
+SCORING_RULES = ("log_score", "brier")  # they judge probabilities, and the others a single guess
 # By (category, metric): the value on the data, and then on each resample of households.
 Replicates = dict[tuple[str, str], np.ndarray]
 
@@ -18,7 +19,7 @@ Replicates = dict[tuple[str, str], np.ndarray]
 def metrics(predictions: pd.DataFrame, seed: int) -> pd.DataFrame:
     """`split, category, metric, value, lower, upper`."""
     tables = [
-        _tidy(_replicates(rows, seed)).assign(split=split)
+        _tidy(replicates(rows, seed)).assign(split=split)
         for split in ("train", "holdout", "running")
         if len(rows := predictions[predictions["split"] == split])
     ]
@@ -30,10 +31,10 @@ def differences(predictions: Mapping[str, pd.DataFrame], seed: int) -> pd.DataFr
 
     Both meet the same resampled households.
     """
-    replicates = {model: _replicates(_judged(rows), seed) for model, rows in predictions.items()}
+    each = {model: replicates(_judged(rows), seed) for model, rows in predictions.items()}
     tables = [
         _tidy({key: a[key] - b[key] for key in a if key in b}).assign(model=model, versus=versus)
-        for (model, a), (versus, b) in permutations(replicates.items(), 2)
+        for (model, a), (versus, b) in permutations(each.items(), 2)
     ]
     return pd.concat(tables)[["model", "versus", "category", "metric", "value", "lower", "upper"]]
 
@@ -43,12 +44,13 @@ def _judged(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[held] if held.any() else rows
 
 
-def _replicates(rows: pd.DataFrame, seed: int) -> Replicates:
+def replicates(rows: pd.DataFrame, seed: int) -> Replicates:
+    """Predictions of the same occasions meet the same resamples under the same seed."""
     household, households = pd.factorize(rows["household"], sort=True)
     count = len(households)
     resamples = np.random.default_rng(seed).multinomial(count, np.ones(count) / count, REPLICATES)
     weights = np.vstack([np.ones(count), resamples])
-    scores = [name for name in ("log_score", "brier") if name in rows]
+    scores = [name for name in SCORING_RULES if name in rows]
 
     totals = {}
     for category, positions in rows.groupby("category").indices.items():
@@ -84,9 +86,9 @@ def _from_totals(totals: Mapping[str, np.ndarray], scores: list[str]) -> dict[st
     }
 
 
-def _tidy(replicates: Replicates) -> pd.DataFrame:
+def _tidy(by_metric: Replicates) -> pd.DataFrame:
     return pd.DataFrame(
         {"category": category, "metric": metric, "value": values[0]}
         | interval(values[1:][np.isfinite(values[1:])])
-        for (category, metric), values in replicates.items()
+        for (category, metric), values in by_metric.items()
     )

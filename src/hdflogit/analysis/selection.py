@@ -7,44 +7,73 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdflogit.analysis.collection import graded_differences, stack
-from hdflogit.analysis.metrics import metrics
-from hdflogit.inference.storage.stored import StoredFit, lacks_households, remove_household_draws
-from hdflogit.prediction.forecast import predict_holdout
-from hdflogit.support.files import read_result, write_table
+from hdflogit.analysis.collection import graded_differences, stacked_scores
+from hdflogit.analysis.monte_carlo import ERROR
+from hdflogit.inference.storage.stored import StoredFit, read_run
+from hdflogit.panel.periods import split_periods
 from hdflogit.support.intervals import standard_error
 from hdflogit.support.settings import HABIT_FIT, SelectionRule
 from hdflogit.tables.columns import POOLED
 
 LOWER_IS_BETTER = {"brier"}
-CHAIN_SCORES = "chain-scores.csv"
+# Chains agree on a score once its Monte Carlo error is at most this share of its sampling error.
+AGREEMENT = 0.1
+FEWEST_TRAINING_PERIODS = 2
+
+
+def selection_table(table: pd.DataFrame, holdout: int, may_use_holdout: bool) -> pd.DataFrame:
+    """The table without its holdout, so that candidates can be scored on the periods before it.
+
+    If it `may_use_holdout`, a table too short for a second window of that length stays whole.
+    """
+    training, _ = split_periods(table["period"].unique(), holdout)
+    is_short = len(training) - holdout < FEWEST_TRAINING_PERIODS
+    return table if is_short and may_use_holdout else table[table["period"].isin(training)]
+
+
+def window_of(candidate: Path, holdout_periods: Sequence[int]) -> str:
+    """Whether that fit was scored on the study's `holdout`, or on a `validation` window."""
+    is_holdout = StoredFit(candidate).design.holdout_periods == tuple(holdout_periods)
+    return "holdout" if is_holdout else "validation"
 
 
 def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> dict[str, Any]:
     """One stage's scores and winner, from the fits in those files' folders."""
     folders = [path.parent for path in metric_files]
-    rows = _pooled(stack(folders, "metrics.csv"), metric).query("split == 'holdout'")
-    rows, fits = rows.set_index("model"), [StoredFit(folder) for folder in folders]
-    if len(folders) == 1:
-        return chosen(rows, pd.DataFrame(0.0, rows.index, rows.index), 0, metric, rule)
-    paired = _pooled(graded_differences(folders, fits[0].settings.seed), metric)
-    paired["error"] = standard_error(paired["lower"], paired["upper"])
-    errors = paired.pivot(index="model", columns="versus", values="error").fillna(0)
-    noise = float(np.sqrt(np.mean([_monte_carlo_variance(fit, metric) for fit in fits])))
-    return chosen(rows, errors, noise, metric, rule)
+    rows = pooled_holdout(stacked_scores(folders), metric).set_index("model")
+    errors = pd.DataFrame(0.0, rows.index, rows.index)
+    if len(folders) > 1:
+        paired = _pooled(graded_differences(folders, StoredFit(folders[0]).settings.seed), metric)
+        paired["error"] = standard_error(paired["lower"], paired["upper"])
+        errors = paired.pivot(index="model", columns="versus", values="error").fillna(0)
+    return chosen(rows, errors, metric, rule) | {
+        "monte_carlo_error": float(np.sqrt((rows[ERROR].fillna(0) ** 2).mean())),
+        "settled": [model for model, row in rows.iterrows() if is_settled(row)],
+        "draws": {folder.name: read_run(folder)["draws"] for folder in folders},
+    }
+
+
+def is_settled(score: pd.Series) -> bool:
+    """Whether a fit's chains agree on this score."""
+    return bool(score[ERROR] <= AGREEMENT * standard_error(score["lower"], score["upper"]))
+
+
+def is_behind(differences: pd.DataFrame, model: str, metric: str) -> bool:
+    """Whether the model's score is clearly worse than that of any other in these differences."""
+    gaps = _pooled(differences[differences["model"] == model], metric)
+    return bool((gaps["lower"] > 0 if metric in LOWER_IS_BETTER else gaps["upper"] < 0).any())
 
 
 def chosen(
-    rows: pd.DataFrame, paired: pd.DataFrame, noise: float, metric: str, rule: SelectionRule
+    rows: pd.DataFrame, paired: pd.DataFrame, metric: str, rule: SelectionRule
 ) -> dict[str, Any]:
     """From each candidate's `value` and `grade`. A tie goes to the earlier, simpler one.
 
-    A difference has two errors. The `paired` one [model, versus] is over households, who meet both
-    models. The other is the Monte Carlo `noise` in each score.
+    `paired` [model, versus] holds the standard errors of the differences.
     """
     merit = -rows["value"] if metric in LOWER_IS_BETTER else rows["value"]
     winner = best = merit.idxmax()
-    gaps, errors = merit[best] - merit, np.sqrt(paired[best][merit.index] ** 2 + 2 * noise**2)
+    gaps, errors = merit[best] - merit, paired[best][merit.index]
     if rule == "one_standard_error":
         winner = min(merit.index[gaps <= errors], key=_factor_count)
     return {
@@ -53,7 +82,6 @@ def chosen(
         "grades": rows["grade"].to_dict(),
         "best": best,
         "standard_error": float(errors.drop(best).median()) if len(errors) > 1 else 0.0,
-        "monte_carlo_error": noise,
         "gaps": gaps.to_dict(),
         "errors": errors.to_dict(),
         "clearly_worse": list(merit.index[gaps > errors / standard_error(-1, 1)]),
@@ -72,24 +100,9 @@ def confirmed(selection: dict[str, Any], run: dict[str, Any]) -> dict[str, Any]:
     return selection
 
 
-def keep_only_scores(folder: Path) -> None:
-    """Removes a candidate's households' draws, and keeps what `best_of` would ask of them."""
-    write_table(_scores_by_chain(StoredFit(folder)), folder / CHAIN_SCORES)
-    remove_household_draws(folder)
-
-
-def _scores_by_chain(fit: StoredFit) -> pd.DataFrame:
-    if lacks_households(fit.folder):
-        return read_result(fit.folder / CHAIN_SCORES)
-    chains = range(fit.settings.sampling.chains)
-    return pd.concat(metrics(predict_holdout(fit.of_chain(c)), 0).assign(chain=c) for c in chains)
-
-
-def _monte_carlo_variance(fit: StoredFit, metric: str) -> float:
-    """Of a fit's holdout score, from how its chains' own scores differ. One chain cannot tell."""
-    if (chains := fit.settings.sampling.chains) < 2:
-        return 0.0
-    return float(_pooled(_scores_by_chain(fit), metric)["value"].var() / chains)
+def pooled_holdout(scores: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """The rows of that metric over all held-out choices."""
+    return _pooled(scores[scores["split"] == "holdout"], metric)
 
 
 def _pooled(table: pd.DataFrame, metric: str) -> pd.DataFrame:
@@ -97,8 +110,8 @@ def _pooled(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def most_trusted(folders: Sequence[Path]) -> Path:
-    """TDF with habit, or TDF, or else the fit with the best log score. Rough only if all are."""
-    rows = stack(folders, "metrics.csv").set_index("model")
+    """TDF with rivals, or TDF, or else the best by log score. Rough only if all are."""
+    rows = stacked_scores(folders).set_index("model")
     rows = rows[(rows["category"] == POOLED) & (rows["metric"] == "log_score")]
     models = [f"model == '{label}'" for label in (HABIT_FIT, "tdf")]
     for preference in ("split == 'holdout'", "grade != 'rough'", *models):

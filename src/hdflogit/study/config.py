@@ -56,7 +56,7 @@ class Selection(Settings):
     metric: Literal["accuracy", "precision", "recall", "log_score", "brier"]
     rule: SelectionRule
     screening: bool
-    most_draws: PositiveInt
+    most_draws: PositiveInt | None
     validation_periods: NonNegativeInt | None
 
 
@@ -373,6 +373,11 @@ class Study(Source):
         count = winner.split("-")[1]
         extras = dict.fromkeys(((0, 0), *self.selection.extra_factors))
         return [f"hdf-{count}-{category}-{individual}" for category, individual in extras]
+
+    def smallest_rival(self, label: str) -> list[str]:
+        """The first candidate of that one's stage, or none if it is itself the very first."""
+        stage = self.first_stage() if label.endswith("-0-0") else self.second_stage(label)
+        return [stage[0]] * (stage[0] != label)
 
 
 def _with_coding(settings: FitSettings, **options: Any) -> FitSettings:

@@ -7,6 +7,7 @@ from hdflogit.report.findings import Findings, model_name
 from hdflogit.report.latex import Row, number, percent
 from hdflogit.report.tables.layout import Table
 from hdflogit.support.grades import is_graded
+from hdflogit.support.settings import DEMAND_FIT
 
 MIXING = ["Max R-hat", "Min ESS"]
 
@@ -15,6 +16,14 @@ def _graded(findings: Findings) -> pd.DataFrame:
     table = findings.table("diagnostics")
     kinds = table.groupby("model")["quantity"].agg(set)
     return table[[is_graded(row.quantity, kinds[row.model]) for row in table.itertuples()]]
+
+
+def _name(label: str) -> str:
+    """Such as 'HDF (2, 0, 0), validation' for 'validation/hdf-2-0-0'."""
+    group, _, name = label.rpartition("/")
+    if group == DEMAND_FIT:
+        return f"Demand, {name}"
+    return ", ".join(filter(None, (model_name(name), group)))
 
 
 def by_fit(findings: Findings) -> Table:
@@ -28,11 +37,12 @@ def by_fit(findings: Findings) -> Table:
         least_share_usable=("share_usable", "min"),
     )
     mixing["share_usable"] = mixing.pop("usable") / mixing["count"]
-    numbers = findings.runs.join(mixing).reset_index()
+    numbers = findings.table("analysis/every-run").set_index("model").join(mixing).reset_index()
     effort = ["Chains", "Warm-up", "Draws", "Depth", "Seconds"]
     rows = [
         [
-            model_name(row.model),
+            _name(row.model),
+            row.sampler.replace("nuts", "NUTS"),
             *map(number, (row.chains, row.warmup, row.draws, row.max_tree_depth, row.seconds)),
             number(row.divergences),
             number(row.rhat_max, 2),
@@ -42,12 +52,12 @@ def by_fit(findings: Findings) -> Table:
         ]
         for row in numbers.itertuples()
     ]
-    header = ["Model", *effort, "Divergent", *MIXING, "Usable", "Grade"]
-    return Table(numbers, "l" + "r" * 9 + "l", [header], [rows])
+    header = ["Fit", "Sampler", *effort, "Divergent", *MIXING, "Usable", "Grade"]
+    return Table(numbers, "ll" + "r" * 9 + "l", [header], [rows])
 
 
 def by_quantity(findings: Findings) -> Table:
-    labels = [findings.label(role) for role in reversed(findings.roles[:-1])]
+    labels = [findings.label(role) for role in reversed(findings.scored_roles[:-1])]
     numbers = _graded(findings)
     numbers = numbers[numbers["model"].isin(labels)]
     groups: list[list[Row]] = [

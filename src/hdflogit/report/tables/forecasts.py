@@ -1,5 +1,6 @@
 """Tables that compare forecasts."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,8 @@ from hdflogit.report import published
 from hdflogit.report.findings import NAMES, Findings, model_name
 from hdflogit.report.latex import Cell, Row, number
 from hdflogit.report.published import METRICS, MODELS
-from hdflogit.report.tables.layout import HEADINGS, Table, best_in_bold, bounds, includes_zero
+from hdflogit.report.tables.layout import HEADINGS, Table, bounds, includes_zero
+from hdflogit.support.settings import HABIT_FIT, LOYALTY_FIT
 from hdflogit.tables.columns import AVERAGED, POOLED
 
 SUMMARY_ROWS = {POOLED: "All choices", AVERAGED: "Category mean"}
@@ -17,50 +19,64 @@ RIVALS = ("gpdh", "cml", "mnl", "loyalty")
 COMPARISONS = [("hdf", rival) for rival in RIVALS] + [("gpdh", "cml")]
 COMPARISONS += [("cml", rival) for rival in RIVALS[2:]]
 COMPARISONS += [("tdf", rival) for rival in ("hdf", "gpdh", "cml")]
+COMPARISONS += [(LOYALTY_FIT, "cml"), ("hdf", LOYALTY_FIT), (HABIT_FIT, LOYALTY_FIT)]
+MOST_DIGITS = 4
+
+
+def with_error(value: float, error: float) -> str:
+    """Such as 0.592(3): the value to the first digit of its error, which follows in brackets."""
+    if math.isnan(error):
+        return number(value, 2)
+    if error < 10**-MOST_DIGITS:
+        return f"{number(value, MOST_DIGITS)}({round(error * 10**MOST_DIGITS)})"
+    digits = max(-math.floor(math.log10(float(f"{error:.0e}"))), 0)
+    return f"{number(value, digits)}({round(error * 10**digits)})"
 
 
 def configurations(findings: Findings) -> Table:
-    scores = findings.table("analysis/candidates")
-    scores = scores[(scores["split"] == "holdout") & (scores["category"] == POOLED)]
-    scores = scores.pivot(index="model", columns="metric", values="value")
+    table = findings.table("analysis/candidates")
+    table = table[(table["split"] == "holdout") & (table["category"] == POOLED)]
+    scores, errors = (
+        table.pivot(index="model", columns="metric", values=name) for name in ("value", "mc_error")
+    )
     shown = list(dict.fromkeys([*METRICS, "log_score", findings.selection["metric"]]))
     records, groups = [], []
     for index, stage in enumerate(findings.selection["stages"]):
-        labels = list(stage["scores"])
-        columns = [best_in_bold(scores.loc[labels, m], 4, lowest=m == "brier") for m in shown]
         rows: list[Row] = []
-        for label, *cells in zip(labels, *columns, strict=True):
+        for label in stage["scores"]:
             factors = tuple(map(int, label.split("-")[1:]))
             # The paper's second stage builds on its own winner, which may not be ours.
             theirs = (published.SELECTED[0], *factors[1:]) if index else factors
             values = published.CONFIGURATIONS.get(theirs, (np.nan,) * len(METRICS))
             their_name = _counts(theirs) if theirs in published.CONFIGURATIONS else ""
-            grade = stage["grades"][label]
+            grade, draws = stage["grades"][label], stage["draws"][label]
             gap, error = stage["gaps"][label], stage["errors"][label]
-            behind = "" if label == stage["best"] else f"{number(gap, 4)} ({number(error, 4)})"
-            run = "screening" if findings.selection["screening"] else grade
             rows.append(
-                [_counts(factors), *cells, behind, run, their_name, *(number(v, 4) for v in values)]
+                [
+                    Cell(_counts(factors), bold=label == stage["winner"]),
+                    *(with_error(scores.loc[label, m], errors.loc[label, m]) for m in shown),
+                    "" if label == stage["best"] else with_error(gap, error),
+                    number(draws) + "*" * (label not in stage["settled"]),
+                    grade,
+                    their_name,
+                    *(number(value, 3) for value in values),
+                ]
             )
             records.append(
                 {"stage": index + 1, "model": label, **scores.loc[label], "grade": grade}
+                | errors.loc[label].add_suffix("_mc_error").to_dict()
                 | {"behind": gap, "standard_error": error}
+                | {"draws": draws, "settled": label in stage["settled"]}
                 | {"screening": findings.selection["screening"], "published_factors": their_name}
                 | {f"published_{m}": value for m, value in zip(METRICS, values, strict=True)}
             )
         groups.append(rows)
+    ours = ["Factors", *(HEADINGS[m] for m in shown), "Behind", "Draws", "Grade"]
     header: list[Row] = [
-        [Cell("This study", span=len(shown) + 3), Cell(f"{published.SOURCE} (IRI)", span=4)],
-        [
-            "Factors",
-            *(HEADINGS[m] for m in shown),
-            "Behind (SE)",
-            "Run",
-            "Factors",
-            *(HEADINGS[m] for m in METRICS),
-        ],
+        [Cell("This study", span=len(ours)), Cell(f"{published.SOURCE} (IRI)", span=4)],
+        [*ours, "Factors", *(HEADINGS[m] for m in METRICS)],
     ]
-    return Table(pd.DataFrame(records), "l" + "r" * len(shown) + "rllrrr", header, groups)
+    return Table(pd.DataFrame(records), "l" * (len(shown) + 2) + "rllrrr", header, groups)
 
 
 def _counts(factors: tuple[int, ...]) -> str:
@@ -136,9 +152,9 @@ def _model_header(stub: list[str]) -> list[Row]:
 def differences(findings: Findings) -> Table:
     shown, records = ("accuracy", "log_score", "brier"), []
     levels: list[Row] = []
-    roles = (*findings.roles, "loyalty")
+    roles = (*findings.scored_roles, "loyalty")
     for role in roles:
-        cells = [text for m in shown for text in (number(findings.score(role, m), 4), "")]
+        cells = [text for m in shown for text in (number(findings.score(role, m), 3), "")]
         levels.append([model_name(findings.label(role)), *cells])
     gaps: list[Row] = []
     for role, versus in (pair for pair in COMPARISONS if set(pair) <= set(roles)):
@@ -149,7 +165,7 @@ def differences(findings: Findings) -> Table:
                 continue
             gap = findings.difference(role, versus, metric)
             row += [
-                Cell(t, grey=includes_zero(gap)) for t in (number(gap["value"], 4), bounds(gap, 3))
+                Cell(t, grey=includes_zero(gap)) for t in (number(gap["value"], 3), bounds(gap, 3))
             ]
             records.append(
                 {"model": findings.label(role), "versus": findings.label(versus), "metric": metric}
