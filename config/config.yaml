@@ -17,7 +17,16 @@ brand_column: L5
 columns: {}
 format: {}
 table: {covariates: null, alternatives: null, time_unit: null}
-simulation: {households: 200, factors: 4, rho: 0.1, other_stores: 5, recession_effect: 0}
+simulation:
+  households: 200
+  factors: 4
+  rho: 0.1
+  other_stores: 5
+  recession_effect: 0
+  level_correlations: {price: 0.3, promo: 0.3, private_label: 0.3}
+  weight_correlations: {price: 0.3, promo: 0.3, private_label: 0.3}
+  centre_factors: true
+  scale_covariates: true
 
 categories:
   - name: Coffee

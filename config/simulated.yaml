@@ -7,6 +7,10 @@ years: [2001, 2012]
 simulation:
   households: 200  # 3292 is the paper's scale
   recession_effect: -0.4  # on every price coefficient, in quarters 28 to 34; TDF gets it as a driver
+  # The truth has the published form and correlations.
+  weight_correlations: {price: 0.124, promo: 0.289, private_label: 0.181}
+  centre_factors: false
+  scale_covariates: false
 
 sampler: structured
 sampling:

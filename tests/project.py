@@ -29,7 +29,7 @@ MANUSCRIPT = "manuscript.pdf" if HAS_TEX else "manuscript.tex"
 TINY = {"warm_start_steps": 50, "warmup": 10, "draws": 10, "max_tree_depth": 3, "until": None}
 QUICK = {
     "sampling": dict.fromkeys(("mnl", "cml", "gpdh", "hdf", "tdf", "demand", "screening"), TINY),
-    "selection": {"global_factors": [1], "extra_factors": []},
+    "selection": {"global_factors": [1], "extra_factors": [], "most_draws": None},
 }
 
 

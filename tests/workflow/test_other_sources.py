@@ -105,7 +105,7 @@ def test_receipts_of_one_category_give_whole_demand(tmp_path, occasions):
     assert ("Weeks stand for trips" in text) == (occasions == "weeks")
 
     copy = Project(tmp_path / "copy", "table", **options, **QUICK)
-    for name in ("data", "fits", "screening", "placebo"):
+    for name in ("data", "fits", "validation", "placebo"):
         shutil.copytree(project.results / name, copy.results / name)
     assert copy.would_run() & {"demand", "fit_demand", "trips"} == {"demand"}
 
@@ -119,6 +119,14 @@ def test_a_table_of_trips_without_periods_gives_whole_demand(tmp_path):
     *_, text = run(project)
     assert "Whether, which and how many" in text
     assert len(read_result(project.results / "demand.csv")) == 3
+
+
+@pytest.mark.slow
+def test_a_table_too_short_for_a_validation_window_is_selected_on_its_holdout(tmp_path):
+    random_table(0, brands=[3], households=12, periods=4).to_csv(tmp_path / "t.csv", index=False)
+    project = Project(tmp_path / "project", "table", path=str(tmp_path / "t.csv"), **QUICK)
+    project.snakemake("results/table/selection.json")
+    assert read_json(project.results / "selection.json")["window"] == "holdout"
 
 
 @pytest.fixture(scope="module")
@@ -237,7 +245,7 @@ def test_a_study_of_54084ba_keeps_its_data_and_fits_and_says_how_they_were_made(
         write_text(folder, project.root / ".snakemake" / "hdflogit-folder")
         assert "fits/demand, fits/gpdh" in project.snakemake(check=False)
         answer = ["--config", "earlier_fits=keep"]
-    assert fitted_in(project.snakemake(*answer)) == set()
+    assert fitted_in(project.snakemake(*answer)) == {"placebo/tdf-habit"}
     assert (project.results / MANUSCRIPT).exists() and (project.results / "report.html").exists()
     assert all(path.read_bytes() == content for path, content in stored.items())
     text = " ".join((project.results / "manuscript.tex").read_text().split())
@@ -264,14 +272,18 @@ def test_the_bundle_compiles_in_an_empty_folder_and_names_no_household(laptop, t
 
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
+    """The paper's whole chain, by its own sampler, at a tiny size."""
     coffee = study("simulated").categories[0].model_dump(mode="json")
     small = {
         "years": [2001, 2003],
         "simulation": {"households": 15},
         "categories": [coffee],
         "habit_fit": False,
+        "sampler": "nuts",
+        "sampling": QUICK["sampling"],
+        "selection": {"global_factors": [1, 2], "extra_factors": [[1, 1]]},
     }
-    project = Project(tmp_path_factory.mktemp("simulated"), "simulated", **small, **QUICK)
+    project = Project(tmp_path_factory.mktemp("simulated"), "simulated", **small)
     return project, *run(project)
 
 
@@ -279,9 +291,17 @@ def simulated(tmp_path_factory):
 def test_the_simulated_study_says_so_and_shows_its_recovery(simulated):
     project, drawn, _, text = simulated
     assert set(RECOVERY_FIGURES) <= drawn
-    assert "The data are simulated" in text and "holdout plays no part in who stays" in text
+    assert "The data are simulated" in text and "that last window ends with the holdout" in text
     assert "Nothing here describes real shoppers" in (project.results / "report.html").read_text()
     assert "Simulated data" in (project.results / "tables" / "03-models.tex").read_text()
+
+
+@pytest.mark.slow
+def test_each_configuration_and_benchmark_of_the_papers_study_gets_a_nuts_fit(simulated):
+    samplers = read_result(simulated[0].results / "runs.csv").set_index("model")["sampler"]
+    assert samplers.pop("tdf") == "structured" and set(samplers) == {"nuts"}
+    assert {"cml", "gpdh"} < set(samplers.index) and samplers.index.str.contains("hdf").sum() == 3
+    assert read_json(simulated[0].results / "selection.json")["window"] == "holdout"
 
 
 @pytest.mark.parametrize(

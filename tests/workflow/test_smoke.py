@@ -103,22 +103,35 @@ def test_the_second_stage_builds_on_the_winner_of_the_first(project):
     assert selection["model"] == second["winner"]
 
 
-def test_screening_runs_appear_only_in_the_table_of_configurations(project):
-    winner = json.loads((project.results / "selection.json").read_text())["model"]
-    for name in ("metrics", "runs", "summary", "diagnostics", "differences"):
-        models = set(read_result(project.results / f"{name}.csv")["model"]) - {"loyalty"}
-        assert models == {"mnl", "cml", "gpdh", "tdf", "tdf-habit", winner}
+def test_candidates_are_scored_before_the_holdout_and_ranked_against_no_main_fit(project):
+    selection = json.loads((project.results / "selection.json").read_text())
+    main = {"mnl", "cml", "cml-loyalty", "gpdh", "tdf", "tdf-habit", selection["model"]}
+    for name in ("metrics", "runs", "summary", "differences"):
+        assert set(read_result(project.results / f"{name}.csv")["model"]) - {"loyalty"} == main
+    candidate, full = (StoredFit(project.results / f) for f in ("validation/hdf-2-0-0", "fits/cml"))
+    assert candidate.design.periods == full.design.train_periods
+    assert selection["window"] == "validation"
     table = (project.results / "tables" / "02-factor-configurations.tex").read_text()
-    assert table.count("screening") == 4
+    assert len(re.findall(r"\d\(\d\).* rough ", table)) == 4
 
 
-def test_the_placebo_is_a_fit_of_the_same_choices_in_other_periods(project):
-    real, shuffled = (
-        pd.read_parquet(project.results / group / "tdf" / "fitted-table.parquet")
-        for group in ("fits", "placebo")
-    )
-    pd.testing.assert_frame_equal(real.drop(columns="period"), shuffled.drop(columns="period"))
+def test_the_table_of_diagnostics_lists_every_fit(project):
+    listed = read_result(project.results / "tables" / "12-diagnostics.csv")
+    sampled = set(project.results.glob("**/posterior.nc"))
+    sampled.remove(project.results / "fits" / "demand" / "posterior.nc")  # it is TDF's with rivals
+    assert len(listed) == listed["model"].nunique() == len(sampled)
+    assert listed["rhat_max"].notna().all()
+
+
+def test_the_placebo_moves_whole_trips_and_has_the_terms_of_its_fit(project):
+    fits = [StoredFit(project.results / group / "tdf-habit") for group in ("fits", "placebo")]
+    assert fits[0].design.coefficients().equals(fits[1].design.coefficients())
+    keys = ["category", "household", "occasion", "brand"]
+    real, shuffled = (fit.table.set_index(keys).sort_index() for fit in fits)
+    kept = ["chosen", "price", "habit", "loyalty"]
+    pd.testing.assert_frame_equal(real[kept], shuffled[kept])
     assert (real["period"] != shuffled["period"]).mean() > 0.5
+    assert shuffled.groupby(["household", real["trip_order"]])["period"].nunique().max() == 1
     placebo = read_result(project.results / "placebo.csv").set_index("panel")
     assert list(placebo.index) == ["real", "placebo"] and placebo["drift_size"].is_unique
 
@@ -130,7 +143,7 @@ def test_the_manuscript_sets_habit_against_drift(project):
     text = " ".join((project.results / "manuscript.tex").read_text().split())
     assert f"{drift['habit']:.3f} {{[}}" in text and "not to be ranked against any other" in text
     running = read_result(project.results / "metrics.csv").query("split == 'running'")
-    assert set(running["model"]) == {"tdf-habit"}
+    assert set(running["model"]) == {"tdf-habit", "cml-loyalty"}
 
 
 def test_the_report_and_a_section_rest_on_whole_demand(project):
@@ -149,7 +162,7 @@ def test_the_report_and_a_section_rest_on_whole_demand(project):
 
 
 def test_only_tdf_takes_the_drivers_and_has_linked_covariances(project):
-    for name in ("fits/tdf", "fits/demand", "placebo/tdf", "fits/cml"):
+    for name in ("fits/tdf", "fits/demand", "placebo/tdf-habit", "fits/cml"):
         model = StoredFit(project.results / name).settings.model
         assert bool(model.drivers) == model.is_linked == (name != "fits/cml")
     sale = json.loads((project.results / "data" / "drivers.json").read_text())["series"]["_sale #1"]
@@ -174,8 +187,8 @@ def test_the_manuscript_says_what_the_papers_activity_filter_does(project):
 
 def test_fits_of_the_choice_table_do_not_store_it_again(project):
     table = project.results / "data" / "choices.parquet"
-    assert (project.results / "screening" / "hdf-2-0-0" / "fitted-table.parquet").samefile(table)
-    assert not list(project.results.glob("screening/*/last-states"))
+    assert (project.results / "fits" / "gpdh" / "fitted-table.parquet").samefile(table)
+    assert not list(project.results.glob("validation/*/last-states"))
 
 
 def test_a_second_run_does_nothing(project):
@@ -246,7 +259,7 @@ def test_remade_data_costs_no_fit_and_more_draws_extend_each_kind(project, tmp_p
 
     copy.configure(sampling={"tdf": {"draws": 14}, "gpdh": {"draws": 14}})
     copy.snakemake()
-    for name in ("fits/tdf", "fits/tdf-habit", "fits/demand", "fits/gpdh", "placebo/tdf"):
+    for name in ("fits/tdf", "fits/tdf-habit", "fits/demand", "fits/gpdh", "placebo/tdf-habit"):
         now = timings(copy.results / name)
         assert len(now) == 14 and now[:10] == before[copy.results / name / "posterior.nc"]
     draws = read_result(copy.results / "runs.csv").set_index("model")["draws"]

@@ -7,11 +7,11 @@ rule placebo_table:
         table=CHOICES,
         panel=PANEL,
     output:
-        out=f"{OUT}/data/placebo{{number}}.parquet",
+        out=f"{OUT}/data/placebo-{{number}}.parquet",
     log:
-        f"{OUT}/logs/placebo_table{{number}}.log",
+        f"{OUT}/logs/placebo_table-{{number}}.log",
     wildcard_constraints:
-        number=r"(?:-\d+)?",
+        number=r"\d+",
     priority: 3  # or the placebo's long fit would start last
     conda:
         CONDA
@@ -22,7 +22,7 @@ rule placebo_table:
         **job(
             "placebo_table",
             holdout=STUDY.calendar.holdout,
-            seed=lambda wildcards: later_seed(STUDY.seed, int(wildcards.number[1:] or 0)),
+            seed=lambda wildcards: later_seed(STUDY.seed, int(wildcards.number)),
             coding=lambda _: STUDY.fit_settings(change_fit()).coding,
         ),
     shell:

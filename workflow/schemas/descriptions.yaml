@@ -91,6 +91,14 @@ SimulatedFiles:
   rho: Their inverse length.
   other_stores: Stores that no household visits, which only make the files larger.
   recession_effect: What the recession adds to every price coefficient, per SD of price. 0 leaves it out.
+  level_correlations: The true correlations between categories of households' levels.
+  weight_correlations: Those of their weights on the factors.
+  centre_factors: Whether the true factors have mean zero. As published, they do not.
+  scale_covariates: Whether they move a price coefficient per SD of price, or per unit of currency as published.
+KindCorrelations:
+  price: Between price coefficients.
+  promo: Between promotion coefficients.
+  private_label: Between the private label's intercepts.
 Calendar:
   period_unit: The length of a period.
   holdout: The number of last periods to forecast.

@@ -265,8 +265,7 @@ class Study(Source):
     def has_relative_price(self) -> bool:
         """By default, where we made the prices and the user has chosen no other form."""
         if (coding := self.coding).relative_price is None:
-            is_plain = coding.scale_covariates and not coding.formula
-            return is_plain and self.source not in ("table", "simulated")
+            return coding.suits_relative_price and self.source not in ("table", "simulated")
         return bool(coding.relative_price)
 
     @property

@@ -12,7 +12,8 @@ def table_of(group: str) -> str:
     """The name of its table within the study's `data`."""
     if group.startswith(PREFIX):
         return Variant.of_group(group).table
-    return "choices" if group in ("fits", "screening") else group
+    # Earlier releases shuffled each category apart, into data/placebo. No fit may take that now.
+    return {"fits": "choices", "screening": "choices", "placebo": "placebo-0"}.get(group, group)
 
 
 def settings_of(study: Study, label: str, group: str) -> FitSettings:

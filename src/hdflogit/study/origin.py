@@ -8,6 +8,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+from hdflogit.simulate.settings import TruthForm
 from hdflogit.sources.settings import PATHS
 from hdflogit.study.code import data_code
 from hdflogit.study.config import Study
@@ -27,7 +28,7 @@ DATA_SETTINGS = {
 UNRECORDED: dict[int, dict[str, Any]] = {
     1: {"selection.metric": "accuracy", "selection.rule": "best", "selection.screening": False},
     2: {"simulation.recession_effect": 0},
-    3: {"activity.include_holdout": True},
+    3: {"activity.include_holdout": True} | {f"simulation.{key}": own for key, own in TruthForm()},
 }
 ANOTHER_NAME = "set `study` to another name, in the config or with --config study=NAME"
 

@@ -26,7 +26,7 @@ class Variant(NamedTuple):
         """The name, within the study's `data`, of the table that its fits take."""
         if self.kind in ("placebo", "rolling"):
             return f"{self.kind}-{self.value}"
-        return "placebo" if self.kind == "prior_placebo" else "choices"
+        return "placebo-0" if self.kind == "prior_placebo" else "choices"
 
     def applied_to(self, study: Study) -> Study:
         changes: dict[str, object] = {"effort": study.effort * study.robustness.effort}
