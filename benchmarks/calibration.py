@@ -3,6 +3,9 @@
 Parameters are drawn from the NumPyro model's prior, and choices from them. If the sampler is exact,
 the truth's rank among its draws is uniform. Each model is run again with a Jacobian left out, to
 show that the check can fail:  python benchmarks/calibration.py
+
+Habit and loyalty follow the simulated choices. What the pilots give, which is the rate of loyalty
+and the trip covariate, is held as it is: verdict_worlds.py tests those.
 """
 
 import argparse
@@ -31,8 +34,9 @@ from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.likelihood.backends import build_likelihood
 from hdflogit.models.model import Model
 from hdflogit.models.population import reported
-from hdflogit.prediction.habit import with_habits
+from hdflogit.panel.loyalty import loyalty_after
 from hdflogit.support.settings import Backend, Sampling
+from hdflogit.tables.columns import HABIT, LOYALTY
 
 WARMUP, DRAWS, THINNING = 100, 19, 8
 LEVEL = 0.01
@@ -59,16 +63,22 @@ def choose(
         utility[:, 1:] += intercepts
         utility += rng.gumbel(size=utility.shape)
         picks = utility.argmax(axis=1)
-        if design.habit:  # each occasion is a trip
-            utility -= slopes[:, -1:] * c.x[..., -1]
-            habit = np.zeros_like(utility)
+        if design.memory:  # each occasion is a trip
+            last, x = slice(-len(design.memory), None), c.x.copy()
             for row in range(len(picks)):
                 if row and c.household[row] == c.household[row - 1]:
-                    habit[row, picks[row - 1]] = 1
-                picks[row] = (utility[row] + slopes[row, -1] * habit[row]).argmax()
-            c = with_habits(c, habit)
+                    x[row, :, last] = _memory_after(x[row - 1, :, last], picks[row - 1], design)
+                picks[row] = (utility[row] + (x[row] - c.x[row]) @ slopes[row]).argmax()
+            c = c._replace(x=x)
         chosen.append(c._replace(chosen=picks.astype(np.int32)))
     return chosen
+
+
+def _memory_after(before: np.ndarray, pick: int, design: Design) -> np.ndarray:
+    """[brand, term of the memory]"""
+    bought = np.eye(len(before))[pick]
+    after = {HABIT: bought, LOYALTY: loyalty_after(before[:, 0], bought, design.loyalty or 0)}
+    return np.column_stack([after[name] for name in design.memory])
 
 
 def quantities(sites: dict[str, Any]) -> dict[str, Any]:

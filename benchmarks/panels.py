@@ -82,7 +82,7 @@ def small_table(categories: int, households: int = 10, periods: int = 4) -> pd.D
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-OPTIONS, PRIORS = "+options", "+priors"
+OPTIONS, PRIORS, RIVALS = "+options", "+priors", "+rivals"
 SMALL_MODELS = {
     "hdf": ModelSpec(name="hdf", factors=(2, 1, 1), hdf=FactorPrior(centre_factors=False)),
     "hdf-centred": ModelSpec(name="hdf", factors=(2, 1, 1)),
@@ -132,11 +132,16 @@ SMALL_MODELS |= {
 SMALL_MODELS["tdf+linked+drivers" + PRIORS + OPTIONS] = with_other_priors(
     SMALL_MODELS["tdf+linked+drivers"]
 )
+SMALL_MODELS |= {name + RIVALS: SMALL_MODELS[name] for name in ("cml", "tdf+linked+drivers")}
 
 
 def small_panel(name: str) -> tuple[pd.DataFrame, Coding]:
-    """For a name of SMALL_MODELS, or one that ends in OPTIONS, which has every option on."""
+    """For a name of SMALL_MODELS, whose ending may turn on the OPTIONS or the RIVALS to drift."""
     table = small_table(categories=1 if name.startswith("gpdh") else 2)
+    if name.endswith(RIVALS):
+        rivals = {"habit": True, "loyalty": True, "trip_effects": True}
+        coding = Coding.parse(rivals | {"signs": {"price": "negative"}}, name)
+        return table.assign(trip_order=table["occasion"].astype(int)), coding
     if not name.endswith(OPTIONS):
         return table, Coding()
     rng, household = np.random.default_rng(1), table["household"].astype(int)

@@ -125,7 +125,7 @@ class Design(Settings):
         return np.array([term not in coded.fixed for c, coded in every for term in self.terms(c)])
 
     @property
-    def is_taste(self) -> np.ndarray:
+    def can_trend(self) -> np.ndarray:
         """[coefficient]: all but the trip effect's, whose change over time is no finding."""
         return ~(self.trip_effects & (self.coefficients()["term"] == TRIP_EFFECT).to_numpy())
 

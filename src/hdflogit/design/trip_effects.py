@@ -35,7 +35,7 @@ class _Shared(NamedTuple):
     trip: np.ndarray  # [occasion]
     x: np.ndarray  # [occasion, brand, kind], less its expected value
     expected: np.ndarray  # [occasion, brand]
-    chosen: np.ndarray  # [occasion]
+    score: np.ndarray  # [occasion, kind]: the chosen brand's x
     rows: np.ndarray  # the places of their rows in the table
     cells: tuple[np.ndarray, np.ndarray]  # each of those rows' occasion and brand
 
@@ -85,12 +85,13 @@ def _shared(
     *_, occasion, brand = positions(rows, design, coded.brands)
     kept = trip[places] >= 0
     some, first, occasion = np.unique(occasion[kept], True, True)
-    expected = expected_choices(choices, features)[some]
-    x = features[some] @ members[design.span(category)]
+    expected, x = expected_choices(choices, features), features @ members[design.span(category)]
     x -= expected[:, None] @ x
-    cells = occasion, brand[kept]
+    score = x[np.arange(len(x)), choices.chosen]
+    score -= score.mean(axis=0)  # which the pilot's approximation leaves a little off zero
+    places = places[kept]
     return _Shared(
-        trip[places[kept][first]], x, expected, choices.chosen[some], places[kept], cells
+        trip[places[first]], x[some], expected[some], score[some], places, (occasion, brand[kept])
     )
 
 
@@ -103,7 +104,7 @@ def _in_turn(shared: Sequence[_Shared]) -> Iterator[tuple[int, np.ndarray, _Evid
             own = shared[category]
             occasions = np.flatnonzero(own.trip % 2 == parity)
             trip, x, expected = own.trip[occasions], own.x[occasions], own.expected[occasions]
-            added = _Evidence(own.x[occasions, own.chosen[occasions]], x.mT * expected[:, None] @ x)
+            added = _Evidence(own.score[occasions], x.mT * expected[:, None] @ x)
             yield category, occasions, added, _Evidence._make(part[trip] for part in so_far)
             for total, part in zip(so_far, added, strict=True):
                 np.add.at(total, trip, part)

@@ -76,7 +76,7 @@ class Model:
     def common_kinds(self) -> Kinds:
         """Those that drivers may move together: none, where categories are sampled apart."""
         is_pooled = bool(self.spec.drivers) and not self.by_category
-        return Kinds.of(self.design, self.design.is_taste & is_pooled)
+        return Kinds.of(self.design, self.design.can_trend & is_pooled)
 
     @property
     def drivers(self) -> Drivers | None:

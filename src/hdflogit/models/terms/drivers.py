@@ -73,7 +73,7 @@ class Drivers(Term):
 
         No driver moves the trip effect.
         """
-        return np.hstack([np.diag(self.design.is_taste), self.model.common_kinds.members])
+        return np.hstack([np.diag(self.design.can_trend), self.model.common_kinds.members])
 
     def amplitudes(self, spread: jax.Array) -> jax.Array:
         """[process, driver], from each driver's `spread`. A coefficient of no kind has a mean's."""

@@ -95,7 +95,7 @@ class Trend(CentredProcess):
         design, names = self.design, self.design.coefficients()
         within = names["category_index"].to_numpy()[:, None] == np.arange(len(design.categories))
         references = -1.0 * (within & design.is_intercept[:, None])
-        return np.hstack([np.diag(design.is_taste), references, self.model.common_kinds.members])
+        return np.hstack([np.diag(design.can_trend), references, self.model.common_kinds.members])
 
     def sample(self) -> Contribution:
         prior, processes = self.priors()["eta"], self.processes().items()
@@ -118,8 +118,8 @@ class Trend(CentredProcess):
         )
         noise = replace(noise, term=int(bool(self.spec.drivers)))  # it may stand beside factors
         white = noise.shared(trend.shape[1] + 1, across_categories=False)
-        is_taste = self.design.is_taste[self.design.span(noise.category)]
-        fresh = (draws["eta"] * is_taste)[..., None] * white[:, :-1]
+        can_trend = self.design.can_trend[self.design.span(noise.category)]
+        fresh = (draws["eta"] * can_trend)[..., None] * white[:, :-1]
         slopes = len(self.design.categories[noise.category].scales)
         fresh[:, slopes:] -= draws["eta_reference"][:, None, None] * white[:, -1:]
         if (kinds := self.model.common_kinds).names:

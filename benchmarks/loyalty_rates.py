@@ -1,0 +1,34 @@
+"""Whether the pilot recovers a known rate of loyalty, on a table's own trips and offers.
+
+    python benchmarks/loyalty_rates.py results/journey/data/choices.parquet
+
+Households have lasting tastes, and a memory that was running before the panel began.
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from hdflogit.design.coding import build_design
+from hdflogit.simulate.worlds import World, simulate_world
+from hdflogit.support.settings import Coding
+
+RATES, MEMORY = (0.3, 0.5, 0.7, 0.8, 0.9), 2.0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path, help="a study's choices.parquet")
+    parser.add_argument("--panels", type=int, default=3)
+    arguments = parser.parse_args()
+    table, coding = pd.read_parquet(arguments.table), Coding(loyalty=True, relative_price=True)
+    for rate in RATES:
+        world = World(memory=MEMORY, rates=(rate,))
+        panels = (simulate_world(table, world, seed) for seed in range(arguments.panels))
+        found = [build_design(panel, 0, coding).loyalty for panel in panels]
+        print(f"True rate {rate}: chosen {found}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
