@@ -66,6 +66,8 @@ def trip_covariate(training: pd.DataFrame, design: Design) -> np.ndarray:
         shocks = np.linalg.solve(system, (variances * before.score)[..., None])
         utility = np.zeros(own.expected.shape)
         utility[occasions] = (own.x[occasions] @ shocks)[..., 0]
+        # Only differences between brands count, so each occasion's values get the mean zero.
+        utility -= utility.mean(axis=1, keepdims=True, where=own.expected > 0)
         values[own.rows] += utility[own.cells]
         if coded.sold != coded.brands:  # buying nothing has no covariates, so it is the origin
             nothing[own.rows] += utility[own.cells[0], -1]

@@ -86,7 +86,8 @@ def _chosen(
     absent = np.full(x.shape[:2], -np.inf)
     absent[occasion, brand] = 0
     shares = np.bincount(brand, rows["chosen"]) + 1
-    slopes = rng.normal(*np.transpose(list(SLOPES.values())), (len(owners), len(SLOPES)))
+    means, sds = np.transpose(list(SLOPES.values()))
+    slopes = rng.normal(means, sds, (len(owners), len(SLOPES)))
     levels = rng.normal(np.log(shares), BRAND_SD, (len(owners), len(brands)))
     is_private = 1.0 * (brands == PRIVATE_LABEL)
     rates = np.array(world.rates)[:, None, None]
