@@ -16,6 +16,7 @@ BRANDS = np.array(["A", "B", "C"])
 SIZES, SIZE_EFFECTS = np.array(["large", "medium", "small"]), np.array([0, -0.3, -0.8])
 PRICE, PRICE_SD, PROMO, INCOME, CITY = -1.5, 0.5, 0.6, 0.03, 0.5
 LOG_MEAN, LOG_SD = 0.2, 0.5  # of a log-normal price coefficient, which the model does not match
+CARRY_OVER = 0.75  # of loyalty
 CHEAP_SHARE, CHEAP_WEIGHT = 0.6, 3.0  # the population has more bargain hunters than the panel
 
 
@@ -26,6 +27,7 @@ def panel(
     burn_in: int = 0,
     households: int = 300,
     occasions: int = 12,
+    loyalty: float = 0.0,
 ) -> pd.DataFrame:
     """Households have lasting tastes for brands. `burn_in` purchases go unrecorded."""
     rng = np.random.default_rng(seed)
@@ -44,8 +46,11 @@ def panel(
     utility += PROMO * promo + rng.normal([0, -0.3, 0.2], 1, (households, 1, len(BRANDS)))
     utility += rng.gumbel(size=shape) + (truth == "formula") * SIZE_EFFECTS[size]
     chosen, last = np.zeros(shape, int), np.zeros(shape[::2])
+    smoothed = np.full(last.shape, 1 / len(BRANDS))
     for turn in range(shape[1]):
-        last = chosen[:, turn] = np.eye(3, dtype=int)[(utility[:, turn] + habit * last).argmax(1)]
+        remembered = habit * last + loyalty * smoothed
+        last = chosen[:, turn] = np.eye(3, dtype=int)[(utility[:, turn] + remembered).argmax(1)]
+        smoothed = CARRY_OVER * smoothed + (1 - CARRY_OVER) * last
 
     household, occasion, brand = np.indices(shape)
     columns = {"household": household, "occasion": occasion, "brand": BRANDS[brand]}
@@ -77,6 +82,12 @@ CASES = {
     "habit": Case(lambda seed: panel(seed, habit=0.8), {"habit": True}, {"habit": 0.8}),
     "habit from before the panel": Case(
         lambda seed: panel(seed, habit=0.8, burn_in=20), {"habit": True}, {"habit": 0.8}
+    ),
+    "no loyalty": Case(panel, {"loyalty": True}, {"loyalty": 0}),
+    "loyalty and habit": Case(
+        lambda seed: panel(seed, habit=0.5, loyalty=2),
+        {"habit": True, "loyalty": True},
+        {"habit": 0.5, "loyalty": 2},
     ),
     "traits": Case(
         lambda seed: panel(seed, "traits"),

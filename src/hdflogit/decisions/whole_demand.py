@@ -13,6 +13,7 @@ from hdflogit.decisions.scenarios import changed
 from hdflogit.demand.response import Response, bounded_exp
 from hdflogit.demand.tastes import Tastes, by_households
 from hdflogit.design.packing import columns_of
+from hdflogit.prediction.memory import Memory
 from hdflogit.tables.columns import PRICE
 
 MOST_PAIRS = 60_000  # of a trip and a draw
@@ -58,7 +59,9 @@ class WholeDemand:
             for name, values in columns_of(after.covariates, design).items()
         }
         coefficients = shoppers.coefficients(rows, self.draw)
-        self._response = Response(usual, history.memory.pull(slopes), *coefficients)
+        self._response = Response(
+            usual, Memory.of(design, market.place).pull(slopes), *coefficients
+        )
         self._odds, self._coding, self._sizes = (
             odds,
             shoppers.coding,

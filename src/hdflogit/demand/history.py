@@ -66,7 +66,7 @@ class History(NamedTuple):
     is_training: np.ndarray
     shelves: Choices  # with zero in the memory and in any trip term
     sizes: np.ndarray  # [brand]: of a unit, in what a price buys
-    memory: Memory
+    memory: Memory  # loyalty comes with the brand bought last, even where the fit has no habit
 
     @classmethod
     def of(cls, data: Trips, design: Design, place: int) -> Self:
@@ -100,7 +100,7 @@ class History(NamedTuple):
             in_training,
             _packed(offers, shelf, design, place),
             sizes.reindex(category.brands).fillna(sizes.mean()).to_numpy(),
-            Memory.of(design, place),
+            Memory.of(design, place)._replace(has_habit=bool(design.memory)),
         )
 
     def offers(self, rows: np.ndarray | slice) -> Choices:

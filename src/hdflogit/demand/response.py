@@ -53,16 +53,23 @@ class Response(NamedTuple):
         remembered: np.ndarray,
         stock: np.ndarray,
         extra_stock: np.ndarray | None = None,
+        lead: np.ndarray | None = None,
     ) -> Expected:
         """`odds` leave out the memory, and `dearness` is the log of each price over its usual one.
 
         The memory is `remembered` [term, brand, ...]. Its habit is the chance that each brand was
-        bought last, in which the shares are exact.
+        bought last, in which the shares are exact. `lead` is the part of loyalty that goes with
+        that brand, and is mixed over in the same way.
         """
-        usual, gain = self.usual_odds, self.pull.habit_gain
-        if self.pull.loyalty is not None:
-            factor = self.pull.loyalty_factor(remembered[0])
+        pull, usual, gain = self.pull, self.usual_odds, self.pull.habit_gain
+        plain = odds
+        if pull.loyalty is not None:
+            factor = pull.loyalty_factor(remembered[0])
             odds, usual = odds * factor, usual * factor
+        value = inclusive_value(odds, usual, pull._replace(loyalty=None), remembered)
+        if lead is not None:
+            odds = plain * pull.loyalty_factor(remembered[0] - lead * remembered[-1])
+            gain = pull.loyalty_factor(lead) * (1 if gain is None else 1 + gain) - 1
         total = odds.sum(axis=0) + _TINY
         if gain is None:
             share = odds / total
@@ -70,7 +77,6 @@ class Response(NamedTuple):
             if_last = remembered[-1] / np.maximum(total + gain * odds, _TINY)
             common = if_last.sum(axis=0) + (1 - remembered[-1].sum(axis=0)) / total
             share = odds * (common + gain * if_last)
-        value = inclusive_value(odds, usual, self.pull._replace(loyalty=None), remembered)
 
         def of_stocks(part: Incidence | Quantity) -> np.ndarray:
             utility = (part.stock * stock).sum(axis=0)

@@ -81,6 +81,40 @@ class _Offers:
         return odds
 
 
+class _Switches:
+    """What one change has added to some households' memory. Its methods act on the first ones.
+
+    A small shift in expected loyalty stands for a few households that switched wholly, and a logit
+    answers that more strongly. So each switch of the brand bought last is taken to come with a lead
+    in loyalty: what the household would have built by keeping to it since the change began.
+    """
+
+    def __init__(self, memory: Memory, shape: tuple[int, int, int]) -> None:
+        """`shape` counts the brands, households and draws."""
+        self._carry_over = memory.carry_over
+        self._shift = np.zeros((len(memory.rates), *shape), np.float32)
+        self._lead = np.zeros(shape[1:], np.float32)
+
+    def added_to(self, remembered: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The memory under the change, and any lead, as `Response.expected` takes them."""
+        count = remembered.shape[2]
+        changed = remembered + self._shift[:, :, :count]
+        if self._carry_over is None:
+            return changed, None
+        # After a trip that bought several brands, a lead would move the shares without any switch.
+        return changed, self._lead[:count] * (np.count_nonzero(remembered[-1], axis=0) < 2)
+
+    def take_in(self, difference: np.ndarray, buys: np.ndarray) -> None:
+        """A trip that buys with that chance, and on which the change made that `difference`."""
+        shift, lead = self._shift[:, :, : len(buys)], self._lead[: len(buys)]
+        shift += difference
+        if self._carry_over is not None:
+            lead += (1 - self._carry_over) * buys * (1 - lead) * shift[0].any(axis=0)
+
+    def forget(self, households: np.ndarray) -> None:
+        self._shift[:, :, households], self._lead[households] = 0, 0
+
+
 def _follow(
     shoppers: Shoppers,
     rows: np.ndarray,
@@ -107,7 +141,7 @@ def _follow(
     displaced = np.zeros((len(offers), *sums.shape[3:]))
     extra_stock = np.zeros((len(offers), len(stock.level), count, draws), np.float32)
     memory = history.memory
-    extra_memory = np.zeros((len(offers), len(memory.rates), brands, count, draws), np.float32)
+    switches = [_Switches(memory, (brands, count, draws)) for _ in changes]
     rng = np.random.default_rng([fit.settings.seed, shoppers.place, int(household[0])])
     drawn_memory = None
 
@@ -124,22 +158,23 @@ def _follow(
         counted = ((present[:, None] == group[trips]) * weight[trips]).astype(np.float32)
         odds = tastes.odds(trips)
         base = found = response.expected(odds, offers[0].dearness[:, trips], remembered, level)
-        usual_change = _change_in(memory, remembered, base) if changes else 0
+        usual_change = _change_in(memory, remembered, base) if changes else np.zeros(())
         for number, offered in enumerate(offers):
             if number:
-                more, shifted = extra_stock[number, :, active], extra_memory[number, :, :, active]
+                more, switched = extra_stock[number, :, active], switches[number - 1]
                 more *= kept
-                changed = remembered + shifted
+                changed, lead = switched.added_to(remembered)
                 dearness = offered.dearness[:, trips]
                 found = response.expected(
-                    offered.odds(tastes, trips, odds), dearness, changed, level, more
+                    offered.odds(tastes, trips, odds), dearness, changed, level, more, lead
                 )
                 more += (found.units - base.units).sum(axis=0) / size * shoppers.is_carried
-                shifted += _change_in(memory, changed, found) - usual_change
+                switched.take_in(_change_in(memory, changed, found) - usual_change, found.buys)
                 if (ends := is_last[trips]).any():
                     lost = (more * size)[:, ends] * shoppers.payback[:, household[trips[ends]]]
                     displaced[number, present] += counted[:, ends] @ lost.sum(axis=0)
-                    more[:, ends], shifted[:, :, ends] = 0, 0
+                    more[:, ends] = 0
+                    switched.forget(np.flatnonzero(ends))
             paid = counted * offered.prices[:, None, trips]
             each = (counted @ found.purchases, counted @ found.units, paid @ found.units)
             for total, part in zip(sums[number], each, strict=True):

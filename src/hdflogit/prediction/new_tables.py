@@ -72,7 +72,9 @@ def with_views(
     fit: StoredFit, offers: pd.DataFrame, history: pd.DataFrame | None
 ) -> tuple[Iterator[View], pd.DataFrame]:
     """The views that hold the coefficients of the offers' households, and the completed offers."""
-    offers = offers_with_memory(fit, _without_trip_term(fit, offers), history)
+    if fit.design.trip_effects:  # the fitted table has values, which no prediction may use
+        offers = offers.assign(**{TRIP_EFFECT: 0.0})
+    offers = offers_with_memory(fit, offers, history)
     households, periods = offers["household"].unique(), offers["period"].unique()
     return views(fit, households, periods, history, offers), offers
 
@@ -98,23 +100,15 @@ def _read(
                 f"{name} has no column 'category'. Add it, or name it with --category."
             )
         table = table.assign(category=design.categories[0].name)
-    table = matched(
-        _without_trip_term(fit, table), design, fit.levels, name, are_offers=choices != "needed"
-    )
+    table = matched(table, design, fit.levels, name, are_offers=choices != "needed")
     warn_of_far_offers(fit, table, name)
     return NewTable(table if "chosen" in prepared.roles else table.drop(columns="chosen"), prepared)
 
 
-def _without_trip_term(fit: StoredFit, table: pd.DataFrame) -> pd.DataFrame:
-    """Nothing is known of what else a new occasion's trip bought, so any such term is zero."""
-    return table.assign(**{TRIP_EFFECT: 0.0}) if fit.design.trip_effects else table
-
-
 def _as_fitted(fit: StoredFit, given: TableOptions, choices: ChoicesAre) -> TableOptions:
     design = fit.design
-    unread = [TRIP_EFFECT] * design.trip_effects
     fitted = Fitted(
-        covariates=tuple(name for name in readable_columns(design) if name not in unread),
+        covariates=tuple(readable_columns(design)),
         text=tuple(design.levels),
         brands=tuple(
             dict.fromkeys(brand for category in design.categories for brand in category.sold)
