@@ -1,4 +1,4 @@
-"""Whole demand under strong loyalty and habit, against shoppers who are simulated one by one."""
+"""Whole demand under strong loyalty, against shoppers who are simulated one by one."""
 
 import numpy as np
 import pandas as pd
@@ -17,28 +17,30 @@ pytestmark = pytest.mark.slow
 PATHS, CUT = 100, 0.8
 
 
-@pytest.fixture(scope="module")
-def fit():
+@pytest.fixture(scope="module", params=[0.5, 0], ids=["with habit", "alone"])
+def fit(request):
     """Two categories, each of which is bought on two thirds of the trips."""
     rows = pd.concat(
-        panel(seed, habit=0.5, loyalty=4, households=100).assign(category=name)
+        panel(seed, habit=request.param, loyalty=4, households=100).assign(category=name)
         for seed, name in enumerate(["jam", "tea"])
     ).reset_index(drop=True)
     bought = pd.Series(np.random.default_rng(0).random(len(rows) // 3) < 2 / 3).repeat(3)
     idle = rows.assign(chosen=0, occasion=2 * rows["occasion"] + bought.to_numpy())
     rows = pd.concat([rows.assign(occasion=2 * rows["occasion"] + ~bought.to_numpy()), idle])
     rows = rows.assign(period=rows["occasion"] // 4 + 1, trip_order=rows["occasion"])
-    options = {"habit": True, "loyalty": True, "trip_effects": True, "warm_start_steps": 300}
-    return hdflogit.fit(rows, "mnl", demand=True, warmup=60, draws=10, **options)
+    options = {"habit": bool(request.param), "loyalty": True, "trip_effects": True}
+    return hdflogit.fit(
+        rows, "mnl", demand=True, warmup=60, draws=10, warm_start_steps=300, **options
+    )
 
 
 def test_trips_have_the_memory_that_was_fitted_and_no_trip_term(fit):
     stored = fit._fit
     history = history_of(stored, 1)
-    assert stored.design.trip_effects and stored.design.covariates[-3] == "trip"
-    assert not history.shelves.x[..., -3:].any()
-    remembered = history.stock().remembered[..., history.units.any(axis=1)]
-    np.testing.assert_allclose(remembered, stored.choices(1).x[..., -2:].T, atol=1e-6)
+    terms = len(stored.design.memory)
+    assert stored.design.trip_effects and not history.shelves.x[..., -1 - terms :].any()
+    remembered = history.stock().remembered[:terms, :, history.units.any(axis=1)]
+    np.testing.assert_allclose(remembered, stored.choices(1).x[..., -terms:].T, atol=1e-6)
 
 
 def by_brute_force(market, factor):

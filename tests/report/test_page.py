@@ -4,13 +4,16 @@ import re
 import shutil
 from copy import deepcopy
 
+import numpy as np
 import pandas as pd
 import pytest
 from builders import SHORT, random_table
 from playwright.sync_api import sync_playwright
 
 import hdflogit
+from hdflogit.analysis import drift
 from hdflogit.decisions.briefing import Briefing, brief
+from hdflogit.prediction.paths import mean_paths
 from hdflogit.report.html import wording
 from hdflogit.support.files import unguard
 
@@ -179,3 +182,23 @@ def test_the_wording_follows_the_results(briefing, bounds, phrase):
     briefing.facts["model"] = "tdf"
     text = dict(wording.findings(briefing))["Change over time"]
     assert phrase in text and "of 9 average coefficients" in text and "could give 0.5" in text
+
+
+@pytest.mark.parametrize("faced", [(), ("trip",), ("trip", "loyalty", "habit")])
+def test_the_placebo_names_the_rivals_that_the_fit_has_and_has_not_faced(briefing, faced):
+    counts = ["changes", "clear_changes", "correlations", "clear_correlations"]
+    sizes = [f"{size}_size{end}" for size in ("trend", "drift") for end in ("", "_excess_lower")]
+    row = dict.fromkeys([*counts, "clear_correlations_by_chance", *sizes], 1) | {"grade": "usable"}
+    placebo = pd.DataFrame([row | {"panel": "real"}, row | {"panel": "placebo"}])
+    own = Briefing(briefing.facts | {"rivals_to_change": faced}, {"placebo": placebo})
+    text = dict(wording.findings(own))["Against a placebo"]
+    assert ("TDF with habit, loyalty and trip effects." in text) == (len(faced) == 3)
+    assert ("a long memory of purchases" in text) == ("loyalty" not in faced)
+    assert ("one trip's purchases" in text) == ("trip" not in faced)
+
+
+def test_what_is_said_of_change_comes_from_the_change_fit(small_fit):
+    plain, other = small_fit("cml"), small_fit("tdf")
+    tables = brief(plain, change_fit=other).tables
+    np.testing.assert_allclose(tables["drift"]["mean"], drift.changes(other)["mean"])
+    np.testing.assert_allclose(tables["coefficients"]["mean"], mean_paths(plain)["mean"])
