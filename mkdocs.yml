@@ -19,6 +19,7 @@ nav:
   - checking.md
   - decisions.md
   - study.md
+  - verdicts.md
   - reference.md
   - internals.md
   - benchmarks.md
