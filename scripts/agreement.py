@@ -1,13 +1,17 @@
 from pathlib import Path
 
 from hdflogit.analysis.comparison import agreement
+from hdflogit.analysis.elasticity_contrasts import elasticity_contrasts
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
-from hdflogit.support.files import write_json
+from hdflogit.support.files import write_json, write_table
 
 
-def main(hdf: Path, gpdh: Path, cml: Path, out: Path) -> None:
-    write_json(agreement(StoredFit(hdf.parent), StoredFit(gpdh.parent), StoredFit(cml.parent)), out)
+def main(hdf: Path, gpdh: Path, cml: Path, out: Path, elasticities: Path) -> None:
+    selected = StoredFit(hdf.parent)
+    others = {"gpdh": StoredFit(gpdh.parent), "cml": StoredFit(cml.parent)}
+    write_json(agreement(selected, **others), out)
+    write_table(elasticity_contrasts(selected, others), elasticities)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.analysis import drift, sizes
+from hdflogit.analysis.change import change_claims
 from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
@@ -18,14 +19,17 @@ def main(
     across: Path,
     survivors: Path,
     groups: Path,
+    claims: Path,
     tidy: bool,
 ) -> None:
     records = {"hdf": hdf, "tdf": tdf, "placebo": shuffled}
     fits = {name: StoredFit(record.parent) for name, record in records.items()}
     panels = {"real": fits["tdf"], "placebo": fits["placebo"]}
     counts = drift.by_fit(drift.size_and_counts, panels, "panel").set_index("panel")
+    counts = counts.assign(model=tdf.parent.name)
     excess = pd.DataFrame([sizes.excess(*panels.values())], ["real"])
     write_table(counts.join(excess).reset_index(), out)
+    write_table(change_claims(*panels.values()), claims)
     write_table(sizes.drift_by_group(*panels.values()), groups)
     tables = {trends: drift.trends, changes: drift.changes, across: drift.drift_correlations}
     for path, table_of in tables.items():

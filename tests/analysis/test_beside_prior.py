@@ -40,7 +40,8 @@ def test_what_is_negligible_follows_the_units():
     [
         ((0.1, 0.4), 0.3, "Support"),
         ((0.1, 0.2), 0.3, "Support, smaller"),
-        ((-0.1, 0.2), 0.3, "Contradict"),
+        ((-0.1, 0.2), 0.3, "Contradict, in size"),
+        ((-0.2, -0.1), 0.3, "Contradict"),
         ((-0.1, 0.4), 0.3, "Cannot tell"),
         ((-0.2, -0.1), 0, "Contradict"),
     ],

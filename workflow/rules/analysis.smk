@@ -40,13 +40,14 @@ rule structure:
 
 
 rule agreement:
-    """How HDF's paths and likelihood compare with GPDH's."""
+    """How HDF's paths, likelihood and elasticities compare with GPDH's and CML's."""
     input:
         hdf=of_role("hdf"),
         gpdh=of_role("gpdh"),
         cml=of_role("cml"),
     output:
         out=f"{OUT}/analysis/agreement.json",
+        elasticities=f"{OUT}/analysis/elasticity-contrasts.csv",
     log:
         f"{OUT}/logs/agreement.log",
     conda:
@@ -68,11 +69,13 @@ rule examples:
         cml=of_role("cml"),
         hdf_predictions=of_role("hdf", "predictions.parquet"),
         gpdh_predictions=of_role("gpdh", "predictions.parquet"),
+        cml_predictions=of_role("cml", "predictions.parquet"),
     output:
         shown=f"{OUT}/analysis/display.json",
         paths=f"{OUT}/analysis/household-paths.csv",
         elasticities=f"{OUT}/analysis/household-elasticities.csv",
         gain=f"{OUT}/analysis/accuracy-gain.csv",
+        sparse=f"{OUT}/analysis/sparse-buyers.csv",
         kernel=f"{OUT}/analysis/kernel.csv",
         prior=f"{OUT}/analysis/prior-paths.csv",
     log:
@@ -131,9 +134,10 @@ rule together:
 
 
 rule driver_effects:
-    """What TDF finds of the drivers. The table is empty without any."""
+    """What TDF finds of the drivers, beside its placebo. The table is empty without any."""
     input:
-        tdf=of_role("tdf"),
+        tdf=lambda _: files_of([change_fit()], DONE)[0],
+        shuffled=lambda _: placebo_fit(),
     output:
         out=f"{OUT}/drivers.csv",
     log:

@@ -1,5 +1,5 @@
 rule placebo:
-    """The change that TDF finds, beside what it finds in the placebo and what HDF finds."""
+    """The change that TDF finds with any rivals, beside what its placebo and HDF find."""
     input:
         tdf=lambda _: files_of([change_fit()], DONE)[0],
         shuffled=lambda _: placebo_fit(),
@@ -11,6 +11,7 @@ rule placebo:
         across=f"{OUT}/analysis/drift-correlations.csv",
         survivors=f"{OUT}/analysis/survival.csv",
         groups=f"{OUT}/analysis/drift-by-group.csv",
+        claims=f"{OUT}/analysis/change-claims.csv",
     log:
         f"{OUT}/logs/placebo.log",
     conda:
@@ -25,7 +26,7 @@ rule placebo:
 
 
 rule habit:
-    """How much of the change that TDF finds is left once habit is in the model."""
+    """How much of the change that TDF finds is left once its rivals are in the model."""
     input:
         tdf=of_role("tdf"),
         with_habit=of_role(HABIT_FIT),

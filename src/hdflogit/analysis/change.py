@@ -20,7 +20,7 @@ from hdflogit.analysis.estimates import (
 )
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.grades import worst
-from hdflogit.support.intervals import CLEAR, NEGLIGIBLE, NO_EFFECT, UNINFORMED
+from hdflogit.support.intervals import CLEAR, NEGLIGIBLE, NO_EFFECT, UNINFORMED, interval
 from hdflogit.support.verdicts import (
     CONTRADICT,
     DRIFT,
@@ -78,7 +78,7 @@ def _correlations(fit: StoredFit, placebo: StoredFit, drifts: bool) -> Iterator[
     groups = sizes.drift_by_group(fit, placebo).query("by == 'kind' and excess_lower > 0")
     drifting = set(groups["group"])
     for row in mean_correlations(fit).to_dict("records"):
-        if row["kind"] in (ANY_BRAND, *fit.design.from_purchases):
+        if row["kind"] == ANY_BRAND:
             continue
         is_drift, floor = row["of"] == OF["Lambda_omega"], floors.get((row["of"], row["kind"]))
         verdict, reason = _by_itself(row)
@@ -105,13 +105,13 @@ def _by_itself(row: Row) -> tuple[str, Reason]:
 def _is_in_placebo(fit: StoredFit, placebo: StoredFit, kind: str, floor: Row) -> bool:
     """Whether the placebo shows a correlation of drift too, which the fit's does not exceed.
 
-    A placebo with no drift returns the wide prior, which is no sign of a correlation. One whose
-    interval lies above NEGLIGIBLE counts even if that interval is too wide to be called clear.
+    A placebo with no drift returns the wide prior, which is no sign of a correlation. One whose own
+    draws lie above NEGLIGIBLE counts even if it is not clear, or else a placebo with short chains
+    would be the easier to beat.
     """
-    if not (floor["lower"] > NEGLIGIBLE or (floor["verdict"] == CLEAR and floor["mean"] > 0)):
+    real, shuffled = (mean_correlation_draws(each, "Lambda_omega")[kind] for each in (fit, placebo))
+    is_clear = floor["verdict"] == CLEAR and floor["mean"] > 0
+    if not (is_clear or interval(shuffled)["lower"] > NEGLIGIBLE):
         return False
-    real, shuffled = (
-        widened(mean_correlation_draws(each, "Lambda_omega")[kind], chains_of(each))
-        for each in (fit, placebo)
-    )
-    return difference(real, shuffled, fit.settings.seed)["lower"] <= 0
+    both = widened(real, chains_of(fit)), widened(shuffled, chains_of(placebo))
+    return difference(*both, fit.settings.seed)["lower"] <= 0

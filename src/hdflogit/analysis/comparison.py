@@ -18,9 +18,8 @@ def accuracy_gain(first: pd.DataFrame, second: pd.DataFrame, width: int | None) 
 
     The last bin also takes the few pairs that lie beyond it.
     """
-    gain = _pair_accuracy(first) - _pair_accuracy(second)
-    purchases = first[first["split"] == "train"].groupby(PAIR).size()
-    purchases = purchases.reindex(gain.index, fill_value=0)
+    gain = pair_accuracy(first) - pair_accuracy(second)
+    purchases = training_purchases(first, gain.index)
     top = int(purchases.quantile(BINNED_SHARE))
     width = width or next((w for w in ROUND_WIDTHS if top < w * MOST_BINS), ROUND_WIDTHS[-1])
     start = (purchases.clip(upper=top) // width * width).rename("purchases_from")
@@ -29,7 +28,14 @@ def accuracy_gain(first: pd.DataFrame, second: pd.DataFrame, width: int | None) 
     return table.reset_index()
 
 
-def _pair_accuracy(predictions: pd.DataFrame) -> pd.Series:
+def training_purchases(predictions: pd.DataFrame, pairs: pd.Index) -> pd.Series:
+    """How many each of these pairs of a household and a category made."""
+    purchases = predictions[predictions["split"] == "train"].groupby(PAIR).size()
+    return purchases.reindex(pairs, fill_value=0)
+
+
+def pair_accuracy(predictions: pd.DataFrame) -> pd.Series:
+    """The holdout accuracy of each pair of a household and a category."""
     holdout = predictions[predictions["split"] == "holdout"]
     hits = holdout.assign(hit=holdout["brand"] == holdout["predicted"])
     return hits.groupby(PAIR)["hit"].mean()

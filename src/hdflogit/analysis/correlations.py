@@ -26,7 +26,7 @@ def correlation_draws(fit: StoredFit, site: str) -> np.ndarray:
 
 def mean_correlation_draws(fit: StoredFit, site: str) -> dict[str, np.ndarray]:
     """By kind of term, as in `mean_correlations`, the draws of its mean correlation."""
-    return _means(correlation_draws(fit, site), _pairs_of_findings(fit.design, site))
+    return _means(correlation_draws(fit, site), _pairs_of_findings(fit.design))
 
 
 def mean_correlations(fit: StoredFit) -> pd.DataFrame:
@@ -34,8 +34,7 @@ def mean_correlations(fit: StoredFit) -> pd.DataFrame:
 
     These are findings, so their intervals include Monte Carlo error.
     """
-    pairs = {site: _pairs_of_findings(fit.design, site) for site in OF}
-    return _means_beside_prior(fit, pairs, chains_of(fit))
+    return _means_beside_prior(fit, _pairs_of_findings(fit.design), chains_of(fit))
 
 
 def pair_correlations(fit: StoredFit, site: str, chains: int | None = None) -> pd.DataFrame:
@@ -57,7 +56,7 @@ def all_correlations(fit: StoredFit) -> pd.DataFrame:
 
     The intervals are the draws' own, as in a fit's other tables, which give the error in a column.
     """
-    every = dict.fromkeys(OF, pairs_across_categories(fit.design))
+    every = pairs_across_categories(fit.design)
     means = _means_beside_prior(fit, every, None).rename(columns={"kind": "term"})
     tables = [means.assign(category=AVERAGED, other_category=AVERAGED, other_term=means["term"])]
     tables += [
@@ -116,26 +115,22 @@ def pairs_across_categories(design: Design) -> Pairs:
     return pairs
 
 
-def _pairs_of_findings(design: Design, site: str) -> Pairs:
+def _pairs_of_findings(design: Design) -> Pairs:
     """Displays and mailers are one finding, since a linked prior gives them one score.
 
-    The rivals to drift, such as habit, are not tastes, so their own drift is no finding.
+    The rivals to drift, such as habit, are not tastes, so they are left out.
     """
     pairs = pairs_across_categories(design)
     if set(MERCHANDISING) <= set(pairs):
         rows, columns = np.hstack([pairs.pop(kind) for kind in MERCHANDISING])
         pairs[DISPLAY_AND_MAILER] = rows, columns
-    rivals = design.from_purchases if OF[site] == "drift" else ()
-    return {kind: places for kind, places in pairs.items() if kind not in rivals}
+    return {kind: places for kind, places in pairs.items() if kind not in design.from_purchases}
 
 
-def _means_beside_prior(
-    fit: StoredFit, by_site: dict[str, Pairs], chains: int | None
-) -> pd.DataFrame:
-    tables = []
-    for site, pairs in by_site.items():
-        # Under a linked prior most brands share no score, so a mean over all would mislead.
-        kinds = [kind for kind in pairs if kind != ANY_BRAND or not fit.model.spec.is_linked]
+def _means_beside_prior(fit: StoredFit, pairs: Pairs, chains: int | None) -> pd.DataFrame:
+    # Under a linked prior most brands share no score, so a mean over all would mislead.
+    tables, kinds = [], [k for k in pairs if k != ANY_BRAND or not fit.model.spec.is_linked]
+    for site in OF:
         if site in fit.posterior and kinds:
             both = correlation_draws(fit, site), prior_draws(fit.model)[site]
             draws, prior = (pd.DataFrame(_means(each, pairs))[kinds].to_numpy() for each in both)

@@ -65,12 +65,13 @@ def clear_signs(table: pd.DataFrame) -> pd.Series:
 
 
 def size_and_counts(tdf: StoredFit) -> pd.DataFrame:
-    """One row. A size is a root mean square."""
+    """One row: the sizes, the counts of clear findings, the `rivals` and any loyalty's rate."""
     row = sizes(tdf)
     for name, table_of in FINDINGS.items():
         found = clear_signs(table_of(tdf))
         row |= {name: len(found), f"clear_{name}": np.count_nonzero(found)}
         row[f"clear_{name}_by_chance"] = by_chance(len(found))
+    row |= {"rivals": " ".join(tdf.design.from_purchases), "loyalty_rate": tdf.design.loyalty}
     return pd.DataFrame([row])
 
 

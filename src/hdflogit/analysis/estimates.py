@@ -1,24 +1,19 @@
-"""Intervals that include Monte Carlo error, so that short or ill-mixed chains give wider ones.
+"""Estimates from a fit's draws, with intervals that include Monte Carlo error.
 
-A quantity's draws are worth some number n of independent ones, their effective sample size. Its
-posterior's centre and spread are then known only as well as n draws can tell them. The interval
-that allows for this is the one that would hold a further draw: Student's t with n - 1 degrees of
-freedom, scaled by sqrt(1 + 1 / n). That is 2% wider than the plain one at n = 100, 9% at n = 20
-and 55% at n = 5.
+Each quantity's interval is widened by its own effective sample size, so that short or ill-mixed
+chains give wider ones.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.storage.stored import FEWEST_FOR_ESS, StoredFit
-from hdflogit.support.intervals import LEVEL, interval
+from hdflogit.support.intervals import interval, monte_carlo_stretch
 
 Limits = tuple[float, float]  # the values that a quantity can take
 ANY_VALUE, OF_CORRELATION, OF_SIZE = (-np.inf, np.inf), (-1.0, 1.0), (0.0, np.inf)
-FEWEST_EFFECTIVE = 2  # Student's t needs a degree of freedom
 PAIRINGS = 20_000
 
 
@@ -32,10 +27,8 @@ def widened(draws: np.ndarray, chains: int) -> np.ndarray:
     effective = np.full(by_chain.shape[2], float(chains))
     if by_chain.size and by_chain.shape[1] >= FEWEST_FOR_ESS:
         effective = Mixing.of(by_chain).ess
-    effective, end = np.fmax(effective, FEWEST_EFFECTIVE), (1 + LEVEL) / 2
-    stretch = stdtrit(effective - 1, end) / ndtri(end) * np.sqrt(1 + 1 / effective)
     mean = draws.mean(axis=0)
-    return mean + (draws - mean) * stretch.reshape(draws.shape[1:])
+    return mean + (draws - mean) * monte_carlo_stretch(effective).reshape(draws.shape[1:])
 
 
 def estimate(draws: np.ndarray, chains: int, limits: Limits = ANY_VALUE) -> dict[str, np.ndarray]:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from hdflogit.analysis.display import Focus
 from hdflogit.analysis.elasticities import COLUMNS, mean_elasticity
+from hdflogit.analysis.estimates import chains_of, estimate
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.slopes import has_slope
-from hdflogit.support.intervals import mean_and_interval
 from hdflogit.tables.columns import PRICE
 
 RANDOM_HOUSEHOLDS, REGULAR_HOUSEHOLDS = 10, 3
@@ -32,7 +32,7 @@ def example_paths(fits: Mapping[str, StoredFit], focus: Focus, seed: int) -> pd.
     )
     tables = {
         model: pd.DataFrame(
-            mean_and_interval(fit.beta(category, households)[:, :, positions]), index
+            estimate(fit.beta(category, households)[:, :, positions], chains_of(fit)), index
         ).assign(grade=fit.run["grade"])
         for model, fit in fits.items()
     }

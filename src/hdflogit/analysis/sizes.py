@@ -133,7 +133,7 @@ def taken_by_rivals(tdf: StoredFit, with_rivals: StoredFit, placebo: StoredFit) 
         shares = {"taken": 1 - rivals / plain, "left": (rivals - floor) / (plain - floor)}
         for name, share in shares.items():  # a ratio's mean would follow its few wildest draws
             row |= as_columns(name, {"mean": np.median(share), **interval(share)})
-        rows.append(row)
+        rows.append(row | {"plain_rivals": " ".join(tdf.design.from_purchases)})
     return pd.DataFrame(rows).assign(grade=worst(fit.run["grade"] for fit in fits.values()))
 
 

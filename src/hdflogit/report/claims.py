@@ -8,9 +8,16 @@ import pandas as pd
 from hdflogit.report.findings import Findings, pooled_effects
 from hdflogit.report.latex import number
 from hdflogit.report.published import MODELS
-from hdflogit.support.intervals import CLEAR, signs
-from hdflogit.support.settings import HABIT_FIT
-from hdflogit.tables.columns import ANY_BRAND, HABIT, PRICE, PROMOTION
+from hdflogit.support.intervals import CLEAR, signs, wider_ends
+from hdflogit.support.verdicts import (
+    DRIFT,
+    DRIFT_CORRELATION,
+    EXTRA,
+    LEVEL_CORRELATION,
+    SPARSE,
+    SUPPORT,
+)
+from hdflogit.tables.columns import ANY_BRAND, PRICE, PROMOTION
 
 
 def sign(estimate: pd.Series) -> int:
@@ -68,7 +75,8 @@ class Claims:
             (summary["model"] == self._findings.label(role)) & (summary["term"] == wanted)
         ]
         expected = {PRICE: -1, PROMOTION: 1}[term]
-        is_wrong = signs(rows) == -expected if clearly else np.sign(rows["mean"]) != expected
+        ends = wider_ends(rows, rows["ess_bulk"])
+        is_wrong = signs(ends) == -expected if clearly else np.sign(rows["mean"]) != expected
         return list(rows.loc[is_wrong, "category"])
 
     def unidentified(self) -> list[str]:
@@ -128,11 +136,64 @@ class Claims:
     def habit_sizes(self) -> pd.DataFrame:
         return self._findings.table("habit").set_index("size")
 
-    def habits(self) -> pd.DataFrame:
-        """By category, the population's coefficient and the `sign` of its interval."""
+    def drift(self) -> pd.Series:
+        """The verdict on whether tastes drift, as a row of analysis/change.py's table."""
+        table = self._findings.table("analysis/change-claims")
+        return table[table["claim"] == DRIFT].iloc[0]
+
+    def correlation_claims(self, of: str) -> dict[str, pd.Series]:
+        """By kind of term, the verdict on the correlation of the `levels` or of the `drift`."""
+        table = self._findings.table("analysis/change-claims")
+        claim = {"levels": LEVEL_CORRELATION, "drift": DRIFT_CORRELATION}[of]
+        return {row["kind"]: row for _, row in table[table["claim"] == claim].iterrows()}
+
+    def kinds_judged(self, of: str, verdict: str) -> list[str]:
+        """The kinds of term whose correlation of the `levels` or the `drift` has that verdict."""
+        return [k for k, row in self.correlation_claims(of).items() if row["verdict"] == verdict]
+
+    def added_rivals(self) -> list[str]:
+        """Those that the findings about change have faced, and plain TDF has not."""
+        plain = self._findings.rivals("tdf")
+        return [
+            name for name in self._findings.rivals(self._findings.change_fit) if name not in plain
+        ]
+
+    def lost_to_rivals(self) -> list[str]:
+        """The kinds of term whose drift clearly correlates in plain TDF, but not with rivals."""
+        plain = self.mean_correlations("tdf", "drift") if self.added_rivals() else {}
+        clear = [k for k, row in plain.items() if row["verdict"] == CLEAR and row["mean"] > 0]
+        faced = self.correlation_claims("drift")
+        return [kind for kind in clear if kind in faced and faced[kind]["verdict"] != SUPPORT]
+
+    def rival_effects(self, term: str) -> pd.DataFrame:
+        """By category, the population's coefficient of a rival and the `sign` of its interval."""
         summary = self._findings.table("summary")
-        rows = summary[(summary["model"] == HABIT_FIT) & (summary["term"] == HABIT)]
+        rows = summary[(summary["model"] == self._findings.change_fit) & (summary["term"] == term)]
+        rows = rows.assign(**wider_ends(rows, rows["ess_bulk"]))
         return rows.assign(sign=signs(rows)).set_index("category")
+
+    def sparse_leads(self) -> dict[str, pd.Series]:
+        """Leads in accuracy where households buy least. It is empty if all buy alike.
+
+        `hdf` and `cml` are theirs over GPDH there, and `beyond_cml` is the difference of the two.
+        `extra` is HDF's over GPDH there, less its lead among the other households.
+        """
+        table = self._findings.table("analysis/sparse-buyers").set_index(
+            ["model", "versus", "among"]
+        )
+        wanted = {
+            "hdf": ("hdf", "gpdh", SPARSE),
+            "cml": ("cml", "gpdh", SPARSE),
+            "beyond_cml": ("hdf", "cml", SPARSE),
+            "extra": ("hdf", "gpdh", EXTRA),
+        }
+        rows = dict(table.iterrows())
+        return {name: rows[key] for name, key in wanted.items() if rows}
+
+    def elasticity_contrasts(self) -> dict[tuple[str, str], pd.Series]:
+        """By quantity and by the model that HDF is set against."""
+        table = self._findings.table("analysis/elasticity-contrasts")
+        return {(row["quantity"], row["versus"]): row for _, row in table.iterrows()}
 
     def price_moves(self, model: str) -> dict[int, list[str]]:
         """The categories, by the sign of the change in their population's price coefficient."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.design.design import Design
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.files import read_json, read_result
 from hdflogit.support.grades import worst
@@ -15,16 +14,21 @@ from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT, LOYALTY_FIT
 from hdflogit.tables.columns import (
     ANY_BRAND,
     AVERAGED,
+    HABIT,
+    LOYALTY,
+    MERCHANDISING,
     POOLED,
     PRICE,
     PRIVATE_BRAND,
     PROMOTION,
+    TRIP_EFFECT,
     is_term_of,
 )
 
 # The study's models, in the order of their colours.
 NAMES = {name: MODELS[name].title for name in ("hdf", "gpdh", "cml", "tdf", "mnl")}
 NAMES |= {"loyalty": "Loyalty rule", LOYALTY_FIT: "CML with loyalty", HABIT_FIT: "TDF with rivals"}
+RIVALS = {HABIT: "habit", LOYALTY: "loyalty", TRIP_EFFECT: "trip effects"}
 ROUGH = "Rests on a rough fit: the chains have not converged."
 
 
@@ -65,6 +69,7 @@ def term_name(term: str) -> str:
 def kind_name(kind: str) -> str:
     """A kind of term, as it stands within a sentence."""
     names = {PROMOTION: "promotion", PRIVATE_BRAND: "the private label", ANY_BRAND: "all brands"}
+    names[" and ".join(MERCHANDISING)] = " with ".join(MERCHANDISING)  # it is one item of a list
     return names.get(kind, kind)
 
 
@@ -144,10 +149,18 @@ class Findings:
             for role in roles
         )
 
-    def design(self, role: str) -> Design:
-        """That fit's own, which says whether it has habit, loyalty and trip effects."""
-        path = self._folder / "fits" / self.label(role) / "design.json"
-        return Design.model_validate(read_json(path))
+    def rivals(self, role: str) -> list[str]:
+        """The names of the rivals to drift that plain TDF or the `change_fit` has.
+
+        They come from the fit's design, since a user's own covariate may be called loyalty too.
+        """
+        if not self.dynamic:
+            return []
+        if role == self.change_fit:
+            terms = self.placebo["rivals"]["real"]
+        else:
+            terms = self.table("habit")["plain_rivals"].iloc[0]
+        return [name for term, name in RIVALS.items() if term in str(terms).split()]
 
     def caveat(self, numbers: pd.DataFrame) -> str:
         """What a figure or table of these numbers must say of itself, wherever it is copied to."""
@@ -178,6 +191,15 @@ class Findings:
 
     def is_linked(self, role: str) -> bool:
         return "tau_alpha_spread" in self.priors(role)
+
+    def covariance(self, role: str) -> str:
+        """The name of that fit's prior on correlations."""
+        return "linked" if self.is_linked(role) else "full"
+
+    def under_other_prior(self) -> str | None:
+        """CML or else HDF, if its prior on correlations differs from that of the `change_fit`."""
+        ours = self.is_linked(self.change_fit)
+        return next((role for role in ("cml", "hdf") if self.is_linked(role) != ours), None)
 
 
 def _indexed(table: pd.DataFrame, *keys: str) -> pd.DataFrame:

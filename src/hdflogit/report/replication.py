@@ -1,4 +1,4 @@
-"""Dew and Fan's claims, each beside our estimate, with what these data make of it."""
+"""Dew and Fan's claims, each tested against the comparison that could refute it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,81 +8,120 @@ import pandas as pd
 from scipy.stats import t as student
 
 from hdflogit.report import published
-from hdflogit.report.claims import Claims, sign, size_of, with_interval
+from hdflogit.report.claims import Claims, listing, sign, with_interval
+from hdflogit.report.contents import left_out
 from hdflogit.report.findings import NAMES, Findings, kind_name
 from hdflogit.report.latex import number
-from hdflogit.support.intervals import CLEAR, INFORMED, LEVEL, NO_EFFECT, standard_error
+from hdflogit.support.intervals import CLEAR, LEVEL, NO_EFFECT, normal_estimate
+from hdflogit.support.settings import LOYALTY_FIT
+from hdflogit.support.verdicts import CONTRADICT, SUPPORT, UNDECIDED
 from hdflogit.tables.columns import POOLED
 
-SUPPORT, SMALLER, CONTRADICT, CANNOT_TELL = (
-    "Support",
-    "Support, smaller",
-    "Contradict",
-    "Cannot tell",
-)
+SMALLER, FALLS_SHORT = f"{SUPPORT}, smaller", f"{CONTRADICT}, in size"
 RECESSION = "recession"  # a driver with this in its name puts the paper's question
+
+
+class Comparison(NamedTuple):
+    """One line of evidence: what our estimate is set against, and any published counterpart."""
+
+    against: str = ""
+    estimate: str = ""
+    published: str = ""
 
 
 class Claim(NamedTuple):
     claim: str
-    published: str
-    estimate: str
     verdict: str
     grade: str
+    test: Comparison
+    also: Comparison = Comparison()  # a second one, which the reader should see beside it
+
+
+def claims_of(findings: Findings) -> list[Claim]:
+    """Those that this study's outputs bear on."""
+    parts = (_forecasts, _sparse_buyers, _extra_factors, _drift, _together, _elasticities)
+    return [claim for part in (*parts, _recession) for claim in part(findings)]
 
 
 def replication(findings: Findings) -> pd.DataFrame:
-    """A row for each claim that this study's outputs bear on."""
-    parts = (_forecasts, _sparse_buyers, _extra_factors, _drift, _together, _precision, _recession)
-    return pd.DataFrame(claim for part in parts for claim in part(findings))
+    """A row for each claim. Any second comparison is in the columns that begin with `also_`."""
+    return pd.DataFrame(
+        {"claim": claim.claim, **claim.test._asdict(), "verdict": claim.verdict}
+        | {f"also_{name}": text for name, text in claim.also._asdict().items()}
+        | {"grade": claim.grade}
+        for claim in claims_of(findings)
+    )
 
 
 def verdict(estimate: pd.Series, theirs: float = 0) -> str:
     """On a claim that a quantity is positive, and of the size `theirs` if that was published."""
+    if sign(estimate) < 0:
+        return CONTRADICT
     falls_short = estimate["upper"] < theirs
     if sign(estimate) > 0:
         return SMALLER if falls_short else SUPPORT
-    return CONTRADICT if falls_short else CANNOT_TELL
+    return FALLS_SHORT if falls_short else UNDECIDED
 
 
-def _normal(mean: float, error: float) -> pd.Series:
-    reach = error / standard_error(-1, 1)
-    return pd.Series({"mean": mean, "lower": mean - reach, "upper": mean + reach})
+def width_ratio(findings: Findings) -> pd.Series | None:
+    """The width of HDF's intervals for mean elasticities over GPDH's, as a geometric mean.
+
+    Its interval treats the categories as independent. With fewer than two there is none.
+    """
+    widths = []
+    for role in ("hdf", "gpdh"):
+        rows = findings.table(f"analysis/elasticities-{role}").set_index(
+            ["category", "brand", "period"]
+        )
+        widths.append((rows["upper"] - rows["lower"]).astype(float).where(lambda w: w > 0))
+    logs = np.log(widths[0] / widths[1]).groupby("category").mean().dropna()
+    if len(logs) < 2:
+        return None
+    reach = student.ppf((1 + LEVEL) / 2, len(logs) - 1) * logs.sem()
+    return np.exp(logs.mean() + pd.Series({"mean": 0, "lower": -reach, "upper": reach}))
+
+
+def _below(estimate: pd.Series, value: float = 0) -> str:
+    """On a claim that a quantity lies below that value."""
+    return verdict(
+        pd.Series({"lower": value - estimate["upper"], "upper": value - estimate["lower"]})
+    )
 
 
 def _forecasts(findings: Findings) -> Iterator[Claim]:
+    """A static model with a memory is not in the paper, but could do all that dynamics do."""
     accuracy = dict(
         zip(published.MODELS, np.array(published.BY_CATEGORY[POOLED])[:, 0], strict=True)
     )
-    for rival in ("cml", "gpdh"):
-        lead, theirs = (
-            findings.difference("hdf", rival, "accuracy"),
-            accuracy["hdf"] - accuracy[rival],
-        )
-        yield Claim(
-            f"HDF is more accurate than {NAMES[rival]}, in points",
-            number(100 * theirs, 1),
+    rivals = {"cml": "a static model", LOYALTY_FIT: "a static model with a memory"}
+    for rival, kind in (rivals | {"gpdh": "a model with unrelated paths"}).items():
+        if rival not in findings.scored_roles:
+            continue
+        lead = findings.difference("hdf", rival, "accuracy")
+        theirs = accuracy["hdf"] - accuracy[rival] if rival in accuracy else 0
+        test = Comparison(
+            f"HDF's holdout accuracy less that of {NAMES[rival]}, in points",
             with_interval(lead, 1, 100),
-            verdict(lead, theirs),
-            findings.grade("hdf", rival),
+            number(100 * theirs, 1) if theirs else "",
         )
+        claim = f"HDF is more accurate than {kind}"
+        yield Claim(claim, verdict(lead, theirs), findings.grade("hdf", rival), test)
 
 
 def _sparse_buyers(findings: Findings) -> Iterator[Claim]:
-    """The lead in the group with the fewest purchases, less that in all the others together."""
-    groups = findings.table("analysis/accuracy-gain").dropna()
-    if len(groups) < 2:
+    """CML pools over categories too, so a lead that it shares says nothing of shared dynamics."""
+    if not (leads := Claims(findings).sparse_leads()):
         return
-    weights = np.append(1, -groups["pairs"].iloc[1:] / groups["pairs"].iloc[1:].sum())
-    gain = _normal(
-        weights @ groups["mean"], float(np.linalg.norm(weights * groups["standard_error"]))
-    )
+    extra, beyond = leads["extra"], leads["beyond_cml"]
+    weakest = min(sign(extra), sign(beyond))
     yield Claim(
-        "Its lead over GPDH is larger where households buy least",
-        "",
-        with_interval(gain, 1, 100),
-        verdict(gain),
-        findings.grade("hdf", "gpdh"),
+        "Shared dynamics help most where households buy least",
+        {1: SUPPORT, 0: UNDECIDED, -1: CONTRADICT}[weakest],
+        findings.grade("hdf", "gpdh", "cml"),
+        Comparison(
+            "HDF's lead over GPDH there, less its lead elsewhere", with_interval(extra, 1, 100)
+        ),
+        Comparison("And its lead there, less the static CML's", with_interval(beyond, 1, 100)),
     )
 
 
@@ -93,70 +132,88 @@ def _extra_factors(findings: Findings) -> Iterator[Claim]:
     if len(gaps) < 2:
         return
     rival = gaps.drop(plain).idxmin()
-    lead = _normal(gaps[rival] - gaps[plain], max(second["errors"][n] for n in (rival, plain)))
+    error = max(second["errors"][name] for name in (rival, plain))
+    lead = pd.Series(normal_estimate(gaps[rival] - gaps[plain], error))
+    metric = findings.selection["metric"].replace("_", " ").replace("brier", "Brier score")
     yield Claim(
-        "Global factors alone score better than with further ones",
-        "",
-        with_interval(lead, 4),
+        "Global factors alone forecast best",
         verdict(lead),
         "screening" if findings.selection["screening"] else findings.grade("hdf"),
+        Comparison(
+            f"Their lead in {metric} over the best with further factors", with_interval(lead, 4)
+        ),
     )
 
 
 def _drift(findings: Findings) -> Iterator[Claim]:
-    excess = size_of(findings.placebo.loc["real"], "drift_size_excess")
+    drift, rivals = Claims(findings).drift(), findings.rivals(findings.change_fit)
+    faced = f", with {listing(rivals)}" if rivals else ""
     yield Claim(
-        "Households drift: the size beyond the placebo's",
-        "",
-        with_interval(excess, 2),
-        verdict(excess),
-        findings.grade("tdf", "placebo"),
+        "Households' tastes drift",
+        drift["verdict"],
+        findings.grade(findings.change_fit, "placebo"),
+        Comparison(f"TDF's size less its placebo's{faced}", with_interval(drift, 2)),
     )
 
 
 def _together(findings: Findings) -> Iterator[Claim]:
-    ours = Claims(findings).mean_correlations("tdf", "drift")
+    """The published size is of HDF's weights, so it stands beside HDF's, and decides nothing."""
+    claims, role = Claims(findings), findings.change_fit
+    ours, of_hdf = claims.correlation_claims("drift"), claims.mean_correlations("hdf", "drift")
     for kind, theirs in published.MEAN_CORRELATIONS.items():
         if kind not in ours:
             continue
-        # An interval that is mostly the prior's settles nothing, whichever side it lies on.
-        is_informed = ours[kind]["verdict"] == CLEAR or ours[kind]["width_over_prior"] < INFORMED
+        against = f"{NAMES[role]} ({findings.covariance(role)} prior), against prior and placebo"
         yield Claim(
             f"Drift in {kind_name(kind)} correlates between categories",
-            number(theirs, 2),
-            with_interval(ours[kind], 2),
-            verdict(ours[kind], theirs) if is_informed else CANNOT_TELL,
-            findings.grade("tdf"),
+            ours[kind]["verdict"],
+            findings.grade(role, "placebo"),
+            Comparison(against, with_interval(ours[kind], 2)),
+            Comparison(
+                f"Their own quantity, from HDF ({findings.covariance('hdf')} prior)",
+                with_interval(of_hdf[kind], 2) if kind in of_hdf else "",
+                number(theirs, 2),
+            ),
         )
 
 
-def width_ratio(findings: Findings) -> pd.Series | None:
-    """The width of HDF's intervals for mean elasticities over GPDH's, as a geometric mean.
+def _elasticities(findings: Findings) -> Iterator[Claim]:
+    """Each claim is about one rival model. The other stands beside it, and decides nothing."""
+    if "14-elasticities" in left_out(findings):
+        return
+    found = Claims(findings).elasticity_contrasts()
 
-    Its interval treats the brands as independent. With fewer than two there is none.
-    """
-    widths = []
-    for role in ("hdf", "gpdh"):
-        rows = findings.table(f"analysis/elasticities-{role}").set_index(
-            ["category", "brand", "period"]
+    def claim(text: str, quantity: str, against: str, digits: int, scale: float = 1) -> Claim:
+        versus = ("cml", "gpdh") if quantity == "size" else ("gpdh", "cml")
+        test, also = (
+            Comparison(
+                against.format(NAMES[role]), with_interval(found[quantity, role], digits, scale)
+            )
+            for role in versus
         )
-        widths.append((rows["upper"] - rows["lower"]).astype(float).where(lambda w: w > 0))
-    logs = np.log(widths[0] / widths[1]).groupby(["category", "brand"]).mean().dropna()
-    if len(logs) < 2:
-        return None
-    reach = student.ppf((1 + LEVEL) / 2, len(logs) - 1) * logs.sem()
-    return np.exp(logs.mean() + pd.Series({"mean": 0, "lower": -reach, "upper": reach}))
+        row = found[quantity, versus[0]]
+        judged = verdict(row) if quantity == "size" else _below(row, int(quantity == "variation"))
+        return Claim(text, judged, findings.grade("hdf", *versus), test, also)
 
-
-def _precision(findings: Findings) -> Iterator[Claim]:
-    if (ratio := width_ratio(findings)) is not None:
-        narrowing = pd.Series({"lower": 1 - ratio["upper"], "upper": 1 - ratio["lower"]})
-        yield Claim(
-            "Elasticities are more precise: HDF's interval over GPDH's",
-            "",
-            with_interval(ratio, 2),
-            verdict(narrowing),
-            findings.grade("hdf", "gpdh"),
+    if found:
+        yield claim(
+            "A static model attenuates price elasticities",
+            "size",
+            "The size of HDF's mean elasticity less {}'s",
+            2,
+        )
+        yield claim(
+            "HDF's elasticities are steadier than GPDH's",
+            "variation",
+            "Their standard deviation over time, HDF's over {}'s",
+            2,
+        )
+        yield claim(
+            "HDF gives fewer positive elasticities than GPDH",
+            "positive",
+            "Their share under HDF less under {}, in points",
+            1,
+            100,
         )
 
 
@@ -165,8 +222,10 @@ def _recession(findings: Findings) -> Iterator[Claim]:
     rows = effects[
         effects["driver"].str.contains(RECESSION) & (effects["term"] == findings.price_term)
     ]
+    grade = findings.grade(findings.change_fit, "placebo")
     for _, row in rows.iterrows():
-        found = {CLEAR: SUPPORT, NO_EFFECT: CONTRADICT}.get(row["verdict"], CANNOT_TELL)
-        yield Claim(text, "", with_interval(row, 2), found, findings.grade("tdf"))
+        found = {CLEAR: SUPPORT, NO_EFFECT: CONTRADICT}.get(row["verdict"], UNDECIDED)
+        against = f"The effect of {row['driver']}, against free trends and the placebo"
+        yield Claim(text, found, grade, Comparison(against, with_interval(row, 2)))
     if rows.empty:
-        yield Claim(text, "", "No such driver", CANNOT_TELL, findings.grade("tdf"))
+        yield Claim(text, UNDECIDED, grade, Comparison("Not tested: the study has no such series"))

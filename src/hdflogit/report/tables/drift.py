@@ -1,9 +1,10 @@
 """Tables that test the findings about change."""
 
 from hdflogit.report.claims import sign, size_of, with_interval
-from hdflogit.report.findings import Findings, kind_name
+from hdflogit.report.findings import NAMES, Findings, kind_title
 from hdflogit.report.latex import Cell, Row, number, percent
 from hdflogit.report.tables.layout import Table
+from hdflogit.support.settings import HABIT_FIT
 
 SIZES = {"trend_size": "Size of the trends", "drift_size": "Size of households' own drift"}
 MOST_GROUPS = 15
@@ -47,7 +48,7 @@ def survival(findings: Findings) -> Table:
         "clear_in_tdf": "Clear in TDF",
     }
     rows: list[Row] = [
-        [row["finding"].capitalize(), *(number(row[n], int(n == "by_chance")) for n in headings)]
+        [row["finding"].title(), *(number(row[n], int(n == "by_chance")) for n in headings)]
         for row in numbers.to_dict("records")
     ]
     return Table(numbers, "l" + "r" * len(headings), [["", *headings.values()]], [rows])
@@ -63,7 +64,7 @@ def by_group(findings: Findings) -> Table:
             name, excess = row["group"], size_of(row, "excess")
             groups[-1].append(
                 [
-                    kind_name(name).removeprefix("the ").capitalize() if by == "kind" else name,
+                    kind_title(name) if by == "kind" else name,
                     with_interval(size_of(row, "size"), 2),
                     percent(row["width_over_prior"]),
                     with_interval(size_of(row, "placebo"), 2),
@@ -77,9 +78,13 @@ def by_group(findings: Findings) -> Table:
 
 def habit(findings: Findings) -> Table:
     numbers = findings.table("habit")
-    headings = {"plain": "TDF", "habit": "With habit", "placebo": "The placebo"}
+    headings = {"plain": "Plain TDF", "habit": NAMES[HABIT_FIT], "placebo": "Its placebo"}
     rows: list[Row] = [
-        [SIZES[row["size"]], *(with_interval(size_of(row, name), 3) for name in headings)]
+        [
+            SIZES[row["size"]],
+            *(with_interval(size_of(row, name), 2) for name in headings),
+            with_interval(size_of(row, "taken"), 0, 100),
+        ]
         for _, row in numbers.iterrows()
     ]
-    return Table(numbers, "lrrr", [["", *headings.values()]], [rows])
+    return Table(numbers, "lrrrr", [["", *headings.values(), "Taken, %"]], [rows])
