@@ -215,6 +215,7 @@ SAID = {
     "together": ["0.30 [0.20, 0.40] (0.03 under HDF and its full prior)", "clearly goes together"],
     "apart": ["No clear correlation of drift between categories is left", "gives no support"],
     "lost": ["only in a fit without habit or loyalty", "the finding does not stand"],
+    "no placebo": ["We cannot tell whether tastes drift", "we cannot tell whether tastes drift"],
     "taken": ["Adding habit and loyalty removes 60%"],
 }
 
@@ -225,6 +226,10 @@ SAID = {
         ({}, {"drift", "together", "taken"}),
         (NO_DRIFT, {"no drift", "apart", "lost", "taken"}),
         ({"drift": RULED_OUT, "together": RULED_OUT, "fall": AROUND}, {"none", "apart", "lost"}),
+        (
+            NO_DRIFT | {"drift": undecided(Reason.OTHER_TERMS)},
+            {"no placebo", "apart", "lost", "taken"},
+        ),
         (NO_DRIFT | {"models": ["cml", "gpdh", "hdf-2-0-0", "tdf"]}, {"no drift", "apart"}),
     ],
 )
