@@ -7,6 +7,7 @@ FINDINGS = [
     *rules.together.output,
     *rules.checks.output,
     if_habit(rules.habit.output),
+    robustness_table,
     *if_demand(rules.demand.output),
     if_dynamic(
         [
@@ -41,7 +42,7 @@ rule draw_figures:
     resources:
         **ANALYSING,
     params:
-        **job("figures", folder=OUT),
+        **job("figures", folder=OUT, robustness_key=robustness_key),
     shell:
         RUN
 
@@ -61,7 +62,7 @@ rule write_tables:
     resources:
         **ANALYSING,
     params:
-        **job("tables", folder=OUT, demand=STUDY.has_demand),
+        **job("tables", folder=OUT, demand=STUDY.has_demand, robustness_key=robustness_key),
     shell:
         RUN
 
@@ -83,7 +84,7 @@ rule write_manuscript:
     resources:
         **ANALYSING,
     params:
-        **job("manuscript", study=STUDY.without_machine()),
+        **job("manuscript", study=STUDY.without_machine(), robustness_key=robustness_key),
         kept=[str(fit) for fit in FOUND.kept],
     shell:
         RUN
@@ -144,6 +145,6 @@ rule bundle:
     resources:
         **ANALYSING,
     params:
-        **job("bundle", config=STUDY.without_machine()),
+        **job("bundle", config=STUDY.without_machine(), robustness_key=robustness_key),
     shell:
         RUN

@@ -39,7 +39,8 @@ def write_bundle(source: Path, fits: Sequence[Path], config: dict[str, Any], out
             "versions": versions(),
             "choice_table_sha256": hashlib.file_digest(choices, "sha256").hexdigest(),
             "fits": [
-                {key: run.get(key) for key in RECORDED} | {"model": fit.name}
+                {key: run.get(key) for key in RECORDED}
+                | {"model": fit.name, "group": fit.parent.name}
                 for fit, run in zip(fits, map(read_run, fits), strict=True)
             ],
         }

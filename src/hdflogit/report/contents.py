@@ -1,6 +1,6 @@
 """Which figures and tables have no meaning for a study's data, and why."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -75,10 +75,15 @@ def left_out(findings: Findings) -> dict[str, str]:
     return reasons
 
 
+def remove_files(names: Container[str], folder: Path) -> None:
+    """Removes the figures or tables of those names, in every format."""
+    for path in folder.glob("[0-9][0-9]-*.*"):
+        if path.stem in names:
+            path.unlink()
+
+
 def record_left_out(reasons: Mapping[str, str], names: Sequence[str], folder: Path) -> None:
     """Also removes what an earlier run, on other data, may have left there."""
-    for path in folder.glob("[0-9][0-9]-*.*"):
-        if path.stem in reasons:
-            path.unlink()
+    remove_files(reasons, folder)
     rows = [(name, reasons[name]) for name in names if name in reasons]
     write_table(pd.DataFrame(rows, columns=["name", "reason"]), folder / "left-out.csv")

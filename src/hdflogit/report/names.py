@@ -44,6 +44,8 @@ TABLES = (
     "25-claims",
 )
 PAPER_DATA_TABLE = "15-published-data"
+# These two are there only once the target `robustness` has run.
+ROBUSTNESS_FIGURE, ROBUSTNESS_TABLE = "17-robustness", "26-robustness"
 MOST_CHANGES_SHOWN, MOST_BRANDS_SHOWN = 60, 8  # in a figure, and in one of its panels
 IN_DOLLARS = ("journey", "dunnhumby", "iri", "nielsen")  # the sources whose currency is known
 PAPER_LIKE = ("iri", "simulated")  # the sources whose data can be compared with the paper's

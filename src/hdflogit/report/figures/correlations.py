@@ -1,5 +1,6 @@
 """Figures of correlations: heat maps of Lambda_omega, and the means by kind of term."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,17 +18,21 @@ from hdflogit.report.figures.theme import (
     shared_legend,
     short,
 )
-from hdflogit.report.findings import Findings, kind_name, term_name
+from hdflogit.report.findings import Findings, kind_title, term_name
 from hdflogit.report.latex import number
+from hdflogit.report.weights import evidence, prior_reach
 from hdflogit.support.intervals import signs
 
-MOST_ANNOTATED = 13
-LEAST_REACH = 0.5  # of the colours; on a shorter scale, noise looks like structure
+MOST_ANNOTATED = 16
+# On a shorter scale of colours than this, noise looks like structure. The manuscript's heat maps
+# may have one all the same, since they say how many entries are clear and what the prior allows.
+LEAST_REACH = 0.5
+SHORTEST_REACH, WITHIN_REACH = 0.01, 0.99  # the second is a share of the entries
 MOST_KINDS = 20
 
 
 def pair_correlations(findings: Findings) -> Drawing:
-    return _heat_map(findings, findings.display["correlation_categories"], 4.4)
+    return _heat_map(findings, findings.display["correlation_categories"], 4.6)
 
 
 def all_correlations(findings: Findings) -> Drawing:
@@ -35,7 +40,8 @@ def all_correlations(findings: Findings) -> Drawing:
 
 
 def mean_correlations(findings: Findings) -> Drawing:
-    numbers = findings.table("correlations").query("model == 'tdf'").groupby("of").head(MOST_KINDS)
+    numbers = findings.table("correlations")
+    numbers = numbers[numbers["model"] == findings.change_fit].groupby("of").head(MOST_KINDS)
     kinds = pd.Index(numbers["kind"].unique())
     figure, both = panels(1.2 + 0.3 * len(kinds), 1, 2, sharex=True, sharey=True)
     for axes, of in zip(both, ("levels", "drift"), strict=True):
@@ -58,7 +64,7 @@ def means_beside_priors(axes: Axes, rows: pd.DataFrame, kinds: pd.Index, of: str
     axes.scatter(rows["mean"], places, 18, [colour], zorder=3, label="Posterior")
     axes.set(title=f"Of households' {of}", xlabel="Mean correlation between categories")
     axes.tick_params("y", length=0)
-    names = [short(kind_name(kind).removeprefix("the ").capitalize()) for kind in kinds]
+    names = [short(kind_title(kind)) for kind in kinds]
     axes.set_yticks(range(len(kinds)), names)
     axes.set_ylim(len(kinds) - 0.5, -0.5)
 
@@ -67,17 +73,32 @@ def _heat_map(findings: Findings, categories: Sequence[str], height: float) -> D
     numbers = findings.table("analysis/correlations")
     numbers = numbers[numbers[["category", "other_category"]].isin(categories).all(axis=1)]
     figure, (axes,) = panels(height)
-    heat_map(axes, numbers, np.asarray(signs(numbers) != 0))
+    size = math.isqrt(len(numbers))
+    pairs = numbers[np.triu(np.ones((size, size), bool), 1).ravel()].query("lower < upper")
+    # A few large entries would otherwise leave all the others blank.
+    reach = np.fmax(pairs["mean"].abs().quantile(WITHIN_REACH), SHORTEST_REACH)
+    heat_map(axes, numbers, np.asarray(signs(numbers) != 0), reach)
+    axes.set_title("\n".join(evidence(pairs, prior_reach(findings))), size=8)
     return Drawing(figure, numbers)
 
 
-def heat_map(axes: Axes, numbers: pd.DataFrame, is_clear: np.ndarray) -> None:
-    """`numbers` holds a square matrix, row by row. An entry that `is_clear` gets a dot."""
+def heat_map(
+    axes: Axes, numbers: pd.DataFrame, is_clear: np.ndarray, reach: float | None = None
+) -> None:
+    """`numbers` holds a square matrix, row by row. An entry that `is_clear` gets a dot.
+
+    The colours run from minus `reach` to `reach`, by default far enough for every entry.
+    """
     names = numbers[["category", "term"]].drop_duplicates()
     size = len(names)
     mean, clear = numbers["mean"].to_numpy().reshape(size, size), is_clear.reshape(size, size)
     blank = np.eye(size, dtype=bool) | np.isnan(mean)
-    limit = max(np.abs(mean[~blank]).max(initial=0), LEAST_REACH)
+    largest = np.abs(mean[~blank]).max(initial=0)
+    limit = reach or max(largest, LEAST_REACH)
+    bar = {
+        "label": "Posterior mean correlation",
+        "extend": "both" if largest > limit else "neither",
+    }
     labels = [f"{short(c, 16)}: {short(term_name(t), 16)}" for c, t in names.to_numpy()]
     sns.heatmap(
         pd.DataFrame(mean, labels, labels),
@@ -87,7 +108,7 @@ def heat_map(axes: Axes, numbers: pd.DataFrame, is_clear: np.ndarray) -> None:
         vmax=limit,
         xticklabels=True,
         yticklabels=True,
-        cbar_kws={"label": "Posterior mean correlation", "shrink": 0.7, "aspect": 30},
+        cbar_kws=bar | {"shrink": 0.7, "aspect": 30},
         ax=axes,
     )
     axes.tick_params(labelsize=min(7.5, 220 / size), length=0)
@@ -98,8 +119,8 @@ def heat_map(axes: Axes, numbers: pd.DataFrame, is_clear: np.ndarray) -> None:
         axes.axvline(edge, color=GREY, linewidth=0.6)
 
     for row, column in np.argwhere(~blank):
-        value = number(mean[row, column], 2) if size <= MOST_ANNOTATED else ""
+        value = number(mean[row, column], 2).replace("0.", ".") if size <= MOST_ANNOTATED else ""
         if text := value + "\N{BULLET}" * int(clear[row, column]):
             colour = "white" if abs(mean[row, column]) > 0.7 * limit else "black"
             place = column + 0.5, row + 0.5
-            axes.text(*place, text, color=colour, size=6, ha="center", va="center")
+            axes.text(*place, text, color=colour, size=6.5, ha="center", va="center")

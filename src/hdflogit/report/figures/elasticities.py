@@ -5,8 +5,10 @@ from itertools import islice
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from hdflogit.report.figures.theme import (
+    WIDTH,
     Drawing,
     grid,
     model_style,
@@ -17,7 +19,7 @@ from hdflogit.report.figures.theme import (
     style,
     time_axis,
 )
-from hdflogit.report.findings import Findings
+from hdflogit.report.findings import NAMES, Findings
 from hdflogit.report.names import MOST_BRANDS_SHOWN
 
 ROLES = ("hdf", "gpdh", "cml")
@@ -52,11 +54,18 @@ def elasticity_by_model(findings: Findings) -> Drawing:
         findings.table(f"analysis/elasticities-{role}").assign(model=role) for role in ROLES
     )
     numbers = numbers[(numbers[list(focus)] == pd.Series(focus)).all(axis=1)]
-    figure, (axes,) = panels(2.7)
+    figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
+    every = figure.subplot_mosaic([["means"] * len(ROLES), list(ROLES)])
+    # Bands would hide one another, and the widest would set the axis for all.
     for role, rows in numbers.groupby("model", sort=False):
-        path(axes, rows, **model_style(role))
-    time_axis(axes, findings, LABEL, f"{short(focus['category'])}: {short(focus['brand'])}")
-    shared_legend(figure, axes)
+        path(every["means"], rows, band=False, **model_style(role))
+        path(every[role], rows, **model_style(role))
+        title = f"{NAMES[role]}, on its own scale"
+        time_axis(every[role], findings, LABEL * (role == ROLES[0]), title)
+    title = f"{short(focus['category'])}: {short(focus['brand'])}"
+    time_axis(every["means"], findings, LABEL, title)
+    every["means"].set_xlabel("")
+    shared_legend(figure, every["means"])
     return Drawing(figure, numbers)
 
 

@@ -4,10 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from hdflogit.report.contents import CORRELATION_TABLES, left_out, record_left_out
+import pandas as pd
+
+from hdflogit.report.contents import CORRELATION_TABLES, left_out, record_left_out, remove_files
 from hdflogit.report.findings import Findings
 from hdflogit.report.latex import tabular
-from hdflogit.report.names import tables_of
+from hdflogit.report.names import ROBUSTNESS_TABLE, tables_of
+from hdflogit.report.robustness import Robustness
 from hdflogit.report.tables import (
     data,
     demand,
@@ -16,6 +19,7 @@ from hdflogit.report.tables import (
     estimates,
     forecasts,
     priors,
+    robustness,
     verdicts,
 )
 from hdflogit.report.tables.layout import Table
@@ -47,12 +51,18 @@ _BUILD: tuple[Callable[[Findings], Table], ...] = (
 )
 
 
-def write_tables(findings: Findings, folder: Path) -> None:
+def write_tables(findings: Findings, folder: Path, variants: pd.DataFrame | None = None) -> None:
+    """`variants` is the study's robustness.csv, if it has a current one."""
     names, reasons = tables_of(findings.source), left_out(findings)
-    for name, build in zip(names, _BUILD, strict=False):
-        if name in reasons:
-            continue
-        table = build(findings)
+    tables = {
+        name: build(findings)
+        for name, build in zip(names, _BUILD, strict=False)
+        if name not in reasons
+    }
+    remove_files([ROBUSTNESS_TABLE], folder)
+    if variants is not None:
+        tables[ROBUSTNESS_TABLE] = robustness.by_finding(Robustness(variants))
+    for name, table in tables.items():
         note = findings.caveat(table.numbers)
         write_text(tabular(table.align, table.header, table.groups, note), folder / f"{name}.tex")
         write_table(table.numbers, folder / f"{name}.csv")

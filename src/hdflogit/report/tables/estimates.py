@@ -1,30 +1,51 @@
 """Tables of posterior estimates."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from hdflogit.report.claims import Claims
+from hdflogit.report import published
+from hdflogit.report.claims import Claims, with_interval
 from hdflogit.report.findings import NAMES, Findings, term_name
 from hdflogit.report.latex import Cell, Row, number
 from hdflogit.report.tables.layout import Table, bounds, includes_zero
+from hdflogit.report.weights import evidence, prior_reach
+from hdflogit.support.intervals import signs
+from hdflogit.tables.columns import ANY_BRAND
 
 MOST_ROWS = 36
 
 
 def category_correlations(kind: str, findings: Findings) -> Table:
+    """Grey sets the open entries apart from the clear ones, so without a clear one none is grey."""
     numbers = findings.table("analysis/category-correlations")
     numbers = numbers[numbers["kind"] == kind]
     entries = {(row["category"], row["other_category"]): row for _, row in numbers.iterrows()}
-    names = findings.categories
+    names, has_clear = findings.categories, bool(signs(numbers).any())
     rows: list[Row] = [
-        [name, *(_correlation(entries.get((name, other))) for other in names)] for name in names
+        [name, *(_correlation(entries.get((name, other)), has_clear) for other in names)]
+        for name in names
     ]
-    return Table(numbers, "l" + "r" * len(names), [["", *names]], [rows])
+    # An entry for the brands is a mean of several correlations, whose prior is narrower.
+    reach = None if kind == ANY_BRAND else prior_reach(findings)
+    notes = evidence(numbers.query("category <= other_category"), reach)
+    notes += _overall(kind, findings)
+    summary: list[Row] = [[Cell(note, span=len(names) + 1)] for note in notes]
+    return Table(numbers, "l" + "r" * len(names), [["", *names]], [rows, summary])
 
 
-def _correlation(entry: pd.Series | None) -> Cell:
+def _correlation(entry: pd.Series | None, may_be_grey: bool) -> Cell:
     if entry is None:
         return Cell(number(None))
-    return Cell(number(entry["mean"], 3), grey=includes_zero(entry))
+    return Cell(number(entry["mean"], 2), grey=may_be_grey and includes_zero(entry))
+
+
+def _overall(kind: str, findings: Findings) -> Iterator[str]:
+    """The mean over all pairs of categories, which the data know better than any one pair."""
+    means, theirs = findings.table("analysis/mean-correlations"), published.MEAN_CORRELATIONS
+    for _, row in means[means["kind"] == kind].iterrows():
+        beside = f" {published.SOURCE} report {number(theirs[kind], 2)}." if kind in theirs else ""
+        yield f"The mean between categories is {with_interval(row, 2)}.{beside}"
 
 
 def coefficients(findings: Findings) -> Table:
