@@ -197,6 +197,7 @@ def test_the_placebo_names_the_rivals_that_the_fit_has_and_has_not_faced(briefin
     assert ("one trip's purchases" in text) == ("trip" not in faced)
 
 
+@pytest.mark.slow
 def test_what_is_said_of_change_comes_from_the_change_fit(small_fit):
     plain, other = small_fit("cml"), small_fit("tdf")
     tables = brief(plain, change_fit=other).tables
