@@ -5,10 +5,14 @@ offers and every purchase of an earlier trip, but nothing else that the same tri
 from a logit on the same features. Their size, their number and a temperature are chosen on the last
 training periods, and they are then grown again on all of training.
 
+Each fit is scored twice. `as stored` is the study's own score, in which held-out purchases reach
+only habit and loyalty. `updated` also lets them inform the household's coefficients, so that the
+fit uses the same history as the trees.
+
 It needs LightGBM, which hdflogit does not:  pip install lightgbm
 Run it with:  python benchmarks/boosted_trees.py results/journey
 
-The trees' forecasts are kept in --cache, so a second run on the same table takes seconds.
+The trees' forecasts are kept in --cache, so that a table's trees are grown only once.
 """
 
 import argparse
@@ -19,9 +23,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
+from scipy.special import softmax
 
 from hdflogit.analysis.metrics import differences
+from hdflogit.design.packing import positions
+from hdflogit.inference.storage.stored import StoredFit, lacks_households
+from hdflogit.prediction.blocks import pieces
 from hdflogit.prediction.forecast import RUNNING
+from hdflogit.prediction.occasions import asked_occasions
 from hdflogit.support.files import read_json, write_table
 from hdflogit.tables.columns import OCCASION, ORDER, POOLED, PRICE, covariates_of
 
@@ -248,12 +257,42 @@ def forecasts(table: pd.DataFrame, periods: list[int]) -> pd.DataFrame:
     utility += np.mean([booster.predict(held.x) for booster in boosters], axis=0)
     gains = pd.Series(sum(booster.feature_importance("gain") for booster in boosters), x.columns)
     print("What the trees add most by:", ", ".join(gains.nlargest(10).index))
-    rows = table[is_held].assign(p=held.probability(utility / temperature))
-    best = rows.loc[rows.groupby(held.occasion)["p"].idxmax(), "brand"].to_numpy()
-    rows = rows[rows["chosen"] == 1]
-    return rows[[*OCCASION, "brand"]].assign(
-        split="holdout", predicted=best, log_score=np.log(rows["p"])
+    return scored(table[is_held], held.probability(utility / temperature))
+
+
+def scored(held: pd.DataFrame, probability: np.ndarray) -> pd.DataFrame:
+    """From the probability of each held-out row, in the form of a fit's predictions.parquet."""
+    rows = held.assign(p=probability, split="holdout", log_score=np.log(probability))
+    rows["predicted"] = rows.sort_values("p").groupby(OCCASION)["brand"].transform("last")
+    return rows.loc[rows["chosen"] == 1, [*OCCASION, "brand", "split", "predicted", "log_score"]]
+
+
+def updated_forecasts(fit: StoredFit, table: pd.DataFrame) -> pd.DataFrame:
+    """Given each household's own earlier held-out purchases, and the study's choice `table`."""
+    design = fit.design
+    held = table[table["period"].isin(design.holdout_periods)].reset_index(drop=True)
+    draws = np.zeros((len(held), fit.draw_count))
+    for index, category in enumerate(design.categories):
+        rows, choices = held[held["category"] == category.name], asked_occasions(fit, index)
+        later = choices.take(choices.period >= len(design.train_periods))
+        if len(rows):
+            p = np.hstack([piece.probability() for piece in pieces(fit, index, later)])
+            *_, occasion, brand = positions(rows, design, category.brands)
+            draws[rows.index] = p[:, occasion, brand].T
+    return scored(held, reweighted(held, draws))
+
+
+def reweighted(held: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
+    """The mean of probabilities [row, draw], by Bayes' rule.
+
+    Each draw counts by the chance that it gave to the purchases of the household's earlier trips.
+    """
+    chosen = held[["chosen"]].to_numpy()
+    by_trip = pd.DataFrame(np.log(draws.clip(1e-300)) * chosen).groupby(
+        [held[key].to_numpy() for key in ("household", "period", ORDER)]
     )
+    earlier = by_trip.sum().groupby(level=0).cumsum().groupby(level=0).shift(fill_value=0)
+    return (softmax(earlier.to_numpy(), axis=1)[by_trip.ngroup()] * draws).sum(axis=1)
 
 
 def compared(trees: pd.DataFrame, predictions: pd.DataFrame, seed: int = 0) -> dict[str, Any]:
@@ -268,7 +307,6 @@ def compared(trees: pd.DataFrame, predictions: pd.DataFrame, seed: int = 0) -> d
     leads = differences({"fit": ours, "trees": trees}, seed)
     lead = leads.set_index(["model", "category", "metric"]).loc["fit", POOLED, "log_score"]
     return {
-        "has_memory": split == RUNNING,
         "log_score": ours["log_score"].mean(),
         "trees": trees["log_score"].mean(),
         **lead[["value", "lower", "upper"]].rename({"value": "lead"}).to_dict(),
@@ -294,8 +332,13 @@ def main() -> None:
         write_table(forecasts(table, periods), kept)
     trees, rows = pd.read_parquet(kept), {}
     for path in sorted(arguments.study.glob("fits/*/predictions.parquet")):
-        grade = read_json(path.parent / "run.json")["grade"]
-        rows[path.parent.name] = compared(trees, pd.read_parquet(path)) | {"grade": grade}
+        fit, forms = StoredFit(path.parent), {"as stored": pd.read_parquet(path)}
+        if not lacks_households(path.parent):
+            forms["updated"] = updated_forecasts(fit, table)
+        for form, predictions in forms.items():
+            rows[path.parent.name, form] = compared(trees, predictions) | {
+                "grade": fit.run["grade"]
+            }
     print(f"The trees' log score on {len(trees):,} choices: {trees['log_score'].mean():.4f}")
     print(pd.DataFrame.from_dict(rows, orient="index").round(4).to_string())
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from boosted_trees import compared, features
+from boosted_trees import compared, features, reweighted
 from builders import random_table
 
 
@@ -31,3 +31,11 @@ def test_a_fit_is_compared_by_its_forecasts_with_earlier_purchases_known(table):
     assert [found[name] for name in ("lower", "lead", "upper")] == pytest.approx([0.25] * 3)
     with pytest.raises(ValueError, match="same choices"):
         compared(trees[1:], ours)
+
+
+def test_draws_are_weighted_by_a_households_own_earlier_trips_alone():
+    """The first household buys twice on one trip, and once on the next."""
+    held = pd.DataFrame({"household": list("aaab"), "period": 1, "trip_order": [1, 1, 2, 3]})
+    draws = np.tile([0.8, 0.2], (4, 1))
+    later = (0.8**3 + 0.2**3) / (0.8**2 + 0.2**2)
+    np.testing.assert_allclose(reweighted(held.assign(chosen=1), draws), [0.5, 0.5, later, 0.5])
