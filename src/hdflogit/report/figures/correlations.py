@@ -36,7 +36,7 @@ def pair_correlations(findings: Findings) -> Drawing:
 
 
 def all_correlations(findings: Findings) -> Drawing:
-    return _heat_map(findings, findings.categories, 6.0)
+    return _heat_map(findings, findings.categories, 5.3)
 
 
 def mean_correlations(findings: Findings) -> Drawing:
