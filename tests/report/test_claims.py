@@ -5,12 +5,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from builders import ROOT
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hdflogit.report import replication as module
-from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
-from hdflogit.report.findings import NAMES, Findings, kind_name, kind_title
-from hdflogit.report.latex import number, percent
+from hdflogit.report.claims import Claims
+from hdflogit.report.findings import NAMES, Findings, kind_title
+from hdflogit.report.manuscript import environment_of
 from hdflogit.report.replication import replication
 from hdflogit.report.tables import verdicts
 from hdflogit.support.files import write_json, write_table
@@ -191,11 +190,7 @@ def test_a_users_name_keeps_its_capitals():
 
 def sentences(findings):
     """The abstract's on change, the section on correlations, and the conclusion."""
-    marks = ("<%", "%>", "<<", ">>", "<#", "#>")
-    loader = FileSystemLoader(ROOT / "manuscript")
-    environment = Environment(*marks, loader=loader, undefined=StrictUndefined)
-    filters = (kind_name, listing, number, percent, sign, size_of, with_interval)
-    environment.filters |= {function.__name__: function for function in filters}
+    environment = environment_of(ROOT / "manuscript")
     known = {"findings": findings, "claims": Claims(findings), "replication": replication(findings)}
     known |= {
         "names": NAMES,

@@ -36,6 +36,7 @@ def beside_prior(
     draws: np.ndarray,
     prior: np.ndarray,
     units: Any = 1,
+    *,
     chains: int | None = None,
     limits: Limits = ANY_VALUE,
 ) -> dict[str, np.ndarray]:

@@ -39,7 +39,7 @@ def changes(fit: StoredFit) -> pd.DataFrame:
         paths[..., -1] - paths[..., 0] for paths in (ends, prior_draws(fit.model)["population"])
     )
     names = fit.design.coefficients()
-    judged = beside_prior(found, prior, 1 / names["scale"].to_numpy(), chains_of(fit))
+    judged = beside_prior(found, prior, 1 / names["scale"].to_numpy(), chains=chains_of(fit))
     return names[["category", "term"]].assign(**judged)[is_taste(fit.design)]
 
 

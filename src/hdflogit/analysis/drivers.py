@@ -49,4 +49,4 @@ def _beside_prior(fit: StoredFit, chains: int | None) -> dict[str, np.ndarray]:
     draws, prior = np.concatenate(fit.posterior["driver_effect"].values), prior_draws(fit.model)
     scales = fit.design.coefficients()["scale"]
     units = np.outer(weights @ (1 / scales), 1 / fit.model.drivers.scales)
-    return beside_prior(weights @ draws, weights @ prior["driver_effect"], units, chains)
+    return beside_prior(weights @ draws, weights @ prior["driver_effect"], units, chains=chains)
