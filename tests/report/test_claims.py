@@ -207,11 +207,14 @@ SAID = {
     "drift": ["The drift that is left is clearly larger", "still drift by clearly more"],
     "no drift": ["No clear drift is left", "no clear drift is left"],
     "none": ["No drift is left that is large enough", "no drift is left that is large enough"],
-    "together": ["0.30 [0.20, 0.40] (0.03 under HDF and its full prior)", "clearly goes together"],
+    "together": [
+        "0.30 {[}0.20, 0.40{]} (0.03 under HDF and its full prior)",
+        "clearly goes together",
+    ],
     "apart": ["No clear correlation of drift between categories is left", "gives no support"],
     "lost": ["only in a fit without habit or loyalty", "the finding does not stand"],
     "no placebo": ["We cannot tell whether tastes drift", "we cannot tell whether tastes drift"],
-    "taken": ["Adding habit and loyalty removes 60%"],
+    "taken": [r"Adding habit and loyalty removes 60\%"],
 }
 
 
