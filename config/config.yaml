@@ -195,8 +195,9 @@ sampling:
     <<: *sampling
     sampler: structured
     warmup: 60
-    draws: 40
+    draws: 80
     until: null
+    household_draws: 160  # with fewer, their noise alone would keep a score from settling
 
 backend: auto
 stored_fits: false  # true keeps the data and fits in results/STUDY, whatever has changed

@@ -52,15 +52,16 @@ def test_the_stated_error_is_that_of_repeated_runs(shared, monkeypatch):
         assert 0.8 < np.sqrt(stated / real) < 2  # it errs on the side of caution
 
 
-def test_a_difference_takes_in_the_errors_of_both_fits():
+@pytest.mark.parametrize(("bias", "reach"), [(0, 0.98), (-0.3, 1.96 * 0.07**0.5)])
+def test_a_difference_takes_in_both_errors_but_no_shared_bias(bias, reach):
     keys = {"category": ["overall"], "metric": "accuracy"}
     gap = pd.DataFrame(keys | {"model": "a", "versus": "b", "value": 1, "lower": 1, "upper": 1})
     scores = {
-        model: pd.DataFrame(keys | {"split": "holdout", "mc_error": error})
+        model: pd.DataFrame(keys | {"split": "holdout", "mc_error": error, "mc_bias": bias})
         for model, error in (("a", 0.3), ("b", 0.4))
     }
     row = widened(gap, scores).iloc[0]
-    assert (row["lower"], row["upper"]) == pytest.approx((1 - 0.98, 1 + 0.98), abs=1e-4)
+    assert (row["lower"], row["upper"]) == pytest.approx((1 - reach, 1 + reach), abs=1e-4)
 
 
 @pytest.mark.parametrize("fit", ["screening/hdf-1-0-0", "fits/cml"])

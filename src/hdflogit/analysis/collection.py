@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.analysis.metrics import differences
-from hdflogit.analysis.monte_carlo import ERROR, migrated, widened
+from hdflogit.analysis.monte_carlo import ERROR, EXACT, migrated, widened
 from hdflogit.inference.storage.folder import DEMAND_PARTS, RECORD
 from hdflogit.inference.storage.stored import ENGINE, StoredFit, read_run
 from hdflogit.models.priors import prior_table
@@ -29,7 +29,7 @@ def scores_of(folder: Path) -> pd.DataFrame:
     scores = _as_graded_now(folder, "metrics.csv")
     if ERROR in scores:
         return scores
-    return migrated(folder, scores) if (folder / RECORD).exists() else scores.assign(**{ERROR: 0.0})
+    return migrated(folder, scores) if (folder / RECORD).exists() else scores.assign(**EXACT)
 
 
 def label_of(folder: Path) -> str:

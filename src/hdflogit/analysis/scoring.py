@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.analysis.metrics import metrics
-from hdflogit.analysis.monte_carlo import ERROR, holdout_errors
+from hdflogit.analysis.monte_carlo import EXACT, holdout_errors
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
 from hdflogit.inference.storage.stored import StoredFit
@@ -25,7 +25,7 @@ def score_loyalty(table: pd.DataFrame, holdout: int, seed: int, folder: Path) ->
     table = table[FIXED]
     design = build_design(table, holdout, Coding())
     predictions = predict_by_loyalty(table, design, pack(table, design))
-    return _write(predictions, metrics(predictions, seed).assign(**{ERROR: 0.0}), "exact", folder)
+    return _write(predictions, metrics(predictions, seed).assign(**EXACT), "exact", folder)
 
 
 def _write(
