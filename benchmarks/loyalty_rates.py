@@ -2,10 +2,12 @@
 
     python benchmarks/loyalty_rates.py results/journey/data/choices.parquet
 
-Households have lasting tastes, and a memory that was running before the panel began.
+Households have lasting tastes. Their memory either begins with the panel, as the model takes it
+to, or was running before it.
 """
 
 import argparse
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -23,11 +25,14 @@ def main() -> None:
     parser.add_argument("--panels", type=int, default=3)
     arguments = parser.parse_args()
     table, coding = pd.read_parquet(arguments.table), Coding(loyalty=True, relative_price=True)
-    for rate in RATES:
-        world = World(memory=MEMORY, rates=(rate,))
+    for is_new, rate in product((True, False), RATES):
+        world = World(memory=MEMORY, rates=(rate,), new_memory=is_new)
         panels = (simulate_world(table, world, seed) for seed in range(arguments.panels))
         found = [build_design(panel, 0, coding).loyalty for panel in panels]
-        print(f"True rate {rate}: chosen {found}", flush=True)
+        began = "with" if is_new else "before"
+        print(
+            f"A memory that began {began} the panel, at the rate {rate}: chosen {found}", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -51,11 +51,12 @@ def test_each_world_ties_together_the_choices_that_it_should(world, expected):
 
 
 @pytest.mark.slow
-def test_the_verdicts_find_drift_and_do_not_take_its_rivals_for_it(optimised):
+def test_the_verdicts_find_drift_and_do_not_take_its_rivals_for_it(optimised, tmp_path):
     still = World(trip_sd=1.2, memory=2.0)
     sampling, verdicts = Sampling(warmup=100, draws=150, max_tree_depth=5), []
     for world in (still, still._replace(drift_sd=1.2, drift_correlation=0.7)):
-        claims = judged(simulate_world(shelves(300, 48), world, 0), RIVALS, sampling, 0)
+        table = simulate_world(shelves(300, 48), world, 0)
+        claims = judged(table, RIVALS, sampling, tmp_path / str(world.drift_sd))
         verdicts.append(claims.set_index(["claim", "kind"])["verdict"] == "Support")
     change = [("drift", ""), ("drift correlation", "brand:private_label")]
     assert not verdicts[0][change].any() and verdicts[1][change].all()

@@ -28,6 +28,7 @@ class World(NamedTuple):
     trip_sd: float = 0.0  # of a shock to the private label, in all that a trip buys
     memory: float = 0.0  # what a brand gains if it is all that the household has ever bought
     rates: tuple[float, ...] = (0.6, 0.9)  # the memory is the mean of shares that fade at these
+    new_memory: bool = False  # it begins with the panel, and at the same shares for everyone
     drift_sd: float = 0.0  # over time, of a household's taste for the private label
     drift_correlation: float = 0.0  # between any two categories
 
@@ -100,7 +101,9 @@ def _chosen(
         return np.eye(len(brands))[(utility + rng.gumbel(size=utility.shape)).argmax(axis=1)]
 
     everyone = np.arange(len(owners))
-    for _ in range(EARLIER_PURCHASES):
+    if world.new_memory:
+        memory[:] = memory[0].mean(axis=0)
+    for _ in range(0 if world.new_memory else EARLIER_PURCHASES):
         shocks = world.trip_sd * rng.standard_normal(len(owners))
         bought = choose(everyone, rng.integers(len(first), size=len(owners)), shocks)
         memory += (1 - rates) * (bought - memory)
