@@ -124,6 +124,17 @@ def test_the_placebo_has_no_say_on_lasting_tastes(levels, verdict):
     assert judged("level correlation", {"levels": levels}, {"levels": levels})["verdict"] == verdict
 
 
+@pytest.mark.parametrize(("drifts", "verdict"), [(STRONG, "Support"), (WIDE, "Cannot tell")])
+def test_one_kinds_drift_counts_only_if_it_correlates(drifts, verdict):
+    real, placebo = fit((0.3, 0.15), drifts), fit((0.31, 0.15))
+    for each, size in [(real, 0.4), (placebo, 0.1)]:
+        tau = each.posterior["tau_omega"].values
+        tau[..., PRICES] = size + 0.1 * (tau[..., PRICES] - 0.3)
+    claims = change_claims(real, placebo).set_index("claim")
+    assert claims.loc["drift", "lower"] < 0
+    assert list(claims.loc[["drift", "drift correlation"], "verdict"]) == [verdict] * 2
+
+
 def test_a_rival_counts_in_no_finding_about_change():
     plain, habitual = fit(), fit(habit=2)
     assert sizes.sizes(habitual) == sizes.sizes(plain)

@@ -79,6 +79,9 @@ def study(
                 ("level correlation", FOUND),
             ]
         ],
+        "analysis/drift-by-group": [
+            {"by": "kind", "group": PRIVATE, "share": 1, **ends(ABOVE, "excess")}
+        ],
         "analysis/sparse-buyers": [
             {"model": model, "versus": versus, "among": among, **ends(bounds)}
             for model, versus, among, bounds in [
@@ -214,6 +217,7 @@ SAID = {
     "apart": ["No clear correlation of drift between categories is left", "gives no support"],
     "lost": ["only in a fit without habit or loyalty", "the finding does not stand"],
     "no placebo": ["We cannot tell whether tastes drift", "we cannot tell whether tastes drift"],
+    "one kind": ["placebo's for the private label, though not", "placebo for the private label"],
     "taken": [r"Adding habit and loyalty removes 60\%"],
 }
 
@@ -222,6 +226,10 @@ SAID = {
     ("results", "said"),
     [
         ({}, {"drift", "together", "taken"}),
+        (
+            {"drift": FOUND | {"reason": Reason.IN_SOME_KINDS}},
+            {"drift", "one kind", "together", "taken"},
+        ),
         (NO_DRIFT, {"no drift", "apart", "lost", "taken"}),
         ({"drift": RULED_OUT, "together": RULED_OUT, "fall": AROUND}, {"none", "apart", "lost"}),
         (

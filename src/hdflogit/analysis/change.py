@@ -44,10 +44,19 @@ def change_claims(fit: StoredFit, placebo: StoredFit) -> pd.DataFrame:
     `mean`, `lower` and `upper` give the size of the drift less the placebo's, or the mean
     correlation between categories, with Monte Carlo error. `placebo` is the placebo's own size or
     correlation. The `verdict` is "Support", "Contradict" or "Cannot tell", and `reason` says why.
+
+    Drift has support if its size exceeds the placebo's, or if its correlation has support. That
+    needs an interval which the data have set clear of zero, no such correlation in the placebo,
+    and drift beyond the placebo's, in all or in that kind of term.
     """
     drift = _drift(fit, placebo)
-    rows = [drift, *_correlations(fit, placebo, drift["verdict"] == SUPPORT)]
-    table = pd.DataFrame(rows, columns=COLUMNS)
+    rows = list(_correlations(fit, placebo, drift["verdict"] == SUPPORT))
+    correlates = any((r["claim"], r["verdict"]) == (DRIFT_CORRELATION, SUPPORT) for r in rows)
+    if correlates and drift["verdict"] != SUPPORT:
+        # That kind's own drift exceeds the placebo's, which ill-known kinds can hide in the whole.
+        # Exceeding it is not enough by itself, since one of several kinds may do so by chance.
+        drift = {**drift, "verdict": SUPPORT, "reason": Reason.IN_SOME_KINDS}
+    table = pd.DataFrame([drift, *rows], columns=COLUMNS)
     if fit.design.from_purchases != placebo.design.from_purchases:
         # The two fits would then differ even if nothing changed.
         rests_on_placebo = (table["claim"] != LEVEL_CORRELATION) & (table["verdict"] != UNDECIDED)

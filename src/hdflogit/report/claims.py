@@ -16,6 +16,7 @@ from hdflogit.support.verdicts import (
     LEVEL_CORRELATION,
     SPARSE,
     SUPPORT,
+    Reason,
 )
 from hdflogit.tables.columns import ANY_BRAND, PRICE, PROMOTION
 
@@ -150,6 +151,11 @@ class Claims:
     def kinds_judged(self, of: str, verdict: str) -> list[str]:
         """The kinds of term whose correlation of the `levels` or the `drift` has that verdict."""
         return [k for k, row in self.correlation_claims(of).items() if row["verdict"] == verdict]
+
+    def only_drifting(self) -> list[str]:
+        """The kinds of term on which the support for drift rests, if the whole gives it none."""
+        is_partial = self.drift()["reason"] == Reason.IN_SOME_KINDS
+        return self.kinds_judged("drift", SUPPORT) if is_partial else []
 
     def added_rivals(self) -> list[str]:
         """Those that the findings about change have faced, and plain TDF has not."""

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import t as student
 
 from hdflogit.report import published
-from hdflogit.report.claims import Claims, listing, sign, with_interval
+from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
 from hdflogit.report.contents import left_out
 from hdflogit.report.findings import NAMES, Findings, kind_name
 from hdflogit.report.latex import number
@@ -146,13 +146,19 @@ def _extra_factors(findings: Findings) -> Iterator[Claim]:
 
 
 def _drift(findings: Findings) -> Iterator[Claim]:
-    drift, rivals = Claims(findings).drift(), findings.rivals(findings.change_fit)
+    claims, rivals = Claims(findings), findings.rivals(findings.change_fit)
+    drift, also = claims.drift(), Comparison()
+    if kinds := claims.only_drifting():
+        excess = size_of(claims.drift_groups("kind").set_index("group").loc[kinds[0]], "excess")
+        against = f"Or that of {kind_name(kinds[0])} alone, whose drift correlates"
+        also = Comparison(against, with_interval(excess, 2))
     faced = f", with {listing(rivals)}" if rivals else ""
     yield Claim(
         "Households' tastes drift",
         drift["verdict"],
         findings.grade(findings.change_fit, "placebo"),
         Comparison(f"TDF's size less its placebo's{faced}", with_interval(drift, 2)),
+        also,
     )
 
 

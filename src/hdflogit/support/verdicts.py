@@ -13,6 +13,7 @@ class Reason(StrEnum):
     """Why a claim about change has its verdict. Each completes a sentence after "because"."""
 
     BEYOND_PLACEBO = "it exceeds the placebo's"
+    IN_SOME_KINDS = "it exceeds the placebo's in a kind of term whose drift correlates"
     NOT_BEYOND_PLACEBO = "it does not clearly exceed the placebo's"
     POSITIVE = "it is clearly positive"
     NEGATIVE = "it is clearly negative"
