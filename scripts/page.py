@@ -16,7 +16,7 @@ def main(
     placebo: list[Path],
     habit: list[Path],
     panel: Path,
-    on_holdout: bool,
+    selection: list[Path],
     period_unit: str,
     units: dict[str, str],
     out: Path,
@@ -31,6 +31,7 @@ def main(
     if not data.get("prices_in_money"):  # data of format 1, whose relative prices are an index
         contents.leave_out_money([name for name, unit in units.items() if unit == PER_PACKAGE])
         units = {name: unit for name, unit in units.items() if unit != PER_PACKAGE}
+    on_holdout = any(read_json(path)["window"] == "holdout" for path in selection)
     contents.facts.update(
         data_name=data_name(data),
         currency="US dollars" if data["source"] in IN_DOLLARS else None,

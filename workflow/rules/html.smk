@@ -28,6 +28,7 @@ rule write_page:
         briefing=rules.briefing.output.out,
         metrics=rules.aggregate.output.metrics,
         differences=rules.aggregate.output.differences,
+        selection=if_dynamic([rules.confirm_selection.output.out]),
         placebo=if_dynamic([rules.placebo.output.out]),
         habit=if_habit([rules.habit.output.out]),
     output:
@@ -43,7 +44,6 @@ rule write_page:
         **job(
             "page",
             period_unit=STUDY.calendar.period_unit,
-            on_holdout=CANDIDATES != "validation",
             units=STUDY.price_units(),
         ),
     shell:
