@@ -135,6 +135,16 @@ def test_one_kinds_drift_counts_only_if_it_correlates(drifts, verdict):
     assert list(claims.loc[["drift", "drift correlation"], "verdict"]) == [verdict] * 2
 
 
+def test_one_category_has_a_verdict_on_drift_alone(monkeypatch):
+    both, first = [fit(**DRIFTING), fit()], slice(3)
+    for each in both:
+        each.design = each.design.only(0)
+        each.posterior = each.posterior.isel(coefficient=first, other_coefficient=first)
+    prior = {name: draws[:, first] for name, draws in sizes.prior_draws(None).items()}
+    monkeypatch.setattr(sizes, "prior_draws", lambda _: prior)
+    assert change_claims(*both)[["claim", "verdict"]].values.tolist() == [["drift", "Support"]]
+
+
 def test_a_rival_counts_in_no_finding_about_change():
     plain, habitual = fit(), fit(habit=2)
     assert sizes.sizes(habitual) == sizes.sizes(plain)

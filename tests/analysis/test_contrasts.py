@@ -65,6 +65,12 @@ def test_each_contrast_comes_out_each_way(other, expected):
     assert found.loc["variation", "mean"] == pytest.approx(np.log(0.1 / other[1]), abs=0.1)
 
 
+def test_one_category_gives_no_interval_for_the_variation():
+    both = [made_up(seed, 2, 0.1, 0.1) for seed in (0, 1)]
+    found = contrasts(*(each._replace(variation=each.variation[:, :1]) for each in both), 0)
+    assert found["variation"]["mean"] > 0 and np.isnan(found["variation"]["lower"])
+
+
 def test_chains_that_disagree_leave_a_contrast_open():
     found = contrasts(made_up(0, 2, 0.1, 0.1), made_up(1, 2, 0.2, 0.3, disagreement=0.4), 0)
     assert found["variation"]["upper"] > 1 and found["positive"]["upper"] > 0

@@ -243,4 +243,4 @@ def test_the_abstract_and_the_conclusion_follow_the_verdicts(tmp_path, results, 
     text = sentences(study(tmp_path, **results))
     for name, phrases in SAID.items():
         assert [phrase in text for phrase in phrases] == [name in said] * len(phrases), name
-    assert "CML, whose prior holds such means near zero, gives 0.09 for the private label" in text
+    assert "CML, under the original study's full prior, gives 0.09 for the private label" in text
