@@ -74,11 +74,11 @@ def main() -> None:
             rng = np.random.default_rng([seed, *name.encode()])
             draws = refitter.draws(true_beta(design, truth, rng), rng, seed)
             matrices, paths = draws["Lambda_omega"][0], draws["population"][0]
-            both = [
+            found, expected = [
                 np.stack([d[:, *pairs[kind]].mean(axis=1) for kind in KINDS], axis=1)
                 for d in (matrices, prior)
             ]
-            means.append(pd.DataFrame(beside_prior(*both), KINDS))
+            means.append(pd.DataFrame(beside_prior(found, expected), KINDS))
             is_null = np.triu(matrices.any(axis=0) & ~(is_linked & bool(truth)), 1)
             nulls = {"pairs": matrices[:, is_null], "changes": paths[..., -1] - paths[..., 0]}
             false.append({n: np.mean(signs(interval(d)) != 0) for n, d in nulls.items()})

@@ -14,6 +14,7 @@ def main(
     metrics: Path,
     differences: Path,
     placebo: list[Path],
+    claims: list[Path],
     habit: list[Path],
     panel: Path,
     selection: list[Path],
@@ -25,6 +26,7 @@ def main(
     contents.tables.update(metrics=read_result(metrics), differences=read_result(differences))
     if contents.facts["model"].startswith("tdf"):
         contents.tables["placebo"] = read_result(*placebo)
+        contents.tables["claims"] = read_result(*claims)
         for path in habit:
             contents.tables["habit"] = read_result(path)
     data = read_json(panel)

@@ -16,6 +16,7 @@ from hdflogit.decisions.briefing import Briefing, brief
 from hdflogit.prediction.paths import mean_paths
 from hdflogit.report.html import wording
 from hdflogit.support.files import unguard
+from hdflogit.support.verdicts import Reason
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="install Chromium to test the report")
@@ -190,11 +191,26 @@ def test_the_placebo_names_the_rivals_that_the_fit_has_and_has_not_faced(briefin
     sizes = [f"{size}_size{end}" for size in ("trend", "drift") for end in ("", "_excess_lower")]
     row = dict.fromkeys([*counts, "clear_correlations_by_chance", *sizes], 1) | {"grade": "usable"}
     placebo = pd.DataFrame([row | {"panel": "real"}, row | {"panel": "placebo"}])
-    own = Briefing(briefing.facts | {"rivals_to_change": faced}, {"placebo": placebo})
+    reason = Reason.IN_SOME_KINDS if faced else Reason.BEYOND_PLACEBO
+    claims = {"claim": ["drift", "drift correlation"], "kind": ["", "price"], "verdict": "Support"}
+    tables = {"placebo": placebo, "claims": pd.DataFrame(claims | {"reason": [reason, ""]})}
+    own = Briefing(briefing.facts | {"rivals_to_change": faced}, tables)
     text = dict(wording.findings(own))["Against a placebo"]
+    assert ("drift in price alone" in text) == bool(faced)
     assert ("TDF with habit, loyalty and trip effects." in text) == (len(faced) == 3)
     assert ("a long memory of purchases" in text) == ("loyalty" not in faced)
     assert ("one trip's purchases" in text) == ("trip" not in faced)
+
+
+@pytest.mark.parametrize("reason", [Reason.POSITIVE, Reason.IN_PLACEBO, Reason.NO_DRIFT])
+def test_a_correlation_that_the_placebo_refutes_is_not_called_clear(briefing, reason):
+    row = {"of": "drift", "kind": "price", "mean": 0.5, "lower": 0.3, "upper": 0.7}
+    tables = {
+        "together": pd.DataFrame([row | {"verdict": "clear"}]),
+        "claims": pd.DataFrame([row | {"reason": str(reason)}]),
+    }
+    text = " ".join(text for _, text in wording.findings(Briefing(briefing.facts, tables)))
+    assert ("correlation is clear for price" in text) == (reason == Reason.POSITIVE)
 
 
 @pytest.mark.slow

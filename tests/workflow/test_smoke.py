@@ -16,7 +16,6 @@ from hdflogit.models.likelihood.backends import resolve_backend
 from hdflogit.report.findings import Findings
 from hdflogit.report.manuscript import render
 from hdflogit.report.names import FIGURES, TABLES
-from hdflogit.report.replication import replication
 from hdflogit.sources.journey import package_folder
 from hdflogit.support.files import read_result, write_table
 
@@ -141,7 +140,7 @@ def test_the_manuscript_sets_habit_against_drift(project):
     assert design["habit"] and design["categories"][0]["signs"] == {"price": -1}
     drift = read_result(project.results / "habit.csv").set_index("size").loc["drift_size"]
     text = " ".join((project.results / "manuscript.tex").read_text().split())
-    assert f"{drift['habit']:.3f} {{[}}" in text and "not to be ranked against any other" in text
+    assert f"{drift['habit']:.3f} {{[}}" in text and "not to be ranked against a forecast" in text
     running = read_result(project.results / "metrics.csv").query("split == 'running'")
     assert set(running["model"]) == {"tdf-habit", "cml-loyalty"}
 
@@ -356,31 +355,16 @@ def test_the_verdict_on_change_follows_the_results(
 
 
 @pytest.mark.parametrize(
-    ("plain", "habit", "phrase"),
-    [(9, 9, "does not explain the drift away"), (9, 0, "may be habit"), (0, 0, "none for habit")],
-)
-def test_the_verdict_on_habit_follows_the_results(project, tmp_path, plain, habit, phrase):
-    changes = {"habit": {"plain_excess_lower": plain, "habit_excess_lower": habit}}
-    assert phrase in manuscript_with(project, tmp_path, changes)
-
-
-@pytest.mark.parametrize(
-    ("verdict", "phrase", "claim"),
+    ("verdict", "fall", "phrase"),
     [
-        ("clear", "Their drift is clearly correlated between categories for price", "Support"),
-        ("no effect", "there is no effect: the data put the correlation", "Contradict"),
-        ("cannot tell", "the data cannot tell. No interval there", "Cannot tell"),
+        ("Support", 0, "do not explain the drift away"),
+        ("Cannot tell", 9, "may be only a memory of purchases"),
+        ("Cannot tell", 0, "do not read plain TDF's drift"),
     ],
 )
-def test_no_effect_is_told_from_cannot_tell(project, tmp_path, verdict, phrase, claim):
-    ends = {
-        "clear": (0.1, 0.4, 0.4),
-        "no effect": (-0.01, 0.05, 0.1),
-        "cannot tell": (-0.1, 0.1, 1),
+def test_the_verdict_on_the_rivals_follows_the_results(project, tmp_path, verdict, fall, phrase):
+    changes = {
+        "analysis/change-claims": {"verdict": verdict},
+        "habit": {"fall_lower": fall, "fall_upper": 10},
     }
-    values = dict(zip(("lower", "upper", "width_over_prior"), ends[verdict], strict=True))
-    assert phrase in manuscript_with(
-        project, tmp_path, {"correlations": values | {"verdict": verdict}}
-    )
-    claims = replication(Findings(tmp_path / "copy"))
-    assert set(claims.loc[claims["claim"].str.startswith("Drift in"), "verdict"]) == {claim}
+    assert phrase in manuscript_with(project, tmp_path, changes)

@@ -30,6 +30,7 @@ rule write_page:
         differences=rules.aggregate.output.differences,
         selection=if_dynamic([rules.confirm_selection.output.out]),
         placebo=if_dynamic([rules.placebo.output.out]),
+        claims=if_dynamic([rules.placebo.output.claims]),
         habit=if_habit([rules.habit.output.out]),
     output:
         out=f"{OUT}/report.html",

@@ -12,6 +12,7 @@ from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import kind_name, model_name, only_price_term, pooled_effects
 from hdflogit.support.intervals import CANNOT_TELL, CLEAR, NO_EFFECT, by_chance, signs
 from hdflogit.support.settings import LOYALTY_FIT
+from hdflogit.support.verdicts import DRIFT_CORRELATION, SUPPORT, Reason
 from hdflogit.tables.columns import ANY_BRAND, HABIT, LOYALTY, POOLED, TRIP_EFFECT
 
 RIVALS = ("tdf", "cml", LOYALTY_FIT, "gpdh", "loyalty")
@@ -150,6 +151,11 @@ def _together(briefing: Briefing) -> Iterator[str]:
     table = briefing.tables["together"].query(
         "kind != @ANY_BRAND", local_dict={"ANY_BRAND": ANY_BRAND}
     )
+    if (claims := briefing.tables.get("claims")) is not None:
+        # In a study, a correlation of drift must also have stood up to the placebo.
+        doubts = claims[claims["reason"].isin([Reason.IN_PLACEBO, Reason.NO_DRIFT])]
+        is_doubted = (table["of"] == "drift") & table["kind"].isin(doubts["kind"])
+        table = table.assign(verdict=table["verdict"].mask(is_doubted, CANNOT_TELL))
     openings = {
         "levels": "A household that responds strongly in one category tends to in the others",
         "drift": "A household's changes over time can go together between categories too",
@@ -205,6 +211,10 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
             f"{name} are {verdict} larger in the real data: {real[size]:.2f} against "
             f"{placebo[size]:.2f}."
         )
+    claims = briefing.tables["claims"]
+    if (claims["reason"] == Reason.IN_SOME_KINDS).any():
+        found = claims[(claims["claim"] == DRIFT_CORRELATION) & (claims["verdict"] == SUPPORT)]
+        yield f"The drift in {listing(map(kind_name, found['kind']))} alone is clearly larger."
     yield (
         f"In the shuffled data, {placebo['clear_changes']} of the averages clearly changed. Of "
         f"{real['correlations']:,} correlations between drifts, {real['clear_correlations']:,} "
