@@ -156,3 +156,12 @@ def test_each_variant_for_robustness_changes_one_thing():
             assert (table_of(variant.group) == "choices") == (
                 variant.kind in ("kernel", "prior", "seed")
             )
+
+
+def test_less_effort_for_robustness_shortens_its_chains_and_nothing_else():
+    own = study(robustness={"effort": 0.25})
+    main, short = (
+        settings_of(own, "tdf", group).sampling for group in ("fits", "robustness-seed-1")
+    )
+    assert main == STUDY.fit_settings("tdf").sampling
+    assert (short.draws, short.max_tree_depth, short.until) == (250, main.max_tree_depth, None)

@@ -156,7 +156,7 @@ Selection:
   most_draws: A screening run doubles its draws until its chains agree on its score or it is clearly worse, up to this many. `null` adds none.
   validation_periods: Selects on this many periods before the holdout, and then fits the winner again. 0 selects on the holdout. `null` is as many as the holdout has, or the holdout itself if that would leave fewer than two to train on.
 Robustness:
-  effort: Multiplies `effort` for its fits.
+  effort: Multiplies the iterations of its fits. Below 1, they do not go on until a grade.
   kernels: The kernels of HDF's factors to try, beside the study's own.
   seeds: The number of seeds, with the study's own among them.
   placebos: The number of placebos, likewise.

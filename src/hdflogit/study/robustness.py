@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hdflogit.study.config import CovarianceByModel, Study
+from hdflogit.study.config import CovarianceByModel, SamplingByModel, Study, with_effort
 
 PREFIX = "robustness-"
 
@@ -29,7 +29,7 @@ class Variant(NamedTuple):
         return "placebo-0" if self.kind == "prior_placebo" else "choices"
 
     def applied_to(self, study: Study) -> Study:
-        changes: dict[str, object] = {"effort": study.effort * study.robustness.effort}
+        changes: dict[str, object] = {"effort": 1, "sampling": _shortened(study)}
         if self.kind == "kernel":
             changes["hdf"] = study.hdf.model_copy(update={"kernel": self.value})
         if self.kind == "seed":
@@ -42,6 +42,16 @@ class Variant(NamedTuple):
                 }
             )
         return study.model_copy(update=changes)
+
+
+def _shortened(study: Study) -> SamplingByModel:
+    """Only the number of iterations changes, since shorter trajectories would mix worse."""
+    sections = {}
+    for role in SamplingByModel.model_fields:
+        usual = study.sampling_of(role)
+        shorter = with_effort(usual, study.robustness.effort).model_dump()
+        sections[role] = shorter | {"max_tree_depth": usual.max_tree_depth}
+    return SamplingByModel.model_validate(sections)
 
 
 def later_seed(seed: int, steps: int) -> int:
