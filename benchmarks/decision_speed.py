@@ -49,7 +49,7 @@ def main() -> None:
     root = parser.parse_args().folder
     with TemporaryDirectory() as name:
         scratch = Path(name)
-        fit, soda = [root / "fit", "--out", scratch / "out.csv"], ["--category", "Soda"]
+        fit, soda = [root / "hdf-4", "--out", scratch / "out.csv"], ["--category", "Soda"]
         dearer, cost = ["--price", "Brand B=+10%"], ["--cost", "Brand B=2", "--fixed-demand"]
         measure("Scenario in Soda, the largest category", "scenario", *fit, *dearer, *soda)
         measure("Scenario in all seven categories", "scenario", *fit, *dearer)
@@ -60,7 +60,7 @@ def main() -> None:
             pool.submit(write_newcomers, root / "panel" / "choices.parquet", scratch).result()
         tables = [scratch / "offers.parquet", "--history", scratch / "history.parquet"]
         measure(f"{NEW_HOUSEHOLDS:,} new households", "predict", *fit, *tables)
-        measure("Report", "report", root / "fit", "--out", scratch / "report.html")
+        measure("Report", "report", root / "hdf-4", "--out", scratch / "report.html")
 
 
 if __name__ == "__main__":
