@@ -23,6 +23,7 @@ nav:
   - reference.md
   - internals.md
   - benchmarks.md
+  - recovery.md
   - gpu.md
   - Sources of data:
       - sources/table.md
