@@ -33,6 +33,7 @@ def test_the_section_is_there_only_while_its_table_is_current(tmp_path):
     assert lead[["lower", "upper"]].to_numpy() == pytest.approx(main[["lower", "upper"]].to_numpy())
 
     project.configure(robustness={"seeds": 2})
+    assert "compare_variants" not in project.would_run("manuscript", "--forceall")
     output = project.snakemake("manuscript")
     assert fitted_in(output) == set() and "compare_variants" not in rules_in(output)
     assert "Run the target `robustness` again" in output

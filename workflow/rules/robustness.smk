@@ -1,29 +1,25 @@
 include: "robustness_inputs.smk"
 
 
-# Unless it is asked for, no rule makes the table. The manuscript can then read one that is there,
-# and never start the variants' fits to bring it up to date.
-if asks_for_robustness():
-
-    rule compare_variants:
-        """Each headline finding under the main study, and under each of its variants."""
-        input:
-            rules.confirm_selection.output,
-            records=of_compared_fits(DONE),
-            predictions=of_compared_fits("predictions.parquet", only_forecasters=True),
-        output:
-            out=ROBUSTNESS_TABLE,
-        log:
-            f"{OUT}/logs/compare_variants.log",
-        conda:
-            CONDA
-        threads: 1
-        resources:
-            **ANALYSING,
-        params:
-            **job("robustness", key=robustness_key, seed=STUDY.seed, tidy=TIDY),
-        shell:
-            RUN
+rule compare_variants:
+    """Each headline finding under the main study, and under each of its variants."""
+    input:
+        rules.confirm_selection.output,
+        records=of_compared_fits(DONE),
+        predictions=of_compared_fits("predictions.parquet", only_forecasters=True),
+    output:
+        out=ROBUSTNESS_TABLE,
+    log:
+        f"{OUT}/logs/compare_variants.log",
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        **ANALYSING,
+    params:
+        **job("robustness", key=robustness_key, seed=STUDY.seed, tidy=TIDY),
+    shell:
+        RUN
 
 
 rule robustness:

@@ -7,8 +7,7 @@ ROBUSTNESS_TABLE = f"{OUT}/{ROBUSTNESS}"
 
 def asks_for_robustness():
     """Whether the command names the target or its table. A cluster's job names its own rule."""
-    if not (asked := workflow.dag_settings):
-        return True  # the rules are only being listed or linted
+    asked = workflow.dag_settings  # which Snakemake sets only once it has read the rules
     names = {*map(str, asked.targets), *(job.rulename for job in asked.target_jobs)}
     return any(Path(name).name in ("robustness", "compare_variants", ROBUSTNESS) for name in names)
 
@@ -40,9 +39,17 @@ def compared_fits():
 
 def of_compared_fits(name, only_forecasters=False):
     """That file of each of those fits. The forecasts that we compare are not TDF's."""
-    return lambda _: [
-        f"{OUT}/{group}/{label}/{name}"
-        for group, labels in compared_fits().items()
-        for label in labels
-        if not (only_forecasters and label == change_fit())
-    ]
+
+    def files(_):
+        if not asks_for_robustness():
+            # No rule makes this, so Snakemake takes a table that is there as it stands. No other
+            # target can then start the variants' fits to bring it up to date.
+            return [f"{OUT}/only-for-the-target-robustness"]
+        return [
+            f"{OUT}/{group}/{label}/{name}"
+            for group, labels in compared_fits().items()
+            for label in labels
+            if not (only_forecasters and label == change_fit())
+        ]
+
+    return files
