@@ -11,10 +11,11 @@ from builders import SMALL_FITS, SMALL_TABLE, slow_unless
 
 import hdflogit
 from hdflogit.analysis.scoring import score_fit
-from hdflogit.analysis.selection import best_of, keep_only_scores
+from hdflogit.analysis.selection import best_of
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage import packing
 from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
+from hdflogit.study.screening import remove_draws
 
 
 def rewritten(source, name, folder):
@@ -69,7 +70,7 @@ def test_candidates_without_their_households_are_selected_as_before(small_fit, t
     select = partial(best_of, [folder / "metrics.csv" for folder in folders], "log_score", "best")
     before = select()
     for folder in 2 * folders:
-        keep_only_scores(folder)
+        remove_draws(folder)
     after = select()
     assert not list(tmp_path.glob("*/households.nc")) and after["winner"] == before["winner"]
     assert 0 < after["monte_carlo_error"] == pytest.approx(before["monte_carlo_error"])
