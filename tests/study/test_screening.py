@@ -31,12 +31,14 @@ def rival_with(log_score, fit, folder):
 def test_a_run_stops_for_each_of_its_three_reasons(tmp_path, monkeypatch):
     folder = tmp_path / "validation" / "cml"
     monkeypatch.setattr(selection, "AGREEMENT", np.inf)
-    assert (fit := screened(folder)).run["draws"] == FIRST
+    fit = screened(folder)
+    assert fit.run["draws"] == FIRST
 
     monkeypatch.setattr(selection, "AGREEMENT", 0)
     perfect, hopeless = (rival_with(s, fit, tmp_path / str(s)) for s in (0.0, -50.0))
     assert screened(folder, perfect).run["draws"] == FIRST
-    assert (fit := screened(folder, hopeless)).run["draws"] == RULE.most_draws
+    fit = screened(folder, hopeless)
+    assert fit.run["draws"] == RULE.most_draws
 
     score_fit(fit)
     remove_draws(folder)

@@ -90,7 +90,7 @@ def _correlations(fit: StoredFit, placebo: StoredFit, drifts: bool) -> Iterator[
         if row["kind"] == ANY_BRAND:
             continue
         is_drift, floor = row["of"] == OF["Lambda_omega"], floors.get((row["of"], row["kind"]))
-        verdict, reason = _by_itself(row)
+        verdict, reason = correlation_verdict(row)
         # Lasting tastes survive the shuffle, so the placebo cannot refute their correlation.
         if is_drift and verdict == SUPPORT:
             if floor and _is_in_placebo(fit, placebo, row["kind"], floor):
@@ -102,7 +102,7 @@ def _correlations(fit: StoredFit, placebo: StoredFit, drifts: bool) -> Iterator[
         yield row | beside | {"claim": claim, "verdict": verdict, "reason": reason}
 
 
-def _by_itself(row: Row) -> tuple[str, Reason]:
+def correlation_verdict(row: Row) -> tuple[str, Reason]:
     """On the claim that a mean correlation is positive, from that estimate and its prior."""
     if row["verdict"] == CLEAR:
         return (SUPPORT, Reason.POSITIVE) if row["mean"] > 0 else (CONTRADICT, Reason.NEGATIVE)

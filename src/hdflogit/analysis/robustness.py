@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.change import _by_itself, change_claims
+from hdflogit.analysis.change import change_claims, correlation_verdict
 from hdflogit.analysis.collection import graded_differences
 from hdflogit.analysis.correlations import mean_correlations
 from hdflogit.inference.storage.stored import StoredFit
@@ -67,7 +67,7 @@ def _hdf_correlations(folder: Path) -> pd.DataFrame:
     fit = StoredFit(folder)
     rows = mean_correlations(fit)
     rows = rows[(rows["of"] == "drift") & (rows["kind"] != ANY_BRAND)]
-    judged = [_by_itself(row) for row in rows.to_dict("records")]
+    judged = [correlation_verdict(row) for row in rows.to_dict("records")]
     return rows.assign(
         finding=HDF_CORRELATION,
         verdict=[verdict for verdict, _ in judged],
