@@ -185,6 +185,7 @@ sampling:
     <<: *structured
   tdf:  # and its placebo, and its fit with the rivals
     <<: *structured
+    warmup: 400  # after 200, a chain with the rivals can be left with too long a step
     draws: 1000
     household_draws: 250  # the analyst's report rests on them
   demand:  # of whether, and of how many
