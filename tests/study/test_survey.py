@@ -95,6 +95,14 @@ def test_a_fit_that_is_too_short_or_of_older_data_does_not_stand():
     assert {mark.parent for mark in RESULTS.glob(f"*/*/{DONE}")} == set(found.stored)
 
 
+def test_a_candidate_that_was_interrupted_between_its_rounds_does_not_stand():
+    everything, folder = names(released(RELEASES[2]).stored), RESULTS / "screening" / "hdf-1-0-0"
+    write_json(read_json(folder / "run.json") | {"code": fitting_code(False)}, folder / "run.json")
+    assert names(released(RELEASES[2]).stored) == everything
+    (folder / DONE).unlink()
+    assert everything - names(released(RELEASES[2]).stored) == {"screening/hdf-1-0-0"}
+
+
 def test_after_an_upgrade_it_asks_once_and_keeps_the_data_with_the_fits():
     with pytest.raises(InputError, match="fits/cml, fits/demand") as error:
         released(RELEASES[2], in_place=True)

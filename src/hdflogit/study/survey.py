@@ -80,7 +80,7 @@ def _as_it_stands(
     study, standing = inherited.without_absent_data(study, results), []
     for folder in current:
         if not (changed := stored.changed_fit_settings(study, folder)):
-            standing.append(folder)
+            standing += [folder] * (not _was_interrupted(folder, study))
         elif is_copy and (asked.stored_fits or changed != ["draws"]):
             raise InputError(
                 f"{folder} holds a stored fit with other {', '.join(changed)}. {remedy}"
@@ -101,6 +101,12 @@ def _as_it_stands(
     if kept and asked.earlier_fits == "refit":
         raise InputError(f"{results} is used as it stands, so its fits are not refitted. {anew}")
     return Survey(study, None, tuple(standing), kept, notes=(*notes, *_naming(kept, anew)))
+
+
+def _was_interrupted(folder: Path, study: Study) -> bool:
+    """A candidate is stored after each doubling of its draws, but marked only after the last."""
+    is_candidate = study.selection.screening and folder.parent.name == study.candidate_group
+    return is_candidate and not (earlier.is_earlier(folder) or (folder / marks.DONE).exists())
 
 
 def _refit() -> str:
