@@ -34,7 +34,9 @@ class ThreadedChains:
 
     def __init__(self, sampler: Sampler, is_brief: bool = False) -> None:
         self.sampler, self._pace = sampler, 1
-        data, state, record = sampler.data, sampler.state_shape, jax.jit(sampler.record)
+        # It is traced once. Inlined, its arrays become arguments, and other seeds find the program.
+        record = jax.jit(sampler.record, inline=True)
+        data, state = sampler.data, sampler.state_shape
         draw = jax.eval_shape(record, data, state).values()
         self._length = int(
             np.clip(STRIDE_BYTES // (8 * sum(site.size for site in draw)), 1, STRIDE)
