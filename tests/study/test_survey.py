@@ -46,7 +46,10 @@ def names(folders):
 def test_a_released_study_stands_whole(release):
     found = released(release)
     assert found.origin is None and found.study.activity.include_holdout
-    assert set(found.stored) == set(found.kept) == {p.parent for p in RESULTS.glob("*/*/run.json")}
+    fits = {path.parent for path in RESULTS.glob("*/*/run.json")}
+    if RESULTS / "fits" / "tdf-habit" in fits:  # it needs a placebo with its own terms
+        fits.remove(RESULTS / "placebo" / "tdf")
+    assert set(found.stored) == set(found.kept) == fits
     assert "made by earlier code, and are kept: fits/cml" in found.notes[-1]
 
 
@@ -110,7 +113,7 @@ def test_after_an_upgrade_it_asks_once_and_keeps_the_data_with_the_fits():
         command = f"hdflogit run fits --config earlier_fits={answer} seed=2024 --cores 2\n"
         assert command in f"{error.value}\n"
     kept = released(RELEASES[2], earlier_fits="keep")
-    assert kept.origin is None and len(kept.stored) == 10
+    assert kept.origin is None and len(kept.stored) == 9
     changed = released(RELEASES[2], sampling={"gpdh": {"warmup": 11}})
     assert names(kept.stored) - names(changed.stored) == {"fits/gpdh"}
 
@@ -132,7 +135,7 @@ def test_a_single_fit_that_54084ba_left_without_an_origin_is_kept_too():
     shutil.copytree(RELEASES[2] / "study", RESULTS)
     (RESULTS / ORIGIN).unlink()
     found = released(RELEASES[2], earlier_fits="keep")
-    assert len(found.stored) == 10 and found.study.activity.include_holdout
+    assert len(found.stored) == 9 and found.study.activity.include_holdout
 
 
 def test_not_even_a_refit_overwrites_an_earlier_releases_other_data():

@@ -221,12 +221,12 @@ def test_a_study_of_the_first_release_is_completed_and_not_refitted(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_study_of_the_second_release_ends_in_a_manuscript_with_no_fit(tmp_path):
+def test_a_study_of_the_second_release_ends_in_a_manuscript_with_no_refit(tmp_path):
     project = Project(
         tmp_path, "table", **read_json(RELEASES[1] / "study.json") | {"study": "table"}
     )
     shutil.copytree(RELEASES[1] / "study", project.results)
-    assert fitted_in(project.snakemake()) == set()
+    assert fitted_in(project.snakemake()) == {"placebo/tdf-habit"}
     assert (project.results / MANUSCRIPT).exists() and (project.results / "report.html").exists()
 
 

@@ -54,6 +54,9 @@ def earlier_defaults(study: Study, fits: Sequence[Path]) -> Iterator[tuple[str, 
 def is_of_stored_data(folder: Path) -> bool:
     """False for a fit that is left over from before the data was last made."""
     name = table_of(folder.parent.name)
+    has_rivals_fit = (folder.parents[1] / "fits" / HABIT_FIT).exists()
+    if folder.parent.name == "placebo" and has_rivals_fit and code_of(folder) == UNKNOWN:
+        return False  # it has other terms than that fit, which gets a placebo of its own
     if not (path := folder.parents[1] / "data" / f"{name}.parquet").exists():
         return True  # the study derives it from the choices when it is needed
     # The ids are slow to read at every start, and no other table has all the same numbers.
