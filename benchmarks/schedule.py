@@ -37,7 +37,7 @@ def dry_run(folder: Path, cores: int, python: str) -> dict[tuple[str, bool], tup
     for rule, lines in re.findall(r"^\w*(?:rule|checkpoint) (\w+):\n((?: .*\n)+)", text, re.M):
         given = dict(re.findall(r"^ +(priority|threads): (\d+)$", lines, re.M))
         asked = int(given.get("priority", 0)), int(given.get("threads", 1))
-        plan[rule, "group=screening" in lines] = asked
+        plan[rule, "group=validation" in lines] = asked
     return plan
 
 
@@ -59,7 +59,7 @@ def jobs_of(folder: Path, cores: int, python: str) -> list[Job]:
         record, output = read_json(path), base64.urlsafe_b64decode(path.name).decode()
         if record["job_hash"] not in jobs:
             name = record["log"][0].partition("logs/")[2].removesuffix(".log")
-            asked = plan.get((record["rule"], name.startswith("screening")), (0, 1))
+            asked = plan.get((record["rule"], name.startswith("validation")), (0, 1))
             seconds = record["endtime"] - record["starttime"]
             if record["rule"].startswith("fit"):
                 seconds -= seconds_spared((folder / output).parent, asked[1])
@@ -71,7 +71,7 @@ def jobs_of(folder: Path, cores: int, python: str) -> list[Job]:
     first, second = named["select_global_factors"], named["select_extra_factors"]
     last = named.get("confirm_selection", second)
     for name, job in named.items():
-        if re.fullmatch(r"screening/hdf-\d+-\d+-\d+", name) and not name.endswith("-0-0"):
+        if re.fullmatch(r"validation/hdf-\d+-\d+-\d+", name) and not name.endswith("-0-0"):
             job.inputs.update(first.outputs)
         elif name.startswith("fits/hdf"):
             job.inputs.update((second if job.outputs & last.inputs else last).outputs)

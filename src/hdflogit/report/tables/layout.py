@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from hdflogit.report.latex import Cell, Row, number
+from hdflogit.report.latex import Row, number
 
 HEADINGS = {
     "accuracy": "Accuracy",
@@ -22,13 +21,6 @@ class Table(NamedTuple):
     align: str
     header: Sequence[Row]
     groups: Sequence[Sequence[Row]]
-
-
-def best_in_bold(values: Sequence[float], digits: int, lowest: bool = False) -> list[Cell]:
-    """Values that print alike are bold alike."""
-    shown = pd.Series(np.round(values, digits))
-    best = shown.min() if lowest else shown.max()
-    return [Cell(number(value, digits), bold=value == best) for value in shown]
 
 
 def bounds(row: pd.Series, digits: int) -> str:
