@@ -38,7 +38,7 @@ class Reading:
             "CREATE TABLE all_trips "
             "(household VARCHAR, trip VARCHAR, store VARCHAR, week DATE, moment DOUBLE)"
         )
-        db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN, {_FLAGS})")
+        db.execute(f"CREATE TABLE prices ({_SHARED}, promo BOOLEAN, {_FLAGS}, available BOOLEAN)")
         db.execute(f"CREATE TABLE listed (store VARCHAR, week DATE, product VARCHAR, {_FLAGS})")
         self.ledgers = {unit: Ledger("clean", unit) for unit in (*_TABLES, PRODUCTS)}
         self.files: list[dict[str, object]] = []

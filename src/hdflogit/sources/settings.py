@@ -24,6 +24,7 @@ class SourceCategory(Settings):
 
 PATHS = ("path", "products_path", "prices_path", "merchandising_path", "households_path")
 SourceName = Literal["journey", "dunnhumby", "iri", "nielsen", "receipts", "simulated", "table"]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 class Source(Settings):
@@ -39,6 +40,12 @@ class Source(Settings):
     demand: bool | None = None  # whether trips that bought in none of the categories are needed
     years: tuple[int, int] | None = None
     brand_column: str = "L5"
+    week_start: Weekday | None = None  # None follows the data
+    # Whether the amounts on receipts are net of the discounts. With None, the data decide.
+    discounts: Literal["included", "excluded"] | None = None
+    # The household ids that stand for nobody. With None, an id that looks like one is refused.
+    anonymous_ids: tuple[str, ...] | None = None
+    sample: float | None = Field(default=None, gt=0, le=1)  # the share of households to read
     categories: tuple[SourceCategory, ...]
     columns: Columns = Columns()
     format: FileFormat = FileFormat()
@@ -48,3 +55,10 @@ class Source(Settings):
     @classmethod
     def _from_home(cls, path: str | None) -> str | None:
         return str(Path(path).expanduser()) if path else None
+
+    @field_validator("anonymous_ids", mode="before")
+    @classmethod
+    def _as_text(cls, ids: object) -> object:
+        """Ids are text, but a config or a call may give one alone, or give them as numbers."""
+        ids = [ids] if isinstance(ids, str | int) else ids
+        return tuple(map(str, ids)) if isinstance(ids, list | tuple | set) else ids
