@@ -42,6 +42,8 @@ class Reading:
         db.execute(f"CREATE TABLE listed (store VARCHAR, week DATE, product VARCHAR, {_FLAGS})")
         self.ledgers = {unit: Ledger("clean", unit) for unit in (*_TABLES, PRODUCTS)}
         self.files: list[dict[str, object]] = []
+        # What was worked out about the till, such as the day on which its weeks start.
+        self.conventions = pd.DataFrame(columns=["category", "convention", "value", "notice"])
         self._columns = {table: db.table(table).columns for table in _TABLES.values()}
         self._unit = LINES
         self._products: pd.DataFrame | None = None

@@ -20,6 +20,7 @@ from hdflogit.sources.products import classify
 from hdflogit.sources.reading import LINES, LISTED, PRICES, PRODUCT_DROPS, PRODUCTS, Reading
 from hdflogit.sources.receipt_values import days_of, line_totals, moments_of
 from hdflogit.sources.settings import PATHS, Source
+from hdflogit.sources.till import settle
 from hdflogit.support.errors import InputError
 from hdflogit.tables.roles import CATEGORY, HOUSEHOLD, find_column, find_roles, require_roles
 
@@ -85,6 +86,7 @@ def read_receipts(source: Source, reading: Reading) -> None:
                 require_roles(roles, list(_FLAGS), list(cells.frame), Path(listed), flags=False)
             for role in flags:
                 table[role] = _merchandising(cells, roles[role])
+    settle(reading, source)
 
 
 def _add_trip(table: pd.DataFrame, cells: Cells, roles: dict[str, str], source: Source) -> None:
@@ -234,8 +236,7 @@ def _rows(
 
 
 def _sales(cells: Cells, roles: dict[str, str], source: Source) -> pd.DataFrame:
-    dates = days_of(cells, roles["date"], source)
-    table = pd.DataFrame({"week": dates - pd.to_timedelta(dates.dt.day_of_week, unit="D")})
+    table = pd.DataFrame({"week": days_of(cells, roles["date"], source)})
     table["units"] = cells.numbers(roles["units"]) if "units" in roles else 1.0
     if "store" in roles:
         table["store"] = cells.text(roles["store"])

@@ -31,6 +31,7 @@ class Extract(NamedTuple):
     files: pd.DataFrame
     listed: pd.DataFrame  # the products on display or in a mailer, if they come apart from prices
     trips: pd.DataFrame  # all that the source holds, whatever they bought
+    conventions: pd.DataFrame  # what was worked out about the till
 
 
 def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
@@ -52,4 +53,4 @@ def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
             db.table("prices").write_parquet(str(partial))
     files = pd.DataFrame(reading.files).astype({"rows": "Int64", "rows_kept": "Int64"})
     files = files.drop_duplicates().sort_values("file")
-    return Extract(purchases, reading.dropped(), files, listed, trips)
+    return Extract(purchases, reading.dropped(), files, listed, trips, reading.conventions)

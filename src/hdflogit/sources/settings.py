@@ -43,6 +43,9 @@ class Source(Settings):
     week_start: Weekday | None = None  # None follows the data
     # Whether the amounts on receipts are net of the discounts. With None, the data decide.
     discounts: Literal["included", "excluded"] | None = None
+    # What the column of discounts is a sum or a share of. With None, the data decide.
+    discount_basis: Literal["line", "unit", "percent", "fraction"] | None = None
+    reconcile: bool = True  # whether offers that disagree with the receipts are refused
     # The household ids that stand for nobody. With None, an id that looks like one is refused.
     anonymous_ids: tuple[str, ...] | None = None
     sample: float | None = Field(default=None, gt=0, le=1)  # the share of households to read
