@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hdflogit.formats import labelled, r_data, unpack
+from hdflogit.formats.plain import plain_frame
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.workbook import read_workbook
 
@@ -22,15 +23,9 @@ class Kind(NamedTuple):
     read: Callable[[Path, Path, FileFormat], Contents]  # the content, the user's path, the options
 
 
-def numbered(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rows count from 1. An index with a name of its own is a column."""
-    is_column = any(name and name not in frame for name in frame.index.names)
-    frame = frame.reset_index(drop=not is_column, allow_duplicates=True)
-    return frame.set_axis(frame.index + 1)
-
-
 def _parquet(content: Path, path: Path, options: FileFormat) -> Contents:
-    return Contents(numbered(pd.read_parquet(content)), "Parquet")
+    frame = pd.read_parquet(content, dtype_backend="numpy_nullable")  # long ids stay exact
+    return Contents(plain_frame(frame), "Parquet")
 
 
 def _excel(content: Path, path: Path, options: FileFormat) -> Contents:
@@ -38,19 +33,18 @@ def _excel(content: Path, path: Path, options: FileFormat) -> Contents:
 
 
 def _stata(content: Path, path: Path, options: FileFormat) -> Contents:
-    frame, flags = map(numbered, labelled.with_labels(*labelled.read_stata(content)))
+    frame, flags = map(plain_frame, labelled.with_labels(*labelled.read_stata(content)))
     return Contents(frame, "Stata", flags)
 
 
 def _spss(content: Path, path: Path, options: FileFormat) -> Contents:
-    frame, flags = map(numbered, labelled.with_labels(*labelled.read_spss(content)))
+    frame, flags = map(plain_frame, labelled.with_labels(*labelled.read_spss(content)))
     return Contents(frame, "SPSS", flags)
 
 
 def _r_data(content: Path, path: Path, options: FileFormat) -> Contents:
     frame, description = r_data.read_r_data(content, path, options.sheet)
-    factors = dict.fromkeys(frame.select_dtypes("category"), str)
-    return Contents(numbered(frame.astype(factors)), description)
+    return Contents(plain_frame(frame), description)
 
 
 # Before version 13, a Stata file starts with its format's number and its byte order.

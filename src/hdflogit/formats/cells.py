@@ -12,14 +12,14 @@ from pandas.api.types import is_datetime64_any_dtype, is_float_dtype, is_numeric
 from hdflogit.formats import dates, numbers
 from hdflogit.formats.distinct import on_distinct
 from hdflogit.formats.numbers import Decimal
+from hdflogit.formats.rounded_ids import FLOAT32_LIMIT, FLOAT64_LIMIT, ROUNDED_TEXT
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import unguard
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-")
+MISSING = ("", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "none", ".", "-")
 _LARGEST_INTEGER = 10**15
 _LARGEST_NUMBER = 1e30  # the native likelihood holds covariates in float32
-_ROUNDED_ID = r"\d(?:[.,]\d+)?E\+\d+"
 _DATE_REMEDY = (
     "Write dates as YYYY-MM-DD or, if these count days or weeks, name the column with --period "
     "and add --time-unit day or week (columns.period and table.time_unit in a config)"
@@ -45,9 +45,10 @@ class Cells:
         return on_distinct(self.frame[column], self._text)
 
     def _text(self, values: pd.Series) -> pd.Series:
-        if is_float_dtype(values) and (values.dropna() % 1 == 0).all():
-            values = values.astype("Int64")
         text = values.astype(str).fillna("").str.strip()
+        if is_float_dtype(values) and (values.dropna() % 1 == 0).all():
+            exact = values.abs() < FLOAT64_LIMIT
+            text = text.mask(exact, values.where(exact).astype("Int64").astype(str))
         unusual = text.str.contains(r"^'|[^ -~]")
         tidy = {raw: _tidy(raw, guarded=bool(self.delimiter)) for raw in text[unusual].unique()}
         return text.mask(unusual, text[unusual].map(tidy)) if tidy else text
@@ -68,9 +69,20 @@ class Cells:
     def ids(self, column: str) -> pd.Series:
         text = self.codes(column)
         self.require(column, text != "", "an id", "Fill it in, or remove those rows")
-        remedy = "A spreadsheet has rounded it; export the column again as text"
-        self.require(column, ~text.str.fullmatch(_ROUNDED_ID), "an id", remedy)
+        self.require_exact_ids(column)
         return text
+
+    def require_exact_ids(self, column: str) -> None:
+        """Refuses ids that a spreadsheet or a float has rounded. Blanks pass."""
+        values = self.frame[column]
+        rounded = on_distinct(values, lambda ids: self._text(ids).str.fullmatch(ROUNDED_TEXT))
+        if values.dtype == "float32":
+            rounded |= values.abs() >= FLOAT32_LIMIT
+        remedy = (
+            "A spreadsheet or a float has rounded it, so different ids may have become one. Export "
+            "the column again as text or, in pandas, read it with dtype=str or pass the file itself"
+        )
+        self.require(column, ~rounded, "an id", remedy)
 
     def numbers(self, column: str, remedy: str = "Correct it") -> pd.Series:
         values = self.try_numbers(column)
@@ -128,7 +140,7 @@ class Cells:
     def dates(self, column: str, remedy: str = _DATE_REMEDY) -> pd.Series:
         values = self.frame[column]
         if is_datetime64_any_dtype(values):
-            values = values.dt.tz_localize(None).dt.normalize()
+            values = values.dt.normalize()
         else:
             text = self.text(column)
             found = dates.readings(pd.Series(text.unique(), text.unique(), dtype=str))
@@ -140,7 +152,7 @@ class Cells:
         """Seconds since 1970, with any time of day."""
         days, values = self.dates(column), self.frame[column]
         if is_datetime64_any_dtype(values):
-            seconds = (values.dt.tz_localize(None) - days).dt.total_seconds()
+            seconds = (values - days).dt.total_seconds()
         else:
             text = self.text(column)
             seconds = text.map(

@@ -1,4 +1,4 @@
-"""Dates as people write them. The time zone is left out.
+"""Dates as people write them. A time zone or an offset is left out, so the local date stays.
 
 A half, quarter, month or week stands for its first day.
 """
@@ -18,6 +18,12 @@ _MONTH_NUMBERS = {
 _MONTHS_IN = {"m": 1, "q": 3, "h": 6}  # as Stata writes them: 2020m7, 2020q3, 2020h2
 _YEAR = r"(?:19|20)\d\d"
 _TIME = r"(?:[t ,]+|\s+at\s+)\d{1,2}:\d\d.*$|:\d\d:\d\d:\d\d.*$"  # the last is SAS's
+# These are rewritten first, since they hide the clock or put a part of the date after it.
+_REWRITTEN = {
+    r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)": r"\1-\2-\3 \4:\5:\6",  # 20230131T233000-0500
+    r"^(\d{4}-\d\d-\d\d) ?(?:z|utc|[-+]\d\d:\d\d)$": r"\1",  # XML's 2023-01-31+01:00
+    r"^([a-z ]+\d\d?) (\d\d:\d\d:\d\d)(?: \S+)? (\d{4})$": r"\1 \3 \2",  # Jan 31 23:30:00 EST 2023
+}
 _CLOCK = r"(?:[t ,]|\d{4}:|[a-z]\d\d:)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?"
 _DAY = 24 * 60 * 60
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
@@ -28,7 +34,7 @@ _LAST_SHORT_YEAR = 68  # as in POSIX
 
 def readings(text: pd.Series) -> dict[str, pd.Series]:
     """The dates under each of ORDERS. A spelling that shows its own order reads alike in all."""
-    parts = text.str.lower().str.replace(f"{_TIME}|{_WEEKDAY}", "", regex=True)
+    parts = _rewritten(text).str.replace(f"{_TIME}|{_WEEKDAY}", "", regex=True)
     parts = parts.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
     parts = parts.str.replace(r"(\d)(?:st|nd|rd|th)\b", r"\1", regex=True)
     fields = _with_short_years(_with_year_codes(parts)).str.findall("[0-9]+|[a-z]+")
@@ -48,13 +54,20 @@ def readings(text: pd.Series) -> dict[str, pd.Series]:
 
 def time_of_day(text: pd.Series) -> pd.Series:
     """In seconds; 0 where a date has none."""
-    parts = text.str.lower().str.extract(_CLOCK)
+    parts = _rewritten(text).str.extract(_CLOCK)
     hour, minute, second = (parts[place].astype(float) for place in range(3))
     hour = hour.mask(parts[3].notna(), hour % 12 + 12 * (parts[3] == "p"))
     serial = pd.to_numeric(text.where(text.str.fullmatch(_SPREADSHEET_DAYS)), "coerce")
     unix = pd.to_numeric(text.str.extract(_UNIX_SECONDS)[0], "coerce")
     seconds = 3600 * hour + 60 * minute + second.fillna(0)
     return seconds.fillna((serial % 1 * _DAY).round()).fillna(unix % _DAY).fillna(0)
+
+
+def _rewritten(text: pd.Series) -> pd.Series:
+    text = text.str.lower()
+    for pattern, usual in _REWRITTEN.items():
+        text = text.str.replace(pattern, usual, regex=True)
+    return text
 
 
 def _with_year_codes(text: pd.Series) -> pd.Series:

@@ -15,6 +15,7 @@ from python_calamine import CalamineError
 
 from hdflogit.formats import binary, dialect, unpack
 from hdflogit.formats.cells import Cells
+from hdflogit.formats.plain import plain_frame
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.text import read_text
 from hdflogit.support.errors import InputError
@@ -56,7 +57,7 @@ def read_cells(path: Path, options: FileFormat) -> Cells:
 
 
 def frame_cells(frame: pd.DataFrame, name: Path, options: FileFormat) -> Cells:
-    frame = binary.numbered(frame)
+    frame = plain_frame(frame)
     return Cells(frame.set_axis(headings(list(frame), name), axis=1), name, options, "pandas")
 
 
@@ -83,7 +84,7 @@ def read_opened(file: Opened, path: Path, options: FileFormat) -> Cells:
             "that holds the delimiter, or give --delimiter and --header-row."
         ) from None
     except (ArrowException, CalamineError, StructError, ValueError, OSError) as error:
-        raise InputError(f"{path} is truncated or damaged ({error}). Copy it again.") from None
+        raise unpack.damaged(path, error) from None
     cells = as_cells(frame, path, options, file, description)
     if flags is None:
         return cells

@@ -1,17 +1,25 @@
-"""Large text files as SQL relations, which DuckDB filters as it reads them."""
+"""Large files as SQL relations, which DuckDB filters as it reads them."""
 
 import glob
 import os
+import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
+import pandas as pd
+import pyarrow as pa
+from pyarrow.parquet import read_schema
 
+from hdflogit.formats.cells import Cells
 from hdflogit.formats.dialect import Dialect, marked_encoding
-from hdflogit.formats.opening import headings
-from hdflogit.formats.unpack import head
+from hdflogit.formats.frames import arrow_table
+from hdflogit.formats.opening import Opened, headings, read_opened
+from hdflogit.formats.rounded_ids import FLOAT32_LIMIT, ROUNDED_TEXT
+from hdflogit.formats.settings import FileFormat
+from hdflogit.formats.unpack import damaged, head
 from hdflogit.support.errors import InputError
 
 
@@ -51,7 +59,7 @@ def file_literal(path: Path) -> str:
 class Scan(NamedTuple):
     name: Path  # as the user knows the file
     columns: list[str]
-    rows: str  # SQL for its rows, every column as text
+    rows: str  # SQL for its rows; a text file gives every column as text
     header_row: int = 1
 
     def typed(
@@ -100,6 +108,67 @@ class Scan(NamedTuple):
 
 def _convert(name: str, kind: Kind) -> str:
     return kind.conversion.format(identifier(name))
+
+
+def table_scan(
+    db: duckdb.DuckDBPyConnection, file: Opened, path: Path, options: FileFormat
+) -> Scan:
+    """Any kind of table. Text and Parquet stay on disk, and other kinds are read whole."""
+    if file.text:
+        return delimited(file.content, path, file.text)
+    if file.kind == "Parquet" and (rows := _parquet(file.content, path)):
+        return rows
+    frame = read_opened(file, path, options).frame
+    db.register(view := f"table of {path}", arrow_table(frame))
+    return Scan(path, list(frame), identifier(view), frame.index[0] - 1 if len(frame) else 0)
+
+
+def _parquet(content: Path, name: Path) -> Scan | None:
+    """None if it has pandas' Periods, which DuckDB would take for plain numbers."""
+    try:
+        schema = read_schema(content)
+    except pa.ArrowException as error:
+        raise damaged(name, error) from None
+    if b'"period[' in (schema.metadata or {}).get(b"pandas", b""):
+        return None
+    columns = headings(schema.names, name)
+    cells = ", ".join(
+        f"{_local(f'#{position}', kind)} AS {identifier(column)}"
+        for position, (column, kind) in enumerate(zip(columns, schema.types, strict=True), start=1)
+    )
+    source = f"read_parquet({file_literal(content)}, hive_partitioning=false)"
+    return Scan(name, columns, f"(SELECT {cells} FROM {source})", header_row=0)
+
+
+def _local(column: str, kind: pa.DataType) -> str:
+    """SQL for a column, with times as their zone's clock showed them. DuckDB ignores that zone."""
+    if not (zone := getattr(kind, "tz", None)):
+        return column
+    if re.fullmatch(r"[-+]\d\d:\d\d", zone):
+        offset = pd.Timestamp(0, tz=zone).utcoffset() // pd.Timedelta(microseconds=1)
+        return f"make_timestamp(epoch_us({column}) + {offset})"
+    return f"timezone({literal(zone)}, {column})"
+
+
+def require_exact_ids(db: duckdb.DuckDBPyConnection, rows: Scan, columns: Iterable[str]) -> None:
+    """Refuses rounded ids as `Cells` does, while the rows stay in DuckDB."""
+    names = list(dict.fromkeys(columns))
+    suspect = " OR ".join(
+        f"""CASE WHEN typeof({cell}) = 'FLOAT'
+                THEN abs(try_cast({cell} AS DOUBLE)) BETWEEN {FLOAT32_LIMIT} AND 'inf'::DOUBLE
+            WHEN contains({cell}::VARCHAR, '+') OR length({cell}::VARCHAR) > 17
+                THEN regexp_full_match(trim({cell}::VARCHAR), {literal(ROUNDED_TEXT)}) END"""
+        for cell in map(identifier, names)
+    )
+    found = db.sql(f"""
+        FROM (
+            SELECT row_number() OVER () + {rows.header_row} AS "(row)",
+                {", ".join(map(identifier, names))}
+            FROM {rows.rows}
+        ) WHERE {suspect} LIMIT 1""").df()
+    cells = Cells(found.set_index("(row)"), rows.name, FileFormat())
+    for name in names:
+        cells.require_exact_ids(name)
 
 
 def delimited(content: Path, name: Path, text: Dialect, options: str = "") -> Scan:

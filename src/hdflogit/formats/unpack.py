@@ -48,7 +48,7 @@ def unpacked(path: Path, scratch: Path) -> Path:
                 with open_stream(path) as stream:
                     return _copy(stream, target, path)
     except (*_DAMAGE, RuntimeError) as error:  # zipfile raises the last for a password
-        raise _damaged(path, error) from None
+        raise damaged(path, error) from None
     return path
 
 
@@ -99,7 +99,7 @@ def extract(
                     shutil.copyfileobj(stream, out, _CHUNK)
                 found[target] = member.name
     except _DAMAGE as error:
-        raise _damaged(archive, error) from None
+        raise damaged(archive, error) from None
     return found
 
 
@@ -116,5 +116,5 @@ def _check_size(size: int, packed: Path, most: int | None) -> None:
     )
 
 
-def _damaged(path: Path, error: Exception) -> InputError:
+def damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is truncated or damaged ({error}). Copy it again.")

@@ -46,5 +46,6 @@ def read_sheets(path: Path) -> dict[str, list[list[object]]]:
 
 def _plain(cell: object) -> object:
     if isinstance(cell, float) and cell.is_integer():
-        return int(cell)
+        # Excel keeps 15 digits, so a longer number is given as it shows there, and is no id.
+        return int(cell) if abs(cell) < 1e15 else f"{cell:.14E}"
     return cell.isoformat() if isinstance(cell, datetime.date) else cell
