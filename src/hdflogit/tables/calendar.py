@@ -1,12 +1,14 @@
 """Periods from dates."""
 
 from datetime import date
-from typing import Literal
+from typing import Literal, get_args
 
 import pandas as pd
 
 from hdflogit.support.settings import PeriodUnit
 
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 DAY_ONE = date(2001, 1, 1)  # a Monday, which stands for the first of numbered days or weeks
 _WEEKS = {"week": 1, "fortnight": 2}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -17,15 +19,17 @@ def months_per_period(unit: PeriodUnit) -> float:
     return _WEEKS[unit] / _WEEKS_PER_MONTH if unit in _WEEKS else _MONTHS[unit]
 
 
-def period_of(dates: pd.Series, unit: PeriodUnit, start: date | None = None) -> pd.Series:
+def period_of(
+    dates: pd.Series, unit: PeriodUnit, start: date | None = None, week_start: Weekday | None = None
+) -> pd.Series:
     """Numbers periods from 1, at `start` or the first date.
 
-    Weeks start on Monday; longer units follow the calendar.
+    Weeks start on `week_start`, or else on Monday; longer units follow the calendar.
     """
     first = pd.Timestamp(start or dates.min()).normalize()
     if unit in _WEEKS:
-        monday = first - pd.Timedelta(days=first.weekday())
-        return ((dates - monday).dt.days // (7 * _WEEKS[unit]) + 1).astype("int64")
+        into_week = (first.weekday() - WEEKDAYS.index(week_start or "monday")) % 7
+        return (((dates - first).dt.days + into_week) // (7 * _WEEKS[unit]) + 1).astype("int64")
     index = (dates.dt.year * 12 + dates.dt.month - 1) // _MONTHS[unit]
     return (index - (first.year * 12 + first.month - 1) // _MONTHS[unit] + 1).astype("int64")
 
