@@ -11,6 +11,7 @@ dependencies:
       - arviz==0.23.4
       - attrs==26.1.0
       - certifi==2026.10.19.post1
+      - chardet==7.8.0
       - charset-normalizer==3.5.3
       - cmake==4.5.1
       - colorama==0.4.6 ; sys_platform == 'win32'
