@@ -13,14 +13,9 @@ from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.models.model import Model
-from hdflogit.panel.activity import keep_active
-from hdflogit.panel.choices import build_choices
-from hdflogit.panel.merchandising import with_merchandising
-from hdflogit.panel.periods import with_periods
-from hdflogit.panel.steps import assign_markets, build_offers, choose_brands
-from hdflogit.sources.registry import read_source
+from hdflogit.panel import building
 from hdflogit.study.config import Study
-from hdflogit.support.ledger import Ledger
+from hdflogit.support.bundle import default_config
 from hdflogit.support.settings import Coding, FitSettings, ModelSpec
 
 ROOT = Path(__file__).parents[1]
@@ -91,10 +86,6 @@ def structured(table, spec, backend, shards=1, **coding):
     return prepare(Model(design, ModelSpec(**spec)), pack(table, design), backend, shards)
 
 
-def default_config():
-    return yaml.safe_load((ROOT / "config" / "config.yaml").read_text())
-
-
 def study(name=None, **overrides):
     """The defaults, under one of the project's configs, under these overrides."""
     config = default_config()
@@ -112,25 +103,11 @@ class Built(NamedTuple):
 
 
 def build_panel(own, work, simulated_files=None):
-    """What the workflow's data rules do, in one process."""
-    prices, ledger = work / "prices.parquet", Ledger("panel", "receipt lines")
-    extract = read_source(own.source_settings(str(simulated_files)), prices)
-    lines = assign_markets(
-        extract.purchases, prices, own.stores.min_week_share, own.offers.folds, ledger
-    )
-    lines = with_periods(
-        lines, own.calendar.period_unit, own.calendar.holdout, own.has_numbered_weeks
-    )
-    brands = choose_brands(
-        lines, prices, own.categories, own.offers.min_brand_share, own.stores.max_gap_weeks
-    )
-    offers, unused = build_offers(lines, prices, brands, own.categories, own.offers)
-    table = build_choices(keep_active(lines, own.activity, ledger), brands, offers, ledger)
-    if own.merchandising:
-        table, _ = with_merchandising(table, lines, prices, extract.listed, own.offers)
-    dropped = pd.concat([extract.dropped, ledger.table(), unused])
-    counts = dropped.set_index(["unit", "reason"])["rows_dropped"].to_dict()
-    return Built(table, brands, counts, extract.files)
+    """That study's panel. Its trips are made only if the config asks for demand outright."""
+    source = own.source_settings(str(simulated_files)).model_copy(update={"demand": own.demand})
+    panel = building.build_panel(source, own.panel_rules(), work)
+    counts = panel.dropped.set_index(["unit", "reason"])["rows_dropped"].to_dict()
+    return Built(panel.choices, panel.brands, counts, panel.files)
 
 
 def occasions(table):

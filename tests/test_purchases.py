@@ -3,10 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import study
 
 import hdflogit
-from hdflogit.panel import in_memory
 from hdflogit.sources.journey import package_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out")
@@ -28,9 +26,13 @@ def receipts():
 
 
 def test_every_trip_and_unit_is_kept_and_the_rest_is_counted(receipts):
-    milk = (receipts["product"] == "c").sum()
-    with pytest.warns(UserWarning, match=rf"{milk} receipt lines \(outside the study's categories"):
-        trips = hdflogit.read_receipts(receipts, PRODUCTS, "Tea", household="card")
+    unknown = receipts[:3].assign(product="z")
+    with pytest.warns(UserWarning, match=r"^Left out: 3 receipt lines \(product not in[ \w]+\)$"):
+        trips = hdflogit.read_receipts(
+            pd.concat([receipts, unknown]), PRODUCTS, "Tea", household="card"
+        )
+    dropped = pd.DataFrame(trips.attrs["dropped"]).groupby("reason")["rows_dropped"].sum()
+    assert dropped["Outside the study's categories"] == (receipts["product"] == "c").sum()
     assert trips["occasion"].nunique() == len(receipts) and (trips["price"].round(6) == 2).all()
     tea = receipts[receipts["product"] != "c"].sort_values(["card", "date"])
     bought = trips[trips["chosen"] == 1].astype({"household": int})
@@ -57,7 +59,7 @@ def test_a_file_reads_as_its_frame_does(receipts, tmp_path):
         ({"categories": "Coffee"}, r": products has no .* 'Coffee'.*Milk; Tea"),
         ({"categories": []}, "No category"),
         ({"products": "absent.csv"}, "no file absent.csv"),
-        ({"houshold": "card"}, "unknown key"),
+        ({"houshold": "card"}, "no keyword `houshold`. Did you mean `household`"),
         ({"max_brands": 1}, "max_brands"),
     ],
 )
@@ -65,10 +67,6 @@ def test_bad_input_is_named(receipts, changed, message):
     given = {"receipts": receipts, "products": PRODUCTS, "categories": "Tea", "household": "card"}
     with pytest.raises(hdflogit.InputError, match=message):
         hdflogit.read_receipts(**given | changed)
-
-
-def test_the_rules_are_the_default_studys():
-    assert (study().stores, study().offers) == (in_memory.STORES, in_memory.OFFERS)
 
 
 def test_the_example_has_the_journeys_own_purchases():

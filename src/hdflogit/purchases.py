@@ -2,21 +2,27 @@
 
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import gettempdir
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from hdflogit.formats.settings import FileFormat
-from hdflogit.panel.in_memory import choices_from, trips_from
+from hdflogit.panel.account import left_out, understood
+from hdflogit.panel.frames import as_files
+from hdflogit.panel.keywords import Category
+from hdflogit.panel.rules import CategoryRule
+from hdflogit.panel.trip_table import panel_of, trip_table
 from hdflogit.sources.journey import as_an_export
-from hdflogit.sources.settings import Source
-from hdflogit.support.errors import InputError
+from hdflogit.support.callers import called_from
+from hdflogit.tables.columns import MADE_FROM, PURCHASES
+from hdflogit.tables.known_periods import KnownPeriods
 
 Table: TypeAlias = pd.DataFrame | str | Path
 EXAMPLE_CATEGORY, EXAMPLE_BRANDS = "Paper towels", 4
+
+log = logging.getLogger(__name__)
 
 
 def example_choices(*categories: str) -> pd.DataFrame:
@@ -26,11 +32,18 @@ def example_choices(*categories: str) -> pd.DataFrame:
     period. Name any of the Journey's `categories`, such as "Bath tissues", to have those instead.
     The data is installed with hdflogit, so this needs no network.
     """
-    named = _named(categories or [EXAMPLE_CATEGORY])
-    source = Source.parse({"source": "journey", "categories": named}, "The call")
-    table, dropped = choices_from(source, EXAMPLE_BRANDS, "fortnight")
-    logging.getLogger(__name__).info("Dropped %s", _described(dropped))
-    return table
+    with called_from("python"):
+        panel = panel_of(
+            categories or [EXAMPLE_CATEGORY],
+            {"max_brands": EXAMPLE_BRANDS, "merchandising": False},
+            Path(gettempdir()),
+            source="journey",
+            demand=False,
+            period_unit="fortnight",
+        )
+    log.info("Left out: %s", left_out(panel))
+    table = panel.choices.drop(columns="filled").assign(**{MADE_FROM: PURCHASES})
+    return KnownPeriods("fortnight", panel.calendar["week"].min().date()).noted_on(table)
 
 
 def example_receipts() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -41,67 +54,41 @@ def example_receipts() -> tuple[pd.DataFrame, pd.DataFrame]:
 def read_receipts(
     receipts: Table,
     products: Table,
-    categories: str | Iterable[str],
+    categories: Category | Iterable[Category],
     *,
     store_prices: Table | None = None,
-    max_brands: int = 6,
+    promoted_products: Table | None = None,
+    households: Table | None = None,
+    max_brands: int = CategoryRule.model_fields["max_brands"].default,
     **options: Any,
 ) -> pd.DataFrame:
     """Turns a retailer's receipts into a table of trips, which `fit` takes as it is.
 
-    `categories` are values of the products' column `category`. Give all of the receipts, since a
-    trip that bought nothing in a category says much about its demand. The `options` name columns
-    and formats, such as `household="card"` or `date_order="dmy"`. Prices are per package, and
-    follow a study's default rules. A warning counts the rows that are left out.
+    `categories` are values of the products' column `category`, or dictionaries such as a study's
+    config has. Give all of the receipts, since a trip that bought nothing in a category says much
+    about its demand. `promoted_products` lists displays and mailers, and `households` holds the
+    columns that `traits` and `weights` name. The `options` are the flags of `hdflogit receipts`,
+    such as `household="card"`, `time_unit="day"` or `pricing="volume"`, and their defaults are a
+    study's. A warning counts the rows that are left out.
 
     Returns a row for each trip and brand on offer: `household, category, occasion, date,
-    trip_order, brand, chosen, units_bought, price, promo, made_from`. The date is the week's
-    Monday, and `made_from` tells `fit` that the prices are ours, and are to be relative.
+    trip_order, brand, chosen, units_bought, price, regular_price, promo`, any `display`, `mailer`
+    and traits, and `made_from`. The date is the week's first day, and `made_from` tells `fit` that
+    the prices are ours, and are to be relative. `pd.DataFrame(table.attrs["reconciliation"])` sets
+    the table beside the receipts' totals, and `attrs` holds `conventions` and `dropped` likewise.
     """
-    format = {name: options.pop(name) for name in FileFormat.model_fields if name in options}
-    values: dict[str, Any] = {
-        "source": "receipts",
-        "demand": True,
-        "format": format,
-        "columns": options,
+    tables = {
+        "receipts": receipts,
+        "products": products,
+        "store_prices": store_prices,
+        "promoted_products": promoted_products,
+        "households": households,
     }
-    values["categories"] = _named([categories] if isinstance(categories, str) else categories)
-    given = {
-        "path": ("receipts", receipts),
-        "products_path": ("products", products),
-        "prices_path": ("store_prices", store_prices),
-    }
-    with TemporaryDirectory(prefix="hdflogit-") as scratch:
-        for key, (name, table) in given.items():
-            values[key] = None if table is None else _as_file(table, Path(scratch, name))
-        try:
-            trips, dropped = trips_from(Source.parse(values, "The call"), max_brands)
-        except InputError as error:  # a DataFrame is named by its argument, and not by its copy
-            raise InputError(str(error).replace(f"{scratch}/", "")) from None
-    if described := _described(dropped):
-        warnings.warn(f"Left out: {described}", stacklevel=2)
-    return trips
-
-
-def _named(categories: Iterable[str]) -> list[dict[str, str]]:
-    if not (names := dict.fromkeys(categories)):
-        raise InputError("No category is named. Name at least one.")
-    return [{"name": name} for name in names]
-
-
-def _as_file(table: Table, scratch: Path) -> str:
-    """The readers scan files, so a DataFrame becomes one."""
-    if not isinstance(table, pd.DataFrame):
-        if not Path(table).expanduser().is_file():
-            raise InputError(f"There is no file {table}. Check the path of the {scratch.name}.")
-        return str(table)
-    mixed = [name for name, kind in table.dtypes.items() if kind == "object"]
-    table.astype(dict.fromkeys(mixed, "string")).rename(columns=str).to_parquet(
-        scratch, index=False
-    )
-    return str(scratch)
-
-
-def _described(dropped: pd.DataFrame) -> str:
-    steps = dropped[dropped["rows_dropped"] > 0].itertuples()
-    return ", ".join(f"{s.rows_dropped:,} {s.unit} ({s.reason.lower()})" for s in steps)
+    listed = [categories] if isinstance(categories, str | int | Mapping) else categories
+    with called_from("python"), as_files(tables) as (paths, scratch):
+        panel = panel_of(listed, options | paths | {"max_brands": max_brands}, scratch)
+        table = trip_table(panel)
+        log.info("\n".join(understood(panel, table)))
+    if dropped := left_out(panel):
+        warnings.warn(f"Left out: {dropped}", stacklevel=2)
+    return table

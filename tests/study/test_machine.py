@@ -10,7 +10,8 @@ from builders import study
 from hdflogit.cli import main
 from hdflogit.study import demands, gpus, machine
 from hdflogit.study.demands import gpus_of
-from hdflogit.study.project import ROOT, snakemake_arguments
+from hdflogit.study.project import snakemake_arguments
+from hdflogit.support.bundle import ROOT
 
 JOURNEY = demands.Size(1_316, 68_251, 330_000, 7, 40, 24)
 PAPER = demands.Size(3_292, 1_671_284, 9_000_000, 7, 38, 44)

@@ -9,7 +9,6 @@ from hdflogit.inference.storage.folder import FIT_FILES
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT, LOYALTY_FIT
 from hdflogit.tables.columns import PRICE
-from hdflogit.panel.rules import CategoryRule
 from hdflogit.study import earlier
 from hdflogit.study.code import code_hash
 from hdflogit.study.config import Study

@@ -14,6 +14,12 @@ Study:
   demand: Whether to fit whether and how many. `null` does, except for a table, a simulation, a formula and `no_purchase`.
   years: The first and last year of `iri`, `nielsen` or `simulated`. `null` takes the years that are found.
   brand_column: The column of IRI's stubs that names the brand.
+  week_start: The weekday on which the weeks of receipts start. By default they follow the data.
+  discounts: Whether the amounts on receipts are net of their discounts (`included`), or those are still to come off (`excluded`). By default the data decide.
+  discount_basis: Whether a discount on receipts is for the whole line, for each unit, or a percentage or fraction of the price. By default the data decide.
+  reconcile: Whether to stop where the offers disagree with what was paid. Otherwise that is only a warning.
+  anonymous_ids: The household ids in receipts that stand for nobody. By default an id with far more trips than any other is refused. Any list, even an empty one, keeps the ids that it leaves out.
+  sample: The share of households to read, chosen by a hash of their ids. By default all are read.
   categories: The categories to study. A study of a table finds its own.
   columns: The column that plays each role, where its name does not tell.
   format: How the files were saved, where they do not tell.

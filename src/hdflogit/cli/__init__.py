@@ -15,6 +15,7 @@ from hdflogit.cli import (
     optimise,
     predict,
     prepare,
+    receipts,
     report,
     run,
     scenario,
@@ -23,6 +24,7 @@ from hdflogit.cli import (
     target,
     wtp,
 )
+from hdflogit.support.callers import called_from
 from hdflogit.support.console import friendly_exit
 from hdflogit.support.memory import tune_memory
 
@@ -33,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         run.launch(words[1:])
     arguments = build_parser()[0].parse_args(words)
     tune_memory()
-    with friendly_exit():
+    with friendly_exit(), called_from("command"):
         arguments.run(arguments)
 
 
@@ -46,7 +48,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     commands.add_parser("run", help=run.__doc__, description=run.__doc__)
     questions = (elasticities, wtp, scenario, optimise, target, predict, check, compare, report)
-    for command in (init, doctor, prepare, fit, simulate, *questions, sensitivity):
+    for command in (init, doctor, prepare, receipts, fit, simulate, *questions, sensitivity):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(
             name, help=command.__doc__, description=command.__doc__, allow_abbrev=False

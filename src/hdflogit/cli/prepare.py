@@ -66,7 +66,7 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1251")
     add(
         "--delimiter",
-        type=lambda text: "\t" if text in ("tab", r"\t") else text,
+        type=delimiter,
         metavar="CHAR",
         help="between cells; it may be the word tab",
     )
@@ -107,6 +107,10 @@ def coding_of(arguments: Namespace) -> Coding:
 def names(text: str) -> list[str]:
     """A comma within brackets belongs to a term, as in max(price, 1)."""
     return re.split(r",(?![^()\[\]]*[)\]])", text)
+
+
+def delimiter(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
 
 
 def run(arguments: Namespace) -> None:

@@ -17,9 +17,13 @@ def with_periods(
     Weeks that were `numbered` have no calendar, and are grouped as a choice table's are.
     """
     if numbered:
-        period = grouped(period_of(purchases["week"], "week", DAY_ONE), "week", unit)
+        # Whatever day the weeks start on, the one that holds day 1 is the first.
+        last_days = purchases["week"] + pd.Timedelta(days=6)
+        period = grouped(period_of(last_days, "week", DAY_ONE), "week", unit)
     else:
         period = period_of(purchases["week"], unit)
+    if purchases["week"].nunique() < 2:
+        raise InputError("All purchases fall in one week. Check their dates, or give more weeks.")
     training, _ = split_periods(period.unique(), holdout)
     if len(training) < 2:
         raise InputError(

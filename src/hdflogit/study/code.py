@@ -10,16 +10,13 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from hdflogit.study.project import ROOT
+from hdflogit.support.bundle import ROOT
 from hdflogit.support.versions import version_of
 
 PACKAGE = Path(__file__).parents[1]
 BESIDE = ("*.cpp", "*.h", "*/*.cpp", "*/*.h", "*.j2", "*.js", "*.css")
 SAMPLING_PACKAGES = ("hdflogit", "jax", "jaxlib", "numpyro")
-DATA_SCRIPTS = (
-    *("simulate", "clean", "stores", "split", "brands", "offers", "activity", "households"),
-    *("choices", "trips", "table"),
-)
+DATA_SCRIPTS = ("simulate", "choices", "table")
 # A literal comes first, so that slashes within one are not taken for a comment.
 _CPP_COMMENT = re.compile(r"""("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])')|//[^\n]*|/\*.*?\*/""", re.S)
 

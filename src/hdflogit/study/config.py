@@ -8,13 +8,14 @@ import yaml
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from hdflogit.analysis.display import Display
+from hdflogit.panel.building import PanelRules
 from hdflogit.panel.rules import Activity, Calendar, CategoryRule, OfferRules, StoreRules
 from hdflogit.report.settings import Byline
 from hdflogit.simulate.markets import REFERENCE
 from hdflogit.simulate.settings import RECESSION, SimulatedFiles
 from hdflogit.sources.iri.layout import ALL_YEARS
 from hdflogit.sources.settings import PATHS, Source, SourceCategory
-from hdflogit.study.project import ROOT
+from hdflogit.support.bundle import ROOT, descriptions
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import (
     DEEPEST_TREE,
@@ -225,8 +226,8 @@ class Study(Source):
         common = {name: given[name] for name in constants_of(spec.name, drivers) if name in given}
         return with_priors(spec, common | given.get(spec.name, {}), "The config", drivers)
 
-    def categories_as(self, view: type[Settings]) -> list[dict[str, Any]]:
-        """The part of each category that a step reads, so that no other part reruns it."""
+    def _categories_as(self, view: type[Settings]) -> list[dict[str, Any]]:
+        """The part of each category that those settings hold."""
         return [c.model_dump(mode="json", include=set(view.model_fields)) for c in self.categories]
 
     @property
@@ -248,10 +249,6 @@ class Study(Source):
             return None
         every = self.covariance
         return every if isinstance(every, str) else getattr(every, model)
-
-    @property
-    def has_numbered_weeks(self) -> bool:
-        return self.source == "receipts" and bool(self.table.time_unit)
 
     @property
     def has_demand(self) -> bool:
@@ -299,11 +296,16 @@ class Study(Source):
 
     def source_settings(self, simulated_files: str) -> Source:
         values = self.model_dump(include=set(Source.model_fields))
-        values["demand"] = self.has_demand and self.source == "receipts"  # the others always do
-        values["categories"] = self.categories_as(SourceCategory)
+        values["demand"] = self.has_demand
+        values["categories"] = self._categories_as(SourceCategory)
         if self.source == "simulated":
             values |= {"source": "iri", "path": simulated_files}
         return Source(**values)
+
+    def panel_rules(self) -> PanelRules:
+        values = self.model_dump(include={"stores", "offers", "activity", "no_purchase"})
+        values["categories"] = self._categories_as(CategoryRule)
+        return PanelRules(**values, **dict(self.calendar), coding=self.coding.for_reading())
 
     def demand_settings(self, brands: str) -> FitSettings:
         """Of the fit with demand, on the fit of that label. It has a negative price in any case."""
@@ -413,10 +415,10 @@ def with_effort(sampling: Sampling, effort: float) -> Sampling:
 
 def schema() -> str:
     root = Study.model_json_schema()
-    descriptions = yaml.safe_load((ROOT / "workflow/schemas/descriptions.yaml").read_text())
+    meanings = descriptions()
     for name, level in (root["$defs"] | {"Study": root}).items():
         for key, entry in level["properties"].items():
-            entry["description"] = descriptions[name][key]
+            entry["description"] = meanings[name][key]
     return json.dumps(root, indent=2) + "\n"
 
 

@@ -1,4 +1,4 @@
-"""Where the workflow's files are: inside an installed package, or in the checkout around it."""
+"""Starts Snakemake with our configs and profiles, and copies them for a user to edit."""
 
 import os
 import shlex
@@ -9,8 +9,8 @@ from pathlib import Path
 
 import yaml
 
-_PACKAGE = Path(__file__).parents[1]
-ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
+from hdflogit.support.bundle import ROOT
+
 CONFIGS, PROFILES = Path("config"), Path("workflow", "profiles")
 SET_RESOURCES = "--set-resources"
 COMMAND = "HDFLOGIT_COMMAND"  # the variable that holds the user's own words, once we are Snakemake

@@ -13,6 +13,9 @@ _PURCHASES = {"journey", "dunnhumby", "iri", "nielsen", "receipts", "simulated"}
 _READ_BY = {
     "path": {"dunnhumby", "iri", "nielsen", "receipts", "table"},
     **{key: {"receipts"} for key in ("products_path", "prices_path", "merchandising_path")},
+    **{key: {"receipts"} for key in ("week_start", "discounts", "discount_basis", "anonymous_ids")},
+    "sample": _PURCHASES,
+    "reconcile": _PURCHASES,
     "years": {"iri", "nielsen", "simulated"},
     "brand_column": {"iri", "simulated"},
     "simulation": {"simulated"},
@@ -23,7 +26,8 @@ _READ_BY = {
     **dict.fromkeys(("categories", "merchandising", "activity", "stores", "offers"), _PURCHASES),
     **{f"columns.{role}": {"receipts"} for role in Columns.model_fields},
     **{f"columns.{role}": {"receipts", "table"} for role in TABLE_ROLES},
-    **{f"columns.{role}": {"table"} for role in ("occasion", "chosen", "available", "order")},
+    **{f"columns.{role}": {"table"} for role in ("occasion", "chosen", "order")},
+    "columns.available": {"receipts", "table"},
 }
 
 

@@ -14,7 +14,10 @@ KEYWORDS = {
     "path": "receipts",
     "products_path": "products",
     "prices_path": "store_prices",
+    "merchandising_path": "promoted_products",
     "households_path": "households",
+    "categories.price": "pricing",
+    "offers.weights": "pack_weights",
 }
 
 _CALLER: ContextVar[Caller] = ContextVar("caller", default="config")

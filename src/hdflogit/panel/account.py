@@ -1,0 +1,42 @@
+"""Says in words what was understood of receipts, and what was left out."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hdflogit.panel.building import Panel
+from hdflogit.sources.reading import OUTSIDE
+from hdflogit.tables.columns import KEPT, OCCASION, UNITS
+
+# Other categories were never asked for, and a trip's units include those of a repeated brand.
+_NO_LOSS = (OUTSIDE, "Same brand again on one trip, which counts once")
+
+
+def understood(panel: Panel, table: pd.DataFrame) -> Iterator[str]:
+    """The lines that describe the files, and the table of trips that was made from them."""
+    for file in panel.files.to_dict("records"):
+        yield f"Read {file['rows']:,} {file['holds']} from {file['file']}"
+    weeks = panel.calendar["week"]
+    yield f"Found {table['household'].nunique():,} households"
+    yield f"  weeks: {len(weeks):,}, from {weeks.min():%A %Y-%m-%d}"
+    yield f"  store prices: {_stores(panel.facts['stores'])}"
+    yield f"  covariates: {', '.join(['price', 'promo', *panel.facts['merchandising_filled']])}"
+    if panel.households is not None:
+        yield f"  of the household: {', '.join(panel.households.columns.drop('household'))}"
+    kept = panel.brands[panel.brands["status"] == KEPT].groupby("category")["brand"].agg(", ".join)
+    for name, rows in table.groupby("category"):
+        units, trips = rows[UNITS].sum(), len(rows.drop_duplicates(OCCASION))
+        yield f"  category {name}: {units:,} units on {trips:,} trips; brands {kept[name]}"
+
+
+def left_out(panel: Panel) -> str:
+    """The rows that were dropped, by reason. It is empty if there were none."""
+    steps = pd.concat([panel.dropped, panel.dropped_trips])
+    steps = steps[(steps["rows_dropped"] > 0) & ~steps["reason"].isin(_NO_LOSS)]
+    return ", ".join(
+        f"{step.rows_dropped:,} {step.unit} ({step.reason.lower()})" for step in steps.itertuples()
+    )
+
+
+def _stores(count: int) -> str:
+    return f"of {count:,} stores" if count else "none, so offers are inferred from purchases"

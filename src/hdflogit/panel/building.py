@@ -1,0 +1,125 @@
+"""The one way from a source of purchases to choices and trips, for a study or a single call."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pydantic import NonNegativeInt
+
+from hdflogit.panel.activity import holdout_effect, keep_active
+from hdflogit.panel.all_trips import all_trips
+from hdflogit.panel.choices import add_idle_trips, build_choices, with_trip_order
+from hdflogit.panel.merchandising import with_merchandising
+from hdflogit.panel.periods import with_periods
+from hdflogit.panel.rules import Activity, CategoryRule, OfferRules, StoreRules
+from hdflogit.panel.steps import assign_markets, build_offers, choose_brands
+from hdflogit.panel.stores import has_store_prices
+from hdflogit.panel.trips import Trips
+from hdflogit.sources.households import read_households
+from hdflogit.sources.reading import LINES
+from hdflogit.sources.registry import Extract, read_source
+from hdflogit.sources.settings import Source
+from hdflogit.support.ledger import Ledger
+from hdflogit.support.settings import Coding, PeriodUnit, Settings
+
+
+class PanelRules(Settings):
+    """All that decides a panel, beyond how its source is read."""
+
+    categories: tuple[CategoryRule, ...]
+    stores: StoreRules
+    offers: OfferRules
+    period_unit: PeriodUnit = "week"
+    holdout: NonNegativeInt = 0
+    activity: Activity | None = None  # with None, every household stays
+    no_purchase: bool = False
+    coding: Coding = Coding()  # it names the households' traits and weights
+
+
+class Panel(NamedTuple):
+    """The choices and trips of a source's households, with the record of how they were made."""
+
+    choices: pd.DataFrame  # the choice table, with the offers' `filled` flag
+    trips: Trips | None  # if the source's `demand` asks for them
+    households: pd.DataFrame | None  # their traits and weights, if the coding names any
+    brands: pd.DataFrame  # every brand's `share` and `status`
+    calendar: pd.DataFrame  # each `week`, with its `period` and whether that is for `training`
+    files: pd.DataFrame
+    dropped: pd.DataFrame  # the ledger of all rows but the trips
+    dropped_trips: pd.DataFrame
+    facts: dict[str, Any]  # as a study's panel.json names them
+
+
+def build_panel(source: Source, rules: PanelRules, folder: Path, threads: int = 1) -> Panel:
+    """Reads the source, and takes it through every step. Its scratch files lie in `folder`."""
+    with TemporaryDirectory(prefix=".scratch", dir=folder) as scratch:
+        prices, households = Path(scratch, "prices.parquet"), None
+        if rules.coding.household_columns:  # first, since a fault in them shows at once
+            households = read_households(source, rules.coding, prices)
+        return _panel_of(read_source(source, prices, threads), prices, households, source, rules)
+
+
+def _panel_of(
+    extract: Extract,
+    prices: Path,
+    households: pd.DataFrame | None,
+    source: Source,
+    rules: PanelRules,
+) -> Panel:
+    categories, stores, offer_rules = rules.categories, rules.stores, rules.offers
+    tracked, stayed, chosen = (Ledger(step, LINES) for step in ("stores", "activity", "choices"))
+    idle, visited = Ledger("choices", "trips"), Ledger("trips", "trips")
+    is_numbered = source.source == "receipts" and bool(source.table.time_unit)
+
+    lines = assign_markets(
+        extract.purchases, prices, stores.min_week_share, offer_rules.folds, tracked
+    )
+    lines = with_periods(lines, rules.period_unit, rules.holdout, is_numbered)
+    calendar = lines[["week", "period", "training"]].drop_duplicates().sort_values("week")
+    brands = choose_brands(
+        lines, prices, categories, offer_rules.min_brand_share, stores.max_gap_weeks
+    )
+    # Everyone's purchases inform the offers, even those of households that then leave the panel.
+    offers, unpriced = build_offers(lines, prices, brands, categories, offer_rules)
+    active = keep_active(lines, rules.activity, stayed) if rules.activity else lines
+
+    table = build_choices(active, brands, offers, chosen)
+    if rules.no_purchase:
+        table = add_idle_trips(table, active, offers, idle)
+    filled: dict[str, float] = {}
+    if source.merchandising:
+        table, filled = with_merchandising(table, lines, prices, extract.listed, offer_rules)
+    table = with_trip_order(table, active)
+    if households is not None:
+        table = table.merge(households, how="left", on="household")
+
+    trips = None
+    if source.demand:
+        trips = all_trips(
+            extract.trips,
+            active,
+            lines,
+            prices,
+            extract.listed,
+            brands,
+            categories,
+            offer_rules,
+            list(filled),
+            visited,
+        )
+
+    facts: dict[str, Any] = {
+        "stores": active["market"].nunique() if has_store_prices(prices) else 0,
+        "prices_in_money": True,
+        "merchandising_filled": filled,
+    }
+    if rules.activity and rules.activity.include_holdout:
+        facts["activity"] = holdout_effect(lines, rules.activity)
+    if not is_numbered and source.source != "dunnhumby":  # whose weeks have no true dates
+        facts["first_date"] = f"{calendar['week'].min():%Y-%m-%d}"
+    later = [ledger.table() for ledger in (stayed, chosen, idle)]
+    dropped = pd.concat([extract.dropped, tracked.table(), unpriced, *later], ignore_index=True)
+    return Panel(
+        table, trips, households, brands, calendar, extract.files, dropped, visited.table(), facts
+    )

@@ -1,0 +1,73 @@
+"""Lets the readers, which scan files, take DataFrames and still speak of them as such."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from hdflogit.support.errors import InputError
+
+
+@contextmanager
+def as_files(tables: Mapping[str, object]) -> Iterator[tuple[dict[str, str], Path]]:
+    """By argument, the path of each table that is given; and the folder of the DataFrames' copies.
+
+    Within the block, errors and log messages call a copy by its argument's name.
+    """
+    frames = {name: table for name, table in tables.items() if isinstance(table, pd.DataFrame)}
+    paths = {}
+    with TemporaryDirectory(prefix="hdflogit-") as scratch:
+        for name, table in tables.items():
+            if name in frames:
+                _write(frames[name], copy := Path(scratch, name))
+                paths[name] = str(copy)
+            elif isinstance(table, str | os.PathLike):
+                paths[name] = os.fspath(table)
+            elif table is not None or name in ("receipts", "products"):
+                kind = type(table).__name__
+                raise InputError(f"`{name}` must be a DataFrame or a path, not a {kind}.")
+        try:
+            with _logging_reworded(scratch, frames):
+                yield paths, Path(scratch)
+        except InputError as error:
+            raise InputError(_reworded(str(error), scratch, frames)) from None
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    mixed = [name for name, kind in table.dtypes.items() if kind == "object"]
+    table.astype(dict.fromkeys(mixed, "string")).rename(columns=str).to_parquet(path, index=False)
+
+
+def _reworded(message: str, scratch: str, frames: Mapping[str, pd.DataFrame]) -> str:
+    """Rows count from 1, as in a file, so a row is given its label in the index too."""
+
+    def reword(found: re.Match[str]) -> str:
+        name, row = found.groups()
+        if row is None:
+            return name
+        (label,) = frames[name].index[[int(row) - 1]].tolist()
+        return f"{name}, row {row} (index {label!r})"
+
+    return re.sub(rf"{re.escape(scratch + os.sep)}(\w+)(?:, (?:row|line) (\d+))?", reword, message)
+
+
+@contextmanager
+def _logging_reworded(scratch: str, frames: Mapping[str, pd.DataFrame]) -> Iterator[None]:
+    def reword(record: logging.LogRecord) -> bool:
+        record.msg, record.args = _reworded(record.getMessage(), scratch, frames), ()
+        return True
+
+    # A logger's filter does not reach its children, so each of ours needs it.
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("hdflogit.")]
+    for name in names:
+        logging.getLogger(name).addFilter(reword)
+    try:
+        yield
+    finally:
+        for name in names:
+            logging.getLogger(name).removeFilter(reword)

@@ -1,0 +1,23 @@
+"""Writes a panel as the files of a study's folder `data`."""
+
+from pathlib import Path
+
+from hdflogit.design.summary import write_panel
+from hdflogit.panel.building import Panel, PanelRules
+from hdflogit.sources.settings import SourceName
+from hdflogit.support.files import write_table
+from hdflogit.tables.columns import MADE_FROM, PURCHASES
+
+
+def write_data(panel: Panel, source: SourceName, rules: PanelRules, folder: Path) -> None:
+    """`source` is the study's own, since a simulation is read as IRI's files."""
+    for name in ("brands", "calendar", "files"):
+        write_table(getattr(panel, name), folder / f"{name}.csv")
+    if panel.trips is not None:
+        panel.trips.write(folder / "trips")
+        write_table(panel.dropped_trips, folder / "trips" / "dropped.csv")
+    table = panel.choices.copy(deep=False)
+    if source != "simulated":  # whose truth is in money
+        table.attrs[MADE_FROM] = PURCHASES
+    facts = {"source": source} | panel.facts
+    write_panel(table, panel.brands, panel.dropped, facts, rules.holdout, rules.coding, folder)
