@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hdflogit.panel.account import left_out, understood
-from hdflogit.panel.frames import as_files
+from hdflogit.panel.arguments import as_files
 from hdflogit.panel.keywords import Category
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.panel.trip_table import panel_of, trip_table
@@ -77,13 +77,13 @@ def read_receipts(
     the prices are ours, and are to be relative. `pd.DataFrame(table.attrs["reconciliation"])` sets
     the table beside the receipts' totals, and `attrs` holds `conventions` and `dropped` likewise.
     """
-    tables = {
-        "receipts": receipts,
-        "products": products,
+    optional = {
         "store_prices": store_prices,
         "promoted_products": promoted_products,
         "households": households,
     }
+    tables = {"receipts": receipts, "products": products}
+    tables |= {name: table for name, table in optional.items() if table is not None}
     listed = [categories] if isinstance(categories, str | int | Mapping) else categories
     with called_from("python"), as_files(tables) as (paths, scratch):
         panel = panel_of(listed, options | paths | {"max_brands": max_brands}, scratch)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hdflogit.panel.building import Panel
+from hdflogit.panel.choices import REPEATED
 from hdflogit.sources.reading import OUTSIDE
 from hdflogit.tables.columns import KEPT, OCCASION, UNITS
 
 # Other categories were never asked for, and a trip's units include those of a repeated brand.
-_NO_LOSS = (OUTSIDE, "Same brand again on one trip, which counts once")
+_NO_LOSS = (OUTSIDE, REPEATED)
 
 
 def understood(panel: Panel, table: pd.DataFrame) -> Iterator[str]:

@@ -9,7 +9,6 @@ import pandas as pd
 from hdflogit.panel.merchandising import merchandising_of
 from hdflogit.panel.offers import fold_of
 from hdflogit.panel.rules import CategoryRule, OfferRules
-from hdflogit.panel.steps import build_offers
 from hdflogit.panel.stores import has_store_prices
 from hdflogit.panel.trips import Trips, in_turn, with_capped_units
 from hdflogit.support.ledger import Ledger
@@ -63,14 +62,16 @@ def all_trips(
     prices: Path,
     listed: pd.DataFrame,
     brands: pd.DataFrame,
+    offers: pd.DataFrame,
     categories: Sequence[CategoryRule],
     rules: OfferRules,
     kinds: Sequence[str],
     ledger: Ledger,
 ) -> Trips:
-    """Of the households that bought a kept brand. `everyone`'s purchases inform the offers.
+    """Of the households that bought a kept brand. `offers` must cover every store and week.
 
-    `kinds` are those of display and mailer that the choice table has.
+    `kinds` are those of display and mailer that the choice table has, and `everyone`'s purchases
+    weigh the products in them.
     """
     kept = brands.loc[brands["status"] == KEPT, ["category", "brand"]]
     active = active[active["household"].isin(active.merge(kept)["household"].unique())]
@@ -81,7 +82,6 @@ def all_trips(
     visits["fold"] = fold_of(visits["household"], rules.folds) if len(listed) or not by_store else 0
     visits["market"] = visits["store" if by_store else "fold"]
     visits["shelf"] = visits.groupby(SHELF, dropna=False).ngroup().astype("int32")
-    offers, _ = build_offers(everyone, prices, brands, categories, rules, visits)
     offers = visits[[*SHELF, "shelf"]].drop_duplicates().merge(offers, on=["market", "week"])
     if kinds:
         shares = merchandising_of(offers, everyone, prices, listed, rules)

@@ -103,6 +103,7 @@ def _panel_of(
             prices,
             extract.listed,
             brands,
+            offers,
             categories,
             offer_rules,
             list(filled),

@@ -9,6 +9,7 @@ from hdflogit.tables.no_purchase import with_no_purchase
 
 PLACE = ["market", "category", "week"]
 COLUMNS = [*FIXED, "price", "promo", "filled"]
+REPEATED = "Same brand again on one trip, which counts once"
 
 
 def build_choices(
@@ -26,9 +27,7 @@ def build_choices(
     lines = ledger.keep(
         lines, _found(lines, brands[brands["status"] == KEPT], names), "Not a top brand"
     )
-    lines = ledger.keep(
-        lines, ~lines.duplicated(CHOICE), "Same brand again on one trip, which counts once"
-    )
+    lines = ledger.keep(lines, ~lines.duplicated(CHOICE), REPEATED)
     offered = _found(lines, offers, [*PLACE, "brand"])
     lines = ledger.keep(lines, offered, "No offer is known for the brand")
 

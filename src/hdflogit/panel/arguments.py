@@ -10,37 +10,33 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from hdflogit.formats.frames import write_frame
 from hdflogit.support.errors import InputError
 
 
 @contextmanager
 def as_files(tables: Mapping[str, object]) -> Iterator[tuple[dict[str, str], Path]]:
-    """By argument, the path of each table that is given; and the folder of the DataFrames' copies.
+    """By argument, the path of each table; and the folder of the DataFrames' copies.
 
     Within the block, errors and log messages call a copy by its argument's name.
     """
     frames = {name: table for name, table in tables.items() if isinstance(table, pd.DataFrame)}
-    paths = {}
     with TemporaryDirectory(prefix="hdflogit-") as scratch:
-        for name, table in tables.items():
-            if name in frames:
-                _write(frames[name], copy := Path(scratch, name))
-                paths[name] = str(copy)
-            elif isinstance(table, str | os.PathLike):
-                paths[name] = os.fspath(table)
-            elif table is not None or name in ("receipts", "products"):
-                kind = type(table).__name__
-                raise InputError(f"`{name}` must be a DataFrame or a path, not a {kind}.")
         try:
             with _logging_reworded(scratch, frames):
+                paths = {name: _path_of(table, name, scratch) for name, table in tables.items()}
                 yield paths, Path(scratch)
         except InputError as error:
             raise InputError(_reworded(str(error), scratch, frames)) from None
 
 
-def _write(table: pd.DataFrame, path: Path) -> None:
-    mixed = [name for name, kind in table.dtypes.items() if kind == "object"]
-    table.astype(dict.fromkeys(mixed, "string")).rename(columns=str).to_parquet(path, index=False)
+def _path_of(table: object, name: str, scratch: str) -> str:
+    if isinstance(table, pd.DataFrame):
+        write_frame(table, copy := Path(scratch, name))
+        return str(copy)
+    if isinstance(table, str | os.PathLike):
+        return os.fspath(table)
+    raise InputError(f"`{name}` must be a DataFrame or a path, not a {type(table).__name__}.")
 
 
 def _reworded(message: str, scratch: str, frames: Mapping[str, pd.DataFrame]) -> str:
