@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, field_validator
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.settings import Settings
+from hdflogit.tables.calendar import Weekday
 from hdflogit.tables.settings import Columns, TableLayout
 
 
@@ -24,7 +25,6 @@ class SourceCategory(Settings):
 
 PATHS = ("path", "products_path", "prices_path", "merchandising_path", "households_path")
 SourceName = Literal["journey", "dunnhumby", "iri", "nielsen", "receipts", "simulated", "table"]
-Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 class Source(Settings):

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.settings import Coding, PeriodUnit, Settings
+from hdflogit.tables.calendar import Weekday
 
 
 class Columns(Settings):
@@ -51,6 +52,7 @@ class TableReading(Settings):
     columns: Columns = Columns()
     table: TableLayout = TableLayout()
     first_date: date | None = None
+    week_start: Weekday | None = None  # None is Monday
     wide: bool = False
 
 
@@ -69,6 +71,7 @@ class Fitted(Settings):
 class TableOptions(Settings):
     period_unit: PeriodUnit = "quarter"  # unless it is left out, and the table has its own
     first_date: date | None = None
+    week_start: Weekday | None = None  # None follows weekly dates, and is otherwise Monday
     no_purchase: bool = False
     # Whether the occasions are trips, which may buy no brand or several. None goes by the table.
     demand: bool | None = None
@@ -87,6 +90,6 @@ class TableOptions(Settings):
             section: {name: left.pop(name) for name in kind.model_fields if name in left}
             for section, kind in (("format", FileFormat), ("table", TableLayout))
         }
-        plain = ("period_unit", "first_date", "no_purchase", "demand")
+        plain = ("period_unit", "first_date", "week_start", "no_purchase", "demand")
         values |= {name: left.pop(name) for name in plain if name in left}
         return cls.parse(rest | values | {"columns": left}, source)
