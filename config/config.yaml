@@ -206,7 +206,7 @@ sampling:
 
 backend: auto
 stored_fits: false  # true keeps the data and fits in results/STUDY, whatever has changed
-earlier_fits: ask  # or keep, or refit: what becomes of fits once the fitting code has changed
+earlier_fits: ask  # or keep, or refit: what becomes of fits once the code for fits or data has changed
 
 resources:
   fit_threads: null  # above 1, a fit runs its chains side by side; null follows from the cores

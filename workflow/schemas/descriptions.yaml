@@ -6,10 +6,10 @@ Study:
   effort: Multiplies every fit's iterations, and the gradients allowed in each. Below 1, no fit goes on until a grade.
   source: The kind of data.
   path: The source's folder or file. A relative path starts at the folder in which the study runs.
-  products_path: The table of products that goes with `receipts`.
-  prices_path: Any table of store prices that goes with `receipts`.
+  products_path: The table of products that goes with receipts.
+  prices_path: Any table of store prices that goes with receipts.
   merchandising: Whether to add the covariates `display` and `mailer`, where the source records them.
-  merchandising_path: Any list of promoted products that goes with `receipts`.
+  merchandising_path: Any list of displayed and advertised products that goes with receipts.
   households_path: A table with a row for each household, which holds its traits and weight.
   demand: Whether to fit whether and how many. `null` does, except for a table, a simulation, a formula and `no_purchase`.
   years: The first and last year of `iri`, `nielsen` or `simulated`. `null` takes the years that are found.
@@ -45,7 +45,7 @@ Study:
   sampling: How each model is sampled.
   backend: The likelihood's code. `auto` is native on a CPU, if that was compiled.
   stored_fits: Uses the data and fits in `results/` as they stand, whatever has changed.
-  earlier_fits: What becomes of fits after an upgrade or a change to the fitting code. `ask` stops and names them. The study remembers `keep` or `refit` until the code changes again.
+  earlier_fits: What becomes of fits after an upgrade or a change to the code for fits or data. `ask` stops and names them. The study remembers `keep` or `refit` until the code changes again.
   resources: What jobs ask of the machine. None of these keys refits a model.
   display: What the figures single out.
   manuscript: The title page.
@@ -65,9 +65,9 @@ Columns:
   price: The price of a unit.
   promo: Whether there was a promotion.
   occasion: In a table, the occasion's id.
-  period: In a table, the period's number.
+  period: The period's number or, in receipts, that of the day or week.
   chosen: In a table, the choice.
-  available: In a table, whether the brand was on offer.
+  available: Whether the brand was on offer or, among store prices, whether the product was on the shelf.
   order: In a table, the order of a household's trips.
   units: The number of units bought.
   product: In receipts, the product's id.
@@ -90,7 +90,7 @@ FileFormat:
 TableLayout:
   covariates: The columns to use as covariates. `null` uses all that have no other role.
   alternatives: The brands of a wide table, in the order of their codes.
-  time_unit: What a numbered time counts. Receipts heed it too.
+  time_unit: What the time counts, in a table or in receipts, where it is a number and not a date.
 SimulatedFiles:
   households: The number of households.
   factors: The number of true factors.

@@ -34,6 +34,7 @@ def fitting_code(with_demand: bool) -> str:
     return code_hash(module, versions=" ".join(map(version_of, SAMPLING_PACKAGES)))
 
 
+@cache
 def data_code() -> str:
     """Changes with any code that turns the raw files into the choice table and the trips."""
     return code_hash(*(ROOT / "scripts" / f"{name}.py" for name in DATA_SCRIPTS))

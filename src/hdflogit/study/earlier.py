@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from hdflogit.inference.storage.folder import MANIFEST, RECORD
-from hdflogit.study.code import fitting_code
+from hdflogit.study.code import data_code, fitting_code
 from hdflogit.study.project import command_with
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import intact, read_json, write_json
@@ -17,7 +17,7 @@ UNKNOWN = "unknown"  # the code of a release that did not record it
 
 
 class Decision(Settings):
-    """The user's answer, which holds until the fitting code changes again."""
+    """The user's answer, which holds until the code for fits or for data changes again."""
 
     format_version: int = FORMAT_VERSION
     code: str
@@ -66,7 +66,7 @@ def read_decision(results: Path) -> Decision | None:
         return None
     with intact(results / DECISION, "Remove it.") as path:
         decision = Decision.model_validate(read_json(path))
-    return decision if decision.code == fitting_code(True) else None
+    return decision if decision.code == _all_code() else None
 
 
 def is_to_be_refitted(folder: Path) -> bool:
@@ -77,7 +77,7 @@ def is_to_be_refitted(folder: Path) -> bool:
 
 def decide(results: Path, earlier: list[Path], answer: str, is_data_earlier: bool) -> Decision:
     """What becomes of the `earlier` fits, by the config's `answer` or else by the last one."""
-    last, code = read_decision(results), fitting_code(True)
+    last, code = read_decision(results), _all_code()
     if last and answer in ("ask", last.answer):
         return last
     if answer == "refit":  # it is recorded only once the run starts, so that a dry run binds nobody
@@ -86,6 +86,15 @@ def decide(results: Path, earlier: list[Path], answer: str, is_data_earlier: boo
         decision = Decision(code=code, answer="keep", keeps_data=is_data_earlier)
         write_json(decision.model_dump(), results / DECISION)
         return decision
+    if not any(map(is_earlier, earlier)):
+        raise InputError(
+            f"The code that prepares the data has changed since these fits in {results} were "
+            f"made:\n    {', '.join(map(name_of, earlier))}\n"
+            "To keep them, with the data as it stands:\n"
+            f"    {command_with('earlier_fits', 'keep')}\n"
+            "To make the data again, and to refit them if it comes out differently:\n"
+            f"    {command_with('earlier_fits', 'refit')}"
+        )
     raise InputError(
         f"hdflogit has been upgraded, or its fitting code edited, since these fits in {results} "
         f"were made:\n    {', '.join(map(name_of, earlier))}\n"
@@ -100,4 +109,8 @@ def begin_refit(results: Path) -> None:
     """Records the request, so that a plain run completes it. No chain of earlier code goes on."""
     for checkpoint in filter(is_earlier, unfinished_fits(results)):
         shutil.rmtree(checkpoint)
-    write_json(Decision(code=fitting_code(True), answer="refit").model_dump(), results / DECISION)
+    write_json(Decision(code=_all_code(), answer="refit").model_dump(), results / DECISION)
+
+
+def _all_code() -> str:
+    return f"{fitting_code(True)}-{data_code()}"
