@@ -20,7 +20,8 @@ def understood(panel: Panel, table: pd.DataFrame) -> Iterator[str]:
     weeks = panel.calendar["week"]
     yield f"Found {table['household'].nunique():,} households"
     yield f"  weeks: {len(weeks):,}, from {weeks.min():%A %Y-%m-%d}"
-    yield f"  store prices: {_stores(panel.facts['stores'])}"
+    stores = panel.facts["stores"] or "none, so offers are inferred from others' purchases"
+    yield f"  stores with prices: {stores}"
     yield f"  covariates: {', '.join(['price', 'promo', *panel.facts['merchandising_filled']])}"
     if panel.households is not None:
         yield f"  of the household: {', '.join(panel.households.columns.drop('household'))}"
@@ -37,7 +38,3 @@ def left_out(panel: Panel) -> str:
     return ", ".join(
         f"{step.rows_dropped:,} {step.unit} ({step.reason.lower()})" for step in steps.itertuples()
     )
-
-
-def _stores(count: int) -> str:
-    return f"of {count:,} stores" if count else "none, so offers are inferred from purchases"

@@ -70,6 +70,7 @@ def _panel_of(
     categories, stores, offer_rules = rules.categories, rules.stores, rules.offers
     tracked, stayed, chosen = (Ledger(step, LINES) for step in ("stores", "activity", "choices"))
     idle, visited = Ledger("choices", "trips"), Ledger("trips", "trips")
+    by_store = has_store_prices(prices)
     is_numbered = source.source == "receipts" and bool(source.table.time_unit)
 
     lines = assign_markets(
@@ -88,7 +89,7 @@ def _panel_of(
     if rules.no_purchase:
         table = add_idle_trips(table, active, offers, idle)
     filled: dict[str, float] = {}
-    if source.merchandising:
+    if source.merchandising and (by_store or len(extract.listed)):
         table, filled = with_merchandising(table, lines, prices, extract.listed, offer_rules)
     table = with_trip_order(table, active)
     if households is not None:
@@ -111,7 +112,7 @@ def _panel_of(
         )
 
     facts: dict[str, Any] = {
-        "stores": active["market"].nunique() if has_store_prices(prices) else 0,
+        "stores": active["market"].nunique() if by_store else 0,
         "prices_in_money": True,
         "merchandising_filled": filled,
     }

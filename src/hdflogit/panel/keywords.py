@@ -40,20 +40,18 @@ def _all_but(section: str, holder: type[Settings], *others: str) -> list[Option]
 
 
 _SECTIONS = ("categories", "columns", "format", "table")
-OPTIONS = {
-    keyword_of(option.key): option
-    for option in (
-        *_all_but("", Source, "source", "demand", "years", "brand_column", *_SECTIONS),
-        Option("table", "time_unit", TableLayout),
-        *(Option("coding", name, Coding) for name in ("traits", "weights")),
-        *_all_but("categories", CategoryRule, "name"),
-        *_all_but("categories", SourceCategory, "name", "stub_name"),
-        *_all_but("offers", OfferRules),
-        *_all_but("stores", StoreRules),
-        *_all_but("columns", Columns, "occasion", "chosen", "order"),
-        *_all_but("format", FileFormat),
-    )
-}
+EVERY_OPTION = (
+    *_all_but("", Source, "source", "demand", "years", "brand_column", *_SECTIONS),
+    Option("table", "time_unit", TableLayout),
+    *(Option("coding", name, Coding) for name in ("traits", "weights")),
+    *_all_but("categories", CategoryRule, "name"),
+    *_all_but("categories", SourceCategory, "name", "stub_name"),
+    *_all_but("offers", OfferRules),
+    *_all_but("stores", StoreRules),
+    *_all_but("columns", Columns, "occasion", "chosen", "order"),
+    *_all_but("format", FileFormat),
+)
+OPTIONS = {keyword_of(option.key): option for option in EVERY_OPTION}
 
 
 def as_config(categories: Iterable[Category], keywords: Mapping[str, Any]) -> dict[str, Any]:
