@@ -100,7 +100,9 @@ offers:
   min_brand_share: 0.02
   promotion_threshold: 0.05
   promotion: flag
+  regular: ordinary  # what shoppers pay in an ordinary week; highest is the paper's
   regular_price_weeks: 8
+  availability: inferred  # brands enter, leave and run out of stock; assumed is the paper's
   weights: ces  # the index that shoppers respond to; units is the paper's
   folds: 20
 

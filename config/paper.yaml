@@ -102,7 +102,13 @@ calendar: {period_unit: quarter, holdout: 4}
 activity: {first_periods: 6, last_periods: 6, include_holdout: true}
 stores: {max_gap_weeks: 100}
 merchandising: false
-offers: {min_brand_share: 0, promotion_threshold: 0.05, promotion: flag, weights: units}
+offers:
+  min_brand_share: 0
+  promotion_threshold: 0.05
+  promotion: flag
+  regular: highest
+  availability: assumed
+  weights: units
 
 # In the paper, price enters in currency units, and its priors apply to those.
 coding: {scale_covariates: false, relative_price: false}

@@ -24,7 +24,7 @@ def test_a_trip_for_other_categories_is_an_occasion_with_nothing_bought():
     offers = pd.DataFrame(
         [(*place, brand) for place in [("tea", 1), ("tea", 2), ("jam", 1)] for brand in "AB"],
         columns=["category", "week", "brand"],
-    ).assign(market=0, price=2.0, promo=0.0, filled=False)
+    ).assign(market=0, price=2.0, regular_price=2.0, promo=0.0, filled=False)
     brands, ledger = offers[["category", "brand"]].assign(status="kept"), Ledger("", "")
     table = add_idle_trips(
         build_choices(lines, brands, offers, Ledger("", "")), lines, offers, ledger

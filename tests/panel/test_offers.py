@@ -104,7 +104,7 @@ def test_offers_by_hand():
             (1, "B", 1, 1.00, 1.0, 1.0),  # by another household
         ],
         columns=["week", "brand", "units", "price", "regular_price", "volume"],
-    ).assign(market=[0, 0, 1], category="c", training=True, product="p")
+    ).assign(market=[0, 0, 1], category="c", training=True, product="p", household="h")
     lines["week"] = WEEKS[lines["week"]]
     offers = infer_offers(lines, BRANDS, rule(), RULES)
     assert set(offers.loc[offers["market"] == 0, "brand"]) == {"B"}
@@ -124,7 +124,7 @@ def test_a_relative_price_is_what_shoppers_pay_for_a_package_of_the_brand():
             (1, "C", "other", 1, 1.0, 1.0),
         ],
         columns=["week", "brand", "product", "units", "price", "regular_price"],
-    ).assign(market=[0, 0, 0, 1], category="c", training=True, volume=np.nan)
+    ).assign(market=[0, 0, 0, 1], category="c", training=True, volume=np.nan, household="h")
     lines["week"] = WEEKS[lines["week"]]
     offers = infer_offers(lines, BRANDS, rule("relative"), RULES).query("market == 1")
     assert offers.groupby("brand")["price"].agg(list).to_dict() == {"A": [3, 1.5], "B": [1, 1]}

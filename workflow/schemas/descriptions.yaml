@@ -120,7 +120,9 @@ OfferRules:
   min_brand_share: A national brand needs this share of its category's training choices.
   promotion_threshold: A deeper price cut than this is a promotion.
   promotion: "`flag` takes the store file's flag if it has one, and `price_cut` always applies the threshold."
-  regular_price_weeks: Where no regular price is recorded, it is the highest of this many weeks, with the current one among them.
+  regular: "`ordinary` is what shoppers pay in an ordinary week. `highest` is the list price, or else the highest recent one, as in the paper."
+  regular_price_weeks: The longest cut that is a deal, and not a new regular price. Under `highest`, the weeks whose highest price is taken.
+  availability: "`inferred` takes a brand off the shelf in a run of weeks without sales that chance cannot explain. `assumed` keeps it on offer, as the paper does."
   weights: How a brand's packs are averaged.
   folds: The number of groups that keep a household's purchases out of its own offers.
 Coding:

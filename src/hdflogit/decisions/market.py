@@ -32,7 +32,9 @@ class Shopping(NamedTuple):
     shoppers: Shoppers
     rows: np.ndarray  # of its history: the trips that are asked about, and any on the way to them
     is_asked: np.ndarray  # by trip of the history
-    weight: np.ndarray  # likewise; households' weights have mean 1
+    weight: (
+        np.ndarray
+    )  # likewise: its household's, and for a future trip what makes the traffic usual
 
 
 class Market(NamedTuple):
@@ -167,7 +169,7 @@ def _choices_market(
         choices = choices.take(np.lexsort((choices.period, choices.household)))
         if is_regular:
             is_future = choices.period >= len(fit.design.periods)
-            choices = at_regular_offers(choices, is_future, fitted, fit.design, index)
+            choices = at_regular_offers(choices, is_future, fit, index)
     if households is not None:
         choices = choices.take(np.isin(choices.household, households))
     if fit.design.memory:
@@ -185,20 +187,25 @@ def _trips_market(
 ) -> Market | None:
     history, known = history_of(fit, index), len(fit.design.periods)
     asked = reaching.places(periods or fit.design.periods)
+    traffic = 1.0
     if future := list(range(known, max(asked) + 1)):
         latest = _repeated_period(fit, index, history)
         like = np.flatnonzero(history.period == latest)
+        shelf = history.shelf[like]
+        if is_regular:
+            shelf, traffic = history.restocked(shelf), history.usual_traffic(latest) / len(like)
         ahead = np.array(reaching.design.periods)[future] - fit.design.periods[latest]
         day = (history.day[like] + history.period_days * ahead[:, None]).ravel()
         offered = future_offers(fit, index, is_regular)
         place, like = np.repeat(future, len(like)), np.tile(like, len(future))
         history = history.followed_by(
-            history.household[like], place, day, history.shelf[like], offered
+            history.household[like], place, day, np.tile(shelf, len(future)), offered
         )
     on_the_way = (min(*asked, known) <= history.period) & (history.period <= max(asked))
     if households is not None:
         on_the_way &= np.isin(history.household, households)
     weight = fit.design.household_weights()[history.household]
+    weight = np.where(history.period < known, weight, traffic * weight)
     is_asked = on_the_way & np.isin(history.period, asked)
     return market_of_trips(reaching, index, history, on_the_way, is_asked, weight)
 
@@ -228,7 +235,7 @@ def future_offers(fit: StoredFit, index: int, is_regular: bool) -> Callable[[Cho
         if not is_regular:
             return choices
         rows = np.ones(len(choices.period), bool)
-        return at_regular_offers(choices, rows, fit.choices(index), fit.design, index)
+        return at_regular_offers(choices, rows, fit, index)
 
     return offered
 

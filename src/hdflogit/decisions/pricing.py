@@ -224,7 +224,7 @@ def _promotions(market: Market, brands: Sequence[str], given: Mapping[str, objec
         )
     values = {brand: given.get(brand, 0) for brand in brands}
     if levels is None:  # a share of packs on deal may never have been near zero
-        regular = regular_offers(market.fitted, design, market.place)[design.covariates.index(name)]
+        regular = regular_offers(market.fit, market.place)[design.covariates.index(name)]
         values = {b: float(regular[market.category.brands.index(b)]) for b in brands}
         values |= given
     return Scenario.parse("best prices", {name: values}, covariates_of(design))

@@ -28,7 +28,7 @@ def coupon_market(fit: StoredFit, index: int, period: int, is_regular: bool) -> 
         number = np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
         like = (first + trips - counts)[owner] + number
         day = history.day.max() + history.period_days * (number + 0.5) / counts[owner]
-        shelves = history.shelf[like]
+        shelves = history.restocked(history.shelf[like])
         if not is_regular:
             latest = history.shelf[history.period == last_full_period(history)]
             shelves = latest[np.random.default_rng(0).integers(len(latest), size=len(like))]

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from hdflogit.design.control import with_residuals
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, pack, places_of
-from hdflogit.panel.trips import DAYS_A_YEAR, Trips
+from hdflogit.panel.trips import DAYS_A_YEAR, Trips, are_latest
 from hdflogit.prediction.memory import Memory, followed, in_step
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import PRICE
@@ -24,6 +24,8 @@ LIFETIMES = (0.5, 4.0)
 # it would wander off without limit, so it goes this much faster.
 RATE_OF_USE = 1.25
 USUAL_LEVELS = np.append(LIFETIMES, 1).astype(np.float32)
+# The usual traffic is the median over a quarter, and over enough periods to pass over a holiday.
+TRAFFIC_DAYS, FEWEST_TRAFFIC_PERIODS = 91, 3
 
 
 class Stock(NamedTuple):
@@ -127,6 +129,19 @@ class History(NamedTuple):
         order = np.lexsort((joined["day"], joined["period"], joined["household"]))
         by_trip: Any = {name: values[order] for name, values in joined.items()}
         return self._replace(**by_trip, shelves=Choices._make(shelves))
+
+    def restocked(self, shelf: np.ndarray) -> np.ndarray:
+        """Those shelves, with the latest in place of any from before a launch or a delisting."""
+        latest = self.shelf[are_latest(self.day)]
+        now, then = self.shelves.available[latest], self.shelves.available[shelf]
+        is_stale = ((then & ~now.any(axis=0)) | (~then & now.all(axis=0))).any(axis=1)
+        return np.where(is_stale, np.resize(latest, len(shelf)), shelf)
+
+    def usual_traffic(self, last: int) -> float:
+        """The trips of an ordinary period, among those that lead up to the one in that place."""
+        periods = max(round(TRAFFIC_DAYS / self.period_days), FEWEST_TRAFFIC_PERIODS)
+        _, trips = np.unique(self.period[self.period <= last], return_counts=True)
+        return float(np.median(trips[-periods:]))
 
     @property
     def period_days(self) -> float:

@@ -13,7 +13,7 @@ from hdflogit.panel.stores import has_store_prices
 from hdflogit.panel.trips import Trips, in_turn, with_capped_units
 from hdflogit.support.ledger import Ledger
 from hdflogit.tables.calendar import DAY_ONE
-from hdflogit.tables.columns import KEPT
+from hdflogit.tables.columns import KEPT, REGULAR_PRICE
 
 TRIP, SHELF = ["household", "trip"], ["market", "fold", "store", "week"]
 # With fewer trips than this that bought in none of the categories, the source has been cut to them.
@@ -86,7 +86,7 @@ def all_trips(
     if kinds:
         shares = merchandising_of(offers, everyone, prices, listed, rules)
         offers = offers.assign(**{name: shares[name]["share"] for name in kinds})
-    offers = offers[["category", "shelf", "brand", "price", "promo", *kinds]]
+    offers = offers[["category", "shelf", "brand", "price", REGULAR_PRICE, "promo", *kinds]]
 
     visits = visits.sort_values(TRIP).rename(columns={"trip": "id", "moment": "order"})
     visits["trip"] = np.arange(len(visits), dtype="int32")

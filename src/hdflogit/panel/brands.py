@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hdflogit.panel.rules import CategoryRule
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import PRIVATE_LABEL
 from hdflogit.tables.columns import CHOICE, KEPT, LONG_GAP, MINOR, SMALL
@@ -36,10 +37,11 @@ def rank_brands(
         kept = sorted(eligible, key=lambda row: not private[row])[: rule.max_brands]
         if len(kept) < 2:
             gaps = "" if priced is None else " and no long gap in its store prices"
+            remedy = f"Group its brands, lower {setting('offers.min_brand_share')}"
+            remedy += f", raise {setting('stores.max_gap_weeks')}" if gaps else ""
             raise InputError(
                 f"Category '{rule.name}' has fewer than two brands with at least {min_share:.0%} "
-                f"of its training choices{gaps}. Group its brands, lower offers.min_brand_share"
-                f"{gaps and ', raise stores.max_gap_weeks'}, or remove the category."
+                f"of its training choices{gaps}. {remedy}, or remove the category."
             )
         table.loc[kept, "status"] = KEPT
         tables.append(table)

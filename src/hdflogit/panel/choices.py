@@ -4,11 +4,11 @@ import pandas as pd
 
 from hdflogit.panel.idle_trips import idle_trips
 from hdflogit.support.ledger import Ledger
-from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP, ORDER, SMALL
+from hdflogit.tables.columns import CHOICE, FIXED, KEPT, LONG_GAP, ORDER, REGULAR_PRICE, SMALL
 from hdflogit.tables.no_purchase import with_no_purchase
 
 PLACE = ["market", "category", "week"]
-COLUMNS = [*FIXED, "price", "promo", "filled"]
+COLUMNS = [*FIXED, "price", REGULAR_PRICE, "promo", "filled"]
 REPEATED = "Same brand again on one trip, which counts once"
 
 

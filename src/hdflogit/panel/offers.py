@@ -6,11 +6,15 @@ alone, so nothing that a household bought can reach the prices that it is said t
 
 from collections.abc import Iterator, Sequence
 
+import duckdb
 import pandas as pd
 
 from hdflogit.panel import price_index
 from hdflogit.panel.activity import stable_hash
+from hdflogit.panel.availability import absences
+from hdflogit.panel.regular_prices import with_regular_prices
 from hdflogit.panel.rules import CategoryRule, OfferRules
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 
 # Below this share of lines with a usable size, a price per volume describes too few purchases.
@@ -27,25 +31,42 @@ def infer_offers(
     categories: Sequence[CategoryRule],
     rules: OfferRules,
 ) -> pd.DataFrame:
-    """`market, category, brand, week, price, promo`, and `filled` where no purchase was seen."""
+    """`market, category, brand, week, price, regular_price, promo`, and `filled`.
+
+    That marks the weeks with no purchase seen. A brand has no row while it is off the shelf.
+    """
     weeks = pd.Index(purchases["week"].unique(), name="week").sort_values()
     lines = purchases.merge(brands[["category", "brand"]])
+    index = _ces_indices if rules.weights == "ces" else _weighted_by_sales
     offers = []
-    for category in categories:
-        rows = lines[lines["category"] == category.name]
-        check_sizes(rows, category)
-        for fold in sorted(purchases["market"].unique()):
-            others = _with_promotions(rows[rows["market"] != fold], rules)
-            index = _ces_indices if rules.weights == "ces" else _weighted_by_sales
-            offers += [
-                weekly.assign(market=fold, category=category.name, brand=brand)
-                for brand, weekly in index(others, category, weeks)
-            ]
+    with duckdb.connect(config={"threads": 1}) as db:
+        for category in categories:
+            rows = lines[lines["category"] == category.name]
+            check_sizes(rows, category)
+            absent = _absent_weeks(purchases, category, rules)
+            for fold in sorted(purchases["market"].unique()):
+                others = with_regular_prices(db, rows[rows["market"] != fold], rules)
+                for brand, weekly in index(_with_promotions(others, rules), category, weeks):
+                    weekly = weekly.drop(absent.get(brand, []), errors="ignore")
+                    offers.append(weekly.assign(market=fold, category=category.name, brand=brand))
     if not offers:
         raise InputError(
             "Offers are inferred from other households, and there are too few of them."
         )
     return pd.concat(offers).dropna().reset_index()
+
+
+def _absent_weeks(
+    purchases: pd.DataFrame, category: CategoryRule, rules: OfferRules
+) -> dict[object, pd.Series]:
+    """By brand. All households tell of the shelf, so that none buys a brand that is not on it."""
+    if rules.availability == "assumed":
+        return {}
+    bought = purchases[purchases["category"] == category.name]
+    # A household's several packs in a week are one sign that the brand was there.
+    sales = bought[["household", "brand", "week"]].drop_duplicates().assign(sold=1)
+    absent = absences(sales, [], purchases.loc[purchases["training"], "week"].max())
+    return dict(iter(absent.groupby("brand")["week"]))
 
 
 def _weighted_by_sales(
@@ -59,28 +80,25 @@ def _weighted_by_sales(
 def _ces_indices(
     lines: pd.DataFrame, category: CategoryRule, weeks: pd.Index
 ) -> Iterator[tuple[object, pd.DataFrame]]:
-    """The same by `price_index`. At usual prices, a brand costs its mean regular price."""
+    """The same by `price_index`. At usual prices, a brand costs their mean."""
     if category.price == "volume":
         lines = _per_volume(lines).assign(units=lambda sized: sized["units"] * sized["volume"])
     usual, typical = _usual_prices(lines)
-    ratio = (lines["price"] / usual).clip(price_index.LOWEST, price_index.HIGHEST)
-    lines = lines.assign(ratio=ratio, typical=typical)
+    ratio, regular_ratio = (
+        (lines[name] / usual).clip(price_index.LOWEST, price_index.HIGHEST)
+        for name in ("price", "regular_price")
+    )
+    lines = lines.assign(ratio=ratio, regular_ratio=regular_ratio, typical=typical)
     exponent = price_index.exponent_from_receipts(lines[lines["training"]])
     for brand, sales in lines.groupby("brand"):
         weekly = price_index.weekly_index(sales, weeks, exponent)
         if not sales["training"].any():  # its level would come from the holdout
             weekly = weekly[weeks >= sales["week"].min()]
-        weekly.insert(0, "price", weekly.pop("ratio") * sales["typical"].median())
-        yield brand, weekly
+        weekly[["ratio", "regular_ratio"]] *= sales["typical"].median()
+        yield brand, weekly.rename(columns={"ratio": "price", "regular_ratio": "regular_price"})
 
 
 def _with_promotions(lines: pd.DataFrame, rules: OfferRules) -> pd.DataFrame:
-    """Where the source records no regular price, the product's highest recent one stands in."""
-    if len(lines) and lines["regular_price"].isna().any():
-        weekly = lines.pivot_table("price", "week", "product", aggfunc="median")
-        recent = weekly.rolling(f"{7 * rules.regular_price_weeks}D").max().stack().rename("recent")
-        recent = lines[["week", "product"]].join(recent, on=["week", "product"])["recent"]
-        lines = lines.assign(regular_price=lines["regular_price"].fillna(recent))
     cut = (1 - lines["price"] / lines["regular_price"]).round(6)
     return lines.assign(promo=cut > rules.promotion_threshold, weight=sales_weight(lines, rules))
 
@@ -95,7 +113,7 @@ def check_sizes(lines: pd.DataFrame, category: CategoryRule) -> None:
     if category.price == "volume" and sized < MIN_SIZED_SHARE:
         raise InputError(
             f"Only {sized:.0%} of the purchases in '{category.name}' have a usable size. "
-            "Set 'price: relative' for that category in the config."
+            f"For that category, set {setting('categories.price', 'relative')}."
         )
 
 
@@ -120,13 +138,14 @@ def _relative(lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def _usual_prices(lines: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """For each line, its product's median regular price in training, and its brand's mean one."""
+    """For each line, its product's median regular price in training, and its brand's mean of those."""
     regular = lines["regular_price"]
     known = regular.where(lines["training"])
     usual = known.groupby(lines["product"]).transform("median")
+    sold_units = lines["units"].where(lines["training"])
     spent, sold = (
         amount.groupby(lines["brand"]).transform("sum")
-        for amount in (known * lines["units"], lines["units"].where(lines["training"]))
+        for amount in (usual * sold_units, sold_units)
     )
     # What is first sold in the holdout has no usual price, and stands for itself.
     return usual.fillna(regular), (spent / sold).fillna(regular)
@@ -139,9 +158,11 @@ def _weekly(sales: pd.DataFrame, weeks: pd.Index) -> pd.DataFrame:
     weekly = values.groupby(sales["week"]).sum().div(totals, axis=0).reindex(weeks)
     # Before the first sale there is nothing to carry forward. Holdout sales must not fill in.
     usual = weekly.loc[sales.loc[sales["training"], "week"].unique(), "regular_price"].median()
+    regular = weekly["regular_price"].ffill().fillna(usual)
     return pd.DataFrame(
         {
-            "price": weekly["price"].fillna(weekly["regular_price"].ffill()).fillna(usual),
+            "price": weekly["price"].fillna(regular),
+            "regular_price": regular,
             "promo": weekly["promo"].fillna(0.0),
             "filled": weekly["price"].isna(),
         }

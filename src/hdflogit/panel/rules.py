@@ -29,7 +29,9 @@ class OfferRules(Settings):
     min_brand_share: float = Field(ge=0, lt=1)
     promotion_threshold: float = Field(ge=0, lt=1)
     promotion: Literal["flag", "price_cut"]
+    regular: Literal["ordinary", "highest"] = "ordinary"
     regular_price_weeks: int = Field(ge=1)
+    availability: Literal["inferred", "assumed"] = "inferred"
     weights: Literal["ces", "units", "volume", "revenue"]
     folds: int = Field(ge=2)
 

@@ -1,12 +1,15 @@
 """Each brand's price and promotion in a store and week, from the store's own product prices."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import duckdb
 import pandas as pd
 
 from hdflogit.panel import price_index
+from hdflogit.panel.availability import absences
 from hdflogit.panel.offers import check_sizes
+from hdflogit.panel.regular_prices import with_ordinary_prices
 from hdflogit.panel.rules import CategoryRule, OfferRules
 from hdflogit.support.ledger import Ledger
 
@@ -24,10 +27,10 @@ def store_offers(
     ledger: Ledger,
     visits: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """`market, category, brand, week, price, promo, filled`, wherever a household shopped.
+    """The columns of `infer_offers`, for the stores and weeks in which a household shopped.
 
-    That is in the stores and weeks of the `visits`, or else of the purchases. A week without a
-    price takes the last regular one. Before its first, a brand is not on offer.
+    Those are the `visits`, or else the purchases'. A week without a price takes the last regular
+    one, unless the brand was off the shelf. Before its first price, a brand is not on offer.
     """
     last_training = purchases.loc[purchases["training"], "week"].max().date()
     shopped = (purchases if visits is None else visits)[["store", "week"]].drop_duplicates()
@@ -42,12 +45,12 @@ def store_offers(
         amount = "units * volume" if by_volume else "units"
         db.execute(f"""
             CREATE OR REPLACE TABLE packs AS
-            WITH upcs AS (FROM ({_upcs(rules)}) WHERE {amount} NOTNULL),
+            WITH upcs AS (FROM ({_upcs(db, rules, last_training)}) WHERE {amount} NOTNULL),
             past AS (FROM upcs WHERE week <= DATE '{last_training}'),
             usual AS (SELECT product, median(regular) AS usual FROM past GROUP BY product),
             typical AS (
-                SELECT brand, sum(units * regular) / sum({amount}) AS typical
-                FROM past GROUP BY ALL)
+                SELECT brand, sum(units * usual) / sum({amount}) AS typical
+                FROM past JOIN usual USING (product) GROUP BY ALL)
             SELECT * REPLACE (
                 promo::INTEGER AS promo, coalesce(usual, regular) AS usual,
                 coalesce(typical, regular * units / ({amount})) AS typical)
@@ -56,17 +59,48 @@ def store_offers(
             weekly = _ces_indices(db, bought[bought["training"]])
         else:
             weekly = _weighted_by_sales("volume" if by_volume else "usual / typical", rules)
+        db.register("absent", _absences(db, bought, rules, last_training))
         query = f"""
             SELECT wanted.store AS market, wanted.category, wanted.brand, wanted.week,
-                weekly.week < wanted.week AS filled,
-                if(filled, regular, price) AS price, if(filled, 0, promo) AS promo
-            FROM (SELECT * REPLACE (week::DATE AS week) FROM visits, top) AS wanted
+                weekly.week < wanted.week AS filled, if(filled, regular, price) AS price,
+                regular AS regular_price, if(filled, 0, promo) AS promo
+            FROM (
+                FROM (SELECT * REPLACE (week::DATE AS week) FROM visits, top)
+                ANTI JOIN absent USING (store, brand, week)) AS wanted
             ASOF JOIN ({weekly}) AS weekly
                 ON wanted.store = weekly.store AND wanted.brand = weekly.brand
                 AND wanted.week >= weekly.week
             ORDER BY ALL"""
         offers.append(db.sql(query).df())
     return pd.concat(offers, ignore_index=True)
+
+
+def _absences(
+    db: duckdb.DuckDBPyConnection, bought: pd.DataFrame, rules: OfferRules, last_training: date
+) -> pd.DataFrame:
+    """The `store, brand, week` in which a kept brand was off the shelf.
+
+    The store prices may say so, which holds until the brand's next price or purchase. Where they
+    are silent, the store's sales and the panel's tell.
+    """
+    db.register("buyers", bought[["store", "brand", "week", "household"]])
+    db.execute("""
+        CREATE OR REPLACE TABLE sales AS
+        SELECT store, brand, week, max(sold) AS sold FROM (
+            SELECT store, brand, week, sum(if(price IS NULL, 0, units)) AS sold
+            FROM prices SEMI JOIN top USING (category, brand) GROUP BY ALL
+            UNION ALL
+            SELECT store, brand, week::DATE, count(DISTINCT household)
+            FROM buyers SEMI JOIN top USING (brand) GROUP BY ALL)
+        GROUP BY ALL""")
+    stated = db.sql("""
+        SELECT store, brand, wanted.week
+        FROM (SELECT store, brand, week::DATE AS week FROM visits, top) AS wanted
+        ASOF JOIN sales USING (store, brand, week) WHERE sold = 0""").df()
+    if rules.availability == "assumed":
+        return stated
+    inferred = absences(db.table("sales").df(), ["store"], pd.Timestamp(last_training))
+    return pd.concat([stated, inferred])
 
 
 def _weighted_by_sales(divisor: str, rules: OfferRules) -> str:
@@ -124,20 +158,29 @@ def weighted_mean(column: str) -> str:
     return f"round(sum(weight * {column}) / sum(weight), {_DIGITS}) AS {column}"
 
 
-def _upcs(rules: OfferRules) -> str:
-    """One row per product, store and week. Regular prices look back only, never into the future."""
+def _upcs(db: duckdb.DuckDBPyConnection, rules: OfferRules, last_training: date) -> str:
+    """One row per product, store and week, with its `regular` price and `promo`."""
     flag = "bool_or(promo)" if rules.promotion == "flag" else "NULL::BOOLEAN"
+    weekly = f"""
+        SELECT brand, store, week, product, sum(units) AS units, max(volume) AS volume,
+            sum(units * price) / sum(units) AS price, max(regular_price) AS listed, {flag} AS flag
+        FROM prices SEMI JOIN top USING (category, brand) WHERE price NOTNULL GROUP BY ALL"""
+    unflagged = "listed"
+    # Where the store flags every deal, as in IRI's many rows, the flags tell the regular price.
+    if rules.regular == "ordinary" and (
+        rules.promotion != "flag"
+        or len(db.sql("FROM prices WHERE promo IS NULL AND price NOTNULL LIMIT 1"))
+    ):
+        weeks = rules.regular_price_weeks
+        weekly = with_ordinary_prices(weekly, "store, product", weeks, last_training)
+        unflagged = "if(ordinary IS NULL, listed, greatest(price, least(listed, ordinary)))"
     return f"""
         SELECT brand, store, week, product, units, price, volume,
-            coalesce(listed, if(flag IS NULL, max(price) OVER recent,
-                coalesce(last_value(if(flag, NULL, price) IGNORE NULLS) OVER past, price))
+            if(flag IS NULL, coalesce({unflagged}, max(price) OVER recent),
+                coalesce(listed, last_value(if(flag, NULL, price) IGNORE NULLS) OVER past, price)
             ) AS regular,
             coalesce(flag, round(1 - price / regular, 6) > {rules.promotion_threshold}) AS promo
-        FROM (
-            SELECT brand, store, week, product, sum(units) AS units, max(volume) AS volume,
-                sum(units * price) / sum(units) AS price,
-                max(regular_price) AS listed, {flag} AS flag
-            FROM prices SEMI JOIN top USING (category, brand) GROUP BY ALL)
+        FROM ({weekly})
         WINDOW past AS (PARTITION BY store, product ORDER BY week ROWS UNBOUNDED PRECEDING),
             recent AS (PARTITION BY store, product ORDER BY week
                 RANGE INTERVAL {7 * (rules.regular_price_weeks - 1)} DAYS PRECEDING)"""

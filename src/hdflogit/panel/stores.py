@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow.parquet
 
 from hdflogit.formats.scan import file_literal
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 
@@ -37,7 +38,7 @@ def keep_tracked(
         raise InputError(
             f"No store has prices in every category in {min_week_share:.0%} of the weeks; the "
             f"best has {covered.max() if len(covered) else 0:.0%}. Look for a truncated file, or "
-            "lower stores.min_week_share."
+            f"lower {setting('stores.min_week_share')}."
         )
     kept = ledger.keep(purchases, purchases["store"].isin(tracked), "Store not tracked throughout")
     return ledger.keep(kept, kept["week"].between(first, last), "Week outside the store prices")

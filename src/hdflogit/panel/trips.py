@@ -15,13 +15,15 @@ import pandas as pd
 from hdflogit.support.files import intact, read_json, write_json, write_table
 from hdflogit.support.settings import Coding, PeriodUnit
 from hdflogit.tables.calendar import months_per_period
-from hdflogit.tables.columns import DAY, FIXED, OCCASION, ORDER, TIMING, UNITS
+from hdflogit.tables.columns import DAY, FIXED, MADE_FROM, OCCASION, ORDER, TIMING, UNITS
 
 FORMAT_VERSION = 1
 FACTS = "trips.json"
 DAYS_A_YEAR = 365.25
 # A purchase is cut to this multiple of its category's 99th percentile, but never below the least.
 CAP_QUANTILE, CAP_MULTIPLE, LEAST_CAP = 0.99, 3, 12
+# The trips of a week that has no dates are spread over it, so half a week stays within the last.
+LATEST_DAYS = 3.5
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +60,11 @@ class Trips(NamedTuple):
             return cls._make([*tables, read_json(path)])
 
 
+def are_latest(days: np.ndarray) -> np.ndarray:
+    """Whether each trip is late enough to show the shelves as the data leave them."""
+    return days > days.max() - LATEST_DAYS
+
+
 def purchases_of(table: pd.DataFrame) -> pd.DataFrame:
     """The choice table within a table of trips: an occasion for each brand that a trip bought."""
     rows = table.drop(columns=[UNITS, DAY], errors="ignore")
@@ -87,7 +94,7 @@ def trips_of(table: pd.DataFrame, unit: PeriodUnit, coding: Coding) -> Trips:
         trips[DAY] if DAY in trips else trips["period"] * months_per_period(unit) * DAYS_A_YEAR / 12
     )
     trips = trips.assign(day=days, order=trips.get(ORDER, 0), shelf=trips["trip"])
-    unshelved: tuple[str, ...] = (*FIXED, *TIMING, UNITS, DAY, "trip")
+    unshelved: tuple[str, ...] = (*FIXED, *TIMING, UNITS, DAY, MADE_FROM, "trip")
     if not coding.formula:  # which may use a trait
         unshelved += tuple(coding.household_columns)
     offers = table[["category", "trip", "brand", *(n for n in table if n not in unshelved)]]

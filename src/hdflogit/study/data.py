@@ -6,7 +6,7 @@ from hdflogit.design.summary import write_panel
 from hdflogit.panel.building import Panel, PanelRules
 from hdflogit.sources.settings import SourceName
 from hdflogit.support.files import write_table
-from hdflogit.tables.columns import MADE_FROM, PURCHASES
+from hdflogit.tables.columns import MADE_FROM, PURCHASES, REGULAR_PRICE
 
 
 def write_data(panel: Panel, source: SourceName, rules: PanelRules, folder: Path) -> None:
@@ -16,8 +16,9 @@ def write_data(panel: Panel, source: SourceName, rules: PanelRules, folder: Path
     if panel.trips is not None:
         panel.trips.write(folder / "trips")
         write_table(panel.dropped_trips, folder / "trips" / "dropped.csv")
-    table = panel.choices.copy(deep=False)
-    if source != "simulated":  # whose truth is in money
-        table.attrs[MADE_FROM] = PURCHASES
+    if source == "simulated":  # whose truth is in money, so its prices are taken as they are
+        table = panel.choices.drop(columns=REGULAR_PRICE)
+    else:
+        table = panel.choices.assign(**{MADE_FROM: PURCHASES})
     facts = {"source": source} | panel.facts
     write_panel(table, panel.brands, panel.dropped, facts, rules.holdout, rules.coding, folder)

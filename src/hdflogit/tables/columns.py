@@ -10,6 +10,7 @@ CHOICE = ["household", "trip", "category", "brand"]  # one choice, among purchas
 FIXED = ["household", "category", "occasion", "period", "brand", "chosen"]
 # The covariates of a study. A user's table may have any others.
 PRICE, PROMOTION = "price", "promo"
+REGULAR_PRICE = "regular_price"  # which is no covariate in a table that we made from purchases
 MERCHANDISING = ("display", "mailer")
 RESIDUAL = "price_residual"  # the control function's
 HABIT = "habit"  # 1 for a brand that the household bought on its last trip
@@ -23,7 +24,7 @@ TIMING = (ORDER, ORDER_ONLY, UNSHUFFLED)
 # Where the occasions are all of a household's trips: how many a chosen row bought, and on what day.
 UNITS, DAY = "units_bought", "trip_day"
 # A table that we made from purchases says so in this column, which survives a merge and a CSV file.
-# A study's own table says so in its Parquet file's metadata.
+# A study's table from an earlier release says so in its Parquet file's metadata.
 MADE_FROM, PURCHASES = "made_from", "purchases"
 BRAND_NAME = "brand_name"  # the brand, where that is an attribute of numbered alternatives
 PROMOTION_NAMES = (PROMOTION, "promotion", "promoted", "on_promo", "on_promotion")
@@ -40,7 +41,14 @@ POOLED, AVERAGED = "overall", "mean"
 
 
 def covariates_of(table: pd.DataFrame, household_columns: Collection[str] = ()) -> list[str]:
-    return [name for name in table.columns if name not in (*FIXED, *TIMING, *household_columns)]
+    others = (*FIXED, *TIMING, *household_columns)
+    others += (MADE_FROM, REGULAR_PRICE) if has_regular_prices(table.columns) else ()
+    return [name for name in table.columns if name not in others]
+
+
+def has_regular_prices(names: Collection[str]) -> bool:
+    """In a user's own table, a column of that name is a covariate like any other."""
+    return MADE_FROM in names and REGULAR_PRICE in names
 
 
 def is_term_of(term: str, covariate: str) -> bool:

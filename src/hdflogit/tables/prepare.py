@@ -26,10 +26,12 @@ from hdflogit.tables.columns import (
     ORDER,
     ORDER_ONLY,
     PURCHASES,
+    REGULAR_PRICE,
     TIMING,
     TRIP_EFFECT,
     UNITS,
     UNSHUFFLED,
+    has_regular_prices,
 )
 from hdflogit.tables.covariates import chosen_covariates, id_columns
 from hdflogit.tables.drivers import read_drivers
@@ -155,6 +157,8 @@ def prepare(
     taken += (*as_headings([options.columns.order or ""]), UNITS, DAY)
     if is_from_purchases := MADE_FROM in names and bool((cells.text(MADE_FROM) == PURCHASES).all()):
         taken += (MADE_FROM,)
+    if is_regular_known := is_from_purchases and has_regular_prices(names):
+        taken += (REGULAR_PRICE,)
     is_from_purchases |= cells.frame.attrs.get(MADE_FROM) == PURCHASES
     free = [n for n in names if n not in taken and not re.fullmatch(_ROW_LABELS, n)]
     if _is_long(cells, keys, roles, options):
@@ -178,6 +182,10 @@ def prepare(
     for name in (name for name in described if name not in sources):
         is_weight = to_fit and [name] == as_headings([coding.weights or ""])
         table[name] = household_column(cells, name, keys["household"], is_weight)
+    if is_regular_known and to_fit:
+        regular = cells.rows(~cells.is_missing(REGULAR_PRICE)).numbers(REGULAR_PRICE)
+        table[REGULAR_PRICE] = regular.where(regular > 0).reindex(table.index).to_numpy()
+        table[MADE_FROM] = PURCHASES
     ordered = options.ordered or coding.habit or coding.loyalty
     ordered |= to_fit and bool(options.columns.order or order_heading(names))
     order = read_order(table, cells, roles, options) if ordered or options.demand else None
@@ -209,7 +217,7 @@ def prepare(
         *described,
         *(column for columns in sources.values() for column in columns),
     }
-    used |= {ORDER_ONLY, UNSHUFFLED} & set(table)
+    used |= {ORDER_ONLY, UNSHUFFLED, REGULAR_PRICE} & set(table)
     used |= {MADE_FROM} if is_from_purchases else set()
     used |= set(offers.form.available.values() if offers.form else ())
     warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
@@ -230,7 +238,9 @@ def prepare(
 
     table[_ROW] = table.index
     if options.no_purchase and not options.demand:
-        table = with_no_purchase(table, [name for name in (*described, *TIMING) if name in table])
+        table = with_no_purchase(
+            table, [name for name in (*described, *TIMING, MADE_FROM) if name in table]
+        )
     table = table.sort_values(
         ["category", "household", "period", "occasion", "brand"], ignore_index=True
     )
