@@ -208,7 +208,7 @@ def test_the_ces_index_weighs_packs_by_the_panels_choices_and_not_by_the_weeks_s
     """Both of Acme's packs cost 4 but in week 10, and only the first is bought in other weeks."""
     table = build(tmp_path, offers={"weights": "ces"}).table.query("brand == 'Acme'")
     usual, on_deal = table["price"].max(), table["price"].min()
-    assert usual == pytest.approx(4 / 1.5, rel=0.01)  # what was spent, over the volume
+    assert usual == pytest.approx(4 * 4 / 5)  # of the four packs bought in training, one was double
     assert 0.75 < on_deal / usual < 0.95
     more = store_prices()
     more.loc[(more["price"] == 3) & (more["product"] == "02"), "units"] = 20

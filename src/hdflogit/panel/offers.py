@@ -92,10 +92,12 @@ def _ces_indices(
     exponent = price_index.exponent_from_receipts(lines[lines["training"]])
     for brand, sales in lines.groupby("brand"):
         weekly = price_index.weekly_index(sales, weeks, exponent)
+        ratio, level = weekly.pop("ratio"), sales["typical"].median()
+        regular = price_index.regular_index(sales, weeks, exponent).clip(lower=ratio)
+        weekly = weekly.assign(price=ratio * level, regular_price=regular * level)
         if not sales["training"].any():  # its level would come from the holdout
             weekly = weekly[weeks >= sales["week"].min()]
-        weekly[["ratio", "regular_ratio"]] *= sales["typical"].median()
-        yield brand, weekly.rename(columns={"ratio": "price", "regular_ratio": "regular_price"})
+        yield brand, weekly
 
 
 def _with_promotions(lines: pd.DataFrame, rules: OfferRules) -> pd.DataFrame:
@@ -138,7 +140,7 @@ def _relative(lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def _usual_prices(lines: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """For each line, its product's median regular price in training, and its brand's mean of those."""
+    """For each line, its product's median regular price in training, and its brand's mean one."""
     regular = lines["regular_price"]
     known = regular.where(lines["training"])
     usual = known.groupby(lines["product"]).transform("median")

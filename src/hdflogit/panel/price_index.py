@@ -70,7 +70,7 @@ def weights_from_shelves(shelves: pd.DataFrame) -> tuple[pd.Series, float]:
 
 
 def weekly_index(sales: pd.DataFrame, weeks: pd.Index, exponent: float) -> pd.DataFrame:
-    """One brand's `ratio`, `regular_ratio` and `promo` by week, and `filled` where none sold.
+    """One brand's price `ratio` and `promo` by week, and `filled` where nothing was bought.
 
     A week's few purchases are a noisy sample of its packs, and noise in a price pulls its
     coefficient towards zero. So each week is drawn towards the brand's level, as far as its number
@@ -96,26 +96,24 @@ def weekly_index(sales: pd.DataFrame, weeks: pd.Index, exponent: float) -> pd.Da
         gaps -= (noise @ np.linalg.pinv(between + noise, 1e-9) @ gaps[..., None])[..., 0]
     shrunk = level + gaps
     power = shrunk["power"].clip(LOWEST**exponent)
-    ratio = power ** (1 / exponent)
     return pd.DataFrame(
         {
-            "ratio": ratio.round(10),
-            "regular_ratio": _regular_index(sales, weeks, exponent).clip(lower=ratio).round(10),
+            "ratio": (power ** (1 / exponent)).round(10),
             "promo": (shrunk["promo"] / power).clip(0, 1).round(10),
             "filled": counts == 0,
         }
     )
 
 
-def _regular_index(sales: pd.DataFrame, weeks: pd.Index, exponent: float) -> pd.Series:
-    """The same index of the packs' regular prices. A week with no sale keeps the last one."""
+def regular_index(sales: pd.DataFrame, weeks: pd.Index, exponent: float) -> pd.Series:
+    """The same index of each pack's `regular_ratio`. A week with no sale keeps the last one."""
     # Under this power, the purchases of each pack count as they would at usual prices.
     weight = sales["ratio"] ** exponent
     pull, total = (
         values.groupby(sales["week"]).sum()
         for values in (weight * sales["regular_ratio"] ** -exponent, weight)
     )
-    return ((pull / total) ** (-1 / exponent)).reindex(weeks).ffill().fillna(1.0)
+    return ((pull / total) ** (-1 / exponent)).reindex(weeks).ffill().fillna(1.0).round(10)
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

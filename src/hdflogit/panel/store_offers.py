@@ -42,24 +42,15 @@ def store_offers(
         db.register("visits", shopped)
         _count(db, category, ledger)
         by_volume = category.price == "volume"
-        amount = "units * volume" if by_volume else "units"
-        db.execute(f"""
-            CREATE OR REPLACE TABLE packs AS
-            WITH upcs AS (FROM ({_upcs(db, rules, last_training)}) WHERE {amount} NOTNULL),
-            past AS (FROM upcs WHERE week <= DATE '{last_training}'),
-            usual AS (SELECT product, median(regular) AS usual FROM past GROUP BY product),
-            typical AS (
-                SELECT brand, sum(units * usual) / sum({amount}) AS typical
-                FROM past JOIN usual USING (product) GROUP BY ALL)
-            SELECT * REPLACE (
-                promo::INTEGER AS promo, coalesce(usual, regular) AS usual,
-                coalesce(typical, regular * units / ({amount})) AS typical)
-            FROM upcs LEFT JOIN usual USING (product) LEFT JOIN typical USING (brand)""")
+        db.register("bought", bought)
+        db.execute(
+            f"CREATE OR REPLACE TABLE packs AS {_packs(db, by_volume, rules, last_training)}"
+        )
         if rules.weights == "ces":
-            weekly = _ces_indices(db, bought[bought["training"]])
+            weekly = _ces_indices(db)
         else:
             weekly = _weighted_by_sales("volume" if by_volume else "usual / typical", rules)
-        db.register("absent", _absences(db, bought, rules, last_training))
+        db.register("absent", _absences(db, rules, last_training))
         query = f"""
             SELECT wanted.store AS market, wanted.category, wanted.brand, wanted.week,
                 weekly.week < wanted.week AS filled, if(filled, regular, price) AS price,
@@ -75,15 +66,40 @@ def store_offers(
     return pd.concat(offers, ignore_index=True)
 
 
+def _packs(
+    db: duckdb.DuckDBPyConnection, by_volume: bool, rules: OfferRules, last_training: date
+) -> str:
+    """SQL for the rows of `_upcs`, with each pack's `usual` price and its brand's `typical` one.
+
+    That is the mean over the packs that the panel bought, since a store lists many that hardly
+    sell. The store's own sales serve for a brand of which it bought no priced pack.
+    """
+    amount = "units * volume" if by_volume else "units"
+
+    def mean_price(sales: str) -> str:
+        return f"""(
+            SELECT brand, round(sum(units * usual) / sum({amount}), {_DIGITS}) AS level
+            FROM {sales} JOIN usual USING (product) WHERE {amount} NOTNULL GROUP BY ALL)"""
+
+    return f"""
+        WITH upcs AS (FROM ({_upcs(db, rules, last_training)}) WHERE {amount} NOTNULL),
+        past AS (FROM upcs WHERE week <= DATE '{last_training}'),
+        usual AS (SELECT product, median(regular) AS usual FROM past GROUP BY product)
+        SELECT upcs.* REPLACE (promo::INTEGER AS promo), coalesce(usual, regular) AS usual,
+            coalesce(panel.level, stores.level, regular * units / ({amount})) AS typical
+        FROM upcs LEFT JOIN usual USING (product)
+            LEFT JOIN {mean_price("(FROM bought WHERE training)")} AS panel USING (brand)
+            LEFT JOIN {mean_price("past")} AS stores USING (brand)"""
+
+
 def _absences(
-    db: duckdb.DuckDBPyConnection, bought: pd.DataFrame, rules: OfferRules, last_training: date
+    db: duckdb.DuckDBPyConnection, rules: OfferRules, last_training: date
 ) -> pd.DataFrame:
     """The `store, brand, week` in which a kept brand was off the shelf.
 
     The store prices may say so, which holds until the brand's next price or purchase. Where they
     are silent, the store's sales and the panel's tell.
     """
-    db.register("buyers", bought[["store", "brand", "week", "household"]])
     db.execute("""
         CREATE OR REPLACE TABLE sales AS
         SELECT store, brand, week, max(sold) AS sold FROM (
@@ -91,7 +107,7 @@ def _absences(
             FROM prices SEMI JOIN top USING (category, brand) GROUP BY ALL
             UNION ALL
             SELECT store, brand, week::DATE, count(DISTINCT household)
-            FROM buyers SEMI JOIN top USING (brand) GROUP BY ALL)
+            FROM bought SEMI JOIN top USING (brand) GROUP BY ALL)
         GROUP BY ALL""")
     stated = db.sql("""
         SELECT store, brand, wanted.week
@@ -114,7 +130,7 @@ def _weighted_by_sales(divisor: str, rules: OfferRules) -> str:
         GROUP BY ALL"""
 
 
-def _ces_indices(db: duckdb.DuckDBPyConnection, training: pd.DataFrame) -> str:
+def _ces_indices(db: duckdb.DuckDBPyConnection) -> str:
     """The same by `price_index`, over the packs on the shelf. The panel's purchases weigh them."""
 
     def ratio(price: str) -> str:
@@ -124,12 +140,11 @@ def _ces_indices(db: duckdb.DuckDBPyConnection, training: pd.DataFrame) -> str:
         mean = f"sum(weight * pow({ratio(price)}, -{exponent})) / sum(weight)"
         return f"round(avg(typical) * pow({mean}, -1 / {exponent}), {_DIGITS}) AS {price}"
 
-    db.register("bought", training[["brand", "store", "week", "product"]])
     db.execute("""
         CREATE OR REPLACE TABLE counts AS
         SELECT brand, store, week::DATE AS week, product, count(*) AS purchases,
             dense_rank() OVER (ORDER BY brand, store, week) AS shelf
-        FROM bought GROUP BY brand, store, week, product""")
+        FROM bought WHERE training GROUP BY brand, store, week, product""")
     rows = """packs JOIN (SELECT DISTINCT brand, store, week, shelf FROM counts)
         USING (brand, store, week)"""
     spacing = 1 + len(db.sql(f"FROM {rows}")) // MOST_SHELF_ROWS
