@@ -24,6 +24,7 @@ from hdflogit.panel.trips import choices_in
 from hdflogit.prediction.new_tables import with_later_drivers
 from hdflogit.support.errors import InputError
 from hdflogit.support.grades import ROUGH
+from hdflogit.support.keywords import named, take
 from hdflogit.support.settings import (
     READ_BY_CODING,
     Backend,
@@ -50,7 +51,7 @@ def read_table(
     """
     given = {name: options.pop(name) for name in READ_BY_CODING if name in options}
     coding = Coding.parse(given, "The call of read_table")
-    return _prepare(data, options | _named(period_unit=period_unit), coding).to_keep()
+    return _prepare(data, options | named(period_unit=period_unit), coding).to_keep()
 
 
 def fit(
@@ -96,9 +97,9 @@ def fit(
     source = "The call of fit"
     given = options | {"seed": seed, "backend": backend, "holdout": holdout}
     given |= {"holdout_last": holdout_last, "holdout_random": holdout_random}
-    given |= _named(model=model, factors=factors, priors=priors, covariance=covariance)
-    reading = _named(demand=demand, period_unit=period_unit)
-    coding = Coding.parse({n: given[n] for n in Coding.model_fields if n in given}, source)
+    given |= named(model=model, factors=factors, priors=priors, covariance=covariance)
+    reading = named(demand=demand, period_unit=period_unit)
+    coding = Coding.parse(take(Coding, dict(given)), source)
     devices.use_device(device)
     prepared = _prepare(data, reading | {"units": units}, coding, bool(holdout_last))
     kept_in = None if folder is None else Path(folder)
@@ -156,8 +157,3 @@ def _prepare(
     prepared = prepare(data if isinstance(data, pd.DataFrame) else Path(data), parsed)
     give_account(prepared, prepared.path, prepared.period_unit, stacklevel=4)
     return prepared
-
-
-def _named(**keywords: Any) -> dict[str, Any]:
-    """Those that the caller has not left to their defaults."""
-    return {name: value for name, value in keywords.items() if value is not None}

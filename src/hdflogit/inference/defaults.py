@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hdflogit.inference.identity import begun_fit
+from hdflogit.inference.identity import finished_run
+from hdflogit.inference.storage.checkpoint import read_manifest
 from hdflogit.inference.storage.folder import CHECKPOINT
 from hdflogit.inference.storage.migrations import earlier_defaults
 from hdflogit.models.priors import with_priors
@@ -13,6 +14,7 @@ from hdflogit.panel.shared_trips import has_shared_trips
 from hdflogit.panel.trips import choices_in
 from hdflogit.support.catalogue import MODELS, has_term
 from hdflogit.support.errors import InputError
+from hdflogit.support.keywords import take
 from hdflogit.support.settings import (
     Coding,
     DriftPrior,
@@ -38,18 +40,15 @@ def settings_for(
     """
     given = {n: own for n, own in given.items() if not (n == "trip_effects" and own is None)}
     values = {**_defaults(prepared, given), **given}
-    if folder and (begun := begun_fit(folder, folder / CHECKPOINT)):
+    if folder and (begun := finished_run(folder) or read_manifest(folder / CHECKPOINT)):
         values |= _kept_from(FitSettings.model_validate(begun["settings"]), values, given, folder)
-
-    def take(section: Any) -> dict[str, Any]:
-        return {name: values.pop(name) for name in section.model_fields if name in values}
-
-    prior, priors = take(FactorPrior) | take(DriftPrior), values.pop("priors", {})
+    prior = take(FactorPrior, values) | take(DriftPrior, values)
+    priors = values.pop("priors", {})
     name, factors, unit = (values.pop(key, None) for key in ("model", "factors", "period_unit"))
     prepared.require_time(name)
     model = ModelSpec.values(name, factors, prior, unit)
     model |= {"covariance": values.pop("covariance", None), "drivers": series}
-    sections = {"model": model, "coding": take(Coding), "sampling": take(Sampling)}
+    sections = {"model": model, "coding": take(Coding, values), "sampling": take(Sampling, values)}
     settings = FitSettings.parse(values | sections, source)
     if prepared.calendar_codes and (settings.model.is_dynamic or settings.demand):
         raise InputError(f"{prepared.path}: {prepared.calendar_codes}")
@@ -58,7 +57,7 @@ def settings_for(
 
 def _defaults(prepared: Prepared, given: Mapping[str, Any]) -> dict[str, Any]:
     """Those that follow from the table, or from other settings."""
-    coding = Coding.model_construct(**{n: given[n] for n in Coding.model_fields if n in given})
+    coding = Coding.model_construct(**take(Coding, dict(given)))
     has_our_prices = prepared.is_from_purchases and PRICE in prepared.covariates
     can_be_graded = given.get("chains") != 1
     model = given.get("model") or _default_model(prepared, given)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdflogit.inference.identity import finished_run
+from hdflogit.inference.identity import changed_since
 from hdflogit.inference.sampler import STATISTIC, Arrays
 from hdflogit.inference.storage.checkpoint import LENGTH_SETTINGS, ChainFiles, Checkpoint
 from hdflogit.inference.storage.folder import HOUSEHOLDS, LAST_STATES, MANIFEST
@@ -30,9 +30,10 @@ from hdflogit.support.settings import Sampling
 def same_fit(folder: Path, identity: Mapping[str, Any]) -> StoredFit | None:
     """The folder's finished fit, if it has that table and those settings, whatever its length."""
     try:
-        return StoredFit(folder) if finished_run(folder, identity) else None
+        fit = StoredFit(folder)
     except InputError:
         return None
+    return None if changed_since(fit.run, identity) else fit
 
 
 def draws_taken(run: Mapping[str, Any]) -> int:

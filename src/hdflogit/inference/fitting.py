@@ -19,7 +19,7 @@ from hdflogit.inference.chains.rounds import sample_and_grade
 from hdflogit.inference.chains.run import Hardware, Run
 from hdflogit.inference.compiling import use_cache
 from hdflogit.inference.devices import cores
-from hdflogit.inference.identity import Extension, PreparedFit, finished_run, prepare_fit
+from hdflogit.inference.identity import Extension, PreparedFit, changed_since, prepare_fit
 from hdflogit.inference.results import run_record, write_results
 from hdflogit.inference.storage import stored
 from hdflogit.inference.storage.checkpoint import Checkpoint, read_manifest
@@ -67,11 +67,15 @@ def fit(
         if overwrite and not (folder / CHECKPOINT / MANIFEST).exists():
             read_manifest(folder / CHECKPOINT)  # refuses a user's own folder of that name
         prepared = prepare_fit(table, settings, saved if overwrite else folder, saved, extension)
-        asked = prepared.settings.sampling
-        finished = None if overwrite else finished_run(folder, prepared.identity)
+        asked, finished = prepared.settings.sampling, prepared.finished
+        if finished and (changed := changed_since(finished, prepared.identity)):
+            raise InputError(
+                f"{folder} holds a finished fit that differs in: {', '.join(changed)}. "
+                "Choose another --out, or replace it with --overwrite."
+            )
         taken = finished["discarded"] + finished["draws"] if finished else 0
         if finished and taken >= asked.draws and reaches(finished["grade"], asked.until):
-            (fitted := stored.StoredFit(folder)).require_whole()
+            (fitted := stored.StoredFit(folder, finished)).require_whole()
             log.info("%s already holds this fit", folder)
             return fitted
         checkpoint = Checkpoint(saved, prepared.identity, replace=overwrite)
@@ -187,7 +191,7 @@ def sample_chain(
     """Samples one chain of one part, which is a category in GPDH, for `fit` to find finished."""
     started = time.monotonic()
     use_cache()
-    _, settings, design, choices, identity = prepare_fit(
+    _, settings, design, choices, identity, _ = prepare_fit(
         table, settings, checkpoint_folder, checkpoint_folder
     )
     model, checkpoint = Model(design, settings.model), Checkpoint(checkpoint_folder, identity)

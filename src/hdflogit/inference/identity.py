@@ -16,7 +16,6 @@ from hdflogit.inference.storage.folder import RECORD
 from hdflogit.inference.storage.migrations import scaled_as_in_format_1
 from hdflogit.models.model import Model
 from hdflogit.panel.held_occasions import with_holdout
-from hdflogit.support.errors import InputError
 from hdflogit.support.settings import FitSettings
 from hdflogit.tables.columns import HABIT, RESIDUAL
 
@@ -38,6 +37,7 @@ class PreparedFit(NamedTuple):
     design: Design
     choices: list[Choices]
     identity: dict[str, Any]
+    finished: dict[str, Any] | None  # the run.json of whatever fit the folder holds
 
 
 def prepare_fit(
@@ -55,46 +55,51 @@ def prepare_fit(
     design = build_design(table, holdout, settings.coding, panel)
     Model(design, settings.model).require_series()
     table = completed(table, design)
-    estimated = [RESIDUAL] * bool(design.first_stages)
-    estimated += [name for name in design.from_purchases if name != HABIT]
-    if estimated and (folder / RECORD).exists():
-        # Another machine rounds a first stage or pilot otherwise, which must not make new data.
-        old = stored.StoredFit(folder)
-        if (
-            (old.settings.coding, old.design.train_periods, old.design.households)
-            == (settings.coding, design.train_periods, design.households)
-        ) and old.table.drop(columns=estimated, errors="ignore").equals(
-            table.drop(columns=estimated)
-        ):
-            table, design = old.table, old.design
+    finished = finished_run(folder)
+    if finished:
+        table, design = _as_rounded_before(table, design, settings, folder, finished)
     choices = pack(table, design)
 
     def hashed(design: Design) -> str:
         own = content_hash(choices, design)
         return hashlib.sha256((own + digest).encode()).hexdigest() if digest else own
 
-    input_hash, begun = hashed(design), begun_fit(folder, checkpoint)
+    input_hash, begun = hashed(design), finished or read_manifest(checkpoint)
     if begun and begun["input_hash"] != input_hash:
         earlier = scaled_as_in_format_1(design, table)
         if hashed(earlier) == begun["input_hash"]:
             design, input_hash = earlier, begun["input_hash"]
     identity = identity_of(input_hash, settings.model_dump(mode="json"))
-    return PreparedFit(table, settings, design, choices, identity)
+    return PreparedFit(table, settings, design, choices, identity, finished)
 
 
-def begun_fit(folder: Path, checkpoint: Path) -> dict[str, Any] | None:
-    """The run.json of the finished fit in `folder`, or else the manifest of an unfinished one."""
-    return stored.read_run(folder) if (folder / RECORD).exists() else read_manifest(checkpoint)
+def finished_run(folder: Path) -> dict[str, Any] | None:
+    """The content of its run.json, if the folder holds a finished fit."""
+    return stored.read_run(folder) if (folder / RECORD).exists() else None
 
 
-def finished_run(folder: Path, identity: Mapping[str, Any]) -> dict[str, Any] | None:
-    if not (folder / RECORD).exists():
-        return None
-    run = stored.read_run(folder)
+def changed_since(run: Mapping[str, Any], identity: Mapping[str, Any]) -> list[str]:
+    """The parts of that identity in which the finished fit differs."""
     found = identity_of(run["input_hash"], run["settings"])
-    if changed := [name for name, value in identity.items() if found[name] != value]:
-        raise InputError(
-            f"{folder} holds a finished fit that differs in: {', '.join(changed)}. "
-            "Choose another --out, or replace it with --overwrite."
-        )
-    return run
+    return [name for name, value in identity.items() if found[name] != value]
+
+
+def _as_rounded_before(
+    table: pd.DataFrame, design: Design, settings: FitSettings, folder: Path, run: dict[str, Any]
+) -> tuple[pd.DataFrame, Design]:
+    """The finished fit's own, if they differ only in what a first stage or a pilot estimated.
+
+    Another machine rounds those otherwise, which must not make new data.
+    """
+    estimated = [RESIDUAL] * bool(design.first_stages)
+    estimated += [name for name in design.from_purchases if name != HABIT]
+    if not estimated:
+        return table, design
+    old = stored.StoredFit(folder, run)
+    is_same = (
+        old.settings.coding == settings.coding
+        and old.design.train_periods == design.train_periods
+        and old.design.households == design.households
+        and old.table.drop(columns=estimated, errors="ignore").equals(table.drop(columns=estimated))
+    )
+    return (old.table, old.design) if is_same else (table, design)
