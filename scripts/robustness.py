@@ -2,8 +2,8 @@ from pathlib import Path
 
 from hdflogit.analysis.robustness import robustness
 from hdflogit.inference.storage.stored import remove_household_draws
-from hdflogit.study.compared import by_variant
 from hdflogit.study.fingerprint import fingerprint
+from hdflogit.study.groups import by_variant
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 from hdflogit.support.headlines import MAIN

@@ -22,6 +22,11 @@ class Variant(NamedTuple):
         return PREFIX + "-".join(filter(None, self))
 
     @property
+    def name(self) -> str:
+        """Under which its findings are listed. The other prior's placebo serves that prior."""
+        return self.group.removeprefix(PREFIX).removesuffix("_placebo")
+
+    @property
     def table(self) -> str:
         """The name, within the study's `data`, of the table that its fits take."""
         if self.kind in ("placebo", "rolling"):
