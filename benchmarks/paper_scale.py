@@ -26,7 +26,7 @@ from hdflogit.analysis.metrics import differences
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage.folder import RECORD
 from hdflogit.inference.storage.stored import ENGINE, StoredFit
-from hdflogit.prediction.forecast import predict_holdout
+from hdflogit.prediction.forecast import predict
 from hdflogit.report.published import MEAN_CORRELATIONS
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, PAPER_PERIODS, Simulation
@@ -102,7 +102,7 @@ def repeated_forecasts(fitted: StoredFit) -> pd.DataFrame:
     tables, reseeded = [], copy.copy(fitted)
     for repeat in range(REPEATS):
         reseeded.settings = fitted.settings.model_copy(update={"seed": repeat})
-        tables.append(predict_holdout(reseeded).assign(repeat=repeat))
+        tables.append(predict(reseeded, with_training=False).assign(repeat=repeat))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -22,7 +22,7 @@ offers:
 selection:
   global_factors: [1, 2]
   extra_factors: [[1, 1]]
-  most_draws: null
+  most_draws: 50
 
 robustness: {kernels: [ar1], seeds: 2, placebos: 2}
 rolling_origins: 2

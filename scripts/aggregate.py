@@ -1,6 +1,8 @@
 from pathlib import Path
 
 from hdflogit.analysis import collection
+from hdflogit.analysis.collection import labelled, stack
+from hdflogit.inference.storage.folder import METRICS
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
@@ -21,17 +23,17 @@ def main(
     contest: Path,
     sizes: Path,
 ) -> None:
-    fits = [record.parent for record in records]
-    scored = [*fits, loyalty.parent]
-    sampled = collection.sampled_in([*fits, *(record.parent for record in others)])
+    main_fits = [record.parent for record in records]
+    fits, scored = labelled(main_fits), labelled([*main_fits, loyalty.parent])
+    sampled = labelled(collection.sampled_in([*main_fits, *(record.parent for record in others)]))
     write_table(collection.runs(fits), runs)
     write_table(collection.runs(sampled), every_run)
     write_table(collection.holdout_sizes(loyalty), sizes)
     write_table(collection.priors(fits), priors)
-    write_table(collection.stacked_scores(scored), metrics)
-    write_table(collection.stack(sampled, "diagnostics.csv"), diagnostics)
-    write_table(collection.stack(fits, "summary.csv"), summary)
-    write_table(collection.stacked_scores([path.parent for path in candidates]), contest)
+    write_table(stack(scored, METRICS), metrics)
+    write_table(stack(sampled, "diagnostics.csv"), diagnostics)
+    write_table(stack(fits, "summary.csv"), summary)
+    write_table(stack(labelled([path.parent for path in candidates]), METRICS), contest)
     write_table(collection.graded_differences(scored, seed), differences)
 
 

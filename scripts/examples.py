@@ -6,7 +6,8 @@ from hdflogit.analysis.comparison import accuracy_gain
 from hdflogit.analysis.display import Display, resolve
 from hdflogit.analysis.examples import example_elasticities, example_paths
 from hdflogit.analysis.prior import kernel_curves, mean_rho, prior_paths
-from hdflogit.analysis.sparse_buyers import chain_predictions, sparse_leads
+from hdflogit.analysis.sparse_buyers import sparse_leads
+from hdflogit.inference.storage.folder import CHAIN_PREDICTIONS, PREDICTIONS
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_json, write_table
@@ -17,9 +18,6 @@ def main(
     hdf: Path,
     gpdh: Path,
     cml: Path,
-    hdf_predictions: Path,
-    gpdh_predictions: Path,
-    cml_predictions: Path,
     display: Display,
     seed: int,
     shown: Path,
@@ -37,11 +35,12 @@ def main(
     write_table(example_paths(dynamic, display.paths, seed), paths)
     every = dynamic | {"cml": StoredFit(cml.parent)}
     write_table(example_elasticities(every, display.elasticities), elasticities)
-    files = {"hdf": hdf_predictions, "gpdh": gpdh_predictions, "cml": cml_predictions}
-    predictions = {model: pd.read_parquet(path) for model, path in files.items()}
+    predictions, by_chain = (
+        {model: pd.read_parquet(fit.folder / name) for model, fit in every.items()}
+        for name in (PREDICTIONS, CHAIN_PREDICTIONS)
+    )
     gains = accuracy_gain(predictions["hdf"], predictions["gpdh"], display.purchase_bin)
     write_table(gains.assign(grade=worst(fit.run["grade"] for fit in dynamic.values())), gain)
-    by_chain = {model: chain_predictions(fit) for model, fit in every.items()}
     leads = sparse_leads(predictions, by_chain, gains["purchases_to"].iloc[0], seed)
     write_table(leads.assign(grade=worst(fit.run["grade"] for fit in every.values())), sparse)
     write_table(kernel_curves(design.periods), kernel)

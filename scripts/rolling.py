@@ -6,8 +6,8 @@ from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 
 
-def main(predictions: list[Path], seed: int, metric: str, out: Path, differences: Path) -> None:
-    table, gaps = rolling([path.parent for path in predictions], seed)
+def main(scores: list[Path], seed: int, metric: str, out: Path, differences: Path) -> None:
+    table, gaps = rolling(list(dict.fromkeys(path.parent for path in scores)), seed)
     write_table(table, out)
     write_table(gaps, differences)
     print(

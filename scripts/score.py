@@ -1,13 +1,15 @@
 from pathlib import Path
 
-from hdflogit.analysis.scoring import score_fit
+from hdflogit.analysis.scoring import complete_scores, score_fit
 from hdflogit.inference.storage.stored import StoredFit, lacks_households
 from hdflogit.study.job import run
 
 
-def main(record: Path, metrics: Path) -> None:
-    """A run whose households' draws were removed keeps the scores that it had by then."""
-    if not (lacks_households(record.parent) and metrics.exists()):
+def main(record: Path, is_screened: bool) -> None:
+    """A screening run keeps the scores by which it was stopped, or that it had when tidied."""
+    if is_screened or lacks_households(record.parent):
+        complete_scores(record.parent)
+    else:
         score_fit(StoredFit(record.parent))
 
 

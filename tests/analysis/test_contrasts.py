@@ -8,6 +8,7 @@ from builders import ROOT
 from hdflogit.analysis import drivers
 from hdflogit.analysis.elasticities import elasticities
 from hdflogit.analysis.elasticity_contrasts import Elasticities, contrasts, elasticities_of
+from hdflogit.analysis.scoring import NO_CHAINS
 from hdflogit.analysis.sparse_buyers import sparse_leads
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.intervals import signs
@@ -90,7 +91,7 @@ def predictions(seed, sparse, others):
 def test_a_lead_among_sparse_buyers_is_set_beside_the_static_models(cml, beyond):
     shares = {"hdf": 0.7, "gpdh": 0.5, "cml": cml}
     every = {m: predictions(seed, share, 0.6) for seed, (m, share) in enumerate(shares.items())}
-    table = sparse_leads(every, dict.fromkeys(every, ()), 1, 0)
+    table = sparse_leads(every, dict.fromkeys(every, NO_CHAINS), 1, 0)
     leads = table.set_index(["model", "versus", "among"])
     assert leads.loc[("hdf", "gpdh", EXTRA), "mean"] == pytest.approx(0.2, abs=0.05)
     assert signs(leads.loc["hdf", "cml", SPARSE]) == beyond
@@ -102,10 +103,10 @@ def test_a_lead_includes_what_the_chains_disagree_on():
         m: predictions(s, 0.5 + 0.1 * (m == "hdf"), 0.6)
         for s, m in enumerate(["hdf", "gpdh", "cml"])
     }
-    apart = [predictions(seed, share, 0.6) for seed, share in [(5, 0.4), (6, 0.8)]]
+    apart = pd.concat(predictions(c, s, 0.6).assign(chain=c) for c, s in [(5, 0.4), (6, 0.8)])
     found = [
-        sparse_leads(every, {"hdf": chains, "gpdh": [], "cml": []}, 1, 0).iloc[0]
-        for chains in ([], apart)
+        sparse_leads(every, {"hdf": chains, "gpdh": NO_CHAINS, "cml": NO_CHAINS}, 1, 0).iloc[0]
+        for chains in (NO_CHAINS, apart)
     ]
     assert [signs(lead) for lead in found] == [1, 0]
 

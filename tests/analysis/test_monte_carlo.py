@@ -1,13 +1,18 @@
 """The stated Monte Carlo errors, against how far repeated runs really fall from the exact score."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from builders import RELEASES
 
 from hdflogit.analysis import metrics as scoring
-from hdflogit.analysis.collection import scores_of
-from hdflogit.analysis.monte_carlo import widened, with_errors
+from hdflogit.analysis.collection import graded_differences, labelled
+from hdflogit.analysis.monte_carlo import widen_differences, with_errors
+from hdflogit.analysis.rolling import rolling
+from hdflogit.analysis.scoring import complete_scores
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.report.tables.forecasts import with_error
 from hdflogit.support.files import read_result
 
@@ -44,8 +49,8 @@ def test_the_stated_error_is_that_of_repeated_runs(shared, monkeypatch):
     for _ in range(RUNS):
         chains = [chain(rng, DRAWS, shared) for _ in range(2)]
         scores = scoring.metrics(predictions(np.mean(chains, axis=0)), 0)
-        by_chain = [scoring.replicates(predictions(one), 0) for one in chains]
-        runs.append(overall(with_errors(scores, by_chain)))
+        by_chain = pd.concat(predictions(one).assign(chain=c) for c, one in enumerate(chains))
+        runs.append(overall(with_errors(scores, by_chain, 0)))
     for metric in ("accuracy", "log_score"):
         real = np.mean([(run.loc[metric, "value"] - exact[metric]) ** 2 for run in runs])
         stated = np.mean([run.loc[metric, "mc_error"] ** 2 for run in runs])
@@ -60,16 +65,47 @@ def test_a_difference_takes_in_both_errors_but_no_shared_bias(bias, reach):
         model: pd.DataFrame(keys | {"split": "holdout", "mc_error": error, "mc_bias": bias})
         for model, error in (("a", 0.3), ("b", 0.4))
     }
-    row = widened(gap, scores).iloc[0]
+    row = widen_differences(gap, scores).iloc[0]
     assert (row["lower"], row["upper"]) == pytest.approx((1 - reach, 1 + reach), abs=1e-4)
 
 
+def rescored(fit, tmp_path):
+    folder = shutil.copytree(RELEASES[2] / "study" / fit, tmp_path / fit)
+    complete_scores(folder)
+    return folder
+
+
 @pytest.mark.parametrize("fit", ["screening/hdf-1-0-0", "fits/cml"])
-def test_a_released_studys_scores_gain_their_errors(fit):
-    folder = RELEASES[2] / "study" / fit
-    scores = scores_of(folder)
-    assert scores["value"].equals(read_result(folder / "metrics.csv")["value"])
-    assert overall(scores.query("split == 'holdout'")).loc["log_score", "mc_error"] > 0
+def test_a_released_studys_scores_gain_their_errors_once(fit, tmp_path):
+    path = rescored(fit, tmp_path) / "metrics.csv"
+    before, scores = (
+        overall(read_result(file).query("split == 'holdout'"))
+        for file in (RELEASES[2] / "study" / fit / "metrics.csv", path)
+    )
+    assert list(scores["value"]) == pytest.approx(list(before["value"]), abs=1e-5)
+    assert scores.loc["log_score", "mc_error"] > 0
+    written = path.stat().st_mtime_ns
+    complete_scores(path.parent)
+    assert path.stat().st_mtime_ns == written
+
+
+def test_one_rolling_origin_has_the_studys_own_errors_and_intervals(tmp_path):
+    folders = [rescored(fit, tmp_path) for fit in ("fits/cml", "fits/mnl")]
+    seed = StoredFit(folders[0]).settings.seed
+    table, gaps = rolling(folders, seed)
+    errors = overall(table.query("origin == 'all' and model == 'cml'"))["mc_error"]
+    assert errors["log_score"] > 0
+    own = overall(read_result(folders[0] / "metrics.csv").query("split == 'holdout'"))
+    assert list(errors) == pytest.approx(list(own["mc_error"]))
+    fitted = gaps.query("model != 'loyalty' and versus != 'loyalty'").reset_index(drop=True)
+    expected = graded_differences(labelled(folders), seed).reset_index(drop=True)
+    pd.testing.assert_frame_equal(fitted, expected)
+
+
+def test_fits_outside_the_first_ones_group_are_labelled_with_their_own(tmp_path):
+    names = ["fits/cml", "loyalty", "placebo/tdf", "fits/demand/demand-parts/quantity"]
+    labels = labelled([tmp_path / "placebo" / name for name in names])
+    assert list(labels) == ["cml", "loyalty", "placebo/tdf", "demand/quantity"]
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ import pytest
 
 from hdflogit.analysis import robustness as module
 from hdflogit.analysis.metrics import metrics
-from hdflogit.study.compared import by_variant
+from hdflogit.analysis.monte_carlo import EXACT
 from hdflogit.study.config import default_study
+from hdflogit.study.groups import by_variant
 from hdflogit.study.robustness import robustness_fits
 from hdflogit.support.files import write_table
 
@@ -41,7 +42,7 @@ def table(tmp_path_factory):
     for name, right in RIGHT.items():
         grade = "rough" if "kernel" in name else "usable"
         write_table(rows := forecasts(right), results / name / "predictions.parquet")
-        write_table(metrics(rows, 0).assign(grade=grade), results / name / "metrics.csv")
+        write_table(metrics(rows, 0).assign(grade=grade, **EXACT), results / name / "metrics.csv")
     estimate = {"mean": 0.3, "lower": 0.2, "upper": 0.4, "width_over_prior": 0.3}
     correlations = pd.DataFrame({"of": ["levels", "drift"], "kind": "price", "verdict": "clear"})
 

@@ -5,7 +5,7 @@ from builders import SHORT, random_table
 
 from hdflogit.analysis.selection import chosen, confirmed, most_trusted, selection_table
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.prediction.forecast import predict, predict_holdout
+from hdflogit.prediction.forecast import predict
 
 SCORES = pd.Series({"hdf-2-0-0": -1.011, "hdf-2-2-0": -1.002, "hdf-2-3-0": -1, "hdf-2-0-1": -1.009})
 
@@ -58,7 +58,7 @@ def test_the_chains_own_draws_and_the_holdout_alone_are_the_fits(stored_fit):
     both = np.concatenate([fit.of_chain(c).beta(0, households, periods=[2]) for c in (0, 1)])
     np.testing.assert_array_equal(both, fit.beta(0, households, periods=[2]))
     held = predict(fit).query("split == 'holdout'").reset_index(drop=True)
-    pd.testing.assert_frame_equal(predict_holdout(fit), held, atol=1e-5)
+    pd.testing.assert_frame_equal(predict(fit, with_training=False), held, atol=1e-5)
 
 
 @pytest.mark.parametrize(

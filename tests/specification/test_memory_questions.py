@@ -11,7 +11,7 @@ from specified import panel
 import hdflogit
 from hdflogit.decisions.briefing import brief
 from hdflogit.design.coding import completed
-from hdflogit.prediction.forecast import predict, predict_holdout
+from hdflogit.prediction.forecast import predict
 from hdflogit.report.html import wording
 
 DERIVED = ["trip", "loyalty", "habit"]
@@ -53,15 +53,17 @@ def test_a_forecast_of_the_holdout_knows_none_of_its_purchases(fit, tmp_path):
     other = table.assign(chosen=table["chosen"].mask(table["period"] == 4, table["brand"] == "A"))
     other = completed(other.drop(columns=DERIVED).astype({"chosen": "int8"}), fit._fit.design)
     changed = with_table(fit, other, tmp_path / "fit")._fit
-    bought_a = (predict_holdout(fit._fit)["brand"] == "A").to_numpy()
+    bought_a = (predict(fit._fit).query("split == 'holdout'")["brand"] == "A").to_numpy()
 
-    def scores(stored, split):
-        return predict(stored).query("split == @split")["log_score"].to_numpy()[bought_a]
+    def scores(stored, split, with_training=True):
+        rows = predict(stored, with_training).query("split == @split")
+        return rows["log_score"].to_numpy()[bought_a]
 
     np.testing.assert_allclose(scores(changed, "holdout"), scores(fit._fit, "holdout"), rtol=1e-6)
     assert abs(scores(changed, "running") - scores(fit._fit, "running")).max() > 0.1
-    quick = predict_holdout(changed)["log_score"][bought_a]
-    np.testing.assert_allclose(quick, scores(fit._fit, "holdout"), rtol=1e-5)
+    for split in ("holdout", "running"):
+        quick = scores(changed, split, with_training=False)
+        np.testing.assert_allclose(quick, scores(changed, split), rtol=1e-5)
 
 
 def test_new_offers_are_forecast_as_the_holdout_is(fit, tmp_path):

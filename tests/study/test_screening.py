@@ -6,11 +6,10 @@ import pytest
 from builders import SMALL_FITS, SMALL_TABLE, study
 
 from hdflogit.analysis import selection
-from hdflogit.analysis.scoring import score_fit
 from hdflogit.study.screening import Screening, remove_draws, screen
-from hdflogit.support.files import write_table
+from hdflogit.support.files import read_result, write_table
 
-SETTINGS = SMALL_FITS["cml"].model_copy(update={"holdout": 1})
+SETTINGS = SMALL_FITS["cml"]
 FIRST = SETTINGS.sampling.draws
 RULE = Screening(metric="log_score", most_draws=3 * FIRST)
 
@@ -21,7 +20,7 @@ def screened(folder, rival=None):
 
 def rival_with(log_score, fit, folder):
     """A rival that is exact, and has that score on each of the fit's occasions."""
-    scores = score_fit(fit).assign(mc_error=0.0)
+    scores = read_result(fit.folder / "metrics.csv").assign(mc_error=0.0)
     predictions = pd.read_parquet(fit.folder / "predictions.parquet").assign(log_score=log_score)
     write_table(scores, folder / "metrics.csv")
     write_table(predictions, folder / "predictions.parquet")
@@ -40,7 +39,6 @@ def test_a_run_stops_for_each_of_its_three_reasons(tmp_path, monkeypatch):
     fit = screened(folder, hopeless)
     assert fit.run["draws"] == RULE.most_draws
 
-    score_fit(fit)
     remove_draws(folder)
     assert screened(folder, hopeless).run == fit.run
 

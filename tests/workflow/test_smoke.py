@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 from builders import RELEASES, ROOT, slow_unless, study
-from project import HAS_TEX, MANUSCRIPT, QUICK, Installed, Project, rules_in, timings
+from project import HAS_TEX, MANUSCRIPT, QUICK, TINY, Installed, Project, rules_in, timings
 from released_surface import study_outputs
 
 import hdflogit
@@ -38,6 +38,8 @@ def project(tmp_path_factory):
         Project,
         tmp_path_factory.mktemp("smoke"),
         sampling=QUICK["sampling"],
+        # Each candidate compiles a sampler, so only the slow run from a wheel has all of them.
+        selection={"global_factors": [1], "most_draws": TINY["draws"]},
         activity={"include_holdout": True},
         drivers=[{"name": "_Sale #1", "first": "2017-03-01", "last": "2017-05-20"}],
         priors={"hdf": {"tau_omega_sd": 1.75}},
@@ -48,6 +50,8 @@ def project(tmp_path_factory):
 def test_it_runs_from_a_wheel_that_holds_the_workflow_and_the_native_kernel(tmp_path):
     project = finished(Installed, tmp_path)
     test_every_output_is_there(project)
+    test_the_second_stage_builds_on_the_winner_of_the_first(project)
+    assert len(list(project.results.glob("validation/hdf-*"))) == 3
     run = json.loads((project.results / "fits" / "cml" / "run.json").read_text())
     assert run["backend"] == resolve_backend("auto")
     with project.edited(project.package / "bundled" / "manuscript" / "limits.tex.j2"):
@@ -96,7 +100,7 @@ def test_the_second_stage_builds_on_the_winner_of_the_first(project):
     rows = metrics.query("split == 'holdout' and category == 'overall' and metric == 'log_score'")
     first, second = selection["stages"]
     scores = rows.set_index("model")["value"]
-    assert first["scores"] == scores[["hdf-1-0-0", "hdf-2-0-0"]].to_dict()
+    assert first["scores"] == scores.filter(like="-0-0").to_dict()
     extended = first["winner"].replace("-0-0", "-1-1")
     assert second["scores"] == scores[[first["winner"], extended]].to_dict()
     assert selection["model"] == second["winner"]
@@ -107,11 +111,11 @@ def test_candidates_are_scored_before_the_holdout_and_ranked_against_no_main_fit
     main = {"mnl", "cml", "cml-loyalty", "gpdh", "tdf", "tdf-habit", selection["model"]}
     for name in ("metrics", "runs", "summary", "differences"):
         assert set(read_result(project.results / f"{name}.csv")["model"]) - {"loyalty"} == main
-    candidate, full = (StoredFit(project.results / f) for f in ("validation/hdf-2-0-0", "fits/cml"))
+    candidate, full = (StoredFit(project.results / f) for f in ("validation/hdf-1-1-1", "fits/cml"))
     assert candidate.design.periods == full.design.train_periods
     assert selection["window"] == "validation"
     table = (project.results / "tables" / "02-factor-configurations.tex").read_text()
-    assert len(re.findall(r"\d\(\d\).* rough ", table)) == 4
+    assert len(re.findall(r"\d\(\d\).* rough ", table)) == 3
 
 
 def test_the_table_of_diagnostics_lists_every_fit(project):
@@ -143,6 +147,7 @@ def test_the_manuscript_sets_habit_against_drift(project):
     assert f"{drift['habit']:.3f} {{[}}" in text and "not to be ranked against a forecast" in text
     running = read_result(project.results / "metrics.csv").query("split == 'running'")
     assert set(running["model"]) == {"tdf-habit", "cml-loyalty"}
+    assert (running.query("metric == 'log_score'")["mc_error"] > 0).all()
 
 
 def test_the_report_and_a_section_rest_on_whole_demand(project):
@@ -306,9 +311,8 @@ def test_an_unknown_key_stops_the_run_at_once(project):
 
 
 def manuscript_with(project, tmp_path, changes):
-    folder = shutil.copytree(
-        project.results, tmp_path / "copy", ignore=shutil.ignore_patterns("fits")
-    )
+    unread = shutil.ignore_patterns("fits", "figures", "latex", "*.nc", "*.parquet")
+    folder = shutil.copytree(project.results, tmp_path / "copy", ignore=unread)
     for name, values in changes.items():
         write_table(read_result(folder / f"{name}.csv").assign(**values), folder / f"{name}.csv")
     return " ".join(

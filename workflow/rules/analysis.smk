@@ -67,9 +67,7 @@ rule examples:
         hdf=of_role("hdf"),
         gpdh=of_role("gpdh"),
         cml=of_role("cml"),
-        hdf_predictions=of_role("hdf", "predictions.parquet"),
-        gpdh_predictions=of_role("gpdh", "predictions.parquet"),
-        cml_predictions=of_role("cml", "predictions.parquet"),
+        scores=lambda _: scores_of([selected(), "gpdh", "cml"]),
     output:
         shown=f"{OUT}/analysis/display.json",
         paths=f"{OUT}/analysis/household-paths.csv",

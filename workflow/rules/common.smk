@@ -5,7 +5,7 @@ import shutil
 from pydantic_core import to_json
 from snakemake.exceptions import WorkflowError
 
-from hdflogit.inference.storage.folder import FIT_FILES
+from hdflogit.inference.storage.folder import CHAIN_PREDICTIONS, FIT_FILES, SCORE_FILES
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import DEMAND_FIT, HABIT_FIT, LOYALTY_FIT
 from hdflogit.tables.columns import PRICE
@@ -159,7 +159,7 @@ def screening_of(wildcards):
 def rival_of_candidate(wildcards):
     """The scores of the smallest configuration in the candidate's stage."""
     smallest = STUDY.smallest_rival(wildcards.model) if screening_of(wildcards) else []
-    return files_of(smallest, "metrics.csv", CANDIDATES)
+    return scores_of(smallest, CANDIDATES)
 
 
 def code_for(folder):
@@ -173,6 +173,10 @@ def reminder(wildcards):
 
 def files_of(models, name, group="fits"):
     return [f"{OUT}/{group}/{model}/{name}" for model in models]
+
+
+def scores_of(models, group="fits"):
+    return [file for name in SCORE_FILES for file in files_of(models, name, group)]
 
 
 def dynamic():
@@ -293,7 +297,7 @@ def checked_models():
 def at_every_origin(_):
     models = main_models()
     groups = ["fits", *(f"rolling-{back}" for back in range(1, STUDY.rolling_origins))]
-    return [file for group in groups for file in files_of(models, "predictions.parquet", group)]
+    return [file for group in groups for file in scores_of(models, group)]
 
 
 def of_role(role, name=DONE):

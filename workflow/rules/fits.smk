@@ -110,12 +110,15 @@ rule score:
     """A fit's predictions, and its metrics with their intervals.
 
     They are not deleted first, since a screening run that was tidied could not be scored again.
+    Whatever needs their Monte Carlo errors asks for `by_chain` too. Earlier releases stored neither,
+    so their fits are then scored once more.
     """
     input:
         record=f"{OUT}/{{group}}/{{model}}/{DONE}",
     output:
         metrics=update(f"{OUT}/{{group}}/{{model}}/metrics.csv"),
         predictions=update(f"{OUT}/{{group}}/{{model}}/predictions.parquet"),
+        by_chain=update(f"{OUT}/{{group}}/{{model}}/{CHAIN_PREDICTIONS}"),
     log:
         f"{OUT}/logs/{{group}}/{{model}}-score.log",
     priority: 4
@@ -125,7 +128,7 @@ rule score:
     resources:
         **ANALYSING,
     params:
-        **job("score"),
+        **job("score", is_screened=lambda wildcards: bool(screening_of(wildcards))),
     shell:
         RUN
 

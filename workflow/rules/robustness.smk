@@ -7,6 +7,7 @@ rule compare_variants:
         rules.confirm_selection.output,
         records=of_compared_fits(DONE),
         predictions=of_compared_fits("predictions.parquet", only_forecasters=True),
+        by_chain=of_compared_fits(CHAIN_PREDICTIONS, only_forecasters=True),
     output:
         out=ROBUSTNESS_TABLE,
     log:

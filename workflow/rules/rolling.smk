@@ -22,7 +22,7 @@ rule earlier_table:
 rule score_origins:
     """The benchmarks and the selected configuration, on each holdout and on all together."""
     input:
-        predictions=at_every_origin,
+        scores=at_every_origin,
     output:
         out=f"{OUT}/rolling.csv",
         differences=f"{OUT}/rolling-differences.csv",

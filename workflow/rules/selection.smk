@@ -28,6 +28,7 @@ checkpoint select_global_factors:
     input:
         fits=files_of(STUDY.first_stage(), DONE, CANDIDATES),
         metrics=files_of(STUDY.first_stage(), "metrics.csv", CANDIDATES),
+        by_chain=files_of(STUDY.first_stage(), CHAIN_PREDICTIONS, CANDIDATES),
     output:
         out=f"{OUT}/analysis/first-stage.json",
         mark=f"{OUT}/analysis/.first-stage",
@@ -54,6 +55,7 @@ checkpoint select_extra_factors:
         first=rules.select_global_factors.output.out,
         fits=lambda _: files_of(second_stage(), DONE, CANDIDATES),
         metrics=lambda _: files_of(second_stage(), "metrics.csv", CANDIDATES),
+        by_chain=lambda _: files_of(second_stage(), CHAIN_PREDICTIONS, CANDIDATES),
     output:
         out=f"{OUT}/analysis/second-stage.json",
         mark=f"{OUT}/analysis/.second-stage",
@@ -107,6 +109,7 @@ rule aggregate:
         records=every_fit(DONE),
         others=lambda _: [fit for fit in reported_fits(_) if fit not in every_fit(DONE)(_)],
         predictions=every_fit("predictions.parquet"),
+        by_chain=every_fit(CHAIN_PREDICTIONS),
         loyalty=rules.loyalty.output.predictions,
         candidates=lambda _: files_of(candidates(), "metrics.csv", CANDIDATES) if dynamic() else [],
     output:

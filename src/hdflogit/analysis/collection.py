@@ -1,5 +1,6 @@
 """Stacks the results of several models, with a `model` column."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -7,37 +8,28 @@ import pandas as pd
 import xarray as xr
 
 from hdflogit.analysis.metrics import differences
-from hdflogit.analysis.monte_carlo import ERROR, EXACT, migrated, widened
-from hdflogit.inference.storage.folder import DEMAND_PARTS, RECORD
+from hdflogit.analysis.monte_carlo import widen_differences
+from hdflogit.inference.storage.folder import DEMAND_PARTS, METRICS, PREDICTIONS, RECORD
 from hdflogit.inference.storage.stored import ENGINE, StoredFit, read_run
 from hdflogit.models.priors import prior_table
 from hdflogit.support.files import read_result
 from hdflogit.support.grades import worst
 
-
-def stack(folders: Sequence[Path], name: str) -> pd.DataFrame:
-    return _stacked({label_of(folder): _as_graded_now(folder, name) for folder in folders})
+Fits = Mapping[str, Path]  # their folders, by the label that they have in the column `model`
 
 
-def stacked_scores(folders: Sequence[Path]) -> pd.DataFrame:
-    """Of fits in one group, under their folders' names."""
-    return _stacked({folder.name: scores_of(folder) for folder in folders})
+def labelled(folders: Sequence[Path]) -> Fits:
+    """Those beside the first go by their names, and others by such as `placebo/tdf`."""
+    fits = {}
+    for folder in folders:
+        steps = Path(os.path.relpath(folder, folders[0].parent)).parts
+        fits["/".join(step for step in steps if step not in ("..", DEMAND_PARTS))] = folder
+    return fits
 
 
-def scores_of(folder: Path) -> pd.DataFrame:
-    """Its metrics.csv, with the Monte Carlo errors."""
-    scores = _as_graded_now(folder, "metrics.csv")
-    if ERROR in scores:
-        return scores
-    return migrated(folder, scores) if (folder / RECORD).exists() else scores.assign(**EXACT)
-
-
-def label_of(folder: Path) -> str:
-    """Such as `cml` for a main fit, and `placebo/tdf` or `demand/quantity` for any other."""
-    if folder.parent.name == DEMAND_PARTS:
-        return f"{folder.parents[1].name}/{folder.name}"
-    is_main = folder.parent.name not in ("placebo", "screening", "validation")
-    return folder.name if is_main else f"{folder.parent.name}/{folder.name}"
+def stack(fits: Fits, name: str) -> pd.DataFrame:
+    """That file of each."""
+    return _stacked({label: _as_graded_now(folder, name) for label, folder in fits.items()})
 
 
 def sampled_in(folders: Sequence[Path]) -> list[Path]:
@@ -62,11 +54,18 @@ def _as_graded_now(folder: Path, name: str) -> pd.DataFrame:
     return table.assign(grade=read_run(folder)["grade"]) if is_fit else table
 
 
-def graded_differences(folders: Sequence[Path], seed: int) -> pd.DataFrame:
+def graded_differences(fits: Fits, seed: int) -> pd.DataFrame:
+    """As `score_differences`, from the files in these folders."""
+    predictions = {label: pd.read_parquet(folder / PREDICTIONS) for label, folder in fits.items()}
+    scores = {label: _as_graded_now(folder, METRICS) for label, folder in fits.items()}
+    return score_differences(predictions, scores, seed)
+
+
+def score_differences(
+    predictions: Mapping[str, pd.DataFrame], scores: Mapping[str, pd.DataFrame], seed: int
+) -> pd.DataFrame:
     """Each model minus each other. The intervals take in the households and Monte Carlo error."""
-    predictions = {f.name: pd.read_parquet(f / "predictions.parquet") for f in folders}
-    scores = {folder.name: scores_of(folder) for folder in folders}
-    table = widened(differences(predictions, seed), scores)
+    table = widen_differences(differences(predictions, seed), scores)
     pairs = table[["model", "versus"]].to_numpy()
     return table.assign(grade=[worst(scores[m]["grade"].iloc[0] for m in pair) for pair in pairs])
 
@@ -77,10 +76,10 @@ def holdout_sizes(predictions: Path) -> pd.DataFrame:
     return rows.groupby("category").size().rename("choices").reset_index()
 
 
-def runs(folders: Sequence[Path]) -> pd.DataFrame:
+def runs(fits: Fits) -> pd.DataFrame:
     """One row per fit: its effort, cost and grade."""
     rows = []
-    for folder in folders:
+    for label, folder in fits.items():
         run = read_run(folder)
         statistics = xr.load_dataset(folder / "posterior.nc", group="sample_stats", engine=ENGINE)
         names = (
@@ -95,7 +94,7 @@ def runs(folders: Sequence[Path]) -> pd.DataFrame:
             "format_version",
         )
         rows.append(
-            {"model": label_of(folder), **run["settings"]["sampling"]}
+            {"model": label, **run["settings"]["sampling"]}
             | {"warmup": run["settings"]["sampling"]["warmup"] + run["discarded"]}
             | {"acceptance": float(statistics["acceptance_rate"].mean())}
             | {name: run[name] for name in names}
@@ -103,7 +102,6 @@ def runs(folders: Sequence[Path]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def priors(folders: Sequence[Path]) -> pd.DataFrame:
+def priors(fits: Fits) -> pd.DataFrame:
     """The constants of each fit's priors."""
-    tables = {folder.name: prior_table(StoredFit(folder).model) for folder in folders}
-    return pd.concat(tables, names=["model"]).reset_index("model")
+    return _stacked({label: prior_table(StoredFit(folder).model) for label, folder in fits.items()})

@@ -44,12 +44,18 @@ def _judged(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[held] if held.any() else rows
 
 
+def resampling_weights(households: int, seed: int) -> np.ndarray:
+    """[data and its resamples, household]: how often each household counts."""
+    chances = np.ones(households) / households
+    resamples = np.random.default_rng(seed).multinomial(households, chances, REPLICATES)
+    return np.vstack([np.ones(households), resamples])
+
+
 def replicates(rows: pd.DataFrame, seed: int) -> Replicates:
     """Predictions of the same occasions meet the same resamples under the same seed."""
     household, households = pd.factorize(rows["household"], sort=True)
     count = len(households)
-    resamples = np.random.default_rng(seed).multinomial(count, np.ones(count) / count, REPLICATES)
-    weights = np.vstack([np.ones(count), resamples])
+    weights = resampling_weights(count, seed)
     scores = [name for name in SCORING_RULES if name in rows]
 
     totals = {}

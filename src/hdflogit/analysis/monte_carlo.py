@@ -1,47 +1,46 @@
 """The Monte Carlo error of a fit's holdout scores: how far another run of it might move them."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from hdflogit.analysis.metrics import SCORING_RULES, Replicates, replicates
-from hdflogit.inference.storage.stored import StoredFit, lacks_households
-from hdflogit.prediction.forecast import predict_holdout
-from hdflogit.support.files import read_result
 from hdflogit.support.intervals import standard_error
 
 # The error is a root mean square. The bias is the part of it that is lost to having few draws.
 ERROR, BIAS = "mc_error", "mc_bias"
-UNKNOWN, EXACT = ({ERROR: value, BIAS: value} for value in (np.nan, 0.0))
-CHAIN_SCORES = "chain-scores.csv"  # in a screening run that an earlier release stored
+EXACT = {ERROR: 0.0, BIAS: 0.0}
 
 
-def holdout_errors(fit: StoredFit, scores: pd.DataFrame) -> pd.DataFrame:
-    """`scores`, which are the fit's metrics, with `mc_error` and `mc_bias` filled for the holdout.
+def with_errors(scores: pd.DataFrame, by_chain: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """`scores`, with `mc_error` and `mc_bias` from the predictions that each `chain` makes alone.
 
-    They are missing for a single chain, which has nothing to be compared with.
+    The two are missing in a split that `by_chain` lacks.
     """
-    chains = fit.settings.sampling.chains
-    if chains < 2 or not fit.design.holdout_periods:
-        return scores.assign(**UNKNOWN)
-    by_chain = [predict_holdout(fit.of_chain(chain)) for chain in range(chains)]
-    return with_errors(scores, [replicates(rows, fit.settings.seed) for rows in by_chain])
+    replicated = {
+        str(split): [replicates(own, seed) for _, own in rows.groupby("chain")]
+        for split, rows in by_chain.groupby("split")
+    }
+    return with_errors_of(scores, replicated)
 
 
-def migrated(folder: Path, scores: pd.DataFrame) -> pd.DataFrame:
-    """The scores that an earlier release stored in that fit's folder, with their errors."""
-    if not lacks_households(folder):
-        return holdout_errors(StoredFit(folder), scores)
-    by_chain = [
-        {(row.category, row.metric): np.array([row.value]) for row in rows.itertuples()}
-        for _, rows in read_result(folder / CHAIN_SCORES).groupby("chain")
+def with_errors_of(
+    scores: pd.DataFrame, by_split: Mapping[str, Sequence[Replicates]]
+) -> pd.DataFrame:
+    """As `with_errors`, from each chain's own scores."""
+    errors = [
+        error_and_bias(row.value, [own[row.category, row.metric] for own in chains], row.metric)
+        if len(chains := by_split.get(row.split, ())) > 1
+        else (np.nan, np.nan)
+        for row in scores.itertuples()
     ]
-    return with_errors(scores, by_chain) if len(by_chain) > 1 else scores.assign(**UNKNOWN)
+    return scores.assign(**dict(zip((ERROR, BIAS), np.array(errors).T, strict=True)))
 
 
-def widened(differences: pd.DataFrame, scores: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def widen_differences(
+    differences: pd.DataFrame, scores: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
     """Paired differences, whose intervals take in the Monte Carlo errors of both `scores`."""
     held = pd.concat(scores, names=["model"]).query("split == 'holdout'").reset_index("model")
     errors = held.set_index(["model", "category", "metric"])[[ERROR, BIAS]]
@@ -62,22 +61,15 @@ def widened(differences: pd.DataFrame, scores: Mapping[str, pd.DataFrame]) -> pd
     )
 
 
-def with_errors(scores: pd.DataFrame, by_chain: list[Replicates]) -> pd.DataFrame:
-    """From each chain's own holdout scores, on the data and on the same resamples of households."""
-    errors = [
-        _error(row.value, np.array([own[row.category, row.metric] for own in by_chain]), row.metric)
-        if row.split == "holdout"
-        else (np.nan, np.nan)
-        for row in scores.itertuples()
-    ]
-    return scores.assign(**dict(zip((ERROR, BIAS), np.array(errors).T, strict=True)))
+def error_and_bias(
+    together: float, by_chain: Sequence[np.ndarray], metric: str
+) -> tuple[float, float]:
+    """The Monte Carlo error of a score, and the part of it that is bias.
 
-
-def _error(together: float, alone: np.ndarray, metric: str) -> tuple[float, float]:
-    """The error and its bias.
-
-    `together` is the score of all the draws, and `alone` is [chain, data and its resamples].
+    `together` is the score of all the draws. Each of two or more chains has its own, on the data
+    and then on the same resamples of households.
     """
+    alone = np.array(by_chain)
     chains, departures = len(alone), alone - alone.mean(axis=0)
     # Two chains' totals can agree by luck. Their households' scores cannot all do so, and the
     # resamples show how far those alone would set the totals apart.

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from hdflogit.analysis.change import change_claims, correlation_verdict
-from hdflogit.analysis.collection import graded_differences
+from hdflogit.analysis.collection import Fits, graded_differences
 from hdflogit.analysis.correlations import mean_correlations
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.headlines import HDF_CORRELATION, LEADS, MAIN
@@ -21,12 +21,13 @@ from hdflogit.tables.columns import ANY_BRAND, POOLED
 METRICS = ("accuracy", "log_score")
 COLUMNS = ["finding", "kind", "variant", "mean", "lower", "upper", "verdict", "reason"]
 COLUMNS += ["width_over_prior", "grade", "fit", "beside"]
-# Folders by role: `hdf`, `gpdh`, `cml`, `change` for the fit that measures it, and its `placebo`.
-Fits = Mapping[str, Path]
 
 
 def robustness(variants: Mapping[str, Fits], seed: int) -> pd.DataFrame:
     """A row for each `finding`, `kind` and `variant`. The main study is among the `variants`.
+
+    A variant's fits go by their roles: `hdf`, `gpdh`, `cml`, `change` for the fit that measures it,
+    and its `placebo`.
 
     The `kind` is a metric for a lead, and a kind of term for a correlation. `fit` names the folder
     that the estimate comes from, and `beside` that of the rival or placebo which it is set against.
@@ -51,8 +52,8 @@ def _findings(fits: Fits, own: set[str], seed: int) -> Iterator[pd.DataFrame]:
 
 def _leads(fits: Fits, seed: int) -> pd.DataFrame:
     """Of HDF over each rival, on all the held-out choices."""
-    table = graded_differences([fits[role] for role in ("hdf", *LEADS)], seed)
-    is_hdfs = (table["model"] == fits["hdf"].name) & (table["category"] == POOLED)
+    table = graded_differences({role: fits[role] for role in ("hdf", *LEADS)}, seed)
+    is_hdfs = (table["model"] == "hdf") & (table["category"] == POOLED)
     rows = table[is_hdfs & table["metric"].isin(METRICS)]
     return rows.rename(columns={"metric": "kind", "value": "mean"}).assign(
         finding=rows["versus"].map(LEADS),

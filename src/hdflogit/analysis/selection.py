@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdflogit.analysis.collection import graded_differences, stacked_scores
+from hdflogit.analysis.collection import graded_differences, labelled, stack
 from hdflogit.analysis.monte_carlo import ERROR
+from hdflogit.inference.storage.folder import METRICS
 from hdflogit.inference.storage.stored import StoredFit, read_run
 from hdflogit.panel.periods import split_periods
 from hdflogit.support.intervals import standard_error
@@ -39,17 +40,18 @@ def window_of(candidate: Path, holdout_periods: Sequence[int]) -> str:
 
 def best_of(metric_files: Sequence[Path], metric: str, rule: SelectionRule) -> dict[str, Any]:
     """One stage's scores and winner, from the fits in those files' folders."""
-    folders = [path.parent for path in metric_files]
-    rows = pooled_holdout(stacked_scores(folders), metric).set_index("model")
+    fits = labelled([path.parent for path in metric_files])
+    rows = pooled_holdout(stack(fits, METRICS), metric).set_index("model")
     errors = pd.DataFrame(0.0, rows.index, rows.index)
-    if len(folders) > 1:
-        paired = _pooled(graded_differences(folders, StoredFit(folders[0]).settings.seed), metric)
+    if len(fits) > 1:
+        seed = StoredFit(metric_files[0].parent).settings.seed
+        paired = _pooled(graded_differences(fits, seed), metric)
         paired["error"] = standard_error(paired["lower"], paired["upper"])
         errors = paired.pivot(index="model", columns="versus", values="error").fillna(0)
     return chosen(rows, errors, metric, rule) | {
         "monte_carlo_error": float(np.sqrt((rows[ERROR].fillna(0) ** 2).mean())),
         "settled": [model for model, row in rows.iterrows() if is_settled(row)],
-        "draws": {folder.name: read_run(folder)["draws"] for folder in folders},
+        "draws": {label: read_run(folder)["draws"] for label, folder in fits.items()},
     }
 
 
@@ -111,13 +113,13 @@ def _pooled(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 def most_trusted(folders: Sequence[Path]) -> Path:
     """TDF with rivals, or TDF, or else the best by log score. Rough only if all are."""
-    rows = stacked_scores(folders).set_index("model")
-    rows = rows[(rows["category"] == POOLED) & (rows["metric"] == "log_score")]
+    fits = labelled(folders)
+    rows = _pooled(stack(fits, METRICS), "log_score").set_index("model")
     models = [f"model == '{label}'" for label in (HABIT_FIT, "tdf")]
     for preference in ("split == 'holdout'", "grade != 'rough'", *models):
         if len(preferred := rows.query(preference)):
             rows = preferred
-    return next(folder for folder in folders if folder.name == rows["value"].idxmax())
+    return fits[rows["value"].idxmax()]
 
 
 def _factor_count(label: str) -> int:

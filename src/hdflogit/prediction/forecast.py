@@ -17,42 +17,27 @@ RUNNING = "running"  # the holdout again, with each earlier purchase known
 LEAST_IN_FLOAT32 = 1e-20  # a probability; further down, its logarithm needs float64
 
 
-def predict(fit: StoredFit) -> pd.DataFrame:
+def predict(fit: StoredFit, with_training: bool = True) -> pd.DataFrame:
     """One row per occasion, scored by the posterior mean probabilities.
 
     The holdout is forecast from the end of training alone. With habit or loyalty it comes again,
-    as RUNNING.
+    as RUNNING. Leaving out the training occasions spares most of the cost.
     """
-    design = fit.design
+    design, rows = fit.design, fit.chosen_rows
     every = [asked_occasions(fit, category) for category in range(len(design.categories))]
+    if not with_training:
+        rows = rows[rows["period"].isin(design.holdout_periods)]
+        every = [choices.take(choices.period >= len(design.train_periods)) for choices in every]
     probabilities = [_means(fit, category, choices) for category, choices in enumerate(every)]
-    scored = _score(fit.chosen_rows, design, probabilities)
+    scored = _score(rows, design, probabilities)
     if not (design.memory and design.holdout_periods):
         return scored
     for category, (choices, probability) in enumerate(zip(every, probabilities, strict=True)):
         if (held := choices.period >= len(design.train_periods)).any():
-            probability[held] = _forecast(fit, category, choices.take(held))
+            unseen = seen_where(choices.take(held), np.zeros(held.sum(), bool))
+            probability[held] = _means(fit, category, unseen)
     running = scored[scored["split"] == "holdout"].assign(split=RUNNING)
-    return pd.concat([_score(fit.chosen_rows, design, probabilities), running], ignore_index=True)
-
-
-def predict_holdout(fit: StoredFit) -> pd.DataFrame:
-    """The holdout's rows of `predict`, at a fraction of its cost."""
-    design, probabilities = fit.design, []
-    for category in range(len(design.categories)):
-        choices = asked_occasions(fit, category)
-        held = choices.take(choices.period >= len(design.train_periods))
-        none = np.zeros((0, choices.available.shape[1]))
-        probabilities.append(_forecast(fit, category, held) if len(held.period) else none)
-    rows = fit.chosen_rows
-    return _score(rows[rows["period"].isin(design.holdout_periods)], design, probabilities)
-
-
-def _forecast(fit: StoredFit, category: int, held: Choices) -> np.ndarray:
-    """As `_means`, with none of these occasions' purchases known."""
-    if fit.design.memory:
-        held = seen_where(held, np.zeros(len(held.period), bool))
-    return _means(fit, category, held)
+    return pd.concat([_score(rows, design, probabilities), running], ignore_index=True)
 
 
 def _means(fit: StoredFit, category: int, choices: Choices) -> np.ndarray:
@@ -62,6 +47,8 @@ def _means(fit: StoredFit, category: int, choices: Choices) -> np.ndarray:
             return mean_probability(Block.of(fit, category, block.choices, float))
         return means
 
+    if not len(choices.chosen):
+        return np.zeros(choices.available.shape)
     return np.vstack(list(measured(fit, category, choices, measure)))
 
 

@@ -5,16 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.collection import scores_of
-from hdflogit.analysis.metrics import differences, metrics
-from hdflogit.analysis.monte_carlo import ERROR, holdout_errors, widened
+from hdflogit.analysis.collection import graded_differences, labelled
+from hdflogit.analysis.scoring import complete_scores
 from hdflogit.analysis.selection import is_behind, is_settled, pooled_holdout
 from hdflogit.inference.extending import draws_taken
-from hdflogit.inference.storage.folder import discard_last_states
-from hdflogit.inference.storage.stored import StoredFit, lacks_households, remove_household_draws
-from hdflogit.prediction.forecast import predict_holdout
+from hdflogit.inference.storage.folder import METRICS, discard_last_states
+from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
 from hdflogit.study.fits import update_fit
-from hdflogit.support.files import read_result, write_table
+from hdflogit.support.files import read_result
 from hdflogit.support.settings import FitSettings, Settings
 
 log = logging.getLogger(__name__)
@@ -39,10 +37,11 @@ def screen(
     """Doubles the draws until the chains agree on the score, or it is clearly below the `rival`'s.
 
     The rival is a smaller candidate that has been scored. It is always the same one, so the order
-    in which jobs happen to finish changes no result.
+    in which jobs happen to finish changes no result. The run leaves its scores in its folder.
     """
     while True:
         fit = update_fit(table, settings, folder, threads, shards)
+        complete_scores(folder)
         taken = draws_taken(fit.run)
         if taken >= rule.most_draws:
             return fit
@@ -54,35 +53,22 @@ def screen(
 
 
 def remove_draws(folder: Path) -> None:
-    """Removes a scored run's households' draws.
+    """Removes a run's households' draws, once it has been scored.
 
     A longer run could not be scored without those, so its chains' last states go too.
     """
-    scores = folder / "metrics.csv"
-    if scores.exists() and ERROR not in read_result(scores):  # as an earlier release stored it
-        write_table(scores_of(folder), scores)
+    complete_scores(folder)
     discard_last_states(folder)
     remove_household_draws(folder)
 
 
 def _reason_to_stop(fit: StoredFit, metric: str, rival: Path | None) -> str | None:
-    if not fit.design.holdout_periods or fit.settings.sampling.chains < 2:
+    if fit.settings.sampling.chains < 2:
         return "there are no two chains' forecasts to compare"
-    seed = fit.settings.seed
-    if lacks_households(fit.folder):
-        predictions, scores = _predictions(fit.folder), scores_of(fit.folder)
-    else:
-        predictions = predict_holdout(fit)
-        scores = holdout_errors(fit, metrics(predictions, seed))
-    if is_settled(pooled_holdout(scores, metric).iloc[0]):
+    if is_settled(pooled_holdout(read_result(fit.folder / METRICS), metric).iloc[0]):
         return "its chains agree on its score"
     if rival is None:
         return None
-    name = fit.folder.name
-    gaps = differences({name: predictions, rival.name: _predictions(rival)}, seed)
-    gaps = widened(gaps, {name: scores, rival.name: scores_of(rival)})
-    return f"it is clearly worse than {rival.name}" if is_behind(gaps, name, metric) else None
-
-
-def _predictions(folder: Path) -> pd.DataFrame:
-    return pd.read_parquet(folder / "predictions.parquet")
+    gaps = graded_differences(labelled([fit.folder, rival]), fit.settings.seed)
+    is_worse = is_behind(gaps, fit.folder.name, metric)
+    return f"it is clearly worse than {rival.name}" if is_worse else None

@@ -31,7 +31,9 @@ FIRST_STAGE, TRAITS, DRIVERS = "first-stage.csv", "traits.csv", "drivers.csv"
 # With demand: the folder of the trips and the other two parts, and their coefficients.
 DEMAND_PARTS, DEMAND_SUMMARY = "demand-parts", "demand-summary.csv"
 OPTIONAL_FILES = (FIRST_STAGE, TRAITS, DRIVERS, DEMAND_SUMMARY)
-SCORE_FILES = ("predictions.parquet", "metrics.csv")
+PREDICTIONS, METRICS = "predictions.parquet", "metrics.csv"
+CHAIN_PREDICTIONS = "chain-predictions.parquet"  # each chain's own, of the holdout
+SCORE_FILES = (PREDICTIONS, METRICS, CHAIN_PREDICTIONS)
 # What `hdflogit report` and `hdflogit check` write beside a fit, unless they are told otherwise.
 REPORT, CHECKS = "report.html", "checks"
 _CHECK_FILES = tuple(f"{CHECKS}/{name}.csv" for name in ("shares", "repeats", "calibration"))
