@@ -28,6 +28,7 @@ from hdflogit.inference.storage.folder import RECORD
 from hdflogit.inference.storage.stored import ENGINE, StoredFit
 from hdflogit.prediction.forecast import predict
 from hdflogit.report.published import MEAN_CORRELATIONS
+from hdflogit.simulate import oracle
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import PAPER_HOUSEHOLDS, PAPER_PERIODS, Simulation
 from hdflogit.support.files import write_table
@@ -114,7 +115,7 @@ def score_table(fits: dict[str, StoredFit], held: pd.DataFrame, truth: xr.Datase
     """
     forecasts = {name: pd.read_parquet(f.folder / FORECASTS) for name, f in fits.items()}
     for count in range(1, truth.sizes["factor"] + 1):
-        rows = recovery.true_forecasts(held, recovery.with_largest_shapes(truth, count))
+        rows = oracle.true_forecasts(held, oracle.with_largest_shapes(truth, count))
         forecasts[f"truth, shapes: {count}"] = rows.assign(split="holdout", repeat=0)
 
     table = {name: _length(fits[name]) if name in fits else {} for name in forecasts}
@@ -153,7 +154,7 @@ def factor_table(fits: dict[str, StoredFit], truth: xr.Dataset) -> pd.DataFrame:
     def row(name: str, sites: xr.Dataset) -> dict[str, Any]:
         theta = sites["theta"].transpose(..., "factor", "period").values
         theta = theta.reshape(-1, *theta.shape[-2:])
-        sizes = recovery.shape_sizes(theta).mean(axis=0)
+        sizes = oracle.shape_sizes(theta).mean(axis=0)
         return {
             "fit": name,
             "tau_omega": float(sites["tau_omega"].mean()),

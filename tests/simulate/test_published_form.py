@@ -7,6 +7,7 @@ from scipy.special import log_softmax
 
 from hdflogit.analysis import recovery
 from hdflogit.design.coding import build_design
+from hdflogit.simulate import oracle
 from hdflogit.simulate.markets import MARKETS, REFERENCE
 from hdflogit.simulate.panel import SimulatedPanel, simulate
 from hdflogit.simulate.settings import Simulation
@@ -58,7 +59,7 @@ def panel():
 
 
 def test_true_forecasts_equal_a_plain_logit(panel):
-    found = recovery.true_forecasts(panel.choices, panel.truth).set_index(["category", "occasion"])
+    found = oracle.true_forecasts(panel.choices, panel.truth).set_index(["category", "occasion"])
     beta = panel.beta().transpose("household", "period", "coefficient")
     for key, rows in list(panel.choices.groupby(["category", "occasion"]))[::5]:
         own = beta.sel(household=rows["household"].iloc[0], period=rows["period"].iloc[0])
@@ -71,16 +72,16 @@ def test_true_forecasts_equal_a_plain_logit(panel):
 
 def test_factors_of_one_shape_have_one_size():
     wave = np.sqrt(2) * np.cos(np.arange(8) * np.pi / 2)
-    sizes = recovery.shape_sizes(np.array([3 * wave + 1, 4 * wave - 2]))
+    sizes = oracle.shape_sizes(np.array([3 * wave + 1, 4 * wave - 2]))
     np.testing.assert_allclose(sizes, [5, 0], atol=1e-12)
 
 
 def test_keeping_the_largest_shapes_leaves_them_and_the_levels_alone():
     truth = drawn(**FORM)
-    theta, kept = truth["theta"].values, recovery.with_largest_shapes(truth, 2)["theta"].values
+    theta, kept = truth["theta"].values, oracle.with_largest_shapes(truth, 2)["theta"].values
     np.testing.assert_allclose(kept.mean(axis=1), theta.mean(axis=1))
-    expected = recovery.shape_sizes(theta) * [1, 1, 0, 0]
-    np.testing.assert_allclose(recovery.shape_sizes(kept), expected, atol=1e-12)
+    expected = oracle.shape_sizes(theta) * [1, 1, 0, 0]
+    np.testing.assert_allclose(oracle.shape_sizes(kept), expected, atol=1e-12)
 
 
 def test_mean_correlations_stand_beside_their_own_truths(panel):

@@ -10,7 +10,7 @@ from hdflogit.inference.mixing import Mixing
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.prediction.blocks import household_blocks
 from hdflogit.support.intervals import mean_and_interval
-from hdflogit.tables.columns import AVERAGED, PRICE, PROMOTION
+from hdflogit.tables.columns import AVERAGED, PRICE
 
 
 def matching(truth: xr.Dataset, design: Design) -> xr.Dataset:
@@ -80,45 +80,6 @@ def mean_correlations_beside_truth(
         | mean_and_interval(np.concatenate(means))
         | {"rhat": mixing.rhat, "ess": mixing.ess_bulk}
     )
-
-
-def shape_sizes(theta: np.ndarray) -> np.ndarray:
-    """The SDs over time of the principal components of factors [..., factor, period].
-
-    Smooth factors resemble each other, so they may hold fewer distinct shapes than their number.
-    Unlike the factors themselves, these sizes do not depend on how the factors are labelled.
-    """
-    moving = theta - theta.mean(axis=-1, keepdims=True)
-    return np.linalg.svd(moving, compute_uv=False) / np.sqrt(theta.shape[-1])
-
-
-def with_largest_shapes(truth: xr.Dataset, count: int) -> xr.Dataset:
-    """The truth whose factors keep their levels, but only that many principal components."""
-    theta = truth["theta"].values
-    level = theta.mean(axis=1, keepdims=True)
-    axes = np.linalg.svd(theta - level)[0][:, :count]
-    return truth.assign(theta=truth["theta"].copy(data=level + axes @ axes.T @ (theta - level)))
-
-
-def true_forecasts(table: pd.DataFrame, truth: xr.Dataset) -> pd.DataFrame:
-    """The chosen rows of a simulated table, with the true coefficients' `predicted` brand and
-    `log_score`. On average no fit can forecast better.
-    """
-    names = pd.MultiIndex.from_arrays([truth["category"].values, truth["term"].values])
-    household, period = (truth.indexes[n].get_indexer(table[n]) for n in ("household", "period"))
-    alpha, omega, theta, scale = (truth[n].values for n in ("alpha", "omega", "theta", "scale"))
-
-    def beta(term: str | pd.Series) -> np.ndarray:
-        at = names.get_indexer(pd.MultiIndex.from_frame(table[["category"]].assign(term=term)))
-        value = alpha[household, at] + (omega[:, household, at] * theta[:, period]).sum(axis=0)
-        return np.where(at >= 0, value / scale[at], 0)  # the reference brand has no intercept
-
-    utility = beta(PRICE) * table[PRICE] + beta(PROMOTION) * table[PROMOTION]
-    utility += beta("brand:" + table["brand"])
-    occasion = table.groupby(["household", "category", "occasion"]).ngroup()
-    log_score = utility - np.log(np.exp(utility).groupby(occasion).transform("sum"))
-    predicted = table["brand"].loc[utility.groupby(occasion).transform("idxmax")].to_numpy()
-    return table.assign(predicted=predicted, log_score=log_score)[table["chosen"] == 1]
 
 
 def recession(effects: pd.DataFrame, truth: xr.Dataset) -> pd.DataFrame:
