@@ -43,6 +43,9 @@ def study(
     pooled = {"category": "overall", "metric": "accuracy"}
     judged = {"width_over_prior": 0.4, "prior_lower": 0, "prior_upper": 0.7, "kind": PRIVATE}
     means = {"cml": (0.05, 0.13), "hdf-2-0-0": (-0.04, 0.1)}
+    # The fit that measures change may be clear by itself, and yet fail against the placebo.
+    is_clear = together["reason"] in (Reason.POSITIVE, Reason.IN_PLACEBO, Reason.NO_DRIFT)
+    own = {(models[-1], "drift"): {"verdict": "clear" if is_clear else "cannot tell"}}
     scores = [
         pooled | {"model": m, "split": s, "value": -1}
         for m in models
@@ -64,7 +67,9 @@ def study(
             for m in models
         ],
         "correlations": [
-            judged | {"model": m, "of": of, "verdict": "clear", **ends(means.get(m, (0.2, 0.4)))}
+            judged
+            | {"model": m, "of": of, "verdict": "clear", **ends(means.get(m, (0.2, 0.4)))}
+            | own.get((m, of), {})
             for m in [*models, "placebo"]
             for of in ("levels", "drift")
         ],
@@ -214,7 +219,9 @@ SAID = {
         "0.30 {[}0.20, 0.40{]} (0.03 under HDF and its full prior)",
         "clearly goes together",
     ],
-    "apart": ["No clear correlation of drift between categories is left", "gives no support"],
+    "apart": ["No clear positive correlation of drift between categories is left"],
+    "no support": ["gives no support"],
+    "doubted": ["we do not count that, because the placebo shows it too", "does not pass its"],
     "lost": ["only in a fit without habit or loyalty", "the finding does not stand"],
     "no placebo": ["We cannot tell whether tastes drift", "we cannot tell whether tastes drift"],
     "one kind": ["placebo's for the private label, though not", "placebo for the private label"],
@@ -230,6 +237,7 @@ SAID = {
             {"drift": FOUND | {"reason": Reason.IN_SOME_KINDS}},
             {"drift", "one kind", "together", "taken"},
         ),
+        ({"together": undecided(Reason.IN_PLACEBO)}, {"drift", "doubted", "no support", "taken"}),
         (NO_DRIFT, {"no drift", "apart", "lost", "taken"}),
         ({"drift": RULED_OUT, "together": RULED_OUT, "fall": AROUND}, {"none", "apart", "lost"}),
         (
@@ -241,6 +249,7 @@ SAID = {
 )
 def test_the_abstract_and_the_conclusion_follow_the_verdicts(tmp_path, results, said):
     text = sentences(study(tmp_path, **results))
+    said = said | {"no support"} if "apart" in said else said
     for name, phrases in SAID.items():
         assert [phrase in text for phrase in phrases] == [name in said] * len(phrases), name
     assert "CML, under the original study's full prior, gives 0.09 for the private label" in text

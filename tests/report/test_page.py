@@ -202,12 +202,16 @@ def test_the_placebo_names_the_rivals_that_the_fit_has_and_has_not_faced(briefin
     assert ("one trip's purchases" in text) == ("trip" not in faced)
 
 
-@pytest.mark.parametrize("reason", [Reason.POSITIVE, Reason.IN_PLACEBO, Reason.NO_DRIFT])
+@pytest.mark.parametrize(
+    "reason", [Reason.POSITIVE, Reason.IN_PLACEBO, Reason.NO_DRIFT, Reason.OTHER_TERMS]
+)
 def test_a_correlation_that_the_placebo_refutes_is_not_called_clear(briefing, reason):
     row = {"of": "drift", "kind": "price", "mean": 0.5, "lower": 0.3, "upper": 0.7}
+    verdict = "Support" if reason == Reason.POSITIVE else "Cannot tell"
+    judged = {"claim": "drift correlation", "verdict": verdict, "reason": str(reason)}
     tables = {
         "together": pd.DataFrame([row | {"verdict": "clear"}]),
-        "claims": pd.DataFrame([row | {"reason": str(reason)}]),
+        "claims": pd.DataFrame([row | judged]),
     }
     text = " ".join(text for _, text in wording.findings(Briefing(briefing.facts, tables)))
     assert ("correlation is clear for price" in text) == (reason == Reason.POSITIVE)

@@ -164,12 +164,24 @@ class Claims:
             name for name in self._findings.rivals(self._findings.change_fit) if name not in plain
         ]
 
+    def doubted(self) -> list[str]:
+        """The kinds of term whose drift clearly correlates, but which fail against the placebo."""
+        supported = self.kinds_judged("drift", SUPPORT)
+        return [k for k in self._correlating(self._findings.change_fit) if k not in supported]
+
     def lost_to_rivals(self) -> list[str]:
         """The kinds of term whose drift clearly correlates in plain TDF, but not with rivals."""
-        plain = self.mean_correlations("tdf", "drift") if self.added_rivals() else {}
-        clear = [k for k, row in plain.items() if row["verdict"] == CLEAR and row["mean"] > 0]
-        faced = self.correlation_claims("drift")
-        return [kind for kind in clear if kind in faced and faced[kind]["verdict"] != SUPPORT]
+        plain = self._correlating("tdf") if self.added_rivals() else []
+        faced, still = (
+            self.correlation_claims("drift"),
+            self._correlating(self._findings.change_fit),
+        )
+        return [kind for kind in plain if kind in faced and kind not in still]
+
+    def _correlating(self, role: str) -> list[str]:
+        """The kinds of term whose correlation of drift is clearly positive in that fit alone."""
+        found = self.mean_correlations(role, "drift")
+        return [kind for kind, row in found.items() if row["verdict"] == CLEAR and row["mean"] > 0]
 
     def rival_effects(self, term: str) -> pd.DataFrame:
         """By category, the population's coefficient of a rival and the `sign` of its interval."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from hdflogit.report import published
 from hdflogit.report.claims import listing
-from hdflogit.report.findings import NAMES, RIVALS, Findings
+from hdflogit.report.findings import NAMES, RIVALS, Findings, metric_name
 from hdflogit.tables.columns import PRICE, PROMOTION
 
 CANDIDATES = "HDF's candidate configurations"
@@ -33,7 +33,7 @@ def departures(findings: Findings, study: Mapping[str, Any]) -> dict[str, list[s
     plain = [PRICE, PROMOTION, *(name.lower() for name in coding.get("instruments", ()))]
     added = [name for name in findings.panel["covariates"] if name not in plain]
     unit, is_ours = study["calendar"]["period_unit"], findings.source != "table"
-    metric = selection["metric"].replace("_", " ").replace("brier", "Brier score")
+    metric = metric_name(selection["metric"])
     rivals = [name for name in RIVALS.values() if coding.get(name.replace(" ", "_"))]
     stages = {
         "preparing the data": {

@@ -53,6 +53,11 @@ def model_name(label: str) -> str:
     return (NAMES.get(name) or MODELS[name].title) + (f" ({', '.join(factors)})" if factors else "")
 
 
+def metric_name(metric: str) -> str:
+    """As it stands within a sentence."""
+    return "Brier score" if metric == "brier" else metric.replace("_", " ")
+
+
 def term_name(term: str) -> str:
     names = {
         "price": "Price",

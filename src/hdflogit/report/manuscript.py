@@ -13,13 +13,14 @@ from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
 from hdflogit.report.contents import left_out
 from hdflogit.report.demand import demand_model
 from hdflogit.report.departures import departures, fitted_by
-from hdflogit.report.findings import NAMES, Findings, data_name, kind_name, model_name
+from hdflogit.report.findings import NAMES, Findings, data_name, kind_name, metric_name, model_name
 from hdflogit.report.latex import escape, number, percent, significant
 from hdflogit.report.names import MOST_BRANDS_SHOWN, MOST_CHANGES_SHOWN, PAPER_LIKE, title_of
 from hdflogit.report.replication import replication, width_ratio
 from hdflogit.report.robustness import Robustness, in_words
 from hdflogit.support import grades
 from hdflogit.support.intervals import LEVEL, NEGLIGIBLE, REPLICATES, by_chance
+from hdflogit.support.verdicts import Reason
 from hdflogit.support.versions import version_of
 
 TEMPLATE = "manuscript.tex.j2"
@@ -53,6 +54,7 @@ def environment_of(templates: Path) -> Environment:
         in_words,
         kind_name,
         listing,
+        metric_name,
         model_name,
         number,
         of_both,
@@ -63,6 +65,7 @@ def environment_of(templates: Path) -> Environment:
         with_interval,
     ):
         environment.filters[function.__name__] = function
+    environment.globals["Reason"] = Reason
     return environment
 
 

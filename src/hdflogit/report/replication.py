@@ -10,7 +10,7 @@ from scipy.stats import t as student
 from hdflogit.report import published
 from hdflogit.report.claims import Claims, listing, sign, size_of, with_interval
 from hdflogit.report.contents import left_out
-from hdflogit.report.findings import NAMES, Findings, kind_name
+from hdflogit.report.findings import NAMES, Findings, kind_name, metric_name
 from hdflogit.report.latex import number
 from hdflogit.support.intervals import CLEAR, LEVEL, NO_EFFECT, normal_estimate
 from hdflogit.support.settings import LOYALTY_FIT
@@ -134,7 +134,7 @@ def _extra_factors(findings: Findings) -> Iterator[Claim]:
     rival = gaps.drop(plain).idxmin()
     error = max(second["errors"][name] for name in (rival, plain))
     lead = pd.Series(normal_estimate(gaps[rival] - gaps[plain], error))
-    metric = findings.selection["metric"].replace("_", " ").replace("brier", "Brier score")
+    metric = metric_name(findings.selection["metric"])
     yield Claim(
         "Global factors alone forecast best",
         verdict(lead),
@@ -234,4 +234,5 @@ def _recession(findings: Findings) -> Iterator[Claim]:
         against = f"The effect of {row['driver']}, against free trends and the placebo"
         yield Claim(text, found, grade, Comparison(against, with_interval(row, 2)))
     if rows.empty:
-        yield Claim(text, UNDECIDED, grade, Comparison("Not tested: the study has no such series"))
+        lacking = "such series" if findings.price_term else "single coefficient of price"
+        yield Claim(text, UNDECIDED, grade, Comparison(f"Not tested: the study has no {lacking}"))

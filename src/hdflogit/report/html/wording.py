@@ -9,20 +9,20 @@ import pandas as pd
 from hdflogit.decisions.briefing import Briefing
 from hdflogit.decisions.units import SOURCES
 from hdflogit.report.claims import exceeds_placebo, listing, sign
-from hdflogit.report.findings import kind_name, model_name, only_price_term, pooled_effects
+from hdflogit.report.findings import RIVALS, kind_name, model_name, only_price_term, pooled_effects
 from hdflogit.support.intervals import CANNOT_TELL, CLEAR, NO_EFFECT, by_chance, signs
 from hdflogit.support.settings import LOYALTY_FIT
-from hdflogit.support.verdicts import DRIFT_CORRELATION, SUPPORT, Reason
+from hdflogit.support.verdicts import DRIFT_CORRELATION, SUPPORT, UNDECIDED, Reason
 from hdflogit.tables.columns import ANY_BRAND, HABIT, LOYALTY, POOLED, TRIP_EFFECT
 
-RIVALS = ("tdf", "cml", LOYALTY_FIT, "gpdh", "loyalty")
+BENCHMARKS = ("tdf", "cml", LOYALTY_FIT, "gpdh", "loyalty")
 MANY_POSITIVE, MOST_NAMED = 0.05, 3
 LOYALTY_STEP = 0.1  # of a household's purchases
-# By term that could pass for a change in tastes: its name, and what counts as change without it.
-RIVALS_TO_CHANGE = {
-    HABIT: ("habit", "the pull of the last purchase"),
-    LOYALTY: ("loyalty", "a long memory of purchases"),
-    TRIP_EFFECT: ("trip effects", "what one trip's purchases have in common"),
+# By rival to drift, what counts as change in a fit without it.
+TAKEN_FOR_CHANGE = {
+    HABIT: "the pull of the last purchase",
+    LOYALTY: "a long memory of purchases",
+    TRIP_EFFECT: "what one trip's purchases have in common",
 }
 
 
@@ -153,7 +153,7 @@ def _together(briefing: Briefing) -> Iterator[str]:
     )
     if (claims := briefing.tables.get("claims")) is not None:
         # In a study, a correlation of drift must also have stood up to the placebo.
-        doubts = claims[claims["reason"].isin([Reason.IN_PLACEBO, Reason.NO_DRIFT])]
+        doubts = claims[(claims["claim"] == DRIFT_CORRELATION) & (claims["verdict"] == UNDECIDED)]
         is_doubted = (table["of"] == "drift") & table["kind"].isin(doubts["kind"])
         table = table.assign(verdict=table["verdict"].mask(is_doubted, CANNOT_TELL))
     openings = {
@@ -198,7 +198,7 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
     table = briefing.tables["placebo"].set_index("panel")
     real, placebo = table.loc["real"], table.loc["placebo"]
     faced = briefing.facts["rivals_to_change"]
-    rivals = listing(name for term, (name, _) in RIVALS_TO_CHANGE.items() if term in faced)
+    rivals = listing(name for term, name in RIVALS.items() if term in faced)
     if faced:
         yield f"What is said of change comes from TDF with {rivals}."
     yield "We shuffled each household's trips over time, and fitted the same model again."
@@ -228,7 +228,7 @@ def _placebo(briefing: Briefing) -> Iterator[str]:
                 f"With {rivals} in the model, {drift['left']:.0%} of the drift beyond the "
                 f"placebo's is left ({drift['left_lower']:.0%} to {drift['left_upper']:.0%})."
             )
-    if unfaced := [words for term, (_, words) in RIVALS_TO_CHANGE.items() if term not in faced]:
+    if unfaced := [words for term, words in TAKEN_FOR_CHANGE.items() if term not in faced]:
         yield f"Beside tastes, {listing(unfaced)} can count as change here."
     if placebo["grade"] == "rough":
         yield "The fit to the shuffled data is rough, so this comparison is provisional."
@@ -327,7 +327,7 @@ def _forecasts(briefing: Briefing) -> Iterator[str]:
     yield f"{model_name(model)} predicts {accuracy:.1%} of {choices}."
     rows = briefing.tables["differences"].query(wanted, local_dict={"model": model})
     verdicts: dict[int, list[str]] = {}
-    for _, row in rows[rows["versus"].isin(RIVALS)].iterrows():
+    for _, row in rows[rows["versus"].isin(BENCHMARKS)].iterrows():
         name = "always guessing a household's favourite" if row["versus"] == "loyalty" else None
         verdicts.setdefault(sign(row), []).append(name or model_name(row["versus"]))
     words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
