@@ -22,6 +22,7 @@ from hdflogit.inference.unused import unused_in_fit
 from hdflogit.panel.held_occasions import with_holdout
 from hdflogit.panel.trips import choices_in
 from hdflogit.prediction.new_tables import with_later_drivers
+from hdflogit.support.callers import called_from
 from hdflogit.support.errors import InputError
 from hdflogit.support.grades import ROUGH
 from hdflogit.support.keywords import named, take
@@ -40,6 +41,7 @@ from hdflogit.tables.settings import TableOptions
 Table: TypeAlias = pd.DataFrame | str | Path
 
 
+@called_from("python")
 def read_table(
     data: Table, *, period_unit: PeriodUnit | None = None, **options: Any
 ) -> pd.DataFrame:
@@ -54,6 +56,7 @@ def read_table(
     return _prepare(data, options | named(period_unit=period_unit), coding).to_keep()
 
 
+@called_from("python")
 def fit(
     data: Table,
     model: str | None = None,
@@ -110,7 +113,7 @@ def fit(
     run = partial(fit_table, prepared.table, settings, shards=shards, reading=prepared.reading)
     fitted = _in_scratch_folder(run) if kept_in is None else Fit(run(kept_in).folder)
     if fitted.grade == "rough":
-        warnings.warn(f"{ROUGH} {fitted._fit.run['advice']}", stacklevel=2)
+        warnings.warn(f"{ROUGH} {fitted._fit.run['advice']}", stacklevel=3)
     return fitted
 
 
@@ -127,6 +130,7 @@ def _in_scratch_folder(run: Callable[[Path, Path], object]) -> Fit:
     return fitted
 
 
+@called_from("python")
 def load(folder: str | Path, *, drivers: Table | pd.Series | None = None) -> Fit:
     """Opens the fit that `Fit.save`, `hdflogit fit` or the workflow wrote in that folder.
 
@@ -155,5 +159,5 @@ def _prepare(
     rest = {"coding": coding, "ordered": ordered}
     parsed = TableOptions.from_keywords(options, "The call of read_table", **rest)
     prepared = prepare(data if isinstance(data, pd.DataFrame) else Path(data), parsed)
-    give_account(prepared, prepared.path, prepared.period_unit, stacklevel=4)
+    give_account(prepared, prepared.path, prepared.period_unit, stacklevel=5)
     return prepared

@@ -49,10 +49,11 @@ def _survey(study: Study, results: Path, fits: list[Path], configs: list[str]) -
         return Survey(study, now)
     changed = inherited.changed_data_settings(inherited.as_made(study, then, {})[0], then)
     require_same_study(results, then, now, changed)
-    if not (old := list(filter(earlier.is_earlier, work))):
+    is_data_earlier = then.code != data_code()
+    if not (old := work if is_data_earlier else list(filter(earlier.is_earlier, work))):
         return Survey(study, now)
     kept = tuple(filter(earlier.is_earlier, fits))
-    decision = earlier.decide(results, old, study.earlier_fits, then.code != data_code())
+    decision = earlier.decide(results, old, study.earlier_fits, is_data_earlier)
     if decision.answer == "refit":
         return Survey(study, now, refits=True)
     if not decision.keeps_data:
@@ -98,7 +99,7 @@ def _as_it_stands(
     if asked.drivers and not study.drivers:
         notes.append(f"{results} holds no drivers, so the config's are not used.")
     kept = tuple(filter(earlier.is_earlier, current))
-    if kept and asked.earlier_fits == "refit":
+    if (kept or origin.code != data_code()) and asked.earlier_fits == "refit":
         raise InputError(f"{results} is used as it stands, so its fits are not refitted. {anew}")
     return Survey(study, None, tuple(standing), kept, notes=(*notes, *_naming(kept, anew)))
 
