@@ -11,6 +11,7 @@ from builders import random_table
 from hdflogit.design.coding import build_design
 from hdflogit.formats.unpack import extract
 from hdflogit.support import limits
+from hdflogit.support.callers import called_from
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
 from hdflogit.tables.prepare import prepare
@@ -62,7 +63,7 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
         pd.DataFrame({"About": ["Notes", "More"]}).to_excel(book, sheet_name="Notes", index=False)
         TABLE.to_excel(book, sheet_name="All")
         TABLE[:3].to_excel(book, sheet_name="Some")
-    with pytest.raises(InputError, match=r"--sheet.*Notes, All, Some"):
+    with called_from("command"), pytest.raises(InputError, match=r"--sheet.*Notes, All, Some"):
         read(path)
     assert len(read(path, format={"sheet": "some"})) == 3
 

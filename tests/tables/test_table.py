@@ -106,15 +106,6 @@ def test_faults_name_the_file_and_the_place(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
-def test_a_guessed_encoding_is_announced_and_can_be_overruled(read, caplog):
-    text = CLEAN.replace("Café", "Чай")
-    read(text, "cp1251")
-    assert "--encoding" in caplog.text
-    with pytest.raises(InputError, match="mostly UTF-8, but line 4"):
-        read(CLEAN.encode().decode("latin-1").replace("NA,0", "N\xe9,0"), "latin-1")
-    assert "Чай" in set(read(text, "cp1251", format={"encoding": "cp1251"}).table["brand"])
-
-
 @pytest.mark.parametrize(
     ("cell", "value"),
     [
@@ -136,7 +127,7 @@ def test_spellings_of_numbers(read, cell, value):
 @pytest.mark.parametrize(("decimal", "value"), [("point", 1234), ("comma", 1.234)])
 def test_an_ambiguous_number_needs_a_flag(read, decimal, value):
     text = CLEAN.replace("1.5", "1").replace("2.25", '"1,234"')
-    with pytest.raises(InputError, match=r"row 3.*'1,234'.*--decimal"):
+    with pytest.raises(InputError, match=r"row 3.*'1,234'.*format.decimal"):
         read(text)
     assert read(text, format={"decimal": decimal}).table["price"][0] == value
 
@@ -171,7 +162,7 @@ def test_spellings_of_dates(read, dates):
 @pytest.mark.parametrize(("order", "period"), [("dmy", 3), ("mdy", 4)])
 def test_ambiguous_dates_need_a_flag(read, order, period):
     text = dated("01/02/2020", "04/04/2020")
-    with pytest.raises(InputError, match=r"'01/02/2020'.*--date-order"):
+    with pytest.raises(InputError, match=r"'01/02/2020'.*format.date_order"):
         read(text)
     assert (
         read(text, period_unit="month", format={"date_order": order}).table["period"].max()

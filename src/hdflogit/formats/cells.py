@@ -14,16 +14,13 @@ from hdflogit.formats.distinct import on_distinct
 from hdflogit.formats.numbers import Decimal
 from hdflogit.formats.rounded_ids import FLOAT32_LIMIT, FLOAT64_LIMIT, ROUNDED_TEXT
 from hdflogit.formats.settings import FileFormat
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import unguard
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "none", ".", "-")
 _LARGEST_INTEGER = 10**15
 _LARGEST_NUMBER = 1e30  # the native likelihood holds covariates in float32
-_DATE_REMEDY = (
-    "Write dates as YYYY-MM-DD or, if these count days or weeks, name the column with --period "
-    "and add --time-unit day or week (columns.period and table.time_unit in a config)"
-)
 _INVISIBLE = "\ufeff\u200b"
 
 
@@ -121,14 +118,14 @@ class Cells:
         doubtful = bare[point.notna() & (point != comma)]  # such as 1,234 or 1.234
         if doubtful.empty or not (self.delimiter == ";" or doubtful.str.contains(",").any()):
             return "point"
-        remedy = "Give --decimal point or --decimal comma (format.decimal in a config)"
+        remedy = f"Set {setting('format.decimal', 'point')} or {setting('format.decimal', 'comma')}"
         expected = "a clear decimal mark, not one that could group thousands"
         self.require(column, ~text.isin(doubtful.index), expected, remedy)
         return "point"
 
-    def flags(self, column: str) -> pd.Series:
+    def flags(self, column: str, remedy: str = "Write 1 for yes and 0 for no") -> pd.Series:
         values = self.try_numbers(column)
-        self.require(column, values.isin([0, 1]), "0 or 1", "Write 1 for yes and 0 for no")
+        self.require(column, values.isin([0, 1]), "0 or 1", remedy)
         return values.astype("int8")
 
     def integers(self, column: str, remedy: str) -> pd.Series:
@@ -137,7 +134,7 @@ class Cells:
         self.require(column, whole, "a whole number", remedy)
         return values.astype("int64")
 
-    def dates(self, column: str, remedy: str = _DATE_REMEDY) -> pd.Series:
+    def dates(self, column: str, remedy: str = "") -> pd.Series:
         values = self.frame[column]
         if is_datetime64_any_dtype(values):
             values = values.dt.normalize()
@@ -145,8 +142,20 @@ class Cells:
             text = self.text(column)
             found = dates.readings(pd.Series(text.unique(), text.unique(), dtype=str))
             values = pd.to_datetime(text.map(self._date_reading(column, text, found)))
+        remedy = remedy or (
+            "Write dates as YYYY-MM-DD or, if these count days or weeks, name the column with "
+            f"{setting('columns.period')} and set {setting('table.time_unit', 'day')} or week"
+        )
         self.require(column, values.notna(), "a date", remedy)
         return values
+
+    def are_dates(self, column: str) -> pd.Series:
+        """Which cells are dates under some order of day and month."""
+
+        def are_dates(text: pd.Series) -> pd.Series:
+            return pd.DataFrame(dates.readings(text)).notna().any(axis="columns")
+
+        return on_distinct(self.text(column), are_dates)
 
     def moments(self, column: str) -> pd.Series:
         """Seconds since 1970, with any time of day."""
@@ -167,8 +176,8 @@ class Cells:
         complete = [found[order] for order in ("dmy", "mdy") if found[order].notna().all()]
         if len(complete) == 2:
             remedy = (
-                "Give --date-order dmy or --date-order mdy (format.date_order in a config), or "
-                "write dates as YYYY-MM-DD"
+                f"Set {setting('format.date_order', 'dmy')} or "
+                f"{setting('format.date_order', 'mdy')}, or write dates as YYYY-MM-DD"
             )
             expected = "a date that shows which is the day and which the month"
             self.require(column, text.map(complete[0] == complete[1]), expected, remedy)

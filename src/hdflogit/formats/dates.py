@@ -18,11 +18,14 @@ _MONTH_NUMBERS = {
 _MONTHS_IN = {"m": 1, "q": 3, "h": 6}  # as Stata writes them: 2020m7, 2020q3, 2020h2
 _YEAR = r"(?:19|20)\d\d"
 _TIME = r"(?:[t ,]+|\s+at\s+)\d{1,2}:\d\d.*$|:\d\d:\d\d:\d\d.*$"  # the last is SAS's
-# These are rewritten first, since they hide the clock or put a part of the date after it.
+# Rarer spellings, which are first rewritten as usual ones.
 _REWRITTEN = {
     r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)": r"\1-\2-\3 \4:\5:\6",  # 20230131T233000-0500
     r"^(\d{4}-\d\d-\d\d) ?(?:z|utc|[-+]\d\d:\d\d)$": r"\1",  # XML's 2023-01-31+01:00
     r"^([a-z ]+\d\d?) (\d\d:\d\d:\d\d)(?: \S+)? (\d{4})$": r"\1 \3 \2",  # Jan 31 23:30:00 EST 2023
+    r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$": r"\1",  # a week of pandas, from first day to last
+    r"^(\d{4})\W?s(0?[12])$": r"\1h\2",  # Eurostat's half years, such as 2020-S1
+    r"^([1-4])q\W?(\d{4})$": r"\2q\1",  # 1Q2020
 }
 _CLOCK = r"(?:[t ,]|\d{4}:|[a-z]\d\d:)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?"
 _DAY = 24 * 60 * 60

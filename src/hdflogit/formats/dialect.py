@@ -1,30 +1,24 @@
-"""Finds how a text table was saved: its encoding, delimiter and header."""
+"""Finds how a text table was saved: its delimiter and header."""
 
-import codecs
 import csv
 import io
-import logging
 import re
-import shutil
-from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple
 
+import duckdb
+
+from hdflogit.formats.encoding import not_text
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.unpack import head
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 
-DELIMITERS = ",;\t| "
-LEGACY = "cp1252"
+DELIMITERS = ",;\t|"
 SAMPLE_BYTES, SAMPLE_ROWS = 1 << 21, 200
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Dialect(NamedTuple):
@@ -33,84 +27,48 @@ class Dialect(NamedTuple):
     header_row: int  # counted from 1
 
 
-def as_utf8(path: Path, name: Path, scratch: Path, options: FileFormat) -> tuple[Path, str]:
-    """The file, or a UTF-8 copy of it, and the encoding that it was read in."""
-    encoding = options.encoding or marked_encoding(head(path, 1000))
-    if encoding is None:
-        is_utf8, mixed_line_ends = _survey(path, name)
-        if is_utf8 and not mixed_line_ends:
-            return path, "utf-8"
-        encoding = "utf-8" if is_utf8 else LEGACY
-        if not is_utf8:
-            logging.getLogger(__name__).warning(
-                "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, give "
-                "--encoding (format.encoding in a config).",
-                name,
-            )
-    copy = scratch / "utf8"
-    try:
-        with (
-            path.open(encoding=encoding) as source,
-            copy.open("w", encoding="utf-8", newline="") as target,
-        ):
-            shutil.copyfileobj(source, target)
-    except UnicodeError as error:
-        raise InputError(
-            f"{name} is not {encoding} text ({error}). Name its encoding with --encoding "
-            "(format.encoding in a config), or save it as UTF-8."
-        ) from None
-    return copy, encoding
-
-
-def marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    return None
-
-
-def _survey(path: Path, name: Path) -> tuple[bool, bool]:
-    """Whether the file is UTF-8, and whether its lines end in several ways."""
-    good = bad = lines = first_bad = 0
-    with path.open(encoding="utf-8", errors="surrogateescape") as file:
-        while text := file.read(SAMPLE_BYTES):
-            if not text.isascii():
-                strays = [match.start() for match in re.finditer("[\udc80-\udcff]", text)]
-                if strays and not bad:
-                    first_bad = lines + text.count("\n", 0, strays[0]) + 1
-                bad += len(strays)
-                good += len(text) - len(text.encode("ascii", "ignore")) - len(strays)
-            lines += text.count("\n")
-        mixed = isinstance(file.newlines, tuple)
-    if 0 < bad < good:
-        raise InputError(
-            f"{name} is mostly UTF-8, but line {first_bad} is not. Correct that line, or name the "
-            "encoding with --encoding (format.encoding in a config)."
-        )
-    return not bad, mixed
-
-
-def detect(path: Path, name: Path, options: FileFormat) -> Dialect:
+def detect(path: Path, name: Path, scratch: Path, options: FileFormat) -> Dialect:
+    """The dialect of a file in UTF-8."""
     sample = head(path, SAMPLE_BYTES).decode("utf-8-sig", errors="ignore")
     if "\0" in sample:
-        raise InputError(
-            f"{name} holds NUL bytes, so it is not text. Give CSV, TSV, Parquet, Excel, Stata, "
-            "SPSS or an R data file."
-        )
+        raise not_text(name)
     declared = re.match(r'"?sep=(.)"?[\r\n]', sample)  # Excel's way to name the delimiter
-    candidates = options.delimiter or (declared[1] if declared else DELIMITERS)
-    splits = {delimiter: _split(sample, delimiter) for delimiter in candidates}
-    delimiter = max(splits, key=lambda d: _regularity(splits[d], d))
-    return _dialect(splits[delimiter], delimiter, header_index(splits[delimiter], name, options))
+    delimiter = options.delimiter or (
+        declared[1] if declared else _delimiter(sample, name, scratch)
+    )
+    rows = _split(sample, delimiter)
+    return _dialect(rows, delimiter, header_index(rows, name, options))
+
+
+def _delimiter(sample: str, name: Path, scratch: Path) -> str:
+    """DuckDB finds it. It knows nothing of spaces, and a note below the rows would mislead it."""
+    unquoted = re.sub(r'"[^"\r\n]*"|"[^"]*"', "x", sample)
+    lines = [line for line in unquoted.splitlines()[:SAMPLE_ROWS] if line.strip()]
+    marks = [frozenset(DELIMITERS) & set(line) for line in lines]
+    usual = mode(marks[::-1] or [frozenset()])
+    has_decimal_commas_alone = usual == {","} and not re.search(r"\D,|,\D", "\n".join(lines))
+    if not usual or has_decimal_commas_alone:
+        return " "
+    rows = lines[: len(marks) - marks[::-1].index(usual)]
+    (scratch / "sample").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    sniff = (
+        "sniff_csv(?, quote='', comment='', all_varchar=true, null_padding=true, strict_mode=false)"
+    )
+    try:
+        with duckdb.connect(config={"threads": 1}) as db:
+            return db.execute(
+                f"SELECT Delimiter FROM {sniff}", [str(scratch / "sample")]
+            ).fetchall()[0][0]
+    except duckdb.Error:
+        raise InputError(
+            f"{name} does not show what parts its cells. Set {setting('format.delimiter')}."
+        ) from None
 
 
 def by_heading(path: Path, is_header: Callable[[list[str]], object]) -> Dialect | None:
     """For a table of a column or two, whose shape shows neither its delimiter nor its header."""
     sample = head(path, SAMPLE_BYTES).decode("utf-8-sig", errors="ignore")
-    for delimiter in DELIMITERS.strip(" "):
+    for delimiter in DELIMITERS:
         rows = _split(sample, delimiter)
         if found := [index for index, row in enumerate(rows) if is_header(row)]:
             return _dialect(rows, delimiter, found[0])
@@ -135,18 +93,6 @@ def _split(sample: str, delimiter: str) -> list[list[str]]:
         return [[cell.strip() for cell in row] for row in islice(reader, SAMPLE_ROWS)]
     except csv.Error:
         return []
-
-
-def _regularity(rows: list[list[str]], delimiter: str) -> tuple[bool, bool, int, int]:
-    """Decimal commas split a row too, but they leave the header whole, and the rows uneven."""
-    widths = Counter(len(row) for row in rows if any(row))
-    width, count = widths.most_common(1)[0] if widths else (0, 0)
-    wordy = [row for row in rows if len(row) >= width - 1 and all(map(_is_heading, row))]
-    return width > 2, delimiter != " " and bool(wordy), count, width
-
-
-def _is_heading(cell: str) -> bool:
-    return not re.match(r"[-+]?[\d.,]+$", cell)
 
 
 def header_index(rows: Sequence[Sequence[str]], name: Path, options: FileFormat) -> int:

@@ -15,9 +15,11 @@ from python_calamine import CalamineError
 
 from hdflogit.formats import binary, dialect, unpack
 from hdflogit.formats.cells import Cells
+from hdflogit.formats.encoding import as_utf8
 from hdflogit.formats.plain import plain_frame
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.text import read_text
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import unguard
 
@@ -43,8 +45,8 @@ def opened(path: Path, options: FileFormat) -> Iterator[Opened]:
             if start.startswith(signatures):
                 yield Opened(content, kind, None, kind)
                 return
-        content, encoding = dialect.as_utf8(content, path, Path(scratch), options)
-        text = dialect.detect(content, path, options)
+        content, encoding = as_utf8(content, path, Path(scratch), options.encoding)
+        text = dialect.detect(content, path, Path(scratch), options)
         description = (
             f"{encoding} text, split at {_DELIMITER_NAMES.get(text.delimiter, text.delimiter)}"
         )
@@ -81,7 +83,8 @@ def read_opened(file: Opened, path: Path, options: FileFormat) -> Cells:
     except pd.errors.ParserError as error:
         raise InputError(
             f"{path} cannot be read as a table ({str(error).strip()}). Put quotes round any cell "
-            "that holds the delimiter, or give --delimiter and --header-row."
+            f"that holds the delimiter, or set {setting('format.delimiter')} and "
+            f"{setting('format.header_row')}."
         ) from None
     except (ArrowException, CalamineError, StructError, ValueError, OSError) as error:
         raise unpack.damaged(path, error) from None

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 
 # After any compression: what save writes, and then saveRDS, in binary and as text.
@@ -44,7 +45,8 @@ def read_r_data(content: Path, path: Path, name: str | None) -> tuple[pd.DataFra
         return frames[""], "R data"
     if (name := name or (next(iter(frames)) if len(frames) == 1 else "")) not in frames:
         raise InputError(
-            f"{path} holds the data frames {', '.join(frames)}. Name one with --sheet."
+            f"{path} holds the data frames {', '.join(frames)}. Name one with "
+            f"{setting('format.sheet')}."
         )
     return frames[name], f"R data, object '{name}'"
 

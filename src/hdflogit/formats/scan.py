@@ -14,7 +14,8 @@ import pyarrow as pa
 from pyarrow.parquet import read_schema
 
 from hdflogit.formats.cells import Cells
-from hdflogit.formats.dialect import Dialect, marked_encoding
+from hdflogit.formats.dialect import Dialect
+from hdflogit.formats.encoding import encoding_of
 from hdflogit.formats.frames import arrow_table
 from hdflogit.formats.opening import Opened, headings, read_opened
 from hdflogit.formats.rounded_ids import FLOAT32_LIMIT, ROUNDED_TEXT
@@ -185,7 +186,7 @@ def delimited(content: Path, name: Path, text: Dialect, options: str = "") -> Sc
 
 def single_byte(path: Path, scratch: Path) -> Path:
     """The file or, if it was saved as UTF-16 or UTF-32, a Latin-1 copy until the next call."""
-    if not (encoding := marked_encoding(head(path, 1000))):
+    if not (encoding := encoding_of(head(path, 1000))).startswith(("utf-16", "utf-32")):
         return path
     with (
         path.open(encoding=encoding, errors="replace") as source,

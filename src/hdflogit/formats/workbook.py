@@ -8,23 +8,27 @@ from python_calamine import CalamineWorkbook
 
 from hdflogit.formats import dialect
 from hdflogit.formats.settings import FileFormat
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
+
+_NOTES = ("readme", "read me", "notes", "about", "metadata")
 
 
 def read_workbook(content: Path, path: Path, options: FileFormat) -> tuple[pd.DataFrame, str]:
     sheets = read_sheets(content)
     if options.sheet:
         tables = [name for name in sheets if name.casefold() == options.sheet.casefold()]
-    else:  # a sheet of notes has a column or two
+    else:  # a sheet of notes has a column or two, or says what it is
+        filled = [n for n, rows in sheets.items() if rows]
+        filled = [n for n in filled if n.lower() not in _NOTES] or filled
         tables = [
             n
-            for n, rows in sheets.items()
-            if len(rows) > 1 and sum(map(any, zip(*rows, strict=True))) > 2
-        ] or [n for n, rows in sheets.items() if rows]
+            for n in filled
+            if len(sheets[n]) > 1 and sum(map(any, zip(*sheets[n], strict=True))) > 2
+        ] or filled
     if len(tables) != 1:
         raise InputError(
-            f"{path}: choose the sheet with --sheet (format.sheet in a config), from: "
-            f"{', '.join(sheets)}."
+            f"{path}: choose the sheet with {setting('format.sheet')}, from: {', '.join(sheets)}."
         )
     rows = sheets[tables[0]]
     sample = [[str(cell).strip() for cell in row] for row in rows[: dialect.SAMPLE_ROWS]]

@@ -15,6 +15,7 @@ from hdflogit.sources.nielsen.delivery import Delivery
 from hdflogit.sources.reading import Reading
 from hdflogit.sources.settings import Source
 from hdflogit.sources.tree import walk
+from hdflogit.support.callers import setting
 from hdflogit.support.database import scratch_database
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
@@ -61,8 +62,8 @@ def _files(source: Source, reading: Reading) -> list[Path]:
     if paths := [path for year, path in sorted(yearly) if first <= year <= last]:
         return paths
     raise InputError(
-        f"Traits and weights need {usual}, and the source has none. Set `households_path` in the "
-        "config to a table with a row for each household."
+        f"Traits and weights need {usual}, and the source has none. Set "
+        f"{setting('households_path')} to a table with a row for each household."
     )
 
 
@@ -72,7 +73,7 @@ def _described(
     names = list(cells.frame)
     given = source.columns if (source.columns.household or "").lower() in names else Columns()
     roles, _ = find_roles(names, _IDS, given, cells.path)
-    require_roles(roles, list(_IDS), names, cells.path, flags=False)
+    require_roles(roles, list(_IDS), names, cells.path)
     cells = cells.rows(~cells.blank_rows())
     table = pd.DataFrame({"household": cells.ids(roles["household"])})
     for name in (name for name in columns if name in names):

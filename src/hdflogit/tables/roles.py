@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.tables.settings import Columns
 
@@ -63,14 +64,9 @@ def require_roles(
     flags: bool = True,
 ) -> None:
     if missing := [role for role in needed if role not in roles]:
-        how = (
-            f"--{missing[0]} NAME, or columns.{missing[0]} in a config"
-            if flags
-            else f"columns.{missing[0]} in the config"
-        )
         raise InputError(
             f"{path} has no column '{missing[0]}'; it has {_listed(names)}. Add it, or name the "
-            f"one that plays that role: {how}."
+            f"one that plays that role: {setting(f'columns.{missing[0]}', 'NAME')}."
         )
 
 
