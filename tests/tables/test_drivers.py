@@ -56,7 +56,7 @@ def test_an_event_covers_a_share_of_a_period():
         (MONTHLY.assign(rate=MONTHLY["rate"].mask(MONTHLY.index == 5)), "gap between"),
         (pd.concat([MONTHLY, MONTHLY[:1]]), "each date once"),
         (MONTHLY.assign(rate="high"), "column 'rate': expected a number"),
-        (MONTHLY.rename(columns={"date": "month"}), "needs a column 'period' or 'date'"),
+        (MONTHLY[["rate"]], "needs a column 'period' or 'date'"),
         (MONTHLY[["date"]], "one for each series"),
     ],
 )

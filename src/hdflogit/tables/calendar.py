@@ -1,5 +1,6 @@
 """Periods from dates."""
 
+import re
 from datetime import date
 from typing import Literal, get_args
 
@@ -12,7 +13,8 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 DAY_ONE = date(2001, 1, 1)  # a Monday, which stands for the first of numbered days or weeks
 _WEEKS = {"week": 1, "fortnight": 2}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_WEEKS_PER_MONTH = 365.25 / 12 / 7
+DAYS_A_MONTH = 365.25 / 12
+_WEEKS_PER_MONTH = DAYS_A_MONTH / 7
 
 
 def months_per_period(unit: PeriodUnit) -> float:
@@ -28,10 +30,15 @@ def period_of(
     """
     first = pd.Timestamp(start or dates.min()).normalize()
     if unit in _WEEKS:
-        into_week = (first.weekday() - WEEKDAYS.index(week_start or "monday")) % 7
+        into_week = (first.day_of_week - WEEKDAYS.index(week_start or "monday")) % 7
         return (((dates - first).dt.days + into_week) // (7 * _WEEKS[unit]) + 1).astype("int64")
     index = (dates.dt.year * 12 + dates.dt.month - 1) // _MONTHS[unit]
     return (index - (first.year * 12 + first.month - 1) // _MONTHS[unit] + 1).astype("int64")
+
+
+def names_an_end(heading: str) -> bool:
+    """Whether a column's heading says that its dates are the last days of weeks or the like."""
+    return bool(re.search(r"(?<![a-z])(?:week|period)?end(?:s|ing|ed|date)?(?![a-z])|w/e", heading))
 
 
 def grouped(numbers: pd.Series, counting: Literal["day", "week"], unit: PeriodUnit) -> pd.Series:

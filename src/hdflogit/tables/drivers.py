@@ -1,12 +1,10 @@
 """Reads outside series and events, by period or by date, as a value for each period."""
 
-import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
@@ -16,12 +14,11 @@ from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import MOST_AHEAD, MOST_DRIVERS
 from hdflogit.support.settings import PeriodUnit, Series, Settings, as_headings
-from hdflogit.tables.calendar import period_of
+from hdflogit.tables.calendar import DAYS_A_MONTH, Weekday, months_per_period
+from hdflogit.tables.driver_columns import is_unpublished, understand
+from hdflogit.tables.driver_dates import LONGEST_PERIOD, Periods, by_period
 
-# In usual steps between dates. Months and weeks with holidays vary by less; one left out, by more.
-LONGEST_STEP = 1.6
-WEEKEND_DAYS = 4  # a daily series may skip a long weekend
-LEAST_COVERED = 0.5  # of the days of a period at either end of a series
+YEARS_BEFORE = 3  # of a series before the choices, which show how often it comes
 
 
 class Event(Settings):
@@ -45,21 +42,23 @@ def read_drivers(
     first_date: date | None,
     periods: Iterable[int],
     options: FileFormat | None = None,
+    week_start: Weekday | None = None,
 ) -> Series:
-    """All the series of these tables and events. `first_date` is the one that starts period 1.
+    """All the series of these tables and events. `first_date` is a day in period 1.
 
     Values before the first of the fit's `periods`, or further than it can forecast, are left out.
     """
     periods, found = list(periods), dict[str, dict[int, float]]()
     wanted = range(min(periods), max(periods) + MOST_AHEAD + 1)
+    calendar = Periods(unit, first_date, week_start or "monday") if first_date else None
     for source in given:
         if isinstance(source, Event):
-            series = {as_headings([source.name])[0]: _of_event(source, unit, first_date, wanted)}
+            series = {as_headings([source.name])[0]: _of_event(source, calendar, wanted)}
         elif isinstance(source, pd.DataFrame | pd.Series):  # a named index counts as a column
             cells = frame_cells(pd.DataFrame(source), Path("The drivers"), options or FileFormat())
-            series = _of_table(cells, unit, first_date)
+            series = _of_table(cells, calendar, periods)
         elif isinstance(source, Path | str):
-            series = _of_table(read_cells(Path(source), options or FileFormat()), unit, first_date)
+            series = _of_table(read_cells(Path(source), options or FileFormat()), calendar, periods)
         else:
             raise InputError(
                 "The drivers must be a DataFrame, a Series by period or date, or a file's path, "
@@ -74,67 +73,51 @@ def read_drivers(
     return found
 
 
-def _of_event(event: Event, unit: PeriodUnit, first_date: date | None, wanted: range) -> pd.Series:
+def _of_event(event: Event, calendar: Periods | None, wanted: range) -> pd.Series:
     """A period that it covers in part has that share."""
     if isinstance(event.first, int) and isinstance(event.last, int):
         return pd.Series([float(event.first <= t <= event.last) for t in wanted], wanted)
-    start = _required(first_date, f"The event '{event.name}'")
-    margin = pd.Timedelta(days=366)  # the longest period
-    days = pd.Series(pd.date_range(event.first - margin, event.last + margin))  # type: ignore[operator]
+    calendar = _required(calendar, f"The event '{event.name}'")
+    days = pd.Series(pd.date_range(event.first - LONGEST_PERIOD, event.last + LONGEST_PERIOD))  # type: ignore[operator]
     during = days.between(pd.Timestamp(event.first), pd.Timestamp(event.last))
-    return during.groupby(period_of(days, unit, start)).mean().reindex(wanted, fill_value=0.0)
+    return during.groupby(calendar.of(days)).mean().reindex(wanted, fill_value=0.0)
 
 
-def _of_table(cells: Cells, unit: PeriodUnit, first_date: date | None) -> dict[str, pd.Series]:
-    cells = cells.rows(~cells.blank_rows() & ~cells.repeated_headers())
-    times = [name for name in ("period", "date") if name in cells.frame]
-    names = [n for n in cells.frame if n not in times and not n.startswith("unnamed: ")]
-    if not (times and names and len(cells.frame)):
-        raise InputError(
-            f"{cells.path} needs a column 'period' or 'date', one for each series, and rows below "
-            f"them. Its columns are: {', '.join(cells.frame)}."
-        )
-    if len(times) > 1:
-        logging.getLogger(__name__).warning("%s: 'period' is used, and not 'date'.", cells.path)
-    if (key := times[0]) == "period":
-        when = cells.integers(key, "Number the periods as the choice table does")
+def _of_table(
+    cells: Cells, calendar: Periods | None, fitted: Collection[int]
+) -> dict[str, pd.Series]:
+    cells, time, is_dated, names = understand(cells)
+    if empty := [name for name in names if is_unpublished(cells, name).all()]:
+        raise InputError(f"{cells.path}: the column '{empty[0]}' is empty. Fill or remove it.")
+    if is_dated:
+        when = cells.dates(time, "Write dates as YYYY-MM-DD, or number a column 'period'")
+        calendar = _required(calendar, str(cells.path))
+        # A fault in a long series' early years is none of the fit's business.
+        months = (min(fitted) - 1) * months_per_period(calendar.unit) - 12 * YEARS_BEFORE
+        is_used = (when - pd.Timestamp(calendar.first_date)).dt.days >= months * DAYS_A_MONTH
     else:
-        when = cells.dates(key, "Write dates as YYYY-MM-DD")
-    cells.require(key, ~when.duplicated(), f"each {key} once", "Keep one row for it")
+        when = cells.integers(time, "Number the periods as the choice table does")
+        is_used = when >= min(fitted)
+    cells, when = cells.rows(is_used), when[is_used]
+    expected = f"each {'date' if is_dated else 'period'} once"
+    cells.require(time, ~when.duplicated(), expected, "Keep one row for it")
     series = {}
     for name in names:
-        known, kept = ~cells.is_missing(name), cells.rows(~cells.is_missing(name))
-        if not known.any():
-            raise InputError(f"{cells.path}: the column '{name}' is empty. Fill or remove it.")
-        values = kept.numbers(name, "Write an event as 1 while it lasts, and otherwise 0")
-        series[name] = values.set_axis(when[known]).sort_index()
-        if key == "date":
-            start = _required(first_date, str(cells.path))
-            series[name] = _by_period(series[name], unit, start, f"{cells.path}: '{name}'")
+        known = ~is_unpublished(cells, name)
+        values = cells.rows(known).numbers(
+            name, "Write an event as 1 while it lasts, and otherwise 0"
+        )
+        values = values.set_axis(when[known]).sort_index()
+        if is_dated and calendar and len(values):
+            values = by_period(values, time, calendar, fitted, f"{cells.path}: '{name}'")
+        series[name] = values
     return series
 
 
-def _by_period(values: pd.Series, unit: PeriodUnit, start: date, what: str) -> pd.Series:
-    """Each value holds from its date until the next, and a period takes the mean over its days."""
-    steps = np.diff(values.index.to_numpy()) / np.timedelta64(1, "D")
-    usual = float(np.quantile(steps, 0.25)) if len(steps) else 1.0
-    if (gaps := steps > max(LONGEST_STEP * usual, WEEKEND_DAYS)).any():
-        before, after = values.index[gaps.argmax() :][:2]
-        raise InputError(
-            f"{what} has a gap between {before:%Y-%m-%d} and {after:%Y-%m-%d}, where its other "
-            f"dates lie about {usual:.0f} days apart. Give it a value at every such date."
-        )
-    margin, end = pd.Timedelta(days=366), values.index[-1] + pd.Timedelta(days=round(usual) - 1)
-    days = pd.date_range(values.index[0] - margin, end + margin)
-    daily = values.reindex(days, method="ffill").where(days <= end)
-    by_period = daily.groupby(period_of(days.to_series(), unit, start))
-    return by_period.mean()[by_period.count() >= LEAST_COVERED * by_period.size()]
-
-
-def _required(first_date: date | None, what: str) -> date:
-    if first_date is None:
+def _required(calendar: Periods | None, what: str) -> Periods:
+    if calendar is None:
         raise InputError(
             f"{what} has dates, and the choices have only period numbers. Give periods in their "
             "place, or give the date on which period 1 starts with --first-date YYYY-MM-DD."
         )
-    return first_date
+    return calendar
