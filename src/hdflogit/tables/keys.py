@@ -10,6 +10,7 @@ from hdflogit.tables.checks import one_spelling
 from hdflogit.tables.columns import AVERAGED, OCCASION, POOLED
 from hdflogit.tables.roles import CHOICE_ROLES, find_roles, require_roles
 from hdflogit.tables.settings import TableOptions
+from hdflogit.tables.trips import trip_roles
 
 ONLY_CATEGORY = "all"
 ChoicesAre = Literal["needed", "optional", "ignored"]
@@ -32,6 +33,9 @@ def choice_roles(
         spare.append(roles.pop("date", ""))
     if options.table.alternatives:
         spare.append(roles.pop("brand", ""))
+    if "chosen" not in roles and "brand" in roles and choices == "needed":
+        units = trip_roles(cells, options).get("units")  # above 0 where a brand is chosen
+        roles |= {"chosen": units} if units else {}
     is_optional = "chosen" in roles and choices != "needed"
     if is_optional and (choices == "ignored" or cells.is_missing(roles["chosen"]).all()):
         spare.append(roles.pop("chosen"))
@@ -64,7 +68,9 @@ def read_keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.
         if counting := options.table.time_unit:
             keys["period"] = grouped(keys["period"], counting, options.period_unit)
     elif column := roles.get("date"):
-        keys["period"] = period_of(cells.dates(column), options.period_unit, options.first_date)
+        keys["period"] = period_of(
+            cells.dates(column), options.period_unit, options.first_date, options.week_start
+        )
     if "brand" in roles and not when:
         offers = keys[OCCASION].assign(brand=cells.text(roles["brand"]))
         if offers.duplicated().any():  # a household has several choices

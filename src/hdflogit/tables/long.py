@@ -6,6 +6,8 @@ import pandas as pd
 
 from hdflogit.formats.cells import Cells
 from hdflogit.formats.distinct import casefolded, folded
+from hdflogit.support.callers import setting
+from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import as_headings
 from hdflogit.tables.attributes import (
@@ -40,9 +42,11 @@ def read_long(
         keys.assign(brand=_brands(cells, keys, roles)),
         {n: c for c, n in covariates.items()},
     )
-    if (column := roles.get("chosen")) and (unknown := _unanswered(cells, column, table)).any():
+    column = roles.get("chosen")
+    is_units = column == roles.get("units")
+    if column and (unknown := _unanswered(cells, column, table, is_units)).any():
         table, cells = ledger.keep(table, ~unknown, UNANSWERED), cells.rows(~unknown)
-    table["chosen"] = _chosen(cells, column, table) if column else 0
+    table["chosen"] = (_bought if is_units else _chosen)(cells, column, table) if column else 0
     outside = are_outside_options(table["brand"])
     if options.no_purchase:
         if column := _brand_attribute(cells, roles):
@@ -142,14 +146,29 @@ def _brand_attribute(cells: Cells, roles: dict[str, str]) -> str | None:
     )
 
 
-def _unanswered(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
+def _unanswered(cells: Cells, column: str, table: pd.DataFrame, is_units: bool) -> pd.Series:
     """The rows of occasions whose choice is missing throughout."""
     if not (missing := cells.is_missing(column)).any():
         return missing
     filled = cells.rows(~missing)
-    if not filled.try_numbers(column).isin([0, 1]).all():  # the column names brands
+    if is_units:  # where no 0 is ever written, a blank stands for it
+        missing &= (filled.try_numbers(column) == 0).any()
+    elif not filled.try_numbers(column).isin([0, 1]).all():  # the column names brands
         missing = is_unknown_choice(cells.text(column), table["brand"].unique())
     return missing.groupby([table[key] for key in OCCASION]).transform("all")
+
+
+def _bought(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
+    """1 where the units in that column are above 0."""
+    units = cells.try_numbers(column).mask(cells.is_missing(column), 0)
+    cells.require(column, units >= 0, "0 or more units", "Give the number of packages")
+    by_occasion = units.groupby([table[key] for key in OCCASION])
+    if by_occasion.nunique().max() == 1 and by_occasion.size().max() > 1 and units.any():
+        raise InputError(
+            f"{cells.path}: '{column}' is the same for all brands of an occasion, so it does not "
+            f"say which was bought. Add a column 'chosen', or set {setting('columns.chosen')}."
+        )
+    return (units > 0).astype("int8")
 
 
 def _chosen(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
@@ -164,4 +183,8 @@ def _chosen(cells: Cells, column: str, table: pd.DataFrame) -> pd.Series:
     names_brands = named.dropna().isin(brand.unique()).all() and (named.dropna() != "1").any()
     if names_brands and (named.groupby(occasion).count() <= 1).all():
         return (named.groupby(occasion).transform("first") == brand).astype("int8")
-    return cells.flags(column)
+    remedy = (
+        "Write 1 for yes and 0 for no or, if these are the numbers bought, set "
+        f"{setting('columns.units', column)}"
+    )
+    return cells.flags(column, remedy)
