@@ -22,6 +22,7 @@ def reading_of(options: TableOptions, first_date: object, form: Wide | None) -> 
             "columns": options.columns,
             "table": TableLayout(alternatives=declared, time_unit=options.table.time_unit),
             "first_date": options.first_date or first_date,
+            "week_start": options.week_start,
             "wide": form is not None,
         }
     )
@@ -60,5 +61,6 @@ def with_stored_reading(options: TableOptions, names: Sequence[str], path: Path)
             "columns": options.columns.model_copy(update=columns | given),
             "table": options.table.model_copy(update=layout),
             "first_date": options.first_date or stored.first_date,
+            "week_start": options.week_start or stored.week_start,
         }
     )

@@ -26,6 +26,9 @@ def unused_options(options: TableOptions, cells: Cells, roles: Mapping[str, str]
         "--first-date": options.first_date
         and "date" not in roles
         and "the periods do not come from dates",
+        "--week-start": options.week_start
+        and not ("date" in roles or options.first_date)
+        and "the periods do not come from dates",
         "--date": options.columns.date
         and not is_dated
         and not layout.time_unit
