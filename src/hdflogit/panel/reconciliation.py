@@ -24,7 +24,9 @@ BRAND = ["category", "brand"]
 # The factors by which the table may miss a brand's totals. Sales have the wider one, since
 # shoppers find the deals that an offer averages over.
 TOLERANCE = {"units": 1.05, "sales": 1.3}
-FAR, MOST_FAR = 3, 0.05  # this share of purchases may be this many times off their offer
+# This share of purchases may be this many times off their offer. Loose produce that is rung as one
+# unit, whatever its weight, is often three times off.
+FAR, MOST_FAR = 10, 0.05
 _CAUSES = {
     "units": "Units may be weights, or the brand may be sold where the store prices lack it",
     "sales": (
