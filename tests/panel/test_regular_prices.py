@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from builders import random_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shops import WEEKS, offers_of, shop
 
 import hdflogit
+from hdflogit.tables.columns import covariates_of
+from hdflogit.tables.prepare import prepare
+from hdflogit.tables.settings import TableOptions
 
 
 def series(*spells):
@@ -72,26 +76,49 @@ def test_a_brands_regular_price_stands_still_while_its_packs_take_turns_on_deal(
     assert list(found["price"] < 0.95 * found["regular_price"]) == list(turns % 2 == 1)
 
 
-@pytest.fixture(scope="module")
-def fitted():
-    """A's price falls for good five weeks before the end, and the last week is a quiet one."""
-    paid = series((5, 2.0), (1, 1.4), (9, 2.0), (2, 1.2), (4, 2.0), (5, 1.5))
-    lines = shop({"A": paid, "B": np.full(26, 3.0), "C": series((25, 2.5), (1, np.nan))}, each=20)
-    lines = lines[(lines["week"] < WEEKS[25]) | (lines["household"].astype(int) % 4 > 0)]
+def trips_from(lines):
+    """Every purchase comes with another trip, for milk."""
     idle = lines.assign(trip=lines["trip"] + "x", product="milk")
-    receipts = pd.concat([lines, idle]).assign(
-        date=lambda r: r["week"], spend=lambda r: r["price"]
-    )[["household", "trip", "date", "product", "units", "spend"]]
+    receipts = pd.concat([lines, idle]).rename(columns={"week": "date"})
     products = pd.DataFrame({"product": ["A", "B", "C", "milk"], "category": [*"ccc", "milk"]})
-    trips = hdflogit.read_receipts(receipts, products.assign(brand=products["product"]), "c")
-    return trips, hdflogit.fit(trips, "mnl", period_unit="month", warmup=20, draws=20, chains=1)
+    return hdflogit.read_receipts(
+        receipts[["household", "trip", "date", "product", "units", "price"]],
+        products.assign(brand=products["product"]),
+        "c",
+    )
+
+
+@pytest.mark.parametrize(("depth", "covariates"), [(0.7, ["price"]), (0.8, ["price", "promo"])])
+def test_a_flag_that_only_repeats_the_price_is_left_out(depth, covariates):
+    turns = np.arange(12) % 4
+    prices = {"A": np.where(turns == 1, 1.4, 2), "B": np.where(turns == 2, 3 * depth, 3)}
+    prepared = prepare(trips_from(shop(prices, each=12)), TableOptions())
+    assert list(prepared.covariates) == covariates
+
+
+def test_in_a_users_own_table_a_regular_price_is_a_covariate():
+    table = random_table(0).assign(regular_price=lambda rows: rows["price"] ** 2)
+    own, ours = (
+        covariates_of(prepare(rows, TableOptions()).table)
+        for rows in (table, table.assign(made_from="purchases"))
+    )
+    assert (own, ours) == (["price", "promo", "regular_price"], ["price", "promo"])
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_a_future_period_starts_from_the_shelf_as_the_receipts_leave_it(fitted):
-    _, fit = fitted
-    assert set(fit.summary()["term"]) == {"brand:B", "brand:C", "price", "promo"}
-    found = fit.scenario(price={"A": "-10%"}, periods="next").set_index("brand")
-    assert list(found.loc[["A", "B"], "base_price"]) == pytest.approx([1.5, 3])
-    assert found["base_share"].get("C", 0) == 0
+def test_a_future_period_starts_from_the_shelf_as_the_receipts_leave_it():
+    """In the last quarter, A's price falls for good and C is delisted. Its last week is quiet."""
+    paid = series((5, 2.0), (1, 1.4), (9, 2.0), (2, 1.2), (4, 2.0), (5, 1.5))
+    lines = shop({"A": paid, "B": np.full(26, 3.0), "C": series((23, 2.5), (3, np.nan))}, each=20)
+    trips = trips_from(
+        lines[(lines["week"] < WEEKS[25]) | (lines["household"].astype(int) % 4 > 0)]
+    )
+    for unit in ("quarter", "week"):
+        fit = hdflogit.fit(trips, "mnl", period_unit=unit, warmup=50, draws=50, chains=1)
+        found = fit.scenario(price={"A": "-10%"}, periods="next").set_index("brand")
+        assert list(found.loc[["A", "B"], "base_price"]) == pytest.approx([1.5, 3])
+        assert found.loc["C", "base_units"] == 0
+    # An ordinary week has 120 trips, and the last has 60, of which as many buy.
+    last = fit.scenario(price={"A": "-10%"}, periods="next", baseline="last")
+    assert found["base_units"].sum() == pytest.approx(2 * last["base_units"].sum(), rel=0.01)

@@ -92,7 +92,9 @@ def all_trips(
     visits["trip"] = np.arange(len(visits), dtype="int32")
     visits["day"] = (visits["week"] - pd.Timestamp(DAY_ONE)).dt.days
     lines = active.merge(kept).rename(columns={"trip": "id"})
-    lines = lines.merge(visits[["household", "id", "trip"]])
+    lines = lines.merge(visits[["household", "id", "trip", "shelf"]])
+    # The ledger of the choices has counted any line whose brand has no known offer.
+    lines = lines.merge(offers[["category", "shelf", "brand"]])
     bought = lines.groupby(["category", "trip", "brand"], as_index=False)["units"].sum()
     # Goods that are sold by weight have fractions of a unit.
     bought, capped = with_capped_units(

@@ -1,9 +1,10 @@
 """Decides which of a table's columns are covariates, and what they are called from then on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hdflogit.support.errors import InputError
@@ -27,6 +28,8 @@ _ID = (
     r".+[\W_]id|(?:profile|concept|product|item|card|row|line|record|q|question|task|set|choiceset"
     r"|version|block|design|survey|obs|case|user|session|option|store)[\W_]?(?:id|no|nr|number)"
 )
+# Rounding to cents keeps deals of one depth just short of being collinear with their flag.
+SAME_AS_PRICE = 0.9995
 
 
 def chosen_covariates(
@@ -45,7 +48,20 @@ def chosen_covariates(
     return dict(sorted(names.items(), key=lambda n: (n[1] != PRICE, n[1] != PROMOTION, n[1])))
 
 
-def id_columns(table: pd.DataFrame, covariates: Sequence[str]) -> list[str]:
+def needless_covariates(
+    table: pd.DataFrame, covariates: Sequence[str], is_flag_ours: bool
+) -> Iterator[tuple[list[str], str]]:
+    """Those to leave out unless they are asked for, and why. We may have made the promotion."""
+    if ids := _id_columns(table, covariates):
+        named = f"{', '.join(map(repr, ids))} {'hold' if ids[1:] else 'holds'} ids"
+        remedy = "To use such a column, list it with the others in --covariates"
+        yield ids, f"{named}, which are no covariates. {remedy}."
+    if is_flag_ours and _promotion_repeats_price(table):
+        reason = "all deals have one depth, and prices move in no other way"
+        yield [PROMOTION], f"{reason}, so the price stands for '{PROMOTION}' too."
+
+
+def _id_columns(table: pd.DataFrame, covariates: Sequence[str]) -> list[str]:
     """Those whose numbers only label a question, a profile or the alternative itself."""
 
     def is_id(name: str) -> bool:
@@ -58,6 +74,17 @@ def id_columns(table: pd.DataFrame, covariates: Sequence[str]) -> list[str]:
         return bool((pd.to_numeric(pairs["brand"], errors="coerce") == pairs[name]).all())
 
     return [name for name in covariates if name not in (PRICE, PROMOTION) and is_id(name)]
+
+
+def _promotion_repeats_price(table: pd.DataFrame) -> bool:
+    """Whether prices move by deals of one depth alone, in each category."""
+    if not {PRICE, PROMOTION} <= set(table) or is_text(table[PRICE]) or is_text(table[PROMOTION]):
+        return False
+    sold = table[table[PRICE] > 0]
+    values = pd.DataFrame({PRICE: np.log(sold[PRICE]), PROMOTION: sold[PROMOTION]})
+    apart = values - values.groupby([sold["category"], sold["brand"]]).transform("mean")
+    correlations = apart.groupby(sold["category"]).corr().xs(PRICE, level=1)[PROMOTION]
+    return bool((correlations < -SAME_AS_PRICE).all())
 
 
 def _wanted(

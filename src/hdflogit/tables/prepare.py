@@ -25,6 +25,7 @@ from hdflogit.tables.columns import (
     OCCASION,
     ORDER,
     ORDER_ONLY,
+    PROMOTION,
     PURCHASES,
     REGULAR_PRICE,
     TIMING,
@@ -33,7 +34,7 @@ from hdflogit.tables.columns import (
     UNSHUFFLED,
     has_regular_prices,
 )
-from hdflogit.tables.covariates import chosen_covariates, id_columns
+from hdflogit.tables.covariates import chosen_covariates, needless_covariates
 from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
 from hdflogit.tables.known_periods import KnownPeriods, known_periods
@@ -169,15 +170,12 @@ def prepare(
     table = table[[*FIXED, *sources]]
     if to_fit and options.table.covariates is None and not coding.formula:
         kept = (*as_headings(coding.instruments), *described)
-        if ids := id_columns(table, [name for name in sources if name not in kept]):
-            table, sources = (
-                table.drop(columns=ids),
-                {n: sources[n] for n in sources if n not in ids},
-            )
-            warnings.append(
-                f"{', '.join(map(repr, ids))} {'hold' if ids[1:] else 'holds'} ids, which are no "
-                "covariates. To use such a column, list it with the others in --covariates."
-            )
+        is_flag_ours = is_regular_known and PROMOTION not in (*coding.signs, *coding.fixed)
+        optional = [name for name in sources if name not in kept]
+        for needless, reason in needless_covariates(table, optional, is_flag_ours):
+            table = table.drop(columns=needless)
+            sources = {name: sources[name] for name in sources if name not in needless}
+            warnings.append(reason)
 
     for name in (name for name in described if name not in sources):
         is_weight = to_fit and [name] == as_headings([coding.weights or ""])
