@@ -10,7 +10,7 @@ from builders import RELEASES, study
 from hdflogit.study import earlier, inputs
 from hdflogit.study.code import fitting_code
 from hdflogit.study.marks import DONE
-from hdflogit.study.origin import FOLDER_ID, ORIGIN, Origin, write_origin
+from hdflogit.study.origin import FOLDER_ID, ORIGIN, Origin, read_origin, write_origin
 from hdflogit.study.project import COMMAND
 from hdflogit.study.survey import survey
 from hdflogit.support.errors import InputError
@@ -56,6 +56,7 @@ def test_a_released_study_stands_whole(release):
 def test_a_released_study_has_the_settings_that_made_it():
     own = released(RELEASES[0]).study
     assert (own.offers.weights, own.selection.metric) == ("units", "accuracy")
+    assert (own.offers.regular, own.offers.availability) == ("highest", "assumed")
     assert not (own.hdf.centre_factors or own.selection.screening or own.has_demand)
 
 
@@ -82,6 +83,7 @@ def test_todays_configs_take_what_the_second_release_made_of_them(name):
         ({"earlier_fits": "refit"}, "its fits are not refitted"),
         ({"covariance": "linked"}, "stored fit with other model"),
         ({"offers": {"weights": "revenue"}}, "stored data with other offers"),
+        ({"sample": 0.5}, "stored data with other sample"),
     ],
 )
 def test_a_copy_is_not_passed_off_as_that_of_other_settings(overrides, message):
@@ -180,6 +182,41 @@ def test_a_config_of_other_data_is_refused(mine, overrides, configs, message):
 )
 def test_a_study_may_be_revised(mine, overrides, configs):
     assert survey(study(**mine | overrides), RESULTS, configs).origin.configs == configs
+
+
+def with_other_data_code(monkeypatch, code):
+    for module in ("survey", "earlier", "origin"):
+        monkeypatch.setattr(f"hdflogit.study.{module}.data_code", lambda: code)
+
+
+def test_a_change_of_the_datas_code_alone_replaces_nothing_unasked(mine, monkeypatch):
+    with_other_data_code(monkeypatch, "edited")
+    with pytest.raises(InputError, match=r"(?s)prepares the data has changed.*fits/cml"):
+        survey(study(**mine), RESULTS, CONFIGS)
+    found = survey(study(**mine, earlier_fits="refit"), RESULTS, CONFIGS)
+    assert found.origin.code == "edited"
+    earlier.begin_refit(RESULTS)
+    assert not earlier.is_to_be_refitted(RESULTS / "fits" / "cml"), "unless its table changes"
+    assert survey(study(**mine), RESULTS, CONFIGS).origin
+    with_other_data_code(monkeypatch, "edited again")
+    with pytest.raises(InputError, match="prepares the data has changed"):
+        survey(study(**mine), RESULTS, CONFIGS)
+
+
+def test_data_of_the_last_format_keeps_its_rule_for_regular_prices(monkeypatch):
+    """Its fits pass for today's here, so that only the data's code differs."""
+    shutil.copytree(RELEASES[2] / "study", RESULTS)
+    content = read_origin(RESULTS).model_dump() | {"format_version": 4, "code": "earlier"}
+    for name in ("regular", "availability"):
+        del content["settings"]["offers"][name]
+    write_json(content, RESULTS / ORIGIN)
+    monkeypatch.setattr(earlier, "is_earlier", lambda folder: False)
+    made = {"activity": read_origin(RESULTS).settings["activity"]}
+    with pytest.raises(InputError, match="prepares the data has changed"):
+        released(RELEASES[2], in_place=True, **made)
+    found = released(RELEASES[2], earlier_fits="keep", **made)
+    assert found.origin is None and RESULTS / "fits" / "cml" in found.stored
+    assert found.study.offers.regular == "highest" and "offers.regular=highest" in found.notes[1]
 
 
 @pytest.mark.parametrize("is_large", [False, True])

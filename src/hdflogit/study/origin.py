@@ -17,10 +17,13 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.files import intact, read_json, write_json, write_text
 from hdflogit.support.settings import Settings
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 ORIGIN, PANEL = Path("data", "origin.json"), Path("data", "panel.json")
 FOLDER_ID = Path(".snakemake", "hdflogit-folder")
+# Data from before format 5 was read with none of these given.
+READING_SETTINGS = ("week_start", "discounts", "discount_basis", "anonymous_ids", "sample")
 DATA_SETTINGS = {
+    *READING_SETTINGS,
     *("source", "years", "brand_column", "columns", "format", "table", "simulation"),
     *("categories", "calendar", "activity", "stores", "offers", "merchandising", "no_purchase"),
 }
@@ -29,6 +32,7 @@ UNRECORDED: dict[int, dict[str, Any]] = {
     1: {"selection.metric": "accuracy", "selection.rule": "best", "selection.screening": False},
     2: {"simulation.recession_effect": 0},
     3: {"activity.include_holdout": True} | {f"simulation.{key}": own for key, own in TruthForm()},
+    4: {"offers.regular": "highest", "offers.availability": "assumed"},
 }
 ANOTHER_NAME = "set `study` to another name, in the config or with --config study=NAME"
 
@@ -91,6 +95,8 @@ def _migrated(origin: Origin) -> Origin:
         section, name = key.split(".")
         if section in origin.settings:
             origin.settings[section].setdefault(name, value)
+    for name in READING_SETTINGS:
+        origin.settings.setdefault(name, None)
     return origin
 
 
