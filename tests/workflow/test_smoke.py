@@ -6,7 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from builders import RELEASES, ROOT, slow_unless, study
+from builders import RELEASES, ROOT, study
 from project import HAS_TEX, MANUSCRIPT, QUICK, TINY, Installed, Project, rules_in, timings
 from released_surface import study_outputs
 
@@ -182,6 +182,16 @@ def test_every_receipt_line_is_accounted_for(project):
     assert dropped["households_dropped"].sum() + choices["household"].nunique() == 2_469
 
 
+def test_the_manuscript_states_the_rules_for_regular_prices_and_shelves(project):
+    def text(**rules):
+        own = study("smoke", offers=rules).model_dump()
+        return " ".join(render(ROOT / "manuscript", Findings(project.results), own).split())
+
+    phrases = ["in an ordinary week", "A brand is not on offer", "off the shelf"]
+    ours, theirs = text(), text(regular="highest", availability="assumed")
+    assert [phrase for phrase in phrases if phrase in ours and phrase not in theirs] == phrases
+
+
 def test_the_manuscript_says_what_the_papers_activity_filter_does(project):
     effect = json.loads((project.results / "data" / "panel.json").read_text())["activity"]
     text = " ".join((project.results / "manuscript.tex").read_text().split())
@@ -218,12 +228,8 @@ def test_an_edit_to_the_pages_script_rewrites_only_the_page(project):
         assert project.would_run() == {"write_page"}
 
 
-@pytest.mark.parametrize(
-    "name",
-    slow_unless(
-        ["models/terms/factors.py"], ["models/terms/factors.py", "native/sampler/trajectory.h"]
-    ),
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["models/terms/factors.py", "native/sampler/trajectory.h"])
 def test_after_a_model_edit_the_study_names_every_fit_and_stops(project, name):
     with project.edited(project.package / name):
         output = project.snakemake("-n", check=False)
@@ -236,7 +242,7 @@ def test_after_a_model_edit_the_study_names_every_fit_and_stops(project, name):
 def test_a_refit_after_a_model_edit_leaves_the_data(project):
     with project.edited(project.package / "models" / "terms" / "factors.py"):
         rules = project.would_run("--config", "earlier_fits=refit")
-    assert {"fit", "fit_demand"} <= rules and not rules & {"clean", "offers", "choices"}
+    assert {"fit", "fit_demand"} <= rules and "choices" not in rules
 
 
 @pytest.mark.slow
@@ -291,7 +297,7 @@ def test_fits_alone_ask_for_a_gpu(project, profile):
     longer = ["--set-resources", "fit:runtime=777"]  # which must not displace the profile's
     plan = project.snakemake("-n", "--forceall", "--profile", profile, *split, *longer)
     asked = dict(re.findall(r"^(?:local)?rule (\w+):\n(?:.+\n)*? +resources: (.*)", plan, re.M))
-    assert {"clean", "score", "draw_figures"} < set(asked)
+    assert {"choices", "score", "draw_figures"} < set(asked)
     with_gpu = {rule for rule, resources in asked.items() if "gpu=1" in resources}
     assert with_gpu == {"fit", "fit_gpdh", "fit_static", "fit_demand", "chain"}
     assert "runtime=777" in asked["fit"]

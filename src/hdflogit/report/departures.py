@@ -42,6 +42,9 @@ def departures(findings: Findings, study: Mapping[str, Any]) -> dict[str, list[s
                 is_ours and not study["activity"]["include_holdout"]
             ),
             "infer prices from purchases": is_ours and not findings.panel["stores"],
+            "take a brand off the shelf while it goes unsold for too long": (
+                is_ours and study["offers"]["availability"] == "inferred"
+            ),
             "average a brand's packs by another price index": (
                 is_ours and study["offers"]["weights"] != "units"
             ),
