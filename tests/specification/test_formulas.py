@@ -121,7 +121,13 @@ def test_scenarios_and_elasticities_act_on_the_raw_price(fitted):
 
 def test_the_best_price_is_the_peak_of_a_plain_search(fitted):
     grid = np.linspace(1, 3, 21)
-    profits = [(p - 0.3) * shares(fitted, price=p, promo=0)["B"] for p in grid]
+    table, is_b = fitted.table, fitted.table["brand"] == "B"
+    offers = pd.concat(
+        table.assign(occasion=table["occasion"] + f" at {p}", price=table["price"].mask(is_b, p))
+        for p in grid
+    ).assign(promo=np.tile(table["promo"].mask(is_b, 0), len(grid)))
+    bought = fitted.predict(offers).query("brand == 'B'")["probability"].to_numpy()
+    profits = (grid - 0.3) * bought.reshape(len(grid), -1).mean(axis=1)
     best = fitted.optimise({"B": 0.3}, {"B": (1, 3)}, fixed_demand=True).iloc[0]
     assert best["at_bound"] == "" and abs(best["price"] - grid[np.argmax(profits)]) < 0.1
     assert best["profit"] > max(profits) - 1e-5

@@ -182,6 +182,7 @@ def test_the_holdout_is_scored_both_ways(fitted):
     assert np.log(forecast[held["chosen"] == 1]).mean() == pytest.approx(scores["holdout"])
 
 
+@pytest.mark.slow
 def test_a_fitted_occasion_keeps_its_habit_and_a_history_sets_the_next(fitted):
     again = fitted.predict(fitted.table.drop(columns=["habit", "trip_order"]))
     np.testing.assert_allclose(again["probability"], fitted.predict()["probability"])

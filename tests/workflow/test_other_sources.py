@@ -107,7 +107,7 @@ def test_receipts_of_one_category_give_whole_demand(tmp_path, occasions):
     copy = Project(tmp_path / "copy", "table", **options, **QUICK)
     for name in ("data", "fits", "validation", "placebo"):
         shutil.copytree(project.results / name, copy.results / name)
-    assert copy.would_run() & {"demand", "fit_demand", "trips"} == {"demand"}
+    assert copy.would_run() & {"demand", "fit_demand", "choices"} == {"demand"}
 
 
 @pytest.mark.slow

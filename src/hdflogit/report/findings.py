@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,7 @@ class Findings:
     """
 
     def __init__(self, folder: Path, demand: bool = False) -> None:
-        self._folder = folder
+        self._folder, self._read = folder, cache(read_result)
         self.panel = read_json(folder / "data" / "panel.json")
         self.source, self.dynamic = self.panel["source"], self.panel["dynamic"]
         self.train_periods = self.panel["train_periods"]
@@ -137,7 +138,8 @@ class Findings:
         return read_json(self._folder / f"{name}.json") if self.dynamic else {}
 
     def table(self, name: str) -> pd.DataFrame:
-        return read_result(self._folder / f"{name}.csv")
+        """A copy of that result, which is read only once."""
+        return self._read(self._folder / f"{name}.csv").copy()
 
     def label(self, role: str) -> str:
         return self.selection["model"] if role == "hdf" else role

@@ -1,7 +1,7 @@
 """Fills the LaTeX templates. Every value is escaped, and an unknown name is an error."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ def of_both(constant: str, first: float, second: float) -> str:
     return f"{constant}{'s' * (len(values) - 1)} {listing(values)}"
 
 
+@cache
 def environment_of(templates: Path) -> Environment:
     """The templates in that folder, with the filters that they use."""
     environment = Environment(

@@ -15,7 +15,8 @@ def test_the_structured_sampler_agrees_with_nuts(model):
     assert_agrees(model, "auto")
 
 
-@pytest.mark.parametrize("model", slow_unless(["cml"], MODELS))
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
 def test_so_does_its_jax_twin(model):
     assert_agrees(model, "jax")
 
