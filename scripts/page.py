@@ -15,6 +15,7 @@ def main(
     differences: Path,
     placebo: list[Path],
     claims: list[Path],
+    drivers: list[Path],
     habit: list[Path],
     panel: Path,
     selection: list[Path],
@@ -27,6 +28,8 @@ def main(
     if contents.facts["model"].startswith("tdf"):
         contents.tables["placebo"] = read_result(*placebo)
         contents.tables["claims"] = read_result(*claims)
+        if "drivers" in contents.tables:  # the study's verdicts on them have faced the placebo
+            contents.tables["drivers"] = read_result(*drivers)
         for path in habit:
             contents.tables["habit"] = read_result(path)
     data = read_json(panel)

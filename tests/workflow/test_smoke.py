@@ -172,6 +172,7 @@ def test_only_tdf_takes_the_drivers_and_has_linked_covariances(project):
     sale = json.loads((project.results / "data" / "drivers.json").read_text())["series"]["_sale #1"]
     assert 14 * sum(sale.values()) == pytest.approx(81), "the days from March 1 to May 20"
     assert set(read_result(project.results / "drivers.csv")["driver"]) == {"_sale #1"}
+    assert "placebo_verdict" in (project.results / "report.html").read_text()
 
 
 def test_every_receipt_line_is_accounted_for(project):

@@ -31,6 +31,7 @@ rule write_page:
         selection=if_dynamic([rules.confirm_selection.output.out]),
         placebo=if_dynamic([rules.placebo.output.out]),
         claims=if_dynamic([rules.placebo.output.claims]),
+        drivers=if_dynamic([rules.driver_effects.output.out]),
         habit=if_habit([rules.habit.output.out]),
     output:
         out=f"{OUT}/report.html",
