@@ -48,16 +48,16 @@ def plain(tmp_path_factory):
 
 
 def test_a_price_per_unit_serves_and_is_not_taken_for_the_total(plain, tmp_path):
-    with pytest.raises(InputError, match=r"line's total as columns\.spend, .* as columns\.price"):
+    with pytest.raises(InputError, match=r"line's total with `columns\.spend` .* `columns\.price`"):
         panel(DATED, tmp_path)
-    with pytest.raises(InputError, match=r"'each' does not rise .* name it as columns\.price"):
+    with pytest.raises(InputError, match=r"'each' does not rise .* `columns\.price: each`"):
         panel(DATED, tmp_path, columns={"spend": "each"})
     assert occasions(panel(DATED, tmp_path, columns={"price": "each"}).table) == plain
 
 
 def test_a_total_is_not_taken_for_the_price_per_unit(plain, tmp_path):
     lines = DATED.assign(price=DATED["each"] * DATED["units"])
-    with pytest.raises(InputError, match=r"'price' rises with .* name it as columns\.spend"):
+    with pytest.raises(InputError, match=r"'price' rises with .* `columns\.spend: price`"):
         panel(lines, tmp_path)
     assert occasions(panel(lines, tmp_path, columns={"spend": "price"}).table) == plain
 
@@ -66,7 +66,7 @@ def test_a_total_is_not_taken_for_the_price_per_unit(plain, tmp_path):
 def test_numbered_days_and_weeks_are_grouped_as_in_a_choice_table(unit, role, plain, tmp_path):
     time = LINES["day"] if unit == "day" else (LINES["day"] + 6) // 7
     lines, columns = LINES.drop(columns="day").assign(time=time), {role: "time", "price": "each"}
-    with pytest.raises(InputError, match=r"set table\.time_unit to day or week"):
+    with pytest.raises(InputError, match=r"set `table\.time_unit: day` in the config"):
         panel(lines, tmp_path, columns=columns)
     assert (
         occasions(panel(lines, tmp_path, columns=columns, table={"time_unit": unit}).table) == plain

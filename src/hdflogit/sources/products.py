@@ -5,7 +5,9 @@ from fnmatch import fnmatchcase
 
 import pandas as pd
 
+from hdflogit.formats.distinct import folded
 from hdflogit.sources.settings import SourceCategory
+from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import PRIVATE_LABEL
 
@@ -20,7 +22,7 @@ def classify(
 ) -> pd.DataFrame:
     """Adds `category` and `brand`, from `product_category`, `product_type` and `label`.
 
-    Both are missing outside the categories. Letter case does not matter. With `every_type`, a
+    Both are missing outside the categories. Case and spacing do not matter. With `every_type`, a
     configured type that no product has is an error; without, only if that holds for all of them.
     """
     result = products.assign(category=pd.Series(dtype=str), brand=pd.Series(dtype=str))
@@ -36,7 +38,7 @@ def classify(
         if len(taken := result.loc[members.index, "category"].dropna()):
             raise InputError(
                 f"Categories '{taken.iloc[0]}' and '{category.name}' share products in {where}. "
-                "Give them different product_types in the config."
+                f"Tell them apart with {setting('categories.product_types')}."
             )
         labels = members["label"].fillna("").replace("", "Unbranded")
         result.loc[members.index, "category"] = category.name
@@ -62,15 +64,15 @@ def _having(
     where: str,
     every: bool,
 ) -> pd.DataFrame:
-    values = products[column].str.lower()
-    found = set(values.dropna().unique())
-    missing = [value for value in wanted if value.lower() not in found]
+    values = folded(products[column])
+    sought = folded(pd.Series(list(wanted), list(wanted), dtype=str))
+    missing = list(sought.index[~sought.isin(values.dropna().unique())])
     if missing and (every or len(missing) == len(wanted)):
         raise InputError(
-            f"Category '{category.name}' in the config: {where} has no {column} '{missing[0]}'. "
+            f"Category '{category.name}': {where} has no {column} '{missing[0]}'. "
             f"Choose from: {_listed(products[column].dropna().unique())}."
         )
-    return products[values.isin([value.lower() for value in wanted])]
+    return products[values.isin(sought)]
 
 
 def _listed(values: Iterable[str]) -> str:

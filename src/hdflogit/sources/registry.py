@@ -10,9 +10,11 @@ from hdflogit.sources import journey
 from hdflogit.sources.iri.reader import read_iri
 from hdflogit.sources.nielsen.reader import read_nielsen
 from hdflogit.sources.reading import LINES, LISTED, PRICES, Reading
-from hdflogit.sources.receipts import read_receipts
+from hdflogit.sources.receipts.reader import read_receipts
 from hdflogit.sources.settings import Source
-from hdflogit.support.database import scratch_database
+from hdflogit.sources.size import Room, Size
+from hdflogit.support.callers import setting
+from hdflogit.support.database import frame_of, scratch_database
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import atomic
 
@@ -34,23 +36,37 @@ class Extract(NamedTuple):
     conventions: pd.DataFrame  # what was worked out about the till
 
 
-def read_source(source: Source, prices: Path, threads: int = 1) -> Extract:
-    """The store prices may not fit in memory, so they go to the file `prices`; it may be empty."""
+def read_source(source: Source, prices: Path, threads: int = 1, brands: int = 0) -> Extract:
+    """The store prices may not fit in memory, so they go to the file `prices`; it may be empty.
+
+    A caller that will make a row for each trip and each of so many `brands`, over all categories,
+    has receipts refused as soon as those rows are known not to fit.
+    """
     with scratch_database(prices, threads) as (db, scratch):
-        reading = Reading(db, scratch)
+        reading = Reading(db, scratch, source.sample, Room.of(source, brands))
         _READERS[source.source](source, reading)
         for unit in (LINES, PRICES, LISTED):
             reading.ledgers[unit].require_some(needed=unit == LINES)
-        purchases = db.sql("FROM purchases ORDER BY ALL").df()
-        listed = db.sql("SELECT DISTINCT * FROM listed ORDER BY ALL").df()
-        trips = db.sql("FROM all_trips ORDER BY ALL").df()
-        if missing := {c.name for c in source.categories} - set(purchases["category"].unique()):
-            raise InputError(
-                f"Nobody bought in category '{min(missing)}'. Check its product_category and "
-                "product_types in the config, or remove it."
-            )
+        _require_purchases(source, reading)
+        reading.room.require(Size(len(db.table("purchases")), len(db.table("all_trips"))))
         with atomic(prices) as partial:
             db.table("prices").write_parquet(str(partial))
+        listed = db.sql("SELECT DISTINCT * FROM listed ORDER BY ALL").df()
+        purchases, trips = (
+            frame_of(db.sql(f"SELECT * REPLACE (week::TIMESTAMP AS week) FROM {name} ORDER BY ALL"))
+            for name in ("purchases", "all_trips")
+        )
     files = pd.DataFrame(reading.files).astype({"rows": "Int64", "rows_kept": "Int64"})
     files = files.drop_duplicates().sort_values("file")
     return Extract(purchases, reading.dropped(), files, listed, trips, reading.conventions)
+
+
+def _require_purchases(source: Source, reading: Reading) -> None:
+    bought = {
+        name for (name,) in reading.db.sql("SELECT DISTINCT category FROM purchases").fetchall()
+    }
+    if missing := {category.name for category in source.categories} - bought:
+        raise InputError(
+            f"Nobody{' in the sample' * bool(source.sample)} bought in category '{min(missing)}'. "
+            f"Check which products it takes, or remove it from {setting('categories')}."
+        )

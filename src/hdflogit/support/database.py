@@ -1,13 +1,20 @@
 """A scratch DuckDB database that spills to disk rather than outgrow its memory."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 
-MEMORY_LIMIT = "1500MB"
+from hdflogit.support.callers import setting
+from hdflogit.support.errors import InputError
+from hdflogit.support.memory import free_memory
+
+MOST_BYTES, MOST_SHARE_OF_FREE = 1_500_000_000, 0.5
+_OUT_OF_ROOM = "Out of Memory|No space left on device|Disk quota exceeded"
 
 
 @contextmanager
@@ -18,13 +25,34 @@ def scratch_database(
     beside.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".scratch", dir=beside.parent) as folder:
         settings: dict[str, str | bool | int | float | list[str]] = {
-            "memory_limit": MEMORY_LIMIT,
+            "memory_limit": f"{min(MOST_BYTES, MOST_SHARE_OF_FREE * free_memory()):.0f}B",
             "temp_directory": str(Path(folder, "spill")),
             "threads": threads,
             "autoinstall_known_extensions": False,  # a compute node has no network
+            "arrow_large_buffer_size": True,  # as pandas holds text, which then needs no copy
         }
-        with duckdb.connect(config=settings) as db:
+        with _refusing_excess(beside.parent), duckdb.connect(config=settings) as db:
             # In a notebook without widgets the bar is off already, and DuckDB refuses to be told.
             with suppress(duckdb.InvalidInputException):
                 db.execute("SET enable_progress_bar = false")
             yield db, Path(folder)
+
+
+def frame_of(rows: duckdb.DuckDBPyRelation) -> pd.DataFrame:
+    """The rows by way of Arrow, which takes far less memory than a Python string for each cell."""
+    return rows.arrow().read_all().to_pandas()
+
+
+@contextmanager
+def _refusing_excess(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, OSError, duckdb.Error) as error:
+        # Arrow passes DuckDB's errors on as OSError, so only their words tell them apart.
+        if not isinstance(error, MemoryError) and not re.search(_OUT_OF_ROOM, str(error)):
+            raise
+        raise InputError(
+            f"The data do not fit in the memory at hand and the disk space beside {folder}. Free "
+            f"some, or read a share of the households with a setting such as "
+            f"{setting('sample', 0.1)}."
+        ) from None

@@ -41,6 +41,11 @@ class Ledger:
         self.total += (rows := int(piece["rows"].sum()))
         self.kept += rows * (dropped_as is None)
 
+    def recount(self, piece: pd.DataFrame, dropped_as: str) -> None:
+        """Drops rows that were counted as kept, given as `rows` by `household`."""
+        self.count(piece.assign(rows=-piece["rows"]))
+        self.count(piece, dropped_as)
+
     def require_some(self, needed: bool) -> None:
         if not self.kept and (needed or self.total):
             dropped = self.table().query("rows_dropped > 0")
@@ -53,10 +58,13 @@ class Ledger:
     def table(self) -> pd.DataFrame:
         if not self.total:
             return pd.DataFrame(self._entries, columns=COLUMNS)
-        rows = pd.concat(p.assign(reason=r) for r, pieces in self._pieces.items() for p in pieces)
+        pieces = enumerate(self._pieces.values())
+        rows = pd.concat(piece.assign(reason=i) for i, of_reason in pieces for piece in of_reason)
+        rows = rows.groupby(["reason", "household"], dropna=False, as_index=False)["rows"].sum()
+        rows = rows[rows["rows"] > 0]
         entries = [self._entry(f"{self._unit.capitalize()} in the source", rows, rows, True)]
-        for reason in filter(None, self._pieces):
-            before, rows = rows, rows[rows["reason"] != reason]
+        for index, reason in enumerate(filter(None, self._pieces), start=1):
+            before, rows = rows, rows[rows["reason"] != index]
             entries.append(self._entry(reason, before, rows, True))
         table = pd.DataFrame(entries, columns=COLUMNS)
         if not table["households_left"][0]:  # store rows and products belong to no household

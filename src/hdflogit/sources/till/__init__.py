@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hdflogit.sources.reading import Reading
+from hdflogit.sources.reading import SALE_DROPS, Reading
 from hdflogit.sources.settings import Source
 from hdflogit.sources.till.convention import Convention
 from hdflogit.sources.till.discounts import net_discounts
@@ -17,6 +17,7 @@ def settle(reading: Reading, source: Source) -> None:
     `reading.conventions`.
     """
     found = net_discounts(reading.db, source)
+    reading.drop_purchases(SALE_DROPS)  # a discount may have made a line free
     found += make_weeks(reading.db, source)
     found += pack_weighed_goods(reading.db, source)
     reading.conventions = pd.DataFrame(found, columns=list(Convention._fields))

@@ -1,0 +1,1 @@
+"""Any retailer's receipts, with a table of products and, if there are any, store prices."""
