@@ -54,10 +54,9 @@ def db():
         yield connection
 
 
-def scanned(db, path, ids=("household",)):
+def scanned(db, path):
     with opened(path, FileFormat()) as file:
         rows = scan.table_scan(db, file, path, FileFormat())
-        scan.require_exact_ids(db, rows, ids)
         return as_cells(db.sql(f"FROM {rows.rows}").df(), path, FileFormat(), file, "")
 
 
@@ -69,6 +68,7 @@ def assert_is_the_table(cells):
     assert list(cells.numbers("price")) == [10.8, 2.0, 1.1, 3.0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FRAMES)
 def test_every_kind_of_column_gives_the_same_values(db, tmp_path, kind):
     frame = FRAMES[kind].copy()
@@ -126,8 +126,8 @@ def test_rounded_ids_are_refused(db, tmp_path, ids, writer):
     cells = read_cells(path, FileFormat()) if writer else frame_cells(frame, path, FileFormat())
     with pytest.raises(InputError, match=message):
         cells.ids("household")
-    with pytest.raises(InputError, match=message):
-        scanned(db, path)
+    with pytest.raises(InputError, match="rounded"):
+        scanned(db, path).ids("household")
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_exact_ids_stay_exact_beside_a_blank(db, tmp_path, ids, largest):
     for cells in (frame_cells(frame, path, FileFormat()), read_cells(path, FileFormat())):
         cells.require_exact_ids("household")
         assert list(cells.codes("household")) == ["", str(largest)]
-    assert len(scanned(db, path).frame) == 2
+    assert list(scanned(db, path).codes("household")) == ["", str(largest)]
 
 
 @pytest.mark.parametrize("word", ["nan", "<NA>", "None", "NA"])

@@ -38,6 +38,7 @@ DOWNLOADS = {
     "Eurostat": "DATAFLOW,LAST UPDATE,freq,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n"
     + rows("ESTAT:UNE(1.0),01/04/26 11:00:00,M,DE,%Y-%m,@,")
     + "ESTAT:UNE(1.0),01/04/26 11:00:00,M,DE,2023-07,:,c\n",
+    "ECB": "DATE,TIME PERIOD,HICP\n" + rows("%Y-%m-%d,%Y%b,@"),
     "BLS": "Series ID,Year,Period,Label,Value\n" + rows("LNS1,%Y,M%m,%Y %b,@"),
     "BLS, newest first": "series_id\tyear\tperiod\tvalue\tfootnote_codes\n"
     + rows("LNS1\t%Y\tM%m\t@\t", step=-1)
@@ -58,14 +59,27 @@ DOWNLOADS = {
     "an index of periods": RATES,
     "an index of month ends": RATES.to_timestamp(how="end"),
     "an index in a time zone": RATES.to_timestamp().tz_localize("Asia/Tokyo"),
-    "last days": "date,rate\n" + rows("%Y-%m-%d,@"),
+    "last days": RATES.set_axis(pd.date_range("2022-11", periods=8, freq="ME")).to_csv(),
+    "day first": "date,rate\n" + rows("01/%m/%Y,@"),
+    "month first": "date,rate\n" + rows("%m/01/%Y,@"),
+    "a total": "geo,date,rate\n" + rows("DE,%Y-%m,@") + "Total,,64\n",
+    "a DataFrame with a title": pd.DataFrame(
+        [["geo", "date", "rate"], *(["DE", str(month), rate] for month, rate in RATES.items())],
+        columns=["Jobless", "Unnamed: 1", "Unnamed: 2"],
+    ),
     "middles": "date,rate\n" + rows("%Y-%m-15,@"),
     "last working days": RATES.set_axis(pd.date_range("2022-11", periods=8, freq="BME")),
     "first working days": RATES.set_axis(pd.date_range("2022-11", periods=8, freq="BMS")),
 }
 
 
-@pytest.mark.parametrize("kind", DOWNLOADS)
+QUICK = ("FRED", "Eurostat", "BLS", "last days", "an index of periods")
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, marks=[pytest.mark.slow] * (kind not in QUICK)) for kind in DOWNLOADS],
+)
 def test_each_month_gets_its_own_value(read, kind):
     assert read(DOWNLOADS[kind]) == EXPECTED
 
@@ -77,6 +91,7 @@ def test_a_workbook_may_have_a_sheet_that_describes_it(read, tmp_path):
     assert read(tmp_path / "fred.xlsx") == EXPECTED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dates",
     [
@@ -95,6 +110,7 @@ def test_a_quarter_holds_for_its_three_months(read, dates):
     assert read(table) == {1: 7, 2: 7, 3: 7, 4: 9, 5: 9, 6: 9}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "dates", "quarters"),
     [
@@ -160,6 +176,7 @@ def test_faults_long_before_the_choices_do_not_matter(read):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

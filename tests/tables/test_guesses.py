@@ -157,7 +157,9 @@ class TestR:
         assert "9007199254740993" in set(found["household"]) and found["period"].max() == 2
 
     def test_several_data_frames_or_a_cut_file_are_explained(self, tmp_path):
-        with pytest.raises(hdflogit.InputError, match=r"frames d, other\. Name one with `format.sheet`"):
+        with pytest.raises(
+            hdflogit.InputError, match=r"frames d, other\. Name one with `format.sheet`"
+        ):
             hdflogit.read_table(self.FOLDER / "two.rda")
         whole = gzip.decompress((self.FOLDER / "choices.rds").read_bytes())
         (tmp_path / "cut.rds").write_bytes(whole[:300])

@@ -26,6 +26,12 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.parametrize("spelling", ["Café.", "\uff23afé"])
+def test_a_stray_spelling_is_no_new_brand(read, spelling):
+    table = read(f"{CLEAN}8,1,2,NA,0,1\n8,1,2,{spelling},1,\uff12\n").table
+    assert set(table["brand"]) == {"Café", "NA"} and table["price"][4] == 2
+
+
 def test_ids_stay_text(read):
     assert read(CLEAN).table.to_dict("list") == {
         "household": ["007", "007", "7", "7"],

@@ -12,15 +12,20 @@ from pandas.api.types import is_datetime64_any_dtype, is_float_dtype, is_numeric
 from hdflogit.formats import dates, numbers
 from hdflogit.formats.distinct import on_distinct
 from hdflogit.formats.numbers import Decimal
-from hdflogit.formats.rounded_ids import FLOAT32_LIMIT, FLOAT64_LIMIT, ROUNDED_TEXT
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 from hdflogit.support.files import unguard
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "none", ".", "-")
+MISSING = ("", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", ".", "-")
 _LARGEST_INTEGER = 10**15
 _LARGEST_NUMBER = 1e30  # the native likelihood holds covariates in float32
+_FLOAT32_LIMIT, _FLOAT64_LIMIT = 2**24, 2**53  # from these on, a float skips whole numbers
+# A spreadsheet shows 1.2E+11, and Python, R and DuckDB write 1.2e+18 or 9100000000000000.0.
+# R's 1e+05 is exact.
+_ROUNDED_ID = (
+    r"-?(?:\d(?:[.,]\d+)?(?:E\+\d+|e\+(?:1[5-9]|[2-9]\d|\d{3}))|(?:9\d{15}|[1-9]\d{16,})\.0)"
+)
 _INVISIBLE = "\ufeff\u200b"
 
 
@@ -44,7 +49,7 @@ class Cells:
     def _text(self, values: pd.Series) -> pd.Series:
         text = values.astype(str).fillna("").str.strip()
         if is_float_dtype(values) and (values.dropna() % 1 == 0).all():
-            exact = values.abs() < FLOAT64_LIMIT
+            exact = values.abs() < _FLOAT64_LIMIT
             text = text.mask(exact, values.where(exact).astype("Int64").astype(str))
         unusual = text.str.contains(r"^'|[^ -~]")
         tidy = {raw: _tidy(raw, guarded=bool(self.delimiter)) for raw in text[unusual].unique()}
@@ -72,9 +77,9 @@ class Cells:
     def require_exact_ids(self, column: str) -> None:
         """Refuses ids that a spreadsheet or a float has rounded. Blanks pass."""
         values = self.frame[column]
-        rounded = on_distinct(values, lambda ids: self._text(ids).str.fullmatch(ROUNDED_TEXT))
+        rounded = on_distinct(values, lambda ids: self._text(ids).str.fullmatch(_ROUNDED_ID))
         if values.dtype == "float32":
-            rounded |= values.abs() >= FLOAT32_LIMIT
+            rounded |= values.abs() >= _FLOAT32_LIMIT
         remedy = (
             "A spreadsheet or a float has rounded it, so different ids may have become one. Export "
             "the column again as text or, in pandas, read it with dtype=str or pass the file itself"

@@ -8,6 +8,8 @@ from datetime import date
 
 import pandas as pd
 
+from hdflogit.formats.distinct import NARROW
+
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -67,7 +69,7 @@ def time_of_day(text: pd.Series) -> pd.Series:
 
 
 def _rewritten(text: pd.Series) -> pd.Series:
-    text = text.str.lower()
+    text = text.str.translate(NARROW).str.lower()
     for pattern, usual in _REWRITTEN.items():
         text = text.str.replace(pattern, usual, regex=True)
     return text

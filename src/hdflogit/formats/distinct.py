@@ -5,6 +5,9 @@ from collections.abc import Callable
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+# East Asian keyboards type ASCII's letters and digits in a second, full-width form.
+NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+
 
 def on_distinct(values: pd.Series, convert: Callable[[pd.Series], pd.Series]) -> pd.Series:
     """`convert(values)`, for a conversion that no order or repeat of the values affects."""
@@ -20,11 +23,12 @@ def casefolded(text: pd.Series) -> pd.Series:
 
 
 def folded(text: pd.Series) -> pd.Series:
-    """Equal for names that differ only in letter case, or in the kind and number of spaces."""
+    """Equal for names that differ only in letter case or width, in spaces or by a last stop."""
     return on_distinct(
         text, lambda distinct: distinct.map(_folded, na_action="ignore").astype(distinct.dtype)
     )
 
 
 def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    name = " ".join(name.translate(NARROW).casefold().split())
+    return name.removesuffix(".") or name

@@ -4,6 +4,8 @@ from typing import Literal
 
 import pandas as pd
 
+from hdflogit.formats.distinct import NARROW
+
 Decimal = Literal["point", "comma"]
 
 _WORDS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero"), "1")
@@ -19,7 +21,8 @@ _GRAMMAR = {
 
 def bare(text: pd.Series) -> pd.Series:
     """Leaves a sign, digits, marks and any percent sign."""
-    text = text.str.lower().replace(_WORDS).str.replace("[\u2212\u2013]", "-", regex=True)
+    text = text.str.translate(NARROW).str.lower().replace(_WORDS)
+    text = text.str.replace("[\u2212\u2013]", "-", regex=True)
     text = text.str.replace(rf"^([-+(]?)\s*{_CURRENCY}|{_CURRENCY}(\)?)$", r"\1\2", regex=True)
     text = text.str.replace(rf"(\d){_SPACES}(\d{{3}})", r"\1\2", regex=True)
     text = text.str.replace(rf"(\d){_SPACES}(\d{{3}})", r"\1\2", regex=True)  # every other group

@@ -23,7 +23,9 @@ def plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
         if (level.name not in frame if level.name else _holds_times(level))
     ]
     columns += frame.reset_index(drop=True).items()
-    plain = pd.DataFrame({place: _plain(values) for place, (_, values) in enumerate(columns)})
+    plain = pd.DataFrame(
+        {place: _plain(values) for place, (_, values) in enumerate(columns)}, copy=False
+    )
     plain.columns, plain.index = [name for name, _ in columns], plain.index + 1
     plain.attrs = frame.attrs
     return plain

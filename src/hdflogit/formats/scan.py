@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +13,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow.parquet import read_schema
 
-from hdflogit.formats.cells import Cells
 from hdflogit.formats.dialect import Dialect
 from hdflogit.formats.encoding import encoding_of
 from hdflogit.formats.frames import arrow_table
 from hdflogit.formats.opening import Opened, headings, read_opened
-from hdflogit.formats.rounded_ids import FLOAT32_LIMIT, ROUNDED_TEXT
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.unpack import damaged, head
 from hdflogit.support.errors import InputError
@@ -149,27 +147,6 @@ def _local(column: str, kind: pa.DataType) -> str:
         offset = pd.Timestamp(0, tz=zone).utcoffset() // pd.Timedelta(microseconds=1)
         return f"make_timestamp(epoch_us({column}) + {offset})"
     return f"timezone({literal(zone)}, {column})"
-
-
-def require_exact_ids(db: duckdb.DuckDBPyConnection, rows: Scan, columns: Iterable[str]) -> None:
-    """Refuses rounded ids as `Cells` does, while the rows stay in DuckDB."""
-    names = list(dict.fromkeys(columns))
-    suspect = " OR ".join(
-        f"""CASE WHEN typeof({cell}) = 'FLOAT'
-                THEN abs(try_cast({cell} AS DOUBLE)) BETWEEN {FLOAT32_LIMIT} AND 'inf'::DOUBLE
-            WHEN contains({cell}::VARCHAR, '+') OR length({cell}::VARCHAR) > 17
-                THEN regexp_full_match(trim({cell}::VARCHAR), {literal(ROUNDED_TEXT)}) END"""
-        for cell in map(identifier, names)
-    )
-    found = db.sql(f"""
-        FROM (
-            SELECT row_number() OVER () + {rows.header_row} AS "(row)",
-                {", ".join(map(identifier, names))}
-            FROM {rows.rows}
-        ) WHERE {suspect} LIMIT 1""").df()
-    cells = Cells(found.set_index("(row)"), rows.name, FileFormat())
-    for name in names:
-        cells.require_exact_ids(name)
 
 
 def delimited(content: Path, name: Path, text: Dialect, options: str = "") -> Scan:

@@ -58,8 +58,8 @@ def with_later_drivers(fit: StoredFit, data: pd.DataFrame | Path | str) -> Store
     )
     if not (known := list(fit.model.series)):
         raise InputError(f"This fit has no drivers, so {name} has no use. Leave it out.")
-    unit, first_date = fit.settings.model.period_unit, stored_reading(fit).first_date
-    series = read_drivers([data], unit, first_date, fit.design.periods)
+    unit, reading = fit.settings.model.period_unit, stored_reading(fit)
+    series = read_drivers([data], unit, reading.first_date, [last], week_start=reading.week_start)
     if unknown := [driver for driver in series if driver not in known]:
         raise InputError(
             f"{name} has the series '{unknown[0]}', which the fit lacks. Its drivers are: "

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hdflogit.formats.cells import Cells
+from hdflogit.formats.dates import readings
 from hdflogit.formats.opening import headings
 from hdflogit.support.errors import InputError
 
@@ -19,6 +20,7 @@ _TIMES = (
 _VALUES = ("obs_value", "value")  # in a download whose other columns describe the one series
 _REMARKS = r"(?:obs[ _])?(?:flag|status)s?|(?:foot)?notes?(?:_codes)?|comments?"
 _UNPUBLISHED = r":(?: [a-z]+)?|\.\.+|…|\u2013|n\.?d\.?|n\.a\.?"  # Eurostat's, the OECD's and others
+_TOTALS = r"(?:grand )?total|sum|mean|average"
 _YEAR = r"(?:1[89]|20)\d\d"
 _PARTS_OF_A_YEAR = {"month": "m", "quarter": "q", "week": "w", "period": ""}
 
@@ -44,7 +46,7 @@ def understand(cells: Cells) -> DriverTable:
     is_dated = time != "period" or not _mostly(cells.try_numbers(time).notna())
     cells = _without_notes(cells, time, is_dated, others)
     if is_dated:
-        cells = _at_its_finest(cells, time)
+        cells = _with_date_order(_at_its_finest(cells, time), time)
     if not (series := _series(cells, time, others)):
         raise _lacks_columns(cells)
     return DriverTable(cells, time, is_dated, series)
@@ -59,8 +61,8 @@ def _below_its_header(cells: Cells) -> Cells:
     """In so narrow a table, a title with a comma is as wide as the header and is taken for it."""
     if any(re.fullmatch(_TIMES, name) for name in cells.frame) or cells.frame.empty:
         return cells
-    text = pd.DataFrame({name: cells.text(name) for name in cells.frame})
-    is_header = text.iloc[:, 0].str.lower().str.fullmatch(_TIMES)
+    text = _lower_text(cells)
+    is_header = _any_cell(text, _TIMES) & ~_any_cell(text, r".*\d.*")
     if not is_header.any():
         return cells
     row = is_header.idxmax()
@@ -75,15 +77,12 @@ def _with_time(cells: Cells) -> tuple[Cells, str, list[str]]:
         if "date" in names:
             log.warning("%s: 'period' is used, and not 'date'.", cells.path)
         return cells, "period", ["period", "date"]
-    if "date" in names:
-        return cells, "date", ["date", "period"]
     timing = [name for name in names if re.fullmatch(_TIMES, name)]
+    worded = [name for name in names if not _mostly(_are_numbers(cells, name))]
+    if "date" in names:
+        return cells, "date", ["date", "period", *set(timing) & set(worded)]
     # Many a number could be a spreadsheet's date, so numbers count only under a heading of time.
-    dated = [
-        name
-        for name in names
-        if _mostly(cells.are_dates(name) & (name in timing or ~_are_numbers(cells, name)))
-    ]
+    dated = [name for name in names if name in timing + worded and _mostly(cells.are_dates(name))]
     part = next((name for name in _PARTS_OF_A_YEAR if name in names), None)
     if "year" in names and part and "day" not in names and not set(dated) & set(timing):
         number = cells.codes(part).str.replace(r"^(?=\d)", _PARTS_OF_A_YEAR[part], regex=True)
@@ -95,17 +94,20 @@ def _with_time(cells: Cells) -> tuple[Cells, str, list[str]]:
 
 
 def _without_notes(cells: Cells, time: str, is_dated: bool, others: list[str]) -> Cells:
-    """Leaves out the lines of words above and below the data. A mistyped date stays."""
+    """Leaves out the notes and totals above and below the data. A mistyped date stays."""
     text = cells.text(time)
     is_time = cells.are_dates(time) if is_dated else _are_numbers(cells, time)
     is_time |= text.str.fullmatch(_YEAR)
     is_outer = ~(is_time.cummax() & is_time[::-1].cummax()[::-1])
+    if is_outer.all() or not is_outer.any():
+        return cells
     outer = cells.rows(is_outer)
     has_number = pd.DataFrame({name: _are_numbers(outer, name) for name in others}).any(axis=1)
-    is_note = is_outer & (
-        text.str.fullmatch(r"\D+") | ~has_number.reindex(text.index, fill_value=True)
+    is_note = ~has_number | outer.text(time).str.fullmatch(r"\D+")
+    is_note |= _any_cell(_lower_text(outer), _TOTALS)
+    return _leaving_out(
+        cells, is_note.reindex(text.index, fill_value=False), "hold notes or totals"
     )
-    return _leaving_out(cells, is_note & is_time.any(), "hold notes and no data")
 
 
 def _at_its_finest(cells: Cells, time: str) -> Cells:
@@ -117,6 +119,14 @@ def _at_its_finest(cells: Cells, time: str) -> Cells:
         return replace(cells, frame=cells.frame.assign(**{time: text.str[:4] + "-01-01"}))
     is_coarser = is_year | (is_quarter & (~is_year & ~is_quarter).any())
     return _leaving_out(cells, is_coarser, "are for longer spans than the rest")
+
+
+def _with_date_order(cells: Cells, time: str) -> Cells:
+    """01/02/2023 and its like are months, since no series comes on January's first days alone."""
+    for order, days in readings(cells.text(time)).items():
+        if not cells.options.date_order and (days.dt.day == 1).all() and days.dt.year.nunique() > 1:
+            return replace(cells, options=cells.options.model_copy(update={"date_order": order}))
+    return cells
 
 
 def _series(cells: Cells, time: str, others: list[str]) -> list[str]:
@@ -170,6 +180,14 @@ def _are_numbers(cells: Cells, column: str) -> pd.Series:
         for mark in ("point", "comma")
     )
     return point.try_numbers(column).notna() | comma.try_numbers(column).notna()
+
+
+def _lower_text(cells: Cells) -> pd.DataFrame:
+    return pd.DataFrame({name: cells.text(name).str.lower() for name in cells.frame})
+
+
+def _any_cell(text: pd.DataFrame, pattern: str) -> pd.Series:
+    return text.apply(lambda column: column.str.fullmatch(pattern)).any(axis="columns")
 
 
 def _mostly(flags: pd.Series) -> bool:

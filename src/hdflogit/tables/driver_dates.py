@@ -75,7 +75,8 @@ def _spans(
     if is_monthly and (earlier := _months_before(dates, months, heading)) is not None:
         return (dates.to_period("M") - earlier).start_time, pd.DateOffset(months=months)
     are_ends = names_an_end(heading)
-    if usual % 7 == 0 and not (are_ends or _names_a_start(heading)):
+    is_weekly = usual % 7 == 0 and dates.day_of_week.value_counts(normalize=True).max() > 0.75
+    if is_weekly and not (are_ends or _names_a_start(heading)):
         are_ends = _end_weeks(dates, heading, periods, what)
     return dates - pd.Timedelta(days=usual - 1 if are_ends else 0), pd.DateOffset(days=usual)
 

@@ -105,7 +105,7 @@ def _of_table(
     for name in names:
         known = ~is_unpublished(cells, name)
         values = cells.rows(known).numbers(
-            name, "Write an event as 1 while it lasts, and otherwise 0"
+            name, "Correct it. An event is 1 while it lasts, and otherwise 0"
         )
         values = values.set_axis(when[known]).sort_index()
         if is_dated and calendar and len(values):

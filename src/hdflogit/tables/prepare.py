@@ -37,7 +37,7 @@ from hdflogit.tables.columns import (
 from hdflogit.tables.covariates import chosen_covariates, needless_covariates
 from hdflogit.tables.drivers import read_drivers
 from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
-from hdflogit.tables.known_periods import KnownPeriods, known_periods
+from hdflogit.tables.known_periods import KnownPeriods, known_periods, with_week_start
 from hdflogit.tables.no_purchase import with_no_purchase
 from hdflogit.tables.order import order_heading, order_of_trips, read_order, require_order
 from hdflogit.tables.plausibility import calendar_codes, price_warnings, refuse_price_codes
@@ -77,7 +77,7 @@ class Prepared(NamedTuple):
         table = self.table
         if self.is_from_purchases:
             table = table.assign(**{MADE_FROM: PURCHASES})
-        known = KnownPeriods(self.period_unit, self.reading.first_date)
+        known = KnownPeriods(self.period_unit, self.reading.first_date, self.reading.week_start)
         return known.noted_on(table) if self.knows_unit else table
 
     @property
@@ -89,8 +89,10 @@ class Prepared(NamedTuple):
         given = [] if drivers is None else [drivers]
         if given:
             self.require_time(drivers=True)
-        periods = self.table["period"].unique()
-        return read_drivers(given, self.period_unit, self.reading.first_date, periods, self.dates)
+        periods, reading = self.table["period"].unique(), self.reading
+        return read_drivers(
+            given, self.period_unit, reading.first_date, periods, self.dates, reading.week_start
+        )
 
     def require_time(self, model: str = "", drivers: bool = False) -> None:
         if drivers and not self.timed:
@@ -152,6 +154,7 @@ def prepare(
         raise InputError(f"{path}: '{clash[0]}' has another role, so it is no trait or weight.")
 
     cells = _data_rows(cells, ledger, roles.get("household") or roles.get("occasion"))
+    options = with_week_start(options, cells, roles, known)
     keys = read_keys(cells, roles, options)
     roles, spare = long.with_brand_as_attribute(cells, keys, roles, spare, options)
     taken = (*roles.values(), *spare, *described, *TIMING, order_heading(names))
