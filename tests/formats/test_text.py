@@ -75,6 +75,11 @@ def test_bytes_that_fit_no_encoding_are_refused(read, content, message):
         read(content)
 
 
+def test_a_short_table_may_lie_under_many_titles(read):
+    table = read(b"Export\nof March\nfor Anna\n\nid;brand;price\n1;Alba;2\n")
+    assert table.to_dict("list") == {"id": ["1"], "brand": ["Alba"], "price": ["2"]}
+
+
 @pytest.mark.parametrize("delimiter", ";\t| ")
 @pytest.mark.parametrize("below", ["", "\nSource:_ours,_2020\n"])
 def test_decimal_commas_and_notes_hide_no_delimiter(read, delimiter, below):

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from hdflogit.support.errors import InputError
-from hdflogit.tables.calendar import WEEKDAYS, period_of
+from hdflogit.support.settings import WEEKDAYS
+from hdflogit.tables.calendar import period_of
 from hdflogit.tables.drivers import Event, read_drivers
 from hdflogit.tables.prepare import prepare
 from hdflogit.tables.settings import Fitted, TableOptions, TableReading
@@ -41,8 +42,8 @@ def test_periods_are_the_weeks_of_pandas(day):
     ("dates", "heading", "options"),
     [
         (SUNDAYS, "date", {}),
-        (SUNDAYS + pd.Timedelta(days=6), "week_ending", {}),
-        (DAYS, "date", {"week_start": "sunday"}),
+        pytest.param(SUNDAYS + pd.Timedelta(days=6), "week_ending", {}, marks=pytest.mark.slow),
+        pytest.param(DAYS, "date", {"week_start": "sunday"}, marks=pytest.mark.slow),
     ],
 )
 def test_drivers_follow_the_tables_weeks(dates, heading, options):

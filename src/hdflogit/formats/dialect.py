@@ -19,6 +19,10 @@ from hdflogit.support.errors import InputError
 
 DELIMITERS = ",;\t|"
 SAMPLE_BYTES, SAMPLE_ROWS = 1 << 21, 200
+_SNIFF = """
+    SELECT Delimiter
+    FROM sniff_csv(?, quote='', comment='', all_varchar=true, null_padding=true, strict_mode=false)
+"""
 
 
 class Dialect(NamedTuple):
@@ -32,36 +36,31 @@ def detect(path: Path, name: Path, scratch: Path, options: FileFormat) -> Dialec
     sample = head(path, SAMPLE_BYTES).decode("utf-8-sig", errors="ignore")
     if "\0" in sample:
         raise not_text(name)
-    declared = re.match(r'"?sep=(.)"?[\r\n]', sample)  # Excel's way to name the delimiter
-    delimiter = options.delimiter or (
-        declared[1] if declared else _delimiter(sample, name, scratch)
-    )
+    delimiter = options.delimiter or _delimiter(sample, name, scratch)
     rows = _split(sample, delimiter)
     return _dialect(rows, delimiter, header_index(rows, name, options))
 
 
 def _delimiter(sample: str, name: Path, scratch: Path) -> str:
-    """DuckDB finds it. It knows nothing of spaces, and a note below the rows would mislead it."""
-    unquoted = re.sub(r'"[^"\r\n]*"|"[^"]*"', "x", sample)
+    """DuckDB finds it, but knows nothing of spaces, and notes below the rows would mislead it."""
+    if declared := re.match(r'"?sep=(.)"?[\r\n]', sample):  # Excel's way to name the delimiter
+        return declared[1]
+    unquoted = re.sub(r'"[^"]*"', "x", sample)
     lines = [line for line in unquoted.splitlines()[:SAMPLE_ROWS] if line.strip()]
     marks = [frozenset(DELIMITERS) & set(line) for line in lines]
-    usual = mode(marks[::-1] or [frozenset()])
-    has_decimal_commas_alone = usual == {","} and not re.search(r"\D,|,\D", "\n".join(lines))
-    if not usual or has_decimal_commas_alone:
+    usual = mode([found for found in reversed(marks) if found] or [frozenset()])
+    # In a table of spaces, such marks are those of a title or of decimal commas.
+    is_rare = sum(map(bool, marks)) < len(lines) / 4 or not any(marks[len(marks) // 2 :])
+    if is_rare or (usual == {","} and not re.search(r"\D,|,\D", "\n".join(lines))):
         return " "
     rows = lines[: len(marks) - marks[::-1].index(usual)]
-    (scratch / "sample").write_text("\n".join(rows) + "\n", encoding="utf-8")
-    sniff = (
-        "sniff_csv(?, quote='', comment='', all_varchar=true, null_padding=true, strict_mode=false)"
-    )
+    (copy := scratch / "sample").write_text("\n".join(rows) + "\n", encoding="utf-8")
     try:
         with duckdb.connect(config={"threads": 1}) as db:
-            return db.execute(
-                f"SELECT Delimiter FROM {sniff}", [str(scratch / "sample")]
-            ).fetchall()[0][0]
+            return db.execute(_SNIFF, [str(copy)]).fetchall()[0][0]
     except duckdb.Error:
         raise InputError(
-            f"{name} does not show what parts its cells. Set {setting('format.delimiter')}."
+            f"{name} has no clear delimiter. Set {setting('format.delimiter')}."
         ) from None
 
 

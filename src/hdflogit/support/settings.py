@@ -1,7 +1,7 @@
 """The settings of one fit, shared by the command line and the workflow."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -19,6 +19,8 @@ from hdflogit.support.errors import InputError
 
 KernelName = Literal["matern12", "matern32", "matern52", "squared_exponential", "ar1"]
 PeriodUnit = Literal["week", "fortnight", "month", "quarter", "year"]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 Backend = Literal["auto", "native", "jax"]
 Device = Literal["auto", "cpu", "gpu"]
 SamplerName = Literal["structured", "nuts"]

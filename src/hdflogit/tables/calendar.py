@@ -2,14 +2,12 @@
 
 import re
 from datetime import date
-from typing import Literal, get_args
+from typing import Literal
 
 import pandas as pd
 
-from hdflogit.support.settings import PeriodUnit
+from hdflogit.support.settings import WEEKDAYS, PeriodUnit, Weekday
 
-Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 DAY_ONE = date(2001, 1, 1)  # a Monday, which stands for the first of numbered days or weeks
 _WEEKS = {"week": 1, "fortnight": 2}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}

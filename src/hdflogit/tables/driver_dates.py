@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import PeriodUnit
-from hdflogit.tables.calendar import DAYS_A_MONTH, WEEKDAYS, Weekday, names_an_end, period_of
+from hdflogit.support.settings import WEEKDAYS, PeriodUnit, Weekday
+from hdflogit.tables.calendar import DAYS_A_MONTH, names_an_end, period_of
 
 # In usual steps between dates. Months and weeks with holidays vary by less; one left out, by more.
 LONGEST_STEP = 1.6

@@ -13,8 +13,8 @@ from hdflogit.formats.opening import frame_cells, read_cells
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import MOST_AHEAD, MOST_DRIVERS
-from hdflogit.support.settings import PeriodUnit, Series, Settings, as_headings
-from hdflogit.tables.calendar import DAYS_A_MONTH, Weekday, months_per_period
+from hdflogit.support.settings import PeriodUnit, Series, Settings, Weekday, as_headings
+from hdflogit.tables.calendar import DAYS_A_MONTH, months_per_period
 from hdflogit.tables.driver_columns import is_unpublished, understand
 from hdflogit.tables.driver_dates import LONGEST_PERIOD, Periods, by_period
 

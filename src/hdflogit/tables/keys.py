@@ -49,10 +49,8 @@ def read_keys(cells: Cells, roles: dict[str, str], options: TableOptions) -> pd.
     """With one choice a person, the household's id and the occasion's stand in for each other."""
     who, when = (roles.get(role) for role in ("household", "occasion"))
     rows = cells.frame.index.to_series().astype(str)
-    for column in filter(None, (who, when)):  # R's NA and pandas' nan would join many into one
-        cells.require(
-            column, ~cells.is_missing(column), "an id", "Fill it in, or remove those rows"
-        )
+    for ids in filter(None, (who, when)):  # R's NA and pandas' nan would join many into one
+        cells.require(ids, ~cells.is_missing(ids), "an id", "Fill it in, or remove those rows")
     keys = pd.DataFrame({"household": cells.ids(column) if (column := who or when) else rows})
     keys = keys.assign(category=ONLY_CATEGORY, period=1)
     if when or "brand" in roles:

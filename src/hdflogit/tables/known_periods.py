@@ -12,8 +12,8 @@ import pandas as pd
 
 from hdflogit.formats.cells import Cells
 from hdflogit.support.errors import InputError
-from hdflogit.support.settings import PeriodUnit
-from hdflogit.tables.calendar import WEEKDAYS, Weekday, names_an_end, period_of
+from hdflogit.support.settings import WEEKDAYS, PeriodUnit, Weekday
+from hdflogit.tables.calendar import names_an_end, period_of
 from hdflogit.tables.settings import TableOptions
 
 

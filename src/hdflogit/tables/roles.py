@@ -57,11 +57,7 @@ def find_column(given: str, names: Sequence[str], path: Path) -> str:
 
 
 def require_roles(
-    roles: Mapping[str, str],
-    needed: Sequence[str],
-    names: Sequence[str],
-    path: Path,
-    flags: bool = True,
+    roles: Mapping[str, str], needed: Sequence[str], names: Sequence[str], path: Path
 ) -> None:
     if missing := [role for role in needed if role not in roles]:
         raise InputError(
