@@ -11,7 +11,9 @@ _NO_ID = (*MISSING, "\\n", "<na>", "(null)", "(blank)", "unknown", "anonymous", 
 def text_of(cell: str) -> str:
     """The cell's text without padding, in which a whole number that was saved as 7.0 is 7."""
     text = f"nfc_normalize(trim(coalesce({cell}::VARCHAR, ''), {literal(_PADDING)}))"
-    return f"regexp_replace({text}, '^(-?\\d+)\\.0$', '\\1')"
+    tidy = f"regexp_replace({text}, '^(-?\\d+)\\.0$', '\\1')"
+    # Most cells are plain, and that is many times quicker to see than to tidy them.
+    return f"if(regexp_full_match({cell}::VARCHAR, '[\\w-]+'), {cell}::VARCHAR, {tidy})"
 
 
 def id_of(cell: str) -> str:

@@ -61,9 +61,10 @@ def _gather(export: Export, source: Source, reading: Reading) -> None:
         )
         export.append(
             "line_cells",
-            f"""SELECT {_TRIP_CELLS}, product, units, {amount}, discount, number, rows, receipt,
+            f"""WITH wanted AS MATERIALIZED (FROM {rows} WHERE category NOTNULL)
+            SELECT {_TRIP_CELLS}, product, units, {amount}, discount, number, rows, receipt,
                 content, {shopper}
-            FROM {rows} WHERE category NOTNULL AND is_shopper""",
+            FROM wanted WHERE is_shopper""",
         )
         # The size is checked at each doubling, so that the checks take linear time in all.
         if export.rows_read >= next_check:
