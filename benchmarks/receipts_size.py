@@ -2,7 +2,7 @@
 
 Run it alone on the machine:  python benchmarks/receipts_size.py 2 20 200
 
-The sizes are millions of lines. Each million takes about 55 MB of disk, and as much again may
+The sizes are millions of lines. Each million takes about 60 MB of disk, and as much again may
 spill. A receipt has ten lines and a time of day. A household makes 100 trips in two years, and one
 sale in twenty has no household. One of the 20 categories is studied, with every household's trips.
 """
@@ -20,6 +20,7 @@ import duckdb
 from hdflogit.formats.scan import literal
 from hdflogit.sources.registry import read_source
 from hdflogit.sources.settings import Source
+from hdflogit.support.database import quiet
 
 LINES_A_TRIP, TRIPS_A_HOUSEHOLD, DAYS = 10, 100, 728
 PRODUCTS, CATEGORIES, BRANDS, STORES = 20_000, 20, 7, 200
@@ -48,7 +49,7 @@ def write(folder: Path, lines: int) -> None:
             'Brand ' || range % {BRANDS} AS brand
         FROM range({PRODUCTS})"""
     for name, rows in (("receipts.csv", receipts), ("products.csv", products)):
-        duckdb.execute(f"COPY ({rows}) TO {literal(folder / name)}")
+        quiet(duckdb.connect()).execute(f"COPY ({rows}) TO {literal(folder / name)}")
 
 
 def read(folder: Path, sample: float | None) -> tuple[int, int, float, float, float]:

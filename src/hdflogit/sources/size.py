@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 from hdflogit.sources.settings import Source
 from hdflogit.support.callers import setting
+from hdflogit.support.database import memory_limit
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import GIGABYTE
 from hdflogit.support.memory import free_memory
@@ -19,7 +20,7 @@ MOST_ROWS = 40_000_000  # purchases and trips together, from receipts
 # In bytes, as they leave DuckDB.
 PURCHASE_BYTES, TRIP_BYTES = 130, 60
 # In bytes, at the peak of the steps that make a row for each purchase or trip and each brand.
-CHOICE_ROW_BYTES, TRIP_ROW_BYTES = 200, 200
+CHOICE_ROW_BYTES, TRIP_ROW_BYTES = 300, 200
 _MARGIN = 0.8  # of the sample that would just fit, since households differ in size
 
 
@@ -50,6 +51,7 @@ class Room:
         return replace(
             room,
             most_rows=MOST_ROWS,
+            free_bytes=room.free_bytes - memory_limit(room.free_bytes),
             purchase_bytes=PURCHASE_BYTES + CHOICE_ROW_BYTES * brands / len(source.categories),
             trip_bytes=TRIP_BYTES + TRIP_ROW_BYTES * brands,
         )

@@ -25,17 +25,27 @@ def scratch_database(
     beside.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".scratch", dir=beside.parent) as folder:
         settings: dict[str, str | bool | int | float | list[str]] = {
-            "memory_limit": f"{min(MOST_BYTES, MOST_SHARE_OF_FREE * free_memory()):.0f}B",
+            "memory_limit": f"{memory_limit(free_memory()):.0f}B",
             "temp_directory": str(Path(folder, "spill")),
             "threads": threads,
             "autoinstall_known_extensions": False,  # a compute node has no network
             "arrow_large_buffer_size": True,  # as pandas holds text, which then needs no copy
         }
         with _refusing_excess(beside.parent), duckdb.connect(config=settings) as db:
-            # In a notebook without widgets the bar is off already, and DuckDB refuses to be told.
-            with suppress(duckdb.InvalidInputException):
-                db.execute("SET enable_progress_bar = false")
-            yield db, Path(folder)
+            yield quiet(db), Path(folder)
+
+
+def memory_limit(free: float) -> float:
+    """The bytes that the database may take, of so many that are free."""
+    return min(MOST_BYTES, MOST_SHARE_OF_FREE * free)
+
+
+def quiet(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """The connection, without its progress bar."""
+    # In a notebook without widgets the bar is off already, and DuckDB refuses to be told.
+    with suppress(duckdb.InvalidInputException):
+        db.execute("SET enable_progress_bar = false")
+    return db
 
 
 def frame_of(rows: duckdb.DuckDBPyRelation) -> pd.DataFrame:
@@ -43,13 +53,17 @@ def frame_of(rows: duckdb.DuckDBPyRelation) -> pd.DataFrame:
     return rows.arrow().read_all().to_pandas()
 
 
+def is_out_of_room(error: Exception) -> bool:
+    """Arrow passes DuckDB's errors on as OSError, so only their words tell them apart."""
+    return isinstance(error, MemoryError) or bool(re.search(_OUT_OF_ROOM, str(error)))
+
+
 @contextmanager
 def _refusing_excess(folder: Path) -> Iterator[None]:
     try:
         yield
     except (MemoryError, OSError, duckdb.Error) as error:
-        # Arrow passes DuckDB's errors on as OSError, so only their words tell them apart.
-        if not isinstance(error, MemoryError) and not re.search(_OUT_OF_ROOM, str(error)):
+        if not is_out_of_room(error):
             raise
         raise InputError(
             f"The data do not fit in the memory at hand and the disk space beside {folder}. Free "

@@ -20,6 +20,7 @@ from hdflogit.formats.opening import Opened
 from hdflogit.formats.unpack import head
 from hdflogit.sources.reading import Reading
 from hdflogit.sources.settings import Source
+from hdflogit.support.database import is_out_of_room, quiet
 from hdflogit.support.errors import InputError
 
 CHUNK_ROWS = 1_000_000
@@ -53,7 +54,7 @@ class Export:
     ) -> None:
         self.path, self.db, self.rows_read = path, reading.db, 0
         self._file, self._format, self._reading = file, source.format, reading
-        self._stream = reading.db.cursor()  # a connection runs only one query at a time
+        self._stream = quiet(reading.db.cursor())  # a connection runs only one query at a time
         self._scan = scan.table_scan(self._stream, file, path, source.format)
         self.headings = self._scan.columns
         self.roles = find_roles(self.headings, path, source)
@@ -84,8 +85,10 @@ class Export:
     def _batches(self, query: str) -> Iterator[pa.RecordBatch]:
         try:
             yield from self._stream.sql(query).arrow(CHUNK_ROWS)
-        except OSError as error:  # which is how Arrow passes on DuckDB's errors
-            raise duckdb.InvalidInputException(str(error)) from None
+        except (OSError, duckdb.Error) as error:
+            if is_out_of_room(error):
+                raise
+            raise self._scan.explain(self._stream, {}, duckdb.Error(error)) from None
 
     def share_read(self) -> float:
         """Of the file's rows, which a text file's first lines estimate. It ends the `chunks`."""
