@@ -43,7 +43,13 @@ def read(root, **overrides):
     ]
     settings = {
         "stores": {"max_gap_weeks": 100},
-        "offers": {"min_brand_share": 0, "weights": "units"},  # as in the simulation
+        # These are the rules that the simulation follows.
+        "offers": {
+            "min_brand_share": 0,
+            "weights": "units",
+            "regular": "highest",
+            "availability": "assumed",
+        },
         "activity": {"first_periods": 6, "last_periods": 6},
     }
     return build_panel(
