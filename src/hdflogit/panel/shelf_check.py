@@ -80,9 +80,8 @@ def mismatch(lines: pd.DataFrame) -> str:
         shown = (cause for cause, shelf in _causes(lines[off]) if _explains(lines, shelf, off))
         return f"{off.mean():.0%} of the purchases miss the store price. {next(shown, _LIKELY)}"
     for key in ("store", "product"):
-        parts = missed.groupby(lines[key])
-        suspects = parts.mean().loc[lambda share: share > 0.5].index
-        names = [name for name in suspects if clearly_over(parts.get_group(name), 0.5, cells)]
+        suspects = missed.groupby(lines[key]).mean().loc[lambda share: share > 0.5].index
+        names = [name for name in suspects if clearly_over(missed[lines[key] == name], 0.5, cells)]
         if names and lines[key].isin(names).mean() > LEAST_PART:
             return f"Most purchases miss the store price for {key} '{names[0]}'. {_LIKELY}"
     return ""
