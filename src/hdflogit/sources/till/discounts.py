@@ -21,6 +21,8 @@ STANDARD_ERRORS, MAJORITY = 3, 2  # the winner's lead, and its votes for each on
 # A reading is out of the question if the median discount would be outside this range, or if
 # more than a few discounts would exceed the whole price.
 LEAST_CUT, MOST_CUT, MOST_IMPOSSIBLE = 0.02, 0.9, 0.02
+# The price per unit on the line itself, before any separate discount lines of its trip.
+_RUNG = "(regular_price - summed_discount / units)"
 
 
 class _Basis(NamedTuple):
@@ -32,7 +34,7 @@ class _Basis(NamedTuple):
         return f"price * (1 - {self.size})" if self.is_share else f"price - {self.size}"
 
     def gross_from_net(self) -> str:
-        return f"price / (1 - {self.size})" if self.is_share else f"price + {self.size}"
+        return f"{_RUNG} / (1 - {self.size})" if self.is_share else f"{_RUNG} + {self.size}"
 
 
 _BASES = {
@@ -55,9 +57,7 @@ def net_discounts(db: duckdb.DuckDBPyConnection, source: Source) -> list[Convent
         name = source.discount_basis or _basis(db, gross, source)
         basis = _BASES[name]
         price = basis.net_from_gross() if gross else "price"
-        # What separate discount lines took off is in `regular_price` already, and stays there.
-        regular = f"""{"price" if gross else basis.gross_from_net()}
-            + round(regular_price - price - summed_discount / units, 10)"""
+        regular = _RUNG if gross else basis.gross_from_net()
         taken_off = "Prices do not fall where there is a discount, so the discounts were taken off."
         read_as = f"The discount was read as {basis.words}."
         found = [
@@ -80,7 +80,7 @@ def net_discounts(db: duckdb.DuckDBPyConnection, source: Source) -> list[Convent
 def _gross_or_net(db: duckdb.DuckDBPyConnection, source: Source) -> str:
     """Whether the discounts are "included" in the amounts, or "excluded" from them."""
     names = [source.discount_basis] if source.discount_basis else _possible(db, gross=False)
-    votes = _Votes(db, {"gross": "price"} | {n: _BASES[n].gross_from_net() for n in names})
+    votes = _Votes(db, {"gross": _RUNG} | {n: _BASES[n].gross_from_net() for n in names})
 
     def shown(part: str | None = None) -> str | None:
         if any(votes.beats(name, "gross", part) for name in names):
@@ -135,7 +135,7 @@ def _possible(db: duckdb.DuckDBPyConnection, gross: bool) -> list[str]:
     """The bases under which the discounts would have a credible size."""
     names = []
     for name, basis in _BASES.items():
-        regular = "price" if gross else basis.gross_from_net()
+        regular = _RUNG if gross else basis.gross_from_net()
         cut = basis.size if basis.is_share else f"{basis.size} / ({regular})"
         median, impossible = db.sql(f"""
             SELECT median({cut}), avg(({cut} > 1.001)::INTEGER)

@@ -17,7 +17,7 @@ from hdflogit.sources.till.timing import (
     shelf_offset,
     weekdays_of,
 )
-from hdflogit.tables.calendar import WEEKDAYS
+from hdflogit.support.settings import WEEKDAYS
 
 _TABLES = {"prices": "store prices", "listed": "displays and mailers"}
 _NO_STORES = pd.Series(dtype=int)
