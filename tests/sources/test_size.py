@@ -38,16 +38,18 @@ def test_too_many_rows_are_refused_early_with_a_sample_that_fits(tmp_path, monke
 
 @pytest.mark.slow
 def test_the_rows_that_the_caller_will_make_count_against_the_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(size, "free_memory", lambda: 1e6)
+    monkeypatch.setattr(size, "free_memory", lambda: 7e6)
     source = source_of(tmp_path, RECEIPTS)
-    assert len(read_source(source, tmp_path / "out").trips) == 800
+    assert len(read_source(source, tmp_path / "out", brands=10, lengthened=False).trips) == 800
     with pytest.raises(InputError, match=r"GB of memory, .* is free\. .*`sample: 0\.\d+`"):
         read_source(source, tmp_path / "out", brands=10)
 
 
 def test_a_national_panel_is_refused_only_if_it_cannot_be_read(monkeypatch):
     monkeypatch.setattr(size, "free_memory", lambda: 16e9)
-    room = size.Room.of(Source(source="nielsen", categories=[{"name": "Tea"}]), brands=30)
+    room = size.Room.of(
+        Source(source="nielsen", categories=[{"name": "Tea"}]), brands=30, lengthened=True
+    )
     room.require(size.Size(purchases=20_000_000, trips=150_000_000))
     with pytest.raises(InputError, match="GB of memory"):
         room.require(size.Size(purchases=20_000_000, trips=500_000_000))

@@ -36,14 +36,16 @@ class Extract(NamedTuple):
     conventions: pd.DataFrame  # what was worked out about the till
 
 
-def read_source(source: Source, prices: Path, threads: int = 1, brands: int = 0) -> Extract:
+def read_source(
+    source: Source, prices: Path, threads: int = 1, brands: int = 0, lengthened: bool = True
+) -> Extract:
     """The store prices may not fit in memory, so they go to the file `prices`; it may be empty.
 
-    A caller that will make a row for each trip and each of so many `brands`, over all categories,
-    has receipts refused as soon as those rows are known not to fit.
+    Receipts are refused as soon as the tables that will be made of them are known not to fit.
+    `brands` and `lengthened` describe those tables, as in `Room.of`.
     """
     with scratch_database(prices, threads) as (db, scratch):
-        reading = Reading(db, scratch, source.sample, Room.of(source, brands))
+        reading = Reading(db, scratch, source.sample, Room.of(source, brands, lengthened))
         _READERS[source.source](source, reading)
         for unit in (LINES, PRICES, LISTED):
             reading.ledgers[unit].require_some(needed=unit == LINES)

@@ -6,8 +6,7 @@ from typing import Literal
 from pydantic import ConfigDict, Field, field_validator
 
 from hdflogit.formats.settings import FileFormat
-from hdflogit.support.settings import Settings
-from hdflogit.tables.calendar import Weekday
+from hdflogit.support.settings import Settings, Weekday
 from hdflogit.tables.settings import Columns, TableLayout
 
 

@@ -19,8 +19,9 @@ from hdflogit.support.memory import free_memory
 MOST_ROWS = 40_000_000  # purchases and trips together, from receipts
 # In bytes, as they leave DuckDB.
 PURCHASE_BYTES, TRIP_BYTES = 130, 60
-# In bytes, at the peak of the steps that make a row for each purchase or trip and each brand.
+# In bytes, at the peak of the steps that make the rows of choices, and those of trips.
 CHOICE_ROW_BYTES, TRIP_ROW_BYTES = 300, 200
+_NEARLY_ALL = 0.99
 _MARGIN = 0.8  # of the sample that would just fit, since households differ in size
 
 
@@ -41,19 +42,23 @@ class Room:
     trip_bytes: float = TRIP_BYTES
 
     @classmethod
-    def of(cls, source: Source, brands: int) -> Self:
-        """`brands` is the number, over all categories, for which each trip will get a row."""
+    def of(cls, source: Source, brands: int, lengthened: bool) -> Self:
+        """The room for a source that will be made into choices among so many `brands` in all.
+
+        Each trip will have a row for each category or, if it is `lengthened`, for each brand.
+        """
         room = cls(source.path or cls.name, source.sample or 1, free_bytes=free_memory())
         # A research panel is a sample already, and most of its lines go with their untracked
         # stores. So it is refused only if it cannot even be read.
         if source.source != "receipts":
             return room
+        categories = len(source.categories)
         return replace(
             room,
             most_rows=MOST_ROWS,
             free_bytes=room.free_bytes - memory_limit(room.free_bytes),
-            purchase_bytes=PURCHASE_BYTES + CHOICE_ROW_BYTES * brands / len(source.categories),
-            trip_bytes=TRIP_BYTES + TRIP_ROW_BYTES * brands,
+            purchase_bytes=PURCHASE_BYTES + CHOICE_ROW_BYTES * brands / categories,
+            trip_bytes=TRIP_BYTES + TRIP_ROW_BYTES * (brands if lengthened else categories),
         )
 
     def require(self, size: Size, share_read: Callable[[], float] | None = None) -> None:
@@ -69,8 +74,8 @@ class Room:
                 f"{self.free_bytes / GIGABYTE:,.1f} GB is free"
             )
         holds, fitting = "holds", _MARGIN * self.sample / max(of_limit, of_memory)
-        if share_read and (share := share_read()) < 1:
-            holds, fitting = f"holds, in its first {share:.0%} alone,", fitting * share
+        if share_read and (share := share_read()) < _NEARLY_ALL:
+            holds, fitting = f"holds, in its first {100 * share:.2g}% alone,", fitting * share
         raise InputError(
             f"{self.name} {holds} {size.purchases:,} purchases of the categories and "
             f"{size.trips:,} trips. {reason}. "

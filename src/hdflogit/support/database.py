@@ -31,7 +31,7 @@ def scratch_database(
             "autoinstall_known_extensions": False,  # a compute node has no network
             "arrow_large_buffer_size": True,  # as pandas holds text, which then needs no copy
         }
-        with _refusing_excess(beside.parent), duckdb.connect(config=settings) as db:
+        with refusing_excess(beside.parent), duckdb.connect(config=settings) as db:
             yield quiet(db), Path(folder)
 
 
@@ -59,14 +59,15 @@ def is_out_of_room(error: Exception) -> bool:
 
 
 @contextmanager
-def _refusing_excess(folder: Path) -> Iterator[None]:
+def refusing_excess(folder: Path) -> Iterator[None]:
+    """Turns a lack of memory, or of room to spill into `folder`, into a message with a remedy."""
     try:
         yield
     except (MemoryError, OSError, duckdb.Error) as error:
         if not is_out_of_room(error):
             raise
         raise InputError(
-            f"The data do not fit in the memory at hand and the disk space beside {folder}. Free "
+            f"The data do not fit in the memory at hand and the disk space in {folder}. Free "
             f"some, or read a share of the households with a setting such as "
             f"{setting('sample', 0.1)}."
         ) from None

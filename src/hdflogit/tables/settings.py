@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from hdflogit.formats.settings import FileFormat
-from hdflogit.support.settings import Coding, PeriodUnit, Settings
-from hdflogit.tables.calendar import Weekday
+from hdflogit.support.keywords import take
+from hdflogit.support.settings import Coding, PeriodUnit, Settings, Weekday
 
 
 class Columns(Settings):
@@ -87,8 +87,8 @@ class TableOptions(Settings):
         """From the flat keywords of the Python interface, which are the command line's flags."""
         left = dict(keywords)
         values: dict[str, Any] = {
-            section: {name: left.pop(name) for name in kind.model_fields if name in left}
-            for section, kind in (("format", FileFormat), ("table", TableLayout))
+            "format": take(FileFormat, left),
+            "table": take(TableLayout, left),
         }
         plain = ("period_unit", "first_date", "week_start", "no_purchase", "demand")
         values |= {name: left.pop(name) for name in plain if name in left}
