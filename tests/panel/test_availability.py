@@ -63,4 +63,4 @@ def test_brands_that_only_go_unsold_stay_on_offer(weekly):
     sold = rng.poisson(weekly * np.where(deals, 5, 1) / 1.8)
     cells = pd.MultiIndex.from_product([range(200), WEEKS[:52]], names=["brand", "week"])
     sales = pd.DataFrame({"sold": sold.ravel()}, cells).reset_index()
-    assert absences(sales, [], WEEKS[51])["brand"].nunique() <= 2
+    assert absences(sales.assign(store="s"), WEEKS[51])["brand"].nunique() <= 2

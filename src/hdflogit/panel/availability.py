@@ -13,24 +13,24 @@ FALSE_ALARM = 0.001
 PEAK_QUANTILE = 0.75
 
 
-def absences(sales: pd.DataFrame, places: list[str], last_training: pd.Timestamp) -> pd.DataFrame:
-    """The `places`, `brand` and `week` of each absence from one category's shelves.
+def absences(sales: pd.DataFrame, last_training: pd.Timestamp) -> pd.DataFrame:
+    """The `store, brand, week` of each absence from one category's shelves.
 
-    `sales` has those columns and `sold`, for all of its brands. No training week is judged by the
-    holdout.
+    `sales` has those columns and `sold`. No training week is judged by the holdout.
     """
+    weeks = pd.date_range(sales["week"].min(), sales["week"].max(), freq="7D")
+    week, known = weeks.get_indexer(sales["week"]), np.count_nonzero(weeks <= last_training)
+    (brand, brands), amounts = pd.factorize(sales["brand"]), sales["sold"].to_numpy(float)
     found = []
-    for _, rows in sales.groupby(places) if places else [((), sales)]:
-        sold = rows.pivot_table("sold", "week", "brand", aggfunc="sum", fill_value=0)
-        sold = sold.reindex(pd.date_range(sales["week"].min(), sales["week"].max(), freq="7D"))
-        sold = sold.fillna(0)
-        total, known = sold.sum(axis=1).to_numpy(), np.count_nonzero(sold.index <= last_training)
-        for brand, own in sold.items():
-            is_absent = _is_absent(own.to_numpy(), total)
-            is_absent[:known] = _is_absent(own.to_numpy()[:known], total[:known])
-            place = rows[places].iloc[0]
-            found += [(*place, brand, week) for week in sold.index[is_absent]]
-    columns = [*places, "brand", "week"]
+    for store, rows in sales.groupby("store").indices.items():
+        sold = np.zeros((len(brands), len(weeks)))
+        np.add.at(sold, (brand[rows], week[rows]), amounts[rows])
+        total = sold.sum(axis=0)
+        for name, own in zip(brands, sold, strict=True):
+            is_absent = _is_absent(own, total)
+            is_absent[:known] = _is_absent(own[:known], total[:known])
+            found += [(store, name, absent) for absent in weeks.to_numpy()[is_absent]]
+    columns = ["store", "brand", "week"]
     return pd.DataFrame(found, columns=columns).astype(sales[columns].dtypes)
 
 
@@ -41,13 +41,19 @@ def _is_absent(sold: np.ndarray, total: np.ndarray) -> np.ndarray:
     """
     is_absent = np.zeros(len(sold), bool)
     edges = np.flatnonzero(np.diff(sold == 0, prepend=False, append=False)).reshape(-1, 2)
+    is_rest_chance = False  # once one run between sales may be chance, so may all shorter ones
     for start, end in sorted(edges, key=lambda run: -total[run[0] : run[1]].sum()):
+        is_at_an_end = start == 0 or end == len(sold)
+        if is_rest_chance and not is_at_an_end:
+            continue
         others = ~is_absent & (total > 0)
         others[start:end] = False
         # A launch or a delisting can lie in one place only, and a stock-out in any week.
-        tries = 2 if start == 0 or end == len(sold) else len(sold)
+        tries = 2 if is_at_an_end else len(sold)
         if _chance_of_none(sold[others], total[others], total[start:end]) * tries < FALSE_ALARM:
             is_absent[start:end] = True
+        else:
+            is_rest_chance |= not is_at_an_end
     return is_absent
 
 

@@ -64,8 +64,8 @@ def _absent_weeks(
         return {}
     bought = purchases[purchases["category"] == category.name]
     # A household's several packs in a week are one sign that the brand was there.
-    sales = bought[["household", "brand", "week"]].drop_duplicates().assign(sold=1)
-    absent = absences(sales, [], purchases.loc[purchases["training"], "week"].max())
+    sales = bought[["household", "brand", "week"]].drop_duplicates().assign(store="all", sold=1)
+    absent = absences(sales, purchases.loc[purchases["training"], "week"].max())
     return dict(iter(absent.groupby("brand")["week"]))
 
 

@@ -115,7 +115,7 @@ def _absences(
         ASOF JOIN sales USING (store, brand, week) WHERE sold = 0""").df()
     if rules.availability == "assumed":
         return stated
-    inferred = absences(db.table("sales").df(), ["store"], pd.Timestamp(last_training))
+    inferred = absences(db.table("sales").df(), pd.Timestamp(last_training))
     return pd.concat([stated, inferred])
 
 
