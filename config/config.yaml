@@ -16,8 +16,10 @@ years: null
 brand_column: L5
 week_start: null  # such as sunday; null follows the receipts and their store prices
 discounts: null  # included in the amounts paid, or excluded from them; with null the data decide
+discount_basis: null  # line, unit, percent or fraction; with null the data decide
 anonymous_ids: null  # such as [0], for shoppers without a card
 sample: null  # the share of households to read
+reconcile: true  # false only warns where the offers disagree with what was paid
 columns: {}
 format: {}
 table: {covariates: null, alternatives: null, time_unit: null}

@@ -9,7 +9,10 @@ from hdflogit.study.job import run
 def main(
     source_name: SourceName, source: Source, rules: PanelRules, threads: int, out: Path
 ) -> None:
-    write_data(build_panel(source, rules, out.parent, threads), source_name, rules, out.parent)
+    panel = build_panel(source, rules, out.parent, threads)
+    for notice in panel.notices:
+        print(notice)
+    write_data(panel, source_name, rules, out.parent)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def main(
     table = choices_in(table)
     shares = brand_shares(table)
     facts = {"source": "table", "stores": 0, "file": path.name, "dated": "date" in prepared.roles}
-    facts |= prepared.reading.model_dump(mode="json", include={"first_date"})
+    facts |= prepared.reading.model_dump(mode="json", include={"first_date", "week_start"})
     write_panel(table, shares, prepared.dropped, facts, calendar.holdout, coding, out.parent)
     write_table(shares, brands)
 

@@ -89,6 +89,8 @@ def read_receipts(
         panel = panel_of(listed, options | paths | {"max_brands": max_brands}, scratch)
         table = trip_table(panel)
         log.info("\n".join(understood(panel, table)))
+    for notice in panel.notices:
+        warnings.warn(notice, stacklevel=2)
     if dropped := left_out(panel):
         warnings.warn(f"Left out: {dropped}", stacklevel=2)
     return table

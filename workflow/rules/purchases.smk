@@ -25,6 +25,7 @@ rule choices:
         expand(
             f"{OUT}/data/{{name}}.csv", name=["summary", "dropped", "brands", "calendar", "files"]
         ),
+        expand(f"{OUT}/data/{{name}}.csv", name=["reconciliation", "conventions"]),
         out=CHOICES,
         panel=PANEL,
     log:

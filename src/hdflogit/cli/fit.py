@@ -18,6 +18,7 @@ from hdflogit.cli.questions import once_each
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.errors import InputError
 from hdflogit.support.grades import ROUGH
+from hdflogit.support.keywords import named
 from hdflogit.support.settings import (
     DRIFT_CURVES,
     PRIVATE_LABEL,
@@ -257,10 +258,9 @@ def _settings(arguments: Namespace, prepared: "Prepared") -> FitSettings:
         "signs": once_each(arguments.signs, "--signs"),
         **coding_of(arguments).model_dump(include={*READ_BY_CODING, "instruments"}),
     }
-    given = {name: value for name, value in given.items() if value is not None}
     going_on = None if arguments.overwrite or arguments.model == LOYALTY else arguments.out
     series = prepared.series(arguments.drivers)
-    return settings_for(prepared, given, series, going_on, "The command line")
+    return settings_for(prepared, named(**given), series, going_on, "The command line")
 
 
 def _unused(

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
+from hdflogit.support.keywords import named
 from hdflogit.support.settings import READ_BY_CODING, Coding, PeriodUnit
+from hdflogit.tables.calendar import Weekday
 
 if TYPE_CHECKING:
     from hdflogit.tables.prepare import Prepared
@@ -60,6 +62,11 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         help="the column of periods counts these, and --period-unit groups them",
     )
     add("--first-date", metavar="YYYY-MM-DD", help="a day in period 1 (default: the table's first)")
+    add(
+        "--week-start",
+        choices=get_args(Weekday),
+        help="the day on which weeks start (default: that of weekly dates, or Monday)",
+    )
     add("--no-purchase", action="store_true", help="an occasion may have no chosen brand")
 
     add = parser.add_argument_group("format, where the file does not tell").add_argument
@@ -148,11 +155,11 @@ def read(arguments: Namespace, path: Path, coding: Coding) -> "Prepared":
 def table_options(arguments: Namespace, **rest: Any) -> "TableOptions":
     from hdflogit.tables.settings import TableLayout, TableOptions
 
-    flags = ("period_unit", "first_date", "no_purchase", *FileFormat.model_fields, *ROLES)
+    flags: tuple[str, ...] = ("period_unit", "first_date", "week_start", "no_purchase")
+    flags += (*FileFormat.model_fields, *ROLES)
     given = {name: vars(arguments)[name] for name in (*flags, *TableLayout.model_fields)}
     given |= {name: vars(arguments).get(name) for name in ("demand", "units")}
-    given = {name: value for name, value in given.items() if value is not None}
-    return TableOptions.from_keywords(given, "The command line", **rest)
+    return TableOptions.from_keywords(named(**given), "The command line", **rest)
 
 
 def print_account(prepared: "Prepared", path: Path, unit: PeriodUnit) -> None:

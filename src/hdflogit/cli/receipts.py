@@ -95,6 +95,8 @@ def run(arguments: Namespace) -> None:
     panel = panel_of(arguments.categories, keywords, out.parent)
     table = trip_table(panel)
     print(*understood(panel, table), f"  rows dropped: {left_out(panel) or 'none'}", sep="\n")
+    for notice in panel.notices:
+        print(notice)
     write_table(table, out)
     records = {out.with_suffix(f".{name}.csv"): rows for name, rows in records_of(panel).items()}
     for path, rows in records.items():

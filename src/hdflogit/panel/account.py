@@ -7,6 +7,7 @@ import pandas as pd
 from hdflogit.panel.building import Panel
 from hdflogit.panel.choices import REPEATED
 from hdflogit.sources.reading import OUTSIDE
+from hdflogit.support.callers import setting
 from hdflogit.tables.columns import KEPT, OCCASION, UNITS
 
 # Other categories were never asked for, and a trip's units include those of a repeated brand.
@@ -25,10 +26,13 @@ def understood(panel: Panel, table: pd.DataFrame) -> Iterator[str]:
     yield f"  covariates: {', '.join(['price', 'promo', *panel.facts['merchandising_filled']])}"
     if panel.households is not None:
         yield f"  of the household: {', '.join(panel.households.columns.drop('household'))}"
+        yield f"    name them to the fit too, with {setting('traits')} or {setting('weights')}"
     kept = panel.brands[panel.brands["status"] == KEPT].groupby("category")["brand"].agg(", ".join)
     for name, rows in table.groupby("category"):
         units, trips = rows[UNITS].sum(), len(rows.drop_duplicates(OCCASION))
         yield f"  category {name}: {units:,} units on {trips:,} trips; brands {kept[name]}"
+    agrees = panel.reconciliation["agrees"]
+    yield f"  reconciled: {agrees.sum()} of {len(agrees)} prices and totals agree with the receipts"
 
 
 def left_out(panel: Panel) -> str:

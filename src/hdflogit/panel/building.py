@@ -12,6 +12,7 @@ from hdflogit.panel.all_trips import all_trips
 from hdflogit.panel.choices import add_idle_trips, build_choices, with_trip_order
 from hdflogit.panel.merchandising import with_merchandising
 from hdflogit.panel.periods import with_periods
+from hdflogit.panel.reconciliation import reconcile
 from hdflogit.panel.rules import Activity, CategoryRule, OfferRules, StoreRules
 from hdflogit.panel.steps import assign_markets, build_offers, choose_brands
 from hdflogit.panel.stores import has_store_prices
@@ -22,6 +23,7 @@ from hdflogit.sources.registry import Extract, read_source
 from hdflogit.sources.settings import Source
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import Coding, PeriodUnit, Settings
+from hdflogit.tables.calendar import WEEKDAYS
 
 
 class PanelRules(Settings):
@@ -48,7 +50,14 @@ class Panel(NamedTuple):
     files: pd.DataFrame
     dropped: pd.DataFrame  # the ledger of all rows but the trips
     dropped_trips: pd.DataFrame
+    reconciliation: pd.DataFrame  # the offers and the trips, set beside the receipts
+    conventions: pd.DataFrame  # what was worked out about the till, with any `notice` of it
     facts: dict[str, Any]  # as a study's panel.json names them
+
+    @property
+    def notices(self) -> list[str]:
+        """The sentences that tell a user where the till was not read in the usual way."""
+        return [notice for notice in self.conventions["notice"].dropna().unique() if notice]
 
 
 def build_panel(source: Source, rules: PanelRules, folder: Path, threads: int = 1) -> Panel:
@@ -111,6 +120,8 @@ def _panel_of(
             visited,
         )
 
+    reconciliation = reconcile(lines, offers, prices, categories, trips, stop=source.reconcile)
+
     facts: dict[str, Any] = {
         "stores": active["market"].nunique() if by_store else 0,
         "prices_in_money": True,
@@ -119,9 +130,20 @@ def _panel_of(
     if rules.activity and rules.activity.include_holdout:
         facts["activity"] = holdout_effect(lines, rules.activity)
     if not is_numbered and source.source != "dunnhumby":  # whose weeks have no true dates
-        facts["first_date"] = f"{calendar['week'].min():%Y-%m-%d}"
+        first = calendar["week"].min()
+        facts |= {"first_date": f"{first:%Y-%m-%d}", "week_start": WEEKDAYS[first.weekday()]}
     later = [ledger.table() for ledger in (stayed, chosen, idle)]
     dropped = pd.concat([extract.dropped, tracked.table(), unpriced, *later], ignore_index=True)
     return Panel(
-        table, trips, households, brands, calendar, extract.files, dropped, visited.table(), facts
+        choices=table,
+        trips=trips,
+        households=households,
+        brands=brands,
+        calendar=calendar,
+        files=extract.files,
+        dropped=dropped,
+        dropped_trips=visited.table(),
+        reconciliation=reconciliation,
+        conventions=extract.conventions,
+        facts=facts,
     )

@@ -69,4 +69,8 @@ def trip_table(panel: Panel) -> pd.DataFrame:
 
 def records_of(panel: Panel) -> dict[str, pd.DataFrame]:
     """By name, the small tables that say how a table of trips was made."""
-    return {"dropped": pd.concat([panel.dropped, panel.dropped_trips], ignore_index=True)}
+    return {
+        "reconciliation": panel.reconciliation,
+        "conventions": panel.conventions,
+        "dropped": pd.concat([panel.dropped, panel.dropped_trips], ignore_index=True),
+    }

@@ -11,7 +11,7 @@ from hdflogit.tables.columns import MADE_FROM, PURCHASES, REGULAR_PRICE
 
 def write_data(panel: Panel, source: SourceName, rules: PanelRules, folder: Path) -> None:
     """`source` is the study's own, since a simulation is read as IRI's files."""
-    for name in ("brands", "calendar", "files"):
+    for name in ("brands", "calendar", "files", "reconciliation", "conventions"):
         write_table(getattr(panel, name), folder / f"{name}.csv")
     if panel.trips is not None:
         panel.trips.write(folder / "trips")

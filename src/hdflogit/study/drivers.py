@@ -27,7 +27,9 @@ def write_drivers(
     """`panel` is the content of panel.json. It refuses now what a fit would refuse later."""
     training, held = panel["train_periods"], panel["holdout_periods"]
     first_date = TableReading(first_date=panel.get("first_date")).first_date
-    series = read_drivers(sources, unit, first_date, training + held, options)
+    series = read_drivers(
+        sources, unit, first_date, training + held, options, panel.get("week_start")
+    )
     for event in (source for source in sources if isinstance(source, Event) and source.optional):
         (name,) = as_headings([event.name])
         if len({series[name][period] for period in training}) == 1:
