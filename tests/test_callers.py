@@ -9,6 +9,7 @@ from hdflogit.support.callers import called_from, setting
         ("columns.spend", ..., "columns.spend", "spend=", "--spend"),
         ("prices_path", ..., "prices_path", "store_prices=", "--store-prices"),
         ("table.time_unit", "day", "table.time_unit: day", 'time_unit="day"', "--time-unit day"),
+        ("categories", ..., "categories", "categories=", "CATEGORY"),
         ("sample", 0.1, "sample: 0.1", "sample=0.1", "--sample 0.1"),
         ("demand", False, "demand: false", "demand=False", "--no-demand"),
         ("traits", ["a b", "c"], 'traits: ["a b", "c"]', 'traits=["a b", "c"]', "--traits 'a b,c'"),

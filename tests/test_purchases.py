@@ -29,7 +29,7 @@ def test_every_trip_and_unit_is_kept_and_the_rest_is_counted(receipts):
     unknown = receipts[:3].assign(product="z")
     with pytest.warns(UserWarning, match=r"^Left out: 3 receipt lines \(product not in[ \w]+\)$"):
         trips = hdflogit.read_receipts(
-            pd.concat([receipts, unknown]), PRODUCTS, "Tea", household="card"
+            pd.concat([receipts, unknown]), PRODUCTS, "Tea", household="card", folds=2
         )
     dropped = pd.DataFrame(trips.attrs["dropped"]).groupby("reason")["rows_dropped"].sum()
     assert dropped["Outside the study's categories"] == (receipts["product"] == "c").sum()
@@ -47,7 +47,7 @@ def test_every_trip_and_unit_is_kept_and_the_rest_is_counted(receipts):
 def test_a_file_reads_as_its_frame_does(receipts, tmp_path):
     receipts.to_csv(tmp_path / "receipts.csv", sep=";", index=False)
     both = (
-        hdflogit.read_receipts(given, PRODUCTS, ["Tea"], household="card")
+        hdflogit.read_receipts(given, PRODUCTS, ["Tea"], household="card", folds=2)
         for given in (receipts, tmp_path / "receipts.csv")
     )
     pd.testing.assert_frame_equal(*both)

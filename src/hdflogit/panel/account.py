@@ -6,18 +6,20 @@ import pandas as pd
 
 from hdflogit.panel.building import Panel
 from hdflogit.panel.choices import REPEATED
-from hdflogit.sources.reading import OUTSIDE
+from hdflogit.sources.reading import UNREMARKABLE
 from hdflogit.support.callers import setting
 from hdflogit.tables.columns import KEPT, OCCASION, UNITS
 
-# Other categories were never asked for, and a trip's units include those of a repeated brand.
-_NO_LOSS = (OUTSIDE, REPEATED)
+# A trip's units include those of a repeated brand.
+_NO_LOSS = (*UNREMARKABLE, REPEATED)
 
 
 def understood(panel: Panel, table: pd.DataFrame) -> Iterator[str]:
     """The lines that describe the files, and the table of trips that was made from them."""
     for file in panel.files.to_dict("records"):
         yield f"Read {file['rows']:,} {file['holds']} from {file['file']}"
+        yield f"  file: {file['format']}"
+        yield f"  columns: {file['columns']}"
     weeks = panel.calendar["week"]
     yield f"Found {table['household'].nunique():,} households"
     yield f"  weeks: {len(weeks):,}, from {weeks.min():%A %Y-%m-%d}"

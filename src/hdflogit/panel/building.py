@@ -60,13 +60,20 @@ class Panel(NamedTuple):
         return [notice for notice in self.conventions["notice"].dropna().unique() if notice]
 
 
-def build_panel(source: Source, rules: PanelRules, folder: Path, threads: int = 1) -> Panel:
-    """Reads the source, and takes it through every step. Its scratch files lie in `folder`."""
+def build_panel(
+    source: Source, rules: PanelRules, folder: Path, threads: int = 1, lengthened: bool = False
+) -> Panel:
+    """Reads the source, and takes it through every step. Its scratch files lie in `folder`.
+
+    If the trips will be `lengthened` to a row for each brand, there must be room for that too.
+    """
+    brands = sum(category.max_brands for category in rules.categories) if lengthened else 0
     with TemporaryDirectory(prefix=".scratch", dir=folder) as scratch:
         prices, households = Path(scratch, "prices.parquet"), None
         if rules.coding.household_columns:  # first, since a fault in them shows at once
             households = read_households(source, rules.coding, prices)
-        return _panel_of(read_source(source, prices, threads), prices, households, source, rules)
+        extract = read_source(source, prices, threads, brands)
+        return _panel_of(extract, prices, households, source, rules)
 
 
 def _panel_of(

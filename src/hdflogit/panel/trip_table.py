@@ -35,7 +35,7 @@ def panel_of(
             f"Name the columns to take from {source.households_path}, with "
             f"{setting('coding.traits')} or {setting('coding.weights')}."
         )
-    return build_panel(source, rules, folder)
+    return build_panel(source, rules, folder, lengthened=bool(source.demand))
 
 
 def trip_table(panel: Panel) -> pd.DataFrame:

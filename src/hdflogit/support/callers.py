@@ -20,6 +20,9 @@ KEYWORDS = {
     "offers.weights": "pack_weights",
 }
 
+# On the command line these come first, and have no flags.
+_POSITIONAL = {"receipts": "RECEIPTS", "products": "PRODUCTS", "categories": "CATEGORY"}
+
 _CALLER: ContextVar[Caller] = ContextVar("caller", default="config")
 
 
@@ -68,6 +71,8 @@ def _in_yaml(value: object) -> str:
 
 
 def _on_command_line(keyword: str, value: object) -> str:
+    if keyword in _POSITIONAL:
+        return _POSITIONAL[keyword]
     if value is ... or value is True:
         return flag_of(keyword)
     if value is False:
