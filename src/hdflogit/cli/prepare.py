@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
 from hdflogit.support.keywords import named
-from hdflogit.support.settings import READ_BY_CODING, Coding, PeriodUnit
-from hdflogit.tables.calendar import Weekday
+from hdflogit.support.settings import READ_BY_CODING, Coding, PeriodUnit, Weekday
 
 if TYPE_CHECKING:
     from hdflogit.tables.prepare import Prepared

@@ -22,8 +22,7 @@ from hdflogit.sources.reading import LINES
 from hdflogit.sources.registry import Extract, read_source
 from hdflogit.sources.settings import Source
 from hdflogit.support.ledger import Ledger
-from hdflogit.support.settings import Coding, PeriodUnit, Settings
-from hdflogit.tables.calendar import WEEKDAYS
+from hdflogit.support.settings import WEEKDAYS, Coding, PeriodUnit, Settings
 
 
 class PanelRules(Settings):

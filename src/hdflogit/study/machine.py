@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jax
 import psutil
 
-from hdflogit.inference.chains.budget import free_memory
 from hdflogit.inference.devices import platform, why_no_gpu
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.support.limits import GIGABYTE
+from hdflogit.support.memory import free_memory
 from hdflogit.support.versions import versions
 
 PATIENCE_SECONDS = 15
