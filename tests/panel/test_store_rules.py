@@ -70,6 +70,7 @@ def build(folder, lines=None, prices=None, save=pd.DataFrame.to_csv, **overrides
     config = {key: str(folder / key) for key in tables} | {
         "source": "receipts",
         "years": None,
+        "reconcile": False,  # every line costs the same here, whatever the shelf says
         "categories": [tea],
     }
     return build_panel(study("paper", **config | overrides), folder)
