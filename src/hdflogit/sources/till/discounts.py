@@ -16,7 +16,8 @@ from hdflogit.sources.till.convention import Convention
 from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 
-CLOSER = 3  # a pair votes for a reading that leaves its two prices this many times closer
+# A pair votes for a reading that leaves its two prices this many times closer, beyond rounding.
+CLOSER, ROUNDING = 3, 0.005
 STANDARD_ERRORS, MAJORITY = 3, 2  # the winner's lead, and its votes for each one against
 # A reading is out of the question if the median discount would be outside this range, or if
 # more than a few discounts would exceed the whole price.
@@ -115,9 +116,8 @@ def _gross_or_net(db: duckdb.DuckDBPyConnection, source: Source) -> str:
 def _basis(db: duckdb.DuckDBPyConnection, gross: bool, source: Source) -> str:
     """What the discount column holds, as a key of `_BASES`."""
     names = _possible(db, gross)
-    if gross:  # then the regular price is given, and it is a deal's price that should repeat
-        readings = {name: _BASES[name].net_from_gross() for name in names}
-        votes = _Votes(db, readings, "summed_discount > 0")
+    if gross:  # the regular price is then given, and it is a deal's size that should repeat
+        votes = _Votes(db, {name: _BASES[name].size for name in names}, "summed_discount > 0")
     else:
         votes = _Votes(db, {name: _BASES[name].gross_from_net() for name in names})
     names = [name for name in names if not any(votes.beats(other, name) for other in names)]
@@ -151,12 +151,12 @@ def _rises_with_the_price(db: duckdb.DuckDBPyConnection) -> bool:
     """Money off is larger for dearer products, in step with their prices. A percentage is not."""
     slope, spread, scatter, count = db.sql("""
         SELECT regr_slope(y, x), regr_sxx(y, x), regr_syy(y, x), count(*) FROM (
-            SELECT ln(median(stated_discount)) AS y, ln(median(price)) AS x
-            FROM purchases WHERE stated_discount > 0 GROUP BY product, week)""").fetchall()[0]
+            SELECT DISTINCT product, ln(stated_discount) AS y, ln(price) AS x
+            FROM purchases WHERE stated_discount > 0)""").fetchall()[0]
     if count < 3 or spread < 1e-9:
         return False
     error = np.sqrt(max(scatter / spread - slope**2, 0) / (count - 2))
-    return slope > max(0.5, STANDARD_ERRORS * error)
+    return abs(slope - 1) < 0.5 and slope > STANDARD_ERRORS * error
 
 
 def _unknown_basis(names: list[str], source: Source) -> InputError:
@@ -173,7 +173,7 @@ def _unknown_basis(names: list[str], source: Source) -> InputError:
 class _Votes:
     """How many pairs of successive purchases favour each reading over each other one.
 
-    A reading is SQL for a price that should be the same in both. The votes are counted over all
+    A reading is SQL for an amount that should be the same in both. The votes are counted over all
     of the purchases, and in `parts` of them: each store, and each month.
     """
 
@@ -183,19 +183,18 @@ class _Votes:
         contests = list(permutations(readings, 2))
         self._votes: dict[str | None, dict[tuple[str, str], int]] = {}
         if contests:
+            logs = ", ".join(f"try(ln({sql})) AS log_{name}" for name, sql in readings.items())
             gaps = ", ".join(
-                f"abs({price} - lag({price}) OVER earlier) AS gap_{name}"
-                for name, price in readings.items()
+                f"abs(log_{name} - lag(log_{name}) OVER earlier) AS gap_{name}" for name in readings
             )
             counts = ", ".join(
-                f"count(*) FILTER ({CLOSER} * gap_{one} + 0.005 * price < gap_{other})"
+                f"count(*) FILTER ({CLOSER} * gap_{one} + {ROUNDING} < gap_{other})"
                 for one, other in contests
             )
             rows = db.sql(f"""
                 SELECT coalesce('store ' || shop, month), {counts} FROM (
-                    SELECT coalesce(store, '') AS shop, strftime(week, '%B %Y') AS month,
-                        price, {gaps}
-                    FROM purchases WHERE {among}
+                    SELECT coalesce(store, '') AS shop, strftime(week, '%B %Y') AS month, {gaps}
+                    FROM (SELECT *, {logs} FROM purchases WHERE {among})
                     WINDOW earlier AS (
                         PARTITION BY product ORDER BY store, week, household, trip))
                 GROUP BY GROUPING SETS ((), (shop), (month))""").fetchall()
