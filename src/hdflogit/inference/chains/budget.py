@@ -1,15 +1,12 @@
 """What a fit will need of memory and disk, judged from shapes alone."""
 
-import contextlib
 import math
-import resource
 import shutil
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import psutil
 from numpyro import handlers
 
 from hdflogit.inference.chains.advancing import household_draw_indices
@@ -17,6 +14,7 @@ from hdflogit.inference.chains.run import Hardware
 from hdflogit.models.model import Model
 from hdflogit.support.errors import InputError
 from hdflogit.support.limits import GIGABYTE
+from hdflogit.support.memory import free_memory
 from hdflogit.support.settings import Backend, Sampling
 
 COMPILER_BYTES = 0.4 * GIGABYTE
@@ -80,22 +78,6 @@ class Budget(NamedTuple):
                 f"This fit needs about {_size(needed)} of disk for {folder}, and {_size(free)} is "
                 "free. Free some, or ask for fewer draws, household_draws or chains."
             )
-
-
-def free_memory() -> float:
-    """Within the machine's memory, and any limit on this process or its control group."""
-    used = psutil.Process().memory_info()
-    room = [float(psutil.virtual_memory().available)]
-    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        room.append(limit - used.vms)
-    with contextlib.suppress(OSError, IndexError):
-        cgroup = Path(
-            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("0::")[1].strip()
-        )
-        limits = (group / "memory.max" for group in (cgroup, *cgroup.parents))
-        texts = [limit.read_text().strip() for limit in limits if limit.exists()]
-        room += [int(text) - used.rss for text in texts if text.isdecimal()]
-    return max(min(room), 0)
 
 
 def free_disk(folder: Path) -> float:
