@@ -13,7 +13,7 @@ from hdflogit.panel.account import left_out, understood
 from hdflogit.panel.arguments import as_files
 from hdflogit.panel.keywords import Category
 from hdflogit.panel.rules import CategoryRule
-from hdflogit.panel.trip_table import panel_of, trip_table
+from hdflogit.panel.trip_table import panel_of, read_trips
 from hdflogit.sources.journey import as_an_export
 from hdflogit.support.callers import called_from
 from hdflogit.tables.columns import MADE_FROM, PURCHASES
@@ -86,8 +86,7 @@ def read_receipts(
     tables |= {name: table for name, table in optional.items() if table is not None}
     listed = [categories] if isinstance(categories, str | int | Mapping) else categories
     with called_from("python"), as_files(tables) as (paths, scratch):
-        panel = panel_of(listed, options | paths | {"max_brands": max_brands}, scratch)
-        table = trip_table(panel)
+        table, panel = read_trips(listed, options | paths | {"max_brands": max_brands}, scratch)
         log.info("\n".join(understood(panel, table)))
     for notice in panel.notices:
         warnings.warn(notice, stacklevel=2)

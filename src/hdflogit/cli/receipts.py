@@ -83,7 +83,7 @@ def mapping(text: str) -> Any:
 
 def run(arguments: Namespace) -> None:
     from hdflogit.panel.account import left_out, understood
-    from hdflogit.panel.trip_table import panel_of, records_of, trip_table
+    from hdflogit.panel.trip_table import read_trips, records_of
     from hdflogit.support.files import write_table
 
     keywords = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
@@ -92,8 +92,7 @@ def run(arguments: Namespace) -> None:
         if OPTIONS[name].key in PATHS:
             refuse_to_replace(Path(value).expanduser(), [out])
     out.parent.mkdir(parents=True, exist_ok=True)
-    panel = panel_of(arguments.categories, keywords, out.parent)
-    table = trip_table(panel)
+    table, panel = read_trips(arguments.categories, keywords, out.parent)
     print(*understood(panel, table), f"  rows dropped: {left_out(panel) or 'none'}", sep="\n")
     for notice in panel.notices:
         print(notice)

@@ -41,6 +41,7 @@ def left_out(panel: Panel) -> str:
     """The rows that were dropped, by reason. It is empty if there were none."""
     steps = pd.concat([panel.dropped, panel.dropped_trips])
     steps = steps[(steps["rows_dropped"] > 0) & ~steps["reason"].isin(_NO_LOSS)]
-    return ", ".join(
-        f"{step.rows_dropped:,} {step.unit} ({step.reason.lower()})" for step in steps.itertuples()
-    )
+    counts = [f"{s.rows_dropped:,} {s.unit} ({s.reason.lower()})" for s in steps.itertuples()]
+    if panel.trips and (unoffered := panel.trips.facts["without_offers"]):
+        counts.append(f"{unoffered:,} trips (from a category in which nothing was on offer)")
+    return ", ".join(counts)

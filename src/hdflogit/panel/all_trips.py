@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,24 @@ TRIP, SHELF = ["household", "trip"], ["market", "fold", "store", "week"]
 LEAST_OTHER_TRIPS = 0.05
 
 
+class Visits(NamedTuple):
+    """The occasions on which a panel's households could buy."""
+
+    occasions: pd.DataFrame
+    purchases: pd.DataFrame  # under those occasions' ids
+    kind: str  # trips, or weeks
+
+
+def of_buyers(purchases: pd.DataFrame, brands: pd.DataFrame) -> pd.DataFrame:
+    """All the purchases of the households that bought a kept brand."""
+    buyers = purchases.merge(_kept(brands))["household"].unique()
+    return purchases[purchases["household"].isin(buyers)]
+
+
 def visits_of(
     seen: pd.DataFrame, purchases: pd.DataFrame, weeks: pd.DataFrame, by_store: bool, ledger: Ledger
-) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """The occasions on which to buy, the `purchases` under their ids, and what they are.
+) -> Visits:
+    """Of the households of these `purchases`.
 
     `seen` holds the source's trips, and `weeks` the study's calendar.
     """
@@ -42,7 +57,11 @@ def visits_of(
     if len(own.drop_duplicates(TRIP)) > (1 - LEAST_OTHER_TRIPS) * len(trips):
         (trips, purchases), kind = _weeks(purchases, weeks), "weeks"
         ledger.start(trips, "Households' weeks, since the source holds hardly any other trips")
-    return trips.merge(weeks[["week", "period"]]), purchases, kind
+    return Visits(trips.merge(weeks[["week", "period"]]), purchases, kind)
+
+
+def _kept(brands: pd.DataFrame) -> pd.DataFrame:
+    return brands.loc[brands["status"] == KEPT, ["category", "brand"]]
 
 
 def _weeks(purchases: pd.DataFrame, weeks: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -56,8 +75,7 @@ def _weeks(purchases: pd.DataFrame, weeks: pd.DataFrame) -> tuple[pd.DataFrame, 
 
 
 def all_trips(
-    seen: pd.DataFrame,
-    active: pd.DataFrame,
+    visited: Visits,
     everyone: pd.DataFrame,
     prices: Path,
     listed: pd.DataFrame,
@@ -66,18 +84,13 @@ def all_trips(
     categories: Sequence[CategoryRule],
     rules: OfferRules,
     kinds: Sequence[str],
-    ledger: Ledger,
 ) -> Trips:
-    """Of the households that bought a kept brand. `offers` must cover every store and week.
+    """The visits with their purchases and `offers`, which must cover their stores and weeks.
 
     `kinds` are those of display and mailer that the choice table has, and `everyone`'s purchases
     weigh the products in them.
     """
-    kept = brands.loc[brands["status"] == KEPT, ["category", "brand"]]
-    active = active[active["household"].isin(active.merge(kept)["household"].unique())]
-    weeks = everyone[["week", "period"]].drop_duplicates().sort_values("week")
-    by_store = has_store_prices(prices)
-    visits, active, kind = visits_of(seen, active, weeks, by_store, ledger)
+    visits, by_store = visited.occasions.copy(deep=False), has_store_prices(prices)
     # What comes from other households' purchases differs by fold, and a store's own records do not.
     visits["fold"] = fold_of(visits["household"], rules.folds) if len(listed) or not by_store else 0
     visits["market"] = visits["store" if by_store else "fold"]
@@ -91,7 +104,7 @@ def all_trips(
     visits = visits.sort_values(TRIP).rename(columns={"trip": "id", "moment": "order"})
     visits["trip"] = np.arange(len(visits), dtype="int32")
     visits["day"] = (visits["week"] - pd.Timestamp(DAY_ONE)).dt.days
-    lines = active.merge(kept).rename(columns={"trip": "id"})
+    lines = visited.purchases.merge(_kept(brands)).rename(columns={"trip": "id"})
     lines = lines.merge(visits[["household", "id", "trip", "shelf"]])
     # The ledger of the choices has counted any line whose brand has no known offer.
     lines = lines.merge(offers[["category", "shelf", "brand"]])
@@ -109,7 +122,8 @@ def all_trips(
         .astype({"category": names})
         for name, rows in offers.groupby("category")
     )
-    facts = {"dated": True, "occasions": kind, "capped": capped, "sizes": _sizes(lines, categories)}
+    facts = {"dated": True, "occasions": visited.kind, "capped": capped}
+    facts["sizes"] = _sizes(lines, categories)
     facts["without_offers"] = len(ordered) * len(names.categories) - len(trips)
     return Trips(trips, offers, bought, facts)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import NonNegativeInt
 
 from hdflogit.panel.activity import holdout_effect, keep_active
-from hdflogit.panel.all_trips import all_trips
+from hdflogit.panel.all_trips import all_trips, of_buyers, visits_of
 from hdflogit.panel.choices import add_idle_trips, build_choices, with_trip_order
 from hdflogit.panel.merchandising import with_merchandising
 from hdflogit.panel.periods import with_periods
@@ -21,6 +21,7 @@ from hdflogit.sources.households import read_households
 from hdflogit.sources.reading import LINES
 from hdflogit.sources.registry import Extract, read_source
 from hdflogit.sources.settings import Source
+from hdflogit.support.database import refusing_excess
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import WEEKDAYS, Coding, PeriodUnit, Settings
 
@@ -66,12 +67,12 @@ def build_panel(
 
     If the trips will be `lengthened` to a row for each brand, there must be room for that too.
     """
-    brands = sum(category.max_brands for category in rules.categories) if lengthened else 0
-    with TemporaryDirectory(prefix=".scratch", dir=folder) as scratch:
+    brands = sum(category.max_brands for category in rules.categories)
+    with refusing_excess(folder), TemporaryDirectory(prefix=".scratch", dir=folder) as scratch:
         prices, households = Path(scratch, "prices.parquet"), None
         if rules.coding.household_columns:  # first, since a fault in them shows at once
             households = read_households(source, rules.coding, prices)
-        extract = read_source(source, prices, threads, brands)
+        extract = read_source(source, prices, threads, brands, lengthened)
         return _panel_of(extract, prices, households, source, rules)
 
 
@@ -96,9 +97,13 @@ def _panel_of(
     brands = choose_brands(
         lines, prices, categories, offer_rules.min_brand_share, stores.max_gap_weeks
     )
-    # Everyone's purchases inform the offers, even those of households that then leave the panel.
-    offers, unpriced = build_offers(lines, prices, brands, categories, offer_rules)
     active = keep_active(lines, rules.activity, stayed) if rules.activity else lines
+    visits = None
+    if source.demand:
+        visits = visits_of(extract.trips, of_buyers(active, brands), calendar, by_store, visited)
+    # Everyone's purchases inform the offers, even those of households that have left the panel.
+    occasions = visits.occasions if visits else None
+    offers, unpriced = build_offers(lines, prices, brands, categories, offer_rules, occasions)
 
     table = build_choices(active, brands, offers, chosen)
     if rules.no_purchase:
@@ -111,19 +116,10 @@ def _panel_of(
         table = table.merge(households, how="left", on="household")
 
     trips = None
-    if source.demand:
+    if visits:
+        listed, kinds = extract.listed, list(filled)
         trips = all_trips(
-            extract.trips,
-            active,
-            lines,
-            prices,
-            extract.listed,
-            brands,
-            offers,
-            categories,
-            offer_rules,
-            list(filled),
-            visited,
+            visits, lines, prices, listed, brands, offers, categories, offer_rules, kinds
         )
 
     reconciliation = reconcile(lines, offers, prices, categories, trips, stop=source.reconcile)

@@ -58,16 +58,15 @@ def build_offers(
     brands: pd.DataFrame,
     categories: Sequence[CategoryRule],
     rules: OfferRules,
+    visits: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The offers of every market in every week, and the ledger of store rows."""
+    """The offers that the purchases and any other `visits` met, and the ledger of store rows."""
     kept, ledger = brands[brands["status"] == KEPT], Ledger("offers", "store rows")
     if not stores.has_store_prices(prices):
         return infer_offers(purchases, kept, categories, rules), ledger.table()
-    # A trip may fall in a store and week in which nobody bought in the categories.
-    shops, weeks = (purchases[[name]].drop_duplicates() for name in ("store", "week"))
-    visits = shops.merge(weeks, how="cross")
+    shopped = pd.concat(rows[["store", "week"]] for rows in (purchases, visits) if rows is not None)
     with _prices(prices, purchases) as db:
         untracked = pyarrow.parquet.read_metadata(prices).num_rows - len(db.table("prices"))
         ledger.count(untracked, dropped_as="Store not tracked throughout")
-        offers = store_offers(db, purchases, kept, categories, rules, ledger, visits)
+        offers = store_offers(db, purchases, kept, categories, rules, ledger, shopped)
     return offers, ledger.table()[1:]

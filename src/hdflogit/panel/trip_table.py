@@ -15,6 +15,7 @@ from hdflogit.panel.keywords import Category, as_config, parse
 from hdflogit.panel.rules import CategoryRule
 from hdflogit.sources.settings import PATHS, Source, SourceCategory
 from hdflogit.support.callers import keyword_of, setting
+from hdflogit.support.database import refusing_excess
 from hdflogit.support.errors import InputError
 from hdflogit.tables.calendar import DAY_ONE
 from hdflogit.tables.columns import MADE_FROM, ORDER, PURCHASES, UNITS
@@ -38,7 +39,16 @@ def panel_of(
     return build_panel(source, rules, folder, lengthened=bool(source.demand))
 
 
-def trip_table(panel: Panel) -> pd.DataFrame:
+def read_trips(
+    categories: Iterable[Category], keywords: Mapping[str, Any], folder: Path
+) -> tuple[pd.DataFrame, Panel]:
+    """The table of trips, and the panel that it comes from. Scratch files lie in `folder`."""
+    panel = panel_of(categories, keywords, folder)
+    with refusing_excess(folder):
+        return _trip_table(panel), panel
+
+
+def _trip_table(panel: Panel) -> pd.DataFrame:
     """A row for each trip, category and brand on offer, with its week's first day as `date`.
 
     Its `attrs` hold the panel's records, each as a dictionary of columns.
