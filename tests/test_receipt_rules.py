@@ -14,6 +14,10 @@ from hdflogit.panel.arguments import as_files
 from hdflogit.panel.building import build_panel
 from hdflogit.panel.keywords import EVERY_OPTION, OPTIONS
 from hdflogit.panel.periods import with_periods
+from hdflogit.panel.trips import choices_in, trips_of
+from hdflogit.support.files import write_table
+from hdflogit.support.settings import Coding
+from hdflogit.tables.columns import covariates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out")
 FIRST_DAY, WEEKS, HOUSEHOLDS = pd.Timestamp("2024-01-01"), 8, 12
@@ -83,6 +87,15 @@ def test_a_call_takes_types_groups_volumes_displays_and_traits(trips):
     np.testing.assert_array_equal(trips["display"], is_odd & is_assam)
     np.testing.assert_array_equal(trips["income"], trips["household"].astype(int) - 1)
     assert trips["units_bought"].sum() == RECEIPTS.query("product != 'c'")["units"].sum()
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_a_fit_of_the_written_table_knows_what_a_package_costs(trips, suffix):
+    write_table(trips, path := Path("trips").with_suffix(suffix))
+    table = hdflogit.read_table(path, traits=["income"], period_unit="week")
+    assert covariates_of(choices_in(table), ["income"]) == ["price", "display"]
+    sizes = trips_of(table, "week", Coding()).facts["sizes"]
+    assert sizes == {"Tea": {"Assam": 2, "Private label": 4}}
 
 
 def test_the_reconciliation_is_kept_with_the_table(trips):

@@ -72,10 +72,11 @@ def read_receipts(
     study's. A warning counts the rows that are left out.
 
     Returns a row for each trip and brand on offer: `household, category, occasion, date,
-    trip_order, brand, chosen, units_bought, price, regular_price, promo`, any `display`, `mailer`
-    and traits, and `made_from`. The date is the week's first day, and `made_from` tells `fit` that
-    the prices are ours, and are to be relative. `pd.DataFrame(table.attrs["reconciliation"])` sets
-    the table beside the receipts' totals, and `attrs` holds `conventions` and `dropped` likewise.
+    trip_order, brand, chosen, units_bought, price, regular_price, promo`, any `display`, `mailer`,
+    `volume_per_package` and traits, and `made_from`. The date is the week's first day, and
+    `made_from` tells `fit` that the prices are ours, and are to be relative.
+    `pd.DataFrame(table.attrs["reconciliation"])` sets the table beside the receipts' totals, and
+    `attrs` holds `conventions` and `dropped` likewise.
     """
     optional = {
         "store_prices": store_prices,

@@ -18,7 +18,7 @@ from hdflogit.support.callers import keyword_of, setting
 from hdflogit.support.database import refusing_excess
 from hdflogit.support.errors import InputError
 from hdflogit.tables.calendar import DAY_ONE
-from hdflogit.tables.columns import MADE_FROM, ORDER, PURCHASES, UNITS
+from hdflogit.tables.columns import MADE_FROM, ORDER, PACKAGE_VOLUME, PURCHASES, UNITS
 
 
 def panel_of(
@@ -54,7 +54,9 @@ def _trip_table(panel: Panel) -> pd.DataFrame:
     Its `attrs` hold the panel's records, each as a dictionary of columns.
     """
     assert panel.trips is not None
-    trips, offers, purchases, _ = panel.trips
+    trips, offers, purchases, facts = panel.trips
+    if sizes := facts["sizes"]:
+        offers = offers.assign(**{PACKAGE_VOLUME: _volumes(offers, sizes)})
     start = panel.calendar["week"].min()
     weeks = (trips["day"] - (start - pd.Timestamp(DAY_ONE)).days) // 7
     trips = trips.astype({"category": str, "household": str}).assign(
@@ -75,6 +77,16 @@ def _trip_table(panel: Panel) -> pd.DataFrame:
         for name, rows in records_of(panel).items()
     }
     return table
+
+
+def _volumes(offers: pd.DataFrame, sizes: Mapping[str, Mapping[str, float]]) -> pd.Series:
+    """Of each offer's average package. Where the price is per package already, it is 1."""
+    volumes = pd.Series(1.0, offers.index)
+    for category, by_brand in sizes.items():
+        own = pd.Series(by_brand)
+        brands = offers.loc[offers["category"] == category, "brand"]
+        volumes[brands.index] = brands.map(own).fillna(own.mean())
+    return volumes
 
 
 def records_of(panel: Panel) -> dict[str, pd.DataFrame]:

@@ -15,7 +15,16 @@ import pandas as pd
 from hdflogit.support.files import intact, read_json, write_json, write_table
 from hdflogit.support.settings import Coding, PeriodUnit
 from hdflogit.tables.calendar import months_per_period
-from hdflogit.tables.columns import DAY, FIXED, MADE_FROM, OCCASION, ORDER, TIMING, UNITS
+from hdflogit.tables.columns import (
+    DAY,
+    FIXED,
+    MADE_FROM,
+    OCCASION,
+    ORDER,
+    PACKAGE_VOLUME,
+    TIMING,
+    UNITS,
+)
 
 FORMAT_VERSION = 1
 FACTS = "trips.json"
@@ -100,8 +109,19 @@ def trips_of(table: pd.DataFrame, unit: PeriodUnit, coding: Coding) -> Trips:
     offers = table[["category", "trip", "brand", *(n for n in table if n not in unshelved)]]
     bought = table.loc[table["chosen"] == 1, ["category", "trip", "brand", UNITS]]
     purchases, capped = with_capped_units(bought.rename(columns={UNITS: "units"}))
-    facts = {"dated": DAY in table, "occasions": "trips", "capped": capped, "sizes": {}}
+    facts = {"dated": DAY in table, "occasions": "trips", "capped": capped}
+    facts["sizes"] = _sizes(table)
     return Trips(in_turn(trips), offers.rename(columns={"trip": "shelf"}), purchases, facts)
+
+
+def _sizes(table: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """By category and brand, a package's volume, if we made the table and priced it by volume."""
+    if MADE_FROM not in table or PACKAGE_VOLUME not in table:
+        return {}
+    return {
+        str(name): rows.groupby("brand")[PACKAGE_VOLUME].mean().to_dict()
+        for name, rows in table.groupby("category")
+    }
 
 
 def in_turn(trips: pd.DataFrame, step: float | None = None) -> pd.DataFrame:

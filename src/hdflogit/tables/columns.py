@@ -11,6 +11,8 @@ FIXED = ["household", "category", "occasion", "period", "brand", "chosen"]
 # The covariates of a study. A user's table may have any others.
 PRICE, PROMOTION = "price", "promo"
 REGULAR_PRICE = "regular_price"  # which is no covariate in a table that we made from purchases
+# Nor is this, which says how much of a price per volume a package costs.
+PACKAGE_VOLUME = "volume_per_package"
 MERCHANDISING = ("display", "mailer")
 RESIDUAL = "price_residual"  # the control function's
 HABIT = "habit"  # 1 for a brand that the household bought on its last trip
@@ -42,7 +44,9 @@ POOLED, AVERAGED = "overall", "mean"
 
 def covariates_of(table: pd.DataFrame, household_columns: Collection[str] = ()) -> list[str]:
     others = (*FIXED, *TIMING, *household_columns)
-    others += (MADE_FROM, REGULAR_PRICE) if has_regular_prices(table.columns) else ()
+    others += (
+        (MADE_FROM, REGULAR_PRICE, PACKAGE_VOLUME) if has_regular_prices(table.columns) else ()
+    )
     return [name for name in table.columns if name not in others]
 
 

@@ -25,6 +25,7 @@ from hdflogit.tables.columns import (
     OCCASION,
     ORDER,
     ORDER_ONLY,
+    PACKAGE_VOLUME,
     PROMOTION,
     PURCHASES,
     REGULAR_PRICE,
@@ -162,7 +163,7 @@ def prepare(
     if is_from_purchases := MADE_FROM in names and bool((cells.text(MADE_FROM) == PURCHASES).all()):
         taken += (MADE_FROM,)
     if is_regular_known := is_from_purchases and has_regular_prices(names):
-        taken += (REGULAR_PRICE,)
+        taken += (REGULAR_PRICE, PACKAGE_VOLUME)
     is_from_purchases |= cells.frame.attrs.get(MADE_FROM) == PURCHASES
     free = [n for n in names if n not in taken and not re.fullmatch(_ROW_LABELS, n)]
     if _is_long(cells, keys, roles, options):
@@ -186,6 +187,8 @@ def prepare(
     if is_regular_known and to_fit:
         regular = cells.rows(~cells.is_missing(REGULAR_PRICE)).numbers(REGULAR_PRICE)
         table[REGULAR_PRICE] = regular.where(regular > 0).reindex(table.index).to_numpy()
+        if PACKAGE_VOLUME in names:
+            table[PACKAGE_VOLUME] = cells.numbers(PACKAGE_VOLUME).loc[table.index].to_numpy()
         table[MADE_FROM] = PURCHASES
     ordered = options.ordered or coding.habit or coding.loyalty
     ordered |= to_fit and bool(options.columns.order or order_heading(names))
@@ -218,7 +221,7 @@ def prepare(
         *described,
         *(column for columns in sources.values() for column in columns),
     }
-    used |= {ORDER_ONLY, UNSHUFFLED, REGULAR_PRICE} & set(table)
+    used |= {ORDER_ONLY, UNSHUFFLED, REGULAR_PRICE, PACKAGE_VOLUME} & set(table)
     used |= {MADE_FROM} if is_from_purchases else set()
     used |= set(offers.form.available.values() if offers.form else ())
     warnings += [*offers.warnings, *price_warnings(table), *unused_options(given, cells, roles)]
