@@ -85,9 +85,10 @@ def read_receipts(
     }
     tables = {"receipts": receipts, "products": products}
     tables |= {name: table for name, table in optional.items() if table is not None}
-    listed = [categories] if isinstance(categories, str | int | Mapping) else categories
+    if isinstance(categories, str | Mapping) or not isinstance(categories, Iterable):
+        categories = [categories]
     with called_from("python"), as_files(tables) as (paths, scratch):
-        table, panel = read_trips(listed, options | paths | {"max_brands": max_brands}, scratch)
+        table, panel = read_trips(categories, options | paths | {"max_brands": max_brands}, scratch)
         log.info("\n".join(understood(panel, table)))
     for notice in panel.notices:
         warnings.warn(notice, stacklevel=2)

@@ -52,6 +52,8 @@ EVERY_OPTION = (
     *_all_but("format", FileFormat),
 )
 OPTIONS = {keyword_of(option.key): option for option in EVERY_OPTION}
+# A study sets these with its data, so they are easily given to the wrong call.
+_OF_THE_FIT = ("period_unit", "holdout", "demand")
 
 
 def as_config(categories: Iterable[Category], keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,6 +63,8 @@ def as_config(categories: Iterable[Category], keywords: Mapping[str, Any]) -> di
     """
     defaults = default_config()
     config = {name: defaults[name] for name in ("merchandising", "stores", "offers")}
+    if of_fit := [name for name in keywords if name in _OF_THE_FIT]:
+        raise InputError(f"`{of_fit[0]}` is not for the receipts. Give it to `fit`.")
     _require_known(keywords, OPTIONS, "keyword")
     for keyword, value in keywords.items():
         section, name, _ = option = OPTIONS[keyword]
@@ -72,7 +76,8 @@ def as_config(categories: Iterable[Category], keywords: Mapping[str, Any]) -> di
     for category in categories:
         own = dict(category) if isinstance(category, Mapping) else {"name": str(category)}
         _require_known(own, CategoryRule.model_fields | SourceCategory.model_fields, "category key")
-        name = str(own.get("name", ""))
+        if not (name := str(own.get("name", ""))):
+            raise InputError(f"The category {own} has no `name`. Give it one.")
         if each.setdefault(name, shared | own) != shared | own:
             raise InputError(f"Two categories are called '{name}'. Give each a name of its own.")
     if not each:
@@ -89,7 +94,7 @@ def parse(kind: type[Parsed], config: Mapping[str, Any], category: type[Settings
     except ValidationError as error:
         problem = error.errors()[0]
     key = ".".join([part for part in problem["loc"] if isinstance(part, str)][:2])
-    reason = problem["msg"].removeprefix("Value error, ")
+    reason = problem["msg"].removeprefix("Value error, ").replace("a valid tuple", "a list")
     raise InputError(f"{setting(key)} is not valid: {reason[0].lower()}{reason[1:]}.")
 
 
