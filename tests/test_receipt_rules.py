@@ -196,10 +196,11 @@ def test_a_frame_is_named_by_its_argument_and_its_own_index():
 
 
 def test_a_warning_names_a_frame_likewise(caplog):
-    log = logging.getLogger("hdflogit.sources.receipts")
+    before = logging.getLogRecordFactory()
     with as_files({"products": PRODUCTS}) as (paths, _):
-        log.warning("%s has 100%% of it", paths["products"])
-    assert caplog.messages == ["products has 100% of it"] and not log.filters
+        logging.getLogger("hdflogit.new").warning("%s has 100%% of it", paths["products"])
+    assert caplog.messages == ["products has 100% of it"]
+    assert logging.getLogRecordFactory() is before
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
@@ -54,16 +55,17 @@ def _reworded(message: str, scratch: str, frames: Mapping[str, pd.DataFrame]) ->
 
 @contextmanager
 def _logging_reworded(scratch: str, frames: Mapping[str, pd.DataFrame]) -> Iterator[None]:
-    def reword(record: logging.LogRecord) -> bool:
-        record.msg, record.args = _reworded(record.getMessage(), scratch, frames), ()
-        return True
+    """A filter would not do, since it reaches only the loggers that exist already."""
+    make_record = logging.getLogRecordFactory()
 
-    # A logger's filter does not reach its children, so each of ours needs it.
-    names = [name for name in logging.root.manager.loggerDict if name.startswith("hdflogit.")]
-    for name in names:
-        logging.getLogger(name).addFilter(reword)
+    def reworded_record(*args: Any, **keywords: Any) -> logging.LogRecord:
+        record = make_record(*args, **keywords)
+        if str(record.name).startswith("hdflogit."):
+            record.msg, record.args = _reworded(record.getMessage(), scratch, frames), ()
+        return record
+
+    logging.setLogRecordFactory(reworded_record)
     try:
         yield
     finally:
-        for name in names:
-            logging.getLogger(name).removeFilter(reword)
+        logging.setLogRecordFactory(make_record)
