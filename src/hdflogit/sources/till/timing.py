@@ -10,7 +10,7 @@ import pandas as pd
 
 FIRST_DAY, LAST_DAY = 0, -6
 WEEKLY_SHARE = 0.9  # of a store's dates fall on one weekday, if its rows are weekly
-STANDARD_ERRORS = 3
+STANDARD_ERRORS, LAST_DAY_ERRORS = 3, 2  # dating by the last day is common, and needs less proof
 # In logs. A smaller change of price may be rounding, and a larger gap counts as no more than this.
 LEAST_CHANGE, MOST_GAP = 0.02, 0.25
 MOST_PURCHASES = 200_000  # that are set beside the store prices
@@ -48,21 +48,27 @@ def shelf_offset(db: duckdb.DuckDBPyConnection, weekdays: pd.Series, start: int 
     sums = sums[sums["count"] > sums["count"].max() / 2]
     gap = (sums["gap"] / sums["count"]).round(9)
     variance = (sums["square"] / sums["count"] - gap**2).clip(0) / sums["count"]
-    usual = [FIRST_DAY, LAST_DAY] if start is None else [-((int(weekdays.mode()[0]) - start) % 7)]
-    chosen = min(usual, key=lambda offset: gap.get(offset, np.inf))
-    tried = [offset for offset in gap.index if start is None or offset % 7 == usual[0] % 7]
-    if chosen not in tried:
-        return chosen
-    best = min(tried, key=lambda offset: (gap[offset], offset % 7, abs(offset)))
-    if gap[chosen] - gap[best] <= STANDARD_ERRORS * np.sqrt(variance[chosen] + variance[best]):
-        return chosen
+
+    def beats(one: int, other: int, errors: float) -> bool:
+        if one not in gap or other not in gap:
+            return False
+        return gap[other] - gap[one] > errors * np.sqrt(variance[one] + variance[other])
+
+    if start is None:
+        usual = LAST_DAY if beats(LAST_DAY, FIRST_DAY, LAST_DAY_ERRORS) else FIRST_DAY
+    else:
+        usual = -((int(weekdays.mode()[0]) - start) % 7)
+    tried = [offset for offset in gap.index if start is None or offset % 7 == usual % 7]
+    best = min(tried, key=lambda offset: (gap[offset], offset % 7, abs(offset)), default=usual)
+    if not beats(best, usual, STANDARD_ERRORS):
+        return usual
     return best if abs(best) < 7 else -(-best % 7)
 
 
 def _gaps_by_lag(db: duckdb.DuckDBPyConnection, weekdays: pd.Series) -> pd.DataFrame:
     """By the days from a store price's date to a purchase, how far apart their prices are.
 
-    The gaps are taken about their category's median, so that tax or cents do not hide the timing.
+    The gaps are taken about their product's median, so that tax or cents do not hide the timing.
     """
     db.register("weekly", by_store(weekdays))
     found = db.sql(f"""
@@ -70,18 +76,17 @@ def _gaps_by_lag(db: duckdb.DuckDBPyConnection, weekdays: pd.Series) -> pd.DataF
             FROM purchases JOIN weekly USING (store)
             ORDER BY hash(household, trip, product) LIMIT {MOST_PURCHASES}),
         nearby AS (
-            SELECT category, store, product, price AS paid,
+            SELECT store, product, price AS paid,
                 ((isodow(week) + 6 - weekday) % 7 + 7 * weeks)::INTEGER AS lag, week - lag AS date
             FROM sample, range(-2, 3) AS apart(weeks)),
         ratios AS (
-            SELECT nearby.category, lag, ln(paid / price) AS ratio
+            SELECT nearby.product, lag, ln(paid / price) AS ratio
             FROM nearby JOIN prices ON nearby.store = prices.store
                 AND nearby.product = prices.product AND date = week
             WHERE price > 0),
         gaps AS (
             SELECT lag, least(abs(ratio - level), {MOST_GAP}) AS gap FROM ratios
-            JOIN (SELECT category, median(ratio) AS level FROM ratios GROUP BY ALL)
-                USING (category))
+            JOIN (SELECT product, median(ratio) AS level FROM ratios GROUP BY ALL) USING (product))
         SELECT lag, count(*) AS count, sum(gap) AS gap, sum(gap * gap) AS square
         FROM gaps GROUP BY lag ORDER BY lag""").df()
     return found.set_index("lag")
