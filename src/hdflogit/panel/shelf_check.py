@@ -75,16 +75,14 @@ def mismatch(lines: pd.DataFrame) -> str:
                 "so that each falls in the week for which it holds"
             )
     leans = clearly_over(gap > LEAN, 0.5, cells) or clearly_over(gap < -LEAN, 0.5, cells)
-    if leans or clearly_over(missed, MOST_MISSES, cells) or _shared(lines, missed):
-        off = gap.abs() > LEAN
-        shown = (cause for cause, shelf in _causes(lines[off]) if _explains(lines, shelf, off))
-        return f"{off.mean():.0%} of the purchases miss the store price. {next(shown, _LIKELY)}"
-    for key in ("store", "product"):
-        suspects = missed.groupby(lines[key]).mean().loc[lambda share: share > 0.5].index
-        names = [name for name in suspects if clearly_over(missed[lines[key] == name], 0.5, cells)]
-        if names and lines[key].isin(names).mean() > LEAST_PART:
-            return f"Most purchases miss the store price for {key} '{names[0]}'. {_LIKELY}"
-    return ""
+    where = _where(lines, missed)
+    if not (where or leans or clearly_over(missed, MOST_MISSES, cells) or _shared(lines, missed)):
+        return ""
+    off = gap.abs() > LEAN
+    for cause, shelf in _causes(lines[off]):
+        if _explains(lines, shelf, off):
+            return f"{off.mean():.0%} of the purchases miss the store price. {cause}"
+    return f"{off.mean():.0%} of the purchases miss the store price{where}. {_LIKELY}"
 
 
 def clearly_over(happened: pd.Series, limit: float, clusters: pd.Series) -> bool:
@@ -108,6 +106,16 @@ def _fits_better(lines: pd.DataFrame, shelf: pd.Series, missed: pd.Series) -> bo
 def _explains(lines: pd.DataFrame, shelf: pd.Series, missed: pd.Series) -> bool:
     """Most of the purchases that missed their own store price meet this one."""
     return bool(_meets(lines, shelf)[missed].mean() > 2 / 3)
+
+
+def _where(lines: pd.DataFrame, missed: pd.Series) -> str:
+    """Names a store or a product whose purchases mostly miss, if such hold enough to matter."""
+    for key in ("store", "product"):
+        suspects = missed.groupby(lines[key]).mean().loc[lambda share: share > 0.5].index
+        names = [n for n in suspects if clearly_over(missed[lines[key] == n], 0.5, lines["cell"])]
+        if lines[key].isin(names).mean() > LEAST_PART:
+            return f", and most of those of {key} '{names[0]}'"
+    return ""
 
 
 def _shared(lines: pd.DataFrame, missed: pd.Series) -> bool:
