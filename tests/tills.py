@@ -1,26 +1,17 @@
-"""Reads a simulated shop's exports as a user would."""
+"""A simulated shop, and the reading of its exports as a user would do it."""
 
 import warnings
 
-import pandas as pd
-
 import hdflogit
-from hdflogit.simulate.tills import CATEGORY, receipts_of, simulate_shop, store_prices_of
+from hdflogit.simulate.tills import CATEGORY, simulate_shop
 
 SHOP = simulate_shop(0)
-OPTIONS = {"folds": 2}  # which makes inferred offers quick
 
 
-def read(receipts, products=SHOP.products, **options):
+def read(receipts, store_prices=None, products=SHOP.products, **options):
+    """Two folds make the inferred offers quick."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        return hdflogit.read_receipts(receipts, products, CATEGORY, **OPTIONS | options)
-
-
-def read_layout(layout, shop=SHOP, **options):
-    shelf = store_prices_of(shop, layout)
-    return read(receipts_of(shop, layout), shop.products, store_prices=shelf, **options)
-
-
-def record(table, name):
-    return pd.DataFrame(table.attrs[name])
+        return hdflogit.read_receipts(
+            receipts, products, CATEGORY, store_prices=store_prices, folds=2, **options
+        )
