@@ -39,6 +39,14 @@ def test_wrong_store_prices_are_refused_with_their_cause(fault):
 
 
 @pytest.mark.slow
+def test_store_prices_of_other_products_than_those_bought_are_refused():
+    small = {"12": "11", "22": "21", "32": "31"}
+    receipts = RECEIPTS.replace({"product": small}).drop(columns="discount")
+    with pytest.raises(InputError, match="100% of the purchases have no store price"):
+        read(receipts, SHELF[SHELF["product"].isin(small)])
+
+
+@pytest.mark.slow
 def test_rare_deals_that_the_store_prices_lack_are_found():
     """Too few purchases miss to tell by their share, but a shelf's buyers all miss together."""
     lacking = SHELF.assign(price=PRICE.mask(SHOP.shelves["cut"] == 0.2, REGULAR))

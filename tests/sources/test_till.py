@@ -8,7 +8,7 @@ import pytest
 from builders import slow_unless
 from tills import SHOP, read
 
-from hdflogit import InputError
+from hdflogit import InputError, example_receipts
 from hdflogit.simulate.tills import (
     CATEGORY,
     FIRST_MONDAY,
@@ -205,6 +205,16 @@ def test_a_line_that_its_discount_makes_free_is_dropped_and_counted(settled):
     extract, _, _ = settled(receipts)
     assert len(extract.purchases) == len(SALES) - 2
     assert extract.dropped.query("reason == @UNSOLD")["rows_dropped"].sum() == 2
+
+
+@slow
+def test_real_receipts_give_the_same_trips_when_gross_and_two_days_later():
+    receipts, products = example_receipts()
+    products = products[products["category"] == "Yogurt"].assign(category=CATEGORY)
+    net = receipts[receipts["product"].isin(products["product"]) & (receipts["spend"] > 0)]
+    gross = net.assign(spend=net["spend"] + net["discount"], date=net["date"] + 2 * DAY)
+    expected, found = (read(rows, products=products) for rows in (net, gross))
+    pd.testing.assert_frame_equal(found.assign(date=found["date"] - 2 * DAY), expected)
 
 
 def weighed(measure, heavier=1):

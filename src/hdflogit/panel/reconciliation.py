@@ -69,7 +69,7 @@ def reconcile(
         if source is not None
         for category, of_category in source.groupby("category")
         for brand, part in [(None, of_category), *of_category.groupby("brand")]
-        for row in measures(part, brand is None)
+        for row in measures(part)
     ]
     table = pd.DataFrame(rows, columns=[*BRAND, *_Row._fields])
     table.insert(table.columns.get_loc("cause"), "agrees", table["cause"] == "")
@@ -125,13 +125,15 @@ def _totals(met: pd.DataFrame, trips: Trips | None) -> pd.DataFrame:
     return receipts.join(table, how="outer").fillna(0).reset_index()
 
 
-def _shelf_price(lines: pd.DataFrame, whole: bool) -> Iterator[_Row]:
+def _shelf_price(lines: pd.DataFrame) -> Iterator[_Row]:
+    # A single brand may rightly lack most of its products there, as a masked private label does.
+    whole = lines["brand"].nunique() > 1
     cause = (whole and shelf_check.unlisted(lines)) or shelf_check.mismatch(lines)
     found = lines[lines["shelf"].notna()]
     yield _Row("shelf price", found["price"].mean(), found["shelf"].mean(), len(found), cause)
 
 
-def _price(met: pd.DataFrame, whole: bool) -> Iterator[_Row]:
+def _price(met: pd.DataFrame) -> Iterator[_Row]:
     """Packs differ in size, so each price and offer is compared with its product's usual one."""
     met = met.assign(offer=met["offer"] * met["size"]).dropna(subset="offer")
     ratio = np.log(met["price"] / met["offer"])
@@ -142,7 +144,7 @@ def _price(met: pd.DataFrame, whole: bool) -> Iterator[_Row]:
     yield _Row("price", met["price"].mean(), met["offer"].mean(), len(met), cause)
 
 
-def _units_and_sales(totals: pd.DataFrame, whole: bool) -> Iterator[_Row]:
+def _units_and_sales(totals: pd.DataFrame) -> Iterator[_Row]:
     """Chance is judged from how the gap varies between households."""
     for measure, tolerance in TOLERANCE.items():
         if measure not in totals:
@@ -165,6 +167,6 @@ def _described(rows: pd.DataFrame) -> str:
         f"The receipts and the offers of {brand}'{first['category']}' disagree in "
         f"{first['measure']}: {first['receipts']:,.2f} on the receipts, and {first['table']:,.2f} "
         f"in the table. {first['cause']}."
-        + f" So do those of {others} more categories."
+        + f" They also disagree in {others} of the other categories."
         * bool(others)
     )

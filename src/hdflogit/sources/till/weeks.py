@@ -53,7 +53,9 @@ def make_weeks(db: duckdb.DuckDBPyConnection, source: Source) -> list[Convention
     db.register("own_starts", by_store(own_starts))
     for table in ("purchases", "all_trips", *_TABLES):
         _move(db, table, start, weekly.get(table, _NO_STORES), offsets.get(table, 0))
-    day = f"days 7n + {start + 1}" if source.table.time_unit else WEEKDAYS[start].capitalize()
+    day = WEEKDAYS[start].capitalize()
+    if source.table.time_unit:
+        day = f"days {start + 1}, {start + 8} and so on"
     notice = f"Weeks start on {day}, {reason}." if start and reason else ""
     found = [Convention(None, "week_start", WEEKDAYS[start], notice)]
     if others := int((own_starts != start).sum()):
