@@ -15,6 +15,7 @@ nav:
   - index.md
   - tutorial.md
   - data.md
+  - reconciling.md
   - models.md
   - checking.md
   - decisions.md
