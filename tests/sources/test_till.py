@@ -204,7 +204,7 @@ def test_a_line_that_its_discount_makes_free_is_dropped_and_counted(settled):
     receipts.loc[free, "discount"] = receipts["spend"]
     extract, _, _ = settled(receipts)
     assert len(extract.purchases) == len(SALES) - 2
-    assert extract.dropped.query("reason == @UNSOLD")["rows_dropped"].sum() == 2
+    assert extract.dropped.loc[extract.dropped["reason"] == UNSOLD, "rows_dropped"].sum() == 2
 
 
 @slow
