@@ -111,6 +111,16 @@ def test_the_setting_names_the_day_and_monday_serves_where_prices_never_change(s
 
 
 @slow
+def test_a_first_day_that_cuts_across_the_store_prices_weeks_is_questioned(settled):
+    tables = tables_of(first_weekday=6, shelf="last day")
+    with pytest.raises(InputError, match=r"week_start: sunday.*reconcile: false"):
+        settled(*tables, week_start="monday")
+    assert_weeks_start_on(settled(*tables, week_start="sunday")[0].purchases, 6)
+    purchases = settled(*tables, week_start="monday", reconcile=False)[0].purchases
+    assert set(purchases["week"].dt.day_name()) == {"Monday"}
+
+
+@slow
 @pytest.mark.parametrize("dated", ["first day", "last day"])
 @pytest.mark.parametrize("prices_change", [True, False])
 def test_displays_fall_in_the_weeks_of_their_deals(dated, prices_change, settled):

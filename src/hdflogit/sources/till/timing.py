@@ -36,33 +36,42 @@ def weekdays_of(db: duckdb.DuckDBPyConnection, table: str) -> pd.Series:
     return found.set_index("store")["weekday"][: None if 2 * len(found) >= stores else 0]
 
 
-def shelf_offset(db: duckdb.DuckDBPyConnection, weekdays: pd.Series, start: int | None) -> int:
-    """The offset at which weekly store prices are nearest to the prices paid.
+class ShelfTiming:
+    """How near weekly store prices are to the prices paid, at each offset.
 
-    If the weeks' `start` is known, only the offsets that give it are tried. An error of whole
-    weeks is no way of dating them, and is left for the reconciliation to report.
+    `weekdays` are those of each store's dates.
     """
-    lags = _gaps_by_lag(db, weekdays)
-    sums = pd.DataFrame({offset: lags.loc[offset : offset + 6].sum() for offset in _OFFSETS}).T
-    # A week that meets few store prices, as in a very short file, is no evidence.
-    sums = sums[sums["count"] > sums["count"].max() / 2]
-    gap = (sums["gap"] / sums["count"]).round(9)
-    variance = (sums["square"] / sums["count"] - gap**2).clip(0) / sums["count"]
 
-    def beats(one: int, other: int, errors: float) -> bool:
-        if one not in gap or other not in gap:
+    def __init__(self, db: duckdb.DuckDBPyConnection, weekdays: pd.Series) -> None:
+        lags = _gaps_by_lag(db, weekdays)
+        sums = pd.DataFrame({offset: lags.loc[offset : offset + 6].sum() for offset in _OFFSETS}).T
+        # A week that meets few store prices, as in a very short file, is no evidence.
+        sums = sums[sums["count"] > sums["count"].max() / 2]
+        self._gap = (sums["gap"] / sums["count"]).round(9)
+        self._variance = (sums["square"] / sums["count"] - self._gap**2).clip(0) / sums["count"]
+        self._weekday = int(weekdays.mode()[0])
+
+    def offset(self, start: int | None) -> int:
+        """The best offset or, if the weeks' `start` is known, the best of those that give it.
+
+        An error of whole weeks is no way of dating them, and is left for the reconciliation.
+        """
+        if start is None:
+            usual = LAST_DAY if self.beats(LAST_DAY, FIRST_DAY, LAST_DAY_ERRORS) else FIRST_DAY
+        else:
+            usual = -((self._weekday - start) % 7)
+        tried = [offset for offset in self._gap.index if start is None or offset % 7 == usual % 7]
+        best = min(tried, key=lambda each: (self._gap[each], each % 7, abs(each)), default=usual)
+        if not self.beats(best, usual):
+            return usual
+        return best if abs(best) < 7 else -(-best % 7)
+
+    def beats(self, one: int, other: int, errors: float = STANDARD_ERRORS) -> bool:
+        """Whether one offset is nearer than the other, by so many standard errors."""
+        if one not in self._gap or other not in self._gap:
             return False
-        return gap[other] - gap[one] > errors * np.sqrt(variance[one] + variance[other])
-
-    if start is None:
-        usual = LAST_DAY if beats(LAST_DAY, FIRST_DAY, LAST_DAY_ERRORS) else FIRST_DAY
-    else:
-        usual = -((int(weekdays.mode()[0]) - start) % 7)
-    tried = [offset for offset in gap.index if start is None or offset % 7 == usual % 7]
-    best = min(tried, key=lambda offset: (gap[offset], offset % 7, abs(offset)), default=usual)
-    if not beats(best, usual, STANDARD_ERRORS):
-        return usual
-    return best if abs(best) < 7 else -(-best % 7)
+        error = np.sqrt(self._variance[one] + self._variance[other])
+        return bool(self._gap[other] - self._gap[one] > errors * error)
 
 
 def _gaps_by_lag(db: duckdb.DuckDBPyConnection, weekdays: pd.Series) -> pd.DataFrame:

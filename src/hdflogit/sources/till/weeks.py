@@ -11,12 +11,14 @@ from hdflogit.sources.till.convention import Convention
 from hdflogit.sources.till.timing import (
     FIRST_DAY,
     LAST_DAY,
+    ShelfTiming,
     by_store,
     day_of_changes,
     list_offset,
-    shelf_offset,
     weekdays_of,
 )
+from hdflogit.support.callers import setting
+from hdflogit.support.errors import InputError
 from hdflogit.support.settings import WEEKDAYS
 
 _TABLES = {"prices": "store prices", "listed": "displays and mailers"}
@@ -36,7 +38,7 @@ def make_weeks(db: duckdb.DuckDBPyConnection, source: Source) -> list[Convention
     usual = {table: int(days.mode()[0]) for table, days in weekly.items() if len(days)}
     offsets, own_starts, reason = {}, _NO_STORES, ""
     if "prices" in usual:
-        offsets["prices"] = shelf_offset(db, weekly["prices"], start)
+        offsets["prices"] = _shelf_offset(db, weekly["prices"], start, source)
         if start is None:
             own_starts = (weekly["prices"] + offsets["prices"]) % 7
             start, reason = int(own_starts.mode()[0]), "as those of the store prices do"
@@ -62,6 +64,22 @@ def make_weeks(db: duckdb.DuckDBPyConnection, source: Source) -> list[Convention
         notice = f"{others:,} store(s) start their weeks on another day, and keep their own weeks."
         found.append(Convention(None, "stores_with_own_weeks", str(others), notice))
     return found + [_dating(table, offset) for table, offset in offsets.items()]
+
+
+def _shelf_offset(
+    db: duckdb.DuckDBPyConnection, weekdays: pd.Series, start: int | None, source: Source
+) -> int:
+    """A setting that cuts across the store prices' weeks would blur every deal, and is refused."""
+    timing = ShelfTiming(db, weekdays)
+    offset, shown = timing.offset(start), timing.offset(None)
+    if source.reconcile and timing.beats(shown, offset):
+        day = WEEKDAYS[(weekdays.mode()[0] + shown) % 7]
+        raise InputError(
+            f"{source.prices_path}: the prices paid show that these weeks start on "
+            f"{day.capitalize()}. Set {setting('week_start', day)} or, if you know better, "
+            f"{setting('reconcile', False)}."
+        )
+    return offset
 
 
 def _move(
