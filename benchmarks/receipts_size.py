@@ -2,7 +2,7 @@
 
 Run it alone on the machine:  python benchmarks/receipts_size.py 2 20 200
 
-The sizes are millions of lines. Each million takes about 60 MB of disk, and as much again may
+The sizes are millions of lines. Each million takes about 60 MB of disk, and nearly as much may
 spill. A receipt has ten lines and a time of day. A household makes 100 trips in two years, and one
 sale in twenty has no household. One of the 20 categories is studied, with every household's trips.
 """
@@ -19,7 +19,7 @@ import duckdb
 
 from hdflogit.formats.scan import literal
 from hdflogit.sources.registry import read_source
-from hdflogit.sources.settings import Source
+from hdflogit.sources.settings import Source, SourceCategory
 from hdflogit.support.database import quiet
 
 LINES_A_TRIP, TRIPS_A_HOUSEHOLD, DAYS = 10, 100, 728
@@ -58,7 +58,7 @@ def read(folder: Path, sample: float | None) -> tuple[int, int, float, float, fl
         source="receipts",
         path=str(folder / "receipts.csv"),
         products_path=str(folder / "products.csv"),
-        categories=[{"name": "Category 0"}],
+        categories=(SourceCategory(name="Category 0"),),
         demand=True,
         sample=sample,
     )

@@ -16,7 +16,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.limits import GIGABYTE
 from hdflogit.support.memory import free_memory
 
-MOST_ROWS = 40_000_000  # purchases and trips together, from receipts
+MOST_ROWS = 30_000_000  # purchases and trips together, from receipts
 # In bytes, as they leave DuckDB.
 PURCHASE_BYTES, TRIP_BYTES = 130, 60
 # In bytes, at the peak of the steps that make the rows of choices, and those of trips.
