@@ -36,11 +36,9 @@ def run_part(part: str, arguments: argparse.Namespace) -> None:
     rows = arguments.out / f"{part}.jsonl"
     rows.write_text("")
     table = [arguments.table] if arguments.table else []
-    command = [sys.executable, ROOT / "benchmarks" / "gpu_parts.py", part, rows, *table]
-    environment = dict(os.environ)
-    if not find_spec("hdflogit"):
-        paths = filter(None, [str(ROOT / "src"), os.environ.get("PYTHONPATH")])
-        environment["PYTHONPATH"] = os.pathsep.join(paths)
+    command = [sys.executable, "-m", "benchmarks.sampler.gpu_parts", part, rows, *table]
+    paths = [ROOT, None if find_spec("hdflogit") else ROOT / "src", os.environ.get("PYTHONPATH")]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(path) for path in paths if path)}
     command += ["--rehearse"] * arguments.rehearse
     running = subprocess.Popen(list(map(str, command)), env=environment, start_new_session=True)
     try:

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hdflogit.analysis import collection
-from hdflogit.analysis.collection import labelled, stack
+from hdflogit.analysis.forecasts import collection
+from hdflogit.analysis.forecasts.collection import labelled, stack
 from hdflogit.inference.storage.folder import METRICS
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

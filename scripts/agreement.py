@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hdflogit.analysis.comparison import agreement
-from hdflogit.analysis.elasticity_contrasts import elasticity_contrasts
+from hdflogit.analysis.forecasts.comparison import agreement
+from hdflogit.analysis.prices.elasticity_contrasts import elasticity_contrasts
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_json, write_table

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.selection import most_trusted
+from hdflogit.analysis.forecasts.selection import most_trusted
 from hdflogit.decisions.briefing import brief
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run

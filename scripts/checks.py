@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hdflogit.analysis.checks import misses
-from hdflogit.analysis.drift import by_fit
+from hdflogit.analysis.checking.checks import misses
+from hdflogit.analysis.tastes.drift import by_fit
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

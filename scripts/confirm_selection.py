@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.selection import confirmed
+from hdflogit.analysis.forecasts.selection import confirmed
 from hdflogit.inference.storage.stored import read_run
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json, write_json

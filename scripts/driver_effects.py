@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.drivers import driver_findings
+from hdflogit.analysis.tastes.drivers import driver_findings
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

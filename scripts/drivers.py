@@ -5,7 +5,7 @@ from hdflogit.study.drivers import write_drivers
 from hdflogit.study.job import run
 from hdflogit.support.files import read_json
 from hdflogit.support.settings import PeriodUnit
-from hdflogit.tables.drivers import Event
+from hdflogit.tables.series.drivers import Event
 
 
 def main(

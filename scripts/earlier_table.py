@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.rolling import earlier_table
+from hdflogit.analysis.forecasts.rolling import earlier_table
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table
 

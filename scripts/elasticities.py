@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.elasticities import elasticities
+from hdflogit.analysis.prices.elasticities import elasticities
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

@@ -2,11 +2,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.comparison import accuracy_gain
-from hdflogit.analysis.display import Display, resolve
-from hdflogit.analysis.examples import example_elasticities, example_paths
-from hdflogit.analysis.prior import kernel_curves, mean_rho, prior_paths
-from hdflogit.analysis.sparse_buyers import sparse_leads
+from hdflogit.analysis.forecasts.comparison import accuracy_gain
+from hdflogit.analysis.forecasts.sparse_buyers import sparse_leads
+from hdflogit.analysis.illustrations.display import Display, resolve
+from hdflogit.analysis.illustrations.examples import example_elasticities, example_paths
+from hdflogit.analysis.illustrations.prior import kernel_curves, mean_rho, prior_paths
 from hdflogit.inference.storage.folder import CHAIN_PREDICTIONS, PREDICTIONS
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run

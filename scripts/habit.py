@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.sizes import taken_by_rivals
+from hdflogit.analysis.tastes.sizes import taken_by_rivals
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.scoring import score_loyalty
+from hdflogit.analysis.forecasts.scoring import score_loyalty
 from hdflogit.panel.periods import usable_holdout
 from hdflogit.study.job import run
 

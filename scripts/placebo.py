@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis import drift, sizes
-from hdflogit.analysis.change import change_claims
+from hdflogit.analysis.tastes import drift, sizes
+from hdflogit.analysis.tastes.change import change_claims
 from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

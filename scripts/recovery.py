@@ -2,7 +2,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from hdflogit.analysis import recovery
+from hdflogit.analysis.checking import recovery
 from hdflogit.inference.storage.stored import ENGINE, StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import read_result, write_table

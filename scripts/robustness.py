@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.robustness import robustness
+from hdflogit.analysis.checking.robustness import robustness
 from hdflogit.inference.storage.stored import remove_household_draws
 from hdflogit.study.fingerprint import fingerprint
 from hdflogit.study.groups import by_variant

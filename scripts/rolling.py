@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.rolling import overview, rolling
+from hdflogit.analysis.forecasts.rolling import overview, rolling
 from hdflogit.report.text import as_text
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

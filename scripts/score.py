@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.scoring import complete_scores, score_fit
+from hdflogit.analysis.forecasts.scoring import complete_scores, score_fit
 from hdflogit.inference.storage.stored import StoredFit, lacks_households
 from hdflogit.study.job import run
 

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from hdflogit.analysis.selection import best_of, window_of
+from hdflogit.analysis.forecasts.selection import best_of, window_of
 from hdflogit.study.job import run
 from hdflogit.study.marks import write_mark
 from hdflogit.study.screening import remove_draws

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from hdflogit.analysis import correlations
 from hdflogit.analysis.estimates import chains_of
-from hdflogit.analysis.factors import aligned_factors
+from hdflogit.analysis.tastes import correlations
+from hdflogit.analysis.tastes.factors import aligned_factors
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

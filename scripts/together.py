@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hdflogit.analysis.correlations import mean_correlations
-from hdflogit.analysis.drift import by_fit
+from hdflogit.analysis.tastes.correlations import mean_correlations
+from hdflogit.analysis.tastes.drift import by_fit
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.job import run
 from hdflogit.support.files import write_table

@@ -12,7 +12,7 @@ from released_questions import command
 
 import hdflogit
 from hdflogit.support.settings import FitSettings
-from hdflogit.tables.drivers import read_drivers
+from hdflogit.tables.series.drivers import read_drivers
 
 TRIPS = pd.read_csv(RELEASES[2] / "trips.csv").rename(columns={"bought": "units_bought"})
 FROM_RECEIPTS = TRIPS.assign(made_from="purchases")

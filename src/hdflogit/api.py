@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from hdflogit.analysis.side_by_side import side_by_side
+from hdflogit.analysis.forecasts.side_by_side import side_by_side
 from hdflogit.demand.fitting import fit_table
 from hdflogit.design.coding import outline_design
 from hdflogit.fitted import Fit

@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from hdflogit.analysis import arviz_groups, checks, elasticities, metrics
-from hdflogit.analysis.correlations import all_correlations
-from hdflogit.analysis.drivers import driver_effects
-from hdflogit.analysis.sensitivity import sensitivity
+from hdflogit.analysis.checking import arviz_groups, checks
+from hdflogit.analysis.checking.sensitivity import sensitivity
+from hdflogit.analysis.forecasts import metrics
+from hdflogit.analysis.prices import elasticities
+from hdflogit.analysis.tastes.correlations import all_correlations
+from hdflogit.analysis.tastes.drivers import driver_effects
 from hdflogit.decisions import (
     briefing,
     changes,

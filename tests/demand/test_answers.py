@@ -5,7 +5,6 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-import stockpilers
 
 import hdflogit
 from hdflogit.cli import main
@@ -13,6 +12,7 @@ from hdflogit.decisions.market import markets
 from hdflogit.decisions.scope import Scope
 from hdflogit.demand.shoppers import Shoppers
 from hdflogit.support.errors import InputError
+from tests.simulators import stockpilers
 
 PANEL = stockpilers.panel_of(150, 40, 3, 0.2)
 TABLE, STOCKS = stockpilers.receipts(PANEL, 3)

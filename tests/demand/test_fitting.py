@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import stockpilers
-from demand_coverage import against_truth
 
 import hdflogit
+from benchmarks.demand.demand_coverage import against_truth
 from hdflogit.cli import main
 from hdflogit.demand import fitting, parts
 from hdflogit.support.errors import InputError
+from tests.simulators import stockpilers
 
 pytestmark = pytest.mark.slow
 

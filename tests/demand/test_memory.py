@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from specified import panel
 
 import hdflogit
 from hdflogit.decisions.market import markets
@@ -11,6 +10,7 @@ from hdflogit.decisions.scope import Scope
 from hdflogit.demand.response import Response
 from hdflogit.demand.shoppers import Shoppers, history_of
 from hdflogit.demand.tastes import Tastes
+from tests.simulators.options import panel
 
 pytestmark = pytest.mark.slow
 

@@ -1,9 +1,15 @@
 """Forecasts of real receipts, in which needs come in spells, against what was then bought."""
 
 import pytest
-from forecast_level import MOST_GROWTH, OPTIONS, WEEK_40, forecasts, receipts_beside
 
 import hdflogit
+from benchmarks.demand.forecast_level import (
+    MOST_GROWTH,
+    OPTIONS,
+    WEEK_40,
+    forecasts,
+    receipts_beside,
+)
 
 
 @pytest.mark.slow

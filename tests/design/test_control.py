@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import RELEASES, SHORT, random_table
-from control_function import TRUE_PRICE, endogenous_table, price_estimates
 
 import hdflogit
+from benchmarks.models.control_function import price_estimates
 from hdflogit.design.coding import build_design
 from hdflogit.design.control import first_stage
 from hdflogit.support.settings import Coding
+from tests.simulators.endogenous_prices import TRUE_PRICE, endogenous_table
 
 TABLE = random_table(1, brands=[3], covariates=4, households=20)
 TABLE["price"] += 0.5 * TABLE["x0"] - 0.2 * TABLE["x1"] + 0.3 * TABLE["promo"]

@@ -1,8 +1,8 @@
-"""A quick form of benchmarks/fuzz.py."""
+"""A quick form of benchmarks/data/fuzz.py."""
 
 import pytest
-from fuzz import TRIALS, outcome
 
+from benchmarks.data.fuzz import TRIALS, outcome
 from hdflogit.decisions.changes import read_scenarios
 from hdflogit.support.errors import InputError
 

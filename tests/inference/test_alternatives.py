@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from alternatives import COVARIATES, UNLABELLED, choices
 from builders import SHORT
 
 import hdflogit
 from hdflogit.support.limits import MOST_BRANDS
+from tests.simulators.alternatives import COVARIATES, UNLABELLED, choices
 
 pytestmark = pytest.mark.slow
 

@@ -1,8 +1,9 @@
-"""A quick form of benchmarks/false_findings.py: TDF finds real change, and no other."""
+"""A quick form of benchmarks/change/false_findings.py: TDF finds real change, and no other."""
 
 import pandas as pd
 import pytest
-from false_findings import Size, false_rates, fitter, power
+
+from benchmarks.change.false_findings import Size, false_rates, fitter, power
 
 TRUTHS = ("opposed-trends", "random-walks", "skewed", "correlated-drift")
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from builders import random_table, settings
 
-from hdflogit.analysis.elasticities import elasticities
+from hdflogit.analysis.prices.elasticities import elasticities
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.errors import InputError

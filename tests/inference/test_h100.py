@@ -7,7 +7,8 @@ import sys
 import pandas as pd
 import pytest
 from builders import ROOT, build_panel, random_table, study
-from h100 import MODELS, Counts, count
+
+from benchmarks.h100 import MODELS, Counts, count
 
 MOST_IN_HOUSEHOLD_STEP, MOST_IN_SHARED_STEP = 40, 120
 # HDF and the linked TDF miss that aim, as docs/gpu.md shows. These keep them from growing.

@@ -10,8 +10,8 @@ import xarray as xr
 from builders import SMALL_FITS, SMALL_TABLE, slow_unless
 
 import hdflogit
-from hdflogit.analysis.scoring import score_fit
-from hdflogit.analysis.selection import best_of
+from hdflogit.analysis.forecasts.scoring import score_fit
+from hdflogit.analysis.forecasts.selection import best_of
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage import packing
 from hdflogit.inference.storage.stored import StoredFit, remove_household_draws

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from builders import settings
 
-from hdflogit.analysis.metrics import differences
+from hdflogit.analysis.forecasts.metrics import differences
 from hdflogit.inference.fitting import fit
 from hdflogit.prediction.forecast import predict
 from hdflogit.simulate.panel import simulate

@@ -11,7 +11,7 @@ from builders import SMALL_TABLE as TABLE
 from released_questions import answers
 
 import hdflogit
-from hdflogit.analysis.elasticities import elasticities
+from hdflogit.analysis.prices.elasticities import elasticities
 from hdflogit.design.packing import pack
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.kernels import JITTER

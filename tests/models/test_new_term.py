@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import ROOT, slow_unless
-from panels import SMALL_MODELS
 from released_questions import command
-from same_posterior import limit, posterior, quantiles, z_scores
 
 import hdflogit
+from benchmarks.sampler.same_posterior import limit, posterior, quantiles, z_scores
 from hdflogit.inference.structured.structure import COORDINATES
 from hdflogit.models import terms
 from hdflogit.support.catalogue import MODELS, Recipe
 from hdflogit.support.settings import ModelSpec
+from tests.simulators.small_models import SMALL_MODELS
 
 PAGE = (ROOT / "docs" / "internals.md").read_text()
 HEIGHT = 1.0  # of the true wave in brand b's intercept

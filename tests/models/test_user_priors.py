@@ -8,7 +8,6 @@ import pytest
 from builders import ROOT, SHORT, SMALL_TABLE, study
 from numpyro import handlers
 from numpyro.infer.util import log_density
-from panels import SMALL_MODELS, small_panel
 from released_questions import command
 
 import hdflogit
@@ -22,6 +21,7 @@ from hdflogit.models.terms.drivers import Drivers
 from hdflogit.study.unused import unused_in_study
 from hdflogit.support.catalogue import MODELS
 from hdflogit.support.settings import FitSettings, ModelSpec
+from tests.simulators.small_models import SMALL_MODELS, small_panel
 
 PAGE = (ROOT / "docs" / "reference.md").read_text()
 CML = ModelSpec(name="cml")

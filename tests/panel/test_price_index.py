@@ -1,12 +1,12 @@
 """The CES index, against the prices and tastes from which purchases were drawn."""
 
 import numpy as np
-import packs
 import pandas as pd
 import pytest
-from price_index import recovered
 
+from benchmarks.data.price_index import recovered
 from hdflogit.panel import price_index
+from tests.simulators import packs
 
 WEIGHTS, WEEKS = np.array([0.4, 0.25, 0.15, 0.1, 0.1]), pd.Index(range(3000), name="week")
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from builders import SMALL_TABLE as TABLE
 from builders import slow_unless
-from refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from scipy.special import logsumexp
 
 import hdflogit
+from benchmarks.models.refit import COEFFICIENT_TOLERANCE, SD_TOLERANCE, against_refit
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.models.kernels import covariance
 from hdflogit.prediction.updated import Updated

@@ -11,7 +11,7 @@ from builders import SHORT, random_table
 from playwright.sync_api import sync_playwright
 
 import hdflogit
-from hdflogit.analysis import drift
+from hdflogit.analysis.tastes import drift
 from hdflogit.decisions.briefing import Briefing, brief
 from hdflogit.prediction.paths import mean_paths
 from hdflogit.report.html import wording

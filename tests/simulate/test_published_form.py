@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 from scipy.special import log_softmax
 
-from hdflogit.analysis import recovery
+from hdflogit.analysis.checking import recovery
 from hdflogit.design.coding import build_design
 from hdflogit.simulate import oracle
 from hdflogit.simulate.markets import MARKETS, REFERENCE

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from verdict_worlds import RIVALS, judged
 
+from benchmarks.change.verdict_worlds import RIVALS, judged
 from hdflogit.simulate.worlds import WORLDS, World, simulate_world
 from hdflogit.support.settings import Sampling
 

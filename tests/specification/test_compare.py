@@ -2,11 +2,11 @@
 
 import arviz
 import pytest
-from specified import panel
 
 import hdflogit
 from hdflogit.cli import main
 from hdflogit.support.files import read_result
+from tests.simulators.options import panel
 
 TABLE = panel(0, habit=1.5, households=100)
 QUICK = {"warmup": 50, "draws": 60, "warm_start_steps": 200}

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import stockpilers
 import xarray as xr
 from builders import SHORT, random_table
 from released_questions import command
@@ -13,6 +12,7 @@ import hdflogit
 from hdflogit.simulate.panel import simulate
 from hdflogit.simulate.settings import RECESSION, Simulation
 from hdflogit.support.errors import InputError
+from tests.simulators import stockpilers
 
 TABLE = random_table(5, households=8, periods=6)
 RATE = pd.DataFrame({"period": range(1, 7), "Jobless rate": [4.0, 6, 9, 5, 7, 8]})

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import SHORT, random_table
-from specified import panel
 
 import hdflogit
 from hdflogit.cli import main
 from hdflogit.design.coding import build_design
 from hdflogit.design.packing import pack
 from hdflogit.support.settings import Coding
+from tests.simulators.options import panel
 
 TABLE = hdflogit.read_table(panel(0, "formula", households=60))
 

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import softmax
-from specified import panel
 
 import hdflogit
 from hdflogit.design.packing import Choices
@@ -16,6 +15,7 @@ from hdflogit.panel.habit import with_habit
 from hdflogit.prediction.chain import seen_where, simulated
 from hdflogit.prediction.memory import Memory
 from hdflogit.prediction.probability import choice_probability, memory_apart
+from tests.simulators.options import panel
 
 HABIT = Memory(has_habit=True)
 RAW = panel(0, habit=1.5, households=80).assign(period=lambda rows: rows["occasion"] // 3 + 1)

@@ -6,14 +6,15 @@ import pytest
 from builders import SHORT, random_table, slow_unless
 from scipy.optimize import minimize
 from scipy.special import logsumexp
-from specified import estimates, panel
 
 import hdflogit
+from benchmarks.models.specified import estimates
 from hdflogit.cli import main
 from hdflogit.design.coding import build_design
 from hdflogit.design.traits import Regressors
 from hdflogit.support.files import read_result
 from hdflogit.support.settings import Coding
+from tests.simulators.options import panel
 
 TABLE = random_table(4, periods=6, masked=True).sort_values("period", kind="stable")
 NUMBER = TABLE["household"].str[1:].astype(int)

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from released_questions import command
-from specified import panel
 
 import hdflogit
 from hdflogit.decisions.briefing import brief
 from hdflogit.design.coding import completed
 from hdflogit.prediction.forecast import predict
 from hdflogit.report.html import wording
+from tests.simulators.options import panel
 
 DERIVED = ["trip", "loyalty", "habit"]
 RIVALS = {"habit": True, "loyalty": True, "trip_effects": True, "signs": {"price": "negative"}}

@@ -4,7 +4,6 @@ import shutil
 
 import numpy as np
 import pytest
-import stockpilers
 import xarray as xr
 from builders import SMALL_FITS, SMALL_TABLE, random_table, settings, slow_unless
 from project import timings
@@ -19,6 +18,7 @@ from hdflogit.study import earlier
 from hdflogit.study.fits import update_chain, update_demand, update_fit
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
+from tests.simulators import stockpilers
 
 CML = SMALL_FITS["cml"]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from builders import SMALL_FITS, SMALL_TABLE, study
 
-from hdflogit.analysis import selection
+from hdflogit.analysis.forecasts import selection
 from hdflogit.study.screening import Screening, remove_draws, screen
 from hdflogit.support.files import read_result, write_table
 

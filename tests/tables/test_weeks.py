@@ -8,8 +8,8 @@ import pytest
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import WEEKDAYS
 from hdflogit.tables.calendar import period_of
-from hdflogit.tables.drivers import Event, read_drivers
 from hdflogit.tables.prepare import prepare
+from hdflogit.tables.series.drivers import Event, read_drivers
 from hdflogit.tables.settings import Fitted, TableOptions, TableReading
 
 SUNDAYS = pd.date_range("2023-01-01", periods=4, freq="7D")

@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.checks import checks
+    from hdflogit.analysis.checking.checks import checks
     from hdflogit.inference.storage.folder import CHECKS
     from hdflogit.support.files import write_table
 

@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.side_by_side import side_by_side
+    from hdflogit.analysis.forecasts.side_by_side import side_by_side
     from hdflogit.report.text import as_text
     from hdflogit.support.files import write_table
     from hdflogit.tables.columns import POOLED

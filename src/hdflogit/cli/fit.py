@@ -193,7 +193,7 @@ def _priors(text: str) -> list[tuple[str, str]]:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.scoring import score_fit, score_loyalty
+    from hdflogit.analysis.forecasts.scoring import score_fit, score_loyalty
     from hdflogit.demand.fitting import fit_table
     from hdflogit.design.coding import outline_design
     from hdflogit.inference.devices import use_device

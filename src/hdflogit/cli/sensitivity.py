@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.analysis.sensitivity import sensitivity
+    from hdflogit.analysis.checking.sensitivity import sensitivity
     from hdflogit.report.sensitivity import sensitivity_text, untrusted_text
     from hdflogit.support.files import write_table
 

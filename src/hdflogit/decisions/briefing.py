@@ -11,10 +11,15 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from hdflogit.analysis import drift, metrics
-from hdflogit.analysis.checks import checks
-from hdflogit.analysis.correlations import correlation_draws, correlation_matrix, mean_correlations
-from hdflogit.analysis.drivers import driver_effects
+from hdflogit.analysis.checking.checks import checks
+from hdflogit.analysis.forecasts import metrics
+from hdflogit.analysis.tastes import drift
+from hdflogit.analysis.tastes.correlations import (
+    correlation_draws,
+    correlation_matrix,
+    mean_correlations,
+)
+from hdflogit.analysis.tastes.drivers import driver_effects
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import elasticity_matrices
 from hdflogit.decisions.market import Market, has_negative_prices, markets

@@ -34,7 +34,7 @@ from hdflogit.tables.columns import (
     covariates_of,
     is_text,
 )
-from hdflogit.tables.formula import Formula, Variable, parse_formula
+from hdflogit.tables.formulas.parsing import Formula, Variable, parse_formula
 
 
 def build_design(

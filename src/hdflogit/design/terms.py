@@ -11,8 +11,8 @@ from hdflogit.support.errors import InputError
 from hdflogit.support.limits import MOST_LEVELS
 from hdflogit.support.settings import Settings
 from hdflogit.tables.columns import BRAND_NAME, NO_PURCHASE
-from hdflogit.tables.expressions import Columns, expression
-from hdflogit.tables.formula import Formula, Variable
+from hdflogit.tables.formulas.expressions import Columns, expression
+from hdflogit.tables.formulas.parsing import Formula, Variable
 
 BRAND = "brand"
 Levels = Mapping[str, Sequence[str]]  # by column of text; a level is coded by its place

@@ -12,7 +12,7 @@ from hdflogit.panel.loyalty import smoothed_shares
 from hdflogit.prediction.fingerprints import fingerprints, given_covariates
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import FIXED, HABIT, LOYALTY, OCCASION, ORDER
-from hdflogit.tables.order import OWNER, UNKNOWN_ORDER, implied_order
+from hdflogit.tables.fields.order import OWNER, UNKNOWN_ORDER, implied_order
 
 _KEYS = [*OCCASION, "period"]
 # The fingerprints of an occasion's offers, and of those with its choice.

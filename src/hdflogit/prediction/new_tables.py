@@ -15,11 +15,11 @@ from hdflogit.prediction.new_memory import history_with_memory, offers_with_memo
 from hdflogit.prediction.newcomers import View, views
 from hdflogit.prediction.ranges import warn_of_far_offers
 from hdflogit.support.errors import InputError
-from hdflogit.tables.attributes import never_had
 from hdflogit.tables.columns import TRIP_EFFECT
-from hdflogit.tables.drivers import read_drivers
-from hdflogit.tables.keys import ChoicesAre
+from hdflogit.tables.fields.attributes import never_had
+from hdflogit.tables.fields.keys import ChoicesAre
 from hdflogit.tables.prepare import Prepared, prepare
+from hdflogit.tables.series.drivers import read_drivers
 from hdflogit.tables.settings import Fitted, TableOptions, TableReading
 
 log = logging.getLogger(__name__)

@@ -138,7 +138,7 @@ class Claims:
         return self._findings.table("habit").set_index("size")
 
     def drift(self) -> pd.Series:
-        """The verdict on whether tastes drift, as a row of analysis/change.py's table."""
+        """The verdict on whether tastes drift, as a row of analysis/tastes/change.py's table."""
         table = self._findings.table("analysis/change-claims")
         return table[table["claim"] == DRIFT].iloc[0]
 

@@ -1,8 +1,8 @@
-"""Words for the table of analysis/sensitivity.py."""
+"""Words for the table of analysis/checking/sensitivity.py."""
 
 import pandas as pd
 
-from hdflogit.analysis.sensitivity import ALL_PRIORS, POWERS
+from hdflogit.analysis.checking.sensitivity import ALL_PRIORS, POWERS
 from hdflogit.report.text import as_text
 
 MOST_ROWS = 15

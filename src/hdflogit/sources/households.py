@@ -19,8 +19,8 @@ from hdflogit.support.callers import setting
 from hdflogit.support.database import scratch_database
 from hdflogit.support.errors import InputError
 from hdflogit.support.settings import Coding
-from hdflogit.tables.attributes import household_column
-from hdflogit.tables.roles import HOUSEHOLD, find_column, find_roles, require_roles
+from hdflogit.tables.fields.attributes import household_column
+from hdflogit.tables.fields.roles import HOUSEHOLD, find_column, find_roles, require_roles
 from hdflogit.tables.settings import Columns
 
 _IDS = {"household": f"householdcode householdcd {HOUSEHOLD}"}

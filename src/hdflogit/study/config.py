@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import yaml
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from hdflogit.analysis.display import Display
+from hdflogit.analysis.illustrations.display import Display
 from hdflogit.panel.building import PanelRules
 from hdflogit.panel.rules import Activity, Calendar, CategoryRule, OfferRules, StoreRules
 from hdflogit.report.settings import Byline
@@ -37,8 +37,8 @@ from hdflogit.support.settings import (
     Settings,
 )
 from hdflogit.tables.columns import AVERAGED, PER_PACKAGE, POOLED, PRICE
-from hdflogit.tables.drivers import Event
-from hdflogit.tables.formula import parse_formula
+from hdflogit.tables.formulas.parsing import parse_formula
+from hdflogit.tables.series.drivers import Event
 from hdflogit.tables.settings import TableLayout
 
 PAPER_MODELS = ("cml", "gpdh", "hdf")

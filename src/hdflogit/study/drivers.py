@@ -11,7 +11,7 @@ from hdflogit.formats.settings import FileFormat
 from hdflogit.models.terms.drivers import require_distinct_changes, values_in
 from hdflogit.support.files import read_json, write_json
 from hdflogit.support.settings import FitSettings, PeriodUnit, Series, as_headings
-from hdflogit.tables.drivers import Event, read_drivers
+from hdflogit.tables.series.drivers import Event, read_drivers
 from hdflogit.tables.settings import TableReading
 
 FORMAT_VERSION = 1

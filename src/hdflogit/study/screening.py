@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdflogit.analysis.collection import graded_differences, labelled
-from hdflogit.analysis.scoring import complete_scores
-from hdflogit.analysis.selection import is_behind, is_settled, pooled_holdout
+from hdflogit.analysis.forecasts.collection import graded_differences, labelled
+from hdflogit.analysis.forecasts.scoring import complete_scores
+from hdflogit.analysis.forecasts.selection import is_behind, is_settled, pooled_holdout
 from hdflogit.inference.extending import draws_taken
 from hdflogit.inference.storage.folder import METRICS, discard_last_states
 from hdflogit.inference.storage.stored import StoredFit, remove_household_draws

@@ -6,7 +6,7 @@ from typing import Any
 from hdflogit.inference.unused import unused_in_prior, unused_in_sampling
 from hdflogit.study.config import Study, default_study
 from hdflogit.tables.settings import Columns
-from hdflogit.tables.unused import TABLE_ROLES
+from hdflogit.tables.validation.unused import TABLE_ROLES
 
 _PURCHASES = {"journey", "dunnhumby", "iri", "nielsen", "receipts", "simulated"}
 # By key or section, the sources that read it.

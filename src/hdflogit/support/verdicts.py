@@ -3,9 +3,9 @@
 from enum import StrEnum
 
 SUPPORT, CONTRADICT, UNDECIDED = "Support", "Contradict", "Cannot tell"
-# The claims about change. See analysis/change.py.
+# The claims about change. See analysis/tastes/change.py.
 DRIFT, DRIFT_CORRELATION, LEVEL_CORRELATION = "drift", "drift correlation", "level correlation"
-# Among whom a lead in accuracy is taken. See analysis/sparse_buyers.py.
+# Among whom a lead in accuracy is taken. See analysis/forecasts/sparse_buyers.py.
 SPARSE, EXTRA = "sparse buyers", "sparse buyers less the others"
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from hdflogit.formats import dialect, opening
 from hdflogit.formats.settings import FileFormat
 from hdflogit.support.errors import InputError
-from hdflogit.tables.roles import HOUSEHOLD, find_roles
+from hdflogit.tables.fields.roles import HOUSEHOLD, find_roles
 from hdflogit.tables.settings import Columns
 
 

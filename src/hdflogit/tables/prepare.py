@@ -16,8 +16,6 @@ from hdflogit.support.catalogue import is_dynamic
 from hdflogit.support.errors import InputError
 from hdflogit.support.ledger import Ledger
 from hdflogit.support.settings import PeriodUnit, Series, as_headings
-from hdflogit.tables import long, wide
-from hdflogit.tables.attributes import attribute, household_column, is_worded
 from hdflogit.tables.columns import (
     DAY,
     FIXED,
@@ -35,18 +33,29 @@ from hdflogit.tables.columns import (
     UNSHUFFLED,
     has_regular_prices,
 )
-from hdflogit.tables.covariates import chosen_covariates, needless_covariates
-from hdflogit.tables.drivers import read_drivers
-from hdflogit.tables.keys import ChoicesAre, choice_roles, read_keys
+from hdflogit.tables.fields.attributes import attribute, household_column, is_worded
+from hdflogit.tables.fields.covariates import chosen_covariates, needless_covariates
+from hdflogit.tables.fields.keys import ChoicesAre, choice_roles, read_keys
+from hdflogit.tables.fields.order import order_heading, order_of_trips, read_order, require_order
+from hdflogit.tables.fields.roles import find_column
+from hdflogit.tables.fields.trips import (
+    holds_trips,
+    trip_roles,
+    unnamed_quantities,
+    with_trip_columns,
+)
 from hdflogit.tables.known_periods import KnownPeriods, known_periods, with_week_start
+from hdflogit.tables.layouts import long, wide
 from hdflogit.tables.no_purchase import with_no_purchase
-from hdflogit.tables.order import order_heading, order_of_trips, read_order, require_order
-from hdflogit.tables.plausibility import calendar_codes, price_warnings, refuse_price_codes
-from hdflogit.tables.roles import find_column
+from hdflogit.tables.series.drivers import read_drivers
 from hdflogit.tables.settings import TableOptions, TableReading
 from hdflogit.tables.stored_reading import reading_of, with_stored_reading
-from hdflogit.tables.trips import holds_trips, trip_roles, unnamed_quantities, with_trip_columns
-from hdflogit.tables.unused import unused_options
+from hdflogit.tables.validation.plausibility import (
+    calendar_codes,
+    price_warnings,
+    refuse_price_codes,
+)
+from hdflogit.tables.validation.unused import unused_options
 
 _ROW = "(row)"
 _ROW_LABELS = r"unnamed: \d+|rownames|row\.names|__index_level_\d+__|index"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hdflogit.support.settings import as_headings
 from hdflogit.tables.columns import FIXED
+from hdflogit.tables.layouts.wide import Wide, declared_alternatives
+from hdflogit.tables.layouts.wide_columns import split_headings
 from hdflogit.tables.settings import TableLayout, TableOptions, TableReading
-from hdflogit.tables.wide import Wide, declared_alternatives
-from hdflogit.tables.wide_columns import split_headings
 
 # These may be stems of a wide table's headings, so they are looked for among the covariates.
 _COVARIATE_ROLES = ("price", "promo")

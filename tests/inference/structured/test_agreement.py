@@ -1,9 +1,9 @@
-"""A quick form of benchmarks/same_posterior.py, against the long runs of NUTS that it stored."""
+"""A quick form of benchmarks/sampler/same_posterior.py, against its stored long runs of NUTS."""
 
 import pytest
 from builders import slow_unless
-from same_posterior import REFERENCES, limit, log_density, posterior, z_scores
 
+from benchmarks.sampler.same_posterior import REFERENCES, limit, log_density, posterior, z_scores
 from hdflogit.support.files import read_json
 
 DRAWS = 600
@@ -23,7 +23,7 @@ def test_so_does_its_jax_twin(model):
 
 def assert_agrees(model, backend):
     reference = read_json(REFERENCES / f"{model}.json")
-    stale = "the NumPyro model has changed: run benchmarks/same_posterior.py --store"
+    stale = "the NumPyro model has changed: run python -m benchmarks.sampler.same_posterior --store"
     assert log_density(model) == pytest.approx(reference["log_density"], abs=1e-3), stale
 
     ours = posterior(model, "structured", DRAWS, backend)

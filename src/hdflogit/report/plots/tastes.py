@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hdflogit.analysis.correlations import OF, mean_correlations, pair_correlations
+from hdflogit.analysis.tastes.correlations import OF, mean_correlations, pair_correlations
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.report.figures.correlations import MOST_KINDS, heat_map, means_beside_priors
 from hdflogit.report.figures.elasticities import brand_lines

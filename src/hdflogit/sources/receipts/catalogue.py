@@ -10,7 +10,7 @@ from hdflogit.sources.receipts.export import Export
 from hdflogit.sources.receipts.ids import id_of, loosely, text_of
 from hdflogit.sources.settings import Source
 from hdflogit.support.errors import InputError
-from hdflogit.tables.checks import one_spelling
+from hdflogit.tables.validation.checks import one_spelling
 
 EMPTY, HEADER = "Empty row", "Repeated header"
 # Why a row of the view `matched` is left out, for its product alone.

@@ -7,7 +7,7 @@ from hdflogit.formats.opening import headings, read_cells
 from hdflogit.sources.settings import Source
 from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
-from hdflogit.tables.roles import (
+from hdflogit.tables.fields.roles import (
     CATEGORY,
     CHOICE_ROLES,
     HOUSEHOLD,

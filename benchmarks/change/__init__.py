@@ -1,0 +1,1 @@
+"""Checks the findings about change in tastes, on panels whose truth is known."""

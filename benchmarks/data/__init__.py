@@ -1,0 +1,1 @@
+"""Checks the readers, and the rules that turn purchases into offers."""

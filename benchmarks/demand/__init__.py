@@ -1,0 +1,1 @@
+"""Checks the answers and forecasts of demand, against simulated and real receipts."""

@@ -1,0 +1,1 @@
+"""Checks the estimates, forecasts and advice of the brand models and their options."""

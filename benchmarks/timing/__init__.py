@@ -1,0 +1,1 @@
+"""Times whole commands and fits, and other packages on the same data."""

@@ -1,0 +1,1 @@
+"""Checks a fit against its data, its priors, a known truth and the study's variants."""

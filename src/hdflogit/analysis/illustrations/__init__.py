@@ -1,0 +1,1 @@
+"""Picks and computes the examples that the figures show."""

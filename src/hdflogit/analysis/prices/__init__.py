@@ -1,0 +1,1 @@
+"""Computes own-price elasticities, and how they differ between models."""

@@ -1,0 +1,1 @@
+"""Summarises how tastes change over time, and how they go together across categories."""

@@ -1,0 +1,1 @@
+"""Parses a model's formula, and computes the arithmetic within it."""

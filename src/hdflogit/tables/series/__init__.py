@@ -1,0 +1,1 @@
+"""Reads outside series and events as a value for each period."""
