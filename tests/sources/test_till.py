@@ -227,6 +227,26 @@ def test_real_receipts_give_the_same_trips_when_gross_and_two_days_later():
     pd.testing.assert_frame_equal(found.assign(date=found["date"] - 2 * DAY), expected)
 
 
+@slow
+@pytest.mark.parametrize("category", ["Cat food", "Isotonic drinks", "Beers/ales", "Cigarettes"])
+def test_real_net_amounts_are_read_as_net(category):
+    """In the first two, list prices rise while net ones stay. The others have few discounts."""
+    receipts, products = example_receipts()
+    products = products[products["category"] == category].assign(category=CATEGORY)
+    lines = receipts[receipts["product"].isin(products["product"])]
+    found = read(lines, products=products, anonymous_ids=[]).attrs["conventions"]
+    assert pd.DataFrame(found).set_index("convention").loc["discounts", "value"] == "included"
+
+
+@slow
+def test_a_month_of_net_amounts_that_looks_gross_is_not_taken_for_gross():
+    receipts, products = example_receipts()
+    products = products[products["category"] == "Cat food"].assign(category=CATEGORY)
+    lines = receipts[receipts["product"].isin(products["product"])]
+    with pytest.raises(InputError, match="do not show whether the discounts"):
+        read(lines[lines["date"].dt.month == 1], products=products, anonymous_ids=[])
+
+
 def weighed(measure, heavier=1):
     """The shop's prices become those of 200 grams. `measure` is a kilogram in the till's unit."""
     receipts, shelf = tables_of(shelf="first day")

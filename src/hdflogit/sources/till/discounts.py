@@ -19,6 +19,10 @@ from hdflogit.support.errors import InputError
 # A pair votes for a reading that leaves its two prices this many times closer, beyond rounding.
 CLOSER, ROUNDING = 3, 0.005
 STANDARD_ERRORS, MAJORITY = 3, 2  # the winner's lead, and its votes for each one against
+# Net amounts can look gross, where a shop raises its list price and its card keeps the price as it
+# was: in one month of the Journey's cat food, by three votes to one. The reverse needs a coincidence.
+NET_MAJORITY, GROSS_MAJORITY = 1.25, 5
+FEW_DISCOUNTS = 0.02  # of the lines; too few to move an offer, however they are read
 # A reading is out of the question if the median discount would be outside this range, or if
 # more than a few discounts would exceed the whole price.
 LEAST_CUT, MOST_CUT, MOST_IMPOSSIBLE = 0.02, 0.9, 0.02
@@ -84,9 +88,9 @@ def _gross_or_net(db: duckdb.DuckDBPyConnection, source: Source) -> str:
     votes = _Votes(db, {"gross": _RUNG} | {n: _BASES[n].gross_from_net() for n in names})
 
     def shown(part: str | None = None) -> str | None:
-        if any(votes.beats(name, "gross", part) for name in names):
+        if any(votes.beats(name, "gross", part, NET_MAJORITY) for name in names):
             return "included"
-        gross = names and all(votes.beats("gross", name, part) for name in names)
+        gross = names and all(votes.beats("gross", name, part, GROSS_MAJORITY) for name in names)
         return "excluded" if gross else None
 
     answer = shown()
@@ -98,6 +102,8 @@ def _gross_or_net(db: duckdb.DuckDBPyConnection, source: Source) -> str:
                 f"{setting('reconcile', False)}."
             )
         return source.discounts
+    if not answer and _are_few(db):
+        return "included"
     if not answer:
         raise InputError(
             f"{source.path}: the prices do not show whether the discounts have been taken off the "
@@ -126,9 +132,16 @@ def _basis(db: duckdb.DuckDBPyConnection, gross: bool, source: Source) -> str:
     differ = "FROM purchases WHERE abs(summed_discount / units - stated_discount) > 1e-9 LIMIT 1"
     if names == ["line", "unit"] and not len(db.sql(differ)):
         return "line"
+    if len(names) != 1 and _are_few(db):
+        return "line"
     if len(names) != 1:
         raise _unknown_basis(names, source)
     return names[0]
+
+
+def _are_few(db: duckdb.DuckDBPyConnection) -> bool:
+    ((share,),) = db.sql("SELECT avg((summed_discount > 0)::INTEGER) FROM purchases").fetchall()
+    return bool(share < FEW_DISCOUNTS)
 
 
 def _possible(db: duckdb.DuckDBPyConnection, gross: bool) -> list[str]:
@@ -201,12 +214,14 @@ class _Votes:
             self._votes = {part: dict(zip(contests, votes, strict=True)) for part, *votes in rows}
         self.parts = [part for part in self._votes if part]
 
-    def beats(self, one: str, other: str, part: str | None = None) -> bool:
+    def beats(
+        self, one: str, other: str, part: str | None = None, majority: float = MAJORITY
+    ) -> bool:
         """Over all of the purchases, a few votes decide if they are unanimous."""
         if one == other:
             return False
         won, lost = self._votes[part][one, other], self._votes[part][other, one]
-        if not part and won and not lost:
+        if not part and won >= majority - 1 and not lost:
             return True
         lead = (STANDARD_ERRORS + bool(part)) * np.sqrt(won + lost)  # there are many parts
-        return won > MAJORITY * lost and won - lost >= lead
+        return won > majority * lost and won - lost >= lead
