@@ -164,6 +164,10 @@ class Fit(Questions, Plots):
           once, which lowers that rate. With habit or loyalty, each simulated choice follows the
           simulated ones before it.
         - `calibration`: how often offers were chosen, in ten bins of their `predicted` probability.
+
+        A fit with demand also has `units` and `sales`: each category's total by `week`, with the
+        interval of chance alone. `free` is what the model expects when it knows no purchase from
+        the middle of training on.
         """
         return {name: self._graded(table) for name, table in checks.checks(self._fit).items()}
 

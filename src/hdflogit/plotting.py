@@ -102,7 +102,10 @@ class Plots(ABC):
     def plot_checks(
         self, check: Names = None, *, category: Names = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """The predictive checks `shares`, `repeats` and `calibration`, with the misses marked."""
+        """The predictive checks `shares`, `repeats` and `calibration`, with the misses marked.
+
+        With demand, `units` and `sales` set each week beside the receipts.
+        """
         from hdflogit.report.plots import canvas, checks
 
         table = pd.concat(self.checks(), names=["check"]).reset_index("check")

@@ -7,8 +7,12 @@ from typing import Any
 import pandas as pd
 
 from hdflogit.decisions import changes, coupons, cross_elasticities, pricing, scenarios, willingness
+from hdflogit.decisions.backtest import backtest
 from hdflogit.decisions.changes import ByName
+from hdflogit.decisions.forecast import forecast
+from hdflogit.decisions.plans import Table
 from hdflogit.decisions.scope import Periods, Scope
+from hdflogit.demand.verdict import with_verdict
 from hdflogit.inference.storage.stored import StoredFit
 
 Ids = str | int | Iterable[object]
@@ -23,6 +27,43 @@ _NO_PERIODS = _Unsaid(0)
 
 class Questions:
     _fit: StoredFit
+
+    def forecast(
+        self,
+        periods: Periods | None = None,
+        plan: Table | None = None,
+        total: bool = False,
+        *,
+        traffic: Table | None = None,
+        category: str | None = None,
+    ) -> pd.DataFrame:
+        """What the panel will buy in future `periods`, such as `"next-65"`. It needs demand.
+
+        Returns a row for each `category`, `brand` and `period`: `units` and `sales`, each with the
+        `..._lower` and `..._upper` of an interval for what the receipts will show. With `total`, a
+        row for each category sums over its brands and the `periods`.
+
+        `plan` is a table of offers: `period, brand`, any `category` and `available`, and any of
+        the fit's covariates. A cell holds the new value, or a change such as `-15%`. What it lacks
+        keeps its regular offer. The periods are by default the plan's, or else the next.
+
+        `traffic` is a table of `period, trips` and any `category`, where the number of trips that
+        the fit's households will make is known.
+        """
+        return with_verdict(self._fit, forecast(self._fit, periods, plan, traffic, category, total))
+
+    def backtest(
+        self, periods: int | None = None, total: bool = False, *, category: str | None = None
+    ) -> pd.DataFrame:
+        """Forecasts that many last periods from a fit that ends before them, beside the receipts.
+
+        By default they are the fit's holdout, which takes no new fit, or else a quarter of all.
+        The forecast knows their offers, and none of their trips or purchases.
+
+        Returns the table of `forecast`, with `observed_units` and `observed_sales`. `naive_units`
+        and `naive_sales` repeat the mean of as many periods before.
+        """
+        return backtest(self._fit, periods, category, total)
 
     def elasticity_matrices(
         self,
@@ -41,14 +82,15 @@ class Questions:
         `category`, `periods` (such as `[5, 6]`, `"7-9"`, `"last"` or `"next"`) and `households`
         narrow the occasions. A future period repeats the last one that has at least half of the
         usual occasions, at regular offers: the median of each brand's latest offers without a deal,
-        or with the least. With `baseline="last"` it keeps that period's own offers.
+        or with the least. With demand, each household shops at its own rate instead. With
+        `baseline="last"` it keeps that period's own occasions and offers.
 
         With demand, `mean` is of units, for a change in that period alone. A brand's own row
         splits it into `of_incidence`, `of_choice` and `of_quantity`, and has the three shares that
         `scenario` describes.
         """
         scope = Scope(category, periods, households, baseline)
-        return self._fit.labelled(cross_elasticities.elasticity_matrices(self._fit, scope))
+        return with_verdict(self._fit, cross_elasticities.elasticity_matrices(self._fit, scope))
 
     def willingness_to_pay(
         self,
@@ -113,7 +155,8 @@ class Questions:
         - `holds_fixed`: what the answer takes as given.
 
         With demand, a share is of the category's purchases, and revenue and profit are per trip.
-        A market of many trips is followed in fewer `draws`, down to 100.
+        A market of many trips is followed in fewer `draws`, down to 100. `receipts` says whether
+        the fit's weekly units and sales `agree` with them, or else how they miss.
 
         - `units`, `sales`, `margin`: the panel's totals, each with `base_...`, `..._change` and
           any `later_..._change`. With `category_` in front, they are summed over the brands.
@@ -143,7 +186,7 @@ class Questions:
             listed.append(changes.Scenario.parse("scenario", change, covariates, drivers))
         after, costs = keywords.pop("after", 0), keywords.pop("costs", None)
         table = scenarios.scenarios(self._fit, listed, Scope(**keywords), after, costs)
-        return self._fit.labelled(table)
+        return with_verdict(self._fit, table)
 
     def optimise(
         self,
@@ -180,7 +223,7 @@ class Questions:
         were. The reported profits use them all.
         """
         scope = Scope(category, periods, households, baseline, fixed_demand)
-        return self._fit.labelled(pricing.optimise(self._fit, costs, bounds, scope, promo))
+        return with_verdict(self._fit, pricing.optimise(self._fit, costs, bounds, scope, promo))
 
     def target(
         self,
@@ -207,4 +250,4 @@ class Questions:
         The intervals take that blend as given. With demand, a fitted period has its real trips.
         """
         scope = Scope(category, period, households, baseline, fixed_demand)
-        return self._fit.labelled(coupons.target(self._fit, brand, coupon, costs, scope))
+        return with_verdict(self._fit, coupons.target(self._fit, brand, coupon, costs, scope))

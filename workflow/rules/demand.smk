@@ -30,14 +30,15 @@ if not any(fit.name == DEMAND_FIT for fit in FOUND.stored):
 
 
 rule demand:
-    """Each brand's elasticity of units, where its extra units come from, and the receipts' tally."""
+    """Each brand's elasticity of units, where its extra units come from, and the backtest."""
     input:
         record=DEMAND_RECORD,
     output:
         out=f"{OUT}/demand.csv",
         receipts=f"{OUT}/analysis/demand-tally.csv",
+        backtested=f"{OUT}/backtest.csv",
         matrices=f"{OUT}/analysis/simulated/elasticities.parquet",
-        tallied=f"{OUT}/analysis/simulated/tally.parquet",
+        forecasts=f"{OUT}/analysis/simulated/backtest.parquet",
     log:
         f"{OUT}/logs/demand.log",
     benchmark:

@@ -4,7 +4,7 @@ rule briefing:
         metrics=lambda _: files_of(briefed_models(), "metrics.csv"),
         demand=if_demand([DEMAND_RECORD]),
         change=lambda _: files_of([change_fit()] * dynamic(), DONE),
-        known=if_demand([rules.demand.output.matrices, rules.demand.output.tallied]),
+        known=if_demand([rules.demand.output.matrices, rules.demand.output.forecasts]),
     output:
         out=directory(f"{OUT}/analysis/briefing"),
     log:

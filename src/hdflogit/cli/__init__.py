@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 from hdflogit import __version__
 from hdflogit.cli import (
+    backtest,
     check,
     compare,
     doctor,
     elasticities,
     fit,
+    forecast,
     init,
     optimise,
     predict,
@@ -47,7 +49,8 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     commands.add_parser("run", help=run.__doc__, description=run.__doc__)
-    questions = (elasticities, wtp, scenario, optimise, target, predict, check, compare, report)
+    decisions = (forecast, backtest, elasticities, wtp, scenario, optimise, target)
+    questions = (*decisions, predict, check, compare, report)
     for command in (init, doctor, prepare, receipts, fit, simulate, *questions, sensitivity):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(

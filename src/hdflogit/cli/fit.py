@@ -291,7 +291,7 @@ def _references(given: list[str], table: "pd.DataFrame") -> dict[str, str]:
 
 
 def _print_fit(fitted: "StoredFit", scores: "pd.DataFrame") -> None:
-    from hdflogit.report.text import estimates_text
+    from hdflogit.report.text import estimates_text, receipts_lines
 
     print(estimates_text(fitted))
     if (rate := fitted.design.loyalty) is not None:
@@ -300,6 +300,8 @@ def _print_fit(fitted: "StoredFit", scores: "pd.DataFrame") -> None:
         print(doubt.warning)
     _print_metrics(scores)
     print(f"Grade: {fitted.run['grade']}, with {fitted.run['divergences']} divergences")
+    for line in receipts_lines(fitted):
+        print(line)
     if fitted.run["grade"] == "rough":
         logging.getLogger(__name__).warning(
             "%s %s Repeating the command with --until usable, and without --overwrite, keeps the "

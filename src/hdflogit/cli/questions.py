@@ -120,15 +120,13 @@ def answer(
 ) -> None:
     """Prints the main columns of the first rows, and writes all of the table."""
     from hdflogit.decisions.scope import periods_text
-    from hdflogit.report.text import FIRST_STAGE_OMITTED, as_text, monte_carlo_text
+    from hdflogit.demand.verdict import with_verdict
+    from hdflogit.report.text import FIRST_STAGE_OMITTED, monte_carlo_text
     from hdflogit.support.files import write_table
 
     if out:
-        write_table(fit.labelled(table), out)
-    if rows := min(rows, MOST_ROWS_SHOWN):
-        print(as_text(table[list(shown)].head(rows)))
-        if len(table) > rows:
-            print(f"... and {len(table) - rows:,} more rows")
+        write_table(with_verdict(fit, table), out)
+    show(table, shown, rows)
     if "periods" in table:
         when = table["periods"].iloc[0]
     else:
@@ -144,7 +142,20 @@ def answer(
         print(f"Wrote {len(table):,} rows to {out}")
 
 
+def show(table: "pd.DataFrame", columns: Sequence[str], rows: int = MOST_ROWS_SHOWN) -> None:
+    from hdflogit.report.text import as_text
+
+    if rows := min(rows, MOST_ROWS_SHOWN):
+        print(as_text(table[list(columns)].head(rows)))
+        if len(table) > rows:
+            print(f"... and {len(table) - rows:,} more rows")
+
+
 def state_grade(fit: "StoredFit") -> None:
+    from hdflogit.report.text import receipts_lines
+
+    for line in receipts_lines(fit):
+        print(line)
     for doubt in fit.unidentified:
         log.warning(doubt.warning)
     if fit.run["grade"] == "rough":

@@ -20,6 +20,7 @@ from hdflogit.analysis.tastes.correlations import (
     mean_correlations,
 )
 from hdflogit.analysis.tastes.drivers import driver_effects
+from hdflogit.decisions.backtest import backtest
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import elasticity_matrices
 from hdflogit.decisions.market import Market, has_negative_prices, markets
@@ -28,6 +29,7 @@ from hdflogit.decisions.scope import NEXT, Scope, knows_only_shares
 from hdflogit.decisions.willingness import known_willingness
 from hdflogit.demand.parts import QUANTITY
 from hdflogit.demand.tally import tally
+from hdflogit.demand.verdict import verdicts
 from hdflogit.design.control import strength
 from hdflogit.design.design import Design
 from hdflogit.inference.devices import cores
@@ -78,7 +80,7 @@ def brief(
 ) -> Briefing:
     """A table that has no meaning for the fit is left out. Only `scored` adds its forecasts.
 
-    A study has the `elasticities` and the `tally` of a fit with demand already, as `known`. What
+    A study has the `elasticities` and the `backtest` of a fit with demand already, as `known`. What
     is said of change over time comes from its `change_fit`, where that is another one.
     """
     design, last = fit.design, max(fit.design.periods)
@@ -99,6 +101,8 @@ def brief(
         tables = {"coefficients": mean_paths(fit)}
         for part in found:
             tables |= part.result()
+    if fit.settings.demand and design.holdout_periods:
+        tables["backtest"] = known["backtest"] if known else backtest(fit)
     tables["diagnostics"] = fit.result("diagnostics.csv")
     tables["first_stage"] = strength(design.first_stages)
     for term in design.memory:
@@ -130,6 +134,7 @@ def brief(
         "fixed_demand": any(knows_only_shares(fit, c) for c in range(len(design.categories))),
         "fixed_quantity": QUANTITY not in demand.get("parts", ()),
         "demand": {name: demand[name] for name in ("occasions", "capped") if demand},
+        "receipts": verdicts(fit) if demand else {},
         "relative_price": any(category.usual_prices for category in design.categories),
         "memory": design.memory,
         "carry_over": design.loyalty,
@@ -200,7 +205,7 @@ def _of_prices(known: Mapping[str, pd.DataFrame], fit: StoredFit) -> dict[str, p
         "scenarios": pd.concat(map(_price_steps, markets(fit, Scope(periods=NEXT)))),
     }
     if fit.settings.demand:
-        tables["tally"] = known["tally"] if known else tally(fit)
+        tables["tally"] = tally(fit)
     return tables | {"willingness": known_willingness(fit, Scope())}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from hdflogit.decisions.scope import Scope, parse_periods, periods_text, places
 from hdflogit.demand.history import History
 from hdflogit.demand.shoppers import Shoppers, history_of
+from hdflogit.demand.traffic import with_future_trips, with_repeated_trips
 from hdflogit.design.design import Category, Design
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
@@ -32,9 +33,7 @@ class Shopping(NamedTuple):
     shoppers: Shoppers
     rows: np.ndarray  # of its history: the trips that are asked about, and any on the way to them
     is_asked: np.ndarray  # by trip of the history
-    weight: (
-        np.ndarray
-    )  # likewise: its household's, and for a future trip what makes the traffic usual
+    weight: np.ndarray  # likewise: its household's, times the chance that the trip is made
 
 
 class Market(NamedTuple):
@@ -116,7 +115,9 @@ class Market(NamedTuple):
 def markets(
     fit: StoredFit, scope: Scope, categories: Sequence[int] | None = None, after: int = 0
 ) -> Iterator[Market]:
-    """A future period repeats the category's last full one, with the tastes forecast for it.
+    """A future period has the tastes that are forecast for it.
+
+    It repeats the category's last full period or, with demand, each household's rate of trips.
 
     `after` adds that many periods, and any between those that are asked about. With habit or
     loyalty, each household starts a stretch of periods from what it really bought before, and goes
@@ -187,25 +188,15 @@ def _trips_market(
 ) -> Market | None:
     history, known = history_of(fit, index), len(fit.design.periods)
     asked = reaching.places(periods or fit.design.periods)
-    traffic = 1.0
-    if future := list(range(known, max(asked) + 1)):
+    if future := range(known, max(asked) + 1):
         latest = _repeated_period(fit, index, history)
-        like = np.flatnonzero(history.period == latest)
-        shelf = history.shelf[like]
-        if is_regular:
-            shelf, traffic = history.restocked(shelf), history.usual_traffic(latest) / len(like)
-        ahead = np.array(reaching.design.periods)[future] - fit.design.periods[latest]
-        day = (history.day[like] + history.period_days * ahead[:, None]).ravel()
-        offered = future_offers(fit, index, is_regular)
-        place, like = np.repeat(future, len(like)), np.tile(like, len(future))
-        history = history.followed_by(
-            history.household[like], place, day, np.tile(shelf, len(future)), offered
-        )
+        ahead = {t: reaching.design.periods[t] - fit.design.periods[latest] for t in future}
+        followed = with_future_trips if is_regular else with_repeated_trips
+        history = followed(history, latest, ahead, future_offers(fit, index, is_regular))
     on_the_way = (min(*asked, known) <= history.period) & (history.period <= max(asked))
     if households is not None:
         on_the_way &= np.isin(history.household, households)
-    weight = fit.design.household_weights()[history.household]
-    weight = np.where(history.period < known, weight, traffic * weight)
+    weight = fit.design.household_weights()[history.household] * history.chance
     is_asked = on_the_way & np.isin(history.period, asked)
     return market_of_trips(reaching, index, history, on_the_way, is_asked, weight)
 

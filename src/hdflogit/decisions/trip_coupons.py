@@ -7,36 +7,26 @@ from hdflogit.decisions.market import Market, future_offers, last_full_period, m
 from hdflogit.decisions.scenarios import trip_changes
 from hdflogit.demand.shoppers import history_of
 from hdflogit.demand.simulation import simulate
+from hdflogit.demand.traffic import with_future_trips
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.support.errors import InputError
 
 
 def coupon_market(fit: StoredFit, index: int, period: int, is_regular: bool) -> Market:
-    """A fitted period has its own trips. In a future one, everybody shops at their mean rate.
+    """A fitted period has its own trips. In a future one, everybody shops at their own rate.
 
     They meet their own latest shelves at regular offers, or else those of the last full period.
     """
     history, reaching = history_of(fit, index), fit.reaching([period])
-    (place,), weight = reaching.places([period]), np.ones(len(history.day))
+    (place,), latest = reaching.places([period]), last_full_period(history)
     if period not in fit.design.periods:
-        household, first, trips = np.unique(
-            history.household, return_index=True, return_counts=True
-        )
-        rate = trips / len(fit.design.periods)
-        counts = np.ceil(rate).astype(int)
-        owner = np.repeat(np.arange(len(household)), counts)
-        number = np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
-        like = (first + trips - counts)[owner] + number
-        day = history.day.max() + history.period_days * (number + 0.5) / counts[owner]
-        shelves = history.restocked(history.shelf[like])
+        ahead = {place: period - fit.design.periods[latest]}
+        history = with_future_trips(history, latest, ahead, future_offers(fit, index, is_regular))
         if not is_regular:
-            latest = history.shelf[history.period == last_full_period(history)]
-            shelves = latest[np.random.default_rng(0).integers(len(latest), size=len(like))]
-        offered = future_offers(fit, index, is_regular)
-        history = history.followed_by(
-            history.household[like], np.full(len(like), place), day, shelves, offered
-        )
-        weight = (rate / counts)[np.searchsorted(household, history.household)]
+            shelves = history.shelf[history.period == latest]
+            drawn = np.random.default_rng(0).choice(shelves, len(history.day))
+            history = history._replace(shelf=np.where(history.is_known, history.shelf, drawn))
+    weight = history.chance.astype(float)
     is_asked = history.period == place
     if not (market := market_of_trips(reaching, index, history, is_asked, is_asked, weight)):
         raise InputError(f"Nobody shopped in period {period}. Name another.")

@@ -15,6 +15,8 @@ import pandas as pd
 
 from hdflogit.demand import parts
 from hdflogit.demand.history import History
+from hdflogit.demand.verdict import verdicts
+from hdflogit.demand.weekly import WEEKS, weekly_sales
 from hdflogit.inference import fitting
 from hdflogit.inference.extending import (
     can_go_on,
@@ -182,7 +184,10 @@ def _add_parts(
     write_table(pd.concat(scales), folder / parts.VALUE_SCALES)
     counts = {"trips": used, "left_out": unused, "later_days": _later_days(trips)}
     codings = {category: questions.coding for category, questions in asked.items()}
-    return _whole(brands, fits, codings, trips.facts | counts)
+    whole = StoredFit(brands.folder, _whole(brands, fits, codings, trips.facts | counts))
+    write_table(weekly_sales(whole), whole.folder / WEEKS)
+    verdicts(whole)  # which go into its run.json
+    return whole.run
 
 
 def _later_days(trips: Trips) -> float:

@@ -24,8 +24,6 @@ LIFETIMES = (0.5, 4.0)
 # it would wander off without limit, so it goes this much faster.
 RATE_OF_USE = 1.25
 USUAL_LEVELS = np.append(LIFETIMES, 1).astype(np.float32)
-# The usual traffic is the median over a quarter, and over enough periods to pass over a holiday.
-TRAFFIC_DAYS, FEWEST_TRAFFIC_PERIODS = 91, 3
 
 
 class Stock(NamedTuple):
@@ -66,6 +64,7 @@ class History(NamedTuple):
     units: np.ndarray  # [trip, brand]
     is_known: np.ndarray  # whether its purchases are given, and are not to be forecast
     is_training: np.ndarray
+    chance: np.ndarray  # that it is made, which is below 1 only for a future trip
     shelves: Choices  # with zero in the memory and in any trip term
     sizes: np.ndarray  # [brand]: of a unit, in what a price buys
     memory: Memory  # loyalty comes with the brand bought last, even where the fit has no habit
@@ -89,9 +88,6 @@ class History(NamedTuple):
         found = (trip >= 0) & (brand >= 0)
         units[trip[found], brand[found]] = bought["units"].to_numpy()[found]
         sizes = pd.Series(data.facts["sizes"].get(category.name, {"": 1.0}))
-        in_training = period[rows] < len(design.train_periods)
-        if "left_out" in trips:  # a benchmark can keep trips from the fit
-            in_training &= ~trips["left_out"].to_numpy()[rows]
         return cls(
             household[rows].astype(np.int32),
             period[rows].astype(np.int32),
@@ -99,11 +95,17 @@ class History(NamedTuple):
             at_shelf[rows],
             units,
             np.ones(len(rows), bool),
-            in_training,
+            period[rows] < len(design.train_periods),
+            np.ones(len(rows), np.float32),
             _packed(offers, shelf, design, place),
             sizes.reindex(category.brands).fillna(sizes.mean()).to_numpy(),
             Memory.of(design, place)._replace(has_habit=bool(design.memory)),
         )
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Those trips alone, with all of the shelves."""
+        by_trip: Any = {name: getattr(self, name)[rows] for name in _BY_TRIP}
+        return self._replace(**by_trip)
 
     def offers(self, rows: np.ndarray | slice) -> Choices:
         """Those trips as occasions. Which brand is marked as chosen means nothing."""
@@ -117,18 +119,21 @@ class History(NamedTuple):
         day: np.ndarray,
         shelf: np.ndarray,
         offered: Callable[[Choices], Choices],
+        chance: np.ndarray,
     ) -> Self:
         """With those future trips, which meet what `offered` makes of those shelves."""
         copied, shelf = np.unique(shelf, return_inverse=True)
         both: Any = zip(self.shelves, offered(self.shelves.take(copied)), strict=True)
         shelves = [np.concatenate(p) if isinstance(p[0], np.ndarray) else p[0] for p in both]
         units, unknown = np.zeros((len(day), len(self.sizes)), np.float32), np.zeros(len(day), bool)
-        added = (household, period, day, shelf + len(self.shelves.x), units, unknown, unknown)
-        pairs: Any = zip(self, added, strict=False)
-        joined = dict(zip(self._fields, map(np.concatenate, pairs), strict=False))
-        order = np.lexsort((joined["day"], joined["period"], joined["household"]))
-        by_trip: Any = {name: values[order] for name, values in joined.items()}
-        return self._replace(**by_trip, shelves=Choices._make(shelves))
+        shelf = shelf + len(self.shelves.x)
+        added = (household, period, day, shelf, units, unknown, unknown, chance.astype(np.float32))
+        joined: Any = {
+            name: np.concatenate([getattr(self, name), values])
+            for name, values in zip(_BY_TRIP, added, strict=True)
+        }
+        whole = self._replace(**joined, shelves=Choices._make(shelves))
+        return whole.take(np.lexsort((whole.day, whole.period, whole.household)))
 
     def restocked(self, shelf: np.ndarray) -> np.ndarray:
         """Those shelves, with the latest in place of any from before a launch or a delisting."""
@@ -136,12 +141,6 @@ class History(NamedTuple):
         now, then = self.shelves.available[latest], self.shelves.available[shelf]
         is_stale = ((then & ~now.any(axis=0)) | (~then & now.all(axis=0))).any(axis=1)
         return np.where(is_stale, np.resize(latest, len(shelf)), shelf)
-
-    def usual_traffic(self, last: int) -> float:
-        """The trips of an ordinary period, among those that lead up to the one in that place."""
-        periods = max(round(TRAFFIC_DAYS / self.period_days), FEWEST_TRAFFIC_PERIODS)
-        _, trips = np.unique(self.period[self.period <= last], return_counts=True)
-        return float(np.median(trips[-periods:]))
 
     @property
     def period_days(self) -> float:
@@ -217,6 +216,9 @@ class History(NamedTuple):
         if self.memory.has_habit:
             remembered[-1] /= remembered[-1].sum(axis=0).clip(1)
         return remembered
+
+
+_BY_TRIP = History._fields[: History._fields.index("shelves")]
 
 
 def _packed(offers: pd.DataFrame, shelf: np.ndarray, design: Design, place: int) -> Choices:

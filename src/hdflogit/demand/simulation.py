@@ -150,6 +150,7 @@ def _follow(
         at, active = rows[trips], slice(len(trips))
         level, kept = shoppers.outlook.stocks(at, draws, rng)
         remembered, size = stock.remembered[..., at, None], stock.size[at, None]
+        chance = history.chance[at, None]
         if drawn_memory is not None:
             is_known = history.is_known[at - 1, None]
             remembered = np.where(is_known, remembered, drawn_memory[:, :, active])
@@ -168,8 +169,10 @@ def _follow(
                 found = response.expected(
                     offered.odds(tastes, trips, odds), dearness, changed, level, more, lead
                 )
-                more += (found.units - base.units).sum(axis=0) / size * shoppers.is_carried
-                switched.take_in(_change_in(memory, changed, found) - usual_change, found.buys)
+                extra = (found.units - base.units).sum(axis=0) / size
+                more += chance * extra * shoppers.is_carried
+                moved = _change_in(memory, changed, found) - usual_change
+                switched.take_in(chance * moved, chance * found.buys)
                 if (ends := is_last[trips]).any():
                     lost = (more * size)[:, ends] * shoppers.payback[:, household[trips[ends]]]
                     displaced[number, present] += counted[:, ends] @ lost.sum(axis=0)
@@ -180,7 +183,8 @@ def _follow(
             for total, part in zip(sums[number], each, strict=True):
                 total[:, present] += part
         goes_on = memory.rates and not history.is_known[at].all()
-        drawn_memory = _drawn_after(memory, remembered, base, rng) if goes_on else None
+        made = base._replace(buys=chance * base.buys)
+        drawn_memory = _drawn_after(memory, remembered, made, rng) if goes_on else None
     return sums, displaced
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet
 
+from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, positions, with_covariates
 from hdflogit.inference.storage.folder import DEMAND_PARTS, FITTED_TABLE
 from hdflogit.inference.storage.stored import StoredFit
@@ -32,7 +33,7 @@ def regular_offers(fit: StoredFit, place: int) -> dict[int, np.ndarray]:
     fitted, design, growth = fit.choices(place), fit.design, _regular_price_growth(fit, place)
     names, sold = design.covariates, len(design.categories[place].sold)
     promotion = as_named_in(PROMOTION, names)
-    offered_names = [n for n in (PRICE, promotion, *MERCHANDISING, RESIDUAL) if n in names]
+    offered_names = offer_covariates(design)
     columns = list(map(names.index, offered_names))
     regular = np.full((sold, len(columns)), np.nan)
     for brand in np.flatnonzero(fitted.available[:, :sold].any(axis=0)):
@@ -54,6 +55,14 @@ def regular_offers(fit: StoredFit, place: int) -> dict[int, np.ndarray]:
             for name, column in zip(offered_names, columns, strict=True)
         ]
     return dict(zip(columns, regular.T, strict=True))
+
+
+def offer_covariates(design: Design) -> list[str]:
+    """Those of the fit's covariates that a deal moves."""
+    names = design.covariates
+    return [
+        n for n in (PRICE, as_named_in(PROMOTION, names), *MERCHANDISING, RESIDUAL) if n in names
+    ]
 
 
 def _regular_price_growth(fit: StoredFit, place: int) -> np.ndarray | None:

@@ -1,9 +1,11 @@
 """Tables and fits as a terminal or a notebook shows them."""
 
+from collections.abc import Mapping
 from html import escape
 
 import pandas as pd
 
+from hdflogit.demand.verdict import AGREE, verdicts
 from hdflogit.design.control import strength
 from hdflogit.inference.storage.folder import DEMAND_SUMMARY, DRIVERS
 from hdflogit.inference.storage.stored import StoredFit
@@ -57,10 +59,27 @@ def heading(fit: StoredFit) -> str:
 
 def grade_lines(fit: StoredFit) -> list[str]:
     lines = [f"Grade: {fit.run['grade']}, with {fit.run['divergences']} divergences"]
-    lines += [doubt.warning for doubt in fit.unidentified]
+    lines += [*receipts_lines(fit), *(doubt.warning for doubt in fit.unidentified)]
     if fit.run["grade"] == "rough":
         lines.append(f"Do not rely on its intervals. {fit.run['advice']}")
     return lines
+
+
+def receipts_lines(fit: StoredFit) -> list[str]:
+    """What the check of a fit with demand against its weekly receipts has found."""
+    if not fit.settings.demand:
+        return []
+    misses = {name: found for name, found in verdicts(fit).items() if found != AGREE}
+    lines = [f"Against the weekly receipts of '{name}': {found}." for name, found in misses.items()]
+    return lines or ["Its weekly units and sales agree with the receipts."]
+
+
+def backtest_text(scores: Mapping[str, float]) -> str:
+    return (
+        f"The intervals held {scores['inside']:.0%} of what then sold. The misses add up to "
+        f"{scores['error']:.0%} of the units, against {scores['naive_error']:.0%} for the mean of "
+        "as many periods before."
+    )
 
 
 def fit_html(fit: StoredFit) -> str:

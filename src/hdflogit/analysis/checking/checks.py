@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hdflogit.demand.weekly import weekly_sales
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices
 from hdflogit.inference.storage.stored import StoredFit
@@ -15,7 +16,7 @@ from hdflogit.prediction.counts import repeats, summed, tally
 from hdflogit.prediction.occasions import whole_occasions
 from hdflogit.prediction.probability import memory_apart
 from hdflogit.prediction.sums import over_draws
-from hdflogit.support.intervals import mean_and_interval
+from hdflogit.support.intervals import mean_and_interval, normal_estimate
 
 BINS = 10
 FEWEST_DRAWS = 200  # for a count of misses
@@ -34,6 +35,33 @@ class _Counts(NamedTuple):
 
 
 def checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
+    """Those of the choices of brand and, with demand, those of the weekly totals."""
+    return choice_checks(fit) | (weekly_checks(fit) if fit.settings.demand else {})
+
+
+def weekly_checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
+    """Each category's `units` and any `sales` by week, which is numbered from the first."""
+    rows = weekly_sales(fit)
+    rows["week"] += 1 - rows["week"].min()
+    rows["split"] = SPLITS[1 - rows["training"]]
+    tables = {}
+    for name, suffix in {"units": "", "sales": "_sales"}.items():
+        columns = {
+            "observed" + suffix: "observed",
+            "expected" + suffix: "mean",
+            "free" + suffix: "free",
+        }
+        values = rows[list(columns)].rename(columns=columns)
+        values["variance"] = rows["dispersion"] * values["mean"] ** 2 / rows["expected"]
+        keys = [rows[key] for key in ("category", "week", "split")]
+        sums = values.groupby(keys).sum(min_count=1).dropna(subset="mean").reset_index()
+        ends = normal_estimate(sums["mean"], np.sqrt(sums.pop("variance")))
+        if len(sums):
+            tables[name] = sums.assign(lower=np.maximum(ends["lower"], 0), upper=ends["upper"])
+    return tables
+
+
+def choice_checks(fit: StoredFit) -> dict[str, pd.DataFrame]:
     """Each table has `observed`, and the `mean`, `lower` and `upper` of the simulations.
 
     Each category is simulated by itself, given what its trips really bought in the others. So any
@@ -59,7 +87,7 @@ def misses(fit: StoredFit) -> pd.DataFrame:
 
     Of the furthest, it gives the `category`, the `observed` rate and the `predicted` one.
     """
-    tables = checks(fit.thinned(FEWEST_DRAWS))
+    tables = choice_checks(fit.thinned(FEWEST_DRAWS))
     compared = {
         f"{split} shares": rows for split, rows in tables["shares"].groupby("split", sort=False)
     }

@@ -36,7 +36,8 @@ CHAIN_PREDICTIONS = "chain-predictions.parquet"  # each chain's own, of the hold
 SCORE_FILES = (PREDICTIONS, METRICS, CHAIN_PREDICTIONS)
 # What `hdflogit report` and `hdflogit check` write beside a fit, unless they are told otherwise.
 REPORT, CHECKS = "report.html", "checks"
-_CHECK_FILES = tuple(f"{CHECKS}/{name}.csv" for name in ("shares", "repeats", "calibration"))
+_CHECK_NAMES = ("shares", "repeats", "calibration", "units", "sales")
+_CHECK_FILES = tuple(f"{CHECKS}/{name}.csv" for name in _CHECK_NAMES)
 CHECKPOINT, MANIFEST = "checkpoint", "manifest.json"
 LAST_STATES = "last-states"  # in a study, all that is left of a finished fit's checkpoint
 REPLACEMENT = ".replacement"  # the checkpoint of a fit that is to overwrite the folder's

@@ -53,6 +53,11 @@ function observed(rows, key) {
   };
 }
 
+function unitsBeside(rows, key, dotted) {
+  const line = { x: column(rows, key), y: column(rows, dotted), mode: "lines", line: { color: "#55626f", dash: "dot" }, hoverinfo: "skip" };
+  return [...band(rows, key), line, { ...observed(rows, key), hovertemplate: "Sold: %{y:,.0f}<extra></extra>" }];
+}
+
 function overTime(yaxis) {
   const periods = [...facts.train_periods, ...facts.holdout_periods], held = facts.holdout_periods;
   const layout = { xaxis: titled("Period", { zeroline: false, tickvals: periods.length < 8 ? periods : undefined }), yaxis };
@@ -163,6 +168,19 @@ const charts = {
   shares({ category, brand }) {
     const rows = rowsOf("shares", { category, brand });
     return [[...band(rows, "period"), observed(rows, "period")], overTime(titled("Share", { tickformat: ".0%" }))];
+  },
+
+  backtest({ category, brand }) {
+    const rows = rowsOf("backtest", { category, brand }).map((row) => (
+      { period: row.period, mean: row.units, lower: row.units_lower, upper: row.units_upper, observed: row.observed_units, naive: row.naive_units }
+    ));
+    const xaxis = titled("Period", { tickvals: rows.length < 14 ? column(rows, "period") : undefined });
+    return [unitsBeside(rows, "period", "naive"), { xaxis, yaxis: titled("Units", { rangemode: "tozero" }) }];
+  },
+
+  units({ category }) {
+    const traces = unitsBeside(rowsOf("units", { category }), "week", "free");
+    return [traces, { xaxis: titled("Week"), yaxis: titled("Units", { rangemode: "tozero" }) }];
   },
 
   tally({ category }) {

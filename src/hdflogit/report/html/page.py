@@ -8,6 +8,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from hdflogit.decisions.briefing import MOST_BRANDS, Briefing
+from hdflogit.demand.verdict import AGREE
 from hdflogit.report.findings import model_name
 from hdflogit.report.html import footing, wording
 from hdflogit.support.intervals import LEVEL
@@ -49,6 +50,7 @@ def render_page(briefing: Briefing) -> str:
         limits=list(footing.limits(briefing)),
         the_data=list(footing.the_data(briefing)),
         the_models=list(footing.the_models(briefing)),
+        agree=AGREE,
         leading=LEADING_FINDINGS,
         chance=wording.clear_correlations(briefing),
         level=f"{LEVEL:.0%}",

@@ -6,10 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from hdflogit.decisions.backtest import scores
 from hdflogit.decisions.briefing import Briefing
 from hdflogit.decisions.units import SOURCES
+from hdflogit.demand.verdict import AGREE
 from hdflogit.report.claims import exceeds_placebo, listing, sign
 from hdflogit.report.findings import RIVALS, kind_name, model_name, only_price_term, pooled_effects
+from hdflogit.report.text import backtest_text
 from hdflogit.support.intervals import CANNOT_TELL, CLEAR, NO_EFFECT, by_chance, signs
 from hdflogit.support.settings import LOYALTY_FIT
 from hdflogit.support.verdicts import DRIFT_CORRELATION, SUPPORT, UNDECIDED, Reason
@@ -39,6 +42,7 @@ def grade_sentence(briefing: Briefing) -> str:
 def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
     """Each as a heading and a sentence or two, with those that matter most first."""
     writers = {
+        "backtest": ("Forecasts against what then sold", _backtest),
         "elasticities": ("Price response", _price_response),
         "tally": ("Where extra units come from", _sources),
         "drivers": ("What moves tastes", _drivers),
@@ -50,6 +54,7 @@ def findings(briefing: Briefing) -> Iterator[tuple[str, str]]:
         "traits": ("Who is most sensitive to price", _traits),
         "willingness": ("Willingness to pay", _willingness),
         "metrics": ("Forecasts", _forecasts),
+        "units": ("Weekly units and sales", _receipts),
         "shares": ("Fit to the data", _fit),
     }
     for table, (heading, write) in writers.items():
@@ -66,6 +71,25 @@ def clear_correlations(briefing: Briefing) -> dict[str, float]:
     found = signs(table).reshape(size, size)[np.triu(is_free, 1)]
     clear = int(np.count_nonzero(found))
     return {"pairs": len(found), "found": clear, "expected": by_chance(len(found))}
+
+
+def _backtest(briefing: Briefing) -> Iterator[str]:
+    table = briefing.tables["backtest"]
+    yield (
+        f"Each brand's units in {_periods(sorted(table['period']))} were forecast from their "
+        "offers, with nothing known of their trips or purchases."
+    )
+    yield backtest_text(scores(table))
+
+
+def _receipts(briefing: Briefing) -> Iterator[str]:
+    found = briefing.facts["receipts"]
+    if agreeing := sum(verdict == AGREE for verdict in found.values()):
+        where = f"In {agreeing} of {len(found)} categories, the" if len(found) > 1 else "The"
+        yield f"{where} model's weekly totals agree with the receipts."
+    for name, verdict in found.items():
+        if verdict != AGREE:
+            yield f"In {name}: {verdict}."
 
 
 def _price_response(briefing: Briefing) -> Iterator[str]:

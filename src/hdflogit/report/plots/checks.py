@@ -9,12 +9,14 @@ from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.report.figures.theme import COLOURS, GREY, short
 from hdflogit.report.plots.canvas import canvas
 
-MODEL, MISS = COLOURS[0], COLOURS[3]
+MODEL, FREE, MISS = COLOURS[0], COLOURS[2], COLOURS[3]
 # By check: its title, the column along the horizontal axis, and the two axes' labels.
 LAYOUTS = {
     "shares": ("Shares by period", "mean", "In the model", "Observed"),
     "repeats": ("Repeat purchases", "gap", "Periods apart", "Same brand again"),
     "calibration": ("Calibration", "predicted", "Predicted", "Chosen"),
+    "units": ("Units by week", "week", "Week", "Units"),
+    "sales": ("Sales by week", "week", "Week", "Sales"),
 }
 
 
@@ -38,16 +40,23 @@ def _panel(axes: Axes, rows: pd.DataFrame, check: str) -> None:
     x = rows[column].to_numpy()
     if check == "repeats":  # the gaps double, so they are spaced evenly
         axes.set_xticks(x := np.arange(len(rows)), rows["gap"].astype(int))
+    elif column == "week":
+        axes.plot(x, rows["free"], color=FREE, linewidth=1, label="Running free")
     else:
         axes.axline((x[0], x[0]), slope=1, color=GREY, linewidth=0.6)
         axes.xaxis.set_major_formatter(_percent)
-    interval = {"color": MODEL, "alpha": 0.35, "linewidth": 1 if check == "shares" else 4}
+    interval = {
+        "color": MODEL,
+        "alpha": 0.35,
+        "linewidth": 4 if check in ("repeats", "calibration") else 1,
+    }
     axes.vlines(x, rows["lower"], rows["upper"], label="The model's 95% interval", **interval)
     inside, observed = rows["observed"].between(rows["lower"], rows["upper"]), rows["observed"]
     axes.scatter(x[inside], observed[inside], 6, "black", lw=0, zorder=3, label="Observed")
     outside = x[~inside], observed[~inside]
     axes.scatter(*outside, s=16, color=MISS, marker="x", lw=1, zorder=3, label="Outside it")
-    axes.yaxis.set_major_formatter(_percent)
+    if column != "week":
+        axes.yaxis.set_major_formatter(_percent)
     axes.set(xlabel=xlabel, ylabel=ylabel)
 
 

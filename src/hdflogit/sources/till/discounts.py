@@ -20,7 +20,7 @@ from hdflogit.support.errors import InputError
 CLOSER, ROUNDING = 3, 0.005
 STANDARD_ERRORS, MAJORITY = 3, 2  # the winner's lead, and its votes for each one against
 # Net amounts can look gross, where a shop raises its list price and its card keeps the price as it
-# was: in one month of the Journey's cat food, by three votes to one. The reverse needs a coincidence.
+# was: in one month of the Journey's cat food, by three votes to one. The reverse is a fluke.
 NET_MAJORITY, GROSS_MAJORITY = 1.25, 5
 FEW_DISCOUNTS = 0.02  # of the lines; too few to move an offer, however they are read
 # A reading is out of the question if the median discount would be outside this range, or if

@@ -1,0 +1,143 @@
+"""Forecasts a fit's last periods from a fit that ends before them, and says what then sold."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from hdflogit.decisions.changes import Amount, Scenario
+from hdflogit.decisions.forecast import outcomes, require_demand, tabulate
+from hdflogit.decisions.plans import Plan
+from hdflogit.decisions.scope import Scope
+from hdflogit.demand import parts
+from hdflogit.demand.fitting import with_demand
+from hdflogit.demand.history import History
+from hdflogit.demand.shoppers import history_of
+from hdflogit.inference import fitting
+from hdflogit.inference.storage.folder import DEMAND_PARTS
+from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.panel.trips import Trips, are_latest
+from hdflogit.prediction.regular import offer_covariates
+from hdflogit.support.errors import InputError
+from hdflogit.tables.columns import RESIDUAL
+
+USUAL_SHARE = 0.25  # of the periods, for a fit with no holdout
+
+log = logging.getLogger(__name__)
+
+
+def backtest(
+    fit: StoredFit, periods: int | None = None, category: str | None = None, total: bool = False
+) -> pd.DataFrame:
+    """The table of `forecast`, with `observed_...` and `naive_...` units and sales.
+
+    It carries the grade of the fit that made the forecast.
+    """
+    require_demand(fit, "backtest")
+    places, count = Scope(category).categories(fit.design), len(fit.design.periods)
+    if periods is None:
+        periods = len(fit.design.holdout_periods) or max(round(USUAL_SHARE * count), 1)
+    if isinstance(periods, bool) or np.ndim(periods) or periods not in range(1, count):
+        raise InputError(
+            f"A backtest cannot forecast the last {periods!r} periods of this fit's {count}. Give "
+            "a whole number of them, and leave some to fit."
+        )
+    with _holding_out(fit, int(periods)) as earlier:
+        panel = _panel_before(Trips.read(earlier.folder / DEMAND_PARTS), earlier, int(periods))
+        tables = [_of_category(earlier, place, panel, total) for place in places]
+        return earlier.labelled(pd.concat(tables, ignore_index=True))
+
+
+def scores(table: pd.DataFrame) -> dict[str, float]:
+    """Of a backtest: the share of its rows `inside` their intervals, and two errors in units.
+
+    The `error` and the `naive_error` are the summed misses, over all units.
+    """
+    observed = table["observed_units"]
+    inside = observed.between(table["units_lower"], table["units_upper"])
+    misses = {"error": table["units"] - observed, "naive_error": table["naive_units"] - observed}
+    errors = {name: miss.abs().sum() / max(observed.sum(), 1) for name, miss in misses.items()}
+    return {"inside": inside[(table["units"] > 0) | (observed > 0)].mean(), **errors}
+
+
+@contextmanager
+def _holding_out(fit: StoredFit, periods: int) -> Iterator[StoredFit]:
+    """The fit itself if those are its holdout, and otherwise one with the same settings."""
+    design = fit.design
+    if len(design.holdout_periods) == periods:
+        yield fit
+        return
+    log.info("Fitting again, without the last %d periods", periods)
+    trips = Trips.read(fit.folder / DEMAND_PARTS)
+    households = _panel_before(trips, fit, periods)
+    table = fit.table[fit.table["household"].isin(households)]
+    table = table.drop(columns=[*design.from_purchases, *[RESIDUAL] * bool(design.first_stages)])
+    kept = trips.trips[trips.trips["household"].isin(households)]
+    trips = trips._replace(trips=kept, purchases=trips.purchases.merge(kept[["category", "trip"]]))
+    sampling = StoredFit(fit.folder / DEMAND_PARTS / parts.INCIDENCE).settings.sampling
+    # Traits are stored with the choices, so they are known only for households that bought.
+    panel = (
+        None if fit.settings.coding.household_columns else pd.DataFrame({"household": households})
+    )
+    extension = with_demand(trips, sampling)._replace(panel=panel)
+    settings = fit.settings.model_copy(update={"holdout": periods})
+    with TemporaryDirectory(prefix="hdflogit-") as folder:
+        yield fitting.fit(table, settings, Path(folder), extension=extension)
+
+
+def _panel_before(data: Trips, fit: StoredFit, periods: int) -> list[str]:
+    """The households that a fit made before the last `periods` would have had.
+
+    If all of them have bought, the panel was chosen for that. Then one whose first purchase comes
+    later is in it only by hindsight.
+    """
+    trips = data.trips[data.trips["household"].isin(fit.design.households)]
+    bought = trips.merge(data.purchases[["category", "trip"]])
+    if bought["household"].nunique() == trips["household"].nunique():
+        trips = bought
+    return sorted(trips.loc[trips["period"] < fit.design.periods[-periods], "household"].unique())
+
+
+def _of_category(fit: StoredFit, place: int, panel: Sequence[str], total: bool) -> pd.DataFrame:
+    design, history = fit.design, history_of(fit, place)
+    history = history.take(np.isin(design.households, panel)[history.household])
+    before, held = history.take(history.is_training), design.holdout_periods
+    found = outcomes(fit, place, before, held, _actual_offers(fit, place, history, before), {})
+    table = tabulate(fit, place, held, found, total)
+
+    weight = design.household_weights()[history.household, None]
+    prices = history.prices(history.shelves, design)[history.shelf] * history.sizes
+    for measure, values in {"units": history.units, "sales": history.units * prices}.items():
+        sold = np.zeros((len(design.periods), len(history.sizes)))
+        np.add.at(sold, history.period, weight * values)
+        observed, earlier = sold[-len(held) :], sold[: -len(held)][-len(held) :]
+        naive = np.broadcast_to(earlier.mean(axis=0), observed.shape)
+        for name, part in {"observed": observed, "naive": naive}.items():
+            table[f"{name}_{measure}"] = part.sum() if total else part.ravel()
+    return table
+
+
+def _actual_offers(fit: StoredFit, place: int, history: History, before: History) -> Plan:
+    """Each brand's mean offer in each held-out period, as a planner would have given it.
+
+    A brand that was on no shelf when training ended gets no forecast, and its sales are a miss.
+    """
+    design, category, plan = fit.design, fit.design.categories[place], {}
+    stocked = before.shelves.available[before.shelf[are_latest(before.day)]].any(axis=0)
+    for period, at in zip(design.holdout_periods, fit.places(design.holdout_periods), strict=True):
+        offers, amounts = history.offers(history.period == at), {}
+        on_offer = offers.available.any(axis=0)
+        for brand in np.flatnonzero(on_offer & stocked):
+            for name in set(offer_covariates(design)) - {RESIDUAL}:
+                met = offers.covariates[offers.available[:, brand], brand]
+                values = pd.Series(met[:, design.covariates.index(name)])
+                typical = values.mode()[0] if name in fit.levels(place) else values.mean()
+                amounts[name, category.brands[brand]] = Amount(0, typical)
+        if on_offer.any():
+            delisted = tuple(np.array(category.brands)[~on_offer])
+            plan[category.name, period] = Scenario(f"period {period}", amounts, delisted)
+    return plan
