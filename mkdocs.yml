@@ -19,6 +19,7 @@ nav:
   - models.md
   - checking.md
   - decisions.md
+  - forecasts.md
   - study.md
   - verdicts.md
   - reference.md

@@ -12,38 +12,32 @@ import pandas as pd
 import yaml
 
 import hdflogit
-from hdflogit.panel import steps
-from hdflogit.panel.choices import build_choices
-from hdflogit.panel.periods import with_periods
-from hdflogit.sources.registry import read_source
+from hdflogit.panel.building import build_panel
 from hdflogit.study.config import Study
 from hdflogit.study.project import ROOT
-from hdflogit.support.ledger import Ledger
 from tests.simulators import packs
 
 
 def choice_table(
-    market: packs.Market, store_prices: bool, weights: str
+    market: packs.Market, store_prices: bool, paper: bool
 ) -> tuple[pd.DataFrame, Study]:
     """By the study's own steps, without Snakemake."""
     config = yaml.safe_load((ROOT / "config" / "config.yaml").read_bytes())
-    config["offers"]["weights"] = weights
+    if paper:
+        config["offers"] |= {"weights": "units", "regular": "highest", "availability": "assumed"}
     with TemporaryDirectory() as folder:
         config |= market.write(Path(folder)) | {"source": "receipts"}
         config |= {} if store_prices else {"prices_path": None}
         study = Study.parse(config | {"categories": [{"name": "Towels"}]}, "The benchmark")
-        prices, ledger = Path(folder, "prices.parquet"), Ledger("benchmark", "receipt lines")
-        lines = read_source(study.source_settings(""), prices).purchases
-        lines = steps.assign_markets(lines, prices, 0.95, study.offers.folds, ledger)
-        lines = with_periods(lines, study.calendar.period_unit, study.calendar.holdout)
-        brands = steps.choose_brands(lines, prices, study.categories, 0, None)
-        offers, _ = steps.build_offers(lines, prices, brands, study.categories, study.offers)
-    return build_choices(lines, brands, offers, ledger).drop(columns="filled"), study
+        source = study.source_settings("").model_copy(update={"demand": False})
+        rules = study.panel_rules().model_copy(update={"activity": None})
+        table = build_panel(source, rules, Path(folder)).choices
+    return table.drop(columns="filled"), study
 
 
 def recovered(market: packs.Market, store_prices: bool, paper: bool = False) -> pd.DataFrame:
     """By brand: CML's elasticity over the true one, and whether its interval covers that."""
-    table, study = choice_table(market, store_prices, "units" if paper else "ces")
+    table, study = choice_table(market, store_prices, paper)
     relative = study.has_relative_price and not paper
     fit = hdflogit.fit(
         table, "cml", relative_price=relative, warmup=150, draws=250, max_tree_depth=5

@@ -4,8 +4,6 @@ They are the Complete Journey's deal on Mfr 1251's pasta sauce, and each default
 Run it from the project's root:  python -m benchmarks.demand.promotion_replay
 """
 
-import subprocess
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -15,13 +13,16 @@ import pandas as pd
 import yaml
 
 from hdflogit.demand.fitting import with_demand
-from hdflogit.demand.shoppers import history_of
-from hdflogit.demand.tally import weekly_units
+from hdflogit.demand.history import History
+from hdflogit.demand.weekly import weekly_units
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage.stored import StoredFit
+from hdflogit.panel.building import Panel, build_panel
 from hdflogit.panel.habit import with_habit
 from hdflogit.panel.trips import Trips
 from hdflogit.sources.journey import MONDAY_OF_WEEK_TWO
+from hdflogit.sources.registry import read_source
+from hdflogit.study.config import Study
 from hdflogit.support.intervals import REPLICATES, interval
 from hdflogit.support.settings import Coding, FitSettings, ModelSpec, Sampling
 from hdflogit.tables.calendar import DAY_ONE
@@ -38,15 +39,15 @@ class Promotion(NamedTuple):
     quiet: list[int]  # those that it is compared with
 
 
-def make_data() -> None:
-    categories = yaml.safe_load(Path("config", "config.yaml").read_bytes())["categories"]
-    categories.append({"name": SAUCE, "product_category": "PASTA SAUCE", "max_brands": 5})
+def make_data() -> tuple[Panel, pd.DataFrame]:
+    """The default study's panel with pasta sauce added, and the receipts' own lines."""
+    config = yaml.safe_load(Path("config", "config.yaml").read_bytes())
+    config["categories"].append({"name": SAUCE, "product_category": "PASTA SAUCE", "max_brands": 5})
+    study = Study.parse(config, "The benchmark")
+    source = study.source_settings("")
     with TemporaryDirectory() as folder:
-        (config := Path(folder, "replay.yaml")).write_text(
-            yaml.safe_dump({"study": STUDY.name, "categories": categories})
-        )
-        command = [sys.executable, "-m", "hdflogit", "run", "data", "--configfile", str(config)]
-        subprocess.run(command, check=True, capture_output=True)
+        lines = read_source(source, Path(folder, "prices.parquet")).purchases
+        return build_panel(source, study.panel_rules(), Path(folder)), lines
 
 
 def deepest(trips: Trips, category: str) -> Promotion:
@@ -63,11 +64,11 @@ def deepest(trips: Trips, category: str) -> Promotion:
 
 
 def replay(
-    fitted: StoredFit, category: str, promotion: Promotion, lines: pd.DataFrame
+    fitted: StoredFit, data: Trips, category: str, promotion: Promotion, lines: pd.DataFrame
 ) -> dict[str, str]:
     """The lift in units a trip. The model knows no purchase from the promotion's first week on."""
     place, (brand, weeks, quiet) = fitted.design.index(category), promotion
-    history = history_of(fitted, place)
+    history = History.of(data, fitted.design, place)
     week = history.day // 7 - WEEK_ZERO
     units, sales, prices = [], [], []
     for wanted, is_known in ((weeks, week < weeks[0]), (quiet, history.is_known)):
@@ -103,15 +104,12 @@ def replay(
 
 
 def main() -> None:
-    make_data()
-    trips, table = (
-        Trips.read(STUDY / "data" / "trips"),
-        pd.read_parquet(STUDY / "data" / "choices.parquet"),
-    )
+    panel, lines = make_data()
+    assert panel.trips
+    trips, table = panel.trips, panel.choices.drop(columns="filled")
     promotions = {name: deepest(trips, name) for name in sorted(table["category"].unique())}
     promotions[SAUCE] = Promotion("Mfr 1251", list(range(32, 38)), list(range(38, 52)))
     left_out = [(name, week) for name, promotion in promotions.items() for week in promotion.weeks]
-    lines = pd.read_parquet(STUDY / "data" / "steps" / "active.parquet")
     lines["number"] = (lines["week"] - pd.Timestamp(DAY_ONE)).dt.days // 7 - WEEK_ZERO
     lines["spend"] = lines["units"] * lines["price"]
 
@@ -120,16 +118,15 @@ def main() -> None:
 
     weeks = table["occasion"].str.split("-").str[0].map(lines.groupby("trip")["number"].first())
     table = with_habit(table)[~is_left_out(table["category"], weeks)]
-    trips.trips["left_out"] = is_left_out(
-        trips.trips["category"], trips.trips["day"] // 7 - WEEK_ZERO
-    )
+    kept = trips.trips[~is_left_out(trips.trips["category"], trips.trips["day"] // 7 - WEEK_ZERO)]
+    seen = trips._replace(trips=kept, purchases=trips.purchases.merge(kept[["category", "trip"]]))
     coding = Coding(relative_price=True, habit=True, signs={"price": "negative"})
     settings = FitSettings(
         model=ModelSpec(name="cml"), sampling=SAMPLING, coding=coding, demand=True
     )
-    fitted = fit(table, settings, STUDY / "fit", extension=with_demand(trips, SAMPLING))
+    fitted = fit(table, settings, STUDY / "fit", extension=with_demand(seen, SAMPLING))
     print("Grades:", fitted.run["demand"]["grades"])
-    rows = [replay(fitted, name, promotion, lines) for name, promotion in promotions.items()]
+    rows = [replay(fitted, trips, name, promotion, lines) for name, promotion in promotions.items()]
     print(pd.DataFrame(rows).to_string(index=False))
 
 

@@ -22,7 +22,7 @@ matplotlib.use("agg")
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("optimised")]
 
 DOCS = ROOT / "docs"
-ORDER = ["tutorial", "data", "models", "checking", "decisions", "study"]
+ORDER = ["tutorial", "data", "models", "checking", "decisions", "forecasts", "study"]
 PAGES = [DOCS / f"{name}.md" for name in ORDER]
 PAGES += [page for page in [*sorted(DOCS.rglob("*.md")), ROOT / "README.md"] if page not in PAGES]
 # A block that starts with a file's name is that file. A picture after one is what it draws.

@@ -88,6 +88,6 @@ def _shares_of_traffic(history: History, latest: int) -> np.ndarray:
     half_life = max(RATE_HALF_LIFE_DAYS / history.period_days, 1)
     recency = 0.5 ** ((len(periods) - np.arange(len(periods))) / half_life)
     since = np.cumsum((recency * (periods <= latest))[::-1])[::-1]
-    newest = max(np.searchsorted(periods, latest) + 1 - FEWEST_TRAFFIC_PERIODS, 0)
+    newest = max(int(np.searchsorted(periods, latest)) + 1 - FEWEST_TRAFFIC_PERIODS, 0)
     rates = np.bincount(owner, recency[period]) / since[np.minimum(period[first], newest)]
     return rates / rates.sum()
