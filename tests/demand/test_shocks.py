@@ -66,8 +66,8 @@ def test_each_household_goes_on_at_its_own_rate_whatever_the_last_week_was():
     whole = with_future_trips(history_of(trips), 79, {80: 1, 81: 2}, lambda offers: offers)
     future = whole.take(~whole.is_known)
     rates = np.bincount(future.household, future.chance) / 2
-    assert rates.sum() == pytest.approx(5.5, abs=0.5)
-    assert list(rates) == pytest.approx([3, 0.5, 2, 0], abs=0.35)
+    assert rates.sum() == pytest.approx(np.median(trips.sum(axis=0)[-13:]))
+    assert list(rates) == pytest.approx([3, 0.5, 2, 0], rel=0.15, abs=0.1)
     assert future.chance.max() <= 1
     assert (future.day // 7 == future.period).all()
 

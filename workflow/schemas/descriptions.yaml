@@ -150,7 +150,7 @@ CovarianceByModel:
   cml: That of CML.
   hdf: That of HDF.
   tdf: That of TDF.
-hdflogit__tables__drivers__Event:
+Event:
   name: The event's name.
   first: Its first period or date.
   last: Its last, in the same form. A period that it covers in part has that share.
@@ -202,7 +202,7 @@ Display:
 Focus:
   category: The category.
   brand: The brand. By default it is the first after the reference.
-hdflogit__analysis__display__Event:
+ShadedEvent:
   label: The span's name.
   first_period: Its first period.
   last_period: Its last period.

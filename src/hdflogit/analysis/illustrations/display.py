@@ -15,7 +15,7 @@ class Focus(Settings):
     brand: str | None
 
 
-class Event(Settings):
+class ShadedEvent(Settings):
     label: str
     first_period: int
     last_period: int
@@ -26,7 +26,7 @@ class Display(Settings):
     elasticities: Focus
     correlation_categories: tuple[str, ...]
     purchase_bin: int | None = Field(ge=1)
-    events: tuple[Event, ...]
+    events: tuple[ShadedEvent, ...]
 
 
 def resolve(display: Display, table: pd.DataFrame, design: Design) -> Display:
