@@ -25,9 +25,11 @@ from hdflogit.design.coding import build_design, completed
 from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, pack, scaled_terms
 from hdflogit.inference.cells import seeded_cells
-from hdflogit.inference.structured import covariances, gaussian, sweep
-from hdflogit.inference.structured.linked_updates import DepartureCoordinates
-from hdflogit.inference.structured.non_centred import Households
+from hdflogit.inference.structured import sweep
+from hdflogit.inference.structured.covariance import full as covariances
+from hdflogit.inference.structured.covariance.linked_moves import DepartureCoordinates
+from hdflogit.inference.structured.noise.non_centred import Households
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.sampler import prepare, sites_of
 from hdflogit.models.coefficients import Coefficients, linked
 from hdflogit.models.likelihood.backends import build_likelihood

@@ -11,8 +11,8 @@ from scipy import stats
 from hdflogit.analysis.beside_prior import prior_draws
 from hdflogit.design.coding import build_design
 from hdflogit.design.kinds import MOST_KINDS, Kinds
-from hdflogit.inference.structured import linked_updates
-from hdflogit.inference.structured.non_centred import values_of
+from hdflogit.inference.structured.covariance import linked_moves as linked_updates
+from hdflogit.inference.structured.noise.non_centred import values_of
 from hdflogit.inference.structured.terms import levels
 from hdflogit.models.model import Model
 from hdflogit.models.priors import prior_table

@@ -11,15 +11,16 @@ from jax.flatten_util import ravel_pytree
 from numpyro.distributions import HalfNormal
 from scipy import stats
 
-from hdflogit.inference.structured import covariances, gaussian
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.covariance import full as covariances
+from hdflogit.inference.structured.covariance.square_roots import SquareRoots
+from hdflogit.inference.structured.noise.non_centred import (
     NonCentred,
     as_coefficients,
     non_centre,
     partially_centre,
     values_of,
 )
-from hdflogit.inference.structured.square_roots import SquareRoots
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.terms.factors.expansion import SPREAD
 from hdflogit.models.random_effects import RandomEffects
 

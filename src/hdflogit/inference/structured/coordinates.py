@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred
 
 if TYPE_CHECKING:
     from hdflogit.inference.structured.structure import Structure

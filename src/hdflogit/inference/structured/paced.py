@@ -13,9 +13,10 @@ import jax
 import numpy as np
 
 from hdflogit.inference.compiling import jit
-from hdflogit.inference.structured import hmc, sweep
+from hdflogit.inference.structured import sweep
 from hdflogit.inference.structured.households.jax_loops import Frame, HouseholdPhase, JaxHouseholds
 from hdflogit.inference.structured.households.update import accept_or_reject, to_axes
+from hdflogit.inference.structured.numerics import hmc
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import renews_dense_mass
 from hdflogit.support.settings import Sampling

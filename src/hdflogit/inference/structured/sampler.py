@@ -13,7 +13,7 @@ from hdflogit.inference.structured.fisher import fisher_information
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.households.sharded_loops import ShardedHouseholds
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.noise.non_centred import (
     Households,
     Noise,
     as_coefficients,

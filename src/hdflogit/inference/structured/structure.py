@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from hdflogit.inference.structured.aligned_roots import AlignedRoots
 from hdflogit.inference.structured.coordinates import (
     ROTATION,
     Coordinates,
@@ -18,10 +17,11 @@ from hdflogit.inference.structured.coordinates import (
     Point,
     Sites,
 )
+from hdflogit.inference.structured.covariance.aligned_roots import AlignedRoots
+from hdflogit.inference.structured.covariance.linked_moves import DepartureCoordinates
+from hdflogit.inference.structured.covariance.square_roots import BlockSquareRoots, Roots
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.structured.linked_updates import DepartureCoordinates
-from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
-from hdflogit.inference.structured.square_roots import BlockSquareRoots, Roots
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred
 from hdflogit.inference.structured.terms.drift import DriftCoordinates
 from hdflogit.inference.structured.terms.drivers import DriversCoordinates
 from hdflogit.inference.structured.terms.factors.coordinates import FactorsCoordinates

@@ -19,12 +19,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from hdflogit.inference.structured import hmc, linked_updates
 from hdflogit.inference.structured.coordinates import Parameters
-from hdflogit.inference.structured.holding import Hold
+from hdflogit.inference.structured.covariance import linked_moves as linked_updates
+from hdflogit.inference.structured.covariance.linked_moves import CentredTuning
 from hdflogit.inference.structured.households.update import MovedHouseholds, move_households
-from hdflogit.inference.structured.linked_updates import CentredTuning
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.noise.non_centred import (
     Households,
     Metric,
     Noise,
@@ -32,6 +31,8 @@ from hdflogit.inference.structured.non_centred import (
     Trajectory,
     at_rest,
 )
+from hdflogit.inference.structured.numerics import hmc
+from hdflogit.inference.structured.reparameterisation import Hold
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import (
     MASS_SHARE,

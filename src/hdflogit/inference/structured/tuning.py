@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.numerics import hmc
 from hdflogit.support.settings import Sampling
 
 FIRST_STEP_SIZE, LONGEST_STEP = 0.15, 1.0

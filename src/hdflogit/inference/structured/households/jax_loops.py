@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import hmc
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.households.update import with_weights_rotated
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.noise.non_centred import (
     Metric,
     Noise,
     NonCentred,
@@ -25,7 +24,8 @@ from hdflogit.inference.structured.non_centred import (
     time_noise_sd,
     values_of,
 )
-from hdflogit.inference.structured.shift import Shift
+from hdflogit.inference.structured.noise.shift import Shift
+from hdflogit.inference.structured.numerics import hmc
 from hdflogit.models import layout, linalg
 from hdflogit.models.coefficients import Coefficients
 from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood, without_tf32

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.design.kinds import MOST_KINDS
-from hdflogit.inference.structured.block_factor import BlockFactor
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.structured.hmc import OUTER_KICK
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.noise.block_factor import BlockFactor
+from hdflogit.inference.structured.noise.non_centred import (
     Metric,
     Noise,
     NonCentred,
@@ -19,7 +18,8 @@ from hdflogit.inference.structured.non_centred import (
     likelihood_gradients,
     shifted_rows,
 )
-from hdflogit.inference.structured.shift import Shift
+from hdflogit.inference.structured.noise.shift import Shift
+from hdflogit.inference.structured.numerics.hmc import OUTER_KICK
 from hdflogit.models.likelihood.native_likelihood import NativeLikelihood, results_of
 from hdflogit.native.library import INSTRUCTION_SETS, NORMAL
 

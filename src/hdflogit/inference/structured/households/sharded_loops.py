@@ -9,8 +9,8 @@ import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
-from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, Trajectory
-from hdflogit.inference.structured.shift import Shift
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.inference.structured.noise.shift import Shift
 from hdflogit.models.likelihood.jax_likelihood import JaxLikelihood
 from hdflogit.models.likelihood.shards import Shards
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from hdflogit.inference.structured import hmc
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.noise.non_centred import (
     Households,
     Metric,
     Noise,
     NonCentred,
     Trajectory,
 )
+from hdflogit.inference.structured.numerics import hmc
 from hdflogit.models.layout import sum_of_products
 
 

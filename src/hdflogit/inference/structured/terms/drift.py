@@ -12,8 +12,8 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.differences import by_differences
-from hdflogit.inference.structured.non_centred import Metric, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Metric, NonCentred
+from hdflogit.inference.structured.numerics.differences import by_differences
 from hdflogit.models.cosines import cosine_factor
 from hdflogit.models.model import Model
 from hdflogit.models.terms.trend import CentredProcess

@@ -16,7 +16,7 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
 
 
 class DriversCoordinates(Coordinates):

@@ -16,8 +16,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import covariances, gaussian
-from hdflogit.inference.structured.aligned_roots import AlignedRoots
 from hdflogit.inference.structured.coordinates import (
     Coordinates,
     LogDensities,
@@ -26,18 +24,25 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.linked_covariances import (
+from hdflogit.inference.structured.covariance import full as covariances
+from hdflogit.inference.structured.covariance.aligned_roots import AlignedRoots
+from hdflogit.inference.structured.covariance.linked import (
     MOST_DENSE_COEFFICIENTS,
     LinkedCovariances,
 )
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.covariance.shear import Shear
+from hdflogit.inference.structured.covariance.square_roots import (
+    BlockSquareRoots,
+    Roots,
+    SquareRoots,
+)
+from hdflogit.inference.structured.noise.non_centred import (
     Noise,
     NonCentred,
     product_with_noise,
     values_of,
 )
-from hdflogit.inference.structured.shear import Shear
-from hdflogit.inference.structured.square_roots import BlockSquareRoots, Roots, SquareRoots
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.models.coefficients import Link
 from hdflogit.models.indexing import repeated
 from hdflogit.models.random_effects import NO_WEIGHT

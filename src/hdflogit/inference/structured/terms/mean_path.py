@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.coordinates import LogDensities, Parameters, Point, Sites
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.terms.paths import ProcessCoordinates
 from hdflogit.models import layout
 from hdflogit.models.terms.paths import KERNEL

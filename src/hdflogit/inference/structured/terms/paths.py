@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.coordinates import (
     Coordinates,
     LogDensities,
@@ -16,7 +15,8 @@ from hdflogit.inference.structured.coordinates import (
     Point,
     Sites,
 )
-from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.models.terms.paths import KERNEL
 
 # The share of the information by which the non-centred update centres the paths. All of it would

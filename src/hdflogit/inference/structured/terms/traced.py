@@ -20,7 +20,7 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.non_centred import NonCentred
+from hdflogit.inference.structured.noise.non_centred import NonCentred
 from hdflogit.support.errors import InputError
 
 

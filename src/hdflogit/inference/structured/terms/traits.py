@@ -18,8 +18,8 @@ from hdflogit.inference.structured.coordinates import (
     Point,
     Sites,
 )
-from hdflogit.inference.structured.gaussian import redraw_mean
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.numerics.gaussian import redraw_mean
 from hdflogit.models import layout
 
 

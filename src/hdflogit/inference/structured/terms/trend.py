@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.coordinates import (
     Coordinates,
     LogDensities,
@@ -18,7 +17,8 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.terms.drift import curves_of
 from hdflogit.models import linalg
 from hdflogit.models.cosines import cosines

@@ -20,7 +20,6 @@ import numpy as np
 from jax.scipy.linalg import cho_factor, cho_solve
 from numpyro.distributions import biject_to
 
-from hdflogit.inference.structured import gaussian
 from hdflogit.inference.structured.coordinates import (
     ROTATION,
     Coordinates,
@@ -30,7 +29,8 @@ from hdflogit.inference.structured.coordinates import (
     Sites,
     near_zero,
 )
-from hdflogit.inference.structured.non_centred import Metric, Noise, NonCentred, values_of
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred, values_of
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.terms.factors.expansion import Expansion, Weights
 from hdflogit.inference.structured.terms.factors.metric import UNABSORBED, Omega, weight_metric
 from hdflogit.inference.structured.terms.factors.shared_factors import SharedFactors, factor_basis

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured import gaussian
+from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.terms.factors.metric import Omega
 from hdflogit.models import linalg
 

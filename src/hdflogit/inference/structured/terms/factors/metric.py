@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import block_diag
 
-from hdflogit.inference.structured.non_centred import Metric
+from hdflogit.inference.structured.noise.non_centred import Metric
 from hdflogit.models import linalg
 from hdflogit.models.terms.factors import INDIVIDUAL
 

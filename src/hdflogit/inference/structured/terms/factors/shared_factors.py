@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.distributions import transforms
 
-from hdflogit.inference.structured import gaussian
-from hdflogit.inference.structured.differences import by_differences
 from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.numerics import gaussian
+from hdflogit.inference.structured.numerics.differences import by_differences
 from hdflogit.inference.structured.terms.factors.metric import Moments, Omega
 from hdflogit.models.terms.factors import Factors
 

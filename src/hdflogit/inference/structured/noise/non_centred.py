@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.block_factor import BlockFactor
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.structured.shift import Shift
+from hdflogit.inference.structured.noise.block_factor import BlockFactor
+from hdflogit.inference.structured.noise.shift import Shift
 from hdflogit.models.coefficients import Coefficients, Likelihood, Link
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products

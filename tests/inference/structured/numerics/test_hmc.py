@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hdflogit.inference.structured import hmc
+from hdflogit.inference.structured.numerics import hmc
 
 
 def move(key, log_density, start, momentum, size, steps):

@@ -7,9 +7,14 @@ import pytest
 from builders import random_table, structured
 from scipy import linalg
 
-from hdflogit.inference.structured import aligned_roots
-from hdflogit.inference.structured.holding import Hold
-from hdflogit.inference.structured.non_centred import NonCentred, non_centre, shifted, values_of
+from hdflogit.inference.structured.covariance import aligned_roots
+from hdflogit.inference.structured.noise.non_centred import (
+    NonCentred,
+    non_centre,
+    shifted,
+    values_of,
+)
+from hdflogit.inference.structured.reparameterisation import Hold
 
 LINKED = {"name": "tdf", "covariance": "linked"}
 

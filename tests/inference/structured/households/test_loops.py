@@ -10,8 +10,8 @@ import pytest
 from builders import AS_PUBLISHED, random_table, slow_unless, structured
 
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.non_centred import Noise, Trajectory, shifted_rows
-from hdflogit.inference.structured.shift import Shift
+from hdflogit.inference.structured.noise.non_centred import Noise, Trajectory, shifted_rows
+from hdflogit.inference.structured.noise.shift import Shift
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.support.settings import Sampling
 

@@ -12,7 +12,7 @@ reading of the scales, takes its mass from that, and keeps the reading's density
 import jax
 import numpy as np
 
-from hdflogit.inference.structured.linked_covariances import Linked, LinkedCovariances
+from hdflogit.inference.structured.covariance.linked import Linked, LinkedCovariances
 
 # A reading is sqrt(a) plus noise of this SD, so it pins a tau a quarter as hard as the choices do.
 BLUR = 2.0

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.design.design import Design
-from hdflogit.inference.structured.covariances import signed_tau
+from hdflogit.inference.structured.covariance.full import signed_tau
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.models import linalg
 

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.hmc import Preconditioner, transition
+from hdflogit.inference.structured.numerics.hmc import Preconditioner, transition
 from hdflogit.models import layout, linalg
 from hdflogit.models.indexing import Selection
 from hdflogit.models.random_effects import RandomEffects

@@ -20,7 +20,7 @@ import numpy as np
 from hdflogit.inference.structured.fisher import FisherInformation
 
 if TYPE_CHECKING:
-    from hdflogit.inference.structured.non_centred import NonCentred
+    from hdflogit.inference.structured.noise.non_centred import NonCentred
 
 
 class Shift(NamedTuple):

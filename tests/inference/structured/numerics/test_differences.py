@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.differences import by_differences
+from hdflogit.inference.structured.numerics.differences import by_differences
 from hdflogit.models.cosines import cosine_factor
 
 

@@ -18,11 +18,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.block_factor import BlockFactor, Blocks
-from hdflogit.inference.structured.covariances import signed_tau
+from hdflogit.inference.structured.covariance.full import signed_tau
+from hdflogit.inference.structured.covariance.shear import Shear
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.structured.non_centred import Noise, NonCentred
-from hdflogit.inference.structured.shear import Shear
+from hdflogit.inference.structured.noise.block_factor import BlockFactor, Blocks
+from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
 from hdflogit.models import linalg
 from hdflogit.models.indexing import repeated
 

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from hdflogit.inference.structured import hmc
 from hdflogit.inference.structured.coordinates import Coordinates, LogDensities, Parameters, Point
-from hdflogit.inference.structured.linked_scaling import LinkedScaling
-from hdflogit.inference.structured.non_centred import Noise, NonCentred, product_with_noise
+from hdflogit.inference.structured.covariance.linked_scaling import LinkedScaling
+from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred, product_with_noise
+from hdflogit.inference.structured.numerics import hmc
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, rescaled, retuned
 from hdflogit.models import linalg
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from hdflogit.inference.structured.covariance.square_roots import Roots
 from hdflogit.inference.structured.fisher import FisherInformation
-from hdflogit.inference.structured.non_centred import NonCentred
-from hdflogit.inference.structured.square_roots import Roots
+from hdflogit.inference.structured.noise.non_centred import NonCentred
 from hdflogit.models import linalg
 
 # Times the root of the number of households, and added to each eigenvalue. Choices say little

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from hdflogit.inference.structured.coordinates import Parameters
-from hdflogit.inference.structured.non_centred import (
+from hdflogit.inference.structured.noise.non_centred import (
     Households,
     Noise,
     NonCentred,
@@ -23,7 +23,7 @@ from hdflogit.inference.structured.non_centred import (
     shifted,
     shifted_rows,
 )
-from hdflogit.inference.structured.shift import Shift
+from hdflogit.inference.structured.noise.shift import Shift
 from hdflogit.inference.structured.structure import Structure
 
 

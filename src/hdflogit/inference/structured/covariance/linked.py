@@ -15,9 +15,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.block_factor import BlockFactor, Blocks
-from hdflogit.inference.structured.covariances import MOST_DENSE_ENTRIES
+from hdflogit.inference.structured.covariance.full import MOST_DENSE_ENTRIES
 from hdflogit.inference.structured.fisher import FisherInformation
+from hdflogit.inference.structured.noise.block_factor import BlockFactor, Blocks
 from hdflogit.models import linalg
 from hdflogit.models.indexing import Selection
 from hdflogit.models.linked import correlation_parts, loading_sites

@@ -1,0 +1,1 @@
+"""The covariances across households, with their square roots and their moves."""

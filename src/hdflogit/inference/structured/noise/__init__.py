@@ -1,0 +1,1 @@
+"""The households' standard normal noise, and its maps to their parameters."""

@@ -1,0 +1,1 @@
+"""Numerical tools that know nothing of the model: HMC, Gaussian draws and derivatives."""
