@@ -26,9 +26,9 @@ from hdflogit.design.design import Design
 from hdflogit.design.packing import Choices, pack, scaled_terms
 from hdflogit.inference.cells import seeded_cells
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.covariance import full as covariances
-from hdflogit.inference.structured.covariance.linked_moves import DepartureCoordinates
-from hdflogit.inference.structured.noise.non_centred import Households
+from hdflogit.inference.structured.covariance import full
+from hdflogit.inference.structured.covariance.linked_moves import LinkedCovariances
+from hdflogit.inference.structured.households.interface import Households
 from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.sampler import prepare, sites_of
 from hdflogit.models.coefficients import Coefficients, linked
@@ -45,8 +45,8 @@ LEVEL = 0.01
 JACOBIANS = {
     "hdf": (gaussian, "log_jacobian"),
     "hdf-centred": (gaussian, "log_jacobian"),
-    "tdf": (covariances, "inversion_log_jacobian"),
-    "cml": (covariances, "inversion_log_jacobian"),
+    "tdf": (full, "inversion_log_jacobian"),
+    "cml": (full, "inversion_log_jacobian"),
     "gpdh": (gaussian, "log_jacobian"),
 }
 
@@ -152,10 +152,8 @@ def report(label: str, found: dict[str, np.ndarray]) -> bool:
 def _without_a_jacobian(name: str) -> Any:
     if "linked" not in name:
         return mock.patch.object(*JACOBIANS[name.split("+")[0]], return_value=0.0)
-    constrain = DepartureCoordinates.constrain
-    return mock.patch.object(
-        DepartureCoordinates, "constrain", lambda *given: (constrain(*given)[0], [])
-    )
+    centre = LinkedCovariances.centre
+    return mock.patch.object(LinkedCovariances, "centre", lambda *given: (centre(*given)[0], []))
 
 
 def main() -> None:

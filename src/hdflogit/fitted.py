@@ -13,10 +13,7 @@ from hdflogit.analysis.forecasts import metrics
 from hdflogit.analysis.prices import elasticities
 from hdflogit.analysis.tastes.correlations import all_correlations
 from hdflogit.analysis.tastes.drivers import driver_effects
-from hdflogit.decisions import (
-    briefing,
-    changes,
-)
+from hdflogit.decisions import briefing, changes
 from hdflogit.decisions.market import require_price_levels
 from hdflogit.decisions.scope import one_or_many, places
 from hdflogit.design.control import strength

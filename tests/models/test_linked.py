@@ -11,9 +11,8 @@ from scipy import stats
 from hdflogit.analysis.beside_prior import prior_draws
 from hdflogit.design.coding import build_design
 from hdflogit.design.kinds import MOST_KINDS, Kinds
-from hdflogit.inference.structured.covariance import linked_moves as linked_updates
+from hdflogit.inference.structured.covariance import registry
 from hdflogit.inference.structured.noise.non_centred import values_of
-from hdflogit.inference.structured.terms import levels
 from hdflogit.models.model import Model
 from hdflogit.models.priors import prior_table
 from hdflogit.support.errors import InputError
@@ -29,7 +28,7 @@ def drawn(request):
     """A state with strong correlations."""
     spec = {"name": "tdf", "covariance": "linked", "tdf": {"curves": 2}}
     with pytest.MonkeyPatch.context() as patch:  # so that the roots keep their blocks
-        patch.setattr(levels, "MOST_DENSE_COEFFICIENTS", 0)
+        patch.setattr(registry, "MOST_DENSE_COEFFICIENTS", 0)
         structure, _ = structured(TABLE, spec, "native", fixed=request.param)
     shared, noise = structure.start(np.random.default_rng(0))
     linked = shared["covariances"]
@@ -62,7 +61,7 @@ def test_the_blocks_are_the_cholesky_factor_and_a_rotation_keeps_the_values(draw
 
     @jax.jit
     def results(shared, noise):
-        transform, roots = structure.transform(shared), structure.square_roots
+        transform, roots = structure.transform(shared), structure.covariances.roots
         rotated = roots.rotate(roots.rotations(transform, None), noise)
         values = values_of(transform, noise), values_of(roots.transform(transform, None), rotated)
         return transform.scale_tril, structure.sites(shared), values, rotated
@@ -78,7 +77,7 @@ def test_the_blocks_are_the_cholesky_factor_and_a_rotation_keeps_the_values(draw
 
 def test_the_centred_likelihood_is_the_normal_one(drawn):
     structure, shared, _ = drawn
-    covariances, random = structure.terms["Levels"].covariances, structure.random
+    covariances, random = structure.covariances, structure.random
     values = np.random.default_rng(1).normal(size=(2, 30, len(random))) * random
     scatter, counts = values.mT @ values, np.array([30, 30])
     within = covariances.blocks.of_diagonal(scatter)
@@ -94,12 +93,11 @@ def test_the_centred_likelihood_is_the_normal_one(drawn):
 @pytest.mark.slow
 def test_the_centred_update_moves_the_covariances_and_not_the_values(drawn, in_float64):
     structure, shared, noise = drawn
-    tuning = linked_updates.CentredTuning.first(shared, structure.households)
+    tuning = structure.covariances.first_tuning(shared, structure.households)
 
     @jax.jit
     def results(shared, noise):
-        key, levels = jax.random.PRNGKey(0), structure.terms["Levels"]
-        *moved, _ = linked_updates.update_centred(key, levels, shared, noise, tuning, 0.0)
+        *moved, _ = structure.move_covariances(jax.random.PRNGKey(0), shared, noise, tuning, 0.0)
         return [values_of(structure.transform(s), n) for s, n in [(shared, noise), moved]], moved[0]
 
     values, moved = results(shared, noise)

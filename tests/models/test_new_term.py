@@ -11,7 +11,7 @@ from released_questions import command
 
 import hdflogit
 from benchmarks.sampler.same_posterior import limit, posterior, quantiles, z_scores
-from hdflogit.inference.structured.structure import COORDINATES
+from hdflogit.inference.structured.terms.registry import COORDINATES
 from hdflogit.models import terms
 from hdflogit.support.catalogue import MODELS, Recipe
 from hdflogit.support.settings import ModelSpec

@@ -1,3 +1,6 @@
+import ast
+from graphlib import TopologicalSorter
+
 import pytest
 from builders import ROOT
 
@@ -67,6 +70,27 @@ def test_imports_never_point_back(layer):
     later = {*LAYERS[LAYERS.index(layer) + 1 :], *ABOVE}
     for module in (PACKAGE / layer).rglob("*.py"):
         assert not {name.split("/")[0] for name in imported(module)} & later, module
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for type checking and imports within functions count too."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+
+    def imports(path):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import, which no code hash follows"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (name if name in paths else node.module for name in names)
+
+    # Its CycleError lists the modules of a circle.
+    TopologicalSorter({name: set(imports(path)) for name, path in paths.items()}).prepare()
 
 
 def test_the_python_interface_and_the_commands_do_not_use_each_other():

@@ -3,19 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import numpy as np
 from numpyro.distributions import Distribution, Normal
 
+from hdflogit.design.design import Design
+from hdflogit.design.kinds import Kinds
+from hdflogit.design.traits import Regressors
 from hdflogit.models.coefficients import Link
 from hdflogit.models.forecast_noise import ForecastNoise
 from hdflogit.models.linked import Linking
 from hdflogit.models.random_effects import RandomEffects, sample_array
-
-if TYPE_CHECKING:
-    from hdflogit.models.model import Model
+from hdflogit.support.settings import ModelSpec, Series
 
 Draws = Mapping[str, np.ndarray]  # by site, with the draw as the first dimension
 Places = slice | list[int]  # among the design's periods
@@ -55,6 +56,22 @@ class Contribution(NamedTuple):
     trend: jax.Array | None = None
 
 
+class ModelInputs(Protocol):
+    """What a term may read of the `Model` that holds it, which documents each."""
+
+    design: Design
+    spec: ModelSpec
+    series: Series
+    fitted_periods: tuple[int, ...]
+    regressors: Regressors
+
+    @property
+    def linked_kinds(self) -> Kinds: ...
+
+    @property
+    def common_kinds(self) -> Kinds: ...
+
+
 class Term(ABC):
     """One summand of the coefficients. docs/internals.md shows how to write one."""
 
@@ -67,7 +84,7 @@ class Term(ABC):
     # What the households' weights on its factors pass through, if it has any.
     link: ClassVar[Link] = Link.IDENTITY
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: ModelInputs) -> None:
         self.model, self.design, self.spec = model, model.design, model.spec
 
     def constant(self, name: str) -> float:

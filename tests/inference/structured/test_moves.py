@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 from numpyro.distributions import HalfNormal
 from scipy import stats
 
-from hdflogit.inference.structured.covariance import full as covariances
+from hdflogit.inference.structured.covariance import full
 from hdflogit.inference.structured.covariance.square_roots import SquareRoots
 from hdflogit.inference.structured.noise.non_centred import (
     NonCentred,
@@ -109,12 +109,12 @@ def test_the_working_parameters_leave_the_prior_as_it_is():
 def test_a_factor_has_the_lkj_prior(concentration, tau_sd):
     """A correlation of n by n LKJ(c) is Beta(a, a) on (-1, 1), for a = c - 1 + n / 2."""
     group = RandomEffects("", 1, None, HalfNormal(tau_sd), concentration, within_category=True)
-    matrices = covariances.Covariances([group], np.array([0, 1, 0, 0, 1]), np.zeros((5, 5)))
+    matrices = full.FullCovariances([group], np.array([0, 1, 0, 0, 1]), np.zeros((5, 5)))
     rng, lower = np.random.default_rng(0), np.tril(matrices.together[0])
     freedom = matrices.together[0].sum(axis=1) - lower.sum(axis=1) + 2 * concentration
     v = rng.standard_normal((4000, 5, 5))
     v[:, range(5), range(5)] = np.log(rng.chisquare(freedom, (4000, 5))) / 2
-    point = covariances.Unconstrained(rng.normal(0, tau_sd, (4000, 1, 5)), v[:, lower])
+    point = full.Unconstrained(rng.normal(0, tau_sd, (4000, 1, 5)), v[:, lower])
     scale_tril, prior = jax.vmap(matrices.constrain)(point)
 
     unit = scale_tril[:, 0] / abs(point.tau[:, 0, :, None])
@@ -152,7 +152,7 @@ def test_other_square_roots_rotate_the_noise_and_leave_the_values_alone(spec, fi
     table = random_table(3, brands=[3], households=20)
     table["price"] += table["brand"].map({"b0": 0, "b1": 5, "b2": 9})
     structure, _ = structured(table, spec, "native", fixed=fixed)
-    roots, rng = structure.square_roots, np.random.default_rng(0)
+    roots, rng = structure.covariances.roots, np.random.default_rng(0)
     shared, noise = structure.start(rng)
     below = np.tril(rng.normal(size=(4, 4)), -1) * np.outer(structure.random, structure.random)
     shared = shared | {"covariances": sign * (shared["covariances"] + below)}

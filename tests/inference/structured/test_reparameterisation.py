@@ -8,13 +8,9 @@ from builders import random_table, structured
 from scipy import linalg
 
 from hdflogit.inference.structured.covariance import aligned_roots
-from hdflogit.inference.structured.noise.non_centred import (
-    NonCentred,
-    non_centre,
-    shifted,
-    values_of,
-)
-from hdflogit.inference.structured.reparameterisation import Hold
+from hdflogit.inference.structured.noise.non_centred import NonCentred, non_centre, values_of
+from hdflogit.inference.structured.noise.shift import shifted
+from hdflogit.inference.structured.reparameterisation import Reparameterisation
 
 LINKED = {"name": "tdf", "covariance": "linked"}
 
@@ -55,15 +51,15 @@ def test_holding_the_noise_changes_no_value_and_can_be_undone(spec, brands):
 
     @jax.jit
     def results(households, hold):
-        hold = hold.learnt(structure, households, elsewhere, (1, 1), True)
-        held = hold.held(structure, households, shared, noise)
+        hold = hold.adapted(structure, households, elsewhere, (1, 1), True)
+        held = hold.forward(structure, households, shared, noise)
         transform, shift = hold.transform(structure, shared)
         rotated = non_centre(transform, shifted(held, shift), households.fisher)
         values = values_of(transform, rotated), values_of(structure.transform(shared), noise)
-        back = hold.released(structure, households, shared, held, jnp.eye(0))
+        back = hold.inverse(structure, households, shared, held, jnp.eye(0))
         return shift.offset(), [values, (back, noise)]
 
-    shift, pairs = results(households, Hold.first(structure, noise))
+    shift, pairs = results(households, Reparameterisation.first(structure, noise))
     assert abs(shift).max() > 0.1
     for pair in pairs:
         jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-5), *pair)

@@ -1,22 +1,38 @@
 """What the structured sampler needs to know about one term of a model."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
+from hdflogit.inference.structured.covariance.interface import Covariances
+from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
+from hdflogit.models.model import Model
 
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.structure import Structure
 
-Parameters = dict[str, Any]  # by name, the parameters that households share
-Point = dict[str, Any]  # the same in coordinates that are unconstrained and nearly uncorrelated
-Sites = dict[str, jax.Array]
-LogDensities = list[jax.Array]  # of any shapes; all their entries add up
-# In a point, this name may hold a rotation [row, row] of the first rows of the weights' noise.
-ROTATION = "rotation"
+class Context:
+    """What a term's coordinates may know of the whole model. `Structure` fills in its `terms`."""
+
+    def __init__(self, model: Model, fisher: FisherInformation, covariances: Covariances) -> None:
+        self.model, self.fisher, self.covariances = model, fisher, covariances
+        self.households, self.periods = len(model.design.households), model.design.train_periods
+        self.random = model.design.random[fisher.order]
+        self.terms: dict[str, Any] = {}  # each term's `Coordinates`, by the name of its class
+
+    def transform(self, shared: Parameters) -> NonCentred:
+        """The map from the households' noise to their coefficients, summed over the terms."""
+        transform = self._empty()
+        for term in self.terms.values():
+            transform = term.transform(shared, transform)
+        return transform
+
+    def _empty(self) -> NonCentred:
+        design = self.model.design
+        sizes = design.size, len(self.periods), len(design.categories)
+        return NonCentred.empty(*sizes, self.model.link)
 
 
 class Coordinates:
@@ -33,10 +49,14 @@ class Coordinates:
     # Likewise those whose posterior variance is already near 1. They start the warm-up with a unit
     # mass, and all others with a heavy one.
     whitened: Mapping[str, Any] = {}
+    # The names of its coordinates that end a point, after any that other terms add.
+    last: tuple[str, ...] = ()
+    # Whether it needs a `Shift` of the noise, and whether it can take one that the roots ask for.
+    needs_shift, allows_shift = False, True
 
-    def __init__(self, term: Any, structure: "Structure") -> None:
-        self.term, self.structure = term, structure
-        self.design, self.fisher = structure.model.design, structure.fisher
+    def __init__(self, term: Any, context: Context) -> None:
+        self.term, self.context = term, context
+        self.design, self.fisher = context.model.design, context.fisher
         self.prepare()
 
     def prepare(self) -> None:

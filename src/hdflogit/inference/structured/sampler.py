@@ -8,18 +8,18 @@ from hdflogit.design.packing import Choices
 from hdflogit.inference.cells import Cells
 from hdflogit.inference.sampler import STATISTIC
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.coordinates import Parameters, Sites
 from hdflogit.inference.structured.fisher import fisher_information
+from hdflogit.inference.structured.households.interface import Households
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.households.sharded_loops import ShardedHouseholds
 from hdflogit.inference.structured.noise.non_centred import (
-    Households,
     Noise,
     as_coefficients,
     product_with_noise,
     values_of,
 )
+from hdflogit.inference.structured.parameters import Parameters, Sites
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.models.layout import random_key
 from hdflogit.models.likelihood.backends import build_likelihood

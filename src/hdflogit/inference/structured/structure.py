@@ -9,66 +9,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from hdflogit.inference.structured.coordinates import (
-    ROTATION,
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-)
-from hdflogit.inference.structured.covariance.aligned_roots import AlignedRoots
-from hdflogit.inference.structured.covariance.linked_moves import DepartureCoordinates
-from hdflogit.inference.structured.covariance.square_roots import BlockSquareRoots, Roots
+from hdflogit.inference.structured.coordinates import Context, Coordinates
+from hdflogit.inference.structured.covariance.registry import covariances_of
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred
-from hdflogit.inference.structured.terms.drift import DriftCoordinates
-from hdflogit.inference.structured.terms.drivers import DriversCoordinates
-from hdflogit.inference.structured.terms.factors.coordinates import FactorsCoordinates
-from hdflogit.inference.structured.terms.levels import LevelsCoordinates
-from hdflogit.inference.structured.terms.mean_path import MeanPathCoordinates
-from hdflogit.inference.structured.terms.paths import PathsCoordinates
-from hdflogit.inference.structured.terms.traced import TracedCoordinates
-from hdflogit.inference.structured.terms.traits import TraitsCoordinates
-from hdflogit.inference.structured.terms.trend import TrendCoordinates
+from hdflogit.inference.structured.parameters import ROTATION, Parameters, Point, Sites
+from hdflogit.inference.structured.terms.registry import coordinates_of
 from hdflogit.models.model import Model
 
-# By term. One that is not here gets its coordinates from its NumPyro program.
-COORDINATES: dict[str, type[Coordinates]] = {
-    "Levels": LevelsCoordinates,
-    "Factors": FactorsCoordinates,
-    "Drift": DriftCoordinates,
-    "Trend": TrendCoordinates,
-    "Drivers": DriversCoordinates,
-    "Paths": PathsCoordinates,
-    "MeanPath": MeanPathCoordinates,
-    "Traits": TraitsCoordinates,
-}
 
-
-class Structure:
-    """Each method joins those of `Coordinates`, which says what they do.
+class Structure(Context):
+    """Joins the methods of each term's `Coordinates` and of the `Covariances`, for the sweep.
 
     Parameters and points keep the order of the terms, since a checkpoint's mass matrix has it.
     """
 
     def __init__(self, model: Model, fisher: FisherInformation, blockwise: bool = False) -> None:
-        """If `blockwise`, a transform holds linked covariances as a `BlockFactor`."""
-        self.model, self.fisher = model, fisher
-        self.blockwise = blockwise and model.spec.is_linked and bool(model.linked_kinds.names)
-        self.households, self.periods = len(model.design.households), model.design.train_periods
-        self.random = model.design.random[fisher.order]
-        self.square_roots = Roots()
-        self.terms: dict[str, Any] = {}
+        """If `blockwise`, the loops over households can take covariances as a `BlockFactor`."""
+        super().__init__(model, fisher, covariances_of(model, fisher, blockwise))
         for term in model.terms:  # one by one, as a term may build on those before it
-            name = type(term).__name__
-            self.terms[name] = COORDINATES.get(name, TracedCoordinates)(term, self)
-        if model.spec.is_linked:  # last, so that the others find each tau as it is
-            self.terms["departures"] = DepartureCoordinates(None, self)
-        # A shift costs more than it gains under full covariances, and in many categories. Factors
-        # change their shapes, which would leave its gradients stale.
-        is_aligned = isinstance(self.square_roots, AlignedRoots) and "Factors" not in self.terms
-        self.is_shifted = is_aligned or "Paths" in self.terms
+            self.terms[type(term).__name__] = coordinates_of(term, self)
+        terms = self.terms.values()
+        self.is_shifted = any(term.needs_shift for term in terms) or (
+            self.covariances.roots.suits_shift and all(term.allows_shift for term in terms)
+        )
 
     def start(self, rng: np.random.Generator) -> tuple[Parameters, Noise]:
         """A random state of the chain."""
@@ -111,13 +75,15 @@ class Structure:
         point = OrderedDict(shared)
         for term_key, term in self._with_keys(key):
             point |= term.unconstrain(term_key, point)
-        if "effect_noise" in point:  # the traits stay last, after any coordinate that was added
-            point.move_to_end("effect_noise")
+        point |= self.covariances.non_centre(point)
+        for name in (name for term in self.terms.values() for name in term.last):
+            point.move_to_end(name)
         return point, point.pop(ROTATION, jnp.eye(0))
 
     def constrain(self, point: Point) -> tuple[Parameters, jax.Array, jax.Array]:
         """The parameters, that rotation, and the log prior of the point."""
-        values, densities = dict(point), LogDensities()
+        centred, densities = self.covariances.centre(point)
+        values = dict(point) | centred
         for term in reversed(self.terms.values()):
             changed, log_densities = term.constrain(values)
             values, densities = values | changed, densities + log_densities
@@ -126,46 +92,30 @@ class Structure:
         log_prior = jnp.concatenate([density.ravel() for density in densities]).sum()
         return shared, values.get(ROTATION, jnp.eye(0)), log_prior
 
-    def read_scales(self, key: jax.Array, shared: Parameters) -> tuple[jax.Array | None, Any]:
-        """Any reading of `LinkedScaling`, and what it multiplies each of a point's entries by."""
-        if not (departures := self.terms.get("departures")):
+    def draw_mass(self, key: jax.Array, shared: Parameters) -> tuple[jax.Array | None, Any]:
+        """Any auxiliary variable of the covariances, and its factor on each entry of a position."""
+        if not (drawn := self.covariances.draw_mass(key, shared)):
             return None, 1.0
-        reading = departures.scaling.read(key, shared["covariances"])
-        precisions = jax.tree.map(jnp.ones_like, self.point_shape)
-        precisions["covariances"] = departures.scaling.precisions(reading)
-        return reading, jnp.sqrt(ravel_pytree(precisions)[0])
-
-    def log_density_of(self, reading: jax.Array | None, shared: Parameters) -> jax.Array | float:
-        if reading is None:
-            return 0.0
-        return self.terms["departures"].scaling.log_density(reading, shared["covariances"])
+        precisions = jax.tree.map(jnp.ones_like, self.point_shape) | drawn[1]
+        return drawn[0], jnp.sqrt(ravel_pytree(precisions)[0])
 
     def steer_warmup(self, shared: Parameters, point: Point) -> Point:
-        if departures := self.terms.get("departures"):
-            point = point | departures.constrain(point)[0]
+        """The point, as the terms hold it back in the warm-up's first iterations."""
+        point = point | self.covariances.centre(point)[0]
         for term in self.terms.values():
             point = point | term.steer_warmup(shared, point)
-        return point | departures.unconstrain(None, point) if departures else point
-
-    def transform(self, shared: Parameters) -> NonCentred:
-        transform = self._empty()
-        for term in self.terms.values():
-            transform = term.transform(shared, transform)
-        return transform
+        return point | self.covariances.non_centre(point)
 
     def transform_for_roots(self, shared: Parameters) -> NonCentred:
-        """The same, in the form from which `square_roots` starts."""
-        transform = self.transform(shared)
-        if self.blockwise and not isinstance(self.square_roots, BlockSquareRoots):
-            return self.terms["Levels"].with_dense_factors(shared, transform)
-        return transform
+        """The transform, in the form from which the covariances' roots start."""
+        return self.covariances.for_roots(shared, self.transform(shared))
 
     def transform_and_metric(self, shared: Parameters) -> tuple[NonCentred, Metric]:
         """All that the households' own trajectories need."""
         return self._with_metric(shared, self.transform(shared))
 
     def restore(self, sites: Sites) -> tuple[NonCentred, Metric]:
-        """The same at one stored draw."""
+        """The transform and the metric at one stored draw."""
         shared, transform = Parameters(), self._empty()
         for term in self.terms.values():
             shared |= term.parameters_of(sites)
@@ -181,7 +131,15 @@ class Structure:
             shared = shared | changed
         return shared, noise
 
+    def move_covariances(
+        self, key: jax.Array, shared: Parameters, noise: Noise, tuning: Any, rate: jax.Array
+    ) -> tuple[Parameters, Noise, Any]:
+        """Ends the centred update of the same `key` with `Covariances.tuned_move`."""
+        key = jax.random.fold_in(key, len(self.terms) + 1)  # no term's key has this number
+        return self.covariances.tuned_move(key, shared, noise, tuning, rate)
+
     def sites(self, shared: Parameters) -> Sites:
+        """The stored sites that have no household dimension, with `population` added up."""
         parts = [term.sites(shared) for term in self.terms.values()]
         population = self.model.population(part.get("population") for part in parts)
         return {n: v for part in parts for n, v in part.items()} | {"population": population}
@@ -192,11 +150,6 @@ class Structure:
 
     def _with_keys(self, key: jax.Array) -> list[tuple[jax.Array, Coordinates]]:
         return list(zip(jax.random.split(key, len(self.terms)), self.terms.values(), strict=True))
-
-    def _empty(self) -> NonCentred:
-        design = self.model.design
-        sizes = design.size, len(self.periods), len(design.categories)
-        return NonCentred.empty(*sizes, self.model.link)
 
     def _with_metric(self, shared: Parameters, transform: NonCentred) -> tuple[NonCentred, Metric]:
         rows, size = transform.mean.shape

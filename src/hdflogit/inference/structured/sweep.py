@@ -19,12 +19,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from hdflogit.inference.structured.coordinates import Parameters
-from hdflogit.inference.structured.covariance import linked_moves as linked_updates
-from hdflogit.inference.structured.covariance.linked_moves import CentredTuning
+from hdflogit.inference.structured.households.interface import Households
 from hdflogit.inference.structured.households.update import MovedHouseholds, move_households
 from hdflogit.inference.structured.noise.non_centred import (
-    Households,
     Metric,
     Noise,
     NonCentred,
@@ -32,7 +29,8 @@ from hdflogit.inference.structured.noise.non_centred import (
     at_rest,
 )
 from hdflogit.inference.structured.numerics import hmc
-from hdflogit.inference.structured.reparameterisation import Hold
+from hdflogit.inference.structured.parameters import Parameters
+from hdflogit.inference.structured.reparameterisation import Reparameterisation
 from hdflogit.inference.structured.structure import Structure
 from hdflogit.inference.structured.tuning import (
     MASS_SHARE,
@@ -49,8 +47,8 @@ from hdflogit.support.settings import Sampling
 EARLY_ITERATIONS = 60
 
 
-class Course(NamedTuple):
-    """Of a trajectory."""
+class TrajectorySettings(NamedTuple):
+    """How far an update's HMC trajectories go, and how much of their momentum persists."""
 
     length: float  # in posterior SDs
     kept_momentum: float  # from one iteration to the next
@@ -59,14 +57,14 @@ class Course(NamedTuple):
 # A quarter turn, 1.57, gives an independent draw of a Gaussian. Going further lands opposite the
 # start, and momentum that outlasts an iteration keeps going (Horowitz, 1991). Both move the blocks
 # along a ridge that they could otherwise only pass back and forth.
-ALONG_RIDGES = Course(2.4, 0.8)
+ALONG_RIDGES = TrajectorySettings(2.4, 0.8)
 # A `Shift` takes the ridges out. What is left depends on products of the households' noise, which
 # landing opposite would preserve.
-AFRESH = Course(1.8, 0.3)
+WITH_SHIFT = TrajectorySettings(1.8, 0.3)
 
 
-def household_course(structure: Structure) -> Course:
-    return AFRESH if structure.is_shifted else ALONG_RIDGES
+def household_settings(structure: Structure) -> TrajectorySettings:
+    return WITH_SHIFT if structure.is_shifted else ALONG_RIDGES
 
 
 class Report(NamedTuple):
@@ -95,8 +93,8 @@ class State(NamedTuple):
     momentum: Momentum
     tuning: Tuning
     report: Report
-    hold: Hold
-    centred: CentredTuning | None = None  # only linked covariances need one
+    hold: Reparameterisation  # checkpoints store it under this name
+    centred: Any = None  # the tuning of `Covariances.tuned_move`
 
 
 def init(structure: Structure, key: jax.Array) -> State:
@@ -108,28 +106,20 @@ def init(structure: Structure, key: jax.Array) -> State:
     tuning = first_tuning(structure.households, mass, dense_block)
     report = Report._make(np.zeros((), bool if n == "diverging" else float) for n in Report._fields)
     momentum = Momentum._make([np.zeros(len(mass)), at_rest(noise)])
-    is_linked = structure.model.spec.is_linked
-    centred = CentredTuning.first(shared, structure.households) if is_linked else None
-    parts = [
-        np.int64(0),
-        key,
-        shared,
-        noise,
-        momentum,
-        tuning,
-        report,
-        Hold.first(structure, noise),
-        centred,
-    ]
+    centred = structure.covariances.first_tuning(shared, structure.households)
+    hold = Reparameterisation.first(structure, noise)
+    parts = [np.int64(0), key, shared, noise, momentum, tuning, report, hold, centred]
     return jax.device_put(State._make(parts))
 
 
 class Keys(NamedTuple):
+    """A random key for each use within one iteration."""
+
     following: jax.Array  # the words of the next iteration's key
     momentum: jax.Array
     households: jax.Array
     auxiliary: jax.Array
-    reading: jax.Array
+    mass: jax.Array
     accept_shared: jax.Array
     centred: jax.Array
 
@@ -159,9 +149,9 @@ class SharedStart(NamedTuple):
 
     phase: hmc.Phase
     preconditioner: hmc.IndexedPreconditioner
-    reading: jax.Array | None
+    mass_variable: jax.Array | None  # see `Covariances.draw_mass`
     scale: jax.Array  # of the position, against the point
-    hold: Hold
+    hold: Reparameterisation
     partial_noise: Noise
     rotation: jax.Array
     household_momentum: Noise
@@ -198,12 +188,12 @@ def retune(
     start: SharedStart,
     moved: hmc.Transition,
     renew: jax.Array | bool,
-) -> tuple[Tuning, Hold]:
+) -> tuple[Tuning, Reparameterisation]:
     """The tuning after the warm-up's iteration from `state`. To `renew` takes eigenvectors."""
     tuning = tune(state.tuning, state.i, start.household_errors, moved, sampling, renew)
     share = averaged_share(state.i)
     shares = share, share * ~is_early(sampling, state)
-    hold = state.hold.learnt(structure, households, (state.shared, state.noise), shares, renew)
+    hold = state.hold.adapted(structure, households, (state.shared, state.noise), shares, renew)
     return tuning, hmc.choose(state.i < MASS_SHARE * sampling.warmup, hold, state.hold)
 
 
@@ -217,14 +207,14 @@ def plan_iteration(structure: Structure, sampling: Sampling, state: State) -> Pl
     following, households, shared, centred, momentum, lengths = jax.random.split(
         random_key(state.key), 6
     )
-    auxiliary, length, accept, reading = jax.random.split(shared, 4)
+    auxiliary, length, accept, mass = jax.random.split(shared, 4)
     keys = Keys(
-        jax.random.key_data(following), momentum, households, auxiliary, reading, accept, centred
+        jax.random.key_data(following), momentum, households, auxiliary, mass, accept, centred
     )
     most_steps, tuning = 2**sampling.max_tree_depth - 1, state.tuning
-    course = household_course(structure)
+    of_noise = household_settings(structure)
     of_households = hmc.plan_steps(
-        lengths, tuning.household_step, course.length, most_steps, in_step=True
+        lengths, tuning.household_step, of_noise.length, most_steps, in_step=True
     )
     # Far from the posterior, a long trajectory gathers speed and overshoots.
     early = is_early(sampling, state)
@@ -239,10 +229,10 @@ def start_households(
 ) -> HouseholdStart:
     """Refreshes all momenta in part, and builds the households' transform and metric."""
     keeps, keys = ~plan.early & (state.i > 0), jax.random.split(plan.keys.momentum)
-    courses = ALONG_RIDGES, household_course(structure)
+    settings = ALONG_RIDGES, household_settings(structure)
     momentum = Momentum._make(
-        hmc.refreshed(key, part, keeps * course.kept_momentum, households.normal)
-        for key, part, course in zip(keys, state.momentum, courses, strict=True)
+        hmc.refreshed(key, part, keeps * own.kept_momentum, households.normal)
+        for key, part, own in zip(keys, state.momentum, settings, strict=True)
     )
     return HouseholdStart(*structure.transform_and_metric(state.shared), momentum)
 
@@ -265,11 +255,11 @@ def start_shared(
     """
     point, rotation = structure.unconstrain(plan.keys.auxiliary, state.shared)
     point = hmc.choose(plan.early, structure.steer_warmup(state.shared, point), point)
-    reading, scale = structure.read_scales(plan.keys.reading, state.shared)
+    mass_variable, scale = structure.draw_mass(plan.keys.mass, state.shared)
     phase = hmc.Phase.at(scale * ravel_pytree(point)[0], start.momentum.shared)
     noise, momentum, errors = moved_households
-    noise = state.hold.held(structure, households, state.shared, noise)
-    fixed = state.tuning.preconditioner.indexed(), reading, scale, state.hold
+    noise = state.hold.forward(structure, households, state.shared, noise)
+    fixed = state.tuning.preconditioner.indexed(), mass_variable, scale, state.hold
     return SharedStart(phase, *fixed, noise, rotation, momentum, errors)
 
 
@@ -285,7 +275,7 @@ def shared_leapfrog(
 
     def log_density(position: jax.Array) -> tuple[jax.Array, jax.Array]:
         shared, rotation, prior = structure.constrain(structure.unravel(position / start.scale))
-        prior += structure.log_density_of(start.reading, shared)
+        prior += structure.covariances.auxiliary_log_density(start.mass_variable, shared)
         rotation = rotation @ start.rotation.T
         transform, shift = start.hold.transform(structure, shared)
         density, likelihood = households.log_density(
@@ -316,16 +306,11 @@ def finish(
     """Concludes the shared trajectory and makes the centred update. It leaves `state.tuning`."""
     moved = hmc.conclude(plan.keys.accept_shared, start.phase, trajectory)
     log_likelihood, shared, rotation = _extras_like(state, start)[1](moved.extra)
-    noise = state.hold.released(structure, households, shared, start.partial_noise, rotation)
+    noise = state.hold.inverse(structure, households, shared, start.partial_noise, rotation)
     shared, noise = structure.update_centred(plan.keys.centred, shared, noise)
-    if centred := state.centred:
-        key, levels = (
-            jax.random.fold_in(plan.keys.centred, len(structure.terms)),
-            structure.terms["Levels"],
-        )
-        shared, noise, centred = linked_updates.update_centred(
-            key, levels, shared, noise, centred, plan.learning_rate
-        )
+    shared, noise, centred = structure.move_covariances(
+        plan.keys.centred, shared, noise, state.centred, plan.learning_rate
+    )
 
     report = Report(
         log_likelihood=log_likelihood,
@@ -336,15 +321,5 @@ def finish(
         diverging=hmc.diverged(moved.energy_error) | hmc.diverged(start.household_errors).any(),
     )
     momentum = Momentum(moved.momentum, start.household_momentum)
-    new = State(
-        state.i + 1,
-        plan.keys.following,
-        shared,
-        noise,
-        momentum,
-        state.tuning,
-        report,
-        state.hold,
-        centred,
-    )
-    return new, moved
+    new = state._replace(i=state.i + 1, key=plan.keys.following, shared=shared, noise=noise)
+    return new._replace(momentum=momentum, report=report, centred=centred), moved

@@ -10,8 +10,8 @@ import pytest
 from builders import AS_PUBLISHED, random_table, slow_unless, structured
 
 from hdflogit.inference.structured import sweep
-from hdflogit.inference.structured.noise.non_centred import Noise, Trajectory, shifted_rows
-from hdflogit.inference.structured.noise.shift import Shift
+from hdflogit.inference.structured.noise.non_centred import Noise, Trajectory
+from hdflogit.inference.structured.noise.shift import Shift, shifted_rows
 from hdflogit.native.library import usable_instruction_sets
 from hdflogit.support.settings import Sampling
 
@@ -70,11 +70,11 @@ def test_native_loops_match_those_in_jax(name, monkeypatch):
     _, exact = case(name, "jax")
     rng = np.random.default_rng(0)
     shared, noise = structure.start(rng)
-    if structure.blockwise:
+    if structure.covariances.blockwise:
         linked = shared["covariances"]
         shared["covariances"] = linked._replace(loading=linked.loading + 0.6)
     transform, metric = jax.jit(structure.transform_and_metric)(shared)
-    if not structure.blockwise:
+    if not structure.covariances.blockwise:
         correlated = np.tril(rng.normal(0, 0.2, transform.scale_tril.shape[1:]), -1)
         transform = transform._replace(scale_tril=transform.scale_tril + correlated)
     momentum = Noise(*(rng.standard_normal(part.shape, np.float32) for part in noise))

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from hdflogit.inference.structured.covariance.square_roots import Roots
+from hdflogit.inference.structured.covariance.interface import Roots
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.non_centred import NonCentred
 from hdflogit.models import linalg
@@ -28,7 +28,7 @@ FLOOR = 0.5
 
 
 class Alignment(NamedTuple):
-    """All are [group, coefficient, coefficient], but for `eigenvalues`."""
+    """The roots' reference. Its arrays are [group, coefficient, coefficient], unless marked."""
 
     reference: jax.Array  # L0, a moving average
     axes: jax.Array  # U, from the best informed down
@@ -37,12 +37,14 @@ class Alignment(NamedTuple):
 
 
 class AlignedRoots(Roots):
+    suits_shift = True
+
     def __init__(self, fisher: FisherInformation, groups: Sequence[slice]) -> None:
         super().__init__(groups)
         self._information, self._floor = fisher.total, FLOOR * fisher.by_household.shape[-1] ** 0.5
 
     def first_alignment(self) -> Alignment | None:
-        """Under it, each root is the Cholesky factor."""
+        """The alignment before any warm-up, under which each root is the Cholesky factor."""
         eye = np.tile(np.eye(len(self._information)), (len(self.groups), 1, 1))
         return Alignment._make([0 * eye, eye, 0 * eye, np.ones(eye.shape[:2])])
 
@@ -71,7 +73,7 @@ class AlignedRoots(Roots):
 
 
 def _turn(along_axes: jax.Array, alignment: Alignment) -> jax.Array:
-    """Q', from L U."""
+    """The rotations Q' [group, coefficient, coefficient] of the formula above, from L U."""
     seen, eigenvalues = alignment.projection @ along_axes, alignment.eigenvalues[..., None]
     angles = (seen - seen.mT) / (eigenvalues + eigenvalues.mT)
     return linalg.orthogonalised(np.eye(seen.shape[-1]) + angles)

@@ -15,7 +15,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hdflogit.inference.structured.covariance.interface import Covariances, scatter_of
+from hdflogit.inference.structured.noise.non_centred import product_with_noise
 from hdflogit.inference.structured.numerics.hmc import Preconditioner, transition
+from hdflogit.inference.structured.parameters import Sites
 from hdflogit.models import layout, linalg
 from hdflogit.models.indexing import Selection
 from hdflogit.models.random_effects import RandomEffects
@@ -31,7 +34,9 @@ class Unconstrained(NamedTuple):
     entries: jax.Array  # of every v, uncoupled; the last as its logarithm
 
 
-class Covariances:
+class FullCovariances(Covariances):
+    """Each correlation matrix has the LKJ prior. The parameters are the Cholesky factors."""
+
     def __init__(
         self,
         groups: Sequence[RandomEffects],
@@ -46,6 +51,7 @@ class Covariances:
         `information` [coefficient, coefficient] also couples the entries of each column. One
         triangular matrix uncouples them in every column, whichever row the column starts at.
         """
+        super().__init__(groups)
         blocks = np.outer([group.within_category for group in groups], category)
         self._random = random = np.broadcast_to(random, len(information))
         blocks = np.where(random, blocks, -1 - np.arange(len(random)))
@@ -63,18 +69,13 @@ class Covariances:
         concentration = np.array([[group.concentration] for group in groups])
         self._chi_freedom = self._size - self._rank + 2 * concentration
         self._unpacking = Selection.among(self._lower.size, np.flatnonzero(self._lower)).reversed()
-        # The mask for `Coordinates.dense`: every tau, and the entries too if they are few.
+        # The mass is dense over every tau, and the entries too if they are few.
         self.dense = Unconstrained._make([True, self._lower.sum() <= MOST_DENSE_ENTRIES])
 
     def start(self, rng: np.random.Generator, tau: np.ndarray) -> Any:
-        """With these scales [group, coefficient], and no correlations."""
         return tau[..., None] * np.diag(self._random)
 
-    def tau(self, scale_tril: jax.Array) -> jax.Array:
-        return jnp.linalg.norm(scale_tril, axis=-1)
-
     def scale_trils(self, scale_tril: jax.Array) -> jax.Array:
-        """The parameters are the Cholesky factors themselves."""
         return scale_tril
 
     def unconstrain(self, key: jax.Array, scale_tril: jax.Array) -> Unconstrained:
@@ -88,12 +89,8 @@ class Covariances:
             terms = np.arange(freedom.max()) < freedom[..., None]
             length = jnp.linalg.norm(terms * jax.random.normal(key, terms.shape), axis=-1)
         v = self._reflect(scale_tril, tau) * (length / tau)[..., None]
-        return Unconstrained(
-            tau,
-            jnp.where(self._eye, jnp.log(jnp.abs(v)), self._uncouple @ jnp.tril(v, -1))[
-                self._lower
-            ],
-        )
+        entries = jnp.where(self._eye, jnp.log(jnp.abs(v)), self._uncouple @ jnp.tril(v, -1))
+        return Unconstrained(tau, entries[self._lower])
 
     def constrain(self, point: Unconstrained) -> tuple[jax.Array, jax.Array]:
         """The Cholesky factors, and the log prior of `point` by [covariance, coefficient]."""
@@ -104,6 +101,22 @@ class Covariances:
         prior = self._chi_freedom * log_last - squares / 2 + self._tau_log_prior(point.tau)
         scale_tril = v * (point.tau * jax.lax.rsqrt(squares))[..., None]
         return self._masked(self._reflect(scale_tril, point.tau)), prior
+
+    def sites(self, scale_tril: jax.Array, position: np.ndarray) -> Sites:
+        tau = self.tau(scale_tril := scale_tril[:, position])
+        unit, fixed = scale_tril / jnp.where(tau > 0, tau, 1)[..., None], (tau == 0)[..., None]
+        parts = {"tau": tau, "Lambda": unit @ unit.mT + fixed * np.eye(tau.shape[-1])}
+        groups = list(enumerate(self.groups))
+        return {f"{part}_{g.name}": every[k] for part, every in parts.items() for k, g in groups}
+
+    def gibbs(
+        self, key: jax.Array, scale_tril: jax.Array, rows: list[jax.Array], counts: np.ndarray
+    ) -> tuple[jax.Array, list[jax.Array]]:
+        size, households = rows[0].shape[1:]
+        if households < 2 * size:  # they say too little to pin a full covariance down
+            return scale_tril, rows
+        scale_tril, maps = self._update_centred(key, scale_tril, scatter_of(rows), counts)
+        return scale_tril, list(map(product_with_noise, maps, rows))
 
     def _tau_log_prior(self, tau: jax.Array) -> jax.Array:
         """Each group's prior at the sizes of its taus [covariance, coefficient]."""
@@ -127,7 +140,7 @@ class Covariances:
         sign = jnp.where(self._reflected & (tau < 0), -1.0, 1.0)
         return scale_tril * sign[..., None] * sign[..., None, :]
 
-    def update_centred(
+    def _update_centred(
         self, key: jax.Array, scale_tril: jax.Array, scatter: jax.Array, counts: np.ndarray
     ) -> tuple[jax.Array, jax.Array]:
         """Updates each factor given the values `scale_tril @ noise`, which needs no likelihood.
@@ -152,9 +165,8 @@ class Covariances:
                 new = linalg.solve_lower(b, fixed.T, transposed=True).T
                 log_b = jnp.log(jnp.diagonal(b))
                 likelihood = count * log_b.sum() - (b**2).sum() / 2
-                return likelihood + self._log_prior(new, index) + inversion_log_jacobian(
-                    log_b, size
-                ), new
+                posterior = likelihood + self._log_prior(new, index)
+                return posterior + inversion_log_jacobian(log_b, size), new
 
             steps = 2 * round(CENTRED_LENGTH / step_size / 2)
             unit = Preconditioner.diagonal(np.ones(old.size), np.arange(0))
@@ -181,20 +193,10 @@ class Covariances:
         return (radial + (freedom - 1) * log_last).sum()
 
 
-def sites_of(names: Sequence[str], scale_trils: jax.Array) -> dict[str, jax.Array]:
-    """The sites `tau_NAME` and `Lambda_NAME` of each of these Cholesky factors."""
-    tau = jnp.linalg.norm(scale_trils, axis=-1)
-    unit, fixed = scale_trils / jnp.where(tau > 0, tau, 1)[..., None], (tau == 0)[..., None]
-    parts = {"tau": tau, "Lambda": unit @ unit.mT + fixed * np.eye(tau.shape[-1])}
-    return {
-        f"{part}_{name}": every[i] for part, every in parts.items() for i, name in enumerate(names)
-    }
-
-
 def from_sites(
     names: Sequence[str], sites: Mapping[str, jax.Array], order: np.ndarray
 ) -> jax.Array:
-    """The inverse of `sites_of`, with the coefficients put in that `order`."""
+    """The Cholesky factors of the named groups' stored sites, with coefficients in that `order`."""
     tau = jnp.stack([sites[f"tau_{name}"][order] for name in names])
     correlations = jnp.stack([sites[f"Lambda_{name}"][order][:, order] for name in names])
     return tau[..., None] * linalg.cholesky(correlations)

@@ -16,8 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured.covariance.full import MOST_DENSE_ENTRIES
+from hdflogit.inference.structured.covariance.interface import Covariances
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.block_factor import BlockFactor, Blocks
+from hdflogit.inference.structured.noise.non_centred import NonCentred
+from hdflogit.inference.structured.parameters import Sites
 from hdflogit.models import linalg
 from hdflogit.models.indexing import Selection
 from hdflogit.models.linked import correlation_parts, loading_sites
@@ -46,7 +49,7 @@ class _Lkj:
         self.entries = int(self.below.sum())
 
     def tril(self, entries: jax.Array) -> jax.Array:
-        """[group, block, slot, slot]"""
+        """The correlations' Cholesky factors [group, block, slot, slot]."""
         rows, squares = self._rows(entries)
         return rows * jax.lax.rsqrt(squares)[..., None]
 
@@ -60,13 +63,14 @@ class _Lkj:
         return rows, (rows**2).sum(axis=-1)
 
 
-class LinkedCovariances:
-    """Has the methods of `Covariances`. Coefficients are in the order of `FisherInformation`."""
+class LinkedMatrices(Covariances):
+    """The linked covariances' prior, factors and likelihood. linked_moves.py adds the moves."""
 
     def __init__(
         self, groups: Sequence[RandomEffects], fisher: FisherInformation, random: np.ndarray
     ) -> None:
-        self._groups, self._random, self._back = groups, random, fisher.position
+        super().__init__(groups)
+        self._random = random
         self._priors = [group.linking for group in groups if group.linking]
         self._kinds = kinds = self._priors[0].kinds
         self.blocks = Blocks(tuple(len(list(run)) for _, run in groupby(fisher.category)))
@@ -85,25 +89,20 @@ class LinkedCovariances:
         self.dense = Linked._make([moderate, True, moderate, True, few])
 
     def start(self, rng: np.random.Generator, tau: np.ndarray) -> Any:
-        """Around these scales [group, coefficient], and with small correlations."""
         median = tau @ self.pools.T / self.pools.sum(axis=1)
         sizes = len(self.loaded), len(self._kinds.names), self._residuals.entries
         return Linked._make([tau, median, *(rng.uniform(-0.2, 0.2, (len(tau), n)) for n in sizes)])
-
-    def unconstrain(self, key: jax.Array, linked: Linked) -> Linked:
-        """That is left to `DepartureCoordinates`, which comes after all the terms."""
-        return linked
 
     def constrain(self, linked: Linked) -> tuple[Linked, jax.Array]:
         return linked, self.log_prior(linked)
 
     def log_prior(self, linked: Linked) -> jax.Array:
-        """As terms that add up."""
+        """The log prior density of the parameters, as a vector of terms that add up."""
         log_tau = jnp.log(linked.tau)
         median, mean_loading = self.centres(linked)
         tau_departure, loading_departure = log_tau - jnp.log(median), linked.loading - mean_loading
         terms = [-log_tau, self._residuals.log_prior(linked.residuals)]  # the first is a Jacobian
-        for k, (group, prior) in enumerate(zip(self._groups, self._priors, strict=True)):
+        for k, (group, prior) in enumerate(zip(self.groups, self._priors, strict=True)):
             terms += [
                 group.tau.log_prob(jnp.abs(linked.median[k])),
                 prior.tau_departure.log_prob(tau_departure[k]),
@@ -121,28 +120,32 @@ class LinkedCovariances:
         return linked.tau * self._random
 
     def scale_trils(self, linked: Linked) -> jax.Array:
-        """The Cholesky factors [group, coefficient, coefficient]."""
         return self.tau(linked)[..., None] * linalg.cholesky(self._correlations(linked))
 
+    def with_factors(self, linked: Linked, transform: NonCentred) -> NonCentred:
+        if self.blockwise:
+            return transform.with_blocks(self.block_factor(linked))
+        return super().with_factors(linked, transform)
+
     def block_factor(self, linked: Linked) -> BlockFactor:
-        """The same factors, without ever forming a matrix over all the coefficients."""
+        """The Cholesky factors, without ever forming a matrix over all the coefficients."""
         of_scores, of_residuals = self._parts(linked)
         seen = linalg.solve_lower(of_residuals, of_scores)
         # What the earlier categories leave open about the scores is the inverse of this precision.
         earlier = np.tri(len(self.blocks.sizes), k=-1)
-        learnt = jnp.einsum("be,gekl->gbkl", earlier, seen.mT @ seen)
-        precision_tril = linalg.cholesky(np.eye(len(self._kinds.names)) + learnt)
+        from_earlier = jnp.einsum("be,gekl->gbkl", earlier, seen.mT @ seen)
+        precision_tril = linalg.cholesky(np.eye(len(self._kinds.names)) + from_earlier)
         still_open = linalg.solve_lower(precision_tril, of_scores.mT)
         within = linalg.cholesky(of_residuals @ of_residuals.mT + still_open.mT @ still_open)
         covariance = linalg.solve_lower(precision_tril, still_open, transposed=True).mT
         tau = self.blocks.padded(self.tau(linked))[..., None]
         parts = tau * within, tau * of_scores, linalg.solve_lower(within, covariance)
-        return BlockFactor(*parts, self.blocks, tuple(group.vectors for group in self._groups))
+        return BlockFactor(*parts, self.blocks, tuple(self.vectors))
 
     def log_likelihood(
         self, linked: Linked, scatter: jax.Array, within: jax.Array, counts: np.ndarray
     ) -> jax.Array:
-        """Of `counts` values in each group, whose outer products about their mean sum to `scatter`.
+        """The log-likelihood of `counts` values a group, from their `scatter` about the mean.
 
         `within` holds that matrix's blocks. By Woodbury's identity, it factorises nothing larger
         than a category or the scores.
@@ -161,14 +164,11 @@ class LinkedCovariances:
         log_roots += jnp.log(linalg.diagonal(precision_tril)).sum(axis=1)
         return -counts @ log_roots - squares / 2
 
-    def sites(self, linked: Linked) -> dict[str, jax.Array]:
-        back, sites = self._back, dict[str, jax.Array]()
-        tau, correlations = (
-            self.tau(linked)[:, back],
-            self._correlations(linked)[:, back][..., back],
-        )
-        loading = self._loadings(linked)[:, back]
-        for k, group in enumerate(self._groups):
+    def sites(self, linked: Linked, position: np.ndarray) -> Sites:
+        tau, sites = self.tau(linked)[:, position], Sites()
+        correlations = self._correlations(linked)[:, position][..., position]
+        loading = self._loadings(linked)[:, position]
+        for k, group in enumerate(self.groups):
             sites |= {f"tau_{group.name}": tau[k], f"Lambda_{group.name}": correlations[k]}
             sites[f"median_tau_{group.name}"] = jnp.abs(linked.median[k])
             if group.has_scores:
@@ -179,7 +179,7 @@ class LinkedCovariances:
         """Lambda [group, coefficient], which is zero for a coefficient that has no score."""
         if not len(self.loaded):
             return jnp.zeros_like(linked.tau)
-        has_scores = np.array([[group.has_scores] for group in self._groups])
+        has_scores = np.array([[group.has_scores] for group in self.groups])
         spread = Selection.among(len(self._random), self.loaded).reversed()
         return spread.of(jnp.tanh(linked.loading) * has_scores, 1)
 

@@ -12,74 +12,27 @@ disturbs the likelihood least.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured.covariance.full import signed_tau
+from hdflogit.inference.structured.covariance.interface import Roots
 from hdflogit.inference.structured.covariance.shear import Shear
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.block_factor import BlockFactor, Blocks
-from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.noise.non_centred import NonCentred
 from hdflogit.models import linalg
-from hdflogit.models.indexing import repeated
 
 # Times the root of the number of households. Below it, choices cannot tell a tau from zero.
 # Without it, the rotation would turn ever faster as two taus near zero together.
 FLOOR = 3.0
 
 
-class Roots:
-    """A choice of root for each of the `groups`, which are runs of rows that share a covariance.
-
-    They reach the last row. An `alignment` is whatever the warm-up tunes about the roots, or None.
-    This class itself keeps the Cholesky factors, and serves where there are no groups.
-    """
-
-    def __init__(self, groups: Sequence[slice] = ()) -> None:
-        self.groups = groups
-
-    def first_alignment(self) -> Any:
-        return None
-
-    def realigned(
-        self, alignment: Any, transform: NonCentred, share: jax.Array, renew: jax.Array | bool
-    ) -> Any:
-        return alignment
-
-    def transform(self, transform: NonCentred, alignment: Any) -> NonCentred:
-        """The transform of the rotated noise. Its `scale_tril` is no longer triangular."""
-        return transform
-
-    def rotations(self, transform: NonCentred, alignment: Any) -> jax.Array:
-        """[group, coefficient, coefficient]: from the noise to the rotated noise."""
-        return jnp.zeros((0, *transform.scale_tril.shape[1:]))
-
-    def rotate(self, rotations: jax.Array, noise: Noise) -> Noise:
-        if not self.groups:
-            return noise
-        # Row by row, as XLA would transpose a stack first.
-        rotated = [
-            jnp.matmul(rotation.astype(row.dtype), row, precision="highest")[None]
-            for rotation, rows in zip(rotations, self.groups, strict=True)
-            for row in noise.by_coefficient[rows]
-        ]
-        return noise._replace(
-            by_coefficient=jnp.concat([noise.by_coefficient[: self.groups[0].start], *rotated])
-        )
-
-    def scale_trils(self, transform: NonCentred) -> jax.Array:
-        return jnp.stack([transform.scale_tril[rows.start] for rows in self.groups])
-
-    def with_roots(self, transform: NonCentred, roots: jax.Array) -> NonCentred:
-        roots = repeated(roots, [rows.stop - rows.start for rows in self.groups])
-        untouched = transform.scale_tril[: self.groups[0].start]
-        return transform._replace(scale_tril=jnp.concatenate([untouched, roots]), block_factor=None)
-
-
 class SquareRoots(Roots):
+    """The balanced roots of the formula above, which full covariances use."""
+
     def __init__(
         self,
         fisher: FisherInformation,
@@ -134,7 +87,7 @@ class SquareRoots(Roots):
 
 
 class BlockSquareRoots(SquareRoots):
-    """The same within each category, which keeps the form of a `BlockFactor`.
+    """Balanced roots within each category, which keep the form of a `BlockFactor`.
 
     Between categories the root stays triangular, with the best informed of them first.
     """
@@ -164,7 +117,7 @@ class BlockSquareRoots(SquareRoots):
         return self._blocks.diagonal(rotations[-len(self.groups) :])
 
     def _block_rotations(self, factor: BlockFactor) -> jax.Array:
-        """[group, block, slot, slot], for every group: the identity for those not rotated."""
+        """Every group's rotations [group, block, slot, slot], or the identity if it has none."""
         eye = np.eye(self._is_idle.shape[1])
         lower = factor.within[-len(self.groups) :] + self._is_idle[..., None] * eye
         if self._shear:

@@ -8,7 +8,6 @@ import numpy as np
 
 from hdflogit.design.packing import Choices
 from hdflogit.inference.compiling import jit
-from hdflogit.inference.structured.coordinates import Sites
 from hdflogit.inference.structured.households.jax_loops import JaxHouseholds
 from hdflogit.inference.structured.households.native_loops import NativeHouseholds
 from hdflogit.inference.structured.households.update import move_households
@@ -21,6 +20,7 @@ from hdflogit.inference.structured.noise.non_centred import (
     values_of,
 )
 from hdflogit.inference.structured.numerics import hmc
+from hdflogit.inference.structured.parameters import Sites
 from hdflogit.inference.structured.sampler import prepare
 from hdflogit.inference.structured.tuning import FIRST_STEP_SIZE, retuned
 from hdflogit.models.model import Model

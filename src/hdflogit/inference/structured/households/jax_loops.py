@@ -17,14 +17,12 @@ from hdflogit.inference.structured.noise.non_centred import (
     Trajectory,
     as_coefficients,
     level_shift,
-    likelihood_gradients,
     non_centre,
     rotate_weights,
-    shifted,
     time_noise_sd,
     values_of,
 )
-from hdflogit.inference.structured.noise.shift import Shift
+from hdflogit.inference.structured.noise.shift import Shift, likelihood_gradients, shifted
 from hdflogit.inference.structured.numerics import hmc
 from hdflogit.models import layout, linalg
 from hdflogit.models.coefficients import Coefficients

@@ -10,15 +10,8 @@ import numpy as np
 from hdflogit.design.kinds import MOST_KINDS
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.block_factor import BlockFactor
-from hdflogit.inference.structured.noise.non_centred import (
-    Metric,
-    Noise,
-    NonCentred,
-    Trajectory,
-    likelihood_gradients,
-    shifted_rows,
-)
-from hdflogit.inference.structured.noise.shift import Shift
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred, Trajectory
+from hdflogit.inference.structured.noise.shift import Shift, likelihood_gradients, shifted_rows
 from hdflogit.inference.structured.numerics.hmc import OUTER_KICK
 from hdflogit.models.likelihood.native_likelihood import NativeLikelihood, results_of
 from hdflogit.native.library import INSTRUCTION_SETS, NORMAL

@@ -5,13 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from hdflogit.inference.structured.noise.non_centred import (
-    Households,
-    Metric,
-    Noise,
-    NonCentred,
-    Trajectory,
-)
+from hdflogit.inference.structured.households.interface import Households
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred, Trajectory
 from hdflogit.inference.structured.numerics import hmc
 from hdflogit.models.layout import sum_of_products
 

@@ -8,7 +8,7 @@ factors or, in a model with no levels, each coefficient's path.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +16,7 @@ import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
 from hdflogit.inference.structured.noise.block_factor import BlockFactor
-from hdflogit.inference.structured.noise.shift import Shift
-from hdflogit.models.coefficients import Coefficients, Likelihood, Link
+from hdflogit.models.coefficients import Coefficients, Link
 from hdflogit.models.indexing import Selection
 from hdflogit.models.layout import sum_of_products
 from hdflogit.models.likelihood import jax_likelihood
@@ -90,26 +89,6 @@ class Trajectory(NamedTuple):
     steps: jax.Array  # [household], int32 and even
 
 
-class Households(Protocol):
-    """The two hot loops. JaxHouseholds documents them."""
-
-    @property
-    def fisher(self) -> FisherInformation: ...
-
-    def normal(self, key: jax.Array, shape: tuple[int, ...], dtype: Any) -> jax.Array:
-        """Standard normal numbers, for the momentum."""
-
-    def log_density(
-        self, transform: NonCentred, rotation: jax.Array, partial_noise: Noise, shift: Shift
-    ) -> tuple[jax.Array, jax.Array]: ...
-
-    def gradients(self, transform: NonCentred, noise: Noise) -> jax.Array: ...
-
-    def integrate(
-        self, transform: NonCentred, metric: Metric, noise: Noise, trajectory: Trajectory
-    ) -> tuple[Noise, Noise, jax.Array]: ...
-
-
 def at_rest(noise: Noise) -> Noise:
     """A momentum of zero, in float32 and in the shape of the noise."""
     return Noise._make(np.zeros(part.shape, np.float32) for part in noise)
@@ -153,29 +132,6 @@ def partially_centre(transform: NonCentred, noise: Noise, fisher: FisherInformat
     """
     rows = noise.by_coefficient.at[: len(transform.absorption)].add(_absorbed(transform, noise))
     return Noise(rows, noise.by_period / time_noise_sd(transform, fisher))
-
-
-def shifted(partial_noise: Noise, shift: Shift, sign: int = 1) -> Noise:
-    if not len(shift.matrices):
-        return partial_noise
-    field = _shifted_field(partial_noise)
-    return partial_noise._replace(**{field: shifted_rows(partial_noise) + sign * shift.offset()})
-
-
-def likelihood_gradients(
-    likelihood: Likelihood, fisher: FisherInformation, transform: NonCentred, noise: Noise
-) -> jax.Array:
-    """In the values of the rows that a `Shift` acts on."""
-    of_values = jax.grad(lambda values: likelihood(as_coefficients(values, transform, fisher)))
-    return jnp.float32(shifted_rows(of_values(values_of(transform, noise))))
-
-
-def shifted_rows(noise: Noise) -> jax.Array:
-    return getattr(noise, _shifted_field(noise))
-
-
-def _shifted_field(noise: Noise) -> str:
-    return "by_coefficient" if len(noise.by_coefficient) else "by_period"
 
 
 def rotate_weights(partial_noise: Noise, rotation: jax.Array) -> Noise:

@@ -11,20 +11,24 @@ where a is what a typical buyer's choices say about that entry of the noise. The
 g. Any g leaves the sampler exact, since a shift has no Jacobian.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from hdflogit.inference.structured.fisher import FisherInformation
-
-if TYPE_CHECKING:
-    from hdflogit.inference.structured.noise.non_centred import NonCentred
+from hdflogit.inference.structured.noise.non_centred import (
+    Noise,
+    NonCentred,
+    as_coefficients,
+    values_of,
+)
+from hdflogit.models.coefficients import Likelihood
 
 
 class Shift(NamedTuple):
-    """Of every row by coefficient or, where there is none, of every path. Or it has no rows."""
+    """The offset D F' g of the rows that `shifted_rows` picks. With no rows, it shifts nothing."""
 
     matrices: jax.Array  # [row, entry, entry]: D F'
     gradients: jax.Array  # [row, entry, household]: g, in float32
@@ -34,9 +38,7 @@ class Shift(NamedTuple):
         return cls(jnp.zeros((0, 0, 0)), jnp.zeros((0, 0, households), jnp.float32))
 
     @classmethod
-    def of(
-        cls, transform: "NonCentred", fisher: FisherInformation, gradients: jax.Array
-    ) -> "Shift":
+    def of(cls, transform: NonCentred, fisher: FisherInformation, gradients: jax.Array) -> "Shift":
         information = _typical_information(fisher)
         if len(roots := transform.scale_tril):
             sizes = jnp.append(1, (transform.shared[0] ** 2).mean(axis=1))
@@ -52,8 +54,32 @@ class Shift(NamedTuple):
         return jnp.matmul(matrices, self.gradients, precision="highest")
 
 
+def shifted(partial_noise: Noise, shift: Shift, sign: int = 1) -> Noise:
+    if not len(shift.matrices):
+        return partial_noise
+    field = _shifted_field(partial_noise)
+    return partial_noise._replace(**{field: shifted_rows(partial_noise) + sign * shift.offset()})
+
+
+def likelihood_gradients(
+    likelihood: Likelihood, fisher: FisherInformation, transform: NonCentred, noise: Noise
+) -> jax.Array:
+    """The log-likelihood's gradient in the shifted rows' values: [row, entry, household]."""
+    of_values = jax.grad(lambda values: likelihood(as_coefficients(values, transform, fisher)))
+    return jnp.float32(shifted_rows(of_values(values_of(transform, noise))))
+
+
+def shifted_rows(noise: Noise) -> jax.Array:
+    """The rows by coefficient or, where there are none, the paths: [row, entry, household]."""
+    return getattr(noise, _shifted_field(noise))
+
+
+def _shifted_field(noise: Noise) -> str:
+    return "by_coefficient" if len(noise.by_coefficient) else "by_period"
+
+
 def _typical_information(fisher: FisherInformation) -> np.ndarray:
-    """[coefficient, coefficient]: of one household, where each counts by its own information."""
+    """A household's information [coefficient, coefficient], with each weighted by its own."""
     own = fisher.by_household[:, 0].astype(float)
     share = np.sqrt((own**2).sum(axis=1)) / np.maximum(own.sum(axis=1), np.finfo(float).eps)
     return share[:, None] * fisher.total * share

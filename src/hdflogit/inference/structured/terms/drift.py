@@ -4,16 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.coordinates import (
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-    near_zero,
-)
+from hdflogit.inference.structured.coordinates import Coordinates, near_zero
 from hdflogit.inference.structured.noise.non_centred import Metric, NonCentred
 from hdflogit.inference.structured.numerics.differences import by_differences
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 from hdflogit.models.cosines import cosine_factor
 from hdflogit.models.model import Model
 from hdflogit.models.terms.trend import CentredProcess
@@ -56,7 +50,7 @@ class DriftCoordinates(Coordinates):
 
     def sites(self, shared: Parameters) -> Sites:
         return {
-            "theta": curves_of(self.term.model, shared)["rho"],
+            "theta": curves_of(self.context.model, shared)["rho"],
             "rho": jnp.exp(shared["log_rho"]),
         }
 

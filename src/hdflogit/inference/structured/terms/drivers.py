@@ -8,15 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.coordinates import (
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-    near_zero,
-)
+from hdflogit.inference.structured.coordinates import Coordinates, near_zero
 from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 
 
 class DriversCoordinates(Coordinates):
@@ -24,10 +18,7 @@ class DriversCoordinates(Coordinates):
     whitened = dict.fromkeys(["gamma_noise"], True)
 
     def prepare(self) -> None:
-        self._loadings, self._series = (
-            self.term.loadings(),
-            self.term.series(self.structure.periods),
-        )
+        self._loadings, self._series = self.term.loadings(), self.term.series(self.context.periods)
         ordered = self._loadings[self.fisher.order]
         information = np.einsum("sp,su,up->p", ordered, self.fisher.total, ordered)
         self._information = np.outer(information, (self._series**2).mean(axis=1))
@@ -53,7 +44,7 @@ class DriversCoordinates(Coordinates):
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         """Draws how each series' shape divides between its effects and the free trends."""
-        if not (trend := self.structure.terms.get("Trend")):
+        if not (trend := self.context.terms.get("Trend")):
             return {}, noise
         roots = self._loadings * self._amplitudes(shared).T[:, None]
         trend_noise, shifts = trend.redraw_beside(

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.coordinates import LogDensities, Parameters, Point, Sites
 from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
 from hdflogit.inference.structured.numerics import gaussian
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 from hdflogit.inference.structured.terms.paths import ProcessCoordinates
 from hdflogit.models import layout
 from hdflogit.models.terms.paths import KERNEL
@@ -28,12 +28,12 @@ class MeanPathCoordinates(ProcessCoordinates):
     def prepare(self) -> None:
         super().prepare()
         self._constant_sd = self.term.priors()["c"].scale
-        smoothest = np.arange(len(self.structure.periods)) < DENSE_MEAN_NOISE
+        smoothest = np.arange(len(self.context.periods)) < DENSE_MEAN_NOISE
         self.dense = dict.fromkeys(LOGS, True) | {"mean_noise": smoothest}
 
     def start(self, rng: np.random.Generator) -> Parameters:
         size, logs = self.design.size, dict(zip(LOGS, self._first_logs(rng), strict=True))
-        mean_noise = rng.uniform(-1, 1, (size, len(self.structure.periods)))
+        mean_noise = rng.uniform(-1, 1, (size, len(self.context.periods)))
         mean_noise[:, 0] /= max(1, self._constant_sd)
         return logs | {"mean_noise": mean_noise, "c_residual": rng.uniform(-1, 1, size)}
 
@@ -49,11 +49,11 @@ class MeanPathCoordinates(ProcessCoordinates):
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         """Draws each mean path given the households' whole paths."""
         mean_noise, shift = layout.each(
-            partial(gaussian.redraw_mean, count=self.structure.households),
+            partial(gaussian.redraw_mean, count=self.context.households),
             jax.random.split(key, self.design.size),
             self._curves @ self._scale_tril(shared),
             shared["mean_noise"],
-            self.structure.transform(shared).time_scale_tril,
+            self.context.transform(shared).time_scale_tril,
             noise.by_period.mean(axis=2),
         )
         shifted = noise._replace(by_period=noise.by_period + shift[..., None])
@@ -74,7 +74,7 @@ class MeanPathCoordinates(ProcessCoordinates):
         return transform.plus_trend(sites["mu"])
 
     def _scale_tril(self, shared: Parameters) -> jax.Array:
-        """[coefficient, curve, curve]: from the noise to the mean path's weights on the curves."""
+        """The map [coefficient, curve, curve] from noise to a mean path's weights on the curves."""
         eta, root_kappa = (jnp.exp(shared[name]) for name in LOGS)
         kappa = self.term.kappa(root_kappa)
         return self._basis.scale_tril(KERNEL, kappa, eta[:, None, None], self._constant_sd)[0]

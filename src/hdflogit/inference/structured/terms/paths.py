@@ -8,15 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.coordinates import (
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-)
+from hdflogit.inference.structured.coordinates import Coordinates
 from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred
 from hdflogit.inference.structured.numerics import gaussian
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 from hdflogit.models.terms.paths import KERNEL
 
 # The share of the information by which the non-centred update centres the paths. All of it would
@@ -28,7 +23,7 @@ class ProcessCoordinates(Coordinates):
     """What the households' paths and the mean paths share: a basis, and two kinds of prior."""
 
     def prepare(self) -> None:
-        self._basis = gaussian.Basis(self.structure.periods, self.fisher.exposure)
+        self._basis = gaussian.Basis(self.context.periods, self.fisher.exposure)
         self._curves = self._basis.curves[0]
         self._of_eta, self._of_root_kappa, *_ = self.term.priors().values()
 
@@ -43,6 +38,7 @@ class ProcessCoordinates(Coordinates):
 
 class PathsCoordinates(ProcessCoordinates):
     dense = dict.fromkeys(["eta", "root_kappa"], True)
+    needs_shift = True
 
     def start(self, rng: np.random.Generator) -> Parameters:
         return dict(zip(("eta", "root_kappa"), np.exp(self._first_logs(rng)), strict=True))
@@ -51,7 +47,7 @@ class PathsCoordinates(ProcessCoordinates):
         return {}, [self._log_priors(jnp.abs(point["eta"]), jnp.abs(point["root_kappa"]))]
 
     def transform(self, shared: Parameters, transform: NonCentred) -> NonCentred:
-        eta, kappa = shared["eta"] * self.structure.random, self.term.kappa(shared["root_kappa"])
+        eta, kappa = shared["eta"] * self.context.random, self.term.kappa(shared["root_kappa"])
         scale_tril = eta[:, None, None] * self._curves @ self._basis.scale_tril(KERNEL, kappa)[0]
         return transform._replace(
             time_mean=jnp.zeros(scale_tril.shape[:2]),
@@ -65,7 +61,7 @@ class PathsCoordinates(ProcessCoordinates):
         return transform._replace(time_spread=transform.time_spread / CENTRING), metric
 
     def sites(self, shared: Parameters) -> Sites:
-        eta = jnp.abs(shared["eta"]) * self.structure.random
+        eta = jnp.abs(shared["eta"]) * self.context.random
         return {"eta": eta, "kappa": self.term.kappa(shared["root_kappa"])}
 
     def household_sites(self, transform: NonCentred, noise: Noise) -> Sites:

@@ -12,15 +12,9 @@ from numpyro import handlers
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from hdflogit.inference.nuts.target import starting_centres
-from hdflogit.inference.structured.coordinates import (
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-    near_zero,
-)
+from hdflogit.inference.structured.coordinates import Coordinates, near_zero
 from hdflogit.inference.structured.noise.non_centred import NonCentred
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 from hdflogit.support.errors import InputError
 
 

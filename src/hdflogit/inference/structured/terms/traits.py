@@ -11,20 +11,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.coordinates import (
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-)
+from hdflogit.inference.structured.coordinates import Coordinates
 from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
 from hdflogit.inference.structured.numerics.gaussian import redraw_mean
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 from hdflogit.models import layout
 
 
 class TraitsCoordinates(Coordinates):
     whitened = dict.fromkeys(["effect_noise"], True)
+    last = ("effect_noise",)
 
     def prepare(self) -> None:
         self._random, traits = self.design.random, self.fisher.regressors
@@ -37,7 +33,7 @@ class TraitsCoordinates(Coordinates):
         )
         back = self.fisher.position
         information = self.fisher.total[np.ix_(back, back)] * np.outer(self._random, self._random)
-        spectrum, self._directions = np.linalg.eigh(information / self.structure.households)
+        spectrum, self._directions = np.linalg.eigh(information / self.context.households)
         self._whitening = np.sqrt(1 + self._sd**2 * np.outer(self._lengths**2, spectrum.clip(0)))
 
     def start(self, rng: np.random.Generator) -> Parameters:
@@ -52,7 +48,7 @@ class TraitsCoordinates(Coordinates):
 
     def gibbs(self, key: jax.Array, shared: Parameters, noise: Noise) -> tuple[Parameters, Noise]:
         """Draws the effects given the households' levels or, if they have none, whole paths."""
-        transform, old = self.structure.transform(shared), shared["effect_noise"]
+        transform, old = self.context.transform(shared), shared["effect_noise"]
         reach = self._sd * np.outer(self._lengths, self._random)  # [axis, coefficient]
         redraw, keys = partial(redraw_mean, count=1), jax.random.split(key, reach.shape)
         if len(noise.by_coefficient):
@@ -69,7 +65,7 @@ class TraitsCoordinates(Coordinates):
         def of_path(
             key: jax.Array, reach: jax.Array, old: jax.Array, s: jax.Array, z: jax.Array
         ) -> Any:
-            constant = jnp.full((len(self.structure.periods), 1), reach)
+            constant = jnp.full((len(self.context.periods), 1), reach)
             return redraw(key, constant, old[None], transform.time_scale_tril[s], z)
 
         seen = jnp.einsum("ki,sti->kst", self._scores, noise.by_period)

@@ -9,16 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hdflogit.inference.structured.coordinates import (
-    Coordinates,
-    LogDensities,
-    Parameters,
-    Point,
-    Sites,
-    near_zero,
-)
+from hdflogit.inference.structured.coordinates import Coordinates, near_zero
 from hdflogit.inference.structured.noise.non_centred import Noise, NonCentred
 from hdflogit.inference.structured.numerics import gaussian
+from hdflogit.inference.structured.parameters import LogDensities, Parameters, Point, Sites
 from hdflogit.inference.structured.terms.drift import curves_of
 from hdflogit.models import linalg
 from hdflogit.models.cosines import cosines
@@ -32,10 +26,8 @@ class TrendCoordinates(Coordinates):
 
     def prepare(self) -> None:
         self._loadings, processes = self.term.loadings(), self.term.processes()
-        self._references, self._kinds = (
-            processes["eta_reference"],
-            processes.get("eta_kind", slice(0)),
-        )
+        self._references = processes["eta_reference"]
+        self._kinds = processes.get("eta_kind", slice(0))
         ordered = self._loadings[self.fisher.order]
         self._information = np.einsum("sp,su,up->p", ordered, self.fisher.total, ordered)
         # Choices pin a small eta down to about this much, and a large one to a share of itself. So
@@ -48,7 +40,7 @@ class TrendCoordinates(Coordinates):
         return {
             "log_kappa": length.loc + 2 * min(1, length.scale) * near_zero(rng),
             "eta": np.exp(2 * near_zero(rng, processes)) * min(0.1, priors["eta"].scale / 5),
-            "trend_noise": 2 * near_zero(rng, processes, len(self.structure.periods) - 1),
+            "trend_noise": 2 * near_zero(rng, processes, len(self.context.periods) - 1),
         }
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
@@ -56,7 +48,7 @@ class TrendCoordinates(Coordinates):
         return {"eta": eta, "trend_noise": point["trend_noise"] * self._whitening(point)}
 
     def coordinate_slopes(self, eta: np.ndarray) -> np.ndarray:
-        """[process]: the derivative of a point's entry with respect to `eta`."""
+        """The derivative [process] of a point's entry with respect to `eta`."""
         return 1 / np.hypot(1, eta / self._bend)
 
     def constrain(self, point: Point) -> tuple[Parameters, LogDensities]:
@@ -76,26 +68,25 @@ class TrendCoordinates(Coordinates):
         if self.term.model.common_kinds.names:
             redrawn = shared | {"trend_noise": trend_noise}
             trend_noise = self._redraw_common(kinds_key, redrawn, self._kinds)
-        if "Drift" in self.structure.terms:
-            theta, means = (
-                curves_of(self.term.model, shared)["rho"],
-                noise.by_coefficient[1:].mean(axis=2),
-            )
-            root = self.structure.terms["Levels"].scale_trils(shared)[1][self.fisher.position]
+        if "Drift" in self.context.terms:
+            theta = curves_of(self.context.model, shared)["rho"]
+            means = noise.by_coefficient[1:].mean(axis=2)
+            scale_trils = self.context.covariances.scale_trils(shared["covariances"])
+            root = scale_trils[1][self.fisher.position]
             trend_noise, shifts = self.redraw_beside(
                 drift_key,
                 shared | {"trend_noise": trend_noise},
                 theta,
                 jnp.broadcast_to(root, (len(theta), *root.shape)),
                 means,
-                self.structure.households,
+                self.context.households,
             )
             shifted = noise.by_coefficient + jnp.pad(shifts, [(1, 0), (0, 0)])[..., None]
             noise = noise._replace(by_coefficient=shifted)
         return {"trend_noise": trend_noise}, noise
 
     def sites(self, shared: Parameters) -> Sites:
-        eta, curves = shared["eta"], curves_of(self.term.model, shared)["kappa"]
+        eta, curves = shared["eta"], curves_of(self.context.model, shared)["kappa"]
         trend = self._loadings @ (eta[:, None] * shared["trend_noise"]) @ curves
         sites = {"population": trend, "trend": trend, "kappa": jnp.exp(shared["log_kappa"])}
         return sites | {
@@ -107,7 +98,7 @@ class TrendCoordinates(Coordinates):
 
     def _whitening(self, shared: Parameters) -> jax.Array:
         """The root of the trend noise's rough posterior precision, 1 + eta^2 H spectrum."""
-        spectrum = (curves_of(self.term.model, shared)["kappa"] ** 2).mean(axis=1)
+        spectrum = (curves_of(self.context.model, shared)["kappa"] ** 2).mean(axis=1)
         return jnp.sqrt(1 + jnp.outer(shared["eta"] ** 2 * self._information, spectrum))
 
     def _redraw_common(self, key: jax.Array, shared: Parameters, common: slice) -> jax.Array:
@@ -141,7 +132,7 @@ class TrendCoordinates(Coordinates):
         [path, coefficient in the design's order, entry] times noise with the mean `mean_noise`
         [path, entry]. Returns the new trend noise, and what to add to each vector's noise.
         """
-        periods, curves = len(self.structure.periods), curves_of(self.term.model, shared)["kappa"]
+        periods, curves = len(self.context.periods), curves_of(self.context.model, shared)["kappa"]
         of_paths, of_trend = (rows @ cosines(periods) / periods for rows in (paths, curves))
         as_noise = linalg.solve_lower(of_trend.T, jnp.asarray(of_paths).T).T
         loadings = self._loadings * shared["eta"]

@@ -20,17 +20,16 @@ import numpy as np
 from jax.scipy.linalg import cho_factor, cho_solve
 from numpyro.distributions import biject_to
 
-from hdflogit.inference.structured.coordinates import (
+from hdflogit.inference.structured.coordinates import Coordinates, near_zero
+from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred, values_of
+from hdflogit.inference.structured.numerics import gaussian
+from hdflogit.inference.structured.parameters import (
     ROTATION,
-    Coordinates,
     LogDensities,
     Parameters,
     Point,
     Sites,
-    near_zero,
 )
-from hdflogit.inference.structured.noise.non_centred import Metric, Noise, NonCentred, values_of
-from hdflogit.inference.structured.numerics import gaussian
 from hdflogit.inference.structured.terms.factors.expansion import Expansion, Weights
 from hdflogit.inference.structured.terms.factors.metric import UNABSORBED, Omega, weight_metric
 from hdflogit.inference.structured.terms.factors.shared_factors import SharedFactors, factor_basis
@@ -41,9 +40,10 @@ EARLY_TAU, EARLY_LEVEL = 1.0, 0.7  # the most that the first iterations of the w
 
 class FactorsCoordinates(Coordinates):
     whitened = dict.fromkeys(["theta_noise", "m_residual", "working"], True)
+    allows_shift = False  # factors change their shapes, which would leave its gradients stale
 
     def prepare(self) -> None:
-        self._levels, self._counts = self.structure.terms["Levels"], self.term.counts
+        self._levels, self._counts = self.context.terms["Levels"], self.term.counts
         self._group = {kind: self._levels.names.index(f"omega{kind}") for kind in self._counts}
         self._rho_prior = self.term.priors()[f"rho{next(iter(self._counts))}"]
         self._to_rho = biject_to(self._rho_prior.support)
@@ -53,7 +53,7 @@ class FactorsCoordinates(Coordinates):
             if kind != INDIVIDUAL
         }
         self._with_levels = {} if self.term.is_centred else self._shared
-        self._individual_basis = factor_basis(self.term, np.ones((1, len(self.structure.periods))))
+        self._individual_basis = factor_basis(self.term, np.ones((1, len(self.context.periods))))
         self.expansion = None
         if factors := self._shared.get(GLOBAL):
             self.expansion = Expansion(factors.shape[1], self.fisher.total, factors.is_level)
@@ -71,7 +71,7 @@ class FactorsCoordinates(Coordinates):
 
     def unconstrain(self, key: jax.Array, point: Point) -> Point:
         entries = point["covariances"]
-        omegas = self._omegas(point, jnp.abs(entries.tau) * self.structure.random)
+        omegas = self._omegas(point, jnp.abs(entries.tau) * self.context.random)
         means = point["means"].at[0].add(self._mean_effect(point, omegas))
         working, rotation, white = jnp.zeros(0), jnp.eye(0), {}
         if self.expansion:
@@ -92,7 +92,7 @@ class FactorsCoordinates(Coordinates):
             working, of_working = self.expansion.unwhiten(point["working"], white, weights)
             entries, rotation = _rescaled(entries, -working[0]), self.expansion.rotation(working)
             densities.append(of_working - self.design.size * working[0])
-        omegas, noise = self._omegas(point, jnp.abs(entries.tau) * self.structure.random), {}
+        omegas, noise = self._omegas(point, jnp.abs(entries.tau) * self.context.random), {}
         for kind, white in point["theta_noise"].items():
             whitening = self._whitening(kind, point, omegas[kind])
             noise[kind], of_noise = whitening.undo(white, self._rotation_of(kind, rotation))
@@ -149,7 +149,7 @@ class FactorsCoordinates(Coordinates):
     def sites(self, shared: Parameters) -> Sites:
         sites = {f"rho{kind}": self._to_rho(rho) for kind, rho in shared["rho"].items()}
         means, tau = self._levels.all_means(shared["means"]), self._tau(shared)
-        population = jnp.zeros((self.design.size, len(self.structure.periods)))
+        population = jnp.zeros((self.design.size, len(self.context.periods)))
         for kind, factors in self._shared.items():
             sites[f"theta{kind}"] = theta = factors.theta(self._curves(shared, kind))
             omega = expected_softplus(means[self._group[kind]], tau[self._group[kind]])
@@ -181,14 +181,12 @@ class FactorsCoordinates(Coordinates):
 
     def _omegas(self, shared: Parameters, tau: jax.Array | None = None) -> dict[str, Omega]:
         """By kind, the weights' moments. `tau` [group, coefficient] replaces that of `shared`."""
-        means, tau = (
-            self._levels.all_means(shared["means"]),
-            self._tau(shared) if tau is None else tau,
-        )
+        means = self._levels.all_means(shared["means"])
+        tau = self._tau(shared) if tau is None else tau
         return {kind: Omega.of(means[group], tau[group]) for kind, group in self._group.items()}
 
     def _tau(self, shared: Parameters) -> jax.Array:
-        return self._levels.covariances.tau(shared["covariances"])
+        return self.context.covariances.tau(shared["covariances"])
 
     def _curves(self, shared: Parameters, kind: str) -> jax.Array:
         return self._shared[kind].curves(shared["rho"][kind], shared["theta_noise"][kind])
@@ -206,7 +204,7 @@ class FactorsCoordinates(Coordinates):
     def _whitening(self, kind: str, point: Point, omega: Omega) -> gaussian.SumWhitening:
         if self.expansion and kind == GLOBAL:
             omega = self.expansion.unscaled_mean(omega, self.global_weights(point))
-        level_variance = point["covariances"].tau[0] ** 2 * self.structure.random
+        level_variance = point["covariances"].tau[0] ** 2 * self.context.random
         mean_sd = self._levels.term.random_effects()[0].mean.scale
         return self._shared[kind].whitening(point["rho"][kind], omega, level_variance, mean_sd)
 
@@ -235,7 +233,7 @@ class FactorsCoordinates(Coordinates):
 
         (I + L' H L)^-1 L' H, for the levels' Cholesky factor L and the mean information H
         """
-        pull = scale_tril.T @ (self.fisher.total / self.structure.households)
+        pull = scale_tril.T @ (self.fisher.total / self.context.households)
         return cho_solve(cho_factor(jnp.eye(len(pull)) + pull @ scale_tril), pull)
 
 
