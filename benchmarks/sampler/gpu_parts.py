@@ -16,7 +16,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import HOLDOUT, mixing
+from benchmarks.common import HOLDOUT, slow_ess_per_second
 from benchmarks.sampler.as_on_a_gpu import pretend
 from benchmarks.sampler.same_posterior import REFERENCES, agreement, limit, posterior, z_scores
 from hdflogit.design.coding import build_design
@@ -241,7 +241,8 @@ def _times(label: str, fit: StoredFit) -> Iterator[Row]:
     yield Row(f"{label}: the host's peak memory", f"{run['peak_memory_mb']:,} MiB")
     each = 1000 * np.median(_statistics(fit)["perf_counter_diff"])
     yield Row(
-        f"{label}: an iteration; slow ESS a second", f"{each:.1f} ms; {mixing(fit).speed:.2f}"
+        f"{label}: an iteration; slow ESS a second",
+        f"{each:.1f} ms; {slow_ess_per_second(fit):.2f}",
     )
 
 
