@@ -21,6 +21,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import PoissonRegressor
 
 import hdflogit
+from hdflogit.decisions.backtest import scores
 from hdflogit.demand.verdict import AGREE, verdicts
 from hdflogit.demand.weekly import weekly_sales
 from hdflogit.inference.storage.stored import StoredFit
@@ -129,7 +130,7 @@ def main() -> None:
     logging.disable(logging.WARNING)  # the fits are rough, and most receipts are of other things
     warnings.simplefilter("ignore", UserWarning)
     receipts, products = hdflogit.example_receipts()
-    tables, trips = [], {}
+    tables, totals, trips = [], [], {}
     for name, cut in product(ranked(receipts, products)[not arguments.build :: 2], arguments.cuts):
         folder = arguments.out / f"{name.replace('/', '-')}-{cut}"
         if not (folder / "run.json").exists():
@@ -138,6 +139,7 @@ def main() -> None:
                 trips = {name: read}
             fit_until(trips[name], cut, folder)
         tables.append(weeks_of(folder).assign(cut=cut))
+        totals.append(hdflogit.load(folder).backtest(total=True))
     table = pd.concat(tables, ignore_index=True)
     table["poisson"] = pd.concat(poisson(rows) for _, rows in table.groupby(BRAND))
     table["trees"] = pd.concat(boosted(rows) for _, rows in table.groupby("cut"))
@@ -149,6 +151,9 @@ def main() -> None:
     )
     print(each.round(2).to_string())
     print(f"Intervals hold {held['inside'].mean():.1%} of {len(held):,} brands' weeks")
+    whole = pd.concat(totals)
+    ratio = np.exp(np.log(whole["units"] / whole["observed_units"]).mean())
+    print(f"They hold {scores(whole)['inside']:.0%} of the totals, which we put at {ratio:.1%}")
     print(f"{(each['receipts'] == AGREE).sum()} of {len(each)} fits agree with their own receipts")
     print(compared(held).round(3))
 

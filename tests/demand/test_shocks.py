@@ -1,9 +1,12 @@
 """The weeks' shocks, the traffic and the verdict, each on series whose truth is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from hdflogit.demand.buyers import repeat_share
 from hdflogit.demand.history import History
 from hdflogit.demand.shocks import as_factors, counts, future_shocks, gaps_between
 from hdflogit.demand.traffic import usual_traffic, with_future_trips
@@ -101,3 +104,14 @@ def test_the_verdict_tells_a_wrong_size_of_deals_from_chance(power, found):
 
 def test_a_few_weeks_are_not_said_to_agree():
     assert verdict(weeks_with(1, 0, count=5)) == UNCHECKED
+
+
+@pytest.mark.parametrize("has_all", [False, True])
+def test_a_panel_of_buyers_alone_is_expected_to_buy_less_than_it_did(has_all):
+    rng = np.random.default_rng(0)
+    first, second = rng.poisson(rng.gamma(0.5, 3, 20_000), (2, 20_000))
+    panel = np.flatnonzero((first > 0) | has_all)
+    rows = pd.DataFrame({"household": np.repeat(np.arange(20_000), first)})
+    design = SimpleNamespace(households=panel)
+    fit = SimpleNamespace(chosen_rows=rows.assign(category="Tea", period=1), design=design)
+    assert repeat_share(fit, "Tea", 1) == pytest.approx(second[panel].sum() / first.sum(), abs=0.02)

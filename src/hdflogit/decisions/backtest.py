@@ -14,6 +14,7 @@ from hdflogit.decisions.forecast import outcomes, require_demand, tabulate
 from hdflogit.decisions.plans import Plan
 from hdflogit.decisions.scope import Scope
 from hdflogit.demand import parts
+from hdflogit.demand.buyers import panel_until
 from hdflogit.demand.fitting import with_demand
 from hdflogit.demand.history import History
 from hdflogit.demand.shoppers import history_of
@@ -47,7 +48,7 @@ def backtest(
             "a whole number of them, and leave some to fit."
         )
     with _holding_out(fit, int(periods)) as earlier:
-        panel = _panel_before(Trips.read(earlier.folder / DEMAND_PARTS), earlier, int(periods))
+        panel = panel_until(earlier, earlier.design.train_periods[-1])
         tables = [_of_category(earlier, place, panel, total) for place in places]
         return earlier.labelled(pd.concat(tables, ignore_index=True))
 
@@ -73,7 +74,7 @@ def _holding_out(fit: StoredFit, periods: int) -> Iterator[StoredFit]:
         return
     log.info("Fitting again, without the last %d periods", periods)
     trips = Trips.read(fit.folder / DEMAND_PARTS)
-    households = _panel_before(trips, fit, periods)
+    households = panel_until(fit, design.periods[-periods - 1])
     table = fit.table[fit.table["household"].isin(households)]
     table = table.drop(columns=[*design.from_purchases, *[RESIDUAL] * bool(design.first_stages)])
     kept = trips.trips[trips.trips["household"].isin(households)]
@@ -87,19 +88,6 @@ def _holding_out(fit: StoredFit, periods: int) -> Iterator[StoredFit]:
     settings = fit.settings.model_copy(update={"holdout": periods})
     with TemporaryDirectory(prefix="hdflogit-") as folder:
         yield fitting.fit(table, settings, Path(folder), extension=extension)
-
-
-def _panel_before(data: Trips, fit: StoredFit, periods: int) -> list[str]:
-    """The households that a fit made before the last `periods` would have had.
-
-    If all of them have bought, the panel was chosen for that. Then one whose first purchase comes
-    later is in it only by hindsight.
-    """
-    trips = data.trips[data.trips["household"].isin(fit.design.households)]
-    bought = trips.merge(data.purchases[["category", "trip"]])
-    if bought["household"].nunique() == trips["household"].nunique():
-        trips = bought
-    return sorted(trips.loc[trips["period"] < fit.design.periods[-periods], "household"].unique())
 
 
 def _of_category(fit: StoredFit, place: int, panel: Sequence[str], total: bool) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from hdflogit.decisions.market import (
 )
 from hdflogit.decisions.plans import Plan, Table, Traffic, as_change, read_plan, read_traffic
 from hdflogit.decisions.scope import NEXT, Periods, Scope, parse_periods, periods_text
+from hdflogit.demand.buyers import repeat_share
 from hdflogit.demand.history import History
 from hdflogit.demand.shocks import TINY, as_factors, counts, future_shocks, gaps_between
 from hdflogit.demand.shoppers import history_of
@@ -105,6 +106,7 @@ def outcomes(
     trips = np.bincount(group[future], weight[future])
     is_given = np.isin(places, list(totals))
     factors = _shock_factors(market, history, past, units.mean(axis=0), trips, is_given, rng)
+    factors *= repeat_share(fit, name, design.periods[history.period.max()])
     draws = np.arange(SIMULATIONS) % len(units)
     dispersion = past.groupby("brand")["dispersion"].first().reindex(market.category.brands)
     bought = counts(units[draws] * factors, dispersion.fillna(1).to_numpy(), rng)
@@ -155,6 +157,9 @@ def _shock_factors(
         sums[name].unstack().reindex(weeks, columns=market.category.brands).fillna(0).to_numpy()
         for name in sums
     )
+    # A gap that all weeks share is the model's own, and does not fade as a shock does.
+    lasting = observed.sum() / fitted.sum()
+    fitted = lasting * fitted
     dispersion = past.groupby("brand")["dispersion"].first().reindex(market.category.brands)
     noise, visits = fitted * dispersion.fillna(1).to_numpy(), met.max(axis=1, keepdims=True)
     coming, trips = (np.repeat(part, weeks_each, axis=0) for part in (expected, trips[:, None]))
@@ -182,5 +187,5 @@ def _shock_factors(
     usual = np.full_like(inner, inner.sum() / max(len(inner), 1))
     _, busy = shocks(inner, usual, 0 * inner, [np.ones_like(inner), np.ones_like(trips)])
     busy[:, np.repeat(is_given, weeks_each)] = 0
-    factors = as_factors(*whole) * own * as_factors(np.zeros(()), busy)
+    factors = lasting * as_factors(*whole) * own * as_factors(np.zeros(()), busy)
     return factors.reshape(SIMULATIONS, -1, weeks_each, factors.shape[2]).mean(axis=2)
