@@ -175,6 +175,17 @@ def test_a_backtest_fits_again_as_a_holdout_would(folder, held_out, tmp_path):
     assert list(found["units"]) == pytest.approx(list(expected["units"]), rel=0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_backtest_of_a_period_that_the_data_only_begin_is_for_those_days():
+    dates = pd.Timestamp("2023-01-02") + pd.to_timedelta(7 * (TABLE["period"] - 1), "D")
+    table = TABLE.drop(columns="period").assign(date=dates)[dates < "2023-09-14"]
+    short = {"warmup": 40, "draws": 30, "holdout": 2, "period_unit": "month"}
+    found = hdflogit.fit(table, "cml", **OPTIONS, **short).backtest().groupby("period").sum()
+    assert found["observed_units"].iloc[1] < 0.65 * found["observed_units"].iloc[0]
+    assert list(found["units"]) == pytest.approx(list(found["observed_units"]), rel=0.3)
+
+
 def test_the_report_begins_with_the_backtest(held_out, tmp_path):
     hdflogit.load(held_out).report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

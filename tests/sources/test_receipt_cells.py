@@ -53,6 +53,7 @@ def untidy(tmp_path_factory):
     """The clean lines in other spellings, among lines that are no purchase of the study's."""
     lines = LINES.assign(store=np.resize(["Main St", "Main St", "MAIN  ST "], len(LINES)))
     lines["product"] = np.where(lines.index % 3, lines["product"] + ".0", " 00" + lines["product"])
+    lines.loc[1, "product"] = LINES["product"][1].translate({48 + n: 0xFF10 + n for n in range(10)})
     first = lines[:1]
     others = [first.assign(household=name) for name in ("", "NULL", "NA", "\\N")]
     others += [first.assign(product="90", units="a few", spend="?"), first.assign(product="55")]

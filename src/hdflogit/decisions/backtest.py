@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.forecast import outcomes, require_demand, tabulate
+from hdflogit.decisions.forecast import future_market, outcomes, require_demand, tabulate
+from hdflogit.decisions.market import last_full_period
 from hdflogit.decisions.plans import Plan
 from hdflogit.decisions.scope import Scope
 from hdflogit.demand import parts
@@ -18,6 +19,7 @@ from hdflogit.demand.buyers import panel_until
 from hdflogit.demand.fitting import with_demand
 from hdflogit.demand.history import History
 from hdflogit.demand.shoppers import history_of
+from hdflogit.demand.traffic import usual_traffic
 from hdflogit.inference import fitting
 from hdflogit.inference.storage.folder import DEMAND_PARTS
 from hdflogit.inference.storage.stored import StoredFit
@@ -27,6 +29,7 @@ from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import RESIDUAL
 
 USUAL_SHARE = 0.25  # of the periods, for a fit with no holdout
+WHOLE_PERIOD = 0.85  # of the usual length, since months differ
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +97,12 @@ def _of_category(fit: StoredFit, place: int, panel: Sequence[str], total: bool) 
     design, history = fit.design, history_of(fit, place)
     history = history.take(np.isin(design.households, panel)[history.household])
     before, held = history.take(history.is_training), design.holdout_periods
-    found = outcomes(fit, place, before, held, _actual_offers(fit, place, history, before), {})
+    covered, traffic = np.ones((len(held), 1)), {}
+    if (share := _share_of_last_period(fit, history, before)) < WHOLE_PERIOD:
+        usual = usual_traffic(before, last_full_period(before), history.day.max(keepdims=True))
+        covered[-1], traffic[design.categories[place].name, held[-1]] = share, share * usual[0]
+    market = future_market(fit, place, before, held, traffic)
+    found = outcomes(market, before, _actual_offers(fit, place, history, before), traffic)
     table = tabulate(fit, place, held, found, total)
 
     weight = design.household_weights()[history.household, None]
@@ -103,10 +111,21 @@ def _of_category(fit: StoredFit, place: int, panel: Sequence[str], total: bool) 
         sold = np.zeros((len(design.periods), len(history.sizes)))
         np.add.at(sold, history.period, weight * values)
         observed, earlier = sold[-len(held) :], sold[: -len(held)][-len(held) :]
-        naive = np.broadcast_to(earlier.mean(axis=0), observed.shape)
+        naive = covered * earlier.mean(axis=0)
         for name, part in {"observed": observed, "naive": naive}.items():
             table[f"{name}_{measure}"] = part.sum() if total else part.ravel()
     return table
+
+
+def _share_of_last_period(fit: StoredFit, history: History, before: History) -> float:
+    """The share of its days that the data cover. Receipts seldom end where a quarter does."""
+    if not fit.run["demand"]["dated"]:
+        return 1.0
+    periods, latest, length = fit.design.periods, last_full_period(before), before.period_days
+    middle = before.day[before.period == latest].mean() + length * (periods[-1] - periods[latest])
+    # A trip lies in the middle of the day or the week that dates it.
+    previous, last = np.unique(history.day)[-2:]
+    return max(float(last + (last - previous) / 2 - middle) / length + 0.5, 0)
 
 
 def _actual_offers(fit: StoredFit, place: int, history: History, before: History) -> Plan:

@@ -13,7 +13,15 @@ from hdflogit.decisions.market import (
     last_full_period,
     market_of_trips,
 )
-from hdflogit.decisions.plans import Plan, Table, Traffic, as_change, read_plan, read_traffic
+from hdflogit.decisions.plans import (
+    Plan,
+    Table,
+    Traffic,
+    as_change,
+    check_plan,
+    read_plan,
+    read_traffic,
+)
 from hdflogit.decisions.scope import NEXT, Periods, Scope, parse_periods, periods_text
 from hdflogit.demand.buyers import repeat_share
 from hdflogit.demand.history import History
@@ -60,7 +68,10 @@ def forecast(
     reaching, tables = fit.reaching(asked), []
     ahead = range(last + 1, asked[-1] + 1)
     for place in Scope(category).categories(design):
-        found = outcomes(reaching, place, history_of(fit, place), ahead, offers, trips)
+        history = history_of(fit, place)
+        market = future_market(reaching, place, history, ahead, trips)
+        check_plan(market, offers)
+        found = outcomes(market, history, offers, trips)
         wanted = np.isin(ahead, asked)
         found = Outcomes(found.mean[wanted], found.simulated[:, wanted])
         tables.append(tabulate(reaching, place, asked, found, total))
@@ -75,15 +86,10 @@ def require_demand(fit: StoredFit, question: str) -> None:
         )
 
 
-def outcomes(
-    fit: StoredFit,
-    place: int,
-    history: History,
-    periods: Sequence[int],
-    plan: Plan,
-    traffic: Traffic,
-) -> Outcomes:
-    """For the `periods` that directly follow the history. The fit must reach them."""
+def future_market(
+    fit: StoredFit, place: int, history: History, periods: Sequence[int], traffic: Traffic
+) -> Market:
+    """The trips of the `periods` that directly follow the history. The fit must reach them."""
     design, name, places = fit.design, fit.design.categories[place].name, fit.places(periods)
     latest = last_full_period(history)
     ahead = {t: design.periods[t] - design.periods[latest] for t in places}
@@ -92,19 +98,26 @@ def outcomes(
     weight, future = design.household_weights()[whole.household] * whole.chance, ~whole.is_known
     market = market_of_trips(fit, place, whole, future, future, weight)
     assert market
+    return market._replace(periods=tuple(periods))
+
+
+def outcomes(market: Market, history: History, plan: Plan, traffic: Traffic) -> Outcomes:
+    """What sells under the plan, in the `future_market` of that history and traffic."""
     assert market.shopping
-    group = np.where(future, np.searchsorted(places, whole.period), 0)
-    changes = [as_change(market, plan)] if plan else []
-    sums = simulate(market.shopping.shoppers, market.shopping.rows, changes, group, weight)
+    fit, place, name = market.fit, market.place, market.category.name
+    design, (shoppers, rows, future, weight) = fit.design, market.shopping
+    group = future * np.searchsorted(fit.places(market.periods), shoppers.history.period)
+    sums = simulate(shoppers, rows, [as_change(market, plan)] if plan else [], group, weight)
     units, sales = (measure[-1].swapaxes(0, 1) for measure in (sums.units, sums.sales))
     if PRICE in design.covariates and has_negative_prices(fit, place):
         sales[:] = np.nan
 
     past = weekly_sales(fit, name)
-    past = past if not history.is_training.all() else past[past["training"]]
+    if history.is_training.all():  # a backtest must not learn from its holdout
+        past = past[past["training"]]
     rng = np.random.default_rng([fit.settings.seed, place])
     trips = np.bincount(group[future], weight[future])
-    is_given = np.isin(places, list(totals))
+    is_given = np.array([(name, period) in traffic for period in market.periods])
     factors = _shock_factors(market, history, past, units.mean(axis=0), trips, is_given, rng)
     factors *= repeat_share(fit, name, design.periods[history.period.max()])
     draws = np.arange(SIMULATIONS) % len(units)

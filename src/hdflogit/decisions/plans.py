@@ -70,19 +70,18 @@ def read_traffic(table: Table, design: Design) -> Traffic:
     return {(row.category, row.period): trips[row.Index] for row in rows.itertuples()}
 
 
-def as_change(market: Market, plan: Plan) -> Change:
-    """What the plan does to the market's offers. It is checked as a scenario is."""
-    periods = market.fit.design.periods
-    scenarios = {
-        periods.index(period): scenario
-        for (category, period), scenario in plan.items()
-        if category == market.category.name and period in periods
-    }
-    for place, scenario in scenarios.items():
+def check_plan(market: Market, plan: Plan) -> None:
+    """As for a scenario, it refuses what cannot be and warns of what the data have not seen."""
+    for place, scenario in _by_period(market, plan).items():
         if (during := market.choices.period == place).any():
             own = market._replace(choices=market.choices.take(during))
             own.require_on_offer(market.category.brands.index(b) for _, b in scenario.amounts)
             check(own, scenario)
+
+
+def as_change(market: Market, plan: Plan) -> Change:
+    """What the plan does to the market's offers."""
+    scenarios = _by_period(market, plan)
 
     def change(choices: Choices) -> Choices:
         x, available = choices.x.copy(), choices.available.copy()
@@ -96,6 +95,16 @@ def as_change(market: Market, plan: Plan) -> Change:
         return choices._replace(x=x, available=available, raw=raw)
 
     return change
+
+
+def _by_period(market: Market, plan: Plan) -> dict[int, Scenario]:
+    """The market's part of the plan, by the place of each period in the design."""
+    periods = market.fit.design.periods
+    return {
+        periods.index(period): scenario
+        for (category, period), scenario in plan.items()
+        if category == market.category.name and period in periods
+    }
 
 
 def _cells(table: Table, name: str, needed: tuple[str, ...]) -> Cells:
