@@ -158,7 +158,7 @@ class TestR:
 
     def test_several_data_frames_or_a_cut_file_are_explained(self, tmp_path):
         with pytest.raises(
-            hdflogit.InputError, match=r"frames d, other\. Name one with `format.sheet`"
+            hdflogit.InputError, match=r"frames d, other\. Name one with `sheet=`"
         ):
             hdflogit.read_table(self.FOLDER / "two.rda")
         whole = gzip.decompress((self.FOLDER / "choices.rds").read_bytes())

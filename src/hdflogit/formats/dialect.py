@@ -9,8 +9,6 @@ from pathlib import Path
 from statistics import mode
 from typing import NamedTuple
 
-import duckdb
-
 from hdflogit.formats.encoding import not_text
 from hdflogit.formats.settings import FileFormat
 from hdflogit.formats.unpack import head
@@ -55,6 +53,9 @@ def _delimiter(sample: str, name: Path, scratch: Path) -> str:
         return " "
     rows = lines[: len(marks) - marks[::-1].index(usual)]
     (copy := scratch / "sample").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    # Imported late, so that a fit of a Parquet file or a DataFrame needs no DuckDB.
+    import duckdb
+
     try:
         with duckdb.connect(config={"threads": 1}) as db:
             return db.execute(_SNIFF, [str(copy)]).fetchall()[0][0]
