@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import chardet
-
 from hdflogit.support.callers import setting
 from hdflogit.support.errors import InputError
 
@@ -30,6 +28,9 @@ _BLOCK = 1 << 16
 
 def encoding_of(sample: bytes) -> str:
     """Python's name for the encoding of these bytes, or an empty string if they are not text."""
+    # Imported late, so that a fit of a Parquet file or a DataFrame does not wait for it.
+    import chardet
+
     found = chardet.detect(sample, include_encodings=_CANDIDATES, compat_names=False)
     return "utf-8" if found["encoding"] == "ascii" else found["encoding"] or ""
 
