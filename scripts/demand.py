@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from hdflogit.decisions.backtest import backtest
+from hdflogit.decisions.holdout import holdout_forecast
+from hdflogit.decisions.scope import Scope
 from hdflogit.decisions.unit_elasticities import demand_tables
 from hdflogit.demand.tally import tally
 from hdflogit.demand.verdict import with_verdict
@@ -18,7 +19,7 @@ def main(
     write_table(with_verdict(fit, table), out)
     write_table(fit.labelled(tally(fit)), receipts)
     write_table(by_period, matrices)
-    write_table(checked := backtest(fit), backtested)
+    write_table(checked := holdout_forecast(fit, Scope()), backtested)
     write_table(checked, forecasts)
 
 

@@ -21,7 +21,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import PoissonRegressor
 
 import hdflogit
-from hdflogit.decisions.backtest import scores
+from hdflogit.decisions.holdout import scores
 from hdflogit.demand.verdict import AGREE, verdicts
 from hdflogit.demand.weekly import weekly_sales
 from hdflogit.inference.storage.stored import StoredFit

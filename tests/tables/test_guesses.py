@@ -157,9 +157,7 @@ class TestR:
         assert "9007199254740993" in set(found["household"]) and found["period"].max() == 2
 
     def test_several_data_frames_or_a_cut_file_are_explained(self, tmp_path):
-        with pytest.raises(
-            hdflogit.InputError, match=r"frames d, other\. Name one with `sheet=`"
-        ):
+        with pytest.raises(hdflogit.InputError, match=r"frames d, other\. Name one with `sheet=`"):
             hdflogit.read_table(self.FOLDER / "two.rda")
         whole = gzip.decompress((self.FOLDER / "choices.rds").read_bytes())
         (tmp_path / "cut.rds").write_bytes(whole[:300])

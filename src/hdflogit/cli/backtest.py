@@ -15,7 +15,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hdflogit.decisions.backtest import backtest, scores
+    from hdflogit.decisions.backtest import backtest
+    from hdflogit.decisions.holdout import scores
     from hdflogit.report.text import backtest_text
     from hdflogit.support.files import write_table
     from hdflogit.support.grades import ROUGH

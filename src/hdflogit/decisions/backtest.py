@@ -1,7 +1,7 @@
 """Forecasts a fit's last periods from a fit that ends before them, and says what then sold."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,27 +9,20 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.changes import Amount, Scenario
-from hdflogit.decisions.forecast import future_market, outcomes, require_demand, tabulate
-from hdflogit.decisions.market import last_full_period
-from hdflogit.decisions.plans import Plan
+from hdflogit.decisions.forecast import require_demand
+from hdflogit.decisions.holdout import holdout_forecast
 from hdflogit.decisions.scope import Scope
 from hdflogit.demand import parts
 from hdflogit.demand.buyers import panel_until
 from hdflogit.demand.fitting import with_demand
-from hdflogit.demand.history import History
-from hdflogit.demand.shoppers import history_of
-from hdflogit.demand.traffic import usual_traffic
 from hdflogit.inference import fitting
 from hdflogit.inference.storage.folder import DEMAND_PARTS
 from hdflogit.inference.storage.stored import StoredFit
-from hdflogit.panel.trips import Trips, are_latest
-from hdflogit.prediction.regular import offer_covariates
+from hdflogit.panel.trips import Trips
 from hdflogit.support.errors import InputError
 from hdflogit.tables.columns import RESIDUAL
 
 USUAL_SHARE = 0.25  # of the periods, for a fit with no holdout
-WHOLE_PERIOD = 0.85  # of the usual length, since months differ
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +30,10 @@ log = logging.getLogger(__name__)
 def backtest(
     fit: StoredFit, periods: int | None = None, category: str | None = None, total: bool = False
 ) -> pd.DataFrame:
-    """The table of `forecast`, with `observed_...` and `naive_...` units and sales.
-
-    It carries the grade of the fit that made the forecast.
-    """
+    """The `holdout_forecast` of a fit that holds out that many periods."""
     require_demand(fit, "backtest")
-    places, count = Scope(category).categories(fit.design), len(fit.design.periods)
+    scope, count = Scope(category), len(fit.design.periods)
+    scope.categories(fit.design)  # so that a misspelt one is refused before the long fit
     if periods is None:
         periods = len(fit.design.holdout_periods) or max(round(USUAL_SHARE * count), 1)
     if isinstance(periods, bool) or np.ndim(periods) or periods not in range(1, count):
@@ -51,21 +42,7 @@ def backtest(
             "a whole number of them, and leave some to fit."
         )
     with _holding_out(fit, int(periods)) as earlier:
-        panel = panel_until(earlier, earlier.design.train_periods[-1])
-        tables = [_of_category(earlier, place, panel, total) for place in places]
-        return earlier.labelled(pd.concat(tables, ignore_index=True))
-
-
-def scores(table: pd.DataFrame) -> dict[str, float]:
-    """Of a backtest: the share of its rows `inside` their intervals, and two errors in units.
-
-    The `error` and the `naive_error` are the summed misses, over all units.
-    """
-    observed = table["observed_units"]
-    inside = observed.between(table["units_lower"], table["units_upper"])
-    misses = {"error": table["units"] - observed, "naive_error": table["naive_units"] - observed}
-    errors = {name: miss.abs().sum() / max(observed.sum(), 1) for name, miss in misses.items()}
-    return {"inside": inside[(table["units"] > 0) | (observed > 0)].mean(), **errors}
+        return holdout_forecast(earlier, scope, total)
 
 
 @contextmanager
@@ -91,60 +68,3 @@ def _holding_out(fit: StoredFit, periods: int) -> Iterator[StoredFit]:
     settings = fit.settings.model_copy(update={"holdout": periods})
     with TemporaryDirectory(prefix="hdflogit-") as folder:
         yield fitting.fit(table, settings, Path(folder), extension=extension)
-
-
-def _of_category(fit: StoredFit, place: int, panel: Sequence[str], total: bool) -> pd.DataFrame:
-    design, history = fit.design, history_of(fit, place)
-    history = history.take(np.isin(design.households, panel)[history.household])
-    before, held = history.take(history.is_training), design.holdout_periods
-    covered, traffic = np.ones((len(held), 1)), {}
-    if (share := _share_of_last_period(fit, history, before)) < WHOLE_PERIOD:
-        usual = usual_traffic(before, last_full_period(before), history.day.max(keepdims=True))
-        covered[-1], traffic[design.categories[place].name, held[-1]] = share, share * usual[0]
-    market = future_market(fit, place, before, held, traffic)
-    found = outcomes(market, before, _actual_offers(fit, place, history, before), traffic)
-    table = tabulate(fit, place, held, found, total)
-
-    weight = design.household_weights()[history.household, None]
-    prices = history.prices(history.shelves, design)[history.shelf] * history.sizes
-    for measure, values in {"units": history.units, "sales": history.units * prices}.items():
-        sold = np.zeros((len(design.periods), len(history.sizes)))
-        np.add.at(sold, history.period, weight * values)
-        observed, earlier = sold[-len(held) :], sold[: -len(held)][-len(held) :]
-        naive = covered * earlier.mean(axis=0)
-        for name, part in {"observed": observed, "naive": naive}.items():
-            table[f"{name}_{measure}"] = part.sum() if total else part.ravel()
-    return table
-
-
-def _share_of_last_period(fit: StoredFit, history: History, before: History) -> float:
-    """The share of its days that the data cover. Receipts seldom end where a quarter does."""
-    if not fit.run["demand"]["dated"]:
-        return 1.0
-    periods, latest, length = fit.design.periods, last_full_period(before), before.period_days
-    middle = before.day[before.period == latest].mean() + length * (periods[-1] - periods[latest])
-    # A trip lies in the middle of the day or the week that dates it.
-    previous, last = np.unique(history.day)[-2:]
-    return max(float(last + (last - previous) / 2 - middle) / length + 0.5, 0)
-
-
-def _actual_offers(fit: StoredFit, place: int, history: History, before: History) -> Plan:
-    """Each brand's mean offer in each held-out period, as a planner would have given it.
-
-    A brand that was on no shelf when training ended gets no forecast, and its sales are a miss.
-    """
-    design, category, plan = fit.design, fit.design.categories[place], {}
-    stocked = before.shelves.available[before.shelf[are_latest(before.day)]].any(axis=0)
-    for period, at in zip(design.holdout_periods, fit.places(design.holdout_periods), strict=True):
-        offers, amounts = history.offers(history.period == at), {}
-        on_offer = offers.available.any(axis=0)
-        for brand in np.flatnonzero(on_offer & stocked):
-            for name in set(offer_covariates(design)) - {RESIDUAL}:
-                met = offers.covariates[offers.available[:, brand], brand]
-                values = pd.Series(met[:, design.covariates.index(name)])
-                typical = values.mode()[0] if name in fit.levels(place) else values.mean()
-                amounts[name, category.brands[brand]] = Amount(0, typical)
-        if on_offer.any():
-            delisted = tuple(np.array(category.brands)[~on_offer])
-            plan[category.name, period] = Scenario(f"period {period}", amounts, delisted)
-    return plan

@@ -20,9 +20,9 @@ from hdflogit.analysis.tastes.correlations import (
     mean_correlations,
 )
 from hdflogit.analysis.tastes.drivers import driver_effects
-from hdflogit.decisions.backtest import backtest
 from hdflogit.decisions.changes import Amount, Scenario
 from hdflogit.decisions.cross_elasticities import elasticity_matrices
+from hdflogit.decisions.holdout import holdout_forecast
 from hdflogit.decisions.market import Market, has_negative_prices, markets
 from hdflogit.decisions.scenarios import beyond, replay, tabulate
 from hdflogit.decisions.scope import NEXT, Scope, knows_only_shares
@@ -101,8 +101,8 @@ def brief(
         tables = {"coefficients": mean_paths(fit)}
         for part in found:
             tables |= part.result()
-    if fit.settings.demand and design.holdout_periods:
-        tables["backtest"] = known["backtest"] if known else backtest(fit)
+    if fit.settings.demand:
+        tables["backtest"] = known["backtest"] if known else holdout_forecast(fit, Scope())
     tables["diagnostics"] = fit.result("diagnostics.csv")
     tables["first_stage"] = strength(design.first_stages)
     for term in design.memory:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from hdflogit.decisions.backtest import scores
 from hdflogit.decisions.briefing import Briefing
+from hdflogit.decisions.holdout import scores
 from hdflogit.decisions.units import SOURCES
 from hdflogit.demand.verdict import AGREE
 from hdflogit.report.claims import exceeds_placebo, listing, sign
