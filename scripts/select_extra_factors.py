@@ -3,7 +3,7 @@ from pathlib import Path
 from hdflogit.analysis.forecasts.selection import best_of, window_of
 from hdflogit.study.job import run
 from hdflogit.study.marks import write_mark
-from hdflogit.study.screening import remove_draws
+from hdflogit.study.pruning import remove_draws
 from hdflogit.support.files import read_json, write_json
 from hdflogit.support.settings import SelectionRule
 

@@ -15,7 +15,7 @@ from hdflogit.analysis.forecasts.selection import best_of
 from hdflogit.inference.fitting import fit
 from hdflogit.inference.storage import packing
 from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
-from hdflogit.study.screening import remove_draws
+from hdflogit.study.pruning import remove_draws
 
 
 def rewritten(source, name, folder):

@@ -6,7 +6,8 @@ import pytest
 from builders import SMALL_FITS, SMALL_TABLE, study
 
 from hdflogit.analysis.forecasts import selection
-from hdflogit.study.screening import Screening, remove_draws, screen
+from hdflogit.study.pruning import remove_draws
+from hdflogit.study.screening import Screening, screen
 from hdflogit.support.files import read_result, write_table
 
 SETTINGS = SMALL_FITS["cml"]

@@ -9,8 +9,8 @@ from hdflogit.analysis.forecasts.collection import graded_differences, labelled
 from hdflogit.analysis.forecasts.scoring import complete_scores
 from hdflogit.analysis.forecasts.selection import is_behind, is_settled, pooled_holdout
 from hdflogit.inference.extending import draws_taken
-from hdflogit.inference.storage.folder import METRICS, discard_last_states
-from hdflogit.inference.storage.stored import StoredFit, remove_household_draws
+from hdflogit.inference.storage.folder import METRICS
+from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.study.fits import update_fit
 from hdflogit.support.files import read_result
 from hdflogit.support.settings import FitSettings, Settings
@@ -50,16 +50,6 @@ def screen(
             return fit
         longer = settings.sampling.model_copy(update={"draws": min(2 * taken, rule.most_draws)})
         settings = settings.model_copy(update={"sampling": longer})
-
-
-def remove_draws(folder: Path) -> None:
-    """Removes a run's households' draws, once it has been scored.
-
-    A longer run could not be scored without those, so its chains' last states go too.
-    """
-    complete_scores(folder)
-    discard_last_states(folder)
-    remove_household_draws(folder)
 
 
 def _reason_to_stop(fit: StoredFit, metric: str, rival: Path | None) -> str | None:
