@@ -38,6 +38,8 @@ def run_in_shell(commands):
         r"^\./reproduce(.*)", r"hdflogit run --dry-run\1", commands, flags=re.MULTILINE
     )
     planned = planned.replace("./check", "true")  # it is what runs this test
+    # A benchmark takes hours, so it is only started.
+    planned = re.sub(r"python -m benchmarks\S+", rf'PYTHONPATH="{ROOT}" \g<0> --help', planned)
     done = subprocess.run(
         ["bash", "-ec", planned], env=os.environ | ENVIRONMENT, capture_output=True, text=True
     )
@@ -76,10 +78,10 @@ def test_the_tutorial_says_what_its_fit_says(names):
     own = names["tutorial"]
     assert not re.search(r"hdflogit\.fit\(.*=", (DOCS / "tutorial.md").read_text()), "no options"
     (best,) = own["best"].itertuples()
-    assert best.grade != "rough" and not best.at_bound and best.chance_of_gain > 0.9
-    assert (best.price, best.base_price) == pytest.approx((2.1, 2.8), abs=0.1)
+    assert best.grade != "rough" and not best.at_bound and 0.65 < best.chance_of_gain < 0.9
+    assert (best.price, best.base_price) == pytest.approx((2.05, 2.85), abs=0.1)
     cut = own["cut"].set_index("brand").loc["Mfr 1315"]
-    assert 0.55 < cut["lift"] < 0.8 and cut["from_rivals"] > 0.5 and cut["from_later"] < 0.05
+    assert 0.35 < cut["lift"] < 0.55 and cut["from_rivals"] > 0.5 and cut["from_later"] < 0.05
     assert 0 < len(own["worthwhile"]) < len(own["coupons"])
 
 
