@@ -47,7 +47,8 @@ def test_a_fit_ends_and_records_what_is_not_installed(python, tmp_path):
 def test_the_check_of_a_gpu_rehearses(python, tmp_path):
     command = [python, ROOT / "benchmarks" / "gpu.py", "resume", "--rehearse", "--out", tmp_path]
     table = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False).stdout
-    assert table.count("| none: a rehearsal on the CPU | resume |") == 3, table
+    assert table.count("| none: a rehearsal on the CPU | resume |") == 4, table
+    assert "FAILS" not in table
     assert table.count("| passes |") == 3, table
 
 
