@@ -121,8 +121,7 @@ def outcomes(market: Market, history: History, plan: Plan, traffic: Traffic) -> 
     factors = _shock_factors(market, history, past, units.mean(axis=0), trips, is_given, rng)
     factors *= repeat_share(fit, name, design.periods[history.period.max()])
     draws = np.arange(SIMULATIONS) % len(units)
-    dispersion = past.groupby("brand")["dispersion"].first().reindex(market.category.brands)
-    bought = counts(units[draws] * factors, dispersion.fillna(1).to_numpy(), rng)
+    bought = counts(units[draws] * factors, _dispersion(market, past), rng)
     price = (sales / np.maximum(units, TINY))[draws]
     mean = np.stack([units.mean(axis=0), sales.mean(axis=0)], axis=-1)
     return Outcomes(mean * factors.mean(axis=0)[..., None], np.stack([bought, bought * price], -1))
@@ -149,6 +148,12 @@ def tabulate(
     )
 
 
+def _dispersion(market: Market, past: pd.DataFrame) -> np.ndarray:
+    """[brand]: from the rows of `weekly_sales`, and that of a Poisson count where there is none."""
+    by_brand = past.groupby("brand")["dispersion"].first()
+    return by_brand.reindex(market.category.brands).fillna(1).to_numpy()
+
+
 def _shock_factors(
     market: Market,
     history: History,
@@ -173,8 +178,7 @@ def _shock_factors(
     # A gap that all weeks share is the model's own, and does not fade as a shock does.
     lasting = observed.sum() / fitted.sum()
     fitted = lasting * fitted
-    dispersion = past.groupby("brand")["dispersion"].first().reindex(market.category.brands)
-    noise, visits = fitted * dispersion.fillna(1).to_numpy(), met.max(axis=1, keepdims=True)
+    noise, visits = fitted * _dispersion(market, past), met.max(axis=1, keepdims=True)
     coming, trips = (np.repeat(part, weeks_each, axis=0) for part in (expected, trips[:, None]))
 
     def summed(values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from hdflogit.decisions.scope import Scope
 from hdflogit.demand.buyers import panel_until
 from hdflogit.demand.history import History
 from hdflogit.demand.shoppers import history_of
-from hdflogit.demand.traffic import usual_traffic
+from hdflogit.demand.traffic import middle_days, usual_traffic
 from hdflogit.inference.storage.stored import StoredFit
 from hdflogit.panel.trips import are_latest
 from hdflogit.prediction.regular import offer_covariates
@@ -75,7 +75,7 @@ def _share_of_last_period(fit: StoredFit, history: History, before: History) -> 
     if not fit.run["demand"]["dated"]:
         return 1.0
     periods, latest, length = fit.design.periods, last_full_period(before), before.period_days
-    middle = before.day[before.period == latest].mean() + length * (periods[-1] - periods[latest])
+    (middle,) = middle_days(before, latest, [periods[-1] - periods[latest]])
     # A trip lies in the middle of the day or the week that dates it.
     previous, last = np.unique(history.day)[-2:]
     return max(float(last + (last - previous) / 2 - middle) / length + 0.5, 0)
@@ -92,8 +92,8 @@ def _actual_offers(fit: StoredFit, place: int, history: History, before: History
         offers, amounts = history.offers(history.period == at), {}
         on_offer = offers.available.any(axis=0)
         for brand in np.flatnonzero(on_offer & stocked):
+            met = offers.covariates[offers.available[:, brand], brand]
             for name in set(offer_covariates(design)) - {RESIDUAL}:
-                met = offers.covariates[offers.available[:, brand], brand]
                 values = pd.Series(met[:, design.covariates.index(name)])
                 typical = values.mode()[0] if name in fit.levels(place) else values.mean()
                 amounts[name, category.brands[brand]] = Amount(0, typical)

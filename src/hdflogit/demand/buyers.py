@@ -24,9 +24,9 @@ def repeat_share(fit: StoredFit, category: str, last: int) -> float:
     Some are among the buyers by luck, while those whom luck kept out are missing. Whatever the
     spread of their rates, the Good-Turing estimate of the excess is the number that bought once.
     """
-    rows = fit.chosen_rows[fit.chosen_rows["period"] <= last]
     if not _has_only_buyers(fit):
         return 1.0
+    rows = fit.chosen_rows[fit.chosen_rows["period"] <= last]
     is_single = ~rows["household"].duplicated(keep=False)
     return 1 - float(is_single[rows["category"] == category].mean())
 

@@ -182,9 +182,10 @@ def _follow(
             each = (counted @ found.purchases, counted @ found.units, paid @ found.units)
             for total, part in zip(sums[number], each, strict=True):
                 total[:, present] += part
-        goes_on = memory.rates and not history.is_known[at].all()
-        made = base._replace(buys=chance * base.buys)
-        drawn_memory = _drawn_after(memory, remembered, made, rng) if goes_on else None
+        drawn_memory = None
+        if memory.rates and not history.is_known[at].all():
+            made = base._replace(buys=chance * base.buys)
+            drawn_memory = _drawn_after(memory, remembered, made, rng)
     return sums, displaced
 
 

@@ -1,6 +1,6 @@
 """The trips that households will make in periods past the end of their receipts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def with_future_trips(
     """
     household, first, known = np.unique(history.household, return_index=True, return_counts=True)
     shares, length = _shares_of_traffic(history, latest), history.period_days
-    middle = history.day[history.period == latest].mean() + length * np.array([*ahead.values()])
+    middle = middle_days(history, latest, ahead.values())
     periods = []
     for place, day, usual in zip(
         ahead, middle, usual_traffic(history, latest, middle), strict=True
@@ -58,6 +58,11 @@ def with_repeated_trips(
     return history.followed_by(
         history.household[like], period, day, history.shelf[like], offered, np.ones(len(like))
     )
+
+
+def middle_days(history: History, latest: int, ahead: Iterable[int]) -> np.ndarray:
+    """The day in the middle of each period that lies so many after the `latest` full one."""
+    return history.day[history.period == latest].mean() + history.period_days * np.array([*ahead])
 
 
 def usual_traffic(history: History, latest: int, days: np.ndarray) -> np.ndarray:

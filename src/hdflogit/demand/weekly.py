@@ -34,8 +34,8 @@ def compare_weeks(fit: StoredFit, place: int) -> pd.DataFrame:
     """
     fit, history = fit.thinned(DRAWS), history_of(fit, place)
     table = weekly_units(fit, place, history)[0]
-    middle = np.median(np.unique(weeks_of(fit, history)[history.is_training]))
-    is_known = weeks_of(fit, history) <= middle
+    week = weeks_of(fit, history)
+    is_known = week <= np.median(np.unique(week[history.is_training]))
     if (rows := np.flatnonzero(history.is_training & ~is_known)).size:
         free = weekly_units(fit, place, history._replace(is_known=is_known), rows)[0]
         free = free.rename(columns={"expected": "free", "expected_sales": "free_sales"})

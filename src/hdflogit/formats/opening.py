@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import pandas as pd
 from pyarrow import ArrowException
-from pyarrow.parquet import read_schema
 from python_calamine import CalamineError
 
 from hdflogit.formats import binary, dialect, unpack
@@ -61,15 +60,6 @@ def read_cells(path: Path, options: FileFormat) -> Cells:
 def frame_cells(frame: pd.DataFrame, name: Path, options: FileFormat) -> Cells:
     frame = plain_frame(frame)
     return Cells(frame.set_axis(headings(list(frame), name), axis=1), name, options, "pandas")
-
-
-def column_names(file: Opened, path: Path, options: FileFormat) -> list[str]:
-    """Without reading the rows, where the format allows that."""
-    if file.text:
-        return headings(file.text.header, path)
-    if file.kind == "Parquet":
-        return headings(read_schema(file.content).names, path)
-    return list(read_opened(file, path, options).frame.columns)
 
 
 def read_opened(file: Opened, path: Path, options: FileFormat) -> Cells:
